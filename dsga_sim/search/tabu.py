@@ -19,7 +19,6 @@ from dsga_sim.simulation.sampling import Row, chance
 _SLICE = 3_000_000  # operations times steps in one call, between looks at the clock
 _TABLE_BITS = 18
 _TENURE_SPREAD = 6
-_LONG_BLOCK = 32  # in a longer block only a sample of the moves is ranked
 _STATE = np.dtype(
     [(name, "i8") for name in ("step", "best", "best_step", "tenure", "stride", "origin")]
     + [(name, "i8") for name in ("estimate", "ties", "source", "target", "refused")]  # the move chosen so far
@@ -119,42 +118,64 @@ def _critical_path(graph: Graph, tabu: Tabu) -> tuple[int, int]:
 
 
 @inlined
-def _rank(graph: Graph, tabu: Tabu, source: int, target: int) -> None:
-    """Weigh moving the path's operation at `source` just past the one at `target`, in the same block."""
+def _consider(graph: Graph, tabu: Tabu, source: int, target: int, estimate: int) -> None:
+    """Choose, if it is allowed, to move the path's operation at `source` just past the one at `target`."""
     path, time, state = tabu.path, tabu.time, tabu.state[0]
     moved, passed, forward = path[Node(source)], path[Node(target)], source < target
-    # A move backward is a move forward in the reversed graph, where heads and tails change places.
     near, far = (tabu.end, tabu.tail) if forward else (tabu.tail, tabu.end)
-    job_in, job_out = (graph.job_before, graph.job_after) if forward else (graph.job_after, graph.job_before)
-    machine_in = graph.machine_before if forward else graph.machine_after
-    machine_out = graph.machine_after if forward else graph.machine_before
     # A circle needs a path from the job's next step to `passed`, and such a path would show in heads and tails.
-    onward = job_out[moved]
+    onward = graph.job_after[moved] if forward else graph.job_before[moved]
     if onward < len(path) and (
         onward == passed or (far[onward] - time[onward] >= far[passed] and near[onward] <= near[passed] - time[passed])
     ):
         return
     step = 1 if forward else -1
-    clock, estimate, until = near[machine_in[moved]], 0, 0
-    for index in range(source + step, target + step, step):
+    for index in range(target, source, -step) if estimate >= state.best else range(0, 0, 1):
         node = path[Node(index)]
-        clock = max(clock, near[job_in[node]]) + time[node]
-        estimate = max(estimate, clock + far[job_out[node]])
-        if estimate > state.estimate:
+        if tabu.until[_pair(tabu, node, moved) if forward else _pair(tabu, moved, node)] > state.step:
+            state.refused += 1  # if every move is tabu, a random one is made
+            if state.estimate == NEVER and _below(state, state.refused) == 0:
+                state.source, state.target = source, target
             return
-        until = max(until, tabu.until[_pair(tabu, node, moved) if forward else _pair(tabu, moved, node)])
-    clock = max(clock, near[job_in[moved]]) + time[moved]
-    estimate = max(estimate, clock + max(far[onward], far[machine_out[passed]]))
-    if estimate > state.estimate:
-        return
-    if until > state.step and estimate >= state.best:
-        state.refused += 1  # if every move is tabu, a random one is made
-        if state.estimate == NEVER and _below(state, state.refused) == 0:
-            state.source, state.target = source, target
-        return
     state.ties = state.ties + 1 if estimate == state.estimate else 1
     if state.ties == 1 or _below(state, state.ties) == 0:
         state.estimate, state.source, state.target = estimate, source, target
+
+
+@inlined
+def _rank_end(graph: Graph, tabu: Tabu, edge: int, limit: int, step: int) -> None:
+    """Estimate each move that puts another operation at a block's `edge`, going inward by `step` as far as `limit`.
+
+    The names suit the block's back. Its front is the back in the reversed graph, where heads and tails change
+    places. The stretch that a move passes grows by one operation at a time, so an estimate takes constant time.
+    """
+    path, time, state = tabu.path, tabu.time, tabu.state[0]
+    near, far = (tabu.end, tabu.tail) if step < 0 else (tabu.tail, tabu.end)
+    job_in, job_out = (graph.job_before, graph.job_after) if step < 0 else (graph.job_after, graph.job_before)
+    machine_in = graph.machine_before if step < 0 else graph.machine_after
+    machine_out = graph.machine_after if step < 0 else graph.machine_before
+    last = path[Node(edge)]
+    last_ready, last_rest, beyond = near[job_in[last]], far[job_out[last]], far[machine_out[last]]
+    # The longest paths through the stretch, named for the arcs by which they enter and leave it.
+    machine_machine = time[last]
+    job_machine, machine_job = last_ready + time[last], time[last] + last_rest
+    job_job = last_ready + machine_job
+    # And with the last operation taken out, those from the stretch's front, and from any of its jobs, to the end.
+    from_front, from_job = beyond, 0
+    for inner in range(edge + step, limit + step, step):
+        node = path[Node(inner)]
+        ready, rest, free = near[job_in[node]], far[job_out[node]], near[machine_in[node]]
+        start = max(ready, job_machine, free + machine_machine)
+        outward = max(job_job, free + machine_job, start + time[node] + max(rest, beyond))
+        from_front = max(from_front, rest) + time[node]
+        from_job = max(from_job, ready + from_front)
+        inward = max(from_job, max(last_ready, free) + time[last] + max(last_rest, from_front))
+        if outward <= state.estimate:
+            _consider(graph, tabu, inner, edge, outward)
+        if inward <= state.estimate and inner != edge + step:
+            _consider(graph, tabu, edge, inner, inward)
+        machine_machine, machine_job = machine_machine + time[node], max(machine_job, rest) + time[node]
+        job_machine, job_job = max(job_machine, ready + machine_machine), max(job_job, ready + machine_job)
 
 
 @inlined
@@ -165,19 +186,13 @@ def _choose_move(graph: Graph, tabu: Tabu, first: int) -> None:
         last = first
         while last + 1 < count and graph.machine_after[path[Node(last)]] == path[Node(last + 1)]:
             last += 1
-        # Only a new first or last operation can shorten a block, and not at the very start or end of the schedule.
-        at_front = tabu.end[path[Node(first)]] - tabu.time[path[Node(first)]] > state.origin
-        at_back = last + 1 < count
-        stride = 1 + (last - first) // _LONG_BLOCK
-        for inner in range(first + (_below(state, stride) if stride > 1 else 0), last + 1, stride):
-            if at_back and inner < last:
-                _rank(graph, tabu, inner, last)
-                if inner < last - 1:
-                    _rank(graph, tabu, last, inner)
-            if at_front and inner > first and not (at_back and inner == last):
-                _rank(graph, tabu, inner, first)
-                if inner > first + 1:
-                    _rank(graph, tabu, first, inner)
+        if first < last:
+            # Only a new first or last operation can shorten a block, and not at the very start or end of the schedule.
+            at_back = last + 1 < count
+            if at_back:
+                _rank_end(graph, tabu, last, first, -1)
+            if tabu.end[path[Node(first)]] - tabu.time[path[Node(first)]] > state.origin:
+                _rank_end(graph, tabu, first, last - at_back, 1)
         first = last + 1
 
 

@@ -83,14 +83,21 @@ def _pair(tabu: Tabu, earlier: Node, later: Node) -> np.uint64:
 
 @inlined
 def _update_times(graph: Graph, tabu: Tabu, first: int, last: int) -> None:
-    """Heads can change only from the first reordered position on, and tails only up to the last."""
-    order, time, end, tail = graph.order, tabu.time, tabu.end, tabu.tail
-    for place in range(first, len(order)):
-        node = order[Node(place)]
+    """Heads can change only from the first reordered position on, and tails only up to the last.
+
+    Each pass reads the order two places ahead, so that the processor knows early where a time will be stored.
+    """
+    order, time, end, tail, top = graph.order, tabu.time, tabu.end, tabu.tail, len(graph.order) - 1
+    node, second = order[Node(first)], order[Node(min(first + 1, top))]
+    for place in range(first, top + 1):
+        third = order[Node(min(place + 2, top))]
         end[node] = max(end[graph.job_before[node]], end[graph.machine_before[node]]) + time[node]
+        node, second = second, third
+    node, second = order[Node(last)], order[Node(max(last - 1, 0))]
     for place in range(last, -1, -1):
-        node = order[Node(place)]
+        third = order[Node(max(place - 2, 0))]
         tail[node] = max(tail[graph.job_after[node]], tail[graph.machine_after[node]]) + time[node]
+        node, second = second, third
 
 
 @inlined

@@ -1,6 +1,5 @@
 """What the benchmarks share: their command line, runs that resume, and Markdown."""
 
-import argparse
 import csv
 import fcntl
 import json
@@ -8,6 +7,7 @@ import platform
 import re
 import statistics
 import tempfile
+from argparse import ArgumentParser
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -29,16 +29,16 @@ Row = dict[str, Any]
 class Report:
     """One page of reports/. Finished runs wait in out/ until the page is written, so a stopped benchmark resumes."""
 
-    def __init__(self, name: str, needs_data: bool = False, seeds: int = 3) -> None:
-        parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{name}")
+    def __init__(
+        self, name: str, needs_data: bool = False, seeds: int = 3, options: Sequence[ArgumentParser] = ()
+    ) -> None:
+        parser = ArgumentParser(prog=f"python -m benchmarks.{name}", parents=options)
         if needs_data:
             parser.add_argument("data", type=Path, help="the folder of public data; see reports/README.md")
         parser.add_argument("--seeds", type=int, default=seeds)
         parser.add_argument(
             "--keep", action="store_true", help="keep the runs in out/, to write the page from them again"
         )
-        if name == "large":
-            parser.add_argument("--no-peer", nargs="+", default=[], metavar="SHOP", help="skip CP-SAT, which overruns")
         self.arguments = parser.parse_args()
         self.name, self.seeds = name, range(1, self.arguments.seeds + 1)
         self.command = parser.prog + " DATA" * needs_data + f" --seeds {len(self.seeds)}" * (len(self.seeds) != seeds)

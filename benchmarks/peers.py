@@ -1,14 +1,21 @@
 """The same shops in CP-SAT and in PyJobShop. Building a model is not counted against a peer's time."""
 
+import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import pairwise, permutations
 
 from benchmarks.harness import WORKERS, Row
 from dsga_sim import Scenario
 
 
-def cp_sat(scenario: Scenario, seconds: float, seed: int) -> Row:
-    """The usual interval model of a plain job shop."""
+def cp_sat(scenario: Scenario, seconds: float, seed: int, cut_off: float | None = None) -> Row:
+    """The usual interval model of a plain job shop.
+
+    On large shops CP-SAT can overrun its limit by minutes. After `cut_off` times the limit, this gives the best plan
+    so far, and the caller must end the process to stop the solver.
+    """
     from ortools.sat.python import cp_model
 
     model, jobs = cp_model.CpModel(), scenario.shop.jobs
@@ -26,13 +33,19 @@ def cp_sat(scenario: Scenario, seconds: float, seed: int) -> Row:
         model.add_no_overlap(intervals)
     model.minimize(makespan)
     solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers, solver.parameters.random_seed = (
-        seconds,
-        WORKERS,
-        seed,
-    )
-    found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
-    return {"value": solver.objective_value if found else None, "seconds": solver.wall_time}
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = WORKERS
+    solver.parameters.random_seed = seed
+    plans: list[float] = []
+
+    class Collector(cp_model.CpSolverSolutionCallback):
+        def on_solution_callback(self) -> None:
+            plans.append(self.objective_value)
+
+    began, solving = time.perf_counter(), ThreadPoolExecutor(1).submit(solver.solve, model, Collector())
+    with suppress(TimeoutError):
+        solving.result(cut_off * seconds if cut_off else None)
+    return {"value": min(plans, default=None), "seconds": time.perf_counter() - began}
 
 
 def py_job_shop(scenario: Scenario, seconds: float, seed: int, workers: int = WORKERS) -> Row:

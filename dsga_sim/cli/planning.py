@@ -9,7 +9,7 @@ from typer import Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, require_outputs, typed
+from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, require_outputs, typed
 from dsga_sim.model.errors import InputError, shown
 
 if TYPE_CHECKING:
@@ -71,6 +71,9 @@ def replan(
     search: SearchFlags,
     shop: ShopFlags,
     freeze: Annotated[float, Option(metavar="DURATION", help="Hold what is due to start within this time.")] = 0,
+    progress_column: Annotated[
+        list[str] | None, Option(metavar="FIELD=HEADER", help='Name a column of the progress table: end="Done at".')
+    ] = None,
     seed: options.Seed = None,
     out: options.PlanOut = None,
     report: options.Report = None,
@@ -88,6 +91,7 @@ def replan(
             progress,
             typed(now),
             freeze=freeze,
+            columns=pairs(progress_column, "--progress-column", 'end="Done at"'),
             seed=seed,
             on_progress=on_progress,
             **notation | search.keywords(),

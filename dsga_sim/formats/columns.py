@@ -43,6 +43,8 @@ UNITS: dict[str, TimeUnit] = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std"), "h"),
     **dict.fromkeys(("d", "day", "days"), "d"),
 }
+# How a user says which header a field has.
+NAMING = '--column {0}="{1}" (in a scenario: columns = {{ {0} = "{1}" }} under [shop])'
 _OTHER_UNITS = {"ms", "week", "weeks", "wk", "month", "months", "shift", "shifts"}
 
 
@@ -79,7 +81,7 @@ def is_known_header(header: str) -> bool:
 
 
 def match(
-    headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str], strict: bool = True
+    headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str], strict: bool = True, naming: str = NAMING
 ) -> dict[str, int]:
     """The column of each field that has one. Unless `strict`, the first of several candidates is taken."""
     found: dict[str, int] = {}
@@ -97,11 +99,8 @@ def match(
             ]
         if len(candidates) > 1 and strict:
             names = [headers[index] for index in candidates]
-            mend = "rename one" if len(set(names)) == 1 else f'say which with --column {field}="{names[0]}"'
-            raise InputError(
-                f"the columns {listed(map(shown, names))} could each be the {field}; {mend} "
-                f'(in a scenario: columns = {{ {field} = "{names[0]}" }} under [shop])'
-            )
+            mend = "rename one" if len(set(names)) == 1 else f"say which with {naming.format(field, names[0])}"
+            raise InputError(f"the columns {listed(map(shown, names))} could each be the {field}; {mend}")
         if candidates:
             found[field] = candidates[0]
     return found

@@ -7,12 +7,16 @@ from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.schedule_table import name_in, step_in
 from dsga_sim.formats.sheets import read_sheets
-from dsga_sim.formats.table import Table, Units
+from dsga_sim.formats.table import Table, Units, require_mapped
 from dsga_sim.formats.text import read_bytes
 from dsga_sim.model.errors import InputError, located, unknown
 from dsga_sim.model.plan import Plan, Reported, Step
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.scenario import Scenario
+
+
+class _ProgressTable(Table):
+    naming = '--progress-column {0}="{1}"'
 
 
 def read_progress(
@@ -24,12 +28,15 @@ def read_progress(
         # An exported schedule has its times both as numbers and as dates, and may have been given actual ones too.
         actual = [str(cell) for _, cells in sheet.rows[:30] for cell in cells if plain(str(cell)).startswith("actual")]
         chosen = {field: actual[index] for field, index in match(actual, ("start", "end"), {}).items()}
-        options = options.model_copy(update={"columns": {"start": "start", "end": "end"} | chosen})
-        table = Table(
-            sheet, ("job", "step", "machine", "start", "end"), options, Units(scenario.clock.unit, scenario.clock.start)
-        )
+        named = options.model_copy(update={"columns": {"start": "start", "end": "end"} | chosen | options.columns})
+        units = Units(scenario.clock.unit, scenario.clock.start)
+        table = _ProgressTable(sheet, ("job", "step", "machine", "start", "end"), named, units)
+        require_mapped(options, [table])
         if missing := [field for field in ("job", "step", "start", "end") if field not in table.column]:
-            raise InputError(f"{table.place}: progress needs the columns job, step, start and end; add {missing[0]}")
+            raise InputError(
+                f"{table.place}: progress needs the columns job, step, start and end; add {missing[0]}, "
+                f"or name it with {table.naming.format(missing[0], 'HEADER')}"
+            )
         planned = {Step(*step): machine for machine, steps in plan.sequences.items() for step in steps}
         routes = {job.name: job.route for job in scenario.shop.jobs}
         earlier = plan.progress.begun if plan.progress else {}  # a replanned plan remembers what was reported

@@ -70,6 +70,8 @@ def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
 
 
 class Table:
+    naming = columns.NAMING
+
     def __init__(
         self, sheet: Sheet, fields: Sequence[str], options: ReadOptions, units: Units, header: int | None = None
     ) -> None:
@@ -78,7 +80,7 @@ class Table:
         self.place = sheet.place(sheet.rows[self._at][0])
         self.headers = [name_of(cell) for cell in sheet.rows[self._at][1]]
         with located(self.place):
-            self.column = columns.match(self.headers, fields, options.columns)
+            self.column = columns.match(self.headers, fields, options.columns, naming=self.naming)
         self.rows = list(self._data_rows())
         read = [index for field, index in self.column.items() if field not in _NAME_FIELDS]
         cells = (row.cells[index] for row in self.rows for index in (read if header is None else range(len(row.cells))))

@@ -1,7 +1,7 @@
 """`replan`: plan the rest, from what the floor reports."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -67,6 +67,7 @@ def replan(
     *,
     freeze: float = 0,
     seed: int | None = None,
+    columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     on_progress: OnProgress | None = None,
@@ -74,8 +75,9 @@ def replan(
 ) -> Replan:
     """Plan what has not begun by `now`. Operations due to start within `freeze` keep their machine and order.
 
-    The scenario may have new orders and outages, and lack cancelled orders. `search` takes `solve`'s method, engine,
-    policy, time_limit, iterations, workers, replications and parameters.
+    The scenario may have new orders and outages, and lack cancelled orders. `columns`, `date_order` and `decimal`
+    say how to read `progress`. `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers,
+    replications and parameters.
     """
     options, scenario, old = SearchOptions(**search), load(target), inputs.as_plan(plan)
     with located("now"):
@@ -83,7 +85,7 @@ def replan(
     require_range("now, counted from the scenario's start,", time, 0, MAX_TIME)
     require_range("freeze", freeze, 0, MAX_TIME)
     known = _steps_in_both(scenario, old)
-    reading = parse(ReadOptions, {"date_order": date_order, "decimal": decimal})
+    reading = parse(ReadOptions, {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal})
     state = Progress(time, read_progress(progress, scenario, old, time, reading))
     floor = Floor(scenario, state)
     carrying_on = _carrying_on(floor, old)

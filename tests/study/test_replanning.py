@@ -34,6 +34,18 @@ def test_a_machine_keeps_its_setup_and_running_work_stays(write):
     assert len(result.moved) == 2
 
 
+def test_the_progress_tables_columns_can_be_named(write):
+    given = write("shop.toml", SHOP), PLAN, write("done.csv", "job,op,step,start,Done at\nA,9,1,2,5"), 6
+    with pytest.raises(InputError, match='say which with --progress-column step="op"'):
+        dsga_sim.replan(*given)
+    with pytest.raises(InputError, match='--progress-column end="HEADER"'):
+        dsga_sim.replan(*given, columns={"step": "step"})
+    with pytest.raises(InputError, match="unknown column 'Plant'"):
+        dsga_sim.replan(*given, columns={"step": "step", "end": "Done at", "machine": "Plant"})
+    result = dsga_sim.replan(*given, columns={"step": "step", "end": "Done at"}, iterations=1, seed=1)
+    assert result.plan.progress.begun == {("A", 1): ("M", 2, 5)}
+
+
 def test_the_remaining_time_is_conditional(write):
     shop = write(
         "shop.toml",

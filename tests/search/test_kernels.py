@@ -38,6 +38,33 @@ def test_the_tabu_search_keeps_true_times_on_shops_with_revisits_and_empty_steps
     assert steps > 1000
 
 
+def longest_through(graph, search, stretch, source, target):
+    """Balas and Vazacopoulos's estimate, by making the move and walking along the stretch."""
+    stretch = list(stretch)
+    stretch.insert(target, stretch.pop(source))
+    low, high = sorted((source, target))
+    clock, longest = search.end[graph.machine_before[search.path[low]]], 0
+    for node in stretch[low : high + 1]:
+        clock = max(clock, search.end[graph.job_before[node]]) + search.time[node]
+        longest = max(longest, clock + search.tail[graph.job_after[node]])
+    return max(longest, clock + search.tail[graph.machine_after[search.path[high]]])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_tabu_search_estimates_each_move_at_a_blocks_ends_as_a_walk_would(seed, monkeypatch):
+    floor = Floor(load("la21"))
+    graph = graph_of(floor, random_order(floor, seed))
+    search = tabu.new_tabu(floor, graph, np.random.default_rng(seed))
+    tabu.take_steps(graph, search, 10 * seed, 1000, -1)
+    block = graph.order[floor.arrays.options["machine"][graph.order] == seed % 10][seed % 3 : 15 - seed % 4]
+    search.path[: len(block)], search.state["estimate"], last, found = block, 10**9, len(block) - 1, {}
+    monkeypatch.setattr(tabu, "_consider", lambda *given: found.update({given[2:4]: given[4]}))
+    for edge, limit, step in ((last, 0, -1), (0, last, 1)):
+        tabu._rank_end(graph, search._replace(state=search.state.view(np.recarray)), edge, limit, step)
+    assert len(found) == 4 * last - 4
+    assert found == {move: longest_through(graph, search, block, *move) for move in found}
+
+
 def test_relocate_refuses_exactly_the_moves_that_deadlock():
     refused = 0
     for seed in range(150):

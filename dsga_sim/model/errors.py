@@ -39,6 +39,10 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def unknown(what: str, name: str, known: Collection[str]) -> InputError:
     """An error for a name that is not among `known`, suggesting the nearest."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

@@ -3,6 +3,7 @@
 import math
 
 from dsga_sim.model.calendar import Clock
+from dsga_sim.model.errors import counted as counted
 from dsga_sim.model.settings import Objective
 
 MEASURE_NAMES = {
@@ -47,10 +48,6 @@ def moment(clock: Clock, time: float | None, short: bool = False) -> str:
     if clock.start:
         return f"{clock.date(time):%a %d %b %H:%M}" if short else f"{clock.date(time):%a %Y-%m-%d %H:%M}"
     return number(time) if short or not clock.unit else f"{number(time)} {clock.unit}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def objective_name(objective: Objective, random: bool = True) -> str:

@@ -43,10 +43,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def user_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dsga-sim")
+
+
 @cache
 def _cache_root() -> Path | None:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for folder in filter(None, (numba.config.CACHE_DIR, Path(home, "dsga-sim"), _PACKAGE / "__pycache__")):
+    for folder in filter(None, (numba.config.CACHE_DIR, user_cache(), _PACKAGE / "__pycache__")):
         try:
             os.makedirs(folder, exist_ok=True)
         except OSError:

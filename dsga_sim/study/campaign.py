@@ -14,6 +14,7 @@ from dsga_sim.formats.output import PathLike, write_atomically
 from dsga_sim.model.errors import InputError, require_range, shown
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.simulation.jit import user_cache
 from dsga_sim.study.inputs import seed_or_drawn
 from dsga_sim.version import __version__
 
@@ -76,7 +77,7 @@ def _file(folder: Path | None, number: int) -> Path:
 
 
 def _default_store(name: str) -> Path | None:
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dsga-sim", "campaigns", name)
+    folder = user_cache() / "campaigns" / name
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return folder if os.access(folder, os.W_OK) else None

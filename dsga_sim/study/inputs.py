@@ -12,13 +12,14 @@ from dsga_sim.model.plan import Plan, Policy
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import coverage_faults
+from dsga_sim.search.methods import POLICY_NAMES
 from dsga_sim.search.starts import frozen
 from dsga_sim.simulation.engine import Engine, Strategy, all_cores
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.rules import rule_strategy
-from dsga_sim.simulation.runs import DISPATCH, SEQUENCE
+from dsga_sim.simulation.runs import SEQUENCE
 
-MODES = {"sequence": SEQUENCE, "dispatch": DISPATCH}
+MODES = {name: mode for mode, name in POLICY_NAMES.items()}
 REPLICATIONS = 1000
 PlanLike = Plan | PathLike
 

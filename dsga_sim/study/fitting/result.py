@@ -8,7 +8,7 @@ from typing import Any
 from dsga_sim.formats.job_tables import job_table_text
 from dsga_sim.formats.output import PathLike, require_writable, write_atomically
 from dsga_sim.formats.structured import toml_section
-from dsga_sim.model.errors import InputError, listed, printable
+from dsga_sim.model.errors import InputError, counted, listed, printable
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.fitting.rules import Rule
 
@@ -28,10 +28,10 @@ class Fit:
         shop, dropped = self.scenario.shop, sum(map(len, self.left_out.values()))
         shares = ", ".join(f"{name} {share:.0%}" for name, share in self.explained.items())
         return [
-            f"{self.rows_read - dropped:,} of {self.rows_read:,} rows were used: {len(shop.jobs):,} orders, "
-            f"{shop.operation_count:,} operations, {len(shop.machines)} machines.",
+            f"{self.rows_read - dropped:,} of {self.rows_read:,} rows were used: {counted(len(shop.jobs), 'order')}, "
+            f"{counted(shop.operation_count, 'operation')}, {counted(len(shop.machines), 'machine')}.",
             *(
-                f"Left out: {len(rows):,} rows, {reason} (rows {listed(rows, 5)})."
+                f"Left out: {counted(len(rows), 'row')}, {reason} (rows {listed(rows, 5)})."
                 for reason, rows in self.left_out.items()
             ),
             f"What explains the spread of the durations: {shares}.",

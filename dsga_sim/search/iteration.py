@@ -17,6 +17,7 @@ from dsga_sim.search.pool import Seed
 from dsga_sim.search.priorities import climb
 from dsga_sim.search.relinking import distance, midpoint, places_on_machines, shift_job, walk
 from dsga_sim.search.starts import frozen, shaken
+from dsga_sim.search.windows import sweep_windows, usual_width
 from dsga_sim.simulation.arrays import NONE
 from dsga_sim.simulation.compiled_sequence import feasible_order
 from dsga_sim.simulation.draws import Draws, draw
@@ -72,8 +73,7 @@ class Iteration:
         # Descent alone is slow, so two times in three an estimating search goes first.
         estimate = self.random.integers(3) if kind is LocalSearch.DESCENT and not self.fitness.custom else 0
         if kind is LocalSearch.TABU:
-            patience = self.parameters.patience or min(_PATIENCE, 60 * self.size) + self.size
-            order, steps = tabu.tabu_search(floor, order, patience, self.bound, self.budget, self.random)
+            order, steps = self._tabu(order)
         elif kind is LocalSearch.CLIMB or (estimate == 2 and self.fitness.mode != SEQUENCE):
             order = climb(floor, order, self._fresh_draws, self.budget, self.random)
         elif kind is LocalSearch.ANNEAL or estimate:
@@ -125,6 +125,16 @@ class Iteration:
             fitness = replace(fitness, draws=self._fresh_draws(max(2, min(16, 50_000 // self.size))))
         found = InnerGA(fitness, seed, breeding, self.random).evolve(generations, keep=1)
         return in_time_order(self.floor, found[0].order) if found else seed
+
+    def _tabu(self, order: np.ndarray) -> tuple[np.ndarray, int]:
+        floor, in_windows = self.floor, 0
+        if self.size >= 2 * (width := usual_width(floor)):
+            order, in_windows = sweep_windows(floor, order, width, self.bound, self.budget, self.random)
+            if self.budget.over:
+                return order, in_windows
+        patience = self.parameters.patience or min(_PATIENCE, 60 * self.size) + self.size
+        order, steps = tabu.tabu_search(floor, order, patience, self.bound, self.budget, self.random)
+        return order, in_windows + steps
 
     def _anneal(self, order: np.ndarray) -> np.ndarray:
         floor, mode = self.floor, self.fitness.mode

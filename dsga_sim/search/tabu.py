@@ -5,6 +5,7 @@ and Vazacopoulos (1998), and makes the best that is not tabu. `end` is an operat
 `tail` includes its time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _TENURE_SPREAD = 6
 _STATE = np.dtype(
     [(name, "i8") for name in ("step", "best", "best_step", "tenure", "stride", "origin")]
     + [(name, "i8") for name in ("estimate", "ties", "source", "target", "refused")]  # the move chosen so far
+    + [(name, "i8") for name in ("start", "stop", "job_exits", "exits")]  # the window of the order that may change
     + [("key", "u8")]
 )
 
@@ -34,6 +36,8 @@ class Tabu(NamedTuple):
     slot: np.ndarray  # an operation's number among those of its machine
     # The step until which "a before b" may not be restored. On large shops pairs share entries, which is harmless.
     until: np.ndarray
+    # Where a path leaves the window: each job's last operation in it, then each machine's first one after it.
+    exits: np.ndarray
     best_order: np.ndarray
     state: np.ndarray
 
@@ -48,11 +52,18 @@ def tabu_search(
 ) -> tuple[np.ndarray, int]:
     """The best order met, and the steps taken. Stops after `patience` steps with no gain, or at the bound."""
     graph = graph_of(floor, feasible)
-    tabu = new_tabu(floor, graph, random)
-    state, steps = tabu.state[0], max(1, _SLICE // len(feasible))
-    target = round(max(bound, -1) * floor.scale)
-    while take_steps(graph, tabu, steps, patience, target) and not budget.over:
-        sort_by(graph, tabu.end)
+    return search_on(floor, graph, new_tabu(floor, graph, random), patience, bound, budget)
+
+
+def search_on(
+    floor: Floor, graph: Graph, tabu: Tabu, patience: int, bound: float, budget: Budget, most: float = math.inf
+) -> tuple[np.ndarray, int]:
+    state, target = tabu.state[0], round(max(bound, -1) * floor.scale)
+    width = int(state["stop"] - state["start"])
+    steps = int(min(most, max(1, _SLICE // width)))
+    while take_steps(graph, tabu, steps, patience, target) and state["step"] < most and not budget.over:
+        if width == len(graph.order):
+            sort_by(graph, tabu.end)
     return graph.option[tabu.best_order].astype(np.int32), int(state["step"])
 
 
@@ -68,7 +79,9 @@ def new_tabu(floor: Floor, graph: Graph, random: np.random.Generator) -> Tabu:
     state["best"], state["stride"], state["origin"] = NEVER, stride, floor.arrays.now
     state["tenure"] = 3 + min(10, len(floor.arrays.jobs) // len(sizes))
     state["key"] = random.integers(2**63)
-    return Tabu(time, end, np.zeros(count + 1, np.int64), np.empty(count, Node), slot, until, graph.order.copy(), state)
+    state["stop"], state["job_exits"], state["exits"] = count, len(graph.job_last), len(graph.job_last)
+    tail, exits = np.zeros(count + 1, np.int64), np.append(graph.job_last, np.zeros(len(sizes), Node))
+    return Tabu(time, end, tail, np.empty(count, Node), slot, until, exits, graph.order.copy(), state)
 
 
 @inlined
@@ -87,34 +100,42 @@ def _update_times(graph: Graph, tabu: Tabu, first: int, last: int) -> None:
 
     Each pass reads the order two places ahead, so that the processor knows early where a time will be stored.
     """
-    order, time, end, tail, top = graph.order, tabu.time, tabu.end, tabu.tail, len(graph.order) - 1
+    order, time, end, tail, top = graph.order, tabu.time, tabu.end, tabu.tail, tabu.state[0].stop - 1
     node, second = order[Node(first)], order[Node(min(first + 1, top))]
     for place in range(first, top + 1):
         third = order[Node(min(place + 2, top))]
         end[node] = max(end[graph.job_before[node]], end[graph.machine_before[node]]) + time[node]
         node, second = second, third
     node, second = order[Node(last)], order[Node(max(last - 1, 0))]
-    for place in range(last, -1, -1):
+    for place in range(last, tabu.state[0].start - 1, -1):
         third = order[Node(max(place - 2, 0))]
         tail[node] = max(tail[graph.job_after[node]], tail[graph.machine_after[node]]) + time[node]
         node, second = second, third
 
 
 @inlined
+def _longest_way_out(graph: Graph, tabu: Tabu) -> tuple[Node, int]:
+    """The window's last operation on a longest path, and that path's length. A random pivot settles ties."""
+    state = tabu.state[0]
+    chosen, longest, pivot = tabu.exits[0], -1, _below(state, state.exits)
+    for index in range(state.job_exits):
+        node = tabu.exits[index]
+        length = tabu.end[node] + tabu.tail[graph.job_after[node]]
+        chosen, longest = node if length + (index <= pivot) > longest else chosen, max(longest, length)
+    for index in range(state.job_exits, state.exits):
+        node = graph.machine_before[tabu.exits[index]]
+        length = tabu.end[node] + tabu.tail[tabu.exits[index]]
+        chosen, longest = node if length + (index <= pivot) > longest else chosen, max(longest, length)
+    return chosen, longest
+
+
+@inlined
 def _critical_path(graph: Graph, tabu: Tabu) -> tuple[int, int]:
-    """Write a random critical path, less its pinned start, at the back of `path`. Gives its first index and length."""
+    """Write the movable part of a random longest path at the back of `path`. Gives its first index and its length."""
     end, state, count = tabu.end, tabu.state[0], len(graph.order)
-    makespan = -1
-    for last in graph.job_last:
-        makespan = max(makespan, end[last])
-    node, ties = graph.job_last[0], 0
-    for last in graph.job_last:
-        if end[last] == makespan:
-            ties += 1
-            if ties == 1 or _below(state, ties) == 0:
-                node = last
+    node, makespan = _longest_way_out(graph, tabu)
     first = count
-    while node < count and graph.position[node] >= graph.pinned:
+    while node < count and graph.position[node] >= max(graph.pinned, state.start):
         first -= 1
         tabu.path[Node(first)] = node
         by_job, by_machine = graph.job_before[node], graph.machine_before[node]
@@ -122,6 +143,16 @@ def _critical_path(graph: Graph, tabu: Tabu) -> tuple[int, int]:
         if end[by_job] == end[by_machine] and _below(state, 2):
             node = by_job
     return first, makespan
+
+
+@inlined
+def _is_tabu(tabu: Tabu, source: int, target: int) -> bool:
+    moved, forward = tabu.path[Node(source)], source < target
+    for index in range(target, source, -1 if forward else 1):
+        node = tabu.path[Node(index)]
+        if tabu.until[_pair(tabu, node, moved) if forward else _pair(tabu, moved, node)] > tabu.state[0].step:
+            return True
+    return False
 
 
 @inlined
@@ -136,14 +167,11 @@ def _consider(graph: Graph, tabu: Tabu, source: int, target: int, estimate: int)
         onward == passed or (far[onward] - time[onward] >= far[passed] and near[onward] <= near[passed] - time[passed])
     ):
         return
-    step = 1 if forward else -1
-    for index in range(target, source, -step) if estimate >= state.best else range(0, 0, 1):
-        node = path[Node(index)]
-        if tabu.until[_pair(tabu, node, moved) if forward else _pair(tabu, moved, node)] > state.step:
-            state.refused += 1  # if every move is tabu, a random one is made
-            if state.estimate == NEVER and _below(state, state.refused) == 0:
-                state.source, state.target = source, target
-            return
+    if estimate >= state.best and _is_tabu(tabu, source, target):
+        state.refused += 1  # if every move is tabu, a random one is made
+        if state.estimate == NEVER and _below(state, state.refused) == 0:
+            state.source, state.target = source, target
+        return
     state.ties = state.ties + 1 if estimate == state.estimate else 1
     if state.ties == 1 or _below(state, state.ties) == 0:
         state.estimate, state.source, state.target = estimate, source, target
@@ -195,7 +223,7 @@ def _choose_move(graph: Graph, tabu: Tabu, first: int) -> None:
             last += 1
         if first < last:
             # Only a new first or last operation can shorten a block, and not at the very start or end of the schedule.
-            at_back = last + 1 < count
+            at_back = tabu.tail[path[Node(last)]] > tabu.time[path[Node(last)]]
             if at_back:
                 _rank_end(graph, tabu, last, first, -1)
             if tabu.end[path[Node(first)]] - tabu.time[path[Node(first)]] > state.origin:
@@ -220,14 +248,15 @@ def _make_move(graph: Graph, tabu: Tabu) -> tuple[int, int]:
 @kernel
 def take_steps(graph: Graph, tabu: Tabu, steps: int, patience: int, bound: int) -> bool:
     """Go on for some steps, and say whether it is worth going on further."""
-    state, first, last = tabu.state[0], 0, len(graph.order) - 1
+    state = tabu.state[0]
+    first, last = state.start, state.stop - 1
     for step in range(steps + 1):
         _update_times(graph, tabu, first, last)
         start, makespan = _critical_path(graph, tabu)
         if makespan < state.best:
             state.best, state.best_step = makespan, state.step
-            for place in range(len(graph.order)):
-                tabu.best_order[place] = graph.order[place]
+            for place in range(state.start, state.stop):
+                tabu.best_order[Node(place)] = graph.order[Node(place)]
         if state.best <= bound or state.step - state.best_step >= patience:
             return False
         if step < steps:

@@ -7,11 +7,13 @@ from dsga_sim import Plan, load
 from dsga_sim.model.validation import deadlock
 from dsga_sim.search import annealing, tabu
 from dsga_sim.search.bounds import lower_bound
+from dsga_sim.search.budget import Budget, Watch
 from dsga_sim.search.cut import makespans, new_cut, update_tails
 from dsga_sim.search.dispatch_lanes import dispatcher_in_lanes
 from dsga_sim.search.graph import graph_of, relocate
 from dsga_sim.search.lanes import lanes_of
 from dsga_sim.search.relinking import distance, places_on_machines, shift_job, walk
+from dsga_sim.search.windows import narrow, sweep_windows
 from dsga_sim.simulation.compiled_sequence import feasible_order
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import run
@@ -36,6 +38,27 @@ def test_the_tabu_search_keeps_true_times_on_shops_with_revisits_and_empty_steps
         assert search.state["best"] == engine_run(floor, search.best_order).completion.max()
         steps += search.state["step"][0]
     assert steps > 1000
+
+
+def test_a_search_in_windows_keeps_true_times_and_never_makes_a_plan_worse():
+    gains = 0
+    for seed in range(200):
+        floor = Floor(random_scenario(seed, jobs=8, steps=6, randomness=False, plain=True, measure="makespan"))
+        graph, dice = graph_of(floor, order := random_order(floor, seed)), np.random.default_rng(seed)
+        before, search = engine_run(floor, order).completion.max(), tabu.new_tabu(floor, graph, dice)
+        start, stop = sorted(dice.choice(len(order) + 1, 2, replace=False))
+        tabu.take_steps(graph, search, 0, 1, -1)
+        narrow(graph, search, start, stop)
+        tabu.take_steps(graph, search, 40, 1000, -1)
+        inside, outside = graph.order[start:stop], np.r_[:start, stop : len(order)]
+        assert search.end[inside].tolist() == engine_run(floor, graph.order).records["end"][0][inside].tolist()
+        assert search.best_order[outside].tolist() == order[outside].tolist()
+        after = engine_run(floor, search.best_order).completion.max()
+        assert search.state["best"] <= after <= before
+        swept, _ = sweep_windows(floor, order, 12, -1, Budget(Watch(), None, 1), dice)
+        assert engine_run(floor, swept).completion.max() <= before
+        gains += after < before
+    assert gains > 30
 
 
 def longest_through(graph, search, stretch, source, target):

@@ -52,10 +52,9 @@ def main() -> None:
         speeds.append([f"{name} ({size})", f"{one:,.0f}", f"{two / 2:,.0f}", f"{two / one:.2f}"])
     report.write(
         "The hybrid's parts, and its speed",
-        f"Mean gap to the best known, in percent, after {SECONDS} s and over {len(report.seeds)} seeds. The "
-        "last column is the change from the whole "
-        "hybrid, with two standard errors. Without relinking, and with one seed, an iteration starts from a "
-        "random walk away from a seed.",
+        f"Mean gap to the best known, in percent, after {SECONDS} s and over {len(report.seeds)} seeds. The last "
+        "column is the change from the whole hybrid, with two standard errors. Without relinking, and with one seed, "
+        "an iteration starts from a random walk away from a seed.",
         table(["Variant", *SHOPS, "Mean", "Change"], rows),
         report.chart(dots(gaps, "Leaving parts out", "Mean gap to the best known (%)")),
         "## Tabu moves a second",

@@ -84,9 +84,8 @@ def main() -> None:
             picture = report.chart(dots(gaps, "The tuning set in 10 seconds", "Mean gap to the best known (%)"))
     headers = ["Work", "Solver", "Mean gap", "Best known reached, by seed", "Shops behind the other", "Longest run"]
     method = (
-        "Both solvers get the same time and cores, one run at a time. Gaps are to the best known makespan, "
-        "which neither "
-        "solver is told. The hybrid's defaults were chosen on the tuning set, so its figures there may flatter."
+        "Both solvers get the same time and cores, one run at a time. Gaps are to the best known makespan, which "
+        "neither solver is told. The hybrid's defaults were chosen on the tuning set, so its figures there may flatter."
     )
     report.write(
         "Makespan on the classic benchmarks", method, table(headers, summary), picture, *sections, peers=["ortools"]

@@ -60,11 +60,9 @@ def main() -> None:
     report.write(
         "The paper's experiment",
         f"{len(report.seeds)} runs on each of LA01-LA10. **The parameters are ours**, as the paper's tables are "
-        "lost: see "
-        "[the method](../docs/method.md). No number here is the paper's. The DSGA runs its default "
-        f"{ITERATIONS} iterations, and the classic GA then gets as many "
-        "evaluations as that run used, local search included. Neither stops early. The runs are compiled; a "
-        "test holds that SimPy gives the same run.",
+        "lost: see [the method](../docs/method.md). No number here is the paper's. The DSGA runs its default "
+        f"{ITERATIONS} iterations, and the classic GA then gets as many evaluations as that run used, local search "
+        "included. Neither stops early. The runs are compiled; a test holds that SimPy gives the same run.",
         table(
             ["The paper's claim", "Held?", "Evidence"],
             ([claim, "yes" if held else "**no**", evidence] for claim, held, evidence in claims),

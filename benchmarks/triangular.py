@@ -65,23 +65,19 @@ def main() -> None:
     report.write(
         "Random processing times: the triangular benchmark",
         "Ten shops a size, from Infantes et al. (CPAIOR 2024; github.com/jolibrain/wheatley, Apache-2.0), "
-        f"{SECONDS} s each. Figures are expected "
-        f"makespans on {REPLICATIONS:,} fresh draws, and gains have two standard errors over the shops. The "
-        "baselines are those that `solve` "
-        "reports: the plan that the hybrid finds for mean times in the first 15% of the same run, and the best "
-        "of eight rules for each shop, run live.",
+        f"{SECONDS} s each. Figures are expected makespans on {REPLICATIONS:,} fresh draws, and gains have two "
+        "standard errors over the shops. The baselines are those that `solve` reports: the plan that the hybrid finds "
+        "for mean times in the first 15% of the same run, and the best of eight rules for each shop, run live.",
         table(
             ["Size", "Mean-time plan", "Sequence", "Gain", "Best rule", "Auto", "Gain", "Auto chose dispatch"], fresh
         ),
         f"Average gains: {averages}.",
         report.chart(dots(gains, "What planning for uncertainty gains", "Reduction of the expected makespan (%)")),
         "## On the stored realisations",
-        "The published figures are for one realisation of each shop, so they compare only with the last "
-        "column: our sequence plan, made "
-        "without seeing that realisation, and run on it. The methods differ: the published CP-SAT plans on "
-        "modes, MOPNR is a rule, and Wheatley "
-        "is a trained policy, each with its authors' budget and hardware. We plan on the whole distributions, "
-        "whose means lie well above their modes.",
+        "The published figures are for one realisation of each shop, so they compare only with the last column: our "
+        "sequence plan, made without seeing that realisation, and run on it. The methods differ: the published CP-SAT "
+        "plans on modes, MOPNR is a rule, and Wheatley is a trained policy, each with its authors' budget and "
+        "hardware. We plan on the whole distributions, whose means lie well above their modes.",
         table(["Size", "CP-SAT on modes", "MOPNR", "Wheatley", "dsga-sim, sequence"], stored),
     )
 

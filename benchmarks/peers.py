@@ -56,7 +56,7 @@ def py_job_shop(scenario: Scenario, seconds: float, seed: int, workers: int = WO
     loads = defaultdict(float)
     for option in (option for job in shop.jobs for step in job.route for option in step):
         loads[option.machine] += option.time
-    horizon = 4 * max(loads.values())  # of the breaks; checked below
+    horizon = 4 * max(loads.values())  # of the breaks: a longer plan works through closed hours, and does not count
     machines, tasks_on = {}, defaultdict(list)
     for name in shop.machines:
         breaks = []
@@ -89,6 +89,5 @@ def py_job_shop(scenario: Scenario, seconds: float, seed: int, workers: int = WO
         **{"weight_makespan" if scenario.objective.measure == "makespan" else "weight_total_tardiness": 1}
     )
     result = model.solve(time_limit=seconds, display=False, num_workers=workers, random_seed=seed)
-    found = result.objective < float("inf")
-    assert not (found and scenario.calendars) or result.objective <= horizon, "the plan ran past the last break"
+    found = result.objective < (horizon if scenario.calendars else float("inf"))
     return {"value": result.objective if found else None, "seconds": result.runtime}

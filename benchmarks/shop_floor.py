@@ -85,7 +85,8 @@ def main() -> None:
         "shops), to the best that CP-SAT reached in 90 s (tardiness, with due dates at 1.3 times the work and weights "
         "4 4 2 2 2 2 2 2 1 1), or to the better of the two solvers (generated shops). Those have times of 1 to 99, and "
         "either five families with early setups of 5 to 49, or staggered shifts that are open 320 in every 480 and "
-        "pause work. Where PyJobShop found no plan with 2 threads (*), it ran again with 8 on the same cores.",
+        "pause work. PyJobShop is given the breaks for four times the busiest machine's work, and a plan longer than "
+        "that counts as none. Where it found no plan with 2 threads (*), it ran again with 8 on the same cores.",
         table(["Mean gap", *SOLVERS], summary),
         report.chart(dots(gaps, "The whole shop floor in 10 seconds", "Gap (%)")),
         table(["Shop", "Reference", *SOLVERS], rows),

@@ -21,7 +21,7 @@ def _speed(scenario: Scenario, workers: int, seed: int) -> Row:
 
 
 def main() -> None:
-    report = Report("ablation", needs_data=True)
+    report = Report("ablation", needs_data=True, seeds=12)  # with few, the noise hides every part
     runs = {
         (name, label): [
             gap(

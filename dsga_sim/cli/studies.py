@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -80,7 +80,7 @@ def sweep(
     }
 
     def run(on_run: "OnRun") -> "Outcome":
-        campaign = {"seed": seed, "store": store, "cluster": cluster, "on_run": on_run}
+        campaign: dict[str, Any] = {"seed": seed, "store": store, "cluster": cluster, "on_run": on_run}
         return dsga_sim.sweep(scenario, grid, plan=plan, rule=rule, sources=sources, **search.keywords() | campaign)
 
     _study(run, [*reading.files, plan], out, report, as_json)
@@ -104,7 +104,7 @@ def benchmark(
     loaded = [shop.read(str(name)) for name in expanded(names)]
 
     def run(on_run: "OnRun") -> "Outcome":
-        campaign = {"seed": seed, "store": store, "cluster": cluster, "on_run": on_run}
+        campaign: dict[str, Any] = {"seed": seed, "store": store, "cluster": cluster, "on_run": on_run}
         return dsga_sim.benchmark([scenario for scenario, _ in loaded], runs=runs, **search.keywords() | campaign)
 
     _study(run, [path for _, reading in loaded for path in reading.files], out, report, as_json)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -80,8 +80,18 @@ def sweep(
     }
 
     def run(on_run: "OnRun") -> "Outcome":
-        campaign: dict[str, Any] = {"seed": seed, "store": store, "cluster": cluster, "on_run": on_run}
-        return dsga_sim.sweep(scenario, grid, plan=plan, rule=rule, sources=sources, **search.keywords() | campaign)
+        return dsga_sim.sweep(
+            scenario,
+            grid,
+            plan=plan,
+            rule=rule,
+            sources=sources,
+            seed=seed,
+            store=store,
+            cluster=cluster,
+            on_run=on_run,
+            **search.keywords(),
+        )
 
     _study(run, [*reading.files, plan], out, report, as_json)
 
@@ -104,7 +114,14 @@ def benchmark(
     loaded = [shop.read(str(name)) for name in expanded(names)]
 
     def run(on_run: "OnRun") -> "Outcome":
-        campaign: dict[str, Any] = {"seed": seed, "store": store, "cluster": cluster, "on_run": on_run}
-        return dsga_sim.benchmark([scenario for scenario, _ in loaded], runs=runs, **search.keywords() | campaign)
+        return dsga_sim.benchmark(
+            [scenario for scenario, _ in loaded],
+            runs=runs,
+            seed=seed,
+            store=store,
+            cluster=cluster,
+            on_run=on_run,
+            **search.keywords(),
+        )
 
     _study(run, [path for _, reading in loaded for path in reading.files], out, report, as_json)

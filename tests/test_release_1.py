@@ -67,3 +67,16 @@ def test_a_finished_store_gives_its_rows(store):
     study = STUDIES[store](store)
     assert study.resumed == len(list(Path(store).glob("run-*")))
     assert study.rows() == ANSWERS[store]
+
+
+def test_new_runs_never_join_those_of_release_1():
+    Path("benchmark_store", "run-000001.json").unlink()
+    with pytest.raises(dsga_sim.InputError, match=r"0\.1\.0 stored 3 of these 4 runs"):
+        STUDIES["benchmark_store"]("benchmark_store")
+    assert len(list(Path("benchmark_store").glob("run-*"))) == 3
+
+
+def test_a_store_of_release_1_does_not_answer_for_a_shop_with_a_later_rule():
+    Path("plant.toml").write_text(Path("plant.toml").read_text() + "[[rework]]\nchance = 0.5\n")
+    with pytest.raises(dsga_sim.InputError, match="different inputs"):
+        STUDIES["benchmark_store"]("benchmark_store")

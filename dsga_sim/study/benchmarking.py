@@ -13,7 +13,8 @@ from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.study.campaign import OnRun, Row, content_of, run_campaign
+from dsga_sim.study.campaign import OnRun, Row, run_campaign
+from dsga_sim.study.identity import content_of
 from dsga_sim.study.solving import SearchOptions, search_floor
 
 

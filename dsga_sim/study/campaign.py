@@ -1,6 +1,5 @@
 """Many runs, each kept on disk as it finishes, on this machine or on a Dask cluster."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -13,8 +12,8 @@ from typing import Any
 from dsga_sim.formats.output import PathLike, write_atomically
 from dsga_sim.model.errors import InputError, require_range, shown
 from dsga_sim.model.limits import MAX_RUNS
-from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.jit import user_cache
+from dsga_sim.study.identity import RELEASE_1, identity
 from dsga_sim.study.inputs import seed_or_drawn
 from dsga_sim.version import __version__
 
@@ -23,10 +22,6 @@ Row = dict[str, Any]
 Run = Callable[[int], Row]
 OnRun = Callable[[int, int], None]
 _PATIENCE = 20  # seconds to wait for a scheduler, and for its first worker
-
-
-def content_of(scenario: Scenario) -> str:
-    return repr((scenario.shop, scenario.settings))
 
 
 def run_campaign(
@@ -42,19 +37,18 @@ def run_campaign(
     Without a `store`, rows are kept in the user's cache until the campaign is complete, so the same call resumes.
     """
     require_range("the number of runs", len(runs), 1, MAX_RUNS)
-    identity = hashlib.sha256(repr((__version__, given)).encode()).hexdigest()
-    folder = Path(store) if store else _default_store(f"{identity[:24]}-{seed}")
-    seed = _open(folder, identity, seed) if folder else seed_or_drawn(seed)
-    rows: dict[int, Row] = {}
-    for number in range(len(runs)) if folder else ():
-        with suppress(OSError, ValueError):  # what is missing or damaged is run again
-            if (
-                (kept := json.loads(_file(folder, number).read_text(encoding="utf-8")))
-                and isinstance(kept, dict)
-                and kept.get("inputs") == [identity, seed, number]
-            ):
-                rows[number] = kept["row"]
+    own = identity(__version__, given)
+    folder = Path(store) if store else _default_store(f"{own[:24]}-{seed}")
+    stored, seed = _open(folder, own, seed) if folder else (own, seed_or_drawn(seed))
+    if stored not in (own, identity(RELEASE_1, given)):
+        raise _other_inputs(folder)
+    rows = _stored_rows(folder, stored, seed, len(runs)) if folder else {}
     resumed, missing = len(rows), {number: run for number, run in enumerate(runs) if number not in rows}
+    if missing and stored != own:
+        raise InputError(
+            f"{folder}: dsga-sim {RELEASE_1} stored {resumed} of these {len(runs)} runs, and runs of two versions "
+            "are never mixed; finish them with that version, or choose another --store"
+        )
     finished = (
         _on_cluster(missing, seed, cluster)
         if cluster and missing
@@ -64,7 +58,7 @@ def run_campaign(
         rows[number] = row
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(_file(folder, number), json.dumps({"inputs": [identity, seed, number], "row": row}))
+            write_atomically(_file(folder, number), json.dumps({"inputs": [own, seed, number], "row": row}))
         if on_run:
             on_run(len(rows), len(runs))
     if folder and not store:
@@ -83,23 +77,37 @@ def _default_store(name: str) -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-def _open(folder: Path, identity: str, seed: int | None) -> int:
-    """Make the store or check that it is this campaign's. Gives the seed, which is the store's if none is asked for."""
+def _open(folder: Path, own: str, seed: int | None) -> tuple[str, int]:
+    """Make the store if there is none. Gives its identity and its seed, which must be the one asked for, if any."""
     manifest = folder / "campaign.json"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not manifest.exists():
-            write_atomically(manifest, json.dumps({"inputs": identity, "seed": seed_or_drawn(seed)}))
+            write_atomically(manifest, json.dumps({"inputs": own, "seed": seed_or_drawn(seed)}))
         stored = json.loads(manifest.read_text(encoding="utf-8"))
-        same, stored_seed = stored["inputs"] == identity, int(stored["seed"])
+        stored_identity, stored_seed = stored["inputs"], int(stored["seed"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: cannot be used as a store ({error}); choose another folder") from None
-    if not same or seed not in (None, stored_seed):
-        raise InputError(
-            f"{folder}: the runs stored here came from different inputs (shop, settings, options, seed or version); "
-            "choose another --store, or delete this one"
-        )
-    return stored_seed
+    if seed not in (None, stored_seed):
+        raise _other_inputs(folder)
+    return stored_identity, stored_seed
+
+
+def _other_inputs(folder: Path | None) -> InputError:
+    return InputError(
+        f"{folder}: the runs stored here came from different inputs (shop, settings, options, seed or version); "
+        "choose another --store, or delete this one"
+    )
+
+
+def _stored_rows(folder: Path, stored: str, seed: int, count: int) -> dict[int, Row]:
+    rows = {}
+    for number in range(count):
+        with suppress(OSError, ValueError, KeyError):  # what is missing or damaged is run again
+            kept = json.loads(_file(folder, number).read_text(encoding="utf-8"))
+            if isinstance(kept, dict) and kept["inputs"] == [stored, seed, number]:
+                rows[number] = kept["row"]
+    return rows
 
 
 def _on_cluster(runs: dict[int, Run], seed: int, address: str) -> Iterator[tuple[int, Row]]:

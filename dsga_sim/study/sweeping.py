@@ -15,7 +15,8 @@ from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.study import inputs
-from dsga_sim.study.campaign import OnRun, Row, content_of, run_campaign
+from dsga_sim.study.campaign import OnRun, Row, run_campaign
+from dsga_sim.study.identity import content_of
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.simulating import Simulation, simulate
 from dsga_sim.study.solving import SearchOptions, search_floor

@@ -1,0 +1,51 @@
+"""What a store is known by: the text of all that its rows depend on.
+
+Release 1 took the `repr` of its inputs. So that its stores stay valid, a field that came later is written only where
+it is used.
+"""
+
+import dataclasses
+import hashlib
+
+from pydantic import BaseModel
+
+from dsga_sim.model.scenario import Scenario
+
+RELEASE_1 = "0.1.0"
+_LATER_FIELDS = {
+    "Job": ("after", "details"),
+    "Plan": ("priorities", "pull"),
+    "SearchOptions": ("model",),
+    "Settings": ("due_time", "work_centres", "crews", "rework"),
+    "Outages": ("members",),
+    "Shifts": ("members",),
+}
+
+
+def identity(version: str, given: object) -> str:
+    return hashlib.sha256(_text((version, given)).encode()).hexdigest()
+
+
+def content_of(scenario: Scenario) -> str:
+    # A date alone and its midnight are written alike, but only the first is moved by `due_time`.
+    dues = [scenario.dues] if scenario.settings.due_time else []
+    return _text((scenario.written_shop, scenario.settings, *dues))
+
+
+def _text(value: object) -> str:
+    if type(value) is list:
+        return f"[{', '.join(map(_text, value))}]"
+    if type(value) is tuple:
+        return f"({', '.join(map(_text, value))}{',' if len(value) == 1 else ''})"
+    if isinstance(value, BaseModel):
+        names = list(type(value).model_fields)
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later(value, field.name)]
+    else:
+        return repr(value)
+    used = [name for name in names if getattr(value, name) or not _is_later(value, name)]
+    return f"{type(value).__name__}({', '.join(f'{name}={_text(getattr(value, name))}' for name in used)})"
+
+
+def _is_later(owner: object, name: str) -> bool:
+    return name in _LATER_FIELDS.get(type(owner).__name__, ())

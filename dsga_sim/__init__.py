@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dsga_sim.model.shop import Job as Job
     from dsga_sim.model.shop import Option as Option
     from dsga_sim.model.shop import Shop as Shop
+    from dsga_sim.model.shop import StepDetails as StepDetails
     from dsga_sim.report.page import charts as charts
     from dsga_sim.report.page import write_report as write_report
     from dsga_sim.search.parameters import Parameters as Parameters
@@ -51,6 +52,7 @@ _MODULES = {
     "Scenario": "model.scenario",
     "Shop": "model.shop",
     "Simulation": "study.simulating",
+    "StepDetails": "model.shop",
 }
 __all__ = [*_MODULES]
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from dsga_sim.cli.own_model import load_model
 from dsga_sim.model.errors import InputError, printable, require_choice, shown
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ Rows = Annotated[Path | None, Option(metavar="FILE.csv|.json", help="Write the f
 PlanOut = Annotated[list[Path] | None, Option(metavar="PLAN.json|.csv|.xlsx", help="Write the plan; may be repeated.")]
 PlanIn = Annotated[Path | None, Option(metavar="PLAN", help="A plan file, or an exported schedule.")]
 Rule = Annotated[
-    str | None, Option(metavar="NAME", help="FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD or SLACK.")
+    str | None,
+    Option(metavar="NAME", help="FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC or ATCS."),
 ]
 Store = Annotated[Path | None, Option(metavar="FOLDER", help="Keep finished runs here, and resume from them.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
@@ -90,14 +92,18 @@ class ShopFlags(TableFlags):
 @dataclass
 class RunFlags:
     policy: Annotated[
-        str | None, Option(metavar="auto|sequence|dispatch", help="How the floor carries a plan out.")
+        str | None, Option(metavar="auto|sequence|dispatch|pull", help="How the floor carries a plan out.")
     ] = None
     engine: Annotated[str | None, Option(metavar="compiled|simpy", help="What runs the shop.")] = None
     replications: Annotated[int, Option(help="Replications behind the reported figures.")] = 1000
-    workers: Annotated[int | None, Option(help="Threads; one a core by default.")] = None
+    workers: Annotated[int | None, Option(help="Cores to use; all by default.")] = None
+    model: Annotated[
+        str | None, Option(metavar="FILE.py:CLASS", help="Run the shop in your own subclass of SimpyShop.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if value is not None}
+        given: dict[str, Any] = {key: value for key, value in vars(self).items() if value is not None}
+        return given | ({"model": load_model(self.model)} if self.model else {})
 
 
 @dataclass

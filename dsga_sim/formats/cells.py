@@ -10,6 +10,7 @@ from dsga_sim.formats.sheets import Cell
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.settings import SECONDS, clean_name, to_date
+from dsga_sim.model.shop import Day
 
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
@@ -106,6 +107,8 @@ class Notation:
         try:
             year, month, day = self._year_month_day(parts)
             hour = int(parts[5] or 0) if not parts[8] else int(parts[5]) % 12 + 12 * (parts[8].lower() == "pm")
+            if parts[5] is None:
+                return Day(year + 2000 * (year < 100), month, day)
             seconds = timedelta(days=hour == 24, seconds=float((parts[7] or "0").replace(",", ".")))
             return (
                 datetime(year + 2000 * (year < 100), month, day, 0 if hour == 24 else hour, int(parts[6] or 0))

@@ -34,6 +34,9 @@ _NAMES = {
     "type": "type event eventtype reporttype | status",
     "date": "date day",
     "policy": "policy",
+    "priority": "priority",
+    "only_on": "onlyon",
+    "changeover_penalty": "changeoverpenalty",
 }
 NAMES = {field: [set(tier.split()) for tier in names.split("|")] for field, names in _NAMES.items()}
 _ALL = {name for tiers in NAMES.values() for tier in tiers for name in tier}

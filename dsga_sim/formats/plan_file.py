@@ -1,11 +1,12 @@
 """Plans in files: JSON with everything, or a schedule table that a planner may reorder."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from dsga_sim.formats.output import PathLike, csv_bytes, json_text, require_writable, write_atomically
 from dsga_sim.formats.schedule_table import read_schedule, workbook_bytes
@@ -14,9 +15,10 @@ from dsga_sim.formats.structured import parse_json
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, located
+from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.parsing import parse
-from dsga_sim.model.plan import Plan, Policy, Progress, Reported, Scheduled, Step
-from dsga_sim.model.settings import Date, Name, TimeUnit
+from dsga_sim.model.plan import Plan, Policy, Progress, Pull, Reported, Scheduled, Step
+from dsga_sim.model.settings import Amount, Date, Name, Names, Section, TimeUnit
 
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".xlsx")
@@ -52,16 +54,37 @@ class SavedPlan(Plan):
                 "begun": [step._asdict() | reported._asdict() for step, reported in progress.begun.items()],
                 "frozen": [step._asdict() | {"machine": machine} for step, machine in progress.frozen.items()],
             }
+        if self.pull:
+            document["pull"] = {"changeover_penalty": self.pull.changeover_penalty}
+        if self.priorities:
+            document["priorities"] = [self._ranking(Step(*step)) for step in self.priorities]
         operations = [
             {key: value for key, value in self._row(each).items() if value is not None} for each in self.operations
         ]
         return document | {"sequences": sequences, "operations": operations}
 
+    def _ranking(self, step: Step) -> dict[str, Any]:
+        ranking = step._asdict() | {"priority": self.priorities[step]}
+        if self.pull and step in self.pull.machines:
+            ranking["machines"] = list(self.pull.machines[step])
+        return ranking
+
+    def _ranking_cells(self, step: Step) -> dict[str, Any]:
+        cells: dict[str, Any] = {"priority": self.priorities.get(step)} if self.priorities else {}
+        if self.pull:
+            only_on = self.pull.machines.get(step)
+            cells["only_on"] = only_on and json.dumps(list(only_on), ensure_ascii=False)
+            cells["changeover_penalty"] = self.pull.changeover_penalty
+        return cells
+
     def rows(self) -> list[dict[str, Any]]:
         """One row an operation, machine by machine in the plan's order."""
         timed = {operation.key: self._row(operation) for operation in self.operations}
         rows = [
-            {"job": job, "step": step, "machine": machine} | timed.get(Step(job, step), {}) | {"policy": self.policy}
+            {"job": job, "step": step, "machine": machine}
+            | timed.get(Step(job, step), {})
+            | {"policy": self.policy}
+            | self._ranking_cells(Step(job, step))
             for machine, steps in self.sequences.items()
             for job, step in steps
         ]
@@ -112,6 +135,17 @@ class _Progress(BaseModel):
     frozen: list[_Placed]
 
 
+class _Ranked(_Step):
+    model_config = ConfigDict(extra="forbid")
+
+    priority: Annotated[float, Field(strict=True, ge=-MAX_TIME, le=MAX_TIME)]
+    machines: Names | None = None
+
+
+class _Pull(Section):
+    changeover_penalty: Amount = 0
+
+
 class _PlanFile(BaseModel):
     policy: Policy = "sequence"
     rule: str | None = None
@@ -120,6 +154,8 @@ class _PlanFile(BaseModel):
     progress: _Progress | None = None
     sequences: dict[Name, list[_Step]]
     operations: list[_Timed] = []
+    pull: _Pull | None = None
+    priorities: list[_Ranked] = []
 
 
 def load_plan(path: PathLike) -> SavedPlan:
@@ -130,7 +166,7 @@ def load_plan(path: PathLike) -> SavedPlan:
         if text.lstrip().startswith(("{", "[")) or Path(path).suffix.lower() == ".json":
             return _from_json(parse_json(text), str(path))
         plan = read_schedule(read_sheets(data))
-        return SavedPlan(plan.sequences, plan.policy, path=str(path))
+        return SavedPlan(plan.sequences, plan.policy, path=str(path), priorities=plan.priorities, pull=plan.pull)
 
 
 def _from_json(data: Any, path: str) -> SavedPlan:
@@ -138,7 +174,10 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         raise InputError(
             f"version: this plan is of format {data['version']!r}, and this dsga-sim reads {VERSION}; upgrade it"
         )
+    if isinstance(data, dict) and "pull" in data and "priorities" in data:
+        data = {"policy": "dispatch", "sequences": {}} | data  # under pull, the priorities are the plan
     file = parse(_PlanFile, data)
+    priorities, pull = _rankings(file)
     progress = None
     if given := file.progress:
         begun = {Step(each.job, each.step): Reported(each.machine, each.start, each.end) for each in given.begun}
@@ -152,4 +191,19 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         record={key: value for key, value in data.items() if key not in (*_PlanFile.model_fields, "version")},
         clock=Clock(file.start, file.time_unit),
         path=path,
+        priorities=priorities,
+        pull=pull,
     )
+
+
+def _rankings(file: _PlanFile) -> tuple[dict[Step, float], Pull | None]:
+    priorities, machines = {}, {}
+    for number, each in enumerate(file.priorities, 1):
+        if (step := Step(each.job, each.step)) in priorities:
+            raise InputError(f"priorities #{number}: {step} already has a priority; remove one")
+        priorities[step] = each.priority
+        if each.machines:
+            machines[step] = tuple(each.machines)
+    if machines and not file.pull:
+        raise InputError('priorities: machines count only under pull; remove them, or add "pull": {}')
+    return priorities, file.pull and Pull(file.pull.changeover_penalty, machines)

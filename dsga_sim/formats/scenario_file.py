@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from warnings import warn
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Tag
 
 from dsga_sim.formats.benchmark_text import read_benchmark
+from dsga_sim.formats.inline_jobs import InlineJob
 from dsga_sim.formats.instances import instances
 from dsga_sim.formats.intake import read_shop, recognise
 from dsga_sim.formats.reading import Reading, ReadOptions
@@ -18,8 +19,8 @@ from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, InputWarning, located, unknown
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Bounds, Scenario
-from dsga_sim.model.settings import Amount, Name, Point, Section, Settings, TimeUnit
-from dsga_sim.model.shop import Job, Option, Shop
+from dsga_sim.model.settings import Settings, TimeUnit
+from dsga_sim.model.shop import Shop
 
 VERSION = 1
 Target = str | os.PathLike[str] | Shop | Scenario
@@ -29,17 +30,6 @@ class ShopFile(ReadOptions):
     """A shop in another file, and how to read it."""
 
     file: str
-
-
-class InlineJob(Section):
-    """A job. Each step of its route maps the machines that can do it to their times."""
-
-    name: Name | None = None
-    route: Annotated[list[Annotated[dict[Name, Amount], Field(min_length=1)]], Field(min_length=1)]
-    release: Point = 0
-    due: Point | None = None
-    weight: Amount = 1
-    family: Name | None = None
 
 
 ShopSource = Annotated[
@@ -121,13 +111,15 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
             f"version: this file is of format {version}, and this dsga-sim reads up to {VERSION}; upgrade it"
         )
     file = parse(ScenarioFile, data | clock)
-    settings = parse(Settings, {key: value for key, value in (data | clock).items() if key in Settings.model_fields})
+    settings = parse(
+        Settings, {key: value for key, value in (data | clock).items() if key not in ("version", "shop", "jobs")}
+    )
     if (file.shop is None) == (file.jobs is None):
         raise InputError('give the shop in one way: either shop = "la01" (or a path), or [[jobs]] sections')
     bounds = None
     if file.shop is None:
         reading = Reading(
-            Shop(tuple(_job(each, number) for number, each in enumerate(file.jobs or (), 1))), "jobs in place"
+            Shop(tuple(each.job(number) for number, each in enumerate(file.jobs or (), 1))), "jobs in place"
         )
     else:
         source = ShopFile(file=file.shop) if isinstance(file.shop, str) else file.shop
@@ -143,11 +135,6 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
     reading.files.append(path)
     reading.format = f"scenario; shop: {reading.format}"
     return _scenario(reading, settings, str(path), bounds), reading
-
-
-def _job(job: InlineJob, number: int) -> Job:
-    route = tuple(tuple(Option(machine, time) for machine, time in step.items()) for step in job.route)
-    return Job(job.name or f"J{number}", route, job.release, job.due, job.weight, job.family or "")
 
 
 def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | None) -> Scenario:

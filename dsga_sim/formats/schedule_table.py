@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,9 +13,11 @@ from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.sheets import Sheet
 from dsga_sim.formats.table import Row, Table, Units, header_row
 from dsga_sim.model.errors import InputError, require_choice, shown
-from dsga_sim.model.plan import Plan, Policy, Step
+from dsga_sim.model.limits import MAX_TIME
+from dsga_sim.model.plan import Plan, Policy, Pull, Step
 
-_FIELDS = ("job", "step", "machine", "policy")
+_FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
+_RANKING = _FIELDS[4:]
 _MOST_WORK_LISTS = 250
 # A hidden sheet with a fingerprint of each machine's order, which shows which copy of it a planner has changed.
 _AS_EXPORTED = "As exported"
@@ -31,9 +34,11 @@ def workbook_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
     text_stays_text = {"strings_to_formulas": False, "strings_to_urls": False}
     with Workbook(output, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm", **text_stays_text}) as book:
         taken = {"schedule", "history", _AS_EXPORTED.lower()}
-        lists = by_machine if len(by_machine) <= _MOST_WORK_LISTS else {}
+        under_pull = "changeover_penalty" in rows[0]  # machines then have no lists of their own
+        lists = by_machine if len(by_machine) <= _MOST_WORK_LISTS and not under_pull else {}
         for name, own in [("Schedule", rows), *((_sheet_name(machine, taken), own) for machine, own in lists.items())]:
-            sheet, headers = book.add_worksheet(name), list(rows[0])
+            sheet = book.add_worksheet(name)
+            headers = [header for header in rows[0] if own is rows or header not in _RANKING]
             sheet.write_row(0, 0, headers, book.add_format({"bold": True}))
             for number, row in enumerate(own, 1):
                 for column, value in enumerate(map(row.get, headers)):
@@ -80,8 +85,40 @@ def read_schedule(sheets: Sequence[Sheet]) -> Plan:
         sequences = _reconciled(_sequences([whole]), sequences, exported)
     first = whole or tables[0]
     policy = next((first.name(row, "policy") for row in first.rows if first.has(row, "policy")), None)
-    require_choice("policy", policy := (policy or "sequence").lower(), get_args(Policy))
-    return Plan(sequences, cast(Policy, policy))
+    require_choice("policy", policy := (policy or "sequence").lower(), (*get_args(Policy), "pull"))
+    ranked = [whole] if whole else tables
+    priorities = {
+        step_in(table, row): table.number(row, "priority", lowest=-MAX_TIME)
+        for table in ranked
+        for row in table.rows
+        if table.has(row, "priority")
+    }
+    if policy == "pull" or (policy == "dispatch" and "changeover_penalty" in first.column):
+        return Plan(sequences, "dispatch", priorities=priorities, pull=_pull(ranked))
+    return Plan(sequences, cast(Policy, policy), priorities=priorities)
+
+
+def _pull(tables: Sequence[Table]) -> Pull:
+    penalty, machines = None, {}
+    for table in tables:
+        for row in table.rows:
+            if table.has(row, "only_on"):
+                machines[step_in(table, row)] = _machine_list(table.name(row, "only_on"))
+            if table.has(row, "changeover_penalty"):
+                stated = table.number(row, "changeover_penalty")
+                if penalty not in (None, stated):
+                    raise table.error(row, "changeover_penalty", f"an earlier row has {penalty:g}; give all the same")
+                penalty = stated
+    return Pull(penalty or 0, machines)
+
+
+def _machine_list(text: str) -> tuple[str, ...]:
+    """As it is exported, ["Mill 1", "Mill 2"], or as it is typed: Mill 1, Mill 2."""
+    try:
+        names = json.loads(text) if text.startswith('["') else None
+    except (ValueError, RecursionError):
+        names = None
+    return tuple(str(name).strip() for name in names or re.split("[,;]", text.strip("[]")))
 
 
 def _sequences(tables: Sequence[Table]) -> Sequences:

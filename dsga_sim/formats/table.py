@@ -17,7 +17,7 @@ from dsga_sim.model.shop import Moment
 
 Value = TypeVar("Value")
 _HEADER_WITHIN = 30
-_NAME_FIELDS = ("job", "machine", "family", "product", "activity", "type")
+_NAME_FIELDS = ("job", "machine", "family", "product", "activity", "type", "only_on")
 _TIME_FIELDS = ("duration", "min", "mode", "max", "release", "due", "planned", "start", "end")
 
 
@@ -177,8 +177,8 @@ class Table:
             raise self.error(row, field, "the cell is empty; fill it in, or remove the row")
         return name
 
-    def number(self, row: Row, field: str | int) -> float:
-        return self._read(row, field, lambda cell, _: self.notation.number(cell))
+    def number(self, row: Row, field: str | int, lowest: float = 0) -> float:
+        return self._read(row, field, lambda cell, _: self.notation.number(cell, lowest))
 
     def duration(self, row: Row, field: str | int) -> float:
         return self._read(row, field, self._duration)

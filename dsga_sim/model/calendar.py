@@ -3,14 +3,16 @@
 import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from fractions import Fraction
 from typing import NamedTuple, get_args
 
-from dsga_sim.model.errors import InputError, shown
+from dsga_sim.model.errors import InputError, require_choice, shown
 from dsga_sim.model.settings import SECONDS, Shifts, TimeUnit, Weekday
 from dsga_sim.model.shop import Moment
 
 Span = tuple[float, float]
 _DAY = 86400
+_WEEKDAYS = get_args(Weekday)
 
 
 class Clock(NamedTuple):
@@ -29,7 +31,7 @@ class Clock(NamedTuple):
         """The date of a time, to the second; the last date there is for a time beyond it."""
         start, seconds = self.anchor("a date")
         try:
-            return start + timedelta(seconds=round(time * seconds))
+            return datetime.combine(start.date(), start.time()) + timedelta(seconds=round(time * seconds))
         except OverflowError:
             return datetime.max.replace(microsecond=0)
 
@@ -72,11 +74,55 @@ def shift_calendar(shifts: Shifts, clock: Clock) -> Calendar:
                 )
         return _repeating(shifts.period, shifts.open or (), 1)
     start, seconds = clock.anchor("a shift with days and hours")
-    weekdays = get_args(Weekday)
     monday = -(start.weekday() * _DAY + start.hour * 3600 + start.minute * 60 + start.second)
-    hours = [_hours(text) for text in (["00:00-24:00"] if shifts.hours is None else shifts.hours)]
-    midnights = [monday + weekdays.index(day) * _DAY for day in (weekdays if shifts.days is None else shifts.days)]
-    return _repeating(7 * _DAY, [(day + opens, day + closes) for day in midnights for opens, closes in hours], seconds)
+    spans = []
+    for day, texts in _hours_by_day(shifts).items():
+        midnight = monday + _WEEKDAYS.index(day) * _DAY
+        spans += [(midnight + opens, midnight + closes) for opens, closes in map(_hours, texts)]
+    return _repeating(7 * _DAY, spans, seconds)
+
+
+def _hours_by_day(shifts: Shifts) -> dict[str, list[str]]:
+    if not isinstance(shifts.hours, dict):
+        days = _WEEKDAYS if shifts.days is None else shifts.days
+        return dict.fromkeys(days, ["00:00-24:00"] if shifts.hours is None else shifts.hours)
+    by_day: dict[str, list[str]] = {}
+    for days_text, hours in shifts.hours.items():
+        for day in weekdays_in(days_text):
+            if day in by_day:
+                raise InputError(f"hours: {day} is named twice; give each day one list of hours")
+            by_day[day] = hours
+    return by_day
+
+
+def weekdays_in(text: str) -> list[str]:
+    """The days of "fri", "mon-thu" or "mon,wed". A range may run through the weekend."""
+    days = []
+    for part in text.lower().split(","):
+        ends = [end.strip() for end in re.split("[-\u2013]", part, maxsplit=1)]
+        for end in ends:
+            require_choice("day", end, _WEEKDAYS)
+        first, last = _WEEKDAYS.index(ends[0]), _WEEKDAYS.index(ends[-1])
+        days += [_WEEKDAYS[(first + offset) % 7] for offset in range((last - first) % 7 + 1)]
+    return days
+
+
+def ever_open_together(one: Calendar, other: Calendar) -> bool:
+    """Whether two calendars' shifts ever meet. They do exactly if they meet modulo the periods' common divisor."""
+    if not one.period or not other.period:
+        return True
+    first, second = _ratio(one.period), _ratio(other.period)
+    common = first / (first / second).numerator
+    for opens, closes in (map(_ratio, window) for window in one.windows):
+        for other_opens, other_closes in (map(_ratio, window) for window in other.windows):
+            lag = (other_opens - opens) % common
+            if lag < closes - opens or lag + other_closes - other_opens > common:
+                return True
+    return False
+
+
+def _ratio(time: float) -> Fraction:
+    return Fraction(time).limit_denominator(10**9)
 
 
 def _repeating(period: float, spans: Iterable[Span], per_unit: int) -> Calendar:

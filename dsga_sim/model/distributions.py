@@ -70,6 +70,18 @@ def empirical(values: Sequence[float]) -> Distribution:
     return Distribution("empirical", math.fsum(values) / len(values), tuple(values))
 
 
+def scaled(distribution: Distribution, factor: float) -> Distribution:
+    """The distribution of `factor` times a draw, for a factor above zero."""
+    kind, mean, values = distribution
+    if kind == "lognormal":
+        values = (values[0] + math.log(factor), values[1])
+    elif kind in ("gamma", "weibull"):
+        values = (values[0], values[1] * factor)
+    else:
+        values = tuple(value * factor for value in values)
+    return Distribution(kind, mean * factor, values)
+
+
 def _weibull_shape(cv: float) -> float:
     from scipy.optimize import brentq
 

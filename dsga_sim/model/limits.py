@@ -2,6 +2,8 @@
 
 MAX_OPERATIONS = 1_000_000
 MAX_MACHINES = 100_000
+MAX_OPTIONS = 5_000_000  # operations times the machines that can do each
+MAX_MEMBERS = 10_000
 MAX_TIME = 10**12
 MAX_FILE_BYTES = 200 * 2**20
 MAX_UNPACKED_BYTES = 2**30

@@ -52,10 +52,19 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Pull:
+    """Dispatch in which the plan ranks operations, and the floor chooses machines."""
+
+    changeover_penalty: float = 0  # added to a priority on a machine that would need a changeover
+    machines: Mapping[Step, Sequence[str]] = field(default_factory=dict)  # for those kept off the others
+
+
+@dataclass(frozen=True)
 class Plan:
     """A priority order of operations for each machine, and the policy that executes it.
 
     With a `rule`, the floor runs that dispatching rule live, and `sequences` only shows what it does at mean times.
+    The same holds with `pull`, under which `priorities` decide. Those also say which work gets a crew's members first.
     """
 
     sequences: Mapping[str, Sequence[Step]]
@@ -63,3 +72,5 @@ class Plan:
     rule: str | None = None
     operations: Sequence[Scheduled] = field(default=(), repr=False)
     progress: Progress | None = field(default=None, repr=False)  # for a plan made in mid-run
+    priorities: Mapping[Step, float] = field(default_factory=dict, repr=False, kw_only=True)  # the lowest goes first
+    pull: Pull | None = field(default=None, repr=False, kw_only=True)

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Collection, Iterable, Sequence
-from fractions import Fraction
+from datetime import timedelta
 from typing import NamedTuple
 from warnings import warn
 
+from dsga_sim.model.assemblies import exact, longest_chains, parts_first, parts_of, stated_times
 from dsga_sim.model.calendar import Calendar, Clock, Span, merged, shift_calendar
+from dsga_sim.model.centres import centres_of, on_machines
+from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
-from dsga_sim.model.settings import Settings, distribution_of
-from dsga_sim.model.shop import Job, Option, Shop
+from dsga_sim.model.plan import Step
+from dsga_sim.model.settings import Outages, Rework, Settings, Shifts, distribution_of
+from dsga_sim.model.shop import Day, Moment, Option, Shop
 
 START = "start"  # the family of a machine that has run nothing yet
 
@@ -47,22 +51,34 @@ class Bounds(NamedTuple):
 
 
 class Scenario:
-    """A shop, what varies in it, and an objective. Times are numbers in the shop's unit, from time zero."""
+    """A shop, what varies in it, and an objective. Times are numbers in the shop's unit, from time zero.
+
+    The routes of `shop` name machines; those of `written_shop`, the shop as it was given, may name work centres.
+    """
 
     def __init__(
         self, shop: Shop, settings: Settings | None = None, name: str = "shop", published: Bounds | None = None
     ) -> None:
-        self.shop = shop
         self.settings = settings = settings or Settings()
+        self.written_shop = shop
+        self.centres = centres_of(settings.work_centres)
+        self.unlimited = frozenset(centre.name for centre in settings.work_centres if centre.count == "unlimited")
+        self.shop = shop = on_machines(shop, self.centres)
+        self.parts = parts_of(shop)
+        self.parts_first = parts_first(shop, self.parts)
         self.name = name
         self.published = published
         self.objective = settings.objective
         self.clock = Clock(settings.start, settings.time_unit)
-        self._known = {"machine": dict.fromkeys(shop.machines), "job": dict.fromkeys(job.name for job in shop.jobs)}
+        self._known = {
+            "machine": dict.fromkeys((*shop.machines, *self.centres)),
+            "job": dict.fromkeys(job.name for job in shop.jobs),
+        }
         if settings.start:
             self.clock.anchor("a start date")
         self._resolve_dates()
         self._resolve_randomness()
+        self._resolve_crews()
         self._resolve_calendars()
         self._resolve_setups()
 
@@ -73,6 +89,12 @@ class Scenario:
         for machines, jobs, factor in self._factors:
             if machine in machines and job in jobs:
                 return factor
+        return None
+
+    def rework(self, job: str, machine: str) -> Rework | None:
+        for machines, jobs, rule in self._reworks:
+            if machine in machines and job in jobs:
+                return rule if rule.chance and rule.share else None
         return None
 
     def mean_time(self, job: str, option: Option) -> float:
@@ -97,7 +119,8 @@ class Scenario:
     def best_known(self) -> int | None:
         """The best published makespan, if this scenario is a bundled instance as it was published."""
         settings = self.settings
-        changed = settings.processing or self.failures or self.delays or self.calendars or self.setups
+        varies = settings.processing or settings.rework or self.failures or self.delays
+        changed = varies or self.calendars or self.setups or self.centres or settings.crews
         if not self.published or changed or any(self.releases) or self.objective.measure != "makespan":
             return None
         return self.published.upper
@@ -108,20 +131,42 @@ class Scenario:
                 require_choice(what, name, self._known[what])
         return self._known[what] if names is None else dict.fromkeys(names)
 
+    def _machines(self, place: str, names: Sequence[str] | None, barred: str = "") -> Collection[str]:
+        """A centre stands for its machines. An unlimited one is covered only by name, and never by what is `barred`."""
+        if names is None:
+            return dict.fromkeys(name for name in self.shop.machines if name not in self.unlimited)
+        self._selected(place, "machine", names)
+        if barred and (outside := self.unlimited.intersection(names)):
+            raise InputError(
+                f"{place}: {min(outside)} is unlimited, so it can have no {barred}; remove it from machines"
+            )
+        return dict.fromkeys(machine for name in names for machine in self.centres.get(name, [name]))
+
+    def _due(self, moment: Moment) -> float:
+        if isinstance(moment, Day) and self.settings.due_time:
+            hours, minutes = map(int, self.settings.due_time.split(":"))
+            moment += min(timedelta(hours=hours, minutes=minutes), moment.max - moment)
+        return self.clock.time(moment)
+
     def _resolve_dates(self) -> None:
         self.releases: list[float] = []
+        self.step_releases: dict[Step, float] = {}
         self.dues: list[float | None] = []
         for job in self.shop.jobs:
             with located(f"job {job.name}"):
                 # A job released before time zero is simply there from the start.
                 self.releases.append(max(0, self.clock.time(job.release)))
-                self.dues.append(None if job.due is None else self.clock.time(job.due))
+                self.dues.append(None if job.due is None else self._due(job.due))
+                for step, details in enumerate(job.details, 1):
+                    if details.release is not None:
+                        self.step_releases[Step(job.name, step)] = max(0, self.clock.time(details.release))
         if (factor := self.objective.due_factor) is not None:
-            times = (option.time for job in self.shop.jobs for operation in job.route for option in operation)
+            times = (time for job in self.shop.jobs for time in stated_times(job))
             whole = all(time % 1 == 0 for time in (*times, *self.releases))
+            chains = longest_chains(self.parts_first)
             for index, job in enumerate(self.shop.jobs):
                 if job.due is None:
-                    due = _exact(self.releases[index]) + _exact(factor) * _total_work(job)
+                    due = exact(self.releases[index]) + exact(factor) * chains[job.name]
                     self.dues[index] = math.floor(due) if whole else float(due)
         if self.objective.measure in DUE_DATE_MEASURES and not self.has_due_dates:
             raise InputError(
@@ -132,45 +177,83 @@ class Scenario:
     def _resolve_randomness(self) -> None:
         self._factors: list[tuple[Collection[str], Collection[str], Factor]] = []
         for number, processing in enumerate(self.settings.processing, 1):
-            machines = self._selected(f"processing #{number}", "machine", processing.machines)
+            machines = self._machines(f"processing #{number}", processing.machines)
             jobs = self._selected(f"processing #{number}", "job", processing.jobs)
             self._factors.insert(0, (machines, jobs, Factor(processing.build(), processing.per, number)))
         self.failures: dict[str, Failures] = {}
         for number, rule in enumerate(self.settings.breakdowns, 1):
             uptime, repair = distribution_of(rule.uptime), distribution_of(rule.repair)
             failures = Failures(uptime, repair, rule.clock == "elapsed", rule.interrupted == "restart")
-            self.failures |= dict.fromkeys(self._selected(f"breakdowns #{number}", "machine", rule.machines), failures)
+            self.failures |= dict.fromkeys(
+                self._machines(f"breakdowns #{number}", rule.machines, "breakdowns"), failures
+            )
         self.delays: dict[str, Distribution] = {}
         for number, release in enumerate(self.settings.releases, 1):
             jobs = self._selected(f"releases #{number}", "job", release.jobs)
             self.delays |= dict.fromkeys(jobs, distribution_of(release.delay))
+        self._reworks: list[tuple[Collection[str], Collection[str], Rework]] = []
+        for number, rework in enumerate(self.settings.rework, 1):
+            machines = self._machines(f"rework #{number}", rework.machines)
+            self._reworks.insert(0, (machines, self._selected(f"rework #{number}", "job", rework.jobs), rework))
+
+    def _resolve_crews(self) -> None:
+        self.staff = Staff()
+        for number, crew in enumerate(self.settings.crews, 1):
+            machines = self._machines(f"crews #{number}", crew.machines, "crew")
+            with located(f"crews #{number}"):
+                self.staff.add(crew, list(machines))
+        self._known["member"] = dict.fromkeys((*self.staff.members, *self.staff.crews))
+
+    def _covered(self, place: str, rule: Shifts | Outages) -> tuple[Collection[str], Collection[str]]:
+        """The machines and the members that a rule covers. A crew's name stands for its members."""
+        if rule.members is None:
+            return self._machines(place, rule.machines), ()
+        if not self.staff.crews:
+            raise InputError(f"{place}: there are no crews, so no member {listed(rule.members, 3)}; add [[crews]]")
+        people = set(self.staff.members)
+        names = self._selected(place, "member", rule.members)
+        members = [member for name in names for member in ([name] if name in people else self.staff.crews[name])]
+        return self._machines(place, rule.machines or ()), members
 
     def _resolve_calendars(self) -> None:
         self.calendars: dict[str, Calendar] = {}
         for number, shifts in enumerate(self.settings.shifts, 1):
             with located(f"shifts #{number}"):
                 calendar = shift_calendar(shifts, self.clock)
-            machines = self._selected(f"shifts #{number}", "machine", shifts.machines)
-            if any(earlier.machines == shifts.machines for earlier in self.settings.shifts[: number - 1]):
+            machines, members = self._covered(f"shifts #{number}", shifts)
+            earlier = self.settings.shifts[: number - 1]
+            if any((each.machines, each.members) == (shifts.machines, shifts.members) for each in earlier):
                 warn(f"shifts #{number} replaces an earlier rule's hours; it does not add to them", InputWarning, 1)
             self.calendars |= dict.fromkeys(machines, calendar)
-        if never := [name for name, calendar in self.calendars.items() if calendar.period and not calendar.windows]:
-            raise InputError(f"shifts: machine {listed(never)} is never open; give it days, hours or an open stretch")
-        outages: dict[str, list[Span]] = {}
+            self.staff.calendars |= dict.fromkeys(members, calendar)
+        for what, calendars in (("machine", self.calendars), ("member", self.staff.calendars)):
+            if never := [name for name, calendar in calendars.items() if calendar.period and not calendar.windows]:
+                raise InputError(
+                    f"shifts: {what} {listed(never)} is never open; give it days, hours or an open stretch"
+                )
+        self.staff.require_meeting(self.calendars)
+        self._resolve_outages()
+
+    def _resolve_outages(self) -> None:
+        of_machines: dict[str, list[Span]] = {}
+        of_members: dict[str, list[Span]] = {}
         for number, outage in enumerate(self.settings.outages, 1):
             with located(f"outages #{number}"):
                 start, end = self.clock.time(outage.start), self.clock.time(outage.end)
                 if end <= start:
                     raise InputError("end must come after start (a date with no time is that day at 00:00)")
-            for machine in self._selected(f"outages #{number}", "machine", outage.machines):
-                if end > 0:
-                    outages.setdefault(machine, []).append((max(0, start), end))
-        for machine, spans in outages.items():
-            self.calendars[machine] = self.calendars.get(machine, Calendar())._replace(outages=merged(spans))
+            for names, outages in zip(
+                self._covered(f"outages #{number}", outage), (of_machines, of_members), strict=True
+            ):
+                for name in names if end > 0 else ():
+                    outages.setdefault(name, []).append((max(0, start), end))
+        for calendars, outages in ((self.calendars, of_machines), (self.staff.calendars, of_members)):
+            for name, spans in outages.items():
+                calendars[name] = calendars.get(name, Calendar())._replace(outages=merged(spans))
 
     def _resolve_setups(self) -> None:
         self.setups: dict[str, list[Setup]] = {}
-        families = self._known["family"] = dict.fromkeys(job.family for job in self.shop.jobs)
+        families = self._known["family"] = dict.fromkeys(self.shop.families)
         for number, rule in enumerate(self.settings.setups, 1):
             place = f"setups #{number}"
             if START in families:
@@ -179,17 +262,9 @@ class Scenario:
             setup = Setup(_frozen(rule.source), _frozen(rule.to), distribution_of(rule.time))
             if rule.to and len(rule.to) == 1 and rule.source == rule.to and setup.time.mean:
                 raise InputError(f"{place}: a setup is due only when the family changes; let from and to differ")
-            for machine in self._selected(place, "machine", rule.machines):
+            for machine in self._machines(place, rule.machines, "changeovers"):
                 self.setups.setdefault(machine, []).append(setup)
 
 
 def _frozen(names: Iterable[str] | None) -> frozenset[str] | None:
     return None if names is None else frozenset(names)
-
-
-def _exact(value: float) -> Fraction:
-    return Fraction(str(value))
-
-
-def _total_work(job: Job) -> Fraction:
-    return sum((_exact(min(option.time for option in operation)) for operation in job.route), Fraction())

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date, datetime, time
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -21,9 +21,9 @@ from pydantic import (
 from dsga_sim.model import distributions
 from dsga_sim.model.distributions import Distribution, Kind
 from dsga_sim.model.errors import InputError, shown
-from dsga_sim.model.limits import MAX_TIME
+from dsga_sim.model.limits import MAX_MACHINES, MAX_MEMBERS, MAX_TIME
 from dsga_sim.model.objectives import Measure, Risk
-from dsga_sim.model.shop import Moment
+from dsga_sim.model.shop import Day, Moment
 
 TimeUnit = Literal["s", "min", "h", "d"]
 SECONDS: dict[str, int] = {"s": 1, "min": 60, "h": 3600, "d": 86400}
@@ -40,12 +40,13 @@ def clean_name(text: str) -> str:
 def to_date(value: object) -> datetime:
     if isinstance(value, str):
         try:
-            value = datetime.fromisoformat(value.strip())
+            has_time = len(value.strip()) > len("2027-01-04")
+            value = (datetime if has_time else date).fromisoformat(value.strip())
         except ValueError:
             raise InputError(f"{shown(value)} is not a date; write one as 2027-01-04T06:00:00") from None
     if not isinstance(value, date):
         raise InputError(f"{shown(value)} is not a date; write one as 2027-01-04T06:00:00")
-    moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+    moment = value if isinstance(value, datetime) else Day(value.year, value.month, value.day)
     if moment.tzinfo:
         raise InputError(f"{moment.isoformat()} has a time zone; give the shop's wall-clock time, without the offset")
     return moment
@@ -157,7 +158,7 @@ class Objective(Section):
 class Execution(Section):
     """How the floor carries a plan out."""
 
-    policy: Literal["auto", "sequence", "dispatch"] = "auto"
+    policy: Literal["auto", "sequence", "dispatch", "pull"] = "auto"
     early_setup: Annotated[bool, Field(strict=True)] = False
 
 
@@ -201,16 +202,25 @@ class Outages(Section):
     machines: Names | None = None
     start: Point
     end: Point
+    members: Names | None = None
+
+
+DayHours = Annotated[list[str], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+Hours = Annotated[
+    Annotated[DayHours, Tag("<list>")] | Annotated[dict[str, DayHours], Tag("<table>")],
+    Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<list>"),
+]
 
 
 class Shifts(Section):
-    """Opening hours: `period` and `open`, or `days` and `hours`."""
+    """Opening hours: `period` and `open`, or `days` and `hours`, or `hours` by weekday."""
 
     machines: Names | None = None
     period: Annotated[Amount, Field(gt=0)] | None = None
     open: list[tuple[Amount, Amount]] | None = None
     days: list[Weekday] | None = None
-    hours: list[str] | None = None
+    hours: Hours | None = None
+    members: Names | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -218,6 +228,8 @@ class Shifts(Section):
         weekly = self.days is not None or self.hours is not None
         if repeating == weekly or (repeating and (self.period is None or self.open is None)):
             raise InputError("give either period and open, or days and hours")
+        if self.days is not None and isinstance(self.hours, dict):
+            raise InputError("these hours name their own days; remove days")
         return self
 
 
@@ -230,7 +242,78 @@ class Setups(Section):
     time: Duration
 
 
+def _count(value: object) -> object:
+    if value != "unlimited" and (type(value) is not int or not 1 <= value <= MAX_MACHINES):
+        raise InputError(f'should be a whole number from 1 to {MAX_MACHINES:,} or "unlimited", not {shown(value)}')
+    return value
+
+
+Count = Annotated[Annotated[int, Field(ge=1)] | Literal["unlimited"], BeforeValidator(_count)]
+Speed = Annotated[Amount, Field(ge=1e-6, le=1e6)]
+Speeds = Annotated[
+    Annotated[Names, Tag("<list>")] | Annotated[dict[Name, Speed], Field(min_length=1), Tag("<table>")],
+    Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<list>"),
+]
+
+
+class WorkCentre(Section):
+    """Machines that a route or a rule can name as one: a `count` of them, or `machines`, perhaps with speeds."""
+
+    name: Name
+    count: Count | None = None
+    machines: Speeds | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.count is None) == (self.machines is None):
+            raise InputError("give either count or machines")
+        return self
+
+
+class Crew(Section):
+    """Operators, setters, fixtures or tools, one of which a machine needs in order to work."""
+
+    name: Name
+    size: Annotated[int, Field(strict=True, ge=1, le=MAX_MEMBERS)] | None = None
+    members: Names | None = None
+    machines: Names | None = None
+    needed: Literal["both", "setup", "run"] = "both"
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.size is None) == (self.members is None):
+            raise InputError("give either size or members")
+        return self
+
+
+class Rework(Section):
+    """After each attempt, the work is redone with this `chance`, in this `share` of the first attempt's time."""
+
+    machines: Names | None = None
+    jobs: Names | None = None
+    chance: Annotated[Amount, Field(lt=1)]
+    share: Annotated[Amount, Field(le=100)] = 1
+
+
+def _time_of_day(value: object) -> str:
+    text = str(value).strip()  # TOML has a type of its own for 14:00:00
+    if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?|24:00(:00)?", text):
+        raise InputError(
+            f'{shown(value)} is not a time of day; write one as "14:00", or "24:00" for the end of the day'
+        )
+    return ":".join(text.split(":")[:2])
+
+
+TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
+
+
+def _both_spellings(schema: dict[str, Any]) -> None:
+    schema["properties"]["work_centers"] = schema["properties"]["work_centres"]
+
+
 class Settings(Section):
+    model_config = ConfigDict(json_schema_extra=_both_spellings)
+
     time_unit: TimeUnit | None = None
     start: Date | None = None
     objective: Objective = Field(default_factory=Objective)
@@ -241,3 +324,16 @@ class Settings(Section):
     outages: list[Outages] = []
     shifts: list[Shifts] = []
     setups: list[Setups] = []
+    due_time: TimeOfDay | None = None
+    work_centres: list[WorkCentre] = []
+    crews: list[Crew] = []
+    rework: list[Rework] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_spelling(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "work_centers" not in data:
+            return data
+        if "work_centres" in data:
+            raise InputError("work_centres and work_centers are both given; use one spelling")
+        return {"work_centres" if key == "work_centers" else key: value for key, value in data.items()}

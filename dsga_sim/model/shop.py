@@ -1,15 +1,23 @@
 """Jobs, their routes and the machines they use."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
-from dsga_sim.model.distributions import Distribution
+from dsga_sim.model.distributions import Distribution, fixed
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_MACHINES, MAX_OPERATIONS, MAX_TIME
 
 Moment = float | datetime
+
+
+class Day(datetime):
+    """A date that was given with no time of day. It is that day at 00:00, unless `due_time` says otherwise."""
+
+    def __repr__(self) -> str:
+        return repr(datetime.combine(self.date(), self.time()))
 
 
 class Option(NamedTuple):
@@ -23,6 +31,43 @@ class Option(NamedTuple):
 Operation = tuple[Option, ...]
 
 
+@dataclass(frozen=True, kw_only=True)
+class StepDetails:
+    """What a routing says about a step besides its machines and run times."""
+
+    setup: float | Distribution = 0  # always due, on top of any changeover
+    # For the machines or centres on which the setup differs from that.
+    setups: Mapping[str, float | Distribution] = field(default_factory=dict, hash=False)
+    wait: float | Distribution = 0  # after the work; it holds no machine
+    family: str = ""  # left empty, it is the job's
+    release: Moment | None = None
+    after: tuple[str, ...] = ()  # jobs that must be complete first
+    name: str = ""  # the routing's own operation number
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "after", _names(self.after))
+        if not all(0 <= _as_law(each).mean <= MAX_TIME for each in (self.setup, self.wait, *self.setups.values())):
+            raise InputError(f"a step's setup and wait must be from 0 to {MAX_TIME:.0e}")
+
+    def setup_on(self, machine: str) -> Distribution:
+        return _as_law(self.setups.get(machine, self.setup))
+
+    @property
+    def wait_time(self) -> Distribution:
+        return _as_law(self.wait)
+
+
+def _as_law(duration: float | Distribution) -> Distribution:
+    return duration if isinstance(duration, Distribution) else fixed(duration)
+
+
+def _names(given: tuple[str, ...] | str) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
+
+
+NO_DETAILS = StepDetails()
+
+
 @dataclass(frozen=True)
 class Job:
     name: str
@@ -31,13 +76,31 @@ class Job:
     due: Moment | None = None
     weight: float = 1
     family: str = ""  # left empty, it becomes the job's name
+    after: tuple[str, ...] = ()  # jobs that must be complete before this one begins
+    details: tuple[StepDetails, ...] = ()  # none, or one for each step of the route
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "after", _names(self.after))
+        if len(self.details) not in (0, len(self.route)):
+            raise InputError(f"job {shown(self.name)} has {len(self.route)} steps; give details for each, or for none")
+        object.__setattr__(self, "details", tuple(self.details) if set(self.details) - {NO_DETAILS} else ())
         object.__setattr__(self, "family", self.family or self.name)
         if not self.route or not all(self.route):
             raise InputError(f"job {shown(self.name)} needs a route in which every step has a machine")
         if not all(0 <= option.time <= MAX_TIME for operation in self.route for option in operation):
             raise InputError(f"job {shown(self.name)} needs times from 0 to {MAX_TIME:.0e}")
+
+    def details_of(self, step: int) -> StepDetails:
+        """Steps count from 1."""
+        return self.details[step - 1] if self.details else NO_DETAILS
+
+    def family_at(self, step: int) -> str:
+        return self.details_of(step).family or self.family
+
+    def parts_at(self, step: int) -> tuple[str, ...]:
+        """The jobs that must be complete before this step."""
+        own = self.details_of(step).after
+        return _names((*self.after, *own)) if step == 1 and self.after else own
 
 
 @dataclass(frozen=True)
@@ -60,6 +123,12 @@ class Shop:
     @property
     def operation_count(self) -> int:
         return sum(len(job.route) for job in self.jobs)
+
+    @property
+    def families(self) -> list[str]:
+        """Those of the jobs, then those of single steps."""
+        of_steps = (details.family for job in self.jobs for details in job.details if details.family)
+        return list(dict.fromkeys((*(job.family for job in self.jobs), *of_steps)))
 
 
 def require_size(operations: int, machines: int = 0) -> None:

@@ -1,0 +1,79 @@
+"""Work centres, and routes with the machines of each centre in its place."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from warnings import warn
+
+from dsga_sim.model.distributions import scaled
+from dsga_sim.model.errors import InputError, InputWarning, listed, shown
+from dsga_sim.model.limits import MAX_OPTIONS
+from dsga_sim.model.settings import WorkCentre
+from dsga_sim.model.shop import Job, Operation, Option, Shop, StepDetails, require_size
+
+# For each centre, its machines and their speeds. An unlimited centre is one machine, which has the centre's name.
+Centres = Mapping[str, Mapping[str, float]]
+
+
+def centres_of(given: Sequence[WorkCentre]) -> Centres:
+    centres: dict[str, dict[str, float]] = {}
+    require_size(0, sum(centre.count for centre in given if isinstance(centre.count, int)))
+    for number, centre in enumerate(given, 1):
+        if centre.name in centres:
+            raise InputError(f"work_centres #{number}: two centres are called {shown(centre.name)}; rename one")
+        centres[centre.name] = _speeds(centre)
+    for name, machines in centres.items():
+        if others := [machine for machine in machines if machine in centres and machine != name]:
+            raise InputError(
+                f"work_centres: {shown(others[0])} is both a centre and a machine of {shown(name)}; rename one"
+            )
+    return centres
+
+
+def _speeds(centre: WorkCentre) -> dict[str, float]:
+    if centre.count == "unlimited":
+        return {centre.name: 1}
+    if centre.count is not None:
+        return {f"{centre.name} {number}": 1 for number in range(1, centre.count + 1)}
+    return dict(centre.machines) if isinstance(centre.machines, dict) else dict.fromkeys(centre.machines or (), 1)
+
+
+def on_machines(shop: Shop, centres: Centres) -> Shop:
+    """The shop with machines in place of centres. A time that a route gives for a machine by name stands."""
+    if not centres:
+        return shop
+    named = [option.machine for job in shop.jobs for operation in job.route for option in operation]
+    if (options := sum(len(centres[name]) if name in centres else 1 for name in named)) > MAX_OPTIONS:
+        raise InputError(
+            f"work_centres: operations and the machines that can do them make {options:,} pairs, which is past the "
+            f'limit of {MAX_OPTIONS:,}; for a centre at which nothing waits, write count = "unlimited"'
+        )
+    used = set(named)
+    if idle := [name for name, machines in centres.items() if name not in used and used.isdisjoint(machines)]:
+        warn(f"no route uses the work centre {listed(idle)}; check its name", InputWarning, 1)
+    machines = [machine for name in (*shop.machines, *centres) for machine in centres.get(name, [name])]
+    return Shop(tuple(_job_on_machines(job, centres) for job in shop.jobs), tuple(machines))
+
+
+def _job_on_machines(job: Job, centres: Centres) -> Job:
+    route = tuple(_operation_on_machines(operation, centres) for operation in job.route)
+    return replace(job, route=route, details=tuple(_setups_on_machines(each, centres) for each in job.details))
+
+
+def _operation_on_machines(operation: Operation, centres: Centres) -> Operation:
+    options = {option.machine: option for option in operation if option.machine not in centres}
+    for name, time, distribution in operation:
+        for machine, speed in centres.get(name, {}).items():
+            if speed == 1:
+                options.setdefault(machine, Option(machine, time, distribution))
+            else:
+                options.setdefault(
+                    machine, Option(machine, time / speed, distribution and scaled(distribution, 1 / speed))
+                )
+    return tuple(options.values())
+
+
+def _setups_on_machines(details: StepDetails, centres: Centres) -> StepDetails:
+    if not details.setups:
+        return details
+    by_centre = {machine: setup for name, setup in details.setups.items() for machine in centres.get(name, ())}
+    return replace(details, setups=by_centre | dict(details.setups))

@@ -1,0 +1,53 @@
+"""Who is needed at which machine."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from dsga_sim.model.calendar import Calendar, ever_open_together
+from dsga_sim.model.errors import InputError, listed, shown
+from dsga_sim.model.limits import MAX_MEMBERS
+from dsga_sim.model.settings import Crew
+
+
+@dataclass
+class Staff:
+    crews: dict[str, tuple[str, ...]] = field(default_factory=dict)  # their members
+    # By machine, the crew that its setups need, and the one that its runs need.
+    setters: dict[str, str] = field(default_factory=dict)
+    runners: dict[str, str] = field(default_factory=dict)
+    calendars: dict[str, Calendar] = field(default_factory=dict)  # by member; one who has none is always there
+
+    @property
+    def members(self) -> list[str]:
+        return list(dict.fromkeys(member for members in self.crews.values() for member in members))
+
+    def add(self, crew: Crew, machines: list[str]) -> None:
+        if crew.name in self.crews:
+            raise InputError(f"two crews are called {shown(crew.name)}; rename one")
+        numbered = (f"{crew.name} {number}" for number in range(1, (crew.size or 0) + 1))
+        self.crews[crew.name] = tuple(dict.fromkeys(crew.members or numbered))
+        if len(self.members) > MAX_MEMBERS:
+            raise InputError(f"the crews are past the limit of {MAX_MEMBERS:,} members; check their sizes")
+        if crew.needed != "run":
+            self.setters |= dict.fromkeys(machines, crew.name)
+        if crew.needed != "setup":
+            self.runners |= dict.fromkeys(machines, crew.name)
+
+    def require_meeting(self, calendars: Mapping[str, Calendar]) -> None:
+        """Refuse a crew that is never there when one of its machines is open."""
+        met = set()
+        for machine, crew in self._posts():
+            calendar = calendars.get(machine, Calendar())
+            if (calendar, crew) in met:
+                continue
+            members = self.crews[crew]
+            if not any(ever_open_together(calendar, self.calendars.get(member, Calendar())) for member in members):
+                raise InputError(
+                    f"crews: nobody in {crew} ({listed(members, 4)}) is ever there when machine {machine} is open; "
+                    "let their shifts overlap"
+                )
+            met.add((calendar, crew))
+
+    def _posts(self) -> Iterator[tuple[str, str]]:
+        yield from self.setters.items()
+        yield from self.runners.items()

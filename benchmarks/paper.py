@@ -5,7 +5,7 @@ from statistics import fmean, stdev
 from benchmarks.harness import Report, Row, dots, gap, mean, table
 from benchmarks.makespan import LAWRENCE
 from dsga_sim import Parameters, solve
-from dsga_sim.search.paper import ITERATIONS
+from dsga_sim.search.dsga.paper import ITERATIONS
 
 
 def _run(name: str, method: str, seed: int, evaluations: int | None = None) -> Row:

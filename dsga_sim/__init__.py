@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dsga_sim.formats.scenario_file import load as load
     from dsga_sim.model.errors import InputError as InputError
     from dsga_sim.model.plan import Plan as Plan
+    from dsga_sim.model.plan import Pull as Pull
     from dsga_sim.model.scenario import Scenario as Scenario
     from dsga_sim.model.shop import Job as Job
     from dsga_sim.model.shop import Option as Option
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from dsga_sim.report.page import charts as charts
     from dsga_sim.report.page import write_report as write_report
     from dsga_sim.search.parameters import Parameters as Parameters
+    from dsga_sim.simulation.shop.shop import SimpyShop as SimpyShop
     from dsga_sim.study.benchmarking import benchmark as benchmark
     from dsga_sim.study.checking import check as check
     from dsga_sim.study.comparing import compare as compare
@@ -48,9 +50,11 @@ _MODULES = {
     "Option": "model.shop",
     "Parameters": "search.parameters",
     "Plan": "model.plan",
+    "Pull": "model.plan",
     "Result": "study.solving",
     "Scenario": "model.scenario",
     "Shop": "model.shop",
+    "SimpyShop": "simulation.shop.shop",
     "Simulation": "study.simulating",
     "StepDetails": "model.shop",
 }

@@ -1,19 +1,22 @@
 """Small random scenarios with many ties, and the paths of the samples."""
 
 import random
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from dsga_sim import Job, Option, Scenario, Shop
-from dsga_sim.model.settings import Settings
+from dsga_sim import Job, Option, Scenario, Shop, StepDetails
+from dsga_sim.model.settings import Settings, Varying
+from dsga_sim.simulation.facts import parts_first
 
 ROOT = Path(__file__).parent.parent
 SAMPLES, SCENARIOS = ROOT / "tests" / "samples", ROOT / "scenarios"
 MEASURES = ["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time"]
 
 
-def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, plain=False, measure=None):
+def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, plain=False, measure=None, rich=False):
+    """A `rich` shop may also have centres, details of steps, assemblies, crews and rework."""
     dice = random.Random(seed)
     machines = [f"M{number}" for number in range(dice.randint(1, 3))]
 
@@ -83,7 +86,68 @@ def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, pla
             [{"distribution": "empirical", "values": [0, 1, 2]}, {"distribution": "uniform", "low": 0.5, "high": 1.5}]
         )
         settings["processing"] = [spread | {"per": dice.choice(["operation", "job", "machine"])}]
+    if rich:
+        shop = enriched(shop, settings, dice, duration, randomness)
     return Scenario(shop, Settings(**settings))
+
+
+def enriched(shop, settings, dice, duration, randomness):
+    def sometimes(chance=0.5):
+        return dice.random() < chance
+
+    def time(high):
+        given = duration(0, high)
+        return Varying(**given).build() if isinstance(given, dict) else given
+
+    has = {feature: sometimes() for feature in ("setup", "wait", "family", "release", "parts", "outside", "centre")}
+    machines, jobs = list(shop.machines), []
+    for job in dice.sample(shop.jobs, len(shop.jobs)):
+        route, details = [], []
+        for operation in job.route:
+            if has["outside"] and sometimes(0.3):
+                operation = (Option("Out", dice.randint(0, 5)), *operation[: dice.randint(0, 1)])
+            elif has["centre"] and sometimes(0.3):
+                operation = (Option("Pair", dice.choice([0, 2, 4])),)
+            route.append(operation)
+            given = {
+                "setup": time(3),
+                "wait": time(4),
+                "family": dice.choice("abc"),
+                "release": dice.randint(0, 9),
+                "after": tuple(other.name for other in jobs if has["parts"] and sometimes(0.3)),
+            }
+            details.append(StepDetails(**{key: each for key, each in given.items() if has.get(key, 1) and sometimes()}))
+        jobs.append(replace(job, route=tuple(route), details=tuple(details)))
+    shop = Shop(tuple(sorted(jobs, key=lambda job: job.name)), shop.machines)
+    used = {option.machine for job in jobs for operation in job.route for option in operation}
+    centres = [{"name": "Out", "count": "unlimited"}, {"name": "Pair", "machines": {"Fast": 2, "Slow": 1}}]
+    settings["work_centres"] = [centre for centre in centres if centre["name"] in used]
+    machines += ["Pair"] * ("Pair" in used)
+    if "Out" in used and sometimes():
+        settings.setdefault("outages", []).append({"machines": ["Out"], "start": 3, "end": 6})
+    if sometimes(0.6):
+        people = ["P", "Q", "R"][: dice.randint(1, 3)]
+        settings["crews"] = [
+            {
+                "name": f"Crew {number}",
+                "members": dice.sample(people, dice.randint(1, len(people))),
+                "machines": dice.sample(machines, dice.randint(1, len(machines))),
+                "needed": dice.choice(["both", "both", "setup", "run"]),
+            }
+            for number in range(dice.randint(1, 3))
+        ]
+        for member in sorted({member for crew in settings["crews"] for member in crew["members"]}):
+            if sometimes(0.4):
+                hours = dice.choice([[[0, 4]], [[2, 6]], [[5, 9]]])
+                settings.setdefault("shifts", []).append({"members": [member], "period": 7, "open": hours})
+            if sometimes(0.2):
+                settings.setdefault("outages", []).append({"members": [member], "start": 2, "end": 7})
+    if randomness and sometimes(0.3):
+        settings["rework"] = [{"chance": 0.3, "share": dice.choice([0.5, 1])}]
+    for rule in settings.get("breakdowns", ()):
+        if rule["interrupted"] == "restart":  # so that the work can finish
+            rule |= {"clock": "busy", "uptime": {"distribution": "exponential", "mean": 30} if randomness else 10}
+    return shop
 
 
 def random_order(floor, seed, feasible=True):
@@ -93,4 +157,13 @@ def random_order(floor, seed, feasible=True):
         for first, stop in floor.arrays.jobs[["first", "stop"]].tolist():
             keys[first:stop].sort()
     options = generator.integers(operations["first"], operations["stop"])
+    for job in parts_first(floor) if feasible and len(floor.arrays.parts) else ():
+        for number in range(*floor.arrays.jobs[["first", "stop"]][job].tolist()):
+            parts = floor.arrays.jobs[
+                floor.arrays.parts[slice(*operations[["first_part", "stop_part"]][number].tolist())]
+            ]
+            before = [*(parts["stop"][parts["first"] < parts["stop"]] - 1), number - 1][
+                : None if floor.arrays.jobs["first"][job] < number else -1
+            ]
+            keys[number] = max([keys[number], *(keys[before] + 1e-9)])
     return floor.pinned_first(options[np.argsort(keys)].astype(np.int32))

@@ -6,6 +6,11 @@ import dsga_sim
 from tests.shops import SAMPLES
 
 CASES = sorted((SAMPLES / "cases").glob("*.toml"))
+ERRORS = {
+    "assembly_circle": "the jobs A, B wait for each other",
+    "breakdown_hopeless": "machine M0 can never finish",
+    "crew_never_there": r"nobody in Turners \(Night\) is ever there when machine Lathe is open",
+}
 
 
 @pytest.mark.parametrize("method", ["hybrid", "paper", "classic"])
@@ -15,8 +20,10 @@ def test_case(case, method):
     options = {"method": method, "iterations": 20 if method == "hybrid" else 3, "seed": 1, "replications": 100_000}
     if case.stem == "random_talwar" and method != "hybrid":
         options |= {"engine": "compiled", "parameters": dsga_sim.Parameters(sample=3000, generations=3)}
+    if case.stem == "random_pull_one_queue" and method != "hybrid":
+        options["policy"] = "pull"  # for these methods, auto is sequence
     if expected == "error":
-        with pytest.raises(dsga_sim.InputError, match="machine M0 can never finish"):
+        with pytest.raises(dsga_sim.InputError, match=ERRORS[case.stem]):
             dsga_sim.solve(case, **options)
     else:
         tolerance = 0.01 if case.stem.startswith("random") else 0

@@ -33,5 +33,6 @@ def contradiction(scenario: Scenario, begun: Mapping[Step, Reported], now: float
             if other and other in begun and ((freed := begun[other].end) is None or freed > start):
                 until = "is still running" if freed is None else f"ends at {freed:g}"
                 return step, f"{step} starts at {start:g}, but {other} {what} and {until}; mend the times"
-        last_on[machine] = step
+        if machine not in scenario.unlimited:
+            last_on[machine] = step
     return None

@@ -13,6 +13,7 @@ from dsga_sim.study.replanning import Replan
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 from dsga_sim.study.sweeping import Sweep
+from dsga_sim.study.translating import policy_of
 
 
 class Table(NamedTuple):
@@ -186,7 +187,11 @@ def provenance(outcome: Outcome) -> str:
     """How the result was made, on one line."""
     facts = []
     if isinstance(outcome, Simulation):
-        facts.append(f"rule {outcome.plan.rule}, run live" if outcome.plan.rule else f"{outcome.plan.policy} policy")
+        facts.append(f"{policy_of(outcome.plan)} policy")
+        if outcome.plan.rule:
+            facts[0] = f"rule {outcome.plan.rule}, run live" + " under pull" * bool(outcome.plan.pull)
+        if outcome.model:
+            facts.append(f"model {outcome.model}")
     if isinstance(outcome, Result):
         facts.append(
             f"{outcome.method} method, {counted(len(outcome.history), 'iteration')} in {outcome.seconds:.1f} s"

@@ -56,7 +56,7 @@ class Budget:
     def over(self) -> bool:
         return self.cancelled or self.watch.interrupted or working_time() >= self.deadline
 
-    def spent(self, iterations_done: int) -> float:
+    def spent(self, iterations_done: float) -> float:
         if self.iterations:
             return min(1.0, iterations_done / self.iterations)
         return 1 - self.seconds_left / self.seconds if self.seconds else 1.0

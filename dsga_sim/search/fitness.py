@@ -1,6 +1,7 @@
 """The fitness of orders: the objective, over replications that all of them share."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -10,13 +11,14 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.model.objectives import risk_value
 from dsga_sim.model.plan import Plan
 from dsga_sim.search.budget import Budget
-from dsga_sim.simulation.compiled_sequence import feasible_order
-from dsga_sim.simulation.draws import Draws
+from dsga_sim.simulation.compiled.sequence import feasible_order
 from dsga_sim.simulation.engine import Engine, batch_size, run
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.runs import FINISHED, SEQUENCE
+from dsga_sim.simulation.runs import FINISHED, Draws
+from dsga_sim.simulation.strategy import SEQUENCE, Strategy
 
 _MEMORY_BYTES = 50_000_000
+_counting = threading.Lock()
 
 
 @dataclass
@@ -24,7 +26,7 @@ class Fitness:
     """Lower is better. An order that deadlocks, never finishes, or is not reached in time is infinitely bad."""
 
     floor: Floor
-    mode: int
+    like: Strategy  # all but its order says how the orders are carried out
     engine: Engine
     draws: Draws
     budget: Budget
@@ -38,12 +40,19 @@ class Fitness:
     def __call__(self, orders: np.ndarray) -> np.ndarray:
         """The fitness of each row."""
         slow = self.custom or self.engine == "simpy"
-        values = np.array([self._remembered(order) for order in orders]) if slow else self._simulated(orders)
-        self.evaluations += len(values)
+        values = self._remembered(orders) if slow else self._simulated(orders)
+        with _counting:
+            self.evaluations += len(values)
         return values
 
     def of(self, order: np.ndarray) -> float:
         return float(self(order[None])[0])
+
+    def strategy(self, order: np.ndarray) -> Strategy:
+        return self.like._replace(order=order)
+
+    def use(self, draws: Draws) -> None:
+        self.draws, self._known = draws, {}
 
     def outcomes(self, orders: np.ndarray) -> np.ndarray:
         """The measure for each [order, replication]."""
@@ -52,11 +61,12 @@ class Fitness:
         values = np.full((len(orders), count), np.inf)
         together = max(1, size // count)
         for first in range(0, len(orders), together):
+            strategies = self.strategy(orders[first : first + together])
             for row in range(0, count, size):
                 if (first or row) and self.budget.over:
                     return values
                 sample = draws.rows(row, row + size)
-                runs = run(floor, orders[first : first + together], self.mode, sample, self.engine)
+                runs = run(floor, strategies, sample, self.engine)
                 measured = floor.measure(floor.scenario.objective.measure, runs.completion, sample.releases)
                 finished = (runs.outcome == FINISHED)[:, None]
                 values[first : first + together, row : row + size] = np.where(finished, measured, np.inf)
@@ -67,20 +77,25 @@ class Fitness:
     def _simulated(self, orders: np.ndarray) -> np.ndarray:
         return risks(self.floor, self.outcomes(orders))
 
-    def _remembered(self, order: np.ndarray) -> float:
-        key = order.tobytes()
-        if key not in self._known:
-            if self._known and self.budget.over:
-                return math.inf
-            if len(self._known) * len(key) > _MEMORY_BYTES:
-                self._known.popitem()
-            self._known[key] = self._custom(self.custom, order) if self.custom else self._simulated(order[None])[0]
-        return self._known[key]
+    def _remembered(self, orders: np.ndarray) -> np.ndarray:
+        keys = [order.tobytes() for order in orders]
+        if len(self._known) * len(keys[0]) > _MEMORY_BYTES:
+            self._known = {}
+        known = self._known
+        new = {key: order for key, order in zip(keys, orders, strict=True) if key not in known}
+        if self.custom:
+            for key, order in new.items():
+                if not (known and self.budget.over):
+                    known[key] = self._custom(self.custom, order)
+        elif new and not (known and self.budget.over):
+            known.update(zip(new, self._simulated(np.array(list(new.values()))).tolist(), strict=True))
+        return np.array([known.get(key, math.inf) for key in keys])
 
     def _custom(self, function: Callable[[Plan], float], order: np.ndarray) -> float:
-        if self.mode == SEQUENCE and feasible_order(self.floor.arrays, order) is None:
+        in_sequence = self.like.mode == SEQUENCE
+        if in_sequence and feasible_order(self.floor.arrays, order) is None:
             return math.inf
-        value = function(self.floor.plan_of(order, "sequence" if self.mode == SEQUENCE else "dispatch"))
+        value = function(self.floor.plan_of(order, "sequence" if in_sequence else "dispatch"))
         if not hasattr(value, "__float__") or math.isnan(value):
             raise InputError(f"the fitness function returned {value!r}; return a number, or math.inf to reject a plan")
         return float(value)

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from dsga_sim.search.budget import Budget
+from dsga_sim.search.dsga.genetic import Breeding, InnerGA
 from dsga_sim.search.fitness import Fitness
-from dsga_sim.search.iteration import Iteration, LocalSearch, in_time_order, local_search_for
+from dsga_sim.search.local.searches import Improved, LocalSearch, local_search_for
 from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.pool import Pool, Seed
-from dsga_sim.search.relinking import midpoint, places_on_machines
-from dsga_sim.simulation.engine import Strategy
-from dsga_sim.simulation.runs import SEQUENCE
+from dsga_sim.search.relinking import places_on_machines
+from dsga_sim.search.starts import in_time_order
+from dsga_sim.simulation.strategy import SEQUENCE, Strategy
 
 # Counting iterations, number k sees the pool as number k - _LAG left it, however many threads there are.
 _LAG = 8
@@ -30,41 +31,36 @@ class Hybrid:
         self.name, self.fitness, self.parameters, self.random = name, fitness, parameters, random
         self.floor = floor = fitness.floor
         self.local_search = local_search_for(fitness)
-        self.pool = Pool(parameters.seeds or (4 if floor.random else 8))
+        self.pool = Pool(parameters.seeds or (4 if floor.random or floor.model else 8))
+        if fitness.like.mode == SEQUENCE:
+            starts = [in_time_order(floor, order) for order in starts]
         values = fitness(np.array(starts))
         self.starts = [starts[index] for index in np.argsort(values, kind="stable")]
-        if fitness.mode == SEQUENCE:
-            self.starts = [in_time_order(floor, order) for order in self.starts]
-        self.best = Seed(float(values.min()), self.starts[0], places_on_machines(floor, self.starts[0]))
+        self.best = self._seed(float(values.min()), self.starts[0])
         self.tabu_steps = 0
 
     def run(self, budget: Budget, workers: int, bound: float = -math.inf) -> Seed:
         """Iterate until the budget ends, the bound is met, or a small shop has long shown nothing new."""
-        size, pool, resumed = len(self.floor.steps), self.pool, bool(self.pool.seeds)
-        stall = 16 + (size / 6) ** 3 / (1 if self.local_search is LocalSearch.TABU else 4)
-        under_way: list[Future[tuple[Seed, int]]] = []
-        room, begun, done, last_gain = _LAG if budget.iterations else workers, 0, 0, 0
+        size, resumed = len(self.floor.steps), bool(self.pool.seeds)
+        stall = 16 + (size / 6) ** 3 * self.local_search.stamina
+        room = _LAG if budget.iterations else workers
+        under_way: list[Future[Improved]] = []
+        begun = done = last_gain = 0
         with ThreadPoolExecutor(workers) as threads:
             try:
                 while self.best.value > bound and done - last_gain < stall and size > len(self.floor.pinned):
                     while len(under_way) < room and begun < (budget.iterations or math.inf) and not budget.over:
-                        wanting = len(pool.seeds) < pool.size and begun < 2 * pool.size
-                        parents = [] if wanting and not resumed and budget.spent(begun) < _FILLING else list(pool.seeds)
-                        fitness, random = replace(self.fitness, budget=budget), self.random.spawn(1)[0]
-                        iteration = Iteration(fitness, self.local_search, self.parameters, bound, random)
-                        under_way.append(threads.submit(iteration.run, parents, self.starts, begun))
+                        parents = [] if not resumed and self._is_filling(budget, begun) else list(self.pool.seeds)
+                        search = self._search(budget, bound, self.random.spawn(1)[0])
+                        under_way.append(threads.submit(self._iterate, search, parents, begun))
                         begun += 1
                     if not under_way:
                         break
                     for finished in wait(under_way[:1] if budget.iterations else under_way, 0.1, FIRST_COMPLETED).done:
                         under_way.remove(finished)
                         done += 1
-                        seed, steps = finished.result()
-                        self.tabu_steps += steps
-                        if seed.value < self.best.value:
-                            self.best, last_gain = seed, done
-                        changed = pool.offer(seed, _RADIUS * size * (1 - budget.spent(done)))
-                        budget.record(self.name, seed.value, self.best.value, changed)
+                        if self._take_in(finished.result(), budget, done):
+                            last_gain = done
                     budget.tell()
             finally:
                 budget.cancelled = True
@@ -75,8 +71,46 @@ class Hybrid:
         return [seed.order for seed in (self.best, *others)]
 
     def finalists(self) -> list[Strategy]:
-        """Under noise the seed with the best value need not be the best, and a mean of priorities is often better."""
-        orders = self.leading_orders()
-        if self.local_search is LocalSearch.CLIMB:
-            orders.insert(1, midpoint(self.floor, orders[:2]))
-        return [Strategy(order, self.fitness.mode) for order in orders]
+        """Under noise the seed with the best value need not be the best."""
+        orders = self._search(self.fitness.budget, -math.inf, self.random).finalists(self.leading_orders())
+        return [self.fitness.strategy(order) for order in orders]
+
+    def _seed(self, value: float, order: np.ndarray) -> Seed:
+        return Seed(value, order, places_on_machines(self.floor, order))
+
+    def _search(self, budget: Budget, bound: float, random: np.random.Generator) -> LocalSearch:
+        return self.local_search(replace(self.fitness, budget=budget), self.parameters, bound, random)
+
+    def _is_filling(self, budget: Budget, begun: int) -> bool:
+        pool = self.pool
+        return len(pool.seeds) < pool.size and begun < 2 * pool.size and budget.spent(begun) < _FILLING
+
+    def _take_in(self, found: Improved, budget: Budget, done: int) -> bool:
+        """Says whether it is the best so far."""
+        seed = self._seed(found.value, found.order)
+        self.tabu_steps += found.tabu_steps
+        is_best = seed.value < self.best.value
+        if is_best:
+            self.best = seed
+        changed = self.pool.offer(seed, _RADIUS * len(seed.order) * (1 - budget.spent(done)))
+        budget.record(self.name, seed.value, self.best.value, changed)
+        return is_best
+
+    def _iterate(self, search: LocalSearch, parents: list[Seed], number: int) -> Improved:
+        """Make a child of the seeds, run the inner GA around it, and give it the local search."""
+        child = search.child(parents) if parents else search.first_seed(self.starts, number)
+        return search.improve(self._inner_ga(search, child))
+
+    def _inner_ga(self, search: LocalSearch, seed: np.ndarray) -> np.ndarray:
+        given, fitness, size = self.parameters, search.fitness, len(seed)
+        generations = search.generations if given.generations is None else given.generations
+        if not generations:
+            return seed
+        rate = min(0.1, 2 / size)
+        mutation = rate if given.mutation is None else given.mutation
+        density = rate if given.density is None else given.density
+        breeding = Breeding(given.population or 8, given.crossover, mutation, density, given.tournament, given.elite)
+        if self.floor.random:
+            fitness = replace(fitness, draws=search.fresh_draws(max(2, min(16, 50_000 // size))))
+        found = InnerGA(fitness, seed, breeding, search.random).evolve(generations, keep=1)
+        return in_time_order(self.floor, found[0].order) if found else seed

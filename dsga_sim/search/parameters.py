@@ -20,6 +20,10 @@ _RANGES: dict[str, tuple[float, float]] = {
 }
 
 
+class _Usual(int):
+    """A default that can be told from the same number when it is given."""
+
+
 @dataclass(frozen=True)
 class Parameters:
     """None leaves a value to the method; docs/method.md lists what each then uses."""
@@ -31,7 +35,7 @@ class Parameters:
     density: float | None = None  # the share of ones in a first generation
     tournament: int = 2
     elite: int = 1  # classic: chromosomes carried over unchanged
-    best_few: int = 10  # paper: solutions that get the local search
+    best_few: int = _Usual(10)  # paper: solutions that get the local search
     sample: int | None = None  # replications behind a fitness value
     evaluations: int | None = None  # paper, classic: stop after this many fitness values
     seeds: int | None = None  # hybrid: dynamic seeds in the pool
@@ -43,8 +47,12 @@ class Parameters:
         for field in fields(self):
             value = getattr(self, field.name)
             kind = bool if field.type is bool else float if _RANGES[field.name] == (0, 1) else int
-            if value is not None and type(value) not in ((int, float) if kind is float else (kind,)):
+            if value is not None and type(value) not in {float: (int, float), int: (int, _Usual), bool: (bool,)}[kind]:
                 wanted = {bool: "true or false", float: "a number", int: "a whole number"}[kind]
                 raise InputError(f"{field.name} must be {wanted}, not {value!r}")
             if kind is not bool:
                 require_range(field.name, value, *_RANGES[field.name])
+
+    @property
+    def sets_best_few(self) -> bool:
+        return not isinstance(self.best_few, _Usual)

@@ -7,9 +7,10 @@ import numpy as np
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.fitness import Fitness, deciding_range, risks
 from dsga_sim.simulation.draws import draw
-from dsga_sim.simulation.engine import Engine, Strategy, batch_size, in_batches
+from dsga_sim.simulation.engine import Engine, batch_size, in_batches
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.sampling import Key
+from dsga_sim.simulation.strategy import Strategy
 
 _MOST_OPERATIONS = 4_000_000  # simulated for any one strategy
 _FIRST_ROUND = 20_000  # operations, so that even a large shop has a round in a short time
@@ -33,14 +34,13 @@ def race(
         for index in running:
             if draws is None or budget.over:
                 break
-            order, mode, _ = field[index]
-            values[index] = Fitness(floor, mode, engine, draws, budget).outcomes(order[None])[0]
+            values[index] = Fitness(floor, field[index], engine, draws, budget).outcomes(field[index].order[None])[0]
         return values
 
     while len(running) > 1 and (done := outcomes.shape[1]) < most and not budget.over:
         stop = min(most, 2 * done or max(2, min(32, _FIRST_ROUND // len(floor.arrays.options))))
         size = min(batch_size(floor, engine), -(-(stop - done) // workers))
-        more = np.hstack(list(in_batches(measure, done, stop, size, workers if engine == "compiled" else 1)))
+        more = np.hstack(list(in_batches(measure, done, stop, size, workers)))
         outcomes = np.hstack([outcomes, more[:, ~np.isnan(more[running]).any(axis=0)]])
         if not outcomes.size:
             break
@@ -54,6 +54,8 @@ def _clearly_behind(floor: Floor, outcomes: np.ndarray, leader: np.ndarray) -> b
     if not np.isfinite(outcomes).all():
         return True
     objective = floor.scenario.objective
+    if len(leader) >= 4 and outcomes.min() > 1.2 * leader.max() > 0:  # far behind in every run
+        return True
     if len(leader) * (1 if objective.risk == "mean" else 1 - objective.level) < 16:  # too few runs to tell
         return False
     low, high = deciding_range(floor, leader)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from dsga_sim.simulation.arrays import Arrays
+from dsga_sim.simulation.facts import parts_first
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.jit import kernel
 from dsga_sim.simulation.sampling import GOLDEN, Key, uniform
@@ -66,4 +68,29 @@ def shift_job(floor: Floor, order: np.ndarray, random: np.random.Generator) -> n
     """Move one whole job earlier or later, which moves of single operations hardly ever achieve."""
     jobs = floor.arrays.options["job"][order]
     keys = np.arange(len(order)) + (jobs == random.choice(jobs)) * random.normal(0, 0.4) * len(order)
-    return floor.pinned_first(order[np.argsort(keys, kind="stable")])
+    return in_route_order(floor, order[np.argsort(keys, kind="stable")])
+
+
+def in_route_order(floor: Floor, order: np.ndarray) -> np.ndarray:
+    """The order with pinned operations first, and each of the others put off until after its job's earlier steps and
+    its parts."""
+    arrays, order = floor.arrays, floor.pinned_first(order)
+    operations = arrays.options["operation"][order]
+    places = np.empty(len(order))
+    places[operations] = np.arange(len(order))
+    _put_off(arrays, np.array(parts_first(floor)) if len(arrays.parts) else np.arange(len(arrays.jobs)), places)
+    return order[np.argsort(places[operations], kind="stable")]
+
+
+@kernel
+def _put_off(arrays: Arrays, jobs: np.ndarray, places: np.ndarray) -> None:
+    just_after = 0.5 / len(places)
+    for job in jobs:
+        earliest = 0.0
+        for number in range(arrays.jobs[job].first, arrays.jobs[job].stop):
+            for link in range(arrays.operations[number].first_part, arrays.operations[number].stop_part):
+                part = arrays.jobs[arrays.parts[link]]
+                if part.first < part.stop:
+                    earliest = max(earliest, places[part.stop - 1] + just_after)
+            places[number] = max(places[number], earliest)
+            earliest = places[number] + just_after

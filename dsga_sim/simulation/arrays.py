@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.simulation.sampling import Laws
-
 NEVER = 2**62
 NONE = -1
 
@@ -20,30 +18,44 @@ JOB = np.dtype(
         ("stop", "i8"),
         ("release", "i8"),  # when its first remaining operation may begin, before any delay
         ("delay_law", "i8"),
-        ("family", "i8"),
+        ("first_user", "i4"),  # the operations that wait for it are users[first_user:stop_user]
+        ("stop_user", "i4"),
         ("key", "u8"),
-    ]
+        ("begun", "?"),  # its delay, if any, is then the rest of a step's wait
+    ],
+    align=True,
 )
 OPERATION = np.dtype(
     [
-        ("job", "i8"),
         ("first", "i8"),  # its options are range(first, stop)
         ("stop", "i8"),
-        ("turn", "i8"),  # its place among the operations pinned to the front of its machine, or NONE
+        ("release", "i8"),
+        ("wait", "i8"),  # the mean
         ("key", "u8"),
-    ]
+        ("job", "i4"),
+        ("turn", "i4"),  # its place among the operations pinned to the front of its machine, or NONE
+        ("wait_law", "i4"),
+        ("first_part", "i4"),  # the jobs that it waits for are parts[first_part:stop_part]
+        ("stop_part", "i4"),
+        ("begun", "?"),
+    ],
+    align=True,
 )
 OPTION = np.dtype(
     [
-        ("operation", "i8"),
-        ("job", "i8"),
-        ("machine", "i8"),
         ("time", "i8"),  # the mean
-        ("law", "i8"),
+        ("setup", "i8"),  # the mean of the step's own setup
         ("multiplier", "f8"),  # ticks for each unit that the law draws
         ("key", "u8"),
+        ("operation", "i4"),
+        ("job", "i4"),
+        ("machine", "i4"),
+        ("family", "i4"),
+        ("law", "i4"),
+        ("setup_law", "i4"),
     ]
 )
+REWORK = np.dtype([("chance", "f8"), ("share", "f8"), ("worked", "i8")])  # ticks of the first attempt already done
 MACHINE = np.dtype(
     [
         ("period", "i8"),  # 0 without shifts
@@ -56,14 +68,26 @@ MACHINE = np.dtype(
         ("setup_table", "i8"),
         ("family", "i8"),  # at the outset; 0 if it has run nothing
         ("pinned", "i8"),  # how many operations are pinned to its front
+        ("setters", "i8"),  # the crew that its setups need, or NONE
+        ("runners", "i8"),
+        ("timekeeper", "i8"),  # the row whose hours rules count its slack in: its own, or a member's
         ("key", "u8"),
         ("elapsed", "?"),
         ("restart", "?"),
         ("closes", "?"),  # it has shifts or outages
+        ("unlimited", "?"),
         ("plain", "?"),  # it never closes, fails or needs a setup
     ],
     align=True,
 )
+
+
+class Laws(NamedTuple):
+    """Distributions as arrays. A "law" is an index into `table`, or NONE."""
+
+    table: np.ndarray
+    parameters: np.ndarray
+    ticks_per_unit: float
 
 
 class Arrays(NamedTuple):
@@ -75,6 +99,15 @@ class Arrays(NamedTuple):
     # Families that no setup rule names share one class, so that the tables stay small when each job is a family.
     family_class: np.ndarray
     setup_laws: np.ndarray  # [table, class before, class after]
+    parts: np.ndarray
+    users: np.ndarray
     laws: Laws
     now: int
     early_setup: bool
+    chains: bool  # each step follows the one before at once, on a machine: no waits, parts, releases or outside work
+
+
+class Crews(NamedTuple):
+    members: np.ndarray  # rows like a machine's, of which only the hours count
+    roster: np.ndarray  # crew after crew, its members in the order in which a machine takes them
+    starts: np.ndarray  # crew c is roster[starts[c] : starts[c + 1]]

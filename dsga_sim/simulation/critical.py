@@ -4,7 +4,7 @@ import numpy as np
 
 from dsga_sim.simulation.arrays import NONE, Arrays
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.jit import kernel
+from dsga_sim.simulation.jit import inlined, kernel
 from dsga_sim.simulation.runs import Runs
 
 
@@ -28,6 +28,21 @@ def critical_operations(floor: Floor, runs: Runs) -> np.ndarray:
     return critical
 
 
+@inlined
+def _what_it_came_from(arrays: Arrays, records: np.ndarray, number: int) -> tuple[int, int]:
+    """When an operation's job arrived, and the operation that it had waited for last: NONE for a release."""
+    operation = arrays.operations[number]
+    job = arrays.jobs[operation.job]
+    arrival, cause = (job.release, NONE) if number == job.first else (records[number - 1].done, number - 1)
+    if operation.release > arrival:
+        arrival, cause = operation.release, NONE
+    for link in range(operation.first_part, operation.stop_part):
+        part = arrays.jobs[arrays.parts[link]]
+        if part.first < part.stop and records[part.stop - 1].done > arrival:
+            arrival, cause = records[part.stop - 1].done, part.stop - 1
+    return arrival, cause
+
+
 @kernel
 def _trace(arrays: Arrays, records: np.ndarray, counts: np.ndarray, critical: np.ndarray) -> None:
     """Walk back from each job's end, always to whichever of job and machine held the operation up."""
@@ -37,10 +52,9 @@ def _trace(arrays: Arrays, records: np.ndarray, counts: np.ndarray, critical: np
             operation = job.stop - 1 if counts[row, number] and job.first < job.stop else NONE
             while operation != NONE and not critical[row, operation]:
                 critical[row, operation] = True
-                record, owner = records[row, operation], arrays.jobs[arrays.operations[operation].job]
-                first = operation == owner.first
-                arrival = owner.release if first else records[row, operation - 1].end
+                record = records[row, operation]
+                arrival, cause = _what_it_came_from(arrays, records[row], operation)
                 freed = NONE if record.previous == NONE else records[row, record.previous].end
                 if arrays.early_setup and record.previous != NONE and record.setup_start < arrival:
                     freed = max(freed, record.setup_end)
-                operation = record.previous if freed >= arrival else NONE if first else operation - 1
+                operation = record.previous if freed >= arrival else cause

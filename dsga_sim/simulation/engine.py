@@ -2,45 +2,70 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from dsga_sim.model.errors import InputError
-from dsga_sim.simulation.compiled_dispatch import run_dispatch
-from dsga_sim.simulation.compiled_sequence import run_sequence
-from dsga_sim.simulation.draws import Draws
+from dsga_sim.simulation.compiled.dispatch import run_dispatch
+from dsga_sim.simulation.compiled.sequence import run_sequence
+from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.runs import SEQUENCE, Runs, blank_runs
-from dsga_sim.simulation.simpy_shop import run_simpy
+from dsga_sim.simulation.runs import DEADLOCK, Draws, Runs, blank_runs
+from dsga_sim.simulation.shop.instructions import Instructions
+from dsga_sim.simulation.shop.luck import Luck
+from dsga_sim.simulation.shop.replication import Replication
+from dsga_sim.simulation.shop.running import outcome_of
+from dsga_sim.simulation.strategy import SEQUENCE, Strategy, with_exact_ties
 
 Engine = Literal["compiled", "simpy"]
 Result = TypeVar("Result")
 # Operations to simulate in one call: some hundredths of a second, and a few megabytes of draws.
-_BATCH = {"compiled": 200_000, "simpy": 2_000}
+_BATCH = {"compiled": 200_000, "simpy": 5_000}
 
 
-class Strategy(NamedTuple):
-    """Something the floor can carry out: an order, how machines pick from it, and the rule it stands for, if any."""
-
-    order: np.ndarray
-    mode: int
-    rule: str | None = None
+class Infeasible(InputError):
+    """The work waits in a circle: in the user's model, or for operations that are pinned."""
 
 
-def run(floor: Floor, orders: np.ndarray, mode: int, draws: Draws, engine: Engine, detailed: bool = False) -> Runs:
-    """Run each order (a row) on each replication."""
-    orders = np.ascontiguousarray(np.atleast_2d(orders), np.int32)
-    runs = blank_runs(floor.arrays, len(orders), len(draws.keys), detailed)
+def run(floor: Floor, strategy: Strategy, draws: Draws, engine: Engine, detailed: bool = False) -> Runs:
+    """Run a strategy on each replication. Its order may have several rows, each of which is run.
+
+    The compiled engine knows nothing of a user's model.
+    """
+    strategy = _for_engines(strategy)
     if engine == "simpy":
-        run_simpy(floor.arrays, orders, mode, draws, runs)
-    elif mode == SEQUENCE:
-        run_sequence(floor.arrays, orders, draws, runs)
+        return floor.processes.run(floor.layout, strategy, draws, detailed)
+    runs = blank_runs(floor.sizes, len(strategy.order), len(draws.keys), detailed)
+    if strategy.mode == SEQUENCE and not floor.crews:
+        run_sequence(floor.arrays, strategy.order, draws, runs)
     else:
-        run_dispatch(floor.arrays, orders, mode, draws, runs)
+        run_dispatch(floor.arrays, floor.crews, strategy, draws, runs)
     return runs
+
+
+def play(floor: Floor, strategy: Strategy, draws: Draws) -> tuple[Replication, int]:
+    """The first replication as SimPy has played it in this process, and its outcome."""
+    strategy = _for_engines(strategy)
+    instructions = Instructions(floor.layout, strategy, strategy.order[0])
+    shop = Replication(floor.layout, instructions, Luck(floor.layout, draws, 0))
+    return shop, outcome_of(shop)
+
+
+def notice_chance(floor: Floor, strategies: Iterable[Strategy]) -> None:
+    """Mark a floor as random if its model draws under any of these strategies.
+
+    Where nothing else varies, a run that draws nothing is the same in every replication, so one run shows it.
+    """
+    if floor.model and not floor.random:
+        floor.random = any(play(floor, each, mean_draws(floor))[0].luck.generators for each in strategies)
+
+
+def _for_engines(strategy: Strategy) -> Strategy:
+    orders = np.ascontiguousarray(np.atleast_2d(strategy.order), np.int32)
+    return strategy._replace(order=orders, score=strategy.score and with_exact_ties(strategy.score))
 
 
 def batch_size(floor: Floor, engine: Engine) -> int:
@@ -69,6 +94,10 @@ def all_cores() -> int:
 
 
 def never_finishes(floor: Floor, machine: int) -> InputError:
+    """The error for a run with this outcome."""
+    if machine == DEADLOCK:
+        where = f" in {floor.model.__name__}" if floor.model else ""
+        return Infeasible(f"deadlock{where}: work remains, and all of it waits for something that never comes")
     return InputError(
         f"{floor.scenario.name}: work on machine {floor.machine_names[machine]} can never finish, because it fails or "
         'closes too soon every time; lengthen its uptime, or set interrupted = "resume" under [[breakdowns]]'

@@ -9,24 +9,43 @@ from dsga_sim.model.objectives import MEASURES, JobTimes
 from dsga_sim.model.plan import Plan, Policy, Progress, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.arrays import NONE, Arrays
-from dsga_sim.simulation.packing import Packing
+from dsga_sim.simulation.hours import Hours
+from dsga_sim.simulation.packing import Packing, mark_plain
+from dsga_sim.simulation.runs import Sizes
 from dsga_sim.simulation.sampling import FIXED
+from dsga_sim.simulation.shop.layout import Layout
+from dsga_sim.simulation.shop.processes import Processes
+from dsga_sim.simulation.shop.shop import SimpyShop
+from dsga_sim.simulation.ticks import scale_for
+from dsga_sim.simulation.work_left import WorkLeft
 
 
 class Floor:
-    """With `progress`, only the work that is left."""
+    """With `progress`, only the work that is left. SimPy runs it in `model`, if there is one."""
 
-    def __init__(self, scenario: Scenario, progress: Progress | None = None) -> None:
-        self.scenario = scenario
+    def __init__(
+        self, scenario: Scenario, progress: Progress | None = None, model: type[SimpyShop] | None = None
+    ) -> None:
+        self.scenario, self.model = scenario, model
         self.progress = progress or Progress()
         self.machine_names = scenario.shop.machines
-        packed = Packing(scenario, self.progress)
-        self.steps, self.scale, self.arrays, self.pinned = packed.steps, packed.scale, packed.arrays, packed.pinned
-        self.random = bool((self.arrays.laws.table["kind"] != FIXED).any())
+        work = WorkLeft(scenario, self.progress)
+        self.steps = work.steps
+        self.scale = scale_for(work, own_model=model is not None)
+        packed = Packing(work, self.scale)
+        self.arrays = packed.arrays
+        self.pinned = packed.pinned
+        self.crews = packed.crews
+        self.reworks = packed.reworks
+        self.random = self._varies()  # a model that draws makes it so too: see `engine.notice_chance`
         self.dues = np.array([np.inf if due is None else round(due * self.scale) for due in scenario.dues], float)
         self.weights = np.array([job.weight for job in scenario.shop.jobs], float)
         # Flow time counts from a job's own release, also when planning starts later.
         self.waited = self.arrays.jobs["release"] - packed.ticks(scenario.releases)
+        self.processes = Processes()
+
+    def _varies(self) -> bool:
+        return bool((self.arrays.laws.table["kind"] != FIXED).any() or len(self.reworks))
 
     def time(self, ticks: float) -> float:
         """Ticks in the shop's unit: an int if it is whole."""
@@ -35,31 +54,68 @@ class Floor:
     def with_arrays(self, arrays: Arrays) -> "Floor":
         floor = copy.copy(self)
         floor.arrays = arrays
+        for name in ("nominal", "built_in", "layout", "hours"):
+            vars(floor).pop(name, None)
         return floor
 
     @cached_property
     def nominal(self) -> "Floor":
-        """The same floor with mean times, and no breakdowns or release delays."""
+        """The same floor with mean times, and no breakdowns, rework or release delays."""
         arrays = self.arrays
-        jobs, options, machines, table = (
-            each.copy() for each in (arrays.jobs, arrays.options, arrays.machines, arrays.laws.table)
-        )
-        jobs["delay_law"] = options["law"] = machines["uptime_law"] = NONE
-        machines["plain"] = ~machines["closes"] & (machines["setup_table"] == NONE)
+        jobs, operations, options = arrays.jobs.copy(), arrays.operations.copy(), arrays.options.copy()
+        machines, table = arrays.machines.copy(), arrays.laws.table.copy()
+        jobs["delay_law"][~jobs["begun"]] = NONE
+        operations["wait_law"] = options["law"] = options["setup_law"] = machines["uptime_law"] = NONE
+        mark_plain(machines, options)
         table["kind"] = FIXED
+        laws = arrays.laws._replace(table=table)
         floor = self.with_arrays(
-            arrays._replace(jobs=jobs, options=options, machines=machines, laws=arrays.laws._replace(table=table))
+            arrays._replace(jobs=jobs, operations=operations, options=options, machines=machines, laws=laws)
         )
+        floor.reworks = self.reworks[:0]
         floor.random = False
+        floor.nominal = floor
         return floor
+
+    @cached_property
+    def built_in(self) -> "Floor":
+        """The same floor without the user's model."""
+        if not self.model:
+            return self
+        floor = self.with_arrays(self.arrays)
+        floor.model = None
+        floor.random = self._varies()
+        return floor
+
+    @cached_property
+    def hours(self) -> list[Hours]:
+        """Of each machine, and then of each member."""
+        rows = [*self.arrays.machines, *(self.crews.members if self.crews else ())]
+        return [Hours(row, self.arrays.spans) for row in rows]
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self)
+
+    @property
+    def sizes(self) -> Sizes:
+        members = len(self.crews.members) if self.crews else 0
+        return Sizes(len(self.arrays.jobs), len(self.steps), len(self.machine_names), members)
 
     @property
     def flexible(self) -> bool:
         return len(self.arrays.options) > len(self.arrays.operations)
 
+    @property
+    def has_changeovers(self) -> bool:
+        return bool((self.arrays.setup_laws != NONE).any())
+
     def measure(self, name: str, completion: np.ndarray, releases: np.ndarray) -> np.ndarray:
         """A measure, in the shop's unit, of jobs' completions and drawn releases in ticks."""
-        values = MEASURES[name](JobTimes(completion, releases - self.waited, self.dues, self.weights))
+        if name == "flow_time":
+            jobs = self.arrays.jobs
+            releases = np.where(jobs["begun"], jobs["release"], releases) - self.waited
+        values = MEASURES[name](JobTimes(completion, releases, self.dues, self.weights))
         return values / (1 if name == "tardy_jobs" else self.scale)
 
     def pinned_first(self, order: np.ndarray) -> np.ndarray:
@@ -73,9 +129,17 @@ class Floor:
         option_of = {(self.steps[op], self.machine_names[machine]): at for at, (op, machine) in enumerate(pairs)}
         found = (option_of.get((Step(*step), name)) for name, steps in plan.sequences.items() for step in steps)
         order = [option for option in found if option is not None]
-        for missing in operations[np.setdiff1d(np.arange(len(operations)), options["operation"][order])]:
-            order.append(missing["first"] + options["time"][missing["first"] : missing["stop"]].argmin())
-        return self.pinned_first(np.array(order, np.int32))
+        missing = np.setdiff1d(np.arange(len(operations)), options["operation"][order])
+        if len(missing) and len(self.arrays.parts):
+            place = {job.name: number for number, job in enumerate(self.scenario.parts_first)}
+            missing = np.array(sorted(missing, key=lambda operation: place[self.steps[operation].job]))
+        return self.pinned_first(np.array([*order, *self.quickest[missing]], np.int32))
+
+    @cached_property
+    def quickest(self) -> np.ndarray:
+        """Each operation's option with the least time, its own setup included."""
+        options = self.arrays.options
+        return np.lexsort((options["time"] + options["setup"], options["operation"]))[self.arrays.operations["first"]]
 
     def plan_of(self, order: np.ndarray, policy: Policy) -> Plan:
         sequences: dict[str, list[Step]] = {name: [] for name in self.machine_names}

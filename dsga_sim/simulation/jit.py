@@ -21,6 +21,8 @@ _PACKAGE = Path(__file__).parent.parent
 # Without numba's runtime a kernel cannot allocate, and is spared reference counting, which costs more than its work.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+_CONSTANTS = (".arrays", ".runs", ".strategy", ".limits", ".jit")  # modules without kernels that kernels draw on
+
 # Widens a narrow integer, and keeps a constant from compiling a kernel of its own.
 whole: Callable[[Any], Any] = np.int64
 
@@ -62,7 +64,9 @@ def _cache_root() -> Path | None:
 @cache
 def _digest(module: str) -> str:
     source = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from (dsga_sim\.(?:simulation\.\w+|search\.\w+|model\.limits)) import", source, re.M)
+    if "simulation.jit import" not in source and not module.endswith(_CONSTANTS):
+        return ""  # nothing here is compiled
+    imported = re.findall(r"^from (dsga_sim\.(?:simulation\.[\w.]+|search\.[\w.]+|model\.limits)) import", source, re.M)
     parts = (source, str(numba.config.BOUNDSCHECK), *map(_digest, imported))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 

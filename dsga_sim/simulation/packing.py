@@ -1,227 +1,215 @@
-"""Number the work still to be done in a scenario, and pack it into arrays."""
+"""Number the work that is left, and pack it into arrays."""
 
-import hashlib
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from dsga_sim.model.calendar import Calendar
-from dsga_sim.model.distributions import Distribution, fixed
+from dsga_sim.model.calendar import Calendar, Span
+from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import InputError
-from dsga_sim.model.limits import MAX_STOPS
-from dsga_sim.model.plan import Progress, Step
-from dsga_sim.model.scenario import START, Scenario, Setup
-from dsga_sim.model.shop import Option
-from dsga_sim.model.validation import open_time
-from dsga_sim.simulation.arrays import JOB, MACHINE, NONE, OPERATION, OPTION, Arrays
-from dsga_sim.simulation.remaining import remaining_time
+from dsga_sim.model.scenario import START, Setup
+from dsga_sim.simulation.arrays import JOB, MACHINE, NONE, OPERATION, OPTION, REWORK, Arrays, Crews
 from dsga_sim.simulation.sampling import pack_laws
-from dsga_sim.simulation.ticks import ticks_per_unit
-
-
-class _Timing(NamedTuple):
-    """An option's time is `multiplier` times a draw (or 1), from the source with this key."""
-
-    operation: int
-    machine: int
-    multiplier: float
-    distribution: Distribution | None
-    key: int
-
-    @property
-    def mean(self) -> float:
-        return self.multiplier * self.distribution.mean if self.distribution else self.multiplier
+from dsga_sim.simulation.work_left import WorkLeft, key_of
 
 
 class Packing:
-    """Finished operations are left out, and running and frozen ones are pinned to the front of their machines."""
-
-    def __init__(self, scenario: Scenario, progress: Progress) -> None:
-        self.scenario, self.progress = scenario, progress
-        self.machine_names = scenario.shop.machines
-        self._machine_number = {name: number for number, name in enumerate(self.machine_names)}
+    def __init__(self, work: WorkLeft, scale: int) -> None:
+        self.work, self.scenario, self.scale = work, work.scenario, scale
+        shop = self.scenario.shop
+        self._job_number = {job.name: number for number, job in enumerate(shop.jobs)}
+        self._machine_number = {name: number for number, name in enumerate(shop.machines)}
+        self._operation_number = {step: number for number, step in enumerate(work.steps)}
+        self._families = {name: number for number, name in enumerate(shop.families, 1)}
         self._laws: dict[Distribution, int] = {}
-        self._family_of = {job.name: job.family for job in scenario.shop.jobs}
-        self._families = {name: number for number, name in enumerate(dict.fromkeys(self._family_of.values()), 1)}
-        running = {step: done.machine for step, done in self.progress.begun.items() if done.end is None}
-        self._pins = running | dict(self.progress.frozen)
-        self.steps: list[Step] = []
-        timings = list(self._timings())
-        releases = list(self._releases())
-        self.scale = self._choose_scale(timings, releases)
-        self.arrays = self._pack(timings, releases)
+        self._spans: list[Span] = []
+        self.crews = self._crews()
+        self.reworks = self._reworks()
+        self.arrays = self._arrays()
         self.pinned = self._pin()
 
     def ticks(self, times: object) -> np.ndarray:
         return np.rint(np.asarray(times, float) * self.scale).astype(np.int64)
 
-    def _timings(self) -> Iterator[_Timing]:
-        for job in self.scenario.shop.jobs:
-            job_key = _key("job", job.name)
-            for number, operation in enumerate(job.route, 1):
-                step = Step(job.name, number)
-                begun, pin = self.progress.begun.get(step), self._pins.get(step)
-                if begun and begun.end is not None:
-                    continue
-                for option in operation:
-                    if pin in (None, option.machine):
-                        timing = self._timing(job.name, option, job_key + number)
-                        yield self._rest_of(timing, option.machine, begun.start) if begun else timing
-                self.steps.append(step)
-
-    def _timing(self, job: str, option: Option, key: int) -> _Timing:
-        place = len(self.steps), self._machine_number[option.machine]
-        if not (factor := self.scenario.factor(job, option.machine)):
-            return _Timing(*place, 1 if option.distribution else option.time, option.distribution, key)
-        if factor.per != "operation":
-            key = _key(f"factor {factor.number}", job if factor.per == "job" else option.machine)
-        return _Timing(*place, option.time, factor.distribution, key)
-
-    def _rest_of(self, timing: _Timing, machine: str, start: float) -> _Timing:
-        worked = open_time(self.scenario.calendars.get(machine), start, self.progress.now)
-        rest = remaining_time(timing.distribution or fixed(1), timing.multiplier, worked)
-        return timing._replace(multiplier=1, distribution=rest)
-
-    def _releases(self) -> Iterator[tuple[float, Distribution | None]]:
-        """When each job's remaining work may begin (for a finished job, its completion), and the delay to come."""
-        now, begun = self.progress.now, self.progress.begun
-        for job, release in zip(self.scenario.shop.jobs, self.scenario.releases, strict=True):
-            last, delay = begun.get(Step(job.name, len(job.route))), self.scenario.delays.get(job.name)
-            if last and last.end is not None:
-                yield last.end, None
-            elif Step(job.name, 1) in begun:
-                yield now, None
-            elif release < now:
-                yield now, delay and remaining_time(delay, 1, now - release)
-            else:
-                yield release, delay
-
-    def _choose_scale(self, timings: list[_Timing], releases: list[tuple[float, Distribution | None]]) -> int:
-        scenario = self.scenario
-        setups = {rule.time for rules in scenario.setups.values() for rule in rules}
-        others = setups | {delay for _, delay in releases if delay}
-        others |= {law for failures in scenario.failures.values() for law in (failures.uptime, failures.repair)}
-        means = [timing.mean for timing in timings]
-        points = [self.progress.now, *(release for release, _ in releases), *(law.mean for law in others)]
-        points += [abs(due) for due in scenario.dues if due]
-        for calendar in set(scenario.calendars.values()):
-            points += [calendar.period, *(edge for span in calendar.windows + calendar.outages for edge in span)]
-        work = sum(means) + len(self.steps) * max((setup.mean for setup in setups), default=0)
-        stretch = self._stretch(timings, max((release for release, _ in releases), default=0))
-        random = [law.mean for law in others if law.random]
-        random += [timing.mean for timing in timings if timing.distribution and timing.distribution.random]
-        return ticks_per_unit(means + points, max(points) + work * stretch, min(filter(None, random), default=None))
-
-    def _stretch(self, timings: list[_Timing], last_release: float) -> float:
-        """How many times longer stops make work last, at worst. Refuses stops too frequent to simulate."""
-        loads = np.bincount([t.machine for t in timings], [t.mean for t in timings], len(self.machine_names))
-        worst = 1.0
-        for name, load in zip(self.machine_names, loads.tolist(), strict=True):
-            stretch, stops = 1.0, 0.0
-            if (calendar := self.scenario.calendars.get(name)) and calendar.period:
-                stretch = calendar.period / sum(closes - opens for opens, closes in calendar.windows)
-                stops = (last_release + load * stretch) / calendar.period * len(calendar.windows)
-            if failures := self.scenario.failures.get(name):
-                uptime, repair = failures.uptime.mean, failures.repair.mean
-                stops += (
-                    (last_release / (uptime + repair) + load * stretch / uptime) if failures.elapsed else load / uptime
-                )
-                stretch *= 1 + repair / uptime
-            if stops > MAX_STOPS:
-                raise InputError(
-                    f"machine {name} would stop about {stops:.0e} times in one run (the limit is {MAX_STOPS:,}); "
-                    "check that its uptime and shifts are in the same unit as the work"
-                )
-            worst = max(worst, stretch)
-        return worst
-
     def _law(self, distribution: Distribution | None) -> int:
         return NONE if distribution is None else self._laws.setdefault(distribution, len(self._laws))
 
-    def _pack(self, timings: list[_Timing], releases: list[tuple[float, Distribution | None]]) -> Arrays:
-        shop_jobs = self.scenario.shop.jobs
-        job_number = {job.name: number for number, job in enumerate(shop_jobs)}
-        jobs, operations = np.zeros(len(shop_jobs), JOB), np.zeros(len(self.steps), OPERATION)
+    def _random_law(self, distribution: Distribution | None) -> int:
+        return self._law(distribution) if distribution and distribution.random else NONE
+
+    def _arrays(self) -> Arrays:
+        jobs = self._jobs()
+        operations = self._operations(jobs)
+        options = self._options(operations)
+        jobs["first"], jobs["stop"] = _stretches(operations["job"], len(jobs))
+        operations["first"], operations["stop"] = _stretches(options["operation"], len(operations))
+        parts, users = self._link(jobs, operations)
+        machines = self._machines()
+        family_class, setup_laws = self._changeovers(machines)
+        mark_plain(machines, options)
+        held_back = len(parts) or operations["release"].any() or operations["wait"].any()
+        return Arrays(
+            jobs=jobs,
+            operations=operations,
+            options=options,
+            machines=machines,
+            spans=self.ticks(self._spans).reshape(-1, 2),
+            family_class=family_class,
+            setup_laws=setup_laws,
+            parts=parts,
+            users=users,
+            laws=pack_laws(list(self._laws), self.scale),
+            now=int(self.ticks(self.work.progress.now)),
+            early_setup=self.scenario.settings.execution.early_setup,
+            chains=not (held_back or self.scenario.unlimited),
+        )
+
+    def _jobs(self) -> np.ndarray:
+        releases = self.work.releases
+        jobs = np.zeros(len(releases), JOB)
+        jobs["release"] = self.ticks([release.time for release in releases])
+        jobs["delay_law"] = [self._law(release.delay) for release in releases]
+        jobs["begun"] = [release.begun for release in releases]
+        jobs["key"] = [key_of("release", name) for name in self._job_number]
+        return jobs
+
+    def _operations(self, jobs: np.ndarray) -> np.ndarray:
+        steps, waits = self.work.steps, self.work.waits
+        operations = np.zeros(len(steps), OPERATION)
+        operations["job"] = [self._job_number[step.job] for step in steps]
+        operations["key"] = jobs["key"][operations["job"]] + np.array([step.step for step in steps], np.uint64)
+        operations["wait"] = self.ticks([wait.mean for wait in waits])
+        operations["wait_law"] = [self._random_law(wait) for wait in waits]
+        operations["begun"] = [step in self.work.progress.begun for step in steps]
+        operations["release"] = self.ticks([self.scenario.step_releases.get(step, 0) for step in steps])
+        operations["release"][operations["begun"]] = 0
+        return operations
+
+    def _options(self, operations: np.ndarray) -> np.ndarray:
+        timings = self.work.timings
         options = np.zeros(len(timings), OPTION)
         options["operation"] = [timing.operation for timing in timings]
-        options["machine"] = [timing.machine for timing in timings]
+        options["job"] = operations["job"][options["operation"]]
+        options["family"] = np.array([self._families[name] for name in self.work.families])[options["operation"]]
+        options["machine"] = [self._machine_number[timing.machine] for timing in timings]
         options["time"] = self.ticks([timing.mean for timing in timings])
-        options["law"] = [
-            self._law(t.distribution) if t.distribution and t.distribution.random else NONE for t in timings
-        ]
+        options["law"] = [self._random_law(timing.distribution) for timing in timings]
         options["multiplier"] = [timing.multiplier * self.scale for timing in timings]
         options["key"] = [timing.key for timing in timings]
-        operations["job"] = [job_number[step.job] for step in self.steps]
-        options["job"] = operations["job"][options["operation"]]
-        for table, owners in ((jobs, operations["job"]), (operations, options["operation"])):
-            table["first"] = np.searchsorted(owners, np.arange(len(table)))
-            table["stop"] = np.searchsorted(owners, np.arange(len(table)), side="right")
-        jobs["release"] = self.ticks([release for release, _ in releases])
-        jobs["delay_law"] = [self._law(delay) for _, delay in releases]
-        jobs["family"] = [self._families[job.family] for job in shop_jobs]
-        jobs["key"] = [_key("release", job.name) for job in shop_jobs]
-        operations["key"] = jobs["key"][operations["job"]] + np.array([step.step for step in self.steps], np.uint64)
-        machines, spans = self._pack_machines()
-        family_class, setup_laws = self._pack_setups(machines)
-        machines["plain"] = ~machines["closes"] & (machines["uptime_law"] == NONE) & (machines["setup_table"] == NONE)
-        laws, now = pack_laws(list(self._laws), self.scale), int(self.ticks(self.progress.now))
-        early_setup = self.scenario.settings.execution.early_setup
-        return Arrays(jobs, operations, options, machines, spans, family_class, setup_laws, laws, now, early_setup)
+        options["setup"] = self.ticks([timing.setup.mean for timing in timings])
+        options["setup_law"] = [self._random_law(timing.setup) for timing in timings]
+        return options
 
-    def _pack_machines(self) -> tuple[np.ndarray, np.ndarray]:
-        machines = np.zeros(len(self.machine_names), MACHINE)
-        spans: list[tuple[float, float]] = []
-        for name, machine in zip(self.machine_names, machines, strict=True):
-            calendar, failures = self.scenario.calendars.get(name, Calendar()), self.scenario.failures.get(name)
-            machine["period"], machine["key"] = self.ticks(calendar.period), _key("machine", name)
-            machine["closes"] = calendar != Calendar()
-            for what, stretches in (("window", calendar.windows), ("outage", calendar.outages)):
-                machine[f"first_{what}"], machine[f"stop_{what}"] = len(spans), len(spans) + len(stretches)
-                spans += stretches
-            if calendar.period and not np.diff(self.ticks(calendar.windows)).all():
-                raise InputError(f"machine {name} has a shift too short to count beside the work; lengthen it")
-            machine["uptime_law"] = self._law(failures.uptime if failures else None)
-            if failures:
-                machine["repair_law"] = self._law(failures.repair)
+    def _reworks(self) -> np.ndarray:
+        """A row for each option, or none at all."""
+        timings = self.work.timings
+        reworks = np.zeros(len(timings) if any(timing.rework for timing in timings) else 0, REWORK)
+        for number, timing in enumerate(timings):
+            if timing.rework:
+                reworks[number] = timing.rework.chance, timing.rework.share, round(timing.worked * self.scale)
+        return reworks
+
+    def _link(self, jobs: np.ndarray, operations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The jobs that each operation waits for, and the operations that wait for each job."""
+        links = [
+            (self._operation_number[step], self._job_number[part])
+            for step, parts in self.scenario.parts.items()
+            if step not in self.work.progress.begun
+            for part in parts
+        ]
+        users, parts = np.array(sorted(links), np.int64).reshape(-1, 2).T
+        by_part = np.argsort(parts, kind="stable")
+        operations["first_part"], operations["stop_part"] = _stretches(users, len(operations))
+        jobs["first_user"], jobs["stop_user"] = _stretches(parts[by_part], len(jobs))
+        return parts.copy(), users[by_part]
+
+    def _keep_hours(self, row: np.void, calendar: Calendar, who: str) -> None:
+        row["period"] = self.ticks(calendar.period)
+        row["closes"] = calendar != Calendar()
+        for what, stretches in (("window", calendar.windows), ("outage", calendar.outages)):
+            row[f"first_{what}"] = len(self._spans)
+            self._spans += stretches
+            row[f"stop_{what}"] = len(self._spans)
+        if calendar.period and not np.diff(self.ticks(calendar.windows)).all():
+            raise InputError(f"{who} has a shift too short to count beside the work; lengthen it")
+
+    def _crews(self) -> Crews | None:
+        staff = self.scenario.staff
+        if not staff.crews:
+            return None
+        numbers = {name: number for number, name in enumerate(staff.members)}
+        members = np.zeros(len(numbers), MACHINE)
+        for name, row in zip(numbers, members, strict=True):
+            self._keep_hours(row, staff.calendars.get(name, Calendar()), f"member {name}")
+        skills = Counter(name for crew in staff.crews.values() for name in crew)
+        roster = [numbers[name] for crew in staff.crews.values() for name in sorted(crew, key=skills.__getitem__)]
+        return Crews(members, np.array(roster, np.int64), np.cumsum([0, *map(len, staff.crews.values())]))
+
+    def _machines(self) -> np.ndarray:
+        scenario, staff = self.scenario, self.scenario.staff
+        crew_number: dict[str | None, int] = {name: number for number, name in enumerate(staff.crews)}
+        machines = np.zeros(len(self._machine_number), MACHINE)
+        for (name, number), machine in zip(self._machine_number.items(), machines, strict=True):
+            self._keep_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
+            machine["key"] = key_of("machine", name)
+            machine["unlimited"] = name in scenario.unlimited
+            machine["setters"] = crew_number.get(staff.setters.get(name), NONE)
+            machine["runners"] = crew_number.get(staff.runners.get(name), NONE)
+            machine["timekeeper"] = number if machine["period"] else self._timekeeper(name)
+            machine["uptime_law"] = NONE
+            if failures := scenario.failures.get(name):
+                machine["uptime_law"], machine["repair_law"] = self._law(failures.uptime), self._law(failures.repair)
                 machine["elapsed"], machine["restart"] = failures.elapsed, failures.restart
-        by_time = sorted(
-            self.progress.begun.items(), key=lambda item: (item[1].end is None, item[1].start, item[1].end)
-        )
-        for step, reported in by_time:
-            machines["family"][self._machine_number[reported.machine]] = self._families[self._family_of[step.job]]
-        return machines, self.ticks(spans).reshape(-1, 2)
+        begun = self.work.progress.begun
+        for step in sorted(begun, key=lambda step: (begun[step].end is None, begun[step].start, begun[step].end)):
+            family = scenario.shop.jobs[self._job_number[step.job]].family_at(step.step)
+            machines["family"][self._machine_number[begun[step].machine]] = self._families[family]
+        return machines
 
-    def _pack_setups(self, machines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rules_of = [tuple(self.scenario.setups.get(name, ())) for name in self.machine_names]
+    def _timekeeper(self, machine: str) -> int:
+        """A machine with no shifts of its own keeps those of its crew's first member, if all members have shifts."""
+        staff = self.scenario.staff
+        members = staff.crews.get(staff.runners.get(machine, ""), ())
+        if members and all(staff.calendars.get(member, Calendar()).period for member in members):
+            return len(self._machine_number) + staff.members.index(members[0])
+        return self._machine_number[machine]
+
+    def _changeovers(self, machines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rules_of = [tuple(self.scenario.setups.get(name, ())) for name in self._machine_number]
         tables = {rules: number for number, rules in enumerate(dict.fromkeys(filter(None, rules_of)))}
         machines["setup_table"] = [tables.get(rules, NONE) for rules in rules_of]
         named = {name for rules in tables for rule in rules for name in (*(rule.sources or ()), *(rule.targets or ()))}
         classes = {START: 0} | {name: number for number, name in enumerate(sorted(named - {START}), 2)}
         laws = np.full((len(tables), len(classes) + 1, len(classes) + 1), NONE, np.int32)
         for table, rules in zip(laws, tables, strict=True):
-            self._fill_setup_table(table, rules, classes)
+            self._fill_changeovers(table, rules, classes)
         return np.array([0] + [classes.get(name, 1) for name in self._families], np.int64), laws
 
-    def _fill_setup_table(self, table: np.ndarray, rules: Sequence[Setup], classes: dict[str, int]) -> None:
+    def _fill_changeovers(self, table: np.ndarray, rules: Sequence[Setup], classes: dict[str, int]) -> None:
+        def rows_of(names: frozenset[str] | None) -> Sequence[int]:
+            return range(1, len(table)) if names is None else [classes[name] for name in names]
+
         for sources, targets, time in rules:
-            rows, columns = (
-                range(1, len(table)) if names is None else [classes[name] for name in names]
-                for names in (sources, targets)
-            )
-            table[np.ix_(rows, columns)] = self._law(time) if time.mean else NONE
+            table[np.ix_(rows_of(sources), rows_of(targets))] = self._law(time) if time.mean else NONE
 
     def _pin(self) -> np.ndarray:
+        """Give pinned operations their turns, and give their options."""
         operations, machines = self.arrays.operations, self.arrays.machines
         operations["turn"] = NONE
-        number_of = {step: number for number, step in enumerate(self.steps) if step in self._pins}
-        for step, name in self._pins.items():
+        pinned = [self._operation_number[step] for step in self.work.pins]
+        for operation, name in zip(pinned, self.work.pins.values(), strict=True):
             machine = machines[self._machine_number[name]]
-            operations["turn"][number_of[step]] = machine["pinned"]
+            operations["turn"][operation] = machine["pinned"]
             machine["pinned"] += 1
-        return operations["first"][[number_of[step] for step in self._pins]].astype(np.int32)
+        return operations["first"][pinned].astype(np.int32)
 
 
-def _key(kind: str, name: str) -> int:
-    """A source's key comes from its name, so that it keeps its draws when other jobs or machines come and go."""
-    return int.from_bytes(hashlib.blake2b(f"{kind}:{name}".encode(), digest_size=8).digest()) >> 1
+def mark_plain(machines: np.ndarray, options: np.ndarray) -> None:
+    machines["plain"] = ~machines["closes"] & (machines["uptime_law"] == NONE) & (machines["setup_table"] == NONE)
+    machines["plain"][options["machine"][options["setup"] > 0]] = False
+
+
+def _stretches(owners: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each owner's rows begin and stop, in rows that are sorted by owner."""
+    return np.searchsorted(owners, np.arange(count)), np.searchsorted(owners, np.arange(count), side="right")

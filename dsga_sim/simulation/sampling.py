@@ -5,28 +5,21 @@ Keys are mixed with SplitMix64 (Steele, Lea and Flood 2014). A sampler that need
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from dsga_sim.model.distributions import Distribution, Kind
+from dsga_sim.simulation.arrays import Laws
 from dsga_sim.simulation.jit import inlined, kernel
 
 KINDS = get_args(Kind)
 FIXED, EXPONENTIAL, LOGNORMAL, GAMMA, NORMAL, WEIBULL, UNIFORM, TRIANGULAR, PERT, EMPIRICAL = range(len(KINDS))
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_LONGEST_DRAW = 2.0**54  # in ticks: far beyond any horizon, and safe to add up
+LONGEST_DRAW = 2.0**54  # in ticks: far beyond any horizon, and safe to add up
 _LAW = np.dtype([("kind", "i8"), ("first", "i8"), ("count", "i8"), ("mean", "f8")])
 Key = np.uint64
 Row = Any  # one record of a structured array
-
-
-class Laws(NamedTuple):
-    """Distributions as arrays. A "law" is an index into `table`; -1 is none."""
-
-    table: np.ndarray
-    parameters: np.ndarray
-    ticks_per_unit: float
 
 
 def pack_laws(distributions: Sequence[Distribution], ticks_per_unit: int) -> Laws:
@@ -133,4 +126,4 @@ def _sample(laws: Laws, law: int, key: Key) -> float:
 
 @kernel
 def sample_ticks(laws: Laws, law: int, key: Key, multiplier: float) -> int:
-    return int(min(_sample(laws, law, key) * multiplier + 0.5, _LONGEST_DRAW))
+    return int(min(_sample(laws, law, key) * multiplier + 0.5, LONGEST_DRAW))

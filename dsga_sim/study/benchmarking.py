@@ -48,7 +48,7 @@ def benchmark(
 ) -> Benchmark:
     """Solve each target `runs` times. Names may be ranges (la01-la10) or patterns (ta*).
 
-    `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications and parameters.
+    `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
     options = SearchOptions(**search)
     require_range("runs", runs, 1, MAX_RUNS)
@@ -72,7 +72,7 @@ def expanded(targets: Target | Sequence[Target]) -> list[Target]:
 
 
 def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> Row:
-    result = search_floor(Floor(scenario), options, seed + number)
+    result = search_floor(Floor(scenario, model=options.model), options, seed + number)
     if result.interrupted:
         raise KeyboardInterrupt
     value, known = result.objective.value, result.best_known

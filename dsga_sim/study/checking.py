@@ -11,7 +11,20 @@ def check(target: Target, plan: PlanLike) -> list[str]:
     scenario, given = load(target), as_plan(plan)
     with located(label_of(given)):
         found = faults(scenario, given)
-    stated, end = getattr(given, "record", {}).get("makespan"), max((each.end for each in given.operations), default=0)
-    if given.operations and isinstance(stated, int | float) and not end - 1e-6 <= stated <= end + 1e-6:
-        found.append(f"the makespan is given as {stated}, but the last operation ends at {end}")
+    record = getattr(given, "record", {})
+    stated = record.get("makespan")
+    if given.operations and isinstance(stated, int | float):
+        jobs = {job.name: job for job in scenario.shop.jobs}
+        waits = [
+            jobs[each.job].details_of(each.step).wait_time
+            for each in given.operations
+            if each.job in jobs and not found
+        ]
+        ends = [each.end for each in given.operations]
+        end = max(end + wait.mean for end, wait in zip(ends, waits, strict=True)) if waits else max(ends)
+        # A model's hooks, and a random wait that was under way, take times that the plan does not show.
+        if record.get("own_model") or (given.progress and any(wait.random for wait in waits)):
+            end = max(*ends, stated)
+        if abs(stated - end) > 1e-6 + 1e-12 * end:
+            found.append(f"the makespan is given as {stated}, but the last operation ends at {end}")
     return found

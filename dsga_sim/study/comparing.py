@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -14,13 +15,14 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.simulation.engine import Engine, Strategy
+from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.rules import rule_names, rule_strategy
+from dsga_sim.simulation.rules import pull_differs, rule_names, rule_strategy
+from dsga_sim.simulation.strategy import DISPATCH, PULL, Strategy
 from dsga_sim.study import inputs
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.simulating import deadlocks
 from dsga_sim.study.statistics import paired_difference, risk_estimate
+from dsga_sim.study.translating import deadlocks, strategy_of
 
 
 class Standing(NamedTuple):
@@ -83,8 +85,13 @@ def compare(
     replications: int = inputs.REPLICATIONS,
     seed: int | None = None,
     workers: int | None = None,
+    model: inputs.Model | None = None,
 ) -> Comparison:
-    """Compare plans, each under its own policy unless one is given, and rules run live: all of them by default."""
+    """Compare plans, each under its own policy unless one is given, and rules run live: all of them by default.
+
+    Rules run under pull if that is the policy given, and otherwise under dispatch. Where neither rules nor a policy
+    are named, they run under both.
+    """
     workers, seed, scenario = (
         inputs.checked_workers(workers, replications, engine),
         inputs.seed_or_drawn(seed),
@@ -99,22 +106,21 @@ def compare(
         else [getattr(plan, "path", None) or f"plan {n}" for n, plan in enumerate(given, 1)]
     )
     # Plans made in mid-run are compared from the latest state of the floor that any of them knows.
-    floor = Floor(
-        scenario, max((plan.progress for plan in given if plan.progress), key=lambda each: each.now, default=None)
-    )
+    latest = max((plan.progress for plan in given if plan.progress), key=lambda each: each.now, default=None)
+    floor = Floor(scenario, latest, inputs.checked_model(model))
     field: dict[str, Strategy] = {}
     for name, plan in zip(map(str, names), given, strict=True):
-        field[name if name not in field else f"{name} ({len(field) + 1})"] = inputs.strategy_of(
-            floor, plan, None, policy
-        )
-    for strategy in (rule_strategy(floor, rule) for rule in (rule_names(floor) if rules is None else rules)):
-        field[f"rule {strategy.rule}" if strategy.rule in names else str(strategy.rule)] = strategy
-    objective = scenario.objective
-    samples = {
-        name: Replications(floor, strategy, seed, engine, workers).extend_to(replications)[objective.measure]
-        for name, strategy in field.items()
-        if not deadlocks(floor, strategy)
-    }
+        field[name if name not in field else f"{name} ({len(field) + 1})"] = strategy_of(floor, plan, None, policy)
+    for name, strategy in _rules(floor, rules, policy).items():
+        field[f"rule {name}" if name in names else name] = strategy
+    objective, samples = scenario.objective, {}
+    with floor.processes.spread(workers):
+        notice_chance(floor, field.values())
+        for name, strategy in field.items():
+            if not deadlocks(floor, strategy):
+                with suppress(Infeasible):
+                    sampled = Replications(floor, strategy, seed, engine, workers).extend_to(replications)
+                    samples[name] = sampled[objective.measure]
     if not samples:
         raise InputError("there is nothing to compare; give a plan that does not deadlock, or a rule")
     values = {name: risk_estimate(outcomes, objective, floor.random) for name, outcomes in samples.items()}
@@ -126,6 +132,17 @@ def compare(
         for a, b in combinations(ranking, 2)
     ]
     behind = {pair.worse: pair[2:] for pair in pairs if pair.better == ranking[0]} | {ranking[0]: (0.0, 0.0, 0.0)}
-    standings = [Standing(name, inputs.policy_of(field[name]), *values[name], *behind[name]) for name in ranking]
-    standings += [Standing._make((name, "sequence", *[math.inf] * 6)) for name in field if name not in samples]
+    standings = [Standing(name, field[name].policy, *values[name], *behind[name]) for name in ranking]
+    standings += [Standing._make((name, field[name].policy, *[math.inf] * 6)) for name in field if name not in samples]
     return Comparison(scenario, seed, len(samples[ranking[0]]), standings, pairs, samples)
+
+
+def _rules(floor: Floor, names: Sequence[str] | None, policy: str | None) -> dict[str, Strategy]:
+    if policy in (None, "auto") and floor.scenario.settings.execution.policy == "pull":
+        policy = "pull"
+    mode = PULL if policy == "pull" else DISPATCH
+    strategies = [rule_strategy(floor, name, mode) for name in (rule_names(floor) if names is None else names)]
+    found = {str(strategy.rule): strategy for strategy in strategies}
+    if names is None and policy in (None, "auto") and pull_differs(floor):
+        found |= {f"{name} (pull)": rule_strategy(floor, name, PULL) for name in found}
+    return found

@@ -6,12 +6,15 @@ it is used.
 
 import dataclasses
 import hashlib
+import re
+from types import CodeType, FunctionType
 
 from pydantic import BaseModel
 
 from dsga_sim.model.scenario import Scenario
 
 RELEASE_1 = "0.1.0"
+_BOOKKEEPING = ("__module__", "__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__")
 _LATER_FIELDS = {
     "Job": ("after", "details"),
     "Plan": ("priorities", "pull"),
@@ -37,14 +40,35 @@ def _text(value: object) -> str:
         return f"[{', '.join(map(_text, value))}]"
     if type(value) is tuple:
         return f"({', '.join(map(_text, value))}{',' if len(value) == 1 else ''})"
+    if isinstance(value, type):
+        return _code_of(value)
     if isinstance(value, BaseModel):
         names = list(type(value).model_fields)
-    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+    elif dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later(value, field.name)]
     else:
         return repr(value)
     used = [name for name in names if getattr(value, name) or not _is_later(value, name)]
     return f"{type(value).__name__}({', '.join(f'{name}={_text(getattr(value, name))}' for name in used)})"
+
+
+def _code_of(model: type) -> str:
+    """A user's model, such that a change to its code or to its plain values shows."""
+    classes = [each for each in model.__mro__ if each.__module__.partition(".")[0] not in ("dsga_sim", "builtins")]
+    members = [(name, each) for own in classes for name, each in vars(own).items() if name not in _BOOKKEEPING]
+    return repr([model.__qualname__, *((name, _essence(each, 3)) for name, each in members)])
+
+
+def _essence(value: object, depth: int) -> object:
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, [_essence(each, depth) for each in value.co_consts]
+    if isinstance(value, FunctionType) and depth:
+        names = [name for name in value.__code__.co_names if name in value.__globals__]
+        used = [*(value.__globals__[name] for name in names), *(cell.cell_contents for cell in value.__closure__ or ())]
+        return _essence(value.__code__, depth), [_essence(each, depth - 1) for each in (*used, value.__defaults__)]
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
 def _is_later(owner: object, name: str) -> bool:

@@ -6,22 +6,18 @@ from typing import get_args
 
 from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.plan_file import load_plan
-from dsga_sim.model.errors import InputError, located, require_choice, require_range
+from dsga_sim.model.errors import InputError, located, require_choice, require_range, shown
 from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_WORKERS
 from dsga_sim.model.plan import Plan, Policy
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import coverage_faults
-from dsga_sim.search.methods import POLICY_NAMES
-from dsga_sim.search.starts import frozen
-from dsga_sim.simulation.engine import Engine, Strategy, all_cores
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.rules import rule_strategy
-from dsga_sim.simulation.runs import SEQUENCE
+from dsga_sim.simulation.engine import Engine, all_cores
+from dsga_sim.simulation.shop.shop import SimpyShop
 
-MODES = {name: mode for mode, name in POLICY_NAMES.items()}
 REPLICATIONS = 1000
 PlanLike = Plan | PathLike
+Model = type[SimpyShop]
 
 
 def seed_or_drawn(seed: int | None) -> int:
@@ -64,15 +60,10 @@ def checked_plan(scenario: Scenario, given: PlanLike) -> Plan:
     return plan
 
 
-def strategy_of(floor: Floor, plan: Plan | None, rule: str | None, policy: str | None) -> Strategy:
-    """A plan under its own policy or the one given. A rule under the sequence policy keeps its mean-time order."""
-    require_choice("policy", policy or "auto", ("auto", *MODES))
-    if rule := rule or (plan.rule if plan else None):
-        live = rule_strategy(floor, rule)
-        return Strategy(frozen(floor, live), SEQUENCE) if policy == "sequence" else live
-    assert plan
-    return Strategy(floor.order_of(plan), MODES[policy if policy in MODES else plan.policy])
-
-
-def policy_of(strategy: Strategy) -> Policy:
-    return "sequence" if strategy.mode == SEQUENCE else "dispatch"
+def checked_model(model: Model | None) -> Model | None:
+    if model is not None and not (isinstance(model, type) and issubclass(model, SimpyShop)):
+        mend = (
+            "the class itself, with no brackets" if isinstance(model, SimpyShop) else "a class derived from SimpyShop"
+        )
+        raise InputError(f"model is {shown(model)}; give {mend}")
+    return model

@@ -1,4 +1,4 @@
-"""What the replications say about each job and each machine."""
+"""What the replications say about each job, machine, work centre and crew."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -46,6 +46,21 @@ class MachineOutlook(NamedTuple):
     drift: float  # how far its operations start from their planned times, on average
 
 
+class CentreOutlook(NamedTuple):
+    centre: str
+    machines: int | None  # None if it is unlimited
+    load: float | None  # setups and work, as a share of its machines' open hours
+    in_work: float  # how many jobs it has in hand, on average over its open hours
+    critical_share: float  # its share of the time on critical paths
+
+
+class CrewOutlook(NamedTuple):
+    crew: str
+    members: int
+    load: float  # the share of its members' hours that they spend at machines, for this crew or another
+    critical_share: float  # the share of the time on critical paths that is spent waiting for one of them
+
+
 def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]:
     floor, completions = sampled.floor, sampled["completion"].T
     scenario, clock = floor.scenario, floor.scenario.clock
@@ -64,25 +79,61 @@ def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]
 
 
 def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
-    floor, usage, span = sampled.floor, sampled["usage"], max(1.0, sampled["span"].sum(dtype=float))
+    floor, span = sampled.floor, max(1.0, sampled["span"].sum(dtype=float))
+    usage = sampled["usage"][:, : len(floor.machine_names)]
     totals = (usage[name].sum(axis=0, dtype=float) / span for name in ("working", "setup", "repair", "closed"))
-    critical_time = sampled["critical_time"].sum(axis=0)
     columns = (
         *totals,
         sampled["critical"].sum(axis=0),
-        critical_time / max(1, critical_time.sum()),
+        _critical_shares(sampled, "critical_time"),
         sampled["machine_drift"].mean(axis=0),
     )
     outlooks = []
     for name, (working, setup, repair, closed, hits, share, drift) in zip(
         floor.machine_names, np.transpose(columns).tolist(), strict=True
     ):
-        idle, critical = (
-            max(0, round(1 - working - setup - repair - closed, 12)),
-            _share(int(hits), len(usage), floor.random),
-        )
+        if name in floor.scenario.unlimited and working + setup > 1 - closed:  # several jobs at once
+            working, setup = (each * (1 - closed) / (working + setup) for each in (working, setup))
+        idle = max(0, round(1 - working - setup - repair - closed, 12))
+        critical = _share(int(hits), len(usage), floor.random)
         outlooks.append(MachineOutlook(name, working, setup, repair + closed, idle, closed, *critical, share, drift))
     return outlooks
+
+
+def centre_outlooks(sampled: Replications) -> list[CentreOutlook]:
+    scenario, shares = sampled.floor.scenario, _critical_shares(sampled, "critical_time")
+    numbers = {name: number for number, name in enumerate(sampled.floor.machine_names)}
+    outlooks = []
+    for name, machines in scenario.centres.items():
+        rows = [numbers[machine] for machine in machines]
+        load, share = _load(sampled, rows), float(shares[rows].sum())
+        if name in scenario.unlimited:
+            outlooks.append(CentreOutlook(name, None, None, load, share))
+        else:
+            outlooks.append(CentreOutlook(name, len(rows), load, load * len(rows), share))
+    return outlooks
+
+
+def crew_outlooks(sampled: Replications) -> list[CrewOutlook]:
+    staff, first = sampled.floor.scenario.staff, len(sampled.floor.machine_names)
+    rows = {name: number for number, name in enumerate(staff.members, first)}
+    shares = _critical_shares(sampled, "crew_critical_time").tolist()
+    return [
+        CrewOutlook(name, len(members), _load(sampled, [rows[member] for member in members]), share)
+        for (name, members), share in zip(staff.crews.items(), shares, strict=True)
+    ]
+
+
+def _load(sampled: Replications, rows: list[int]) -> float:
+    """Of these machines or members, up to the makespan."""
+    usage = sampled["usage"][:, rows]
+    open_time = sampled["span"].sum(dtype=float) * len(rows) - usage["closed"].sum(dtype=float)
+    return float((usage["working"].sum(dtype=float) + usage["setup"].sum(dtype=float)) / max(1, open_time))
+
+
+def _critical_shares(sampled: Replications, whose: str) -> np.ndarray:
+    whole = sampled["critical_time"].sum() + sampled["crew_critical_time"].sum()
+    return sampled[whose].sum(axis=0) / max(1, whole)
 
 
 def _share(hits: int, count: int, random: bool) -> Estimate:

@@ -21,13 +21,12 @@ from dsga_sim.model.settings import to_moment
 from dsga_sim.model.validation import operations_by_step
 from dsga_sim.search.starts import frozen
 from dsga_sim.simulation.draws import mean_draws
-from dsga_sim.simulation.engine import Strategy
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.runs import DISPATCH
+from dsga_sim.simulation.strategy import DISPATCH, Strategy
 from dsga_sim.study import inputs
-from dsga_sim.study.simulating import deadlocks
 from dsga_sim.study.solving import OnProgress, Result, SearchOptions, search_floor
 from dsga_sim.study.trace import trace
+from dsga_sim.study.translating import deadlocks, strategy_of
 
 CARRYING_ON = "carrying on"
 
@@ -77,7 +76,7 @@ def replan(
 
     The scenario may have new orders and outages, and lack cancelled orders. `columns`, `date_order` and `decimal`
     say how to read `progress`. `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers,
-    replications and parameters.
+    replications, parameters and model.
     """
     options, scenario, old = SearchOptions(**search), load(target), inputs.as_plan(plan)
     with located("now"):
@@ -87,11 +86,13 @@ def replan(
     known = _steps_in_both(scenario, old)
     reading = parse(ReadOptions, {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal})
     state = Progress(time, read_progress(progress, scenario, old, time, reading))
-    floor = Floor(scenario, state)
+    floor = Floor(scenario, state, options.model)
     carrying_on = _carrying_on(floor, old)
-    before = trace(floor.nominal, carrying_on, mean_draws(floor.nominal)).operations()
+    nominal = floor.built_in.nominal
+    before = trace(nominal, carrying_on, mean_draws(nominal)).operations()
     if freeze:
-        floor = Floor(scenario, replace(state, frozen=_held(floor, carrying_on, old, before, known, time + freeze)))
+        held = _held(floor, carrying_on, old, before, known, time + freeze)
+        floor = Floor(scenario, replace(state, frozen=held), options.model)
         carrying_on = _carrying_on(floor, old)
     result = search_floor(floor, options, inputs.seed_or_drawn(seed), carrying_on, None, on_progress, CARRYING_ON)
     new_jobs = [job.name for job in scenario.shop.jobs if Step(job.name, 1) not in known]
@@ -122,7 +123,7 @@ def _steps_in_both(scenario: Scenario, plan: Plan) -> set[Step]:
 
 def _carrying_on(floor: Floor, plan: Plan) -> Strategy:
     """The old plan on the work that is left, with new orders last. Where that would deadlock, its order gives way."""
-    strategy = inputs.strategy_of(floor, plan, None, None)
+    strategy = strategy_of(floor, plan, None, None)
     if deadlocks(floor, strategy):
         return strategy._replace(order=frozen(floor, Strategy(strategy.order, DISPATCH)))
     return strategy
@@ -134,13 +135,16 @@ def _held(
     """Operations that start before the horizon, as planned or as things stand, and all that those wait for."""
     soon = {each.key for each in (*old.operations, *before) if each.start < horizon and each.key in known}
     held: dict[Step, str] = {}
-    machines = set()
+    machines, parts = set(), set()
     for option in floor.arrays.options[np.flip(frozen(floor, carrying_on))]:
         step, machine = floor.steps[option["operation"]], floor.machine_names[option["machine"]]
-        needed = step in soon or Step(step.job, step.step + 1) in held or (machine in machines and step in known)
+        awaited = step.job in parts or Step(step.job, step.step + 1) in held
+        needed = step in soon or awaited or (machine in machines and step in known)
         if needed and step not in floor.progress.begun:
             held[step] = machine
-            machines.add(machine)
+            parts.update(floor.scenario.parts.get(step, ()))
+            if machine not in floor.scenario.unlimited:
+                machines.add(machine)
     return dict(reversed(held.items()))
 
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsga_sim.model.objectives import DUE_DATE_MEASURES, MEASURES
+from dsga_sim.search.starts import beginnings
+from dsga_sim.simulation.arrays import NONE
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import Engine, Strategy, batch_size, in_batches, never_finishes, run
+from dsga_sim.simulation.engine import Engine, batch_size, in_batches, never_finishes, run
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.runs import FINISHED, Runs
+from dsga_sim.simulation.strategy import Strategy
 
 # Jobs' completions, and the details of operations and machines, are kept for the first replications only.
 _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
@@ -29,6 +32,9 @@ class Replications:
     _parts: dict[str, list[np.ndarray]] = field(default_factory=dict)
     on_time: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
 
+    def __post_init__(self) -> None:
+        self.engine = "simpy" if self.floor.model else self.engine
+
     def __getitem__(self, name: str) -> np.ndarray:
         """A measure or a detail, with replications on the first axis."""
         self._parts[name] = [np.concatenate(self._parts[name])]
@@ -45,9 +51,9 @@ class Replications:
         if self.planned_starts is not None:
             self._kept = max(200, min(_KEPT_REPLICATIONS, _KEPT_COMPLETIONS // len(arrays.jobs)))
             self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // (1 + len(arrays.operations))))
-        size, workers = batch_size(self.floor, self.engine), self.workers if self.engine == "compiled" else 1
+        size = batch_size(self.floor, self.engine)
         for stop in sorted({min(count, self._detailed), count}):
-            for parts in in_batches(self._batch, self.count, stop, size, workers):
+            for parts in in_batches(self._batch, self.count, stop, size, self.workers):
                 self.on_time = self.on_time + parts.pop("on_time")
                 for name, part in parts.items():
                     self._parts.setdefault(name, []).append(part)
@@ -55,9 +61,9 @@ class Replications:
         return self
 
     def _batch(self, first: int, count: int) -> dict[str, np.ndarray]:
-        floor, (order, mode, _) = self.floor, self.strategy
+        floor = self.floor
         draws = draw(floor, self._key, first, count)
-        runs = run(floor, order, mode, draws, self.engine, detailed=first < self._detailed)
+        runs = run(floor, self.strategy, draws, self.engine, detailed=first < self._detailed)
         if runs.outcome[0] != FINISHED:
             raise never_finishes(floor, runs.outcome[0])
         completion = runs.completion[0]
@@ -76,12 +82,19 @@ class Replications:
             return np.bincount(cell, values.ravel(), rows * machines).reshape(rows, machines)
 
         critical, drift = critical_operations(floor, runs), np.abs(records["start"] - self.planned_starts) / floor.scale
-        begins = np.where(records["setup_start"] < 0, records["start"], records["setup_start"])
+        on_path = by_machine(critical * (records["end"] - beginnings(records)))
+        for_crews = np.zeros((rows, len(floor.scenario.staff.crews) + 1))  # the last column is for NONE
+        for role, waited in (("setters", "for_setter"), ("runners", "for_runner")) if floor.crews else ():
+            np.add.at(for_crews.T, floor.arrays.machines[role], by_machine(critical * records[waited]).T)
+        if floor.crews:  # so that no time on a path counts for both a machine and a crew
+            in_mid_work = np.where(records["setup_start"] == NONE, 0, records["for_runner"])
+            on_path -= by_machine(critical * in_mid_work)
         return {
+            "crew_critical_time": for_crews[:, :-1],
             "usage": runs.usage,
             "span": np.maximum(runs.completion[0].max(axis=1) - floor.arrays.now, 0),
             "critical": by_machine(critical) > 0,
-            "critical_time": by_machine(critical * (records["end"] - begins)),
+            "critical_time": on_path,
             "drift": drift.sum(axis=1) / max(1, drift.shape[1]),
             "machine_drift": by_machine(drift) / np.maximum(1, by_machine(np.ones(drift.shape))),
         }

@@ -11,20 +11,18 @@ from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
-from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
-from dsga_sim.search.starts import frozen
-from dsga_sim.simulation.compiled_sequence import feasible_order
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
-from dsga_sim.simulation.engine import Engine, Strategy
+from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.runs import SEQUENCE
-from dsga_sim.study import inputs
-from dsga_sim.study.outlook import JobOutlook, MachineOutlook, job_outlooks, machine_outlooks
+from dsga_sim.simulation.strategy import Strategy
+from dsga_sim.study import inputs, outlook
+from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, risk_estimate, summarise
 from dsga_sim.study.trace import Interval, Trace, trace
+from dsga_sim.study.translating import deadlocks, plan_of, strategy_of
 from dsga_sim.version import __version__
 
 _MOST_OPERATIONS = 2 * 10**9  # simulated in pursuit of a precision: about a minute
@@ -51,9 +49,12 @@ class Simulation:
     statistics: dict[str, Summary] = field(default_factory=dict, repr=False)
     jobs: list[JobOutlook] = field(default_factory=list, repr=False)
     machines: list[MachineOutlook] = field(default_factory=list, repr=False)
+    centres: list[CentreOutlook] = field(default_factory=list, repr=False)
+    crews: list[CrewOutlook] = field(default_factory=list, repr=False)
     drift: Estimate | None = None  # how far operations start from their planned times, on average
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
     notes: list[str] = field(default_factory=list)
+    model: str | None = None  # the name of the user's own, if the figures describe one
     _run: tuple[Floor, Strategy, Trace] | None = field(default=None, repr=False)
 
     @property
@@ -86,11 +87,15 @@ class Simulation:
             "drift": self.drift._asdict() if self.drift else None,
             "jobs": [_given(job) for job in self.jobs],
             "machines": [machine._asdict() for machine in self.machines],
+            "centres": [centre._asdict() for centre in self.centres],
+            "crews": [crew._asdict() for crew in self.crews],
+            "own_model": self.model is not None,
             "notes": self.notes,
         }
 
     def to_dict(self) -> dict[str, Any]:
-        return {"policy": self.plan.policy, "rule": self.plan.rule} | self.figures()
+        pull = {"pull": {"changeover_penalty": self.plan.pull.changeover_penalty}} if self.plan.pull else {}
+        return {"policy": self.plan.policy, "rule": self.plan.rule} | pull | self.figures()
 
     def rows(self) -> list[dict[str, Any]]:
         """Every figure as a tidy row: what it is about, its name, its value and its interval."""
@@ -101,7 +106,13 @@ class Simulation:
                 ("measure", name, figure, getattr(summary, figure), *ends) for figure, ends in summary.intervals.items()
             ]
         found += [("plan", "starts", "drift", *self.drift)] if self.drift else []
-        for about, outlooks in (("job", self.jobs), ("machine", self.machines)):
+        subjects: dict[str, list[Any]] = {
+            "job": self.jobs,
+            "machine": self.machines,
+            "centre": self.centres,
+            "crew": self.crews,
+        }
+        for about, outlooks in subjects.items():
             for values in map(_given, outlooks):
                 figures = [figure for figure in values if figure != about and "_ci_" not in figure]
                 ends = ([values.get(f"{figure}_ci_{end}") for end in ("low", "high")] for figure in figures)
@@ -113,8 +124,8 @@ class Simulation:
         save_rows(path, self.rows(), self.to_dict())
 
 
-def _given(outlook: JobOutlook | MachineOutlook) -> dict[str, Any]:
-    return {key: value for key, value in outlook._asdict().items() if value is not None}
+def _given(figures: Any) -> dict[str, Any]:
+    return {key: value for key, value in figures._asdict().items() if value is not None}
 
 
 def simulate(
@@ -128,52 +139,70 @@ def simulate(
     precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    model: inputs.Model | None = None,
 ) -> Simulation:
     """Run a plan, or a dispatching rule live.
 
     With `precision` (0.005 is 0.5%), replicate on until the objective's interval reaches that share of it each way.
+    With a `model`, your own subclass of `SimpyShop`, the engine is always SimPy.
     """
     if (plan is None) == (rule is None):
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
     require_range("precision", precision, 1e-6, 1)
     workers, scenario = inputs.checked_workers(workers, replications, engine), load(target)
     given = None if plan is None else inputs.checked_plan(scenario, plan)
-    floor = Floor(scenario, given.progress if given else None)
-    strategy = inputs.strategy_of(floor, given, rule, policy)
-    return assess(Replications(floor, strategy, inputs.seed_or_drawn(seed), engine, workers), replications, precision)
+    floor = Floor(scenario, given.progress if given else None, inputs.checked_model(model))
+    strategy = strategy_of(floor, given, rule, policy)
+    sampled = Replications(floor, strategy, inputs.seed_or_drawn(seed), engine, workers)
+    with floor.processes.spread(workers):
+        return assess(sampled, replications, precision)
 
 
 def assess(sampled: Replications, replications: int, precision: float | None = None) -> Simulation:
-    floor, strategy = sampled.floor, sampled.strategy
-    scenario, objective = floor.scenario, floor.scenario.objective
-    aim = objective.measure, objective.risk, objective.level
-    plan = _plan_of(floor, strategy)
+    floor, strategy, scenario = sampled.floor, sampled.strategy, sampled.floor.scenario
     if deadlocks(floor, strategy):
-        nothing = ObjectiveValue(*aim, *exactly(math.inf))
-        return Simulation(
-            scenario=scenario, seed=sampled.random_seed, plan=plan, objective=nothing, notes=[str(deadlock(plan))]
-        )
-    nominal = trace(floor.nominal, strategy, mean_draws(floor.nominal))
-    sampled.planned_starts = nominal.runs.records["start"][0]
-    estimate, notes = _to_precision(sampled.extend_to(replications), precision)
+        return _infeasible(sampled, str(deadlock(plan_of(floor, strategy), scenario)))
+    try:
+        notice_chance(floor, [strategy])
+        nominal = trace(floor.nominal, strategy, mean_draws(floor.nominal))
+        sampled.planned_starts = nominal.runs.records["start"][0]
+        estimate, notes = _to_precision(sampled.extend_to(replications), precision)
+    except Infeasible as error:
+        return _infeasible(sampled, str(error))
+    level = scenario.objective.level
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
-        plan=replace(plan, operations=nominal.operations()),
-        objective=ObjectiveValue(*aim, *estimate),
+        plan=replace(plan_of(floor, strategy, nominal.runs.records[0]), operations=nominal.operations()),
+        objective=_objective_value(scenario, estimate),
         makespan=nominal.makespan,
-        statistics={name: summarise(sampled[name], objective.level, floor.random) for name in sampled.measures},
-        jobs=job_outlooks(sampled, nominal.runs.completion[0, 0]),
-        machines=machine_outlooks(sampled),
+        statistics={name: summarise(sampled[name], level, floor.random) for name in sampled.measures},
+        jobs=outlook.job_outlooks(sampled, nominal.runs.completion[0, 0]),
+        machines=outlook.machine_outlooks(sampled),
+        centres=outlook.centre_outlooks(sampled),
+        crews=outlook.crew_outlooks(sampled),
         drift=mean_estimate(sampled["drift"]) if floor.random else exactly(sampled["drift"][0]),
         samples={name: sampled[name] for name in sampled.measures},
         notes=notes,
+        model=floor.model and floor.model.__name__,
         _run=(floor, strategy, nominal),
     )
 
 
-def deadlocks(floor: Floor, strategy: Strategy) -> bool:
-    return strategy.mode == SEQUENCE and feasible_order(floor.arrays, strategy.order) is None
+def _objective_value(scenario: Scenario, estimate: Estimate) -> ObjectiveValue:
+    return ObjectiveValue(scenario.objective.measure, scenario.objective.risk, scenario.objective.level, *estimate)
+
+
+def _infeasible(sampled: Replications, reason: str) -> Simulation:
+    floor = sampled.floor
+    return Simulation(
+        scenario=floor.scenario,
+        seed=sampled.random_seed,
+        plan=plan_of(floor, sampled.strategy),
+        objective=_objective_value(floor.scenario, exactly(math.inf)),
+        notes=[reason],
+        model=floor.model and floor.model.__name__,
+    )
 
 
 def _to_precision(sampled: Replications, precision: float | None) -> tuple[Estimate, list[str]]:
@@ -192,17 +221,3 @@ def _to_precision(sampled: Replications, precision: float | None) -> tuple[Estim
             ]
         growth = 1.05 * (estimate.half_width / wanted) ** 2 if wanted else 10
         sampled.extend_to(min(most, max(100, math.ceil(sampled.count * min(10, max(1.1, growth))))))
-
-
-def _plan_of(floor: Floor, strategy: Strategy) -> SavedPlan:
-    policy = inputs.policy_of(strategy)
-    planned = floor.plan_of(frozen(floor, strategy) if strategy.rule else strategy.order, policy).sequences
-    finished: dict[str, list[Step]] = {name: [] for name in planned}
-    for step, reported in sorted(
-        floor.progress.begun.items(), key=lambda item: (item[1].start, item[1].end or 0, item[0].step)
-    ):
-        if reported.end is not None:
-            finished[reported.machine].append(step)
-    progress = floor.progress if floor.progress.begun or floor.progress.now or floor.progress.frozen else None
-    sequences = {name: [*finished[name], *steps] for name, steps in planned.items()}
-    return SavedPlan(sequences, policy, strategy.rule, progress=progress, clock=floor.scenario.clock)

@@ -13,17 +13,21 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_choice, require_range
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.validation import deadlock, faults
-from dsga_sim.search import paper
 from dsga_sim.search.budget import Budget, Sighting, Watch
-from dsga_sim.search.methods import Found, Method, Search
+from dsga_sim.search.dsga import paper
+from dsga_sim.search.methods import Method, run_method
 from dsga_sim.search.parameters import Parameters
-from dsga_sim.simulation.engine import Engine, Strategy
+from dsga_sim.search.search import Found, Search
+from dsga_sim.simulation.draws import Purpose
+from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.runs import DISPATCH, SEQUENCE
+from dsga_sim.simulation.rules import pull_differs
+from dsga_sim.simulation.strategy import DISPATCH, PULL, SEQUENCE, Strategy
 from dsga_sim.study import inputs
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.simulating import Simulation, assess, deadlocks
+from dsga_sim.study.simulating import Simulation, assess
 from dsga_sim.study.statistics import paired_difference, risk_estimate
+from dsga_sim.study.translating import MODES, deadlocks, strategy_of
 
 TIME_LIMIT = 10.0
 OnProgress = Callable[[float, Sighting | None], None]
@@ -96,13 +100,15 @@ class SearchOptions:
     workers: int | None = None
     replications: int = inputs.REPLICATIONS
     parameters: Parameters | None = None
+    model: inputs.Model | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
-        require_choice("policy", self.policy or "auto", ("auto", *inputs.MODES))
+        require_choice("policy", self.policy or "auto", ("auto", *MODES))
         require_range("the time limit", self.time_limit, 0.001, 10**7)
         require_range("iterations", self.iterations, 1, 10**9)
         inputs.checked_workers(self.workers, self.replications, self.engine or "compiled")
+        inputs.checked_model(self.model)
 
 
 def solve(
@@ -120,8 +126,11 @@ def solve(
     fitness: Callable[[Plan], float] | None = None,
     parameters: Parameters | None = None,
     on_progress: OnProgress | None = None,
+    model: inputs.Model | None = None,
 ) -> Result:
     """Search for a plan: for 10 seconds, unless `time_limit` or `iterations` is given.
+
+    With a `model`, your own subclass of `SimpyShop`, the plan is made for that and all figures describe it.
 
     `fitness` replaces the objective with any function of a plan, the lower the better. It is called from one thread
     at a time, and never with a plan that deadlocks. Ctrl-C ends the search, and gives the best plan so far with
@@ -136,13 +145,18 @@ def solve(
         workers=workers,
         replications=replications,
         parameters=parameters,
+        model=model,
     )
+    if model and fitness:
+        raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
     seed, scenario = inputs.seed_or_drawn(seed), load(target)
-    floor, warm = Floor(scenario), None
+    floor, warm = Floor(scenario, model=model), None
     if warm_start is not None:
         plan = inputs.checked_plan(scenario, warm_start)
-        if deadlocks(floor, warm := inputs.strategy_of(floor, plan, None, None)):
-            raise InputError(f"{inputs.label_of(plan)}: {deadlock(plan)}; mend the order, or leave out the warm start")
+        if deadlocks(floor, warm := strategy_of(floor, plan, None, None)):
+            raise InputError(
+                f"{inputs.label_of(plan)}: {deadlock(plan, scenario)}; mend the order, or leave out the warm start"
+            )
     return search_floor(floor, options, seed, warm, fitness, on_progress)
 
 
@@ -156,40 +170,52 @@ def search_floor(
     warm_name: str = "warm start",
 ) -> Result:
     method, parameters = options.method, options.parameters or Parameters()
-    engine = options.engine or ("compiled" if method == "hybrid" else "simpy")
+    engine = "simpy" if floor.model else options.engine or ("compiled" if method == "hybrid" else "simpy")
     workers = inputs.checked_workers(options.workers, options.replications, engine)
-    policy = options.policy or floor.scenario.settings.execution.policy
-    both = floor.random and method == "hybrid" and not fitness
-    modes = [inputs.MODES[policy]] if policy != "auto" else [SEQUENCE, DISPATCH] if both else [SEQUENCE]
     seconds, iterations = options.time_limit, options.iterations
     if seconds is None and iterations is None and (method == "hybrid" or not parameters.evaluations):
         seconds, iterations = TIME_LIMIT, None if method == "hybrid" else paper.ITERATIONS
     watch = Watch(on_progress) if on_progress else Watch()
-    with _ending_on_interrupt(watch):
-        threads = 1 if fitness or engine == "simpy" else workers
-        search = Search(
-            floor, modes, engine, parameters, Budget(watch, seconds, iterations), seed, threads, warm, fitness
-        )
-        found = Found(warm) if warm and len(floor.steps) == len(floor.pinned) else search.run(method)
+    search = Search(
+        floor=floor,
+        modes=_modes(floor, options, fitness is not None),
+        engine=engine,
+        parameters=parameters,
+        budget=Budget(watch, seconds, iterations),
+        random_seed=seed,
+        random=np.random.default_rng([seed, len(Purpose)]),
+        workers=1 if fitness else workers,
+        warm_start=warm,
+        custom=fitness,
+        fits_to_time=seconds is not None and options.iterations is None,
+    )
+    with _ending_on_interrupt(watch), floor.processes.spread(workers):
+        found = Found(warm) if warm and len(floor.steps) == len(floor.pinned) else run_method(search, method)
         spent = watch.seconds
-        simulation = assess(Replications(floor, found.strategy, seed, "compiled", workers), options.replications)
         rivals = found.rivals | ({warm_name: warm} if warm and not fitness else {})
-        samples = {
-            name: _outcomes(Replications(floor, rival, seed, "compiled", workers), options.replications)
-            for name, rival in rivals.items()
-        }
+        notice_chance(floor, rivals.values())
+        simulation = assess(Replications(floor, found.strategy, seed, "compiled", workers), options.replications)
+        if not simulation.feasible:
+            raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
+        samples = {}
+        for name, rival in rivals.items():
+            try:
+                sampled = Replications(floor, rival, seed, "compiled", workers).extend_to(options.replications)
+                samples[name] = sampled[floor.scenario.objective.measure]
+            except InputError as error:
+                fate = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
+                simulation.notes.append(f"the {name} {fate}, so it is no baseline")
         if problems := faults(floor.scenario, simulation.plan):
             raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {problems[0]}")
     if (value := found.custom_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
-    samples = {name: values for name, values in samples.items() if len(values)}
     result = Result(
         **vars(simulation),
         method=method,
         engine=engine,
         seconds=spent,
         history=watch.history,
-        parameters=parameters,
+        parameters=found.parameters or parameters,
         counts=found.counts,
         lower_bound=found.lower_bound,
         baselines=[_baseline(simulation, name, rivals[name], values) for name, values in samples.items()],
@@ -200,18 +226,20 @@ def search_floor(
     return result
 
 
-def _outcomes(sampled: Replications, count: int) -> np.ndarray:
-    """A rival's measure in each replication; none, if it can never finish."""
-    try:
-        return sampled.extend_to(count)[sampled.floor.scenario.objective.measure]
-    except InputError:
-        return np.empty(0)
+def _modes(floor: Floor, options: SearchOptions, has_own_fitness: bool) -> list[int]:
+    """The policies among which the search may choose."""
+    policy = options.policy or floor.scenario.settings.execution.policy
+    if policy != "auto":
+        return [MODES[policy]]
+    if has_own_fitness or options.method != "hybrid" or not (floor.random or floor.model):
+        return [SEQUENCE]
+    return [SEQUENCE, DISPATCH, PULL] if pull_differs(floor) else [SEQUENCE, DISPATCH]
 
 
 def _baseline(simulation: Simulation, name: str, rival: Strategy, values: np.ndarray) -> Baseline:
     objective, random = simulation.scenario.objective, simulation.random
     gain = paired_difference(values, simulation.samples[objective.measure], objective, random)
-    return Baseline(name, inputs.policy_of(rival), rival.rule, risk_estimate(values, objective, random).value, *gain)
+    return Baseline(name, rival.policy, rival.rule, risk_estimate(values, objective, random).value, *gain)
 
 
 @contextmanager

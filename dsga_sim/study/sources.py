@@ -12,7 +12,7 @@ _MOST_MACHINES = 40  # beyond this, breakdowns are switched off only all togethe
 
 
 def calmer_floors(floor: Floor) -> Iterator[tuple[str, Floor]]:
-    """Times that are switched off take their mean; breakdowns and delays vanish."""
+    """Times that are switched off take their mean; breakdowns, rework and delays vanish."""
     arrays, scenario = floor.arrays, floor.scenario
     if (random := arrays.options["law"] != NONE).any():
         yield "processing times", floor.with_arrays(_cleared(arrays, "options", "law", random))
@@ -32,10 +32,18 @@ def calmer_floors(floor: Floor) -> Iterator[tuple[str, Floor]]:
             f"breakdowns of {floor.machine_names[machine]}",
             floor.with_arrays(_cleared(arrays, "machines", "uptime_law", machine)),
         )
-    if (delayed := arrays.jobs["delay_law"] != NONE).any():
+    if len(floor.reworks):
+        first_time_right = floor.with_arrays(arrays)
+        first_time_right.reworks = floor.reworks[:0]
+        yield "rework", first_time_right
+    if (waits := arrays.operations["wait_law"] != NONE).any():
+        yield "waits", floor.with_arrays(_cleared(arrays, "operations", "wait_law", waits))
+    if (delayed := (arrays.jobs["delay_law"] != NONE) & ~arrays.jobs["begun"]).any():
         yield "release delays", floor.with_arrays(_cleared(arrays, "jobs", "delay_law", delayed))
     table, setups = arrays.laws.table, arrays.setup_laws
-    if (table["kind"][setups[setups != NONE]] != FIXED).any():
+    own_setups = arrays.options["setup_law"] != NONE
+    if own_setups.any() or (table["kind"][setups[setups != NONE]] != FIXED).any():
+        arrays = _cleared(arrays, "options", "setup_law", own_setups)
         steady = table.copy()
         steady["kind"] = FIXED  # as laws of their own, since a setup may share its law with a repair
         laws = arrays.laws._replace(table=np.concatenate([table, steady]))

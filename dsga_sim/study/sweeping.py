@@ -11,9 +11,11 @@ from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_RUNS
-from dsga_sim.model.plan import Plan
+from dsga_sim.model.plan import Plan, Step
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.validation import operations_by_step
 from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.strategy import PULL
 from dsga_sim.study import inputs
 from dsga_sim.study.campaign import OnRun, Row, run_campaign
 from dsga_sim.study.identity import content_of
@@ -22,6 +24,7 @@ from dsga_sim.study.simulating import Simulation, simulate
 from dsga_sim.study.solving import SearchOptions, search_floor
 from dsga_sim.study.sources import calmer_floors
 from dsga_sim.study.statistics import paired_difference, risk_estimate
+from dsga_sim.study.translating import plan_of, policy_of, strategy_of
 from dsga_sim.study.varying import varied
 
 
@@ -64,7 +67,7 @@ def sweep(
     """Measure a plan or rule at every point of a grid or, given neither, solve anew there. All points share draws.
 
     With `sources`, also find what each source of variability costs at each point. `search` takes `solve`'s method,
-    engine, policy, time_limit, iterations, workers, replications and parameters.
+    engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
     options, scenario, vary = SearchOptions(**search), load(target), vary or {}
     if not vary and not sources:
@@ -80,13 +83,25 @@ def sweep(
     grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     scenarios = [varied(scenario, point) for point in grid]
     if sources and not any(next(calmer_floors(Floor(each)), None) for each in scenarios):
-        raise InputError(f"{scenario.name}: nothing varies here; add [[processing]], [[breakdowns]] or [[releases]]")
-    bare = Plan(fixed.sequences, fixed.policy, fixed.rule, progress=fixed.progress) if fixed else None
+        raise InputError(
+            f"{scenario.name}: nothing varies here; add [[processing]], [[breakdowns]], [[rework]] or [[releases]]"
+        )
+    bare = None
+    if fixed:
+        ranking: dict[str, Any] = {"priorities": fixed.priorities, "pull": fixed.pull}
+        bare = Plan(fixed.sequences, fixed.policy, fixed.rule, progress=fixed.progress, **ranking)
     policies = [
         next((value for key, value in point.items() if key.endswith("policy")), options.policy) for point in grid
     ]
     runs = [
-        partial(_run, each, bare, rule, replace(options, policy=policy), sources)
+        partial(
+            _run,
+            each,
+            bare and _on_these_machines(bare, scenario, each, policy),
+            rule,
+            replace(options, policy=policy),
+            sources,
+        )
         for each, policy in zip(scenarios, policies, strict=True)
     ]
     given = content_of(scenario), grid, bare, bare and bare.progress, rule, sources, replace(options, workers=None)
@@ -94,6 +109,29 @@ def sweep(
     points = [point | row["figures"] | point for point, row in zip(grid, rows, strict=True)]
     costs = [point | cost for point, row in zip(grid, rows, strict=True) for cost in row["sources"]]
     return Sweep(scenario, seed, list(vary), not (fixed or rule), points, costs, resumed)
+
+
+def _on_these_machines(plan: Plan, written: Scenario, point: Scenario, policy: str | None) -> Plan:
+    """A plan for a point of the grid, at which a centre may have more machines or fewer."""
+    if point.shop.machines == written.shop.machines:
+        return plan
+    floor = Floor(written, plan.progress)
+    strategy = strategy_of(floor, plan, None, policy)
+    if strategy.mode != PULL and not strategy.rule:
+        raise InputError(
+            "this plan names each operation's machine, so it cannot run on more or fewer of them; give a rule, a pull "
+            "plan or --policy pull, or leave out the plan to solve anew"
+        )
+    operations = operations_by_step(point)
+    ranked, sequences = plan_of(floor, strategy), dict[str, list[Step]]()
+    for step, options in operations.items():  # which only makes the plan valid: under pull or a rule they bind nothing
+        sequences.setdefault(options[0].machine, []).append(step)
+    pull = ranked.pull
+    if pull:
+        there = set(point.shop.machines)
+        left = {step: [name for name in names if name in there] for step, names in pull.machines.items()}
+        pull = replace(pull, machines={step: names for step, names in left.items() if names})
+    return Plan(sequences, "dispatch", ranked.rule, progress=plan.progress, priorities=ranked.priorities, pull=pull)
 
 
 def _run(
@@ -104,14 +142,15 @@ def _run(
             "policy": options.policy,
             "replications": options.replications,
             "workers": options.workers,
+            "model": options.model,
         }
         result = simulate(scenario, plan, rule=rule, engine=options.engine or "compiled", seed=seed, **shared)
-    elif (result := search_floor(Floor(scenario), options, seed)).interrupted:
+    elif (result := search_floor(Floor(scenario, model=options.model), options, seed)).interrupted:
         raise KeyboardInterrupt
     if not result.feasible:
         raise InputError(f"{result.notes[0]}; mend the plan's order, or use the dispatch policy")
     summary = result.statistics[scenario.objective.measure]
-    figures = {"policy": result.plan.policy, "measure": result.objective.measure, "risk": result.objective.risk}
+    figures = {"policy": policy_of(result.plan), "measure": result.objective.measure, "risk": result.objective.risk}
     figures |= {name: getattr(result.objective, name) for name in ("value", "ci_low", "ci_high")}
     # Prefixed, as a key that is varied may itself be called "mean".
     spread = {f"outcome_{name}": getattr(summary, name) for name in ("mean", "std", "p50", "p90", "p95")}
@@ -122,15 +161,15 @@ def _run(
 
 
 def _costs(result: Simulation, options: SearchOptions) -> list[Row]:
-    floor, objective = Floor(result.scenario, result.plan.progress), result.scenario.objective
-    strategy, full = inputs.strategy_of(floor, result.plan, None, None), result.samples[objective.measure]
-    workers, calmer, rows = (
-        inputs.checked_workers(options.workers, len(full), "compiled"),
-        list(calmer_floors(floor)),
-        [],
-    )
+    floor, objective = Floor(result.scenario, result.plan.progress, options.model), result.scenario.objective
+    floor.random = result.random
+    strategy, full = strategy_of(floor, result.plan, None, None), result.samples[objective.measure]
+    workers = inputs.checked_workers(options.workers, len(full), "compiled")
+    calmer, rows = list(calmer_floors(floor)), []
     for name, calm in calmer:
-        values = Replications(calm, strategy, result.seed, "compiled", workers).extend_to(len(full))[objective.measure]
+        with floor.processes.spread(workers):
+            sampled = Replications(calm, strategy, result.seed, "compiled", workers).extend_to(len(full))
+        values = sampled[objective.measure]
         cost = paired_difference(full, values, objective, floor.random, len(calmer))
         without = risk_estimate(values, objective, floor.random).value
         rows.append(

@@ -1,22 +1,30 @@
 """One run in the SimPy shop, by name and in the shop's unit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
 
 from dsga_sim.model.plan import Scheduled
 from dsga_sim.simulation.arrays import NONE
 from dsga_sim.simulation.critical import critical_operations
-from dsga_sim.simulation.draws import Draws
-from dsga_sim.simulation.engine import Strategy, never_finishes
+from dsga_sim.simulation.engine import never_finishes, play
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.runs import FINISHED, Runs, blank_runs
-from dsga_sim.simulation.simpy_shop import SimpyShop
+from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
+from dsga_sim.simulation.shop.layout import Operation
+from dsga_sim.simulation.shop.replication import Replication
+from dsga_sim.simulation.shop.running import write
+from dsga_sim.simulation.strategy import Strategy
+
+# A machine's or member's name, a kind, an operation's number, and two times in ticks.
+Stretch = tuple[str, str, int, int, int]
 
 
 class Interval(NamedTuple):
-    """A stretch of a machine's time: "working", "setup", "repair", "closed", or "reported" by the floor."""
+    """A stretch of a machine's time: "working", "setup", "repair", "closed", or "reported" by the floor.
+
+    A job's "wait" after a step and its "travel" to one stand under that step's machine, and hold nothing. A model's
+    hooks may have a machine "held" or "blocked". For "attending" and "off duty", `machine` is a crew's member.
+    """
 
     machine: str
     kind: str
@@ -31,7 +39,7 @@ class Interval(NamedTuple):
 class Trace:
     floor: Floor
     runs: Runs
-    shop: SimpyShop
+    stretches: list[Stretch]
 
     @property
     def makespan(self) -> float:
@@ -44,7 +52,8 @@ class Trace:
             Scheduled(*step, machine, start, end) for step, (machine, start, end) in begun.items() if end is not None
         ]
         machines = floor.arrays.options["machine"].tolist()
-        for step, (option, _, *ticks) in zip(floor.steps, self.runs.records[0].tolist(), strict=True):
+        records = self.runs.records[0][["option", "setup_start", "setup_end", "start", "end"]]
+        for step, (option, *ticks) in zip(floor.steps, records.tolist(), strict=True):
             setup, (start, end) = [floor.time(each) for each in ticks[:2] if each != NONE], map(floor.time, ticks[2:])
             machine = floor.machine_names[machines[option]]
             operations.append(Scheduled(*step, machine, begun[step].start if step in begun else start, end, *setup))
@@ -57,21 +66,45 @@ class Trace:
             Interval(machine, "reported", *step, start, now if end is None else end)
             for step, (machine, start, end) in floor.progress.begun.items()
         ]
-        for name, machine in zip(floor.machine_names, self.shop.machines, strict=True):
-            machine.age_until(makespan)
-            closures = [("closed", NONE, *span) for span in machine.hours.closures(0, makespan)]
-            for kind, operation, start, end in [*closures, *machine.log]:
-                if operation != NONE or start < makespan:
-                    job, step = (None, None) if operation == NONE else floor.steps[operation]
-                    times = floor.time(start), floor.time(min(end, makespan))
-                    found.append(Interval(name, kind, job, step, *times, operation != NONE and critical[operation]))
+        members = floor.scenario.staff.members
+        rows = [*((name, "closed") for name in floor.machine_names), *((name, "off duty") for name in members)]
+        closures = [
+            (name, kind, NONE, *span)
+            for (name, kind), hours in zip(rows, floor.hours, strict=True)
+            for span in hours.closures(0, makespan)
+        ]
+        for name, kind, operation, start, end in [*closures, *self.stretches]:
+            if operation != NONE or start < makespan:
+                job, step = (None, None) if operation == NONE else floor.steps[operation]
+                times = floor.time(start), floor.time(min(end, makespan))
+                is_critical = operation != NONE and critical[operation] and kind != "attending"
+                found.append(Interval(name, kind, job, step, *times, is_critical))
         return sorted(found, key=lambda interval: interval.start)
 
 
 def trace(floor: Floor, strategy: Strategy, draws: Draws) -> Trace:
-    shop = SimpyShop(floor.arrays, np.asarray(strategy.order), strategy.mode, draws, 0)
-    if (outcome := shop.run()) != FINISHED:
+    shop, outcome = play(floor, strategy, draws)
+    if outcome != FINISHED:
         raise never_finishes(floor, outcome)
-    runs = blank_runs(floor.arrays, 1, 1, detailed=True)
-    shop.write(runs, 0, 0)
-    return Trace(floor, runs, shop)
+    runs = blank_runs(floor.sizes, 1, 1, detailed=True)
+    write(shop, runs, 0, 0)
+    return Trace(floor, runs, list(_stretches(shop)))
+
+
+def _stretches(shop: Replication) -> Iterator[Stretch]:
+    def machine_of(operation: Operation) -> str:
+        return shop.machines[shop.visits[operation.number].task.machine].name
+
+    for machine in shop.machines:
+        for kind, operation, start, end, member in machine.log:
+            number = operation.number if operation else NONE
+            yield machine.name, kind, number, start, end
+            if member:
+                yield member.name, "attending", number, start, end
+    for number, visit in shop.visits.items():
+        if visit.task.operation.wait.mean:
+            yield machine_of(visit.task.operation), "wait", number, visit.end, visit.done
+    for job in shop.jobs:
+        for operation, (set_out, arrived) in job.journeys.items():
+            if arrived > set_out:
+                yield machine_of(operation), "travel", operation.number, set_out, arrived

@@ -3,8 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
+from warnings import warn
 
-from dsga_sim.model.errors import InputError, listed, located, require_choice, unknown
+from dsga_sim.model.calendar import Calendar
+from dsga_sim.model.centres import centres_of
+from dsga_sim.model.crews import Staff
+from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, unknown
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Amount, Point, Section, Settings
@@ -22,10 +26,11 @@ class _JobValues(Section):
 def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Keys are paths such as `breakdowns.1.uptime.mean` or `jobs.A.due`, or any part of one that has one meaning.
 
-    Without a rule's number, all the rules of that kind change. A key that names a distribution sets its mean.
+    Without a rule's number, or a crew's or centre's name, all the rules of that kind change.
+    A key that names a distribution sets its mean.
     """
     data = scenario.settings.model_dump(by_alias=True, exclude_none=True)
-    jobs = {job.name: job for job in scenario.shop.jobs}
+    jobs = {job.name: job for job in scenario.written_shop.jobs}
     with located(f"{scenario.name} with " + ", ".join(f"{key}={value}" for key, value in changes.items())):
         for key, value in changes.items():
             if key.startswith("jobs."):
@@ -38,7 +43,42 @@ def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
                 for part in parents:
                     table = table[part]
                 table[last] = _with_mean(table[last], value) if isinstance(table.get(last), dict) else value
-        return Scenario(Shop(tuple(jobs.values()), scenario.shop.machines), parse(Settings, data), scenario.name)
+        _forget_the_gone(scenario, data)
+        shop = Shop(tuple(jobs.values()), scenario.written_shop.machines)
+        point = Scenario(shop, parse(Settings, data), scenario.name)
+    _warn_of_newcomers(scenario, point)
+    return point
+
+
+def _forget_the_gone(scenario: Scenario, data: dict[str, Any]) -> None:
+    """Rules no longer name the machines and members that a smaller centre or crew has lost."""
+    settings, staff = parse(Settings, data), Staff()
+    for crew in settings.crews:
+        staff.add(crew, [])
+    machines_now = {machine for centre in centres_of(settings.work_centres).values() for machine in centre}
+    in_centres = {machine for centre in scenario.centres.values() for machine in centre}
+    gone = {"machines": in_centres - machines_now, "members": set(scenario.staff.members) - set(staff.members)}
+    for section in ("processing", "breakdowns", "outages", "shifts", "setups", "rework", "crews"):
+        for rule in list(data[section]):
+            named = [key for key in gone if key in rule and (section, key) != ("crews", "members")]
+            left = {key: [name for name in rule.pop(key) if name not in gone[key]] for key in named}
+            rule.update({key: names for key, names in left.items() if names})
+            if named and not any(left.values()):
+                data[section].remove(rule)
+
+
+def _warn_of_newcomers(before: Scenario, after: Scenario) -> None:
+    """One more member or machine has only the hours that a rule gives its whole crew or centre."""
+    groups = [
+        (before.staff.crews, after.staff.crews, after.staff.calendars),
+        (before.centres, after.centres, after.calendars),
+    ]
+    for old, new, calendars in groups:
+        for group, names in new.items():
+            with_shifts = {name for name in names if calendars.get(name, Calendar()).period}
+            if with_shifts and (always := [name for name in names if name not in {*with_shifts, *old[group]}]):
+                mend = f"name {group} itself in a shift"
+                warn(f"no shift covers the added {listed(always, 3)}, so it is always there; {mend}", InputWarning, 1)
 
 
 def _with_mean(distribution: dict[str, Any], value: Any) -> dict[str, Any]:
@@ -62,14 +102,21 @@ def _paths(data: dict[str, Any], key: str) -> list[Path]:
     unset: list[Path] = [("objective", "due_factor")]
     unset += [("processing", index, "mean") for index, rule in enumerate(data["processing"]) if "cv" in rule]
     paths = list(dict.fromkeys([*_walk(data, ()), *unset]))
-    wanted = key.replace("[", ".").replace("]", "").split(".")
+    wanted = key.replace("[", ".").replace("]", "").replace("work_centers", "work_centres").split(".")
 
     def general(path: Path) -> str:
         return ".".join(part for part in path if isinstance(part, str))
 
     def fits(path: Path) -> bool:
-        parts = iter(str(part + 1) if isinstance(part, int) else part for part in path)
-        return path[-1] == wanted[-1] and all(part in parts for part in wanted)
+        rule = data[str(path[0])][path[1]] if len(path) > 1 and isinstance(path[1], int) else {}
+        parts = iter({str(part + 1), rule.get("name")} if isinstance(part, int) else {part} for part in path)
+        if (
+            wanted[-1] == "count"
+            and rule.get("count") == "unlimited"
+            and {rule["name"], str(int(path[1]) + 1)}.isdisjoint(wanted)
+        ):
+            return False
+        return path[-1] == wanted[-1] and all(any(word in part for part in parts) for word in wanted)
 
     found = [path for path in paths if fits(path)]
     if not found:

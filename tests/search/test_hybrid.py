@@ -8,18 +8,19 @@ from tests.oracle import brute_force
 from tests.shops import SCENARIOS, random_scenario
 
 
-@pytest.mark.parametrize("batch", range(6))
-def test_the_optimum_that_brute_force_finds(batch):
+@pytest.mark.parametrize("rich", [False, True])
+@pytest.mark.parametrize("batch", range(4))
+def test_the_optimum_that_brute_force_finds(batch, rich):
     for seed in range(20 * batch, 20 * batch + 20):
-        scenario = random_scenario(seed, jobs=3, steps=2, randomness=False)
+        scenario = random_scenario(seed, jobs=3, steps=2, randomness=False, rich=rich)
         assert dsga_sim.solve(scenario, iterations=24, seed=seed).objective.value == brute_force(scenario), seed
 
 
 @pytest.mark.parametrize("method", ["hybrid", "paper", "classic"])
-@pytest.mark.parametrize("policy", ["auto", "dispatch"])
+@pytest.mark.parametrize("policy", ["auto", "dispatch", "pull"])
 def test_every_feature_works_with_every_other(method, policy):
     for seed in range(25):
-        scenario = random_scenario(seed + 500)
+        scenario = random_scenario(seed + 500, rich=seed % 3 > 0)
         options = {"engine": "compiled", "iterations": 2, "replications": 50, "parameters": Parameters(generations=2)}
         result = dsga_sim.solve(scenario, method=method, policy=policy, seed=seed, **options)
         assert dsga_sim.check(scenario, result.plan) == []

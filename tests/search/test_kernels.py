@@ -3,28 +3,33 @@
 import numpy as np
 import pytest
 
-from dsga_sim import Plan, load
+from dsga_sim import Plan, Scenario, load
+from dsga_sim.model.settings import Settings
 from dsga_sim.model.validation import deadlock
-from dsga_sim.search import annealing, tabu
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.search.budget import Budget, Watch
-from dsga_sim.search.cut import makespans, new_cut, update_tails
-from dsga_sim.search.dispatch_lanes import dispatcher_in_lanes
-from dsga_sim.search.graph import graph_of, relocate
-from dsga_sim.search.lanes import lanes_of
+from dsga_sim.search.local import annealing, ripples, tabu
+from dsga_sim.search.local.cut import makespans, new_cut, update_tails
+from dsga_sim.search.local.dispatch_lanes import dispatcher_in_lanes
+from dsga_sim.search.local.graph import graph_of, real_order, relocate
+from dsga_sim.search.local.lanes import lanes_of
+from dsga_sim.search.local.reassigning import new_alternatives
+from dsga_sim.search.local.sketch import sketch_of
+from dsga_sim.search.local.windows import narrow, sweep_windows
 from dsga_sim.search.relinking import distance, places_on_machines, shift_job, walk
-from dsga_sim.search.windows import narrow, sweep_windows
-from dsga_sim.simulation.compiled_sequence import feasible_order
+from dsga_sim.simulation.compiled.sequence import feasible_order
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.runs import DISPATCH, SEQUENCE
+from dsga_sim.simulation.strategy import DISPATCH, SEQUENCE, Strategy
 from tests.oracle import brute_force
 from tests.shops import SCENARIOS, random_order, random_scenario
 
 
 def engine_run(floor, order, draws=None):
-    return run(floor, order, SEQUENCE, draws or mean_draws(floor), "compiled", detailed=True)
+    return run(
+        floor, Strategy(real_order(floor, order), SEQUENCE), draws or mean_draws(floor), "compiled", detailed=True
+    )
 
 
 def test_the_tabu_search_keeps_true_times_on_shops_with_revisits_and_empty_steps():
@@ -33,7 +38,7 @@ def test_the_tabu_search_keeps_true_times_on_shops_with_revisits_and_empty_steps
         floor = Floor(random_scenario(seed, jobs=6, steps=5, randomness=False, plain=True, measure="makespan"))
         graph = graph_of(floor, random_order(floor, seed))
         search = tabu.new_tabu(floor, graph, np.random.default_rng(seed))
-        tabu.take_steps(graph, search, 60, 1000, -1)
+        tabu.take_steps(graph, search, None, 60, 1000, -1)
         assert search.end[: len(graph.order)].tolist() == engine_run(floor, graph.order).records["end"][0].tolist()
         assert search.state["best"] == engine_run(floor, search.best_order).completion.max()
         steps += search.state["step"][0]
@@ -47,9 +52,9 @@ def test_a_search_in_windows_keeps_true_times_and_never_makes_a_plan_worse():
         graph, dice = graph_of(floor, order := random_order(floor, seed)), np.random.default_rng(seed)
         before, search = engine_run(floor, order).completion.max(), tabu.new_tabu(floor, graph, dice)
         start, stop = sorted(dice.choice(len(order) + 1, 2, replace=False))
-        tabu.take_steps(graph, search, 0, 1, -1)
+        tabu.take_steps(graph, search, None, 0, 1, -1)
         narrow(graph, search, start, stop)
-        tabu.take_steps(graph, search, 40, 1000, -1)
+        tabu.take_steps(graph, search, None, 40, 1000, -1)
         inside, outside = graph.order[start:stop], np.r_[:start, stop : len(order)]
         assert search.end[inside].tolist() == engine_run(floor, graph.order).records["end"][0][inside].tolist()
         assert search.best_order[outside].tolist() == order[outside].tolist()
@@ -78,7 +83,7 @@ def test_the_tabu_search_estimates_each_move_at_a_blocks_ends_as_a_walk_would(se
     floor = Floor(load("la21"))
     graph = graph_of(floor, random_order(floor, seed))
     search = tabu.new_tabu(floor, graph, np.random.default_rng(seed))
-    tabu.take_steps(graph, search, 10 * seed, 1000, -1)
+    tabu.take_steps(graph, search, None, 10 * seed, 1000, -1)
     block = graph.order[floor.arrays.options["machine"][graph.order] == seed % 10][seed % 3 : 15 - seed % 4]
     search.path[: len(block)], search.state["estimate"], last, found = block, 10**9, len(block) - 1, {}
     monkeypatch.setattr(tabu, "_consider", lambda *given: found.update({given[2:4]: given[4]}))
@@ -118,20 +123,81 @@ def annealed(floor, seed, draws, steps):
     lanes = lanes_of(floor, graph, draws)
     annealer, cut = (
         annealing.new_annealer(floor, lanes, graph, np.random.default_rng(seed)),
-        new_cut(floor.arrays, graph, lanes),
+        new_cut(sketch_of(floor).arrays, graph, lanes),
     )
     annealer.state[["temperature", "low", "high"]] = 2, -np.inf, np.inf
-    annealing.take_steps(floor.arrays, graph, lanes, cut, annealer, steps)
+    annealing.take_steps(sketch_of(floor).arrays, graph, lanes, cut, annealer, steps)
     return graph, lanes, cut, annealer
 
 
-@pytest.mark.parametrize("measure", ["makespan", None])
-def test_one_lane_is_exact_for_every_measure_and_feature(measure):
+def without(scenario, *sections):
+    """Without crews, which the local searches leave out, and without these sections."""
+    settings = scenario.settings.model_dump(by_alias=True, exclude={"crews", *sections})
+    for section in {"shifts", "outages"} - set(sections):
+        settings[section] = [rule for rule in settings[section] if not rule["members"]]
+    return Scenario(scenario.written_shop, Settings(**settings))
+
+
+def test_the_tabu_search_keeps_true_times_with_alternatives_waits_parts_and_outside_work():
+    moved = 0
+    for seed in range(300):
+        scenario = random_scenario(seed, 6, 5, randomness=False, breakdowns=False, measure="makespan", rich=True)
+        floor = Floor(without(scenario, "shifts", "outages", "setups", "execution"))
+        assert tabu.applies(floor)
+        graph, dice = graph_of(floor, order := random_order(floor, seed)), np.random.default_rng(seed)
+        search = tabu.new_tabu(floor, graph, dice)
+        tabu.take_steps(graph, search, new_alternatives(floor, graph, dice), 60, 1000, -1)
+        assert (
+            search.end[: graph.real].tolist() == engine_run(floor, graph.option[graph.order]).records["end"][0].tolist()
+        )
+        assert search.state["best"] == engine_run(floor, search.best_order).completion.max()
+        moved += not np.isin(order, graph.option).all()
+    assert moved > 100
+
+
+@pytest.mark.parametrize("measure", ["weighted_tardiness", "flow_time"])
+def test_ripples_keep_true_times_and_values(measure):
+    accepted = 0
     for seed in range(200):
-        floor = Floor(random_scenario(seed, jobs=5, randomness=False, breakdowns=False, measure=measure))
+        floor = Floor(without(random_scenario(seed, 6, randomness=False, breakdowns=False, measure=measure, rich=True)))
+        graph, draws = graph_of(floor, random_order(floor, seed)), mean_draws(floor)
+        lanes, search = lanes_of(floor, graph, draws), ripples.new_ripples(floor, graph, np.random.default_rng(seed))
+        search.state["temperature"] = 3
+        ripples.take_steps(sketch_of(floor).arrays, graph, lanes, search, 200)
+        here, best = engine_run(floor, graph.option[graph.order]), engine_run(floor, search.best_order)
+        assert lanes.ends[: graph.real, 0].tolist() == here.records["end"][0].tolist()
+        assert search.state["value"] == floor.measure(measure, here.completion, draws.releases)
+        assert search.state["best"] == floor.measure(measure, best.completion, draws.releases)
+        accepted += search.state["accepted"][0]
+    assert accepted > 2000
+
+
+def test_without_closed_hours_ripples_drop_only_moves_that_would_be_refused():
+    def walk_with(margin, floor, seed):
+        graph = graph_of(floor, random_order(floor, seed))
+        search = ripples.new_ripples(floor, graph, np.random.default_rng(seed))
+        search.state[["temperature", "margin"]] = 3, margin
+        ripples.take_steps(sketch_of(floor).arrays, graph, lanes_of(floor, graph, mean_draws(floor)), search, 200)
+        return graph.option[graph.order].tolist(), search.state["followed"][0]
+
+    saved = 0
+    for seed in range(100):
+        scenario = random_scenario(seed, 8, randomness=False, breakdowns=False, measure="weighted_tardiness", rich=True)
+        floor = Floor(without(scenario, "shifts", "outages"))
+        (dropping, shorter), (following, longer) = walk_with(0, floor, seed), walk_with(np.inf, floor, seed)
+        assert dropping == following, seed
+        saved += longer - shorter
+    assert saved > 5000
+
+
+@pytest.mark.parametrize("rich", [False, True])
+@pytest.mark.parametrize("measure", ["makespan", None])
+def test_one_lane_is_exact_for_every_measure_and_feature(measure, rich):
+    for seed in range(200):
+        floor = Floor(without(random_scenario(seed, 5, randomness=False, breakdowns=False, measure=measure, rich=rich)))
         graph, lanes, _, annealer = annealed(floor, seed, draws := mean_draws(floor), 200)
         assert (
-            lanes.ends[: len(graph.order), 0].tolist()
+            lanes.ends[: graph.real, 0].tolist()
             == engine_run(floor, graph.option[graph.order]).records["end"][0].tolist()
         )
         best = floor.measure(
@@ -163,7 +229,7 @@ def test_dispatch_in_lanes_follows_the_engine():
     floor = Floor(load(SCENARIOS / "la01_random_times.toml"))
     draws, order = draw(floor, stream(1, Purpose.SEARCH), 0, 16), random_order(floor, 1, feasible=False)
     priorities = np.tile(np.argsort(order) / len(order), (16, 1)).astype(np.float32)
-    expected = run(floor, order, DISPATCH, draws, "compiled").completion[0]
+    expected = run(floor, Strategy(order, DISPATCH), draws, "compiled").completion[0]
     assert dispatcher_in_lanes(floor, order)(priorities, draws) == pytest.approx(expected, rel=1e-4)
 
 
@@ -179,10 +245,11 @@ def test_relinking_stays_feasible_and_lands_between():
     assert all(feasible_order(floor.arrays, order) is not None for order in (child, shift_job(floor, one, dice)))
 
 
-def test_the_lower_bound_is_never_above_the_optimum():
+@pytest.mark.parametrize("rich", [False, True])
+def test_the_lower_bound_is_never_above_the_optimum(rich):
     pairs = [
         (lower_bound(Floor(each)), brute_force(each))
-        for each in (random_scenario(seed, 3, 2, randomness=False) for seed in range(120))
+        for each in (random_scenario(seed, 3, 2, randomness=False, rich=rich) for seed in range(120))
     ]
     assert all(bound <= optimum for bound, optimum in pairs)
     assert sum(0 < bound == optimum for bound, optimum in pairs) > 10

@@ -3,8 +3,8 @@ import pytest
 
 import dsga_sim
 from dsga_sim import Parameters
-from dsga_sim.search.chromosome import Decoder, natural_order
-from dsga_sim.search.genetic import one_point_crossover
+from dsga_sim.search.dsga.chromosome import Decoder, natural_order
+from dsga_sim.search.dsga.genetic import one_point_crossover
 from dsga_sim.simulation.floor import Floor
 from tests.shops import SCENARIOS
 

@@ -9,42 +9,66 @@ from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.rules import rule_names, rule_strategy
-from dsga_sim.simulation.runs import DEADLOCK, DISPATCH, FINISHED, SEQUENCE
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED
+from dsga_sim.simulation.strategy import DISPATCH, LONGEST_WAIT, PULL, SEQUENCE, Score, Strategy
 from tests.oracle import slow_completions
 from tests.shops import SCENARIOS, random_order, random_scenario
 
 
-def assert_twins(floor, order, mode, seed):
+def assert_twins(floor, strategy, seed):
     draws = draw(floor, stream(seed, Purpose.REPORT), 0, 3)
-    slow, fast = (run(floor, order, mode, draws, engine, detailed=True) for engine in ("simpy", "compiled"))
-    assert slow.outcome == fast.outcome or min(slow.outcome, fast.outcome) >= 0
+    slow, fast = (run(floor, strategy, draws, engine, detailed=True) for engine in ("simpy", "compiled"))
+    assert slow.outcome == fast.outcome or min(slow.outcome, fast.outcome) >= 0, (seed, strategy)
     if slow.outcome == FINISHED:
         for one, other in zip(slow, fast, strict=True):
-            assert one.tolist() == other.tolist()
+            assert one.tolist() == other.tolist(), (seed, strategy)
     return slow.outcome[0]
 
 
-@pytest.mark.parametrize("batch", range(10))
-def test_both_engines_give_the_same_times(batch):
+def random_pull(floor, seed):
+    dice, options = np.random.default_rng(seed), floor.arrays.options
+    allowed = np.union1d(random_order(floor, seed), np.flatnonzero(dice.random(len(options)) < 0.7))
+    priorities = dice.integers(4, size=len(floor.steps)) / 10
+    return Strategy(allowed, PULL, score=Score(priorities[options["operation"]], seed % 3 / 10))
+
+
+def random_staffing(floor, seed):
+    ranks = np.random.default_rng(seed).integers(3, size=len(floor.arrays.options)).astype(float)
+    return [None, LONGEST_WAIT, ranks][seed % 3]
+
+
+def live_rules(floor, seed):
+    names = rule_names(floor)
+    for name in ("FIFO", names[seed % len(names)], names[-1]):
+        yield from (rule_strategy(floor, name, mode) for mode in (DISPATCH, PULL))
+
+
+@pytest.mark.parametrize("rich", [False, True])
+@pytest.mark.parametrize("batch", range(8))
+def test_both_engines_give_the_same_times(batch, rich):
     outcomes = []
     for seed in range(40 * batch, 40 * batch + 40):
-        floor = Floor(random_scenario(seed, jobs=5))
-        outcomes.append(assert_twins(floor, random_order(floor, seed, feasible=seed % 4 > 0), SEQUENCE, seed))
-        assert assert_twins(floor, random_order(floor, seed, feasible=False), DISPATCH, seed) != DEADLOCK
-        for name in ("FIFO", rule_names(floor)[seed % 10]):
-            assert_twins(floor, *rule_strategy(floor, name)[:2], seed)
+        floor = Floor(random_scenario(seed, jobs=5, rich=rich))
+        staffing = random_staffing(floor, seed)
+        in_order = Strategy(random_order(floor, seed, feasible=seed % 4 > 0), SEQUENCE, staffing=staffing)
+        outcomes.append(assert_twins(floor, in_order, seed))
+        dispatched = Strategy(random_order(floor, seed, feasible=False), DISPATCH, staffing=staffing)
+        for strategy in (dispatched, random_pull(floor, seed), *live_rules(floor, seed)):
+            assert assert_twins(floor, strategy, seed) != DEADLOCK
     assert {FINISHED, DEADLOCK} <= set(outcomes)
 
 
-def test_both_engines_hold_pinned_operations():
+@pytest.mark.parametrize("rich", [False, True])
+def test_both_engines_hold_pinned_operations(rich):
     for seed in range(100):
-        floor = Floor(scenario := random_scenario(seed))
+        floor = Floor(scenario := random_scenario(seed, rich=rich))
         pinned = floor.arrays.options[random_order(floor, seed)[: 1 + seed % 5]]
         frozen = {floor.steps[each["operation"]]: floor.machine_names[each["machine"]] for each in pinned}
         floor = Floor(scenario, Progress(now=seed % 3, frozen=frozen))
-        for order, mode in ((random_order(floor, seed + 1), DISPATCH), rule_strategy(floor, "FIFO")[:2]):
-            assert assert_twins(floor, order, mode, seed) == FINISHED
-            previous = run(floor, order, mode, mean_draws(floor), "compiled", detailed=True).records["previous"][0]
+        plans = [Strategy(random_order(floor, seed + 1), mode) for mode in (SEQUENCE, DISPATCH)]
+        for strategy in (*plans, random_pull(floor, seed), *live_rules(floor, seed)):
+            assert assert_twins(floor, strategy, seed) == FINISHED
+            previous = run(floor, strategy, mean_draws(floor), "compiled", detailed=True).records["previous"][0]
             assert all(
                 before < 0 or floor.steps[before] in frozen
                 for step, before in zip(floor.steps, previous, strict=True)
@@ -52,15 +76,17 @@ def test_both_engines_hold_pinned_operations():
             )
 
 
-def test_the_engines_agree_with_a_shop_that_counts_every_time_unit():
+@pytest.mark.parametrize("rich", [False, True])
+def test_the_engines_agree_with_a_shop_that_counts_every_time_unit(rich):
     for seed in range(400):
-        floor = Floor(scenario := random_scenario(seed, randomness=False))
+        floor = Floor(scenario := random_scenario(seed, randomness=False, rich=rich))
         options = [
             (number, option) for number, job in enumerate(scenario.shop.jobs) for step in job.route for option in step
         ]
-        order = random_order(floor, seed)
-        completion = run(floor, order, SEQUENCE, mean_draws(floor), "compiled").completion[0, 0]
-        assert completion.tolist() == slow_completions(scenario, [options[index] for index in order]), seed
+        order, by_wait = random_order(floor, seed), seed % 2
+        strategy = Strategy(order, SEQUENCE, staffing=LONGEST_WAIT if by_wait else None)
+        completion = run(floor, strategy, mean_draws(floor), "compiled").completion[0, 0]
+        assert completion.tolist() == slow_completions(scenario, [options[index] for index in order], by_wait), seed
 
 
 def test_a_dispatcher_sees_jobs_that_pass_through_empty_steps_at_the_same_instant(write):

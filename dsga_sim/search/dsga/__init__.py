@@ -1,0 +1,1 @@
+"""The paper's Dynamic Seed Genetic Algorithm: chromosome, inner GA, descent and dynamic seed."""

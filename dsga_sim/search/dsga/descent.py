@@ -1,0 +1,78 @@
+"""The paper's local search: swap neighbours on the critical path while the fitness falls."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from dsga_sim.search.dsga.chromosome import in_rows
+from dsga_sim.search.dsga.genetic import Solution
+from dsga_sim.search.fitness import Fitness
+from dsga_sim.simulation.arrays import NONE
+from dsga_sim.simulation.critical import critical_operations
+from dsga_sim.simulation.engine import run
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED
+
+BATCH = 32
+_TRACED_REPLICATIONS = 4
+
+
+def descend(
+    fitness: Fitness, start: Solution, random: np.random.Generator, blind_moves: int = 0, batch_size: int = BATCH
+) -> Solution:
+    """`blind_moves` more moves are tried off the critical path, for a fitness that the path does not explain."""
+    best = Solution(start.value, in_rows(fitness.floor, start.order))
+    moves = neighbours(fitness, best.order, random, blind_moves)
+    while not fitness.budget.over and (batch := list(islice(moves, batch_size))):
+        values = fitness(np.array(batch))
+        if values.min() < best.value:
+            best = Solution(float(values.min()), batch[values.argmin()])
+            moves = neighbours(fitness, best.order, random, blind_moves)
+    return best
+
+
+def neighbours(fitness: Fitness, order: np.ndarray, random: np.random.Generator, blind: int) -> Iterator[np.ndarray]:
+    """Of an order that is in rows: first the moves on its critical paths, and then `blind` ones."""
+    floor = fitness.floor
+    draws = fitness.draws.rows(0, _TRACED_REPLICATIONS)
+    runs = run(floor, fitness.strategy(order), draws, "compiled", detailed=True)
+    if runs.outcome[0] == DEADLOCK:
+        return
+    chosen = floor.arrays.options[order]
+    operations, machines = floor.arrays.operations[chosen["operation"]], chosen["machine"]
+    starts = runs.records["start"][0][chosen["operation"]]
+    critical = machines == runs.outcome[0]  # work that never finishes may do so elsewhere
+    if runs.outcome[0] == FINISHED:
+        critical = critical_operations(floor, runs)[:, chosen["operation"]].sum(axis=0) > 0
+    free = operations["turn"] == NONE
+
+    def moved(place: int, option: int, target: int) -> np.ndarray:
+        """The order without its entry at `place`, and with `option` before what stood at `target`."""
+        result = order.copy()
+        if target > place:
+            result[place : target - 1] = order[place + 1 : target]
+            result[target - 1] = option
+        else:
+            result[target + 1 : place + 1] = order[target:place]
+            result[target] = option
+        return result
+
+    def row_of(option: int) -> tuple[int, int]:
+        machine = floor.arrays.options["machine"][option]
+        first, stop = np.searchsorted(machines, [machine, machine + 1])
+        return first + floor.arrays.machines["pinned"][machine], stop
+
+    movable = critical & free
+    follows_in_block = np.append(False, movable[:-1] & (machines[:-1] == machines[1:]))
+    for place in random.permutation(np.flatnonzero(movable)).tolist():
+        if follows_in_block[place]:
+            yield moved(place, order[place], place - 1)
+        for option in range(operations["first"][place], operations["stop"][place]) if floor.flexible else ():
+            if option != order[place]:
+                first, stop = row_of(option)
+                yield moved(place, option, first + (starts[first:stop] < starts[place]).sum())
+    for place in random.choice(np.flatnonzero(free), blind) if free.any() else ():
+        option = random.integers(operations["first"][place], operations["stop"][place])
+        first, stop = row_of(option)
+        near = first + (starts[first:stop] < starts[place]).sum() + random.choice((-1, 1)) * random.geometric(0.4)
+        yield moved(place, option, np.clip(near + (near > place), first, stop))

@@ -1,0 +1,68 @@
+"""The inner level (section 2.2): a classic GA on bit matrices around one seed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.search.dsga.chromosome import Decoder
+from dsga_sim.search.fitness import Fitness
+
+
+class Solution(NamedTuple):
+    value: float
+    order: np.ndarray
+
+
+class Breeding(NamedTuple):
+    population: int
+    crossover: float
+    mutation: float
+    density: float
+    tournament: int
+    elite: int
+
+
+class InnerGA:
+    def __init__(self, fitness: Fitness, seed: np.ndarray, breeding: Breeding, random: np.random.Generator) -> None:
+        self.fitness, self.breeding, self.random = fitness, breeding, random
+        self.decoder = Decoder(fitness.floor, seed)
+        self.chromosomes = random.random((breeding.population, self.decoder.bits)) < breeding.density
+        self.chromosomes[0] = False  # the seed itself
+        self.values: np.ndarray | None = None
+
+    def evolve(self, generations: int, keep: int, evaluations: float = np.inf) -> list[Solution]:
+        """Run some generations, and give the best distinct feasible solutions met, the newest first among equals."""
+        best: dict[bytes, Solution] = {}
+        for _ in range(generations):
+            if self.values is not None:
+                if self.fitness.budget.over or self.fitness.evaluations >= evaluations:
+                    break
+                self.chromosomes = self._offspring(self.values)
+            orders = self.decoder.decode(self.chromosomes)
+            self.values = values = self.fitness(orders)
+            self.fitness.bred += len(values)
+            self.fitness.feasible += int(np.isfinite(values).sum())
+            leaders = [row for row in np.argsort(values, kind="stable")[: 2 * keep] if values[row] < np.inf]
+            met = {orders[row].tobytes(): Solution(float(values[row]), orders[row]) for row in leaders[::-1]}
+            best = dict(sorted((met | best).items(), key=lambda item: item[1].value)[:keep])
+        return list(best.values())
+
+    def _offspring(self, values: np.ndarray) -> np.ndarray:
+        breeding, random = self.breeding, self.random
+        size = breeding.population
+        entrants = random.integers(size, size=(size + size % 2, breeding.tournament))
+        parents = self.chromosomes[entrants[np.arange(len(entrants)), values[entrants].argmin(axis=1)]]
+        children = one_point_crossover(parents[0::2], parents[1::2], breeding.crossover, random)[:size]
+        children ^= random.random(children.shape) < breeding.mutation  # bit-flip mutation
+        children[: breeding.elite] = self.chromosomes[np.argsort(values, kind="stable")[: breeding.elite]]
+        return children
+
+
+def one_point_crossover(
+    mothers: np.ndarray, fathers: np.ndarray, rate: float, random: np.random.Generator
+) -> np.ndarray:
+    """Two children a pair. The cut falls anywhere in the matrix, read row by row."""
+    pairs, bits = mothers.shape
+    cuts = np.where(random.random(pairs) < rate, random.integers(1, max(2, bits), pairs), bits)
+    before_cut = np.arange(bits) < cuts[:, None]
+    return np.concatenate([np.where(before_cut, mothers, fathers), np.where(before_cut, fathers, mothers)])

@@ -1,0 +1,253 @@
+"""The general local search: simulated annealing on the critical paths of the objective at hand.
+
+It serves every measure under the sequence policy, with setups, stops, alternative machines and randomness. A sweep
+traces some critical paths, then tries a move for each operation on them, from the last to the first. In that
+direction the ends before a move are always up to date, and the tails behind it nearly so.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.model.objectives import DUE_DATE_MEASURES
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.fitness import deciding_range
+from dsga_sim.search.local.cut import Cut, makespans, new_cut, update_tails
+from dsga_sim.search.local.graph import Graph, Node, graph_of, real_order, sort_by
+from dsga_sim.search.local.lanes import Lanes, lanes_of, larger, update_ends
+from dsga_sim.search.local.moves import Move, apply, propose, undoing
+from dsga_sim.search.local.sketch import sketch_of
+from dsga_sim.simulation.arrays import Arrays
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.jit import inlined, kernel
+from dsga_sim.simulation.runs import Draws
+from dsga_sim.simulation.sampling import chance
+
+# How the jobs' weighted overruns past their targets make a measure.
+LARGEST, TOTAL, COUNT = range(3)
+_FORM = {
+    "makespan": LARGEST,
+    "max_tardiness": LARGEST,
+    "weighted_tardiness": TOTAL,
+    "flow_time": TOTAL,
+    "tardy_jobs": COUNT,
+}
+_OFF_PATH, _ON_PATH, _WAITS = range(3)
+_STATE = np.dtype(
+    [(name, "f8") for name in ("temperature", "best", "low", "high", "typical", "thrift", "work", "reach")]
+    + [("form", "i8"), ("paths", "i8"), ("key", "u8"), ("by_cut", "?")],
+    align=True,
+)
+
+
+class _Manner(NamedTuple):
+    hot: float  # temperatures, in typical operation times
+    cold: float
+    reach: float  # how readily a move goes past more than one neighbour
+
+
+# A move changes a mean over many lanes far less than it changes one schedule.
+_ONE_LANE, _MANY_LANES = _Manner(0.24, 0.045, 0.3), _Manner(0.018, 0.003, 0.1)
+_MOVES_A_SAMPLE = 2000
+_SLICE = 4_000_000  # operations times moves in one call, between looks at the clock
+
+
+class Annealer(NamedTuple):
+    target: np.ndarray  # each job's due date, or zero
+    weight: np.ndarray
+    values: np.ndarray  # the measure in each lane
+    role: np.ndarray  # of each operation, on the paths of this sweep
+    best_order: np.ndarray
+    state: np.ndarray
+
+
+def anneal(
+    floor: Floor,
+    feasible: np.ndarray,
+    steps: int,
+    sample: Callable[[], Draws],
+    bound: float,
+    budget: Budget,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Cool over `steps` moves, or by the deadline. With several lanes the sample is changed often, so that the plan
+    cannot fit its noise, and the last order is given; with one, the best."""
+    arrays, graph, pace = sketch_of(floor).arrays, graph_of(floor, feasible), budget.pace()
+    lanes = lanes_of(floor, graph, sample())
+    annealer, cut = new_annealer(floor, lanes, graph, random), new_cut(arrays, graph, lanes)
+    state, width = annealer.state[0], lanes.ends.shape[1]
+    hot, cold, _ = _ONE_LANE if width == 1 else _MANY_LANES
+    # No one temperature suits every shop, so it varies from one search to the next.
+    unit = (1 if state["form"] == COUNT else state["typical"]) * 1.6 ** random.uniform(-1, 1)
+    if state["form"] == TOTAL:
+        unit *= 5 * annealer.weight.mean()  # a move shifts several jobs at once
+    cost = len(feasible) * (width if lanes.closes else 1 + width / 8) / (8 if state["by_cut"] else 1)
+    slice_steps = max(1, min(steps // 20, int(_SLICE / cost), _MOVES_A_SAMPLE if width > 1 else steps))
+    done = 0
+    while (cooled := max(done / steps, pace())) < 1 and not budget.over:
+        if done and width > 1:
+            lanes = lanes_of(floor, graph, sample(), lanes.openings)
+        take_steps(arrays, graph, lanes, cut, annealer, 0)
+        sort_by(graph, lanes.ends.mean(axis=1))
+        state["low"], state["high"] = deciding_range(floor, annealer.values)
+        state["temperature"] = unit * hot * (cold / hot) ** cooled
+        take_steps(arrays, graph, lanes, cut, annealer, slice_steps)
+        done += slice_steps
+        if width == 1 and state["best"] <= bound * (1 if state["form"] == COUNT else floor.scale):
+            break
+    return real_order(floor, annealer.best_order if width == 1 else graph.option[graph.order])
+
+
+def goals_of(floor: Floor) -> tuple[int, np.ndarray, np.ndarray]:
+    """The measure's form, and each job's target and weight."""
+    measure, jobs = floor.scenario.objective.measure, floor.arrays.jobs
+    target = jobs["release"] - floor.waited if measure == "flow_time" else np.zeros(len(jobs))
+    weight = floor.weights if measure == "weighted_tardiness" else np.ones(len(jobs))
+    return _FORM[measure], floor.dues if measure in DUE_DATE_MEASURES else target, weight
+
+
+def new_annealer(floor: Floor, lanes: Lanes, graph: Graph, random: np.random.Generator) -> Annealer:
+    measure, number, arrays = floor.scenario.objective.measure, lanes.ends.dtype, floor.arrays
+    _, target, weight = goals_of(floor)
+    state, width = np.zeros(1, _STATE), lanes.ends.shape[1]
+    state["form"], state["best"], state["key"] = _FORM[measure], math.inf, random.integers(2**63)
+    state["typical"] = max(1.0, np.minimum.reduceat(arrays.options["time"], arrays.operations["first"]).mean())
+    state["reach"] = (_ONE_LANE if width == 1 else _MANY_LANES).reach
+    state["by_cut"] = measure == "makespan" and not lanes.closes and arrays.chains
+    state["paths"] = 1 if width == 1 and _FORM[measure] == LARGEST else 4
+    state["thrift"] = 1 / len(arrays.machines) if _FORM[measure] == LARGEST else 0
+    values, role = np.zeros(width, number), np.zeros(len(graph.order), np.uint8)
+    return Annealer(
+        target.astype(number), weight.astype(number), values, role, graph.option[graph.order].astype(np.int32), state
+    )
+
+
+@inlined
+def _measure(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
+    """Fill `values` from the jobs' ends."""
+    values, state = annealer.values, annealer.state[0]
+    zero, form = values.dtype.type(0), state.form
+    for lane in range(len(values)):
+        values[lane] = zero
+    for job in range(len(graph.job_last)):
+        last, target, weight = graph.job_last[job], annealer.target[job], annealer.weight[job]
+        if form == LARGEST:
+            for lane in range(len(values)):
+                values[lane] = larger(values[lane], lanes.ends[last, lane] - target)
+        elif form == TOTAL:
+            for lane in range(len(values)):
+                values[lane] += weight * larger(lanes.ends[last, lane] - target, zero)
+        else:
+            for lane in range(len(values)):
+                values[lane] += lanes.ends[last, lane] > target
+
+
+@inlined
+def _energy(graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
+    """What the annealer lowers: the risk figure, and smaller terms that tilt its plateaus, such as the total work."""
+    state, values, total = annealer.state[0], annealer.values, 0.0
+    for lane in range(len(values)):
+        value = float(values[lane])
+        total += value if state.low == -math.inf else min(max(value, state.low), state.high) + 0.02 * value
+    if state.form == COUNT:  # a job that is nearly on time is nearly saved
+        for job in range(len(graph.job_last)):
+            for lane in range(len(values)):
+                overrun = larger(float(lanes.ends[graph.job_last[job], lane] - annealer.target[job]), 0.0)
+                total += overrun / (overrun + 2 * state.typical)
+    return total / len(values) + state.thrift * state.work
+
+
+@inlined
+def _job_that_counts(graph: Graph, lanes: Lanes, annealer: Annealer, lane: int) -> Node:
+    """The last operation of the job with the largest overrun or, for a sum, of a late job drawn by weight."""
+    chosen, highest = graph.job_last[0], -math.inf
+    for job in range(len(graph.job_last)):
+        score = float(lanes.ends[graph.job_last[job], lane] - annealer.target[job])
+        if score > 0:
+            luck = chance(annealer.state[0])
+            score = score + luck if annealer.state[0].form == LARGEST else annealer.weight[job] / -math.log(luck)
+        if score > highest:
+            chosen, highest = graph.job_last[job], score
+    return chosen
+
+
+@inlined
+def _trace_paths(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
+    state, ends, count = annealer.state[0], lanes.ends, len(graph.order)
+    for _ in range(state.paths):
+        for _ in range(20):  # prefer a lane that counts in the risk figure
+            lane = int(chance(state) * len(annealer.values))
+            if annealer.values[lane] >= state.low and annealer.values[lane] > 0:
+                break
+        node = _job_that_counts(graph, lanes, annealer, lane)
+        while node < count:
+            by_job, by_machine = graph.job_before[node], graph.machine_before[node]
+            lead = ends[by_machine, lane] + lanes.early[node] - ends[by_job, lane]
+            waits = by_machine < count and (lead > 0 or (lead == 0 and chance(state) < 0.5))
+            annealer.role[node] = max(annealer.role[node], _WAITS if waits else _ON_PATH)
+            node = by_machine if waits else by_job
+    # And one off the paths, as a setup can shrink when another operation comes between.
+    annealer.role[graph.order[graph.pinned + int(chance(state) * (count - graph.pinned))]] = _WAITS
+
+
+@inlined
+def _apply(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, move: Move) -> tuple[int, int]:
+    node, option = move[0], move[1]
+    was, left_behind = graph.option[node], graph.machine_after[node]
+    neighbour = left_behind if left_behind < len(graph.order) else graph.machine_before[node]
+    first, last, growth = apply(arrays, graph, lanes, move)
+    annealer.state[0].work += growth
+    if first >= 0 and option != was:
+        cut.near_on_machine[arrays.options[was].machine] = neighbour
+        cut.near_on_machine[arrays.options[option].machine] = node
+    return first, last
+
+
+@kernel
+def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, steps: int) -> None:
+    """Try `steps` moves. Ends hold before position `known`, and tails from `settled` on; at the end all ends hold."""
+    state, count, role = annealer.state[0], len(graph.order), annealer.role
+    known, settled, place, first, last, energy = 0, count, -1, 0, 0, 0.0
+    while True:
+        place -= 1
+        begins_sweep = place < graph.pinned or steps == 0
+        stop = count
+        if not begins_sweep:
+            node = graph.order[Node(place)]
+            waits, on_path, role[node] = role[node] == _WAITS, role[node] == _ON_PATH, _OFF_PATH
+            if not waits and not (on_path and arrays.operations[node].stop - arrays.operations[node].first > 1):
+                continue
+            steps -= 1
+            if node >= graph.real:
+                continue
+            move = propose(arrays, graph, state, node, waits)
+            undo = undoing(graph, move[0])
+            first, last = _apply(arrays, graph, lanes, cut, annealer, move)
+            if first < 0:
+                continue
+            known, stop = min(known, first), last + 1 if state.by_cut else count
+        update_ends(arrays, graph, lanes, known, stop)
+        known = stop
+        if stop == count:
+            _measure(graph, lanes, annealer)
+        else:
+            update_tails(graph, lanes, cut.tails, stop, settled)
+            makespans(graph, lanes, cut, last, annealer.values)
+        settled = stop
+        rise = _energy(graph, lanes, annealer) - energy
+        if not begins_sweep and rise > 0 and rise > -state.temperature * math.log(chance(state)):
+            undone = _apply(arrays, graph, lanes, cut, annealer, undo)
+            known, settled = min(first, undone[0]), max(settled, undone[1] + 1)
+            continue
+        energy += rise
+        if len(annealer.values) == 1 and annealer.values[0] < state.best:
+            state.best = annealer.values[0]
+            for index in range(count):
+                annealer.best_order[index] = graph.option[graph.order[index]]
+        if begins_sweep:
+            if steps == 0:
+                return
+            _trace_paths(graph, lanes, annealer)
+            place = count

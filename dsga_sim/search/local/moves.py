@@ -1,0 +1,85 @@
+"""The annealer's moves: one operation goes to another place on its machine, or to another machine."""
+
+from dsga_sim.search.local.graph import Graph, Node, relocate
+from dsga_sim.search.local.lanes import Lanes, update_setup
+from dsga_sim.simulation.arrays import Arrays
+from dsga_sim.simulation.jit import inlined, whole
+from dsga_sim.simulation.sampling import Row, chance
+
+Move = tuple[Node, Node, Node, Node]  # an operation, and its option and two neighbours after the move
+
+
+@inlined
+def _slide(graph: Graph, state: Row, before: Node, after: Node, forward: bool, going_on: float) -> tuple[Node, Node]:
+    """Slide a gap in a machine's list by one place, and by each further one with the chance `going_on`."""
+    nothing = len(graph.order)
+    while True:
+        if forward and after != nothing:
+            before, after = after, graph.machine_after[after]
+        elif not forward and before != nothing and graph.position[before] >= graph.pinned:
+            before, after = graph.machine_before[before], before
+        else:
+            return before, after
+        if chance(state) >= going_on:
+            return before, after
+
+
+@inlined
+def _gap_on(arrays: Arrays, graph: Graph, machine: int, place: int) -> tuple[Node, Node]:
+    """The neighbours on a machine between which a position of the order falls."""
+    count = len(graph.order)
+    for distance in range(1, 0 if arrays.machines[machine].unlimited else count):
+        for other in (place - distance, place + distance):
+            if 0 <= other < count:
+                node = graph.order[other]
+                if arrays.options[graph.option[node]].machine == machine:
+                    return (node, graph.machine_after[node]) if other < place else (graph.machine_before[node], node)
+    return Node(count), Node(count)
+
+
+@inlined
+def propose(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool) -> Move:
+    """A move for an operation on a critical path, which `waits` for its machine there or has another to go to."""
+    first, others = arrays.operations[node].first, arrays.operations[node].stop - arrays.operations[node].first - 1
+    if others and (not waits or chance(state) < 0.6):
+        option = first + int(chance(state) * others)
+        option += option >= graph.option[node]
+        before, after = _gap_on(arrays, graph, whole(arrays.options[option].machine), whole(graph.position[node]))
+        if chance(state) < 0.5:
+            before, after = _slide(graph, state, before, after, chance(state) < 0.5, 0.3)
+        return node, Node(option), before, after
+    ahead = graph.machine_before[node]
+    leads = ahead == len(graph.order) or graph.position[ahead] < graph.pinned
+    forward = leads or chance(state) < 0.5
+    if forward and not leads:
+        node = ahead  # the one that it waits for gives way
+    going_on = 0.85 if chance(state) < state.reach else state.reach
+    before, after = _slide(graph, state, graph.machine_before[node], graph.machine_after[node], forward, going_on)
+    return node, graph.option[node], before, after
+
+
+@inlined
+def undoing(graph: Graph, node: Node) -> Move:
+    """The move that puts an operation back where it is now."""
+    return node, graph.option[node], graph.machine_before[node], graph.machine_after[node]
+
+
+@inlined
+def apply(arrays: Arrays, graph: Graph, lanes: Lanes, move: Move) -> tuple[int, int, float]:
+    """Make a move. Gives the first and last position that it touched (-1 if it is no possible move), and how much
+    work it added."""
+    node, option, before, after = move
+    count, left_behind, was = len(graph.order), graph.machine_after[node], graph.option[node]
+    if option == was and before == graph.machine_before[node]:
+        return -1, -1, 0.0
+    first, last = relocate(graph, node, before, after)
+    if first < 0:
+        return -1, -1, 0.0
+    graph.option[node] = option
+    growth = float(arrays.options[option].time - arrays.options[was].time)
+    if lanes.setups:
+        for changed in (node, after, left_behind):
+            if changed < count:
+                growth += update_setup(arrays, graph, lanes, changed)
+                last = max(last, whole(graph.position[changed]))
+    return first, last, growth

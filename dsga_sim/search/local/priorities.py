@@ -1,0 +1,68 @@
+"""The local search for the dispatch policy: an evolution strategy on priorities.
+
+Under dispatch one swap changes little on average and much in each run, so weighing moves one at a time drowns in
+noise. Here every replication is run twice, with all priorities nudged one way and then the opposite way, and the
+difference speaks about all of them at once (Salimans et al. 2017).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.fitness import deciding_range
+from dsga_sim.search.local.dispatch_lanes import dispatcher_in_lanes
+from dsga_sim.simulation.compiled.dispatch import orders_like, run_rows
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.runs import FINISHED, Draws, blank_runs
+from dsga_sim.simulation.strategy import DISPATCH, Strategy
+
+_NUDGE = 0.1, 0.03  # its standard deviation, at the first step and the last
+_RATE = 0.3, 0.03  # the step, as a share of the nudge
+_WHOLE_JOBS = 0.2  # the part of a nudge that a job's operations share
+_PAIRS = 32
+_STEPS = 4  # for each operation
+
+
+def climb(
+    floor: Floor, order: np.ndarray, sample: Callable[[int], Draws], budget: Budget, random: np.random.Generator
+) -> np.ndarray:
+    """Take steps that shrink toward the last of them, or toward the deadline. Keys are shares of the order's length."""
+    arrays, count, pace = floor.arrays, len(floor.arrays.options), budget.pace()
+    pairs, steps = max(2, min(_PAIRS, 100_000 // count)), _STEPS * len(order)
+    keys = np.full(count, np.inf, np.float32)
+    keys[order] = np.arange(len(order)) / len(order)
+    keys[floor.pinned] = np.arange(-len(floor.pinned), 0) - 10
+    options_of_job = np.bincount(arrays.options["job"], minlength=len(arrays.jobs))
+    in_lanes = dispatcher_in_lanes(floor, order)
+    for step in range(steps):
+        if (spent := max(step / steps, pace())) >= 1 or budget.over:
+            break
+        if step % 4 == 0:  # drawing costs nearly as much as running
+            draws = sample(pairs)
+        nudge, rate = (first * (last / first) ** spent for first, last in (_NUDGE, _RATE))
+        whole_jobs = _WHOLE_JOBS * (random.random((pairs, len(arrays.jobs)), np.float32) - 0.5) - 0.5
+        nudges = random.random((pairs, count), np.float32) + whole_jobs.repeat(options_of_job, axis=1)
+        nudges *= 12**0.5 * nudge
+        nudges[:, floor.pinned] = 0
+        priorities = np.concatenate([keys + nudges, keys - nudges])
+        if (completion := in_lanes(priorities, draws) if in_lanes else _in_engine(floor, priorities, draws)) is None:
+            break
+        outcomes = floor.measure(floor.scenario.objective.measure, completion.reshape(2, pairs, -1), draws.releases)
+        keys += rate * downhill(floor, outcomes, nudges)
+    return order[np.argsort(keys[order], kind="stable")]
+
+
+def downhill(floor: Floor, outcomes: np.ndarray, nudges: np.ndarray) -> np.ndarray:
+    """A weighted mean of the nudges, from the outcomes [(with it, with its opposite), nudge]."""
+    scores = np.clip(outcomes, *deciding_range(floor, outcomes)) + 0.02 * outcomes
+    gain = scores[1] - scores[0]
+    weights = gain / (np.sqrt(len(gain) * (gain * gain).sum()) or 1)
+    return np.einsum("p,po->o", weights.astype(nudges.dtype), nudges)
+
+
+def _in_engine(floor: Floor, priorities: np.ndarray, draws: Draws) -> np.ndarray | None:
+    runs = blank_runs(floor.sizes, len(priorities), 1, detailed=False)
+    orders = orders_like(floor.arrays, floor.crews, Strategy(np.empty(0), DISPATCH), priorities.astype(float))
+    run_rows(floor.arrays, floor.crews, orders, draws, runs)
+    return runs.completion if (runs.outcome == FINISHED).all() else None

@@ -1,0 +1,110 @@
+"""The tabu search's moves to other machines: the k-insertion of Mastrolilli and Gambardella (2000)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.search.local.graph import Graph, Node, relocate
+from dsga_sim.search.local.sketch import sketch_of
+from dsga_sim.search.local.tabu_state import Tabu, X, below
+from dsga_sim.simulation.arrays import NEVER, NONE
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.jit import inlined, whole
+
+_OPTION = np.dtype([("time", "i8"), ("cost", "i8"), ("barred_until", "i4"), ("machine", "u4")])
+_STATE = np.dtype([(name, "i8") for name in ("node", "option", "before", "after", "least", "most", "closing")])
+
+
+class Alternatives(NamedTuple):
+    options: np.ndarray
+    first: np.ndarray  # an operation's options are range(first[node], first[node + 1])
+    near: np.ndarray  # [machine]: one of its operations, near the place last looked at
+    unlimited: np.ndarray
+    state: np.ndarray  # the move chosen so far, if it is one of these, and the tenure in 1/16 of the path's length
+
+
+def new_alternatives(floor: Floor, graph: Graph, random: np.random.Generator) -> Alternatives:
+    arrays, count = sketch_of(floor).arrays, len(graph.order)
+    options = np.zeros(len(arrays.options), _OPTION)
+    options["time"], options["machine"] = arrays.options["time"] + arrays.options["setup"], arrays.options["machine"]
+    # Where all machines are busy, saving work matters as much as the one path. No one weight suits every shop.
+    options["cost"] = options["time"] * random.choice([X("T1", 0), X("T2", 0.5), X("T3", 2)])
+    near = np.full(len(arrays.machines), count, Node)
+    near[options["machine"][graph.option[:count]]] = np.arange(count)
+    near[arrays.machines["unlimited"]] = count
+    state = np.zeros(1, _STATE)
+    state["least"], state["most"], state["closing"] = X("LEAST", 8), X("MOST", 24), X("CLOSING", 0)
+    first = np.append(arrays.operations["first"], len(options))
+    return Alternatives(options, first, near, arrays.machines["unlimited"].copy(), state)
+
+
+@inlined
+def _first_gap(graph: Graph, tabu: Tabu, alternatives: Alternatives, machine: Node, ready: int) -> tuple[Node, Node]:
+    """The gap on a machine after all that ends by `ready`. An earlier one would only lengthen the tail."""
+    nothing, before = Node(len(graph.order)), alternatives.near[machine]
+    if before == nothing:
+        return nothing, nothing
+    after = graph.machine_after[before]
+    while before != nothing and tabu.end[before] > ready and graph.position[before] >= graph.pinned:
+        before, after = graph.machine_before[before], before
+    while after != nothing and (tabu.end[after] <= ready or graph.position[after] < graph.pinned):
+        before, after = after, graph.machine_after[after]
+    alternatives.near[machine] = after if before == nothing else before
+    return before, after
+
+
+@inlined
+def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, first: int) -> None:
+    """Weigh each operation of the path in the best gap of each other machine, against the move chosen so far.
+
+    Gaps are tried until the tail behind is no longer than the job's own. None of those can close a circle.
+    """
+    state, chosen, end, tail = tabu.state[0], alternatives.state[0], tabu.end, tabu.tail
+    chosen.node = NONE
+    for index in range(first, len(graph.order)):
+        node = tabu.path[Node(index)]
+        ready, rest, present = end[graph.job_before[node]], tail[graph.job_after[node]], graph.option[node]
+        closing = (end[graph.machine_before[node]] + tail[graph.machine_after[node]]) * chosen.closing
+        for number in range(alternatives.first[node], alternatives.first[node + Node(1)]):
+            option = alternatives.options[Node(number)]
+            toll = option.cost - alternatives.options[present].cost
+            if number == present or ready + option.time + rest + toll > state.estimate:
+                continue
+            before, after = _first_gap(graph, tabu, alternatives, option.machine, ready)
+            shortest, best_before, best_after = max(ready, end[before]) + max(rest, tail[after]), before, after
+            while tail[after] > rest:
+                before, after = after, graph.machine_after[after]
+                length = end[before] + max(rest, tail[after])
+                if length < shortest:
+                    shortest, best_before, best_after = length, before, after
+            estimate = max(shortest + option.time, closing) + toll
+            if estimate > state.estimate:
+                continue
+            if option.barred_until > state.step:
+                if state.estimate != NEVER or state.source >= 0 or chosen.node != NONE:
+                    continue
+            else:
+                state.ties = state.ties + 1 if estimate == state.estimate else 1
+                state.estimate = estimate
+                if state.ties > 1 and below(state, state.ties):
+                    continue
+            chosen.node, chosen.option, chosen.before, chosen.after = node, number, best_before, best_after
+
+
+@inlined
+def reassign(graph: Graph, tabu: Tabu, alternatives: Alternatives, path_length: int) -> tuple[int, int]:
+    """Make the chosen move. Gives the first position whose head may change, and the last whose tail may."""
+    state, chosen = tabu.state[0], alternatives.state[0]
+    node, nothing = Node(chosen.node), Node(len(graph.order))
+    left, taken = alternatives.options[graph.option[node]], alternatives.options[chosen.option]
+    neighbour = graph.machine_before[node] if graph.machine_before[node] != nothing else graph.machine_after[node]
+    until = state.step + 2 + path_length * (chosen.least + below(state, chosen.most - chosen.least)) // 16
+    first, last = relocate(graph, node, Node(chosen.before), Node(chosen.after))
+    if first < 0:  # empty operations can hide a circle from heads and tails
+        taken.barred_until = until
+        return whole(graph.position[node]), whole(graph.position[node])
+    left.barred_until = until
+    graph.option[node], tabu.time[node] = chosen.option, taken.time
+    alternatives.near[left.machine] = neighbour
+    alternatives.near[taken.machine] = nothing if alternatives.unlimited[taken.machine] else node
+    return first, last

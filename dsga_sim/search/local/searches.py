@@ -1,0 +1,204 @@
+"""The one interface behind which the hybrid finds its local search, and which search serves which shop."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.dsga.descent import descend
+from dsga_sim.search.dsga.genetic import Solution
+from dsga_sim.search.fitness import Fitness
+from dsga_sim.search.local import ripples, tabu, windows
+from dsga_sim.search.local.annealing import anneal
+from dsga_sim.search.local.judging import wander
+from dsga_sim.search.local.priorities import climb
+from dsga_sim.search.local.reordering import reorder
+from dsga_sim.search.local.tabu_state import X
+from dsga_sim.search.parameters import Parameters
+from dsga_sim.search.pool import Seed
+from dsga_sim.search.relinking import distance, in_route_order, midpoint, shift_job, walk
+from dsga_sim.search.starts import frozen, in_time_order, shaken
+from dsga_sim.simulation.arrays import NONE
+from dsga_sim.simulation.draws import draw
+from dsga_sim.simulation.runs import Draws
+from dsga_sim.simulation.sampling import Key
+from dsga_sim.simulation.strategy import SEQUENCE
+
+
+class Improved(NamedTuple):
+    value: float
+    order: np.ndarray
+    tabu_steps: int = 0
+
+
+@dataclass
+class LocalSearch:
+    """Made anew for each iteration, which calls `first_seed` or `child`, and then `improve`."""
+
+    fitness: Fitness
+    parameters: Parameters
+    bound: float
+    random: np.random.Generator
+
+    generations = 2  # of the inner GA beforehand. Beside a strong search it earns only a few (reports/ablation.md).
+    stamina = 0.25  # how long the hybrid goes on without gain; quick searches get more iterations
+    job_shifts = 0.25  # the share of children that are a seed with one whole job moved
+
+    def __post_init__(self) -> None:
+        self.floor = self.fitness.floor
+        self.budget = self.fitness.budget
+        self.size = len(self.floor.steps)
+
+    def improve(self, order: np.ndarray) -> Improved:
+        raise NotImplementedError
+
+    def first_seed(self, starts: list[np.ndarray], number: int) -> np.ndarray:
+        """Where iteration `number` sets out from while the pool is filling. `starts` has the best first."""
+        if number < (len(starts) if self.floor.random else min(2, len(starts))):
+            return starts[number if self.size < 1000 else 0]
+        # Small shops gain from seeds far apart; large ones have no time to recover from a poor start.
+        return frozen(self.floor, shaken(self.floor, starts[0], min(1, (500 / self.size) ** 2), self.random))
+
+    def child(self, seeds: list[Seed]) -> np.ndarray:
+        floor, random = self.floor, self.random
+        one, other = self._parents(seeds)
+        if floor.random and random.random() < 0.3:  # on new draws, the best seed is worth another search as it is
+            return min(seeds, key=lambda seed: seed.value).order
+        if self.job_shifts and random.random() < X("SHIFTS", self.job_shifts):
+            return shift_job(floor, one.order, random)
+        if self.parameters.relinking and (apart := distance(one.places, other.places)) > 4:
+            return walk(floor, one.order, other.order, apart / 2, random)
+        elsewhere = frozen(floor, shaken(floor, np.arange(len(floor.arrays.options), dtype=np.int32), 1, random))
+        return walk(floor, one.order, elsewhere, 2 + min(self.size, 1000) * random.random() / 4, random)
+
+    def finalists(self, orders: list[np.ndarray]) -> list[np.ndarray]:
+        """What is worth racing, given the pool's orders with the best first."""
+        return orders
+
+    def fresh_draws(self, count: int) -> Draws:
+        return draw(self.floor, Key(self.random.integers(2**63)), 0, count if self.floor.random else 1)
+
+    def _parents(self, seeds: list[Seed]) -> tuple[Seed, Seed]:
+        one, other = self.random.permutation(max(2, len(seeds)))[:2] % len(seeds)
+        return seeds[one], seeds[other]
+
+    def _valued(self, order: np.ndarray, tabu_steps: int = 0) -> Improved:
+        """What the deadline cut short still deserves its value."""
+        grace = Budget(self.budget.watch, 0.05 + self.budget.seconds_left, None)
+        return Improved(replace(self.fitness, budget=grace).of(order), order, tabu_steps)
+
+    def _annealed(self, order: np.ndarray) -> np.ndarray:
+        floor = self.floor
+        feasible = order if self.fitness.like.mode == SEQUENCE else frozen(floor, self.fitness.strategy(order))
+        if ripples.applies(floor):
+            steps = self.size * min(int(X("MOVES", 280)), 10 * self.size)
+            return ripples.anneal_sum(floor, feasible, steps, self.bound, self.budget, self.random)
+        lanes = 64 if floor.scenario.objective.risk == "mean" else 192  # few lanes fall in a tail
+        sample = partial(self.fresh_draws, max(8, min(lanes, 500_000 // len(floor.arrays.options))))
+        steps = self.size * min(int(X("AMOVES", 280)), 10 * self.size)
+        return anneal(floor, feasible, steps, sample, self.bound, self.budget, self.random)
+
+
+class TabuSearch(LocalSearch):
+    stamina = 1
+    job_shifts = 0
+
+    def improve(self, order: np.ndarray) -> Improved:
+        floor, in_windows = self.floor, 0
+        if windows.applies(floor):
+            width = windows.usual_width(floor)
+            order, in_windows = windows.sweep_windows(floor, order, width, self.bound, self.budget, self.random)
+            if self.budget.over:
+                return self._valued(order, in_windows)
+        patience = self.parameters.patience or min(12_000, 60 * self.size) + self.size
+        order, steps = tabu.tabu_search(floor, order, patience, self.bound, self.budget, self.random)
+        return self._valued(order, in_windows + steps)
+
+
+class Annealing(LocalSearch):
+    def improve(self, order: np.ndarray) -> Improved:
+        return self._valued(self._annealed(order))
+
+
+class Reordering(LocalSearch):
+    generations = 0  # a chromosome knows the machines' lists, but not who gets a member first
+
+    def improve(self, order: np.ndarray) -> Improved:
+        start = self.fitness.strategy(in_route_order(self.floor, order))
+        steps = self.size * min(int(X("RMOVES", 200)), 20 * self.size)
+        return self._valued(reorder(self.floor, start, steps, self.bound, self.budget, self.random))
+
+
+class Climbing(LocalSearch):
+    generations = 0
+
+    def improve(self, order: np.ndarray) -> Improved:
+        return self._valued(climb(self.floor, order, self.fresh_draws, self.budget, self.random))
+
+    def first_seed(self, starts: list[np.ndarray], number: int) -> np.ndarray:
+        return starts[number % min(len(starts), 3)]
+
+    def child(self, seeds: list[Seed]) -> np.ndarray:
+        one, other = self._parents(seeds)
+        return midpoint(self.floor, [one.order, other.order]) if self.parameters.relinking else one.order
+
+    def finalists(self, orders: list[np.ndarray]) -> list[np.ndarray]:
+        """Under noise, a mean of priorities is often better than either."""
+        return [orders[0], midpoint(self.floor, orders[:2]), *orders[1:]]
+
+
+class Descent(LocalSearch):
+    """For a fitness that has no noise, and that the fast searches cannot see at all."""
+
+    generations = 10
+
+    def improve(self, order: np.ndarray) -> Improved:
+        start = Solution(self._valued(order).value, order)
+        found = descend(self.fitness, start, self.random, blind_moves=min(200, 4 * self.size))
+        return Improved(found.value, in_time_order(self.floor, found.order))
+
+
+class EstimateThenDescent(Descent):
+    """Descent alone is slow, so two times in three a search that only estimates goes first."""
+
+    generations = 2
+
+    def improve(self, order: np.ndarray) -> Improved:
+        way = self.random.integers(3)
+        if way == 2 and self.fitness.like.mode != SEQUENCE:
+            order = climb(self.floor, order, self.fresh_draws, self.budget, self.random)
+        elif way:
+            order = self._annealed(order)
+        return super().improve(order)
+
+
+class Judging(LocalSearch):
+    """For a user's model, in which a plan far from those known to work may well deadlock."""
+
+    generations = 0
+
+    def improve(self, order: np.ndarray) -> Improved:
+        return Improved(*wander(self.fitness, order, self.random))
+
+    def first_seed(self, starts: list[np.ndarray], number: int) -> np.ndarray:
+        return starts[number % min(len(starts), 2)]
+
+    def child(self, seeds: list[Seed]) -> np.ndarray:
+        return min(self._parents(seeds), key=lambda seed: seed.value).order
+
+
+def local_search_for(fitness: Fitness) -> type[LocalSearch]:
+    floor, in_sequence = fitness.floor, fitness.like.mode == SEQUENCE
+    if fitness.custom:
+        return Descent
+    if floor.model:
+        return Judging
+    if floor.random:
+        return Annealing if in_sequence else Climbing
+    if floor.crews:
+        return Reordering
+    if not in_sequence or (floor.arrays.machines["uptime_law"] != NONE).any():
+        return EstimateThenDescent
+    return TabuSearch if tabu.applies(floor) else Annealing

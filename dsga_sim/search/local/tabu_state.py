@@ -1,0 +1,73 @@
+"""What a tabu search keeps between its steps."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.search.local.graph import Graph, Node
+from dsga_sim.search.local.sketch import sketch_of
+from dsga_sim.simulation.arrays import NEVER
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.jit import inlined
+from dsga_sim.simulation.sampling import Row, chance
+
+X = lambda name, default: float(os.environ.get(name, default))
+_TABLE_BITS = 18
+_STATE = np.dtype(
+    [(name, "i8") for name in ("step", "best", "best_step", "tenure", "spread", "stride", "origin")]
+    + [(name, "i8") for name in ("estimate", "ties", "source", "target", "refused")]  # the move chosen so far
+    + [(name, "i8") for name in ("start", "stop", "job_exits", "exits")]  # the window of the order that may change
+    + [("key", "u8")]
+)
+
+
+class Tabu(NamedTuple):
+    time: np.ndarray
+    end: np.ndarray
+    tail: np.ndarray
+    path: np.ndarray
+    slot: np.ndarray  # an operation's number among those that it can share a machine with
+    # The step until which "a before b" may not be restored. On large shops pairs share entries, which is harmless.
+    until: np.ndarray
+    # Where a path leaves the window: each job's last operation in it, then each machine's first one after it.
+    exits: np.ndarray
+    best_order: np.ndarray  # of options
+    state: np.ndarray
+
+
+def new_tabu(floor: Floor, graph: Graph, random: np.random.Generator) -> Tabu:
+    sketch, count = sketch_of(floor), len(graph.order)
+    options = sketch.arrays.options[graph.option[:count]]
+    sizes, slot = np.bincount(options["machine"]), np.arange(count, dtype=Node)
+    if not floor.flexible:
+        slot[np.argsort(options["machine"], kind="stable")] = np.arange(count) - np.repeat(
+            np.cumsum(sizes) - sizes, sizes
+        )
+    stride = (int(slot.max()) + 1) | 1
+    state = np.zeros(1, _STATE)
+    state["best"], state["stride"], state["origin"] = NEVER, stride, floor.arrays.now
+    state["tenure"] = 3 + min(10, len(floor.arrays.jobs) // len(sizes))
+    state["spread"] = 6
+    if floor.flexible:
+        state["tenure"] += int(X("TEN", 0))
+        state["spread"] = X("SPR", 6)
+    state["key"] = random.integers(2**63)
+    state["stop"] = count
+    state["job_exits"] = state["exits"] = len(graph.job_last)
+    return Tabu(
+        time=np.append(options["time"] + options["setup"], 0),
+        end=np.concatenate([np.zeros(count + 1, np.int64), floor.arrays.jobs["release"], sketch.step_releases]),
+        tail=np.zeros(count + 1, np.int64),
+        path=np.empty(count, Node),
+        slot=slot,
+        until=np.zeros(1 << min(_TABLE_BITS, (count * stride).bit_length()), np.int32),
+        exits=np.append(graph.job_last, np.zeros(len(sizes), Node)),
+        best_order=graph.option[graph.order],
+        state=state,
+    )
+
+
+@inlined
+def below(state: Row, limit: int) -> int:
+    return int(chance(state) * limit)

@@ -1,0 +1,66 @@
+"""Tabu search on a large shop, one window of time after another.
+
+A step then costs only the window's size. And each window keeps its own best, where a search of the whole shop gains
+only when all its parts happen to be good at once.
+"""
+
+import numpy as np
+
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.local.graph import Graph, graph_of, sort_by
+from dsga_sim.search.local.tabu import search_on, take_steps
+from dsga_sim.search.local.tabu_state import Tabu, new_tabu
+from dsga_sim.simulation.arrays import NEVER
+from dsga_sim.simulation.floor import Floor
+
+_NARROWEST = 2500  # operations in a usual window; on smaller shops a search of the whole does better
+_DEPTH = 25  # operations for each job and machine in a window, so that there is something to reorder
+_IDLE_SWEEPS = 3
+_FIRST_STEPS = 200  # in a window; doubled each sweep, so that a short budget still reaches all of the shop
+
+
+def applies(floor: Floor) -> bool:
+    return floor.arrays.chains and not floor.flexible and len(floor.steps) >= 2 * usual_width(floor)
+
+
+def usual_width(floor: Floor) -> int:
+    return max(_NARROWEST, _DEPTH * max(len(floor.arrays.jobs), len(floor.arrays.machines)))
+
+
+def sweep_windows(
+    floor: Floor, order: np.ndarray, width: int, bound: float, budget: Budget, random: np.random.Generator
+) -> tuple[np.ndarray, int]:
+    """An order that is no worse, and the steps taken. Stops after some sweeps with no gain, or at the bound."""
+    count, best, idle, steps, most = len(order), NEVER, 0, 0, _FIRST_STEPS
+    while idle < _IDLE_SWEEPS:
+        idle, own_width = idle + 1, int(width * 2 ** random.uniform(-1, 1))
+        for start in range(-int(random.integers(own_width)), count, own_width):
+            graph = graph_of(floor, order)
+            tabu = new_tabu(floor, graph, random)
+            take_steps(graph, tabu, None, 0, 1, 0)
+            if (makespan := tabu.state["best"][0]) < best:
+                best, idle = makespan, 0
+            if budget.over or makespan <= bound * floor.scale:
+                return order, steps
+            if start <= 0:  # each sweep puts operations somewhere else between their earliest and latest times
+                early = random.random()
+                sort_by(graph, early * tabu.end[:count] - (1 - early) * (tabu.tail - tabu.time)[:count])
+            narrow(graph, tabu, max(0, start), min(count, start + own_width))
+            order, taken = search_on(floor, graph, tabu, None, own_width, bound, budget, most)
+            steps += taken
+        most *= 2
+    return order, steps
+
+
+def narrow(graph: Graph, tabu: Tabu, start: int, stop: int) -> None:
+    """Confine a search whose times are up to date to these positions, and to the paths that touch them.
+
+    Heads before the window and tails after it cannot change. Nor can a path that skips it, so no plan gets worse.
+    """
+    nodes, state = graph.order[start:stop], tabu.state[0]
+    by_job, by_machine = graph.job_after[nodes], graph.machine_after[nodes]
+    job_exits = nodes[(by_job == len(graph.order)) | (graph.position[by_job] >= stop)]
+    exits = np.concatenate([job_exits, by_machine[graph.position[by_machine] >= stop]])
+    tabu.exits[: len(exits)], tabu.best_order[:] = exits, graph.option[graph.order]
+    state["start"], state["stop"], state["job_exits"], state["exits"] = start, stop, len(job_exits), len(exits)
+    state["best"] = NEVER

@@ -1,0 +1,101 @@
+"""The search with a user's model: the compiled shop proposes, and the model judges."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dsga_sim.search.bounds import lower_bound
+from dsga_sim.search.search import Found, Search
+from dsga_sim.search.stages import hybrid
+from dsga_sim.search.starts import frozen, job_by_job
+from dsga_sim.simulation.draws import Purpose, draw, stream
+from dsga_sim.simulation.engine import notice_chance, play
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.runs import FINISHED
+from dsga_sim.simulation.strategy import DISPATCH, PULL, SEQUENCE, Strategy
+
+WITHOUT_MODEL = "plan made without the model"
+# Shares of the budget.
+_WITHOUT, _PROPOSING, _RACE = 0.15, 0.2, 0.15
+_PROPOSALS = 6
+_OBSERVED_OPERATIONS = 3000
+
+
+def search_with_model(search: Search, is_hybrid: bool, method: Callable[[Search], Found]) -> Found:
+    """`method` is the search that was asked for. The paper's methods run in the model as they are."""
+    floor = search.floor
+    blind = _in_compiled_shop(search, floor.built_in, _WITHOUT, method)
+    safe = Strategy(job_by_job(floor, frozen(floor, blind.strategy)), SEQUENCE)
+    notice_chance(floor, [blind.strategy, safe])
+    if not floor.random:
+        search = replace(search, modes=search.modes[:1])
+    if is_hybrid:
+        found = _propose_and_judge(search, blind, safe)
+    else:
+        found = method(replace(search, budget=search.budget.part(1 - _WITHOUT, leaving=_RACE / 2)))
+        found.strategy = search.choose([found.strategy, blind.strategy])[0]
+    found.rivals = {WITHOUT_MODEL: blind.strategy}
+    return found
+
+
+def _in_compiled_shop(search: Search, floor: Floor, share: float, method: Callable[[Search], Found]) -> Found:
+    modes = search.modes if floor.random else search.modes[:1]
+    goal = search.goal_at(None if floor.random else lower_bound(floor))
+    budget = search.budget.part(share)
+    return method(replace(search, floor=floor, modes=modes, engine="compiled", budget=budget, goal=goal))
+
+
+def _propose_and_judge(search: Search, blind: Found, safe: Strategy) -> Found:
+    floor, budget = search.floor, search.budget
+    proposals = [blind.strategy, *blind.finalists[1:3]]
+    if imitation := _with_delays_seen(search, [blind.strategy, safe]):
+        proposed = _in_compiled_shop(replace(search, warm_start=None), imitation, _PROPOSING, hybrid)
+        proposals = [proposed.strategy, *proposed.finalists[1:_PROPOSALS], *proposals]
+    field = [search.under(mode, each)[0] for each in [*proposals, safe] for mode in search.modes]
+    field = search.choose(
+        [*search.warm_strategies(), *field, *search.under(search.modes[0], safe)], _RACE, Purpose.SEARCH
+    )
+
+    mode = min(field[0].mode, DISPATCH)
+    starts = [each.order if each.mode == mode and not each.score else frozen(floor, each) for each in field[:2]]
+    stage = search.stage(Strategy(safe.order, mode), [*starts, safe.order])
+    stage.run(budget.part(1 - _WITHOUT - _PROPOSING, leaving=_RACE * floor.random), search.workers)
+    judged = [search.under(PULL if field[0].mode == PULL else mode, each)[-1] for each in stage.finalists()[:3]]
+    return Found(search.choose([*search.warm_strategies(), *field[:2], *judged])[0])
+
+
+def _with_delays_seen(search: Search, strategies: list[Strategy]) -> Floor | None:
+    """The built-in shop, with the mean time that the model's hooks took under the first strategy that works in it.
+
+    Travel becomes a wait after the step before, and holding lengthens the run. None if the hooks took no such time.
+    """
+    floor, arrays = search.floor, search.floor.arrays
+    count = max(2, min(60, _OBSERVED_OPERATIONS // len(floor.steps))) if floor.random else 1
+    draws = draw(floor, stream(search.random_seed, Purpose.SEARCH), 0, count)
+    travel, held = np.zeros((2, len(floor.steps)))
+    seen = 0
+    for row in range(count):
+        played = (play(floor, strategy, draws.rows(row, row + 1)) for strategy in strategies)
+        shop = next((shop for shop, outcome in played if outcome == FINISHED), None)
+        if shop is None or search.budget.over:
+            break
+        seen += 1
+        for operation, (set_out, arrived) in (each for job in shop.jobs for each in job.journeys.items()):
+            travel[operation.number] += arrived - set_out
+        for stretch in (each for machine in shop.machines for each in machine.log):
+            if stretch.kind == "held" and stretch.operation:
+                held[stretch.operation.number] += stretch.end - stretch.start
+    if not (travel.any() or held.any()):
+        return None
+
+    jobs, operations, options = arrays.jobs.copy(), arrays.operations.copy(), arrays.options.copy()
+    travel_ticks = (travel / seen).astype(np.int64)
+    is_first = np.arange(len(operations)) == jobs["first"][operations["job"]]
+    jobs["release"][operations["job"][is_first]] += travel_ticks[is_first]
+    operations["wait"][:-1] += np.where(is_first, 0, travel_ticks)[1:]
+    times = options["time"] + (held / seen).astype(np.int64)[options["operation"]]
+    options["multiplier"] *= times / np.maximum(options["time"], 1)
+    options["time"] = times
+    chains = arrays.chains and not operations["wait"].any()
+    return floor.built_in.with_arrays(arrays._replace(jobs=jobs, operations=operations, options=options, chains=chains))

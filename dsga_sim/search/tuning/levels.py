@@ -1,0 +1,180 @@
+"""What is tuned at each level, and how a vector of it becomes a ranking of the waiting work.
+
+Scores are in natural logarithms, as ATC's index is: a difference of 1 outweighs a factor of e in weight or time.
+"""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.search.local.tabu_state import X
+from dsga_sim.simulation.facts import Facts, open_time_until, option_facts
+from dsga_sim.simulation.floor import Floor
+
+# The numbers that are tuned first. The first few weigh the features of an operation.
+WEIGHT, TIME, WORK_LEFT, DEAR_WORK_LEFT, TAIL, RELEASE, DUE, NEXT_PRICE = range(8)
+URGENCY, PENALTY, LEAD_TIME, LEAD_STEPS, TOLERANCE, TOLERANCE_BY_TIME, TOLERANCE_BY_WEIGHT = range(8, 15)
+NUMBERS = 15
+
+
+class Rankings(NamedTuple):
+    """A row for each of several vectors."""
+
+    priority: np.ndarray  # [row, operation]
+    penalty: np.ndarray  # [row]
+    tolerance: np.ndarray | None  # [row, operation]: the logarithm of how much slower than its quickest it may run
+    urgency: np.ndarray | None = None  # [row]
+    latest: np.ndarray | None = None  # [row, operation]
+
+
+class Features:
+    """What is known of each operation beforehand, on its quickest machine."""
+
+    def __init__(self, floor: Floor) -> None:
+        self.floor, options = floor, floor.arrays.options
+        by_option = option_facts(floor)
+        facts = Facts(*(column[floor.quickest] for column in by_option))
+        self.mean_time = max(1.0, facts.time.mean())
+        self.jobs = floor.arrays.operations["job"]
+        small = self.mean_time / 100
+        self.slowness = np.log((by_option.time + small) / (facts.time[options["operation"]] + small))  # by option
+        self.unequal = bool(self.slowness.any())
+        self.latest = facts.open_until_due - facts.time if floor.scenario.has_due_dates else None
+        self.later = np.array([facts.work_left - facts.time, (facts.steps_left - 1) * self.mean_time])
+        prices = self._prices(by_option)
+        releases = open_time_until(floor, floor.arrays.jobs["release"][options["job"]].astype(float))[floor.quickest]
+        dues = np.minimum(facts.open_until_due, facts.open_until_due[np.isfinite(facts.due)].max(initial=0))
+        self.columns = np.array(
+            [
+                np.log(np.maximum(facts.weight, 1e-3 * max(facts.weight.max(), 1e-9))),
+                np.log(facts.time + small),
+                np.log(facts.work_left + small),
+                np.log(self._left_in_job(facts.time * prices) + small),
+                _standardised(facts.work_left + facts.work_beyond),
+                _standardised(releases),
+                _standardised(dues),
+                _standardised(np.where(facts.steps_left > 1, np.roll(prices, -1), 0)) / 2,
+            ]
+        )
+        self.columns -= self.columns.mean(axis=1, keepdims=True)
+
+    def on(self, floor: Floor) -> "Features":
+        """The same features, for the same work with other variability."""
+        features = copy.copy(self)
+        features.floor = floor
+        return features
+
+    def _prices(self, facts: Facts) -> np.ndarray:
+        """For each operation, how scarce its machines' time is: 1 on the busiest, and falling quickly."""
+        arrays = self.floor.arrays
+        options, counts = arrays.options, arrays.operations["stop"] - arrays.operations["first"]
+        shares = facts.time / counts[options["operation"]]
+        loads = np.bincount(options["machine"], shares, len(arrays.machines)) * ~arrays.machines["unlimited"]
+        for machine, keeper in enumerate(arrays.machines["timekeeper"].tolist()):
+            if (hours := self.floor.hours[keeper]).period:
+                loads[machine] *= hours.period / np.diff(hours.shifts).sum()
+        prices = (loads / max(1.0, loads.max())) ** 4
+        return np.add.reduceat(prices[options["machine"]], arrays.operations["first"]) / counts
+
+    def _left_in_job(self, values: np.ndarray) -> np.ndarray:
+        total = np.concatenate([[0], np.cumsum(values)])
+        return np.maximum(total[self.floor.arrays.jobs["stop"][self.jobs]] - total[:-1], 0)
+
+    def first_numbers(self) -> np.ndarray:
+        """Rows that stand for known rules: ATCS, weighted work left, most work left, and due dates."""
+        rules = [
+            {WEIGHT: -1, TIME: 1},
+            {WEIGHT: -1, TIME: 0.5, WORK_LEFT: 0.7},
+            {TIME: 0.5, WORK_LEFT: 0.7, URGENCY: -4},
+        ]
+        rules += [{TAIL: -1, URGENCY: -4}, {DUE: 3, TAIL: -0.5}]
+        tolerances = [2, 0.6, 0.15] if self.unequal else [0]
+        rows = np.zeros((len(rules), len(tolerances), NUMBERS))
+        rows[:, :, LEAD_TIME], rows[:, :, TOLERANCE] = 1.5, tolerances
+        for row, rule in zip(rows, rules, strict=True):
+            row[:, list(rule)] = list(rule.values())
+        return rows.reshape(-1, NUMBERS)
+
+
+def _standardised(values: np.ndarray) -> np.ndarray:
+    return (values - values.mean()) / (values.std() or 1)
+
+
+class Level:
+    """A vector, and how it is nudged and read."""
+
+    name: str
+    point: np.ndarray
+    nudge: tuple[float, float]  # its standard deviation, at the first step and the last
+    rate: tuple[float, float]  # the step, as a share of the nudge
+
+    def nudges(self, pairs: int, random: np.random.Generator) -> np.ndarray:
+        return _noise((pairs, len(self.point)), random)
+
+    def rankings(self, points: np.ndarray) -> Rankings:
+        raise NotImplementedError
+
+
+def _noise(shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    return (random.random(shape, np.float32) - 0.5) * 12**0.5
+
+
+class Numbers(Level):
+    """A live rule: a weighted sum of features, with slack and changeovers."""
+
+    name = "numbers"
+
+    def __init__(self, features: Features, point: np.ndarray) -> None:
+        self.features, self.point = features, point
+        self.nudge, self.rate = (X("N0", 0.25), X("N1", 0.12)), (X("NR0", 1.5), X("NR1", 0.5))
+
+    def rankings(self, points: np.ndarray) -> Rankings:
+        features = self.features
+        priority = np.einsum("rf,fo->ro", points[:, :URGENCY], features.columns)
+        tolerance = None
+        if features.unequal:
+            by_feature = np.einsum("rf,fo->ro", points[:, TOLERANCE_BY_TIME:], features.columns[[TIME, WEIGHT]])
+            tolerance = points[:, TOLERANCE, None] + by_feature / 2
+        rankings = Rankings(priority, np.exp(points[:, PENALTY]), tolerance)
+        if features.latest is None:
+            return rankings
+        latest = features.latest - np.einsum("rf,fo->ro", points[:, LEAD_TIME:TOLERANCE], features.later)
+        return rankings._replace(urgency=np.exp(points[:, URGENCY]) / (3 * features.mean_time), latest=latest)
+
+
+class Jobs(Level):
+    """The tuned rule, with an offset for each job."""
+
+    name = "jobs"
+
+    def __init__(self, features: Features, rule: Rankings) -> None:
+        self.jobs, self.rule = features.jobs, rule
+        self.point = np.zeros(len(features.floor.arrays.jobs))
+        self.nudge, self.rate = (X("J0", 0.3), X("J1", 0.2)), (X("JR0", 0.6), X("JR1", 0.3))
+
+    def rankings(self, points: np.ndarray) -> Rankings:
+        return self.rule._replace(priority=self.rule.priority + points.take(self.jobs, axis=1))
+
+
+class Operations(Level):
+    """A plan: a fixed priority for each operation and, on unequal machines, its tolerance; last, the penalty."""
+
+    name = "operations"
+
+    def __init__(self, features: Features, start: Rankings) -> None:
+        self.jobs, self.count = features.jobs, len(features.jobs)
+        self.has_tolerance = start.tolerance is not None
+        tolerance = [] if start.tolerance is None else np.clip(start.tolerance[0], -0.1, features.slowness.max() + 0.1)
+        self.point = np.concatenate([start.priority[0], np.multiply(tolerance, 2), [np.log(start.penalty[0] + 0.01)]])
+        self.nudge, self.rate = (X("O0", 0.3), X("O1", 0.15)), (X("OR0", 0.5), X("OR1", 0.1))
+
+    def nudges(self, pairs: int, random: np.random.Generator) -> np.ndarray:
+        nudges = super().nudges(pairs, random)
+        nudges[:, : self.count] += X("WJ", 0.5) * _noise((pairs, self.jobs.max() + 1), random).take(self.jobs, axis=1)
+        nudges[:, -1] /= 3
+        return nudges
+
+    def rankings(self, points: np.ndarray) -> Rankings:
+        tolerance = points[:, self.count : -1] / 2 if self.has_tolerance else None
+        return Rankings(points[:, : self.count], np.exp(points[:, -1]), tolerance)

@@ -1,0 +1,204 @@
+"""The twin of shop/machine.py. Without crews, a machine's fate depends only on what it is given and when, so each
+piece of work is played to its end in one step."""
+
+import numpy as np
+
+from dsga_sim.model.limits import MAX_ATTEMPTS
+from dsga_sim.simulation.arrays import NEVER, NONE, Arrays, Laws
+from dsga_sim.simulation.draws import operations_draw, repair_time, uptime
+from dsga_sim.simulation.jit import inlined, kernel, whole
+from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT
+from dsga_sim.simulation.sampling import Key, Row
+
+_HISTORY = ("free", "last", "family", "working", "setup", "repair")
+_WEAR = ("life", "failures", "failed_at", "repaired_at")
+_OPENING = ("opens", "closes")  # the last one that was looked up
+STATE = np.dtype([(name, "i8") for name in (*_HISTORY, *_WEAR, *_OPENING)] + [("key", "u8")])
+
+
+@kernel
+def next_opening(spec: Row, spans: np.ndarray, time: int) -> tuple[int, int]:
+    """The first moment from `time` at which a machine is open, and when it then closes."""
+    while True:
+        closes = NEVER
+        if spec.period:
+            day, window = time - time % spec.period, spec.first_window
+            while day + spans[window, 1] <= time:
+                window += 1
+                if window == spec.stop_window:
+                    day, window = day + spec.period, spec.first_window
+            time, closes = max(time, day + spans[window, 0]), day + spans[window, 1]
+        coming, stop = spec.first_outage, spec.stop_outage
+        while coming < stop:
+            middle = (coming + stop) // 2
+            if spans[middle, 1] <= time:
+                coming = middle + 1
+            else:
+                stop = middle
+        if coming == spec.stop_outage:
+            return time, closes
+        if spans[coming, 0] > time:
+            return time, min(closes, spans[coming, 0])
+        time = spans[coming, 1]
+
+
+@kernel
+def open_ticks(spec: Row, spans: np.ndarray, start: int, end: int) -> int:
+    total = 0
+    while start < end:
+        opens, start = next_opening(spec, spans, start)
+        total += max(0, min(start, end) - opens)
+    return total
+
+
+@inlined
+def reset(arrays: Arrays, states: np.ndarray, key: Key) -> None:
+    for machine in range(len(states)):
+        spec, state = arrays.machines[machine], states[machine]
+        state.free = state.failed_at = state.repaired_at = arrays.now
+        state.failures = state.working = state.setup = state.repair = state.opens = 0
+        state.closes = 0 if spec.closes else NEVER
+        state.last, state.family, state.key = NONE, spec.family, key
+        state.life = NEVER if spec.uptime_law == NONE else uptime(arrays.laws, key, spec, 0)
+
+
+@kernel
+def age(spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int) -> None:
+    """Let every failure happen that is due by `time`: on the busy clock, the one that a spent life brings now."""
+    while state.life != NEVER and (state.repaired_at + state.life <= time if spec.elapsed else state.life == 0):
+        # The latest repair may outlast the makespan, so each is added to the total only when the next begins.
+        state.repair += open_ticks(spec, spans, state.failed_at, state.repaired_at)
+        state.failed_at = state.repaired_at + state.life if spec.elapsed else time
+        state.repaired_at = state.failed_at + repair_time(laws, state.key, spec, state.failures)
+        state.failures += 1
+        state.life = uptime(laws, state.key, spec, state.failures)
+
+
+@inlined
+def next_look(spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int) -> int:
+    """`time`, if the machine is then open and in working order; else the next time at which it may be."""
+    if state.life == 0 or (spec.elapsed and state.repaired_at + state.life <= time):
+        age(spec, state, spans, laws, time)
+    if state.repaired_at > time:
+        return state.repaired_at
+    if not state.opens <= time < state.closes:
+        state.opens, state.closes = next_opening(spec, spans, time)
+    return max(time, state.opens)
+
+
+@inlined
+def next_stop(spec: Row, state: Row, time: int) -> int:
+    """When work that goes on from `time`, at which `next_look` found the machine available, has to stop."""
+    return min(state.closes, (state.repaired_at if spec.elapsed else time) + state.life)
+
+
+@inlined
+def wear(spec: Row, state: Row, ticks: int) -> None:
+    if state.life != NEVER and not spec.elapsed:
+        state.life -= ticks
+
+
+@inlined
+def work(spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int, duration: int) -> tuple[int, int, int]:
+    """The first start, the end (NEVER if there is none) and the ticks spent, repeated work included."""
+    if time >= max(state.opens, state.repaired_at) and time + duration < next_stop(spec, state, time):
+        wear(spec, state, duration)
+        return time, time + duration, duration
+    return _work_through_stops(spec, state, spans, laws, whole(time), whole(duration))
+
+
+@kernel
+def _work_through_stops(
+    spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int, duration: int
+) -> tuple[int, int, int]:
+    start, left, failures = NEVER, duration, state.failures
+    spent = waits = attempts = 0
+    while waits < MAX_ATTEMPTS:
+        look = next_look(spec, state, spans, laws, time)
+        if left == 0 and start != NEVER:
+            return start, time, spent
+        if look > time:
+            time = look
+            waits += 1
+            continue
+        if spec.restart and start != NEVER and state.failures > failures:
+            left = duration
+            attempts += 1
+            if attempts == MAX_ATTEMPTS:
+                break
+        start, failures, waits = min(start, time), state.failures, 0
+        stretch = min(left, next_stop(spec, state, time) - time)
+        wear(spec, state, stretch)
+        time += stretch
+        spent += stretch
+        left -= stretch
+    return start, NEVER, spent
+
+
+@inlined
+def changeover_law(arrays: Arrays, machine: int, before: int, after: int) -> int:
+    table = arrays.machines[np.uint64(machine)].setup_table
+    if table == NONE or before == after:
+        return NONE
+    classes = arrays.family_class
+    return arrays.setup_laws[
+        np.uint64(table), np.uint64(classes[np.uint64(before)]), np.uint64(classes[np.uint64(after)])
+    ]
+
+
+@inlined
+def change_over(arrays: Arrays, state: Row, option: Row) -> int:
+    """Give the machine the option's family. Gives the time that this and the step's own setup take."""
+    law = changeover_law(arrays, option.machine, state.family, option.family)
+    state.family = option.family
+    if law == NONE and option.setup_law == NONE:
+        return option.setup
+    operation = arrays.operations[option.operation]
+    own = operations_draw(arrays.laws, state.key, operation, OWN_SETUP, option.setup_law, option.setup)
+    return own + operations_draw(arrays.laws, state.key, operation, CHANGEOVER, law, 0)
+
+
+@inlined
+def wait_after(arrays: Arrays, key: Key, operation: Row) -> int:
+    return operations_draw(arrays.laws, key, operation, WAIT, operation.wait_law, operation.wait)
+
+
+@inlined
+def perform(arrays: Arrays, state: Row, option: Row, ready: int, arrival: int, duration: int, record: Row) -> int:
+    """Set up from `ready` on, and process once the job has arrived. Fills the record, and gives the end."""
+    spec = arrays.machines[np.uint64(option.machine)]
+    record.previous = state.last
+    record.setup_start = record.setup_end = NONE
+    if spec.plain:
+        start, spent = max(ready, arrival), duration
+        end = start + duration
+    else:
+        setup = change_over(arrays, state, option)
+        if setup:
+            record.setup_start, ready, spent = work(spec, state, arrays.spans, arrays.laws, ready, setup)
+            record.setup_end = ready
+            state.setup += spent
+            if ready == NEVER:
+                return NEVER
+        start, end, spent = work(spec, state, arrays.spans, arrays.laws, max(ready, arrival), duration)
+    record.start = start
+    record.end = record.done = end
+    state.working += spent
+    if not spec.unlimited:
+        state.free, state.last = end, option.operation
+    return end
+
+
+@inlined
+def write_usage(arrays: Arrays, states: np.ndarray, completion: np.ndarray, usage: np.ndarray) -> int:
+    """Gives the makespan."""
+    makespan = arrays.now
+    for end in completion:
+        makespan = max(makespan, end)
+    for machine in range(len(states)):
+        spec, state, used = arrays.machines[machine], states[machine], usage[machine]
+        age(spec, state, arrays.spans, arrays.laws, makespan)
+        used.working, used.setup = state.working, state.setup
+        used.repair = state.repair + open_ticks(spec, arrays.spans, state.failed_at, min(state.repaired_at, makespan))
+        used.closed = makespan - arrays.now - open_ticks(spec, arrays.spans, arrays.now, makespan)
+    return makespan

@@ -1,0 +1,1 @@
+"""The SimPy shop, which defines how a plan plays out. Start at shop.py."""

@@ -1,0 +1,66 @@
+"""The draws of one replication. None of them depends on the plan."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISeedSequence
+
+from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT, Draws
+from dsga_sim.simulation.shop.layout import Changeover, Duration, Layout, Operation, Station, Task
+
+_MOST_REMEMBERED = 200_000
+
+
+class Luck:
+    def __init__(self, layout: Layout, draws: Draws, row: int) -> None:
+        self.layout = layout
+        self.replication = int(draws.keys[row])
+        self.run_times: list[int] = draws.times[row].tolist()  # by task
+        self.releases: list[int] = draws.releases[row].tolist()  # by job
+        self.generators: dict[str, np.random.Generator] = {}
+
+    def uptime(self, station: Station, failure: int) -> int:
+        """How long a machine lasts before its failure number `failure`, counted from 0."""
+        assert station.failures
+        return max(1, self._draw(station.failures.uptime, station.source, 2 * failure))
+
+    def repair_time(self, station: Station, failure: int) -> int:
+        assert station.failures
+        return self._draw(station.failures.repair, station.source, 2 * failure + 1)
+
+    def setup_time(self, task: Task, changeover: Changeover | None) -> int:
+        own = self._draw(task.own_setup, task.operation.source, OWN_SETUP)
+        return own + self._draw(changeover.duration, task.operation.source, CHANGEOVER) if changeover else own
+
+    def wait_after(self, operation: Operation) -> int:
+        return self._draw(operation.wait, operation.source, WAIT)
+
+    def _draw(self, duration: Duration, source: int, number: int) -> int:
+        if duration.law is None:
+            return duration.mean
+        drawn, which = self.layout.drawn, (self.replication, duration.law, source, number)
+        if (ticks := drawn.get(which)) is None:
+            from dsga_sim.simulation.draws import late_draw  # here, so that a worker process can do without numba
+
+            if len(drawn) > _MOST_REMEMBERED:
+                drawn.clear()
+            key = np.uint64(self.replication)
+            ticks = drawn[which] = late_draw(self.layout.laws, duration.law, key, np.uint64(source), number)
+        return ticks
+
+    def generator(self, name: str) -> np.random.Generator:
+        if name not in self.generators:
+            bits = np.random.PCG64(_Digest(f"{self.replication}:{name}"))  # type: ignore[arg-type]
+            self.generators[name] = np.random.Generator(bits)
+        return self.generators[name]
+
+
+class _Digest(ISeedSequence):
+    """Seeds a generator from a text, several times sooner than numpy's own SeedSequence."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        return np.frombuffer(hashlib.blake2b(self.text.encode(errors="replace")).digest(), dtype, n_words)

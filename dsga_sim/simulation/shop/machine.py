@@ -1,0 +1,201 @@
+"""A machine in the SimPy shop: it keeps its hours, fails and is repaired, is set up, and works."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from dsga_sim.model.limits import MAX_ATTEMPTS
+from dsga_sim.simulation.arrays import NEVER
+from dsga_sim.simulation.shop.clock import Story
+from dsga_sim.simulation.shop.crews import Crew, Member
+from dsga_sim.simulation.shop.job import Visit
+from dsga_sim.simulation.shop.layout import Changeover, Operation, Station, Task
+
+if TYPE_CHECKING:
+    from dsga_sim.simulation.shop.replication import Replication
+
+
+class Stretch(NamedTuple):
+    """An unbroken stretch of a machine's time: "setup", "working", "repair", or "held" or "blocked" by a hook."""
+
+    kind: str
+    operation: Operation | None
+    start: int
+    end: int
+    member: Member | None = None
+
+
+class NeverFinishes(Exception):
+    """Work on the machine with this number can never finish."""
+
+
+class Machine:
+    def __init__(self, shop: "Replication", station: Station) -> None:
+        self.shop, self.env, self.station = shop, shop.env, station
+        self.number, self.name, self.hours = station.number, station.name, station.hours
+        self.setters = None if station.setters is None else shop.crews[station.setters]
+        self.runners = None if station.runners is None else shop.crews[station.runners]
+        self.never_stops = station.hours.always_open and not station.failures and not shop.crews
+        self.family = station.family
+        self.last: Operation | None = None
+        self.member: Member | None = None
+        self.rank: float = 0  # of the work in hand
+        self.working = False
+        self.log: list[Stretch] = []
+        self.failures = 0
+        self.repaired_at = self.env.tick
+        self.ages_when_idle = bool(station.failures and station.failures.ages_when_idle)
+        # What is left of its uptime: in work on the busy clock, and from `repaired_at` on the elapsed clock.
+        self.life = shop.luck.uptime(station, 0) if station.failures else NEVER
+
+    def follow(self, tasks: list[Task]) -> Story:
+        """The sequence policy: take operations strictly in order, waiting for each."""
+        shop = self.shop
+        for task in tasks:
+            job = shop.jobs[task.operation.job]
+            if job.ready_for is not task.operation and not shop.layout.early_setup:
+                yield job.arrival_for(task.operation)
+            if shop.crews:
+                self.rank = shop.instructions.priority(task, job.arrival)
+            yield from self.perform(self.receive(task))
+
+    def receive(self, task: Task) -> Visit:
+        visit = self.shop.visits[task.operation.number] = Visit(task, self.last)
+        return visit
+
+    def perform(self, visit: Visit) -> Story:
+        """Set up, process the job once it is there, and send it on."""
+        shop, hooks, task = self.shop, self.shop.hooks, visit.task
+        operation = task.operation
+        job = shop.jobs[operation.job]
+        if job.ready_for is operation and hooks.any:
+            hooks.note_taken(operation.step)
+        if self.station.changeovers or task.own_setup.mean:
+            yield from self.set_up(visit)
+        if job.ready_for is not operation:
+            yield job.arrival_for(operation)
+        if hooks.any:
+            hooks.note_taken(operation.step)
+        if hooks.before_work and not operation.begun:
+            yield from self.held_by(hooks.before_work(operation.step, self.name), operation)
+        visit.start = yield from self.work("working", visit, shop.luck.run_times[task.number], self.runners)
+        visit.end = self.env.tick
+        if self.member:
+            self.member.leave()
+        if not self.station.unlimited:
+            self.last = operation
+        if hooks.after_work:
+            yield from self.held_by(hooks.after_work(operation.step, self.name), operation)
+        job.worked_on.succeed(visit)
+        if hooks.hold_machine:
+            yield from self.held_by(hooks.hold_machine(operation.step, self.name), operation, "blocked")
+
+    def held_by(self, hook: Story, operation: Operation, kind: str = "held") -> Story:
+        began = self.env.tick
+        if self.member:
+            self.shop.ring()
+        yield from hook
+        if self.env.tick > began:
+            self.log.append(Stretch(kind, operation, began, self.env.tick))
+
+    def changeover_to(self, family: int) -> Changeover | None:
+        if not self.station.changeovers or family == self.family:
+            return None
+        classes = self.shop.layout.family_class
+        return self.station.changeovers[classes[self.family]][classes[family]]
+
+    def set_up(self, visit: Visit) -> Story:
+        """A changeover, if the family changes, and the step's own setup."""
+        duration = self.shop.luck.setup_time(visit.task, self.changeover_to(visit.task.family))
+        self.family = visit.task.family
+        if duration:
+            start = yield from self.work("setup", visit, duration, self.setters)
+            visit.setup = start, self.env.tick
+
+    def work(self, kind: str, visit: Visit, duration: int, crew: Crew | None) -> Story:
+        """Work from stop to stop until the duration is done. Gives the first start."""
+        env, operation = self.env, visit.task.operation
+        if self.never_stops:
+            start = env.tick
+            self.shop.busy_until(start + duration)
+            yield env.after(duration)
+            self.log.append(Stretch(kind, operation, start, start + duration))
+            return start
+        crew = crew if duration else None
+        resumes = operation.begun or visit.setup is not None
+        yield from self.wait_until_able(kind, visit, crew, resumes)
+        start, left, attempts = env.tick, duration, 0
+        while True:
+            failures = self.failures
+            left -= yield from self.work_until_stopped(kind, operation, left)
+            if left == 0:  # work that ends at the very instant of a stop is finished
+                return start
+            yield from self.wait_until_able(kind, visit, crew, resumes=True)
+            if self.station.failures and self.station.failures.restarts and self.failures > failures:
+                left = duration
+                attempts += 1
+                if attempts == MAX_ATTEMPTS:
+                    raise NeverFinishes(self.number)
+
+    def work_until_stopped(self, kind: str, operation: Operation, left: int) -> Story:
+        """Gives how long it worked."""
+        began, member = self.env.tick, self.member
+        fails = (self.repaired_at if self.ages_when_idle else began) + self.life
+        end = min(began + left, fails, self.hours.next_opening(began)[1])
+        if member:
+            end = min(end, member.hours.next_opening(began)[1])
+        self.shop.busy_until(end)
+        self.working = True
+        yield self.env.after(end - began)
+        self.working = False
+        self.log.append(Stretch(kind, operation, began, end, member))
+        if member:
+            self.shop.ring()
+        if self.station.failures and not self.ages_when_idle:
+            self.life -= end - began
+            if self.life == 0:
+                self.fail(end)
+        return end - began
+
+    def wait_until_able(self, kind: str, visit: Visit, crew: Crew | None, resumes: bool) -> Story:
+        """Until the machine is available and, if it needs a `crew`, has a member."""
+        if self.member:
+            if crew and self.member in crew.members and self.member.is_on_duty() and self.is_available():
+                return
+            self.member.leave()
+        if crew:
+            since = self.env.tick
+            yield self.shop.call_for_member(self, crew, visit.task, resumes)
+            self.note_wait_for_member(kind, visit, since)
+            return
+        for _ in range(MAX_ATTEMPTS):
+            if self.is_available():
+                return
+            yield self.env.after(self.next_look() - self.env.tick)
+        raise NeverFinishes(self.number)
+
+    def note_wait_for_member(self, kind: str, visit: Visit, since: int) -> None:
+        waited = self.hours.open_time(max(since, self.repaired_at), self.env.tick)
+        if kind == "setup":
+            visit.for_setter += waited
+        else:
+            visit.for_runner += waited
+
+    def is_available(self) -> bool:
+        return self.next_look() == self.env.tick
+
+    def next_look(self) -> int:
+        """Now, if the machine is open and in working order; else the next time at which it may be."""
+        now = self.env.tick
+        if self.ages_when_idle:
+            self.age_until(now)
+        return self.repaired_at if self.repaired_at > now else self.hours.next_opening(now)[0]
+
+    def age_until(self, time: int) -> None:
+        """On the elapsed clock a machine fails whether or not anyone is using it."""
+        while self.ages_when_idle and self.repaired_at + self.life <= time:
+            self.fail(self.repaired_at + self.life)
+
+    def fail(self, time: int) -> None:
+        self.repaired_at = time + self.shop.luck.repair_time(self.station, self.failures)
+        self.log.append(Stretch("repair", None, time, self.repaired_at))
+        self.failures += 1
+        self.life = self.shop.luck.uptime(self.station, self.failures)

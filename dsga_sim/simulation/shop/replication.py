@@ -1,0 +1,97 @@
+"""One replication in SimPy. docs/shop-rules.md says the same in words, and the compiled twin must give the same times.
+
+Jobs walk their routes. Under the sequence policy each machine follows its list; otherwise a foreman hands waiting
+work to free machines. Wherever there are crews, the foreman also sends their members round.
+"""
+
+import simpy
+from simpy.core import EmptySchedule
+
+from dsga_sim.simulation.shop.clock import Clock
+from dsga_sim.simulation.shop.crews import Call, Crew, Member
+from dsga_sim.simulation.shop.foreman import Foreman
+from dsga_sim.simulation.shop.hooks import Hooks
+from dsga_sim.simulation.shop.instructions import Instructions
+from dsga_sim.simulation.shop.job import Job, Visit
+from dsga_sim.simulation.shop.layout import Layout, Operation, Task
+from dsga_sim.simulation.shop.luck import Luck
+from dsga_sim.simulation.shop.machine import Machine
+
+# A model may have processes that never end. After so many of their events with no work done, the shop is stuck.
+_MOST_IDLE_EVENTS = 500_000
+
+
+class Deadlock(Exception):
+    """Work remains, and nothing more can happen."""
+
+
+class Replication:
+    def __init__(self, layout: Layout, instructions: Instructions, luck: Luck) -> None:
+        self.layout, self.instructions, self.luck = layout, instructions, luck
+        self.env = Clock(layout.now, layout.ticks_per_unit)
+        self.visits: dict[int, Visit] = {}  # by operation
+        self.last_work_ends = layout.now
+        self.jobs_left = len(layout.routes)
+        self.members = [Member(self, name, hours) for name, hours in layout.members]
+        self.crews = [Crew([self.members[number] for number in crew]) for crew in layout.crews]
+        self.machines = [Machine(self, station) for station in layout.stations]
+        self.jobs = [Job(self, route, release) for route, release in zip(layout.routes, luck.releases, strict=True)]
+        self.foreman = Foreman(self) if self.crews or not instructions.in_sequence else None
+        if instructions.in_sequence:
+            for machine, tasks in zip(self.machines, instructions.lists, strict=True):
+                if tasks and not machine.station.unlimited:
+                    self.env.process(machine.follow(tasks))
+        self.hooks = Hooks(self)
+
+    def run(self) -> None:
+        """Play until every job is complete. Raises Deadlock, NeverFinishes, or whatever a hook raised."""
+        try:
+            self._play()
+            return
+        except EmptySchedule:
+            raise Deadlock from None
+        except Exception:
+            if not self.hooks.failure:
+                raise
+        raise self.hooks.failure  # itself, and not the copy that SimPy makes at each process that it passes
+
+    def _play(self) -> None:
+        step = self.env.step
+        while True:
+            work_ends = self.last_work_ends
+            for _ in range(_MOST_IDLE_EVENTS):
+                if not self.jobs_left:
+                    return
+                step()
+            if self.layout.model and self.last_work_ends == work_ends:
+                raise Deadlock
+
+    def receive(self, operation: Operation) -> None:
+        """A job has come for this operation."""
+        if not self.instructions.in_sequence:
+            assert self.foreman
+            self.foreman.arrivals.append(operation)
+            self.foreman.ring()
+            return
+        (task,) = self.instructions.choices[operation.number]
+        machine = self.machines[task.machine]
+        if machine.station.unlimited:
+            self.env.process(machine.perform(machine.receive(task)))
+
+    def call_for_member(self, machine: Machine, crew: Crew, task: Task, resumes: bool) -> simpy.Event:
+        assert self.foreman
+        call = Call(machine, crew, task, resumes, self.env.tick, self.env.event())
+        self.foreman.calls.append(call)
+        self.foreman.ring()
+        return call.answered
+
+    def ring(self) -> None:
+        if self.foreman:
+            self.foreman.ring()
+
+    def busy_until(self, tick: int) -> None:
+        if tick > self.last_work_ends:
+            self.last_work_ends = tick
+
+    def job_is_complete(self) -> None:
+        self.jobs_left -= 1

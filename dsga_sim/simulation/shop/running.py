@@ -1,0 +1,69 @@
+"""Play many replications in SimPy, and write them down as the compiled twin does."""
+
+import numpy as np
+
+from dsga_sim.simulation.arrays import NONE
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs, blank_runs
+from dsga_sim.simulation.shop.instructions import Instructions
+from dsga_sim.simulation.shop.job import Visit
+from dsga_sim.simulation.shop.layout import Layout
+from dsga_sim.simulation.shop.luck import Luck
+from dsga_sim.simulation.shop.machine import Machine, NeverFinishes
+from dsga_sim.simulation.shop.replication import Deadlock, Replication
+from dsga_sim.simulation.strategy import Strategy
+
+
+def run_here(layout: Layout, strategy: Strategy, draws: Draws, detailed: bool) -> Runs:
+    """Run each row of the strategy's order on each replication, in this process."""
+    runs = blank_runs(layout.sizes, len(strategy.order), len(draws.keys), detailed)
+    for number, order in enumerate(strategy.order):
+        instructions = Instructions(layout, strategy, order)
+        for row in range(len(draws.keys)):
+            shop = Replication(layout, instructions, Luck(layout, draws, row))
+            runs.outcome[number] = outcome = outcome_of(shop)
+            if outcome != FINISHED:
+                break
+            write(shop, runs, number, row)
+    return runs
+
+
+def outcome_of(shop: Replication) -> int:
+    try:
+        shop.run()
+    except NeverFinishes as error:
+        return int(error.args[0])
+    except Deadlock:
+        return DEADLOCK
+    return FINISHED
+
+
+def write(shop: Replication, runs: Runs, number: int, row: int) -> None:
+    completions = [job.completion for job in shop.jobs]
+    runs.completion[number, row] = completions
+    if not len(runs.usage):
+        return
+    runs.records[row] = np.array([_record(shop.visits[each]) for each in range(len(shop.visits))], RECORD)
+    now, makespan = shop.layout.now, max(shop.layout.now, *completions)
+    usage = [_usage(machine, now, makespan) for machine in shop.machines]
+    attended = dict.fromkeys(shop.members, 0)
+    for machine in shop.machines if attended else ():
+        for stretch in machine.log:
+            if stretch.member:
+                attended[stretch.member] += stretch.end - stretch.start
+    for member, ticks in attended.items():
+        usage.append((ticks, 0, 0, makespan - now - member.hours.open_time(now, makespan)))
+    runs.usage[row] = usage
+
+
+def _record(visit: Visit) -> tuple[int, ...]:
+    previous = visit.previous.number if visit.previous else NONE
+    times = *(visit.setup or (NONE, NONE)), visit.start, visit.end, visit.done
+    return visit.task.number, previous, *times, visit.for_setter, visit.for_runner
+
+
+def _usage(machine: Machine, now: int, makespan: int) -> tuple[int, int, int, int]:
+    machine.age_until(makespan)
+    spent = dict.fromkeys(("working", "setup", "repair", "held", "blocked"), 0)
+    for kind, _, start, end, _ in machine.log:
+        spent[kind] += machine.hours.open_time(start, min(end, makespan))
+    return spent["working"], spent["setup"], spent["repair"], makespan - now - machine.hours.open_time(now, makespan)

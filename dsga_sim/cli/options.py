@@ -76,7 +76,8 @@ class TableFlags:
 @dataclass
 class ShopFlags(TableFlags):
     format: Annotated[
-        str | None, Option(help="scenario, standard, flexible, taillard, orlib, json, table, matrices or flowshop.")
+        str | None,
+        Option(help="scenario, standard, flexible, assembly, taillard, orlib, json, table, matrices or flowshop."),
     ] = None
     instance: Annotated[str | None, Option(help="One of several instances in a file.")] = None
     routings: Annotated[str | None, Option(metavar="TABLE", help="Routings to join to a table of orders.")] = None

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from dsga_sim.formats.benchmark_text import Route, pick_instance, shop_of_routes
+from dsga_sim.formats.precedences import shop_of_graph
 from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.structured import parse_json
 from dsga_sim.model.errors import InputError
@@ -37,6 +38,22 @@ class _Records(BaseModel):
     data: list[_Record]
 
 
+class _Choice(BaseModel):
+    operation: Number
+    machine: Number
+    duration: Amount
+
+
+class _Arc(BaseModel):
+    before: Number
+    after: Number
+
+
+class _Graph(BaseModel):
+    operations: Annotated[list[_Choice], Field(min_length=1)]
+    precedences: list[_Arc]
+
+
 def read_json(text: str, instance: str | int | None) -> Reading:
     data = parse_json(text)
     if (
@@ -51,7 +68,25 @@ def read_json(text: str, instance: str | int | None) -> Reading:
         return _from_records(parse(_Records, data), data)
     if isinstance(data, dict) and "sequences" in data:
         raise InputError("this is a plan; give it with --plan, after the shop that it is for")
-    raise InputError("this JSON has neither job_shop_lib's duration_matrix nor ScheduleOpt's data; use one of those")
+    if isinstance(data, dict) and "precedences" in data:
+        return _from_graph(parse(_Graph, data))
+    raise InputError(
+        "this JSON has neither job_shop_lib's duration_matrix nor ScheduleOpt's data or precedences; use one of those"
+    )
+
+
+def _from_graph(given: _Graph) -> Reading:
+    times: dict[int, dict[int, float]] = defaultdict(dict)
+    for number, choice in enumerate(given.operations, 1):
+        if choice.machine in times[choice.operation]:
+            raise InputError(f"operations #{number}: this operation already stands on this machine; remove one")
+        times[choice.operation][choice.machine] = choice.duration
+    for number, arc in enumerate(given.precedences, 1):
+        if missing := [each for each in (arc.before, arc.after) if each not in times]:
+            raise InputError(f"precedences #{number}: there is no operation {missing[0]}; add it, or mend the number")
+    operations = {operation: list(choices.items()) for operation, choices in times.items()}
+    shop = shop_of_graph(operations, [(arc.before, arc.after) for arc in given.precedences])
+    return Reading(shop, "json", ["ScheduleOpt's layout with precedences"])
 
 
 def _from_matrices(given: _Matrices) -> Reading:

@@ -1,53 +1,27 @@
-"""The benchmark layouts made of numbers: standard, flexible, Taillard's and OR-Library's."""
+"""The benchmark layouts made of numbers: standard, flexible, assembly, Taillard's and OR-Library's."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
+from dsga_sim.formats.lines import NUMBER, Choices, Line, lines_of
+from dsga_sim.formats.precedences import is_assembly, read_assembly
 from dsga_sim.formats.reading import Reading
-from dsga_sim.model.errors import InputError, listed, located, shown, unknown
-from dsga_sim.model.limits import MAX_TIME
+from dsga_sim.model.errors import InputError, listed, located, unknown
 from dsga_sim.model.shop import Job, Option, Shop, require_size
 
-Route = list[list[tuple[int, float]]]  # for each step, its (machine, time) pairs
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+Route = list[Choices]
 _INSTANCE = re.compile(r"^[ \t]*instance[ \t]+(\S+)[ \t]*$", re.M | re.I)
 _SECTION = re.compile(r"^[ \t]*(times|machines)[ \t:]*$", re.M | re.I)
 
 
-class Line(NamedTuple):
-    number: int
-    words: list[str]
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"line {self.number}: {problem}")
-
-    def whole(self, index: int, what: str) -> int:
-        word = self.words[index]
-        if len(word) < 16 and word.isascii() and word.isdigit():
-            return int(word)
-        value = float(word) if _NUMBER.fullmatch(word) else math.nan
-        if not (0 <= value < 1e15 and value.is_integer()):
-            raise self.error(f"{what} should be a whole number from 0, not {shown(word)}")
-        return int(value)
-
-    def time(self, index: int) -> float:
-        word = self.words[index]
-        value = float(word) if _NUMBER.fullmatch(word) else math.nan
-        if not 0 <= value <= MAX_TIME:
-            raise self.error(f"a time should be a number from 0 to {MAX_TIME:.0e}, not {shown(word)}")
-        return int(value) if value.is_integer() else value
-
-
 def recognise(text: str) -> str | None:
-    """The layout that the text appears to have. "standard" covers flexible too: only the rows tell them apart."""
+    """The layout that the text appears to have. "standard" covers all whose rows alone tell them apart."""
     if _INSTANCE.search(re.sub(r"#.*", "", text)) and "+++" in text:
         return "orlib"
     if len({name.lower() for name in _SECTION.findall(text)}) == 2:
         return "taillard"
-    for line in _lines(text[:20_000])[:6]:
-        if all(map(_NUMBER.fullmatch, line.words)):
+    for line in lines_of(text[:20_000])[:6]:
+        if line.is_numeric:
             return "standard" if len(line.words) > 1 else None
         if any(mark in " ".join(line.words) for mark in ",;") or len(line.words) > 30:
             break
@@ -55,10 +29,10 @@ def recognise(text: str) -> str | None:
 
 
 def read_benchmark(text: str, layout: str | None, instance: str | int | None) -> Reading:
-    """`layout` None stands for standard or flexible, whichever the rows fit."""
+    """`layout` None stands for standard, flexible or assembly, whichever the rows fit."""
     if layout == "orlib":
         return _read_library(text, instance)
-    lines = _lines(text)
+    lines = lines_of(text)
     if layout == "taillard" and _SECTION.search(text):
         return _read_taillard(lines, instance)
     if instance is not None:
@@ -66,21 +40,16 @@ def read_benchmark(text: str, layout: str | None, instance: str | int | None) ->
     return _read_rows(lines, layout)
 
 
-def _lines(text: str, first: int = 1) -> list[Line]:
-    numbered = enumerate(text.split("\n"), first)
-    return [
-        Line(number, words) for number, line in numbered if (words := line.partition("#")[0].partition("//")[0].split())
-    ]
-
-
 def _read_rows(lines: list[Line], layout: str | None) -> Reading:
-    at = next((index for index, line in enumerate(lines[:6]) if all(map(_NUMBER.fullmatch, line.words))), None)
+    at = next((index for index, line in enumerate(lines[:6]) if line.is_numeric), None)
     if at is None or len(lines[at].words) not in (2, 3):
         place = f"line {lines[at or 0].number}: " if lines else ""
         raise InputError(f"{place}the file should begin with the number of jobs and of machines, such as '10 5'")
     header, rows = lines[at], lines[at + 1 :]
-    jobs, machines = _sizes(header)
     notes = [f"ignored line {line.number}, a title" for line in lines[:at]]
+    if layout == "assembly" or (layout is None and is_assembly(header, rows)):
+        return Reading(read_assembly(header, rows), "assembly", notes)
+    jobs, machines = _sizes(header)
     if layout == "taillard" or (layout is None and _is_bare_taillard(rows, jobs, machines)):
         return Reading(_from_matrices(header, rows[:jobs], rows[jobs:]), "taillard", notes)
     _require_rows(header, rows, jobs)
@@ -137,16 +106,8 @@ def _standard_route(line: Line) -> Route:
 def _flexible_route(line: Line) -> Route:
     route, at = [], 1
     for step in range(1, line.whole(0, "the number of operations") + 1):
-        choices = line.whole(at, "the number of machines") if at < len(line.words) else 0
-        if not choices or at + 2 * choices >= len(line.words):
-            raise line.error(f"operation {step} lacks its machines and times; is the row cut short?")
-        pairs = [
-            (line.whole(index, "a machine"), line.time(index + 1)) for index in range(at + 1, at + 1 + 2 * choices, 2)
-        ]
-        if len(dict(pairs)) < len(pairs):
-            raise line.error(f"operation {step} lists a machine twice; remove one")
-        route.append(pairs)
-        at += 1 + 2 * choices
+        route.append(line.choices(at, step))
+        at += 1 + 2 * len(route[-1])
     if at < len(line.words) or not route:
         raise line.error(
             f"numbers are left over after the job's {len(route)} operations; remove them, or mend the count"
@@ -212,10 +173,10 @@ def _read_taillard(lines: list[Line], instance: str | int | None) -> Reading:
         raise InputError("Taillard's layout needs a line with the number of jobs and machines, then 'Times'")
     chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
     first, stop = starts[chosen], starts[chosen + 1] - 1 if chosen + 1 < len(starts) else len(lines)
-    stop -= chosen + 1 < len(starts) and not _NUMBER.fullmatch(lines[stop - 1].words[0])
+    stop -= chosen + 1 < len(starts) and not NUMBER.fullmatch(lines[stop - 1].words[0])
     if "machines" not in labels[first:stop]:
         raise lines[first].error("no 'Machines' follows these times; is the file cut short?")
-    if stray := [line for line in lines[: starts[0] - 1] if _NUMBER.fullmatch(line.words[0])]:
+    if stray := [line for line in lines[: starts[0] - 1] if NUMBER.fullmatch(line.words[0])]:
         raise stray[0].error("these numbers belong to no instance; remove them")
     middle = labels.index("machines", first)
     return Reading(_from_matrices(lines[first - 1], lines[first + 1 : middle], lines[middle + 1 : stop]), "taillard")
@@ -227,7 +188,7 @@ def _read_library(text: str, instance: str | int | None) -> Reading:
         raise InputError("no line says 'instance NAME', as in OR-Library's files; leave out --format")
     chosen = pick_instance([mark[1] for mark in marks], instance)
     start, stop = marks[chosen].end(), marks[chosen + 1].start() if chosen + 1 < len(marks) else len(text)
-    lines = [line for line in _lines(text[start:stop], text.count("\n", 0, start) + 1) if line.words[0][:3] != "+++"]
+    lines = [line for line in lines_of(text[start:stop], text.count("\n", 0, start) + 1) if line.words[0][:3] != "+++"]
     return Reading(
         _read_rows(lines, "standard").shop, "orlib", [f"instance {marks[chosen][1]}, of {len(marks)} in the file"]
     )

@@ -9,7 +9,9 @@ from pydantic import Field
 from dsga_sim.model.settings import Name, Section, TimeUnit
 from dsga_sim.model.shop import Shop
 
-Format = Literal["scenario", "standard", "taillard", "orlib", "flexible", "json", "table", "matrices", "flowshop"]
+Format = Literal[
+    "scenario", "standard", "taillard", "orlib", "flexible", "assembly", "json", "table", "matrices", "flowshop"
+]
 
 
 class ReadOptions(Section):

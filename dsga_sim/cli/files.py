@@ -39,6 +39,9 @@ def fit(
     table: TableFlags,
     setup_type: Annotated[list[str] | None, Option(metavar="TYPE", help="An event type that is a setup.")] = None,
     breakdown_type: Annotated[list[str] | None, Option(metavar="TYPE", help="An event type that is a repair.")] = None,
+    hours: Annotated[
+        list[str] | None, Option(metavar="'mon-fri 06:00-14:00'", help="When the shop is open; may be repeated.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a scenario to a production log."""
@@ -48,7 +51,9 @@ def fit(
     from dsga_sim.study.fitting.result import job_table_path
 
     require_outputs([log], (out, (".toml",)), (job_table_path(out), ()))
-    fitted = dsga_sim.fit(log, setup_types=setup_type or (), breakdown_types=breakdown_type or (), **table.keywords())
+    fitted = dsga_sim.fit(
+        log, setup_types=setup_type or (), breakdown_types=breakdown_type or (), hours=hours or (), **table.keywords()
+    )
     jobs = fitted.save(out)
     if as_json:
         print(json_text(fitted.to_dict()), end="")

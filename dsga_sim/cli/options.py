@@ -67,6 +67,10 @@ class TableFlags:
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None
     date_order: DateOrder = None
     time_unit: Annotated[str | None, Option(metavar="s|min|h|d", help="The unit of plain numbers.")] = None
+    ignore: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Leave a column or sheet unused, without a warning; or rows, or '*'."),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         given = dict(vars(self))
@@ -82,6 +86,17 @@ class ShopFlags(TableFlags):
     instance: Annotated[str | None, Option(help="One of several instances in a file.")] = None
     routings: Annotated[str | None, Option(metavar="TABLE", help="Routings to join to a table of orders.")] = None
     start: Annotated[str | None, Option(metavar="DATE", help="Time zero, such as 2027-01-04T06:00.")] = None
+    work_centres: Annotated[
+        str | None,
+        Option("--work-centres", "--work-centers", metavar="TABLE", help="Work centres: name, count and speed."),
+    ] = None
+    changeovers: Annotated[str | None, Option(metavar="TABLE", help="Changeover times, as a list or a matrix.")] = None
+    time_per: Annotated[str | None, Option(metavar="order|piece|N", help="What a table's run time is for.")] = None
+    objective: Annotated[
+        str | None,
+        Option(metavar="MEASURE", help="makespan, weighted_tardiness, tardy_jobs, max_tardiness or flow_time."),
+    ] = None
+    due_time: Annotated[str | None, Option(metavar="HH:MM", help="The time of day of a due date that has none.")] = None
 
     def read(self, target: str) -> tuple["Scenario", "Reading"]:
         from dsga_sim.formats.scenario_file import load_with_notes

@@ -1,6 +1,7 @@
 """The JSON of job_shop_lib and of ScheduleOpt's benchmark collection."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -11,9 +12,9 @@ from dsga_sim.formats.precedences import shop_of_graph
 from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.structured import parse_json
 from dsga_sim.model.errors import InputError
-from dsga_sim.model.parsing import parse
+from dsga_sim.model.parsing import Model, parse
 from dsga_sim.model.settings import Amount
-from dsga_sim.model.shop import Shop
+from dsga_sim.model.shop import Shop, StepDetails
 
 Number = Annotated[int, Field(ge=0, lt=10**15)]
 
@@ -63,16 +64,30 @@ def read_json(text: str, instance: str | int | None) -> Reading:
     ):
         data = list(data.values())[pick_instance(list(data), instance)]
     if isinstance(data, dict) and ("duration_matrix" in data or "machines_matrix" in data):
-        return _from_matrices(parse(_Matrices, data))
+        return _read(_Matrices, _from_matrices, data)
     if isinstance(data, dict) and "data" in data:
-        return _from_records(parse(_Records, data), data)
+        return _read(_Records, _from_records, data)
     if isinstance(data, dict) and "sequences" in data:
         raise InputError("this is a plan; give it with --plan, after the shop that it is for")
     if isinstance(data, dict) and "precedences" in data:
-        return _from_graph(parse(_Graph, data))
+        return _read(_Graph, _from_graph, data)
     raise InputError(
         "this JSON has neither job_shop_lib's duration_matrix nor ScheduleOpt's data or precedences; use one of those"
     )
+
+
+def _read(model: type[Model], convert: Callable[[Model], Reading], data: dict[str, Any]) -> Reading:
+    """Single values beside the known keys describe the instance. Lists and tables may be data, and are named."""
+    reading = convert(parse(model, data))
+    others = {key: value for key, value in data.items() if key not in (*model.model_fields, "metadata")}
+    reading.left_out += [
+        f"the key {key!r}" for key, value in others.items() if value and isinstance(value, list | dict)
+    ]
+    for key in ("data", "operations"):
+        records = data[key] if key in model.model_fields else ()
+        unknown_keys = {name for record in records for name in record} - {*_Record.model_fields, "option"}
+        reading.left_out += [f"the key {name!r} in {key}" for name in sorted(unknown_keys)]
+    return reading
 
 
 def _from_graph(given: _Graph) -> Reading:
@@ -101,18 +116,22 @@ def _from_matrices(given: _Matrices) -> Reading:
         ]
         for rows in zip(given.machines_matrix, given.duration_matrix, strict=True)
     ]
-    jobs, notes = list(shop_of_routes(routes).jobs), ["job_shop_lib's layout"]
+    jobs = list(shop_of_routes(routes).jobs)
     for index, row in enumerate(given.release_dates_matrix or ()):
-        if any((release or 0) > (row[0] or 0) for release in row):
-            raise InputError(f"release_dates_matrix #{index + 1}: only a job's first operation can have a release date")
-        jobs[index] = replace(jobs[index], release=row[0] or 0)
+        first, *later = (release or 0 for release in row)
+        own = (StepDetails(release=release if release > first else None) for release in later)
+        jobs[index] = replace(jobs[index], release=first, details=(StepDetails(), *own))
+    left_out = []
     if dues := given.due_dates_matrix or given.deadlines_matrix:
         jobs = [replace(job, due=row[-1]) for job, row in zip(jobs, dues, strict=True)]
-        notes.append("a job is due when its last operation is; other due dates and deadlines are ignored")
-    return Reading(Shop(tuple(jobs)), "json", notes)
+        if any(due not in (None, row[-1]) for row in dues for due in row):
+            left_out.append("due dates of operations other than a job's last")
+    if given.due_dates_matrix and any(each is not None for row in given.deadlines_matrix or () for each in row):
+        left_out.append("deadlines_matrix")
+    return Reading(Shop(tuple(jobs)), "json", ["job_shop_lib's layout"], left_out=left_out)
 
 
-def _from_records(given: _Records, data: dict[str, Any]) -> Reading:
+def _from_records(given: _Records) -> Reading:
     steps: dict[int, dict[int, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
     for number, record in enumerate(given.data, 1):
         if record.machine in (options := steps[record.job][record.operation]):
@@ -121,6 +140,4 @@ def _from_records(given: _Records, data: dict[str, Any]) -> Reading:
     if given.jobs not in (None, len(steps)):
         raise InputError(f"jobs is {given.jobs}, but data has {len(steps)}; mend the count, or add the rest")
     routes = [[list(job[step].items()) for step in sorted(job)] for _, job in sorted(steps.items())]
-    notes = ["ScheduleOpt's layout"]
-    notes += [f"ignored {key!r}" for key, value in data.items() if key != "data" and isinstance(value, list | dict)]
-    return Reading(shop_of_routes(routes), "json", notes)
+    return Reading(shop_of_routes(routes), "json", ["ScheduleOpt's layout"])

@@ -3,14 +3,17 @@
 import re
 from collections.abc import Callable, Sequence
 
+from dsga_sim.formats.cells import name_of
 from dsga_sim.formats.lines import NUMBER, Choices, Line, lines_of
 from dsga_sim.formats.precedences import is_assembly, read_assembly
 from dsga_sim.formats.reading import Reading
+from dsga_sim.formats.sheets import Sheet
 from dsga_sim.model.errors import InputError, listed, located, unknown
 from dsga_sim.model.shop import Job, Option, Shop, require_size
 
 Route = list[Choices]
 _INSTANCE = re.compile(r"^[ \t]*instance[ \t]+(\S+)[ \t]*$", re.M | re.I)
+_FLOW_SHOP = re.compile(r"^[ \t]*processing times[ \t]*:[ \t]*\n[ \t\d]+$", re.M | re.I)
 _SECTION = re.compile(r"^[ \t]*(times|machines)[ \t:]*$", re.M | re.I)
 
 
@@ -19,6 +22,8 @@ def recognise(text: str) -> str | None:
     if _INSTANCE.search(re.sub(r"#.*", "", text)) and "+++" in text:
         return "orlib"
     if len({name.lower() for name in _SECTION.findall(text)}) == 2:
+        return "taillard"
+    if _FLOW_SHOP.search(text):
         return "taillard"
     for line in lines_of(text[:20_000])[:6]:
         if line.is_numeric:
@@ -33,6 +38,8 @@ def read_benchmark(text: str, layout: str | None, instance: str | int | None) ->
     if layout == "orlib":
         return _read_library(text, instance)
     lines = lines_of(text)
+    if layout == "taillard" and _FLOW_SHOP.search(text):
+        return _read_flow_shop(lines, instance)
     if layout == "taillard" and _SECTION.search(text):
         return _read_taillard(lines, instance)
     if instance is not None:
@@ -66,8 +73,8 @@ def _read_rows(lines: list[Line], layout: str | None) -> Reading:
     if not readings:  # the layout that got further is the one that was meant
         raise max(faults, key=lambda fault: fault[0])[1]
     if len(readings) > 1:
-        readings[0].notes.append(
-            "the rows would also fit the flexible layout; if that is meant, give --format flexible"
+        readings[0].assumed.append(
+            "the rows are read in the standard layout, but fit the flexible one too; say which with --format"
         )
     return readings[0]
 
@@ -91,7 +98,9 @@ def _require_rows(header: Line, rows: Sequence[Line], count: int) -> None:
         )
     if len(rows) > count:
         raise rows[count].error(
-            f"data is left over after the {count} jobs that line {header.number} promises; remove it, or mend the count"
+            f"data is left over after the {count} jobs that line {header.number} promises; mend the count if these "
+            "are more jobs. Setup or travel times cannot be read from this layout: save the jobs in a file of their "
+            "own, and give setups in a scenario or a table of changeovers"
         )
 
 
@@ -109,9 +118,7 @@ def _flexible_route(line: Line) -> Route:
         route.append(line.choices(at, step))
         at += 1 + 2 * len(route[-1])
     if at < len(line.words) or not route:
-        raise line.error(
-            f"numbers are left over after the job's {len(route)} operations; remove them, or mend the count"
-        )
+        raise line.error(f"numbers are left over after the job's {len(route)} operations; mend the count")
     return route
 
 
@@ -177,9 +184,46 @@ def _read_taillard(lines: list[Line], instance: str | int | None) -> Reading:
     if "machines" not in labels[first:stop]:
         raise lines[first].error("no 'Machines' follows these times; is the file cut short?")
     if stray := [line for line in lines[: starts[0] - 1] if NUMBER.fullmatch(line.words[0])]:
-        raise stray[0].error("these numbers belong to no instance; remove them")
+        raise stray[0].error("these numbers belong to no instance; put # before them if they are a comment")
     middle = labels.index("machines", first)
     return Reading(_from_matrices(lines[first - 1], lines[first + 1 : middle], lines[middle + 1 : stop]), "taillard")
+
+
+def _read_flow_shop(lines: list[Line], instance: str | int | None) -> Reading:
+    """Taillard's: the sizes, "processing times :", and a row for each machine."""
+    starts = [index for index, line in enumerate(lines) if "".join(line.words).lower() == "processingtimes:"]
+    chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
+    header = lines[max(0, starts[chosen] - 1)]
+    jobs, machines = _sizes(header)
+    rest = lines[starts[chosen] + 1 : starts[chosen + 1] - 1 if chosen + 1 < len(starts) else None]
+    if labels := [line for line in rest if line.words[0].lower().startswith("machines")]:
+        raise labels[0].error("this is an open shop, whose jobs have no order of steps; that cannot be planned")
+    rows = [line for line in rest if NUMBER.fullmatch(line.words[0])]
+    if len(rows) != machines:
+        raise header.error(f"{machines} machines need as many rows of times, but {len(rows)} follow; mend the count")
+    require_size(jobs * machines)
+    for line in rows:
+        if len(line.words) != jobs:
+            raise line.error(f"this row should have {jobs} times, one a job, but has {len(line.words)}")
+    routes = [[[(machine, line.time(job))] for machine, line in enumerate(rows, 1)] for job in range(jobs)]
+    note = "Taillard's flow shop: each column is a job, and machines need not take the jobs in the same order"
+    return Reading(shop_of_routes(routes), "flowshop", [note])
+
+
+def read_cells(sheet: Sheet) -> Reading | None:
+    """One of these layouts as a spreadsheet saves it, if the sizes in the first row fit the rest."""
+    if len(sheet.rows[0][1]) not in (2, 3) or len(sheet.rows) < 2:
+        return None
+    lines = [Line(number, [name_of(cell).replace(",", ".") for cell in cells]) for number, cells in sheet.rows]
+    if not all(line.is_numeric for line in lines):
+        return None
+    is_rectangle = len({len(line.words) for line in lines}) == 1
+    try:
+        return _read_rows(lines, None)
+    except InputError:
+        if is_rectangle:  # its first row need not be sizes
+            return None
+        raise
 
 
 def _read_library(text: str, instance: str | int | None) -> Reading:

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
-from dsga_sim.formats.columns import UNITS
 from dsga_sim.formats.sheets import Cell
+from dsga_sim.formats.units import UNITS
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.settings import SECONDS, clean_name, to_date
@@ -19,6 +19,8 @@ _GROUPED = re.compile(
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _CLOCK = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
 _WITH_UNIT = re.compile(r"(.*[0-9])\s*([a-zA-Z]+)\.?")
+_PART = re.compile(r"([0-9][0-9.,]*)\s*([a-zA-Z]+)[.,\s]*")  # of "1h 30m", or the days of "1 days 02:00:00"
+_ISO_DURATION = re.compile(r"P(?=.*[0-9])(\d+D)?(?:T(\d+(?:\.\d+)?H)?(\d+M)?(\d+(?:\.\d+)?S)?)?")
 _TIME_OF_DAY = r"(?:[\sT,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?"
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})" + _TIME_OF_DAY, re.I | re.A)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -30,6 +32,20 @@ def name_of(cell: Cell) -> str:
         return str(int(cell))
     text = clean_name(str(cell))
     return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
+
+
+def _seconds_in(unit: str) -> int:
+    return SECONDS[UNITS[unit.lower()]]
+
+
+def elapsed(moment: date) -> timedelta | None:
+    """A spreadsheet counts days from 1900 or 1904, so 26 hours in a cell formatted h:mm arrive as a date."""
+    if moment.year not in (1900, 1904):
+        return None
+    zero = datetime(1904, 1, 1)
+    if moment.year == 1900:  # which spreadsheets take for a leap year
+        zero = datetime(1899, 12, 31 if moment.month < 3 else 30)
+    return datetime.combine(moment, moment.time() if isinstance(moment, datetime) else time()) - zero
 
 
 class Notation:
@@ -83,17 +99,30 @@ class Notation:
         return float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else math.nan
 
     def seconds(self, cell: Cell) -> float | None:
-        """A duration that brings its own unit: 1:30 (hours and minutes), "90 min", or a spreadsheet's time."""
+        """A duration that brings its own unit: 1:30 (hours and minutes), "1h 30m", PT1H30M or a spreadsheet's time."""
+        if isinstance(cell, date):
+            cell = elapsed(cell) or cell
         if isinstance(cell, time):
             cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
         if isinstance(cell, timedelta):
             return self.number(round(cell.total_seconds(), 3))
         if not isinstance(cell, str) or cell.isdigit() or len(cell) > 60:
             return None
-        if clock := _CLOCK.fullmatch(cell):
-            return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3] or 0)
-        if (parts := _WITH_UNIT.fullmatch(cell)) and parts[2].lower() in UNITS:
-            return self.number(parts[1]) * SECONDS[UNITS[parts[2].lower()]]
+        if iso := _ISO_DURATION.fullmatch(cell):
+            return sum(self.number(float(part[:-1])) * _seconds_in(part[-1]) for part in iso.groups() if part)
+        if (parts := _WITH_UNIT.fullmatch(cell)) and parts[2].lower() in UNITS and not _PART.search(parts[1]):
+            return self.number(parts[1]) * _seconds_in(parts[2])
+        return self._sum_of_parts(cell)
+
+    def _sum_of_parts(self, text: str) -> float | None:
+        total = 0.0
+        while (part := _PART.match(text)) and part[2].lower() in UNITS:
+            total += self.number(part[1]) * _seconds_in(part[2])
+            text = text[part.end() :]
+            if not text:
+                return total
+        if clock := _CLOCK.fullmatch(text):
+            return total + int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3] or 0)
         return None
 
     def date(self, cell: Cell) -> datetime | None:

@@ -1,18 +1,21 @@
 """One way in for every shop file: recognise the format by its content, and hand it to its reader."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
-from dsga_sim.formats import benchmark_text, job_tables, matrices
+from dsga_sim.formats import benchmark_text
+from dsga_sim.formats.account import Account
 from dsga_sim.formats.benchmark_json import read_json
-from dsga_sim.formats.reading import Reading, ReadOptions
-from dsga_sim.formats.sheets import Sheet, is_workbook, read_sheets
-from dsga_sim.formats.table import Table, Units, header_row, require_mapped
-from dsga_sim.formats.text import decode, read_bytes
+from dsga_sim.formats.context import Context, reading
+from dsga_sim.formats.reading import JOINED, Reading, ReadOptions
+from dsga_sim.formats.sheets import Sheet, TableSource, is_workbook, read_sheets, sheet_called, sheets_of
+from dsga_sim.formats.shop_tables.layouts import Layout
+from dsga_sim.formats.text import decode
 from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import InputError, listed, located
-from dsga_sim.model.shop import Job
+from dsga_sim.model.errors import InputError, located
 
 _TABLES = ("table", "matrices", "flowshop")
 
@@ -21,114 +24,101 @@ def recognise(data: bytes, encoding: str | None) -> str:
     """The family of formats that a file belongs to. Tables, and rows of numbers, are told apart as they are read."""
     if is_workbook(data):
         return "table"
-    text = decode(data, encoding)[0]
+    text = decode(data, encoding, quietly=True)[0]
     first = re.search(r"^[ \t]*+([^#\s].*)", text, re.M)
     if not first:
         raise InputError("the file has only comments; add the shop")
-    if re.match(r"""(?!sep=)["']?[\w.-]+["']?\s*=|\[\[?\s*[A-Za-z][\w. ]*\]?\]?\s*(#|$)""", first[1]):
+    if re.match(r"""(?!"?sep=)["']?[\w.-]+["']?\s*=|\[\[?\s*[A-Za-z][\w. ]*\]?\]?\s*(#|$)""", first[1]):
         return "scenario"
     if re.match(r'\{\s*("|\}|$)|\[\s*([\[{"\d\]]|$)|\{\{', first[1]):
         return "json"
     return benchmark_text.recognise(text) or "table"
 
 
-def read_shop(path: Path, data: bytes, options: ReadOptions, clock: Clock) -> Reading:
-    """`options.routings` is a path from the working directory."""
+def read_shop(path: Path, data: bytes, options: ReadOptions, clock: Clock, machines: Collection[str] = ()) -> Reading:
+    """Files that the options name have paths from the working directory. `machines` are those a scenario names."""
     with located(path):
         kind = options.format or recognise(data, options.encoding)
+        if kind == "flowshop" and recognise(data, options.encoding) == "taillard":
+            kind = "taillard"
         if kind == "scenario":
             raise InputError("this is a scenario, not a shop; name the shop's own file")
         if kind not in _TABLES:
-            if options.columns or options.routings or options.sheet:
-                raise InputError(f"this is a {kind} file, which has no columns, sheets or routings; leave those out")
-            text = decode(data, options.encoding)[0]
-            if kind == "json":
-                return read_json(text, options.instance)
-            return benchmark_text.read_benchmark(
-                text, options.format or (None if kind == "standard" else kind), options.instance
-            )
+            return _read_benchmark(path, kind, data, options)
+        sheets = read_sheets(data, options.encoding)
+    return read_tables(str(path), sheets, options, clock, machines)
+
+
+def _read_benchmark(path: Path, kind: str, data: bytes, options: ReadOptions) -> Reading:
+    if options.columns or options.sheet or any(getattr(options, key) for key in JOINED):
+        raise InputError(f"this is a {kind} file, which has no columns, sheets or routings; leave those out")
+    if is_workbook(data):
+        raise InputError(f"this is a spreadsheet, not a {kind} file; leave out --format")
+    text = decode(data, options.encoding)[0]
+    if kind == "json":
+        result = read_json(text, options.instance)
+    else:
+        result = benchmark_text.read_benchmark(
+            text, None if kind == "standard" and not options.format else kind, options.instance
+        )
+    account = Account(options.ignore)
+    for part in result.left_out:
+        account.leave_out(part)
+    for assumption in result.assumed:
+        account.assume(assumption)
+    account.warn(path)
+    result.notes += account.notes
+    return result
+
+
+def read_tables(
+    name: str,
+    sheets: list[Sheet],
+    options: ReadOptions,
+    clock: Clock,
+    machines: Collection[str] = (),
+    frames: Mapping[str, TableSource] | None = None,
+) -> Reading:
+    """`frames` stand in for the files of the options that have their keys."""
+    with located(name):
         if options.instance is not None:
             raise InputError("a table holds one shop; leave out the choice of instance, or choose a sheet")
-        sheets = read_sheets(data, options.encoding, options.sheet)
-    units = Units(clock.unit, clock.start)
-    if options.routings:
-        reading = _read_joined(path, sheets, data, options, units)
-    else:
-        with located(path):
-            reading = _read_tables(sheets, options, units)
-    if units.unit and not clock.unit:
-        reading.time_unit = units.unit
-        reading.notes.append(f"times are in {units.unit}, as the table implies")
-    return reading
+        if options.sheet is not None:
+            sheet_called(options.sheet, sheets)
+    sources = {key: getattr(options, key) for key in JOINED if getattr(options, key)} | dict(frames or {})
+    joined = {key: _joined_sheets(key, source, name, sheets, options) for key, source in sources.items()}
+
+    def read(context: Context) -> Reading:
+        result = Layout(sheets, joined, machines, context).read()
+        if context.units.unit and not clock.unit:
+            result.time_unit = context.units.unit
+            context.account.notes.append(f"times are in {result.time_unit}, as the table implies")
+        return result
+
+    with _located_unless_in([each[0].file for each in joined.values()], name):
+        result, account = reading(read, options, clock)
+    account.warn(name)
+    result.notes = account.notes
+    return result
 
 
-def _with(sheets: Sequence[Sheet], fields: Sequence[str], needed: set[str], options: ReadOptions) -> list[Sheet]:
-    return [
-        sheet
-        for sheet in sheets
-        if needed
-        <= {"duration" if field == "mode" else field for field in header_row(sheet, fields, options.columns)[1]}
-    ]
+def _joined_sheets(key: str, source: TableSource, own_name: str, own: list[Sheet], options: ReadOptions) -> list[Sheet]:
+    """An option names a file or, failing that, a sheet of the shop's own workbook."""
+    name = source if isinstance(source, str) else f"the data frame of {key}"
+    with located(name):
+        if own[0].name is not None and isinstance(source, str):
+            if not os.path.exists(source):
+                return [sheet_called(Path(source).name, own)._replace(hidden=False)]
+            if os.path.samefile(source, own_name):
+                return own
+        return [sheet._replace(file=name) for sheet in sheets_of(source, options.encoding)]
 
 
-def _only(candidates: Sequence[Sheet], sheets: Sequence[Sheet]) -> Sheet:
-    if len(candidates or sheets) > 1:
-        raise InputError(
-            f"the sheets {listed(repr(each.name) for each in candidates or sheets)} could each be meant; choose "
-            "one with --sheet"
-        )
-    return (candidates or sheets)[0]
-
-
-def _read_tables(sheets: list[Sheet], options: ReadOptions, units: Units) -> Reading:
-    operations = _with(sheets, job_tables.TABLE_FIELDS, {"machine", "duration"}, options)
-    others = [sheet for sheet in sheets if not any(sheet is each for each in operations)]
-    if options.format == "matrices" or (not options.format and not operations and matrices.find_pair(sheets)):
-        return matrices.read_pair(sheets, options, units)
-    flow_shops = [
-        sheet
-        for sheet in sheets
-        if not operations and not options.format and matrices.looks_like_flow_shop(sheet, options)
-    ]
-    if len(flow_shops) == 2:
-        return matrices.read_pair(sheets, options, units)
-    orders = _with(others, job_tables.ORDER_FIELDS, {"job", "product"}, options)
-    used = [_only(operations or flow_shops, sheets)]
-    if options.format == "flowshop" or flow_shops:
-        reading = matrices.read_flow_shop(used[0], options, units)
-    elif operations and orders:
-        used.append(_only(orders, sheets))
-        routings = Table(used[0], job_tables.ROUTING_FIELDS, options, units)
-        reading = _join(
-            Table(used[1], job_tables.ORDER_FIELDS, options, units),
-            routings,
-            job_tables.read_routings(routings),
-            options,
-        )
-    else:
-        table = Table(used[0], job_tables.TABLE_FIELDS, options, units)
-        require_mapped(options, [table])
-        reading = Reading(job_tables.shop_of_table(table), "table", table.notes())
-    reading.notes += [f"ignored sheet {sheet.name!r}" for sheet in sheets if not any(sheet is each for each in used)]
-    return reading
-
-
-def _read_joined(path: Path, sheets: list[Sheet], data: bytes, options: ReadOptions, units: Units) -> Reading:
-    """`options.routings` names a file or, failing that, a sheet of the orders' workbook."""
-    other = Path(options.routings or "")
-    with located(other):
-        in_book = is_workbook(data) and not other.exists()
-        candidates = read_sheets(data, only=other.name) if in_book else read_sheets(read_bytes(other), options.encoding)
-        sheet = _only(_with(candidates, job_tables.ROUTING_FIELDS, {"machine", "duration"}, options), candidates)
-        routings = Table(sheet, job_tables.ROUTING_FIELDS, options, units)
-        routes = job_tables.read_routings(routings)
-    with located(path):
-        sheet = _only(_with(sheets, job_tables.ORDER_FIELDS, {"job", "product"}, options), sheets)
-        return _join(Table(sheet, job_tables.ORDER_FIELDS, options, units), routings, routes, options)
-
-
-def _join(orders: Table, routings: Table, routes: dict[str, Job], options: ReadOptions) -> Reading:
-    require_mapped(options, [orders, routings])
-    shop = job_tables.shop_of_orders(orders, routes, "family" in routings.column)
-    notes = [f"orders: {note}" for note in orders.notes()] + [f"routings: {note}" for note in routings.notes()]
-    return Reading(shop, "orders and routings", notes)
+@contextmanager
+def _located_unless_in(other_files: Collection[str], name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(tuple(f"{file}:" for file in other_files if file)):
+            raise
+        raise InputError(f"{name}: {error}") from None

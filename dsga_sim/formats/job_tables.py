@@ -2,167 +2,210 @@
 
 import csv
 import io
-import re
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import groupby
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
 
+from dsga_sim.formats import columns
+from dsga_sim.formats.cells import name_of
+from dsga_sim.formats.context import Context
+from dsga_sim.formats.headers import header_row
 from dsga_sim.formats.output import as_text_cell, from_text_cell
+from dsga_sim.formats.reading import ReadOptions
+from dsga_sim.formats.sheets import Sheet
+from dsga_sim.formats.shop_tables.orders import JobMaker, Order
+from dsga_sim.formats.shop_tables.parents import with_parts
+from dsga_sim.formats.shop_tables.routings import JOB_FIELDS, Routing, RoutingReader, job_values, require_times
+from dsga_sim.formats.shop_tables.rows import drop_totals
+from dsga_sim.formats.shop_tables.work_left import made_at, require_clear_counts, state_of
 from dsga_sim.formats.table import Row, Table
-from dsga_sim.model import distributions
-from dsga_sim.model.errors import listed, shown, unknown
-from dsga_sim.model.limits import MAX_TIME
-from dsga_sim.model.shop import Job, Operation, Option, Shop, require_size
+from dsga_sim.model.errors import InputError, counted, shown, unknown
+from dsga_sim.model.shop import Job, Shop
 
-JOB_FIELDS = ("release", "due", "weight", "family")
-OPERATION_FIELDS = ("step", "machine", "duration", "min", "mode", "max")
-TABLE_FIELDS = ("job", *OPERATION_FIELDS, *JOB_FIELDS, "quantity", "product")
+OPERATION_FIELDS = ("step", "machine", "duration", "min", "mode", "max", "setup", "wait", "per", "unit")
+_PROGRESS_FIELDS = ("job_status", "status", "done", "left")
+TABLE_FIELDS = ("job", *OPERATION_FIELDS, *JOB_FIELDS, "quantity", "product", "parent", *_PROGRESS_FIELDS)
 # In a pair of tables a column called "routing" is the key that joins them.
 ROUTING_FIELDS = ("product", "job", *OPERATION_FIELDS, "family")
-ORDER_FIELDS = ("product", "job", *JOB_FIELDS, "quantity")
-_NUMBERED = re.compile(
-    r"(?P<prefix>(?:[a-z]{1,2}|op\w*?|step|task|seq\w*?)[ ._#-]*|)(?P<number>-?[0-9]{1,15}(?:[.,][0-9]+)?)", re.I
-)
+ORDER_FIELDS = ("product", "job", *JOB_FIELDS, "quantity", "parent", *_PROGRESS_FIELDS)
 
 
-def shop_of_table(table: Table) -> Shop:
+class Jobs(NamedTuple):
+    shop: Shop
+    products: dict[str, str]  # of the jobs, unless the table gives them families
+
+
+def jobs_of_table(table: Table, options: ReadOptions, machines: Collection[str], has_machines: bool = True) -> Jobs:
+    """`machines` are those named elsewhere, by which a list in one cell is known."""
     _use_as(table, "job", "product")
-    jobs = []
-    for name, rows in _grouped(table, "job").items():
-        products = {table.name(row, "product"): row for row in rows if table.has(row, "product")}
-        if len(products) > 1:
-            problem = f"job {shown(name)} has several products ({listed(products)}); give each a job name of its own"
-            raise table.error(list(products.values())[1], "product", problem)
-        quantity = next((table.number(row, "quantity") for row in rows if table.has(row, "quantity")), 1)
-        jobs.append(Job(name, _route(table, name, rows, quantity), **job_values(table, name, rows)))
-    return Shop(tuple(jobs))
+    require_times(table, "job", *(["machine"] if has_machines else []))
+    routings = RoutingReader(table, "job", machines).read()
+    maker = JobMaker(table, options.time_per)
+    jobs = [job for name, routing in routings.items() if (job := maker.job(Order(name, {}), routing))]
+    maker.give_account(table)
+    return _finished(jobs, [(table, _rows_of(routings))])
 
 
-def read_routings(table: Table) -> dict[str, Job]:
-    """The route of one unit of each product."""
+def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
+    """Each order follows the routing of its product."""
     _use_as(table, "product", "job")
-    grouped = _grouped(table, "product").items()
-    return {name: Job(name, _route(table, name, rows, 1), **job_values(table, name, rows)) for name, rows in grouped}
-
-
-def shop_of_orders(orders: Table, routings: dict[str, Job], families_in_routings: bool) -> Shop:
+    table.column.pop("job", None)
+    require_times(table, "product", "machine")
+    routings = RoutingReader(table, "product", machines).read()
     orders.require("job", "product")
-    jobs: dict[str, Job] = {}
-    operations = 0
-    for row in orders.rows:
-        name, product = orders.name(row, "job"), orders.name(row, "product")
-        if product not in routings:
+    rows = _order_rows(orders)
+    maker = JobMaker(table, options.time_per)
+    jobs, made = [], set()
+    for name, row in _still_open(orders, rows).items():
+        if (product := orders.name(row, "product")) not in routings:
             raise orders.error(row, "product", f"no routing: {unknown('product', product, routings)}")
-        if name in jobs:
-            raise orders.error(row, "job", f"order {shown(name)} stands twice; give each row a name of its own")
-        require_size(operations := operations + len(routings[product].route))
-        quantity = orders.number(row, "quantity") if "quantity" in orders.column else 1
-        route = tuple(
-            tuple(_times(orders, row, option, quantity) for option in step) for step in routings[product].route
-        )
-        family = routings[product].family if families_in_routings else name
-        jobs[name] = replace(Job(name, route, family=family), **job_values(orders, name, [row]))
-    return Shop(tuple(jobs.values()))
+        made.add(product)
+        order = _order(orders, name, row, needs_quantity=not orders.is_in_doubt("quantity"))
+        family = {"family": product} if "family" in table.column else {}
+        routing = routings[product]._replace(values=family | routings[product].values)
+        if job := maker.job(order, routing):
+            jobs.append(job)
+    spare = [row.number for name, routing in routings.items() if name not in made for row in routing.rows]
+    table.account.leave_rows(table.sheet, spare, "routings that no open order needs")
+    maker.give_account(orders)
+    return _finished(jobs, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
 
 
-def job_values(table: Table, job: str, rows: Sequence[Row]) -> dict[str, Any]:
-    """Release, due date, weight and family, which may stand on any of a job's rows but must agree."""
-    values: dict[str, Any] = {}
-    for field, read in zip(JOB_FIELDS, (table.moment, table.moment, table.number, table.name), strict=True):
-        for row in rows if field in table.column else ():
-            if table.has(row, field) and values.setdefault(field, value := read(row, field)) != value:
-                raise table.error(
-                    row, field, f"job {shown(job)} already has the {field} {values[field]}; give it only one"
-                )
-    if "family" in values:
-        values["family"] = from_text_cell(values["family"])
-    return values
+def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
+    """Each order has operations of its own."""
+    require_times(table, "job", "machine")
+    orders.require("job")
+    routings = RoutingReader(table, "job", machines, "quantity" in orders.column).read()
+    rows = _order_rows(orders)
+    if rows.keys().isdisjoint(routings):
+        raise orders.fault("none of these orders has operations; check their names")
+    open_rows = _still_open(orders, rows)
+    maker = JobMaker(table, options.time_per)
+    wanted = [_order(orders, name, row, False) for name, row in open_rows.items() if name in routings]
+    wanted += [Order(name, {}) for name in routings if name not in rows]
+    jobs = [job for order in wanted if (job := maker.job(order, routings[order.name]))]
+    bare = [row.number for name, row in open_rows.items() if name not in routings]
+    orders.account.leave_rows(orders.sheet, bare, "orders with no operations")
+    unlisted = [routing.rows[0].number for name, routing in routings.items() if name not in rows]
+    table.account.assume_of_rows(table.sheet, unlisted, "jobs that are not among the orders are planned too")
+    overruled = [
+        routings[order.name].rows[0].number
+        for order in wanted
+        if any(routings[order.name].values.get(field, value) != value for field, value in order.values.items())
+    ]
+    table.account.assume_of_rows(table.sheet, overruled, "an order's due date, weight and family win over its steps'")
+    maker.give_account(table if "quantity" in table.column else orders)
+    return _finished(jobs, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))])
+
+
+def names_orders(headers: Mapping[str, str]) -> bool:
+    return "job" in headers and not columns.plain(headers["job"]).startswith("routing")
+
+
+def joins_on_order(orders: Sheet, routings: Sheet, context: Context) -> bool:
+    """Rather than on the product. A column called "job" in a table of routings may hold either."""
+    header, keys = _column(routings, TABLE_FIELDS, "job", context)
+    _, products = _column(orders, ORDER_FIELDS, "product", context)
+    if not header or not products:
+        return bool(header)
+    _, names = _column(orders, ORDER_FIELDS, "job", context)
+    return names_orders({"job": header}) and not products <= keys and not keys.isdisjoint(names)
+
+
+def _column(sheet: Sheet, fields: Sequence[str], field: str, context: Context) -> tuple[str, set[str]]:
+    at, found = header_row(sheet, fields, context.options.columns)
+    if field not in found:
+        return "", set()
+    header, *names = (name_of(cells[found[field]]) for _, cells in sheet.rows[at:] if len(cells) > found[field])
+    return header, set(names) - {"", header}
+
+
+def is_list_for_one_machine(table: Table) -> bool:
+    """Each job has one row with a time, and no other column repeats words as one of machines would."""
+    if "job" not in table.column or "duration" not in table.column or table.column.keys() & {"machine", "step"}:
+        return False
+    for index in table.free_columns():
+        texts = [name_of(row.cells[index]) for row in table.rows if row.cells[index] != ""]
+        could_be_machines = len(set(texts)) < len(texts) and not all(text[:1].isdigit() for text in texts)
+        if could_be_machines or any(word in table.headers[index].casefold() for word in ("machine", "maschine")):
+            return False
+    return len(table.names("job")) == len(table.rows)
 
 
 def _use_as(table: Table, field: str, stand_in: str) -> None:
     if field not in table.column and stand_in in table.column:
         table.column[field] = table.column.pop(stand_in)
-    triangular = any(each in table.column for each in ("min", "mode", "max"))
-    if triangular and "duration" in table.column and not {"min", "mode", "max"} <= set(table.column):
-        for each in ("min", "mode", "max"):
-            table.column.pop(each, None)
-    table.require(
-        field, "machine", *(("min", "mode", "max") if triangular and "duration" not in table.column else ("duration",))
-    )
 
 
-def _grouped(table: Table, field: str) -> dict[str, list[Row]]:
-    if "step" not in table.column:
-        require_size(len(table.rows))
-    groups = defaultdict(list)
-    for row in table.rows:
-        groups[from_text_cell(table.name(row, field))].append(row)
-    return groups
+def _rows_of(routings: Mapping[str, Routing]) -> dict[str, list[Row]]:
+    return {name: routing.rows for name, routing in routings.items()}
 
 
-def _route(table: Table, job: str, rows: list[Row], quantity: float) -> tuple[Operation, ...]:
-    route = []
-    for alternatives in _steps(table, rows):
-        options: dict[str, Option] = {}
-        for row in alternatives:
-            option = _option(table, row)
-            if option.machine in options:
-                raise table.error(
-                    row,
-                    "step",
-                    f"this step of {shown(job)} is already on {option.machine}; remove the row, or renumber it",
-                )
-            options[option.machine] = _times(
-                table, row, option, table.number(row, "quantity") if table.has(row, "quantity") else quantity
-            )
-        route.append(tuple(options.values()))
-    return tuple(route)
+def _order_rows(orders: Table) -> dict[str, Row]:
+    drop_totals(orders, "product" if "product" in orders.column else "job")
+    require_clear_counts(orders)
+    rows: dict[str, Row] = {}
+    for row in orders.rows:
+        if rows.setdefault(name := orders.name(row, "job"), row) is not row:
+            raise orders.error(row, "job", f"order {shown(name)} stands twice; give each row a name of its own")
+    return rows
 
 
-def _steps(table: Table, rows: list[Row]) -> list[list[Row]]:
-    """Rows by step. Numbered steps (20, or Op20) are sorted; steps that are only named keep the order of the rows."""
-    if "step" not in table.column:
-        return [[row] for row in rows]
-    labels = [table.name(row, "step") for row in rows]
-    numbered = [match for label in labels if (match := _NUMBERED.fullmatch(label[-100:]))]
-    keyed: list[tuple[Any, Row]] = list(zip(labels, rows, strict=True))
-    if len(numbered) == len(rows) and len({match["prefix"] for match in numbered}) == 1:
-        keyed = sorted(zip((float(match["number"].replace(",", ".")) for match in numbered), rows, strict=True))
-        dotted = {match["number"] for match in numbered if "." in match["number"]}
-        if len(dotted) > len(set(map(float, dotted))):
-            raise table.error(rows[0], "step", "steps such as 1.1 and 1.10 are one number; number them 10, 20, 30")
-    elif any(label.isdigit() for label in labels):
-        label, row = next((each for each in keyed if not each[0].isdigit()), keyed[0])
-        raise table.error(row, "step", f"{shown(label)} is not a number like the job's other steps; number it")
-    return [[row for _, row in group] for _, group in groupby(keyed, key=lambda pair: pair[0])]
+def _still_open(orders: Table, rows: Mapping[str, Row]) -> dict[str, Row]:
+    states = {
+        name: {state_of(orders, row, "job_status"), state_of(orders, row, "status")} for name, row in rows.items()
+    }
+    still_open = {name: row for name, row in rows.items() if states[name] <= {"open", "held"}}
+    over = [row.number for name, row in rows.items() if name not in still_open]
+    orders.account.leave_rows(orders.sheet, over, counted(len(over), "finished or cancelled order"))
+    held = [row.number for name, row in still_open.items() if "held" in states[name]]
+    orders.account.assume_of_rows(orders.sheet, held, "work on hold is planned like the rest")
+    return still_open
 
 
-def _option(table: Table, row: Row) -> Option:
-    machine = from_text_cell(table.name(row, "machine"))
-    if "duration" in table.column and not any(table.has(row, field) for field in ("min", "mode", "max")):
-        return Option(machine, table.duration(row, "duration"))
-    low, mode, high = (table.duration(row, field) for field in ("min", "mode", "max"))
-    if not low <= mode <= high:
-        raise table.error(row, "mode", f"min, mode and max should rise, but are {low:g}, {mode:g} and {high:g}")
-    spread = distributions.bounded("triangular", low, mode, high)
-    return Option(machine, spread.mean, spread if spread.random else None)
+def _order(orders: Table, name: str, row: Row, needs_quantity: bool) -> Order:
+    has_quantity = orders.has(row, "quantity") or (needs_quantity and "quantity" in orders.column)
+    quantity = orders.number(row, "quantity") if has_quantity else None
+    return Order(name, job_values(orders, name, [row]), quantity, made_at(orders, row, has_quantity))
 
 
-def _times(table: Table, row: Row, option: Option, quantity: float) -> Option:
-    if quantity == 1:
-        return option
-    if option.time * quantity > MAX_TIME:
-        raise table.error(row, None, f"quantity times unit time is past {MAX_TIME:.0e}; use a larger time unit")
-    if not option.distribution or not quantity:
-        return Option(option.machine, float(f"{option.time * quantity:.15g}"))
-    spread = distributions.bounded("triangular", *(value * quantity for value in option.distribution.parameters))
-    return Option(option.machine, spread.mean, spread)
+def _finished(jobs: list[Job], tables: Sequence[tuple[Table, Mapping[str, Sequence[Row]]]]) -> Jobs:
+    """`tables` has each table with the rows of each order in it."""
+    names = {name for _, rows in tables for name in rows}
+    products = {}
+    for table, rows in tables:
+        _require_work(table, jobs)
+        _require_clock(table, jobs)
+        jobs = with_parts(jobs, table, rows, names)
+        for name, own in rows.items() if "product" in table.column else ():
+            if row := next((row for row in own if table.has(row, "product")), None):
+                products[name] = from_text_cell(table.name(row, "product"))
+        table.give_account()
+    if not jobs:
+        raise InputError("every step is finished or cancelled, so there is nothing to plan; add open orders")
+    has_families = any("family" in table.column for table, _ in tables)
+    return Jobs(Shop(tuple(jobs)), {} if has_families else products)
+
+
+def _require_work(table: Table, jobs: Sequence[Job]) -> None:
+    for field in _PROGRESS_FIELDS:
+        if not jobs and table.is_in_doubt(field):
+            raise table.error(table.rows[0], field, "it would leave nothing to plan")
+
+
+def _require_clock(table: Table, jobs: Sequence[Job]) -> None:
+    """A column that is in doubt does not get the file refused for its dates."""
+    has_start = table.units.start or all(isinstance(job.release, datetime) for job in jobs)
+    if has_start and table.units.unit:
+        return
+    for field in filter(table.is_in_doubt, ("release", "due")):
+        for row in table.rows:
+            if table.has(row, field) and isinstance(table.moment(row, field), datetime):
+                raise table.error(row, field, "dates need --start and --time-unit")
 
 
 def job_table_text(shop: Shop) -> str:
-    """A shop of fixed times as CSV, which `shop_of_table` reads back."""
+    """A shop of fixed times as CSV, which `jobs_of_table` reads back."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["job", "step", "machine", "duration", *JOB_FIELDS])

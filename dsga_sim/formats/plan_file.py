@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from dsga_sim.formats.account import Account
 from dsga_sim.formats.output import PathLike, csv_bytes, json_text, require_writable, write_atomically
 from dsga_sim.formats.schedule_table import read_schedule, workbook_bytes
 from dsga_sim.formats.sheets import is_workbook, read_sheets
@@ -162,10 +163,12 @@ def load_plan(path: PathLike) -> SavedPlan:
     """Read a plan from JSON, or from a schedule table, in which the order of the rows is the plan."""
     with located(path):
         data = read_bytes(Path(path))
-        text = "" if is_workbook(data) else decode(data)[0]
+        text = "" if is_workbook(data) else decode(data, quietly=True)[0]
         if text.lstrip().startswith(("{", "[")) or Path(path).suffix.lower() == ".json":
-            return _from_json(parse_json(text), str(path))
-        plan = read_schedule(read_sheets(data))
+            return _from_json(parse_json(decode(data)[0]), str(path))
+        account = Account()
+        plan = read_schedule(read_sheets(data), account)
+        account.warn(path, "A plan is only the order of its rows")
         return SavedPlan(plan.sequences, plan.policy, path=str(path), priorities=plan.priorities, pull=plan.pull)
 
 
@@ -206,4 +209,4 @@ def _rankings(file: _PlanFile) -> tuple[dict[Step, float], Pull | None]:
             machines[step] = tuple(each.machines)
     if machines and not file.pull:
         raise InputError('priorities: machines count only under pull; remove them, or add "pull": {}')
-    return priorities, file.pull and Pull(file.pull.changeover_penalty, machines)
+    return priorities, Pull(file.pull.changeover_penalty, machines) if file.pull else None

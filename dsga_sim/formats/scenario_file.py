@@ -11,11 +11,13 @@ from pydantic import Discriminator, Tag
 from dsga_sim.formats.benchmark_text import read_benchmark
 from dsga_sim.formats.inline_jobs import InlineJob
 from dsga_sim.formats.instances import instances
-from dsga_sim.formats.intake import read_shop, recognise
-from dsga_sim.formats.reading import Reading, ReadOptions
+from dsga_sim.formats.intake import read_shop, read_tables, recognise
+from dsga_sim.formats.reading import JOINED, Reading, ReadOptions, parse_options
+from dsga_sim.formats.sheets import TableSource, name_of_source, sheets_of
 from dsga_sim.formats.structured import parse_toml, toml_section
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
+from dsga_sim.model.centres import centres_of
 from dsga_sim.model.errors import InputError, InputWarning, located, unknown
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Bounds, Scenario
@@ -23,7 +25,7 @@ from dsga_sim.model.settings import Settings, TimeUnit
 from dsga_sim.model.shop import Shop
 
 VERSION = 1
-Target = str | os.PathLike[str] | Shop | Scenario
+Target = TableSource | Shop | Scenario
 
 
 class ShopFile(ReadOptions):
@@ -49,10 +51,12 @@ class ScenarioFile(Settings):
 def load(
     target: Target, *, time_unit: TimeUnit | None = None, start: datetime | str | None = None, **options: Any
 ) -> Scenario:
-    """A scenario from a bundled name, a shop file of any format, a scenario file or a `Shop`.
+    """A scenario from a bundled name, a shop file of any format, a scenario file, a data frame or a `Shop`.
 
-    The options are those of a scenario's `[shop]` table (`format`, `sheet`, `instance`, `columns`, `routings`,
-    `encoding`, `decimal`, `date_order`). Like `time_unit` and `start`, they override what a scenario file says.
+    The options are those of a scenario's `[shop]` table: `format`, `sheet`, `instance`, `columns`, `routings`,
+    `work_centres`, `changeovers`, `ignore`, `time_per`, `objective`, `due_time`, `encoding`, `decimal` and
+    `date_order`. Like `time_unit` and `start`, they override what a scenario file says. Beside a data frame, the
+    routings, work centres and changeovers may be data frames too.
     """
     return load_with_notes(target, time_unit, start, options)[0]
 
@@ -60,27 +64,41 @@ def load(
 def load_with_notes(
     target: Target, time_unit: TimeUnit | None, start: datetime | str | None, options: dict[str, Any]
 ) -> tuple[Scenario, Reading]:
-    if isinstance(target, Scenario):
-        return target, Reading(target.shop, "scenario")
+    is_frame = not isinstance(target, str | os.PathLike | Shop | Scenario)
+    frames = {key: options[key] for key in JOINED if is_frame and hasattr(options.get(key), "columns")}
+    given = parse_options({key: value for key, value in options.items() if key not in frames})
     clock = {key: value for key, value in (("time_unit", time_unit), ("start", start)) if value is not None}
-    reading_options = parse(ReadOptions, {key: value for key, value in options.items() if value not in (None, {})})
+    if isinstance(target, Scenario):
+        if (settings := _with_aims(target.settings, given)) != target.settings:
+            target = Scenario(target.written_shop, settings, target.name, target.published)
+        return target, Reading(target.shop, "scenario")
+    settings = _with_aims(parse(Settings, clock), given)
     if isinstance(target, Shop):
-        return Scenario(target, parse(Settings, clock)), Reading(target, "shop")
+        return Scenario(target, settings), Reading(target, "shop")
+    if not isinstance(target, str | os.PathLike):
+        with located(name := name_of_source(target)):
+            sheets = sheets_of(target)
+        reading = read_tables(name, sheets, given, Clock(settings.start, settings.time_unit), frames=frames)
+        with located(name):
+            return _scenario(reading, settings, name, None), reading
     path, data = Path(target), None
     if str(target).lower() not in instances() or path.is_file():
         data = _read(path)
         with located(path):
-            declared = reading_options.format == "scenario" or path.suffix.lower() == ".toml"
-            is_scenario = declared or (
-                not reading_options.format and recognise(data, reading_options.encoding) == "scenario"
-            )
-        if is_scenario:
-            with located(path):
-                return _read_scenario(path, decode(data, reading_options.encoding)[0], clock, reading_options)
-    settings = parse(Settings, clock)
-    reading, bounds = _read_shop(str(target), Path(), reading_options, settings, data)
+            declared = given.format == "scenario" or path.suffix.lower() == ".toml"
+            if declared or (not given.format and recognise(data, given.encoding) == "scenario"):
+                return _read_scenario(path, decode(data, given.encoding)[0], clock, given)
+    reading, bounds = _read_shop(str(target), Path(), given, settings, data)
     with located(path):
         return _scenario(reading, settings, str(target).lower() if bounds else str(path), bounds), reading
+
+
+def _with_aims(settings: Settings, options: ReadOptions) -> Settings:
+    """With the objective and the time of day of due dates that the options give."""
+    changes: dict[str, Any] = {"due_time": options.due_time} if options.due_time else {}
+    if options.objective:
+        changes["objective"] = settings.objective.model_copy(update={"measure": options.objective})
+    return settings.model_copy(update=changes)
 
 
 def _read(path: Path) -> bytes:
@@ -99,8 +117,9 @@ def _read_shop(
         return Reading(shop, "bundled instance", [f"from {instance.source}"]), Bounds(instance.lower, instance.upper)
     if data is None:
         data = _read(path if os.path.exists(path) or Path(name).suffix else Path(name))
-    reading = read_shop(path, data, options, Clock(settings.start, settings.time_unit))
-    reading.files = [path, Path(options.routings)] if options.routings else [path]
+    machines = [name for centre, members in centres_of(settings.work_centres).items() for name in (centre, *members)]
+    reading = read_shop(path, data, options, Clock(settings.start, settings.time_unit), machines)
+    reading.files = [path, *(Path(other) for key in JOINED if (other := getattr(options, key)))]
     return reading, None
 
 
@@ -124,17 +143,27 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
     else:
         source = ShopFile(file=file.shop) if isinstance(file.shop, str) else file.shop
         given = source.model_dump(exclude={"file"}, exclude_unset=True)
-        if source.routings:
-            given["routings"] = str(path.parent / source.routings.replace("\\", "/"))
+        given |= {key: str(path.parent / given[key].replace("\\", "/")) for key in JOINED if given.get(key)}
         given |= overrides.model_dump(
             exclude_unset=True, exclude={"format"} if overrides.format == "scenario" else None
         )
         given["columns"] = source.columns | overrides.columns
+        given["ignore"] = [*source.ignore, *overrides.ignore]
+        _require_one_aim(source, settings)
+        settings = _with_aims(settings, source)
         with located("shop"):
             reading, bounds = _read_shop(source.file, path.parent, ReadOptions(**given), settings)
     reading.files.append(path)
     reading.format = f"scenario; shop: {reading.format}"
-    return _scenario(reading, settings, str(path), bounds), reading
+    return _scenario(reading, _with_aims(settings, overrides), str(path), bounds), reading
+
+
+def _require_one_aim(source: ShopFile, settings: Settings) -> None:
+    has_measure = "measure" in settings.objective.model_fields_set
+    if has_measure and source.objective not in (None, settings.objective.measure):
+        raise InputError("shop, objective: [objective] gives another measure; keep one of the two")
+    if settings.due_time and source.due_time not in (None, settings.due_time):
+        raise InputError("shop, due_time: the top of the file gives another; keep one of the two")
 
 
 def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | None) -> Scenario:
@@ -143,6 +172,12 @@ def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | 
         if twin := next((each for each in names if spelling.setdefault(each.casefold(), each) != each), None):
             warn(f"{name}: {spelling[twin.casefold()]!r} and {twin!r} count as two {what}", InputWarning, 1)
     implied: dict[str, Any] = {"time_unit": reading.time_unit} if reading.time_unit else {}
+    # What the scenario itself says of a centre or a changeover wins.
+    own_centres = {centre.name for centre in settings.work_centres}
+    if centres := [centre for centre in reading.work_centres if centre.name not in own_centres]:
+        implied["work_centres"] = [*settings.work_centres, *centres]
+    if reading.setups:
+        implied["setups"] = [*reading.setups, *settings.setups]
     releases = [job.release for job in reading.shop.jobs]
     if not settings.start and all(isinstance(release, datetime) for release in releases):
         implied["start"] = min(releases)

@@ -8,19 +8,23 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, cast, get_args
 
+from dsga_sim.formats.account import Account
+from dsga_sim.formats.context import Context
 from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.sheets import Sheet
-from dsga_sim.formats.table import Row, Table, Units, header_row
+from dsga_sim.formats.table import Row, Table, header_row
+from dsga_sim.formats.units import Units
 from dsga_sim.model.errors import InputError, require_choice, shown
 from dsga_sim.model.limits import MAX_TIME
-from dsga_sim.model.plan import Plan, Policy, Pull, Step
+from dsga_sim.model.plan import Plan, Policy, Pull, Scheduled, Step
 
 _FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
 _RANKING = _FIELDS[4:]
+_EXPORTED = (*Scheduled._fields, "start_date", "end_date", *_FIELDS)
 _MOST_WORK_LISTS = 250
 # A hidden sheet with a fingerprint of each machine's order, which shows which copy of it a planner has changed.
-_AS_EXPORTED = "As exported"
+AS_EXPORTED = "As exported"
 Sequences = dict[str, list[Step]]
 
 
@@ -33,7 +37,7 @@ def workbook_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
     output = io.BytesIO()
     text_stays_text = {"strings_to_formulas": False, "strings_to_urls": False}
     with Workbook(output, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm", **text_stays_text}) as book:
-        taken = {"schedule", "history", _AS_EXPORTED.lower()}
+        taken = {"schedule", "history", AS_EXPORTED.lower()}
         under_pull = "changeover_penalty" in rows[0]  # machines then have no lists of their own
         lists = by_machine if len(by_machine) <= _MOST_WORK_LISTS and not under_pull else {}
         for name, own in [("Schedule", rows), *((_sheet_name(machine, taken), own) for machine, own in lists.items())]:
@@ -50,7 +54,7 @@ def workbook_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
             sheet.freeze_panes(1, 0)
             sheet.repeat_rows(0)
             sheet.fit_to_pages(1, 0)
-        hidden = book.add_worksheet(_AS_EXPORTED)
+        hidden = book.add_worksheet(AS_EXPORTED)
         hidden.write_column(
             0,
             0,
@@ -74,14 +78,24 @@ def _fingerprint(machine: str, steps: Sequence[Step]) -> str:
     return "order " + hashlib.sha256(repr((machine, [tuple(step) for step in steps])).encode()).hexdigest()[:16]
 
 
-def read_schedule(sheets: Sequence[Sheet]) -> Plan:
+def read_schedule(sheets: Sequence[Sheet], account: Account) -> Plan:
     """The order of the rows is the plan. Times are worked out again, so those in the table are ignored."""
-    listing = [sheet for sheet in sheets if len(header_row(sheet, _FIELDS[:3], {})[1]) == 3] or sheets[:1]
-    tables = [Table(sheet, _FIELDS, ReadOptions(), Units(None)) for sheet in listing]
+    is_ours = any(sheet.name == AS_EXPORTED for sheet in sheets)
+    shown_sheets = [sheet for sheet in sheets if is_ours or not sheet.hidden] or sheets
+    listing = [sheet for sheet in shown_sheets if len(header_row(sheet, _FIELDS[:3], {})[1]) == 3] or shown_sheets[:1]
+    context = Context(ReadOptions(), Units(None), account)
+    tables = [Table(sheet, _FIELDS, context) for sheet in listing]
+    for table in tables:
+        _require_columns(table)
+        table.give_account(used=exported_columns(table))
+    read = {AS_EXPORTED, *(sheet.name for sheet in listing)}
+    for sheet in sheets:
+        if sheet.name not in read:
+            account.leave_sheet(sheet)
     whole = next((table for table in tables if table.sheet.name == "Schedule"), None)
     sequences = _sequences([table for table in tables if table is not whole])
     if whole:
-        exported = {str(cells[0]) for sheet in sheets if sheet.name == _AS_EXPORTED for _, cells in sheet.rows}
+        exported = {str(cells[0]) for sheet in sheets if sheet.name == AS_EXPORTED for _, cells in sheet.rows}
         sequences = _reconciled(_sequences([whole]), sequences, exported)
     first = whole or tables[0]
     policy = next((first.name(row, "policy") for row in first.rows if first.has(row, "policy")), None)
@@ -96,6 +110,17 @@ def read_schedule(sheets: Sequence[Sheet]) -> Plan:
     if policy == "pull" or (policy == "dispatch" and "changeover_penalty" in first.column):
         return Plan(sequences, "dispatch", priorities=priorities, pull=_pull(ranked))
     return Plan(sequences, cast(Policy, policy), priorities=priorities)
+
+
+def _require_columns(table: Table) -> None:
+    if missing := [field for field in _FIELDS[:3] if field not in table.column]:
+        raise table.fault(f"a schedule needs the columns job, step and machine; add {' and '.join(missing)}")
+    table.trust_all()
+
+
+def exported_columns(table: Table) -> list[int]:
+    """Those that a plan writes for people to read, and that follow from the rest."""
+    return [index for index, header in enumerate(table.headers) if header in _EXPORTED]
 
 
 def _pull(tables: Sequence[Table]) -> Pull:
@@ -124,8 +149,6 @@ def _machine_list(text: str) -> tuple[str, ...]:
 def _sequences(tables: Sequence[Table]) -> Sequences:
     sequences = defaultdict(list)
     for table in tables:
-        if missing := [field for field in _FIELDS[:3] if field not in table.column]:
-            raise InputError(f"{table.place}: a schedule needs the columns job, step and machine; add {missing[0]}")
         for row in table.rows:
             sequences[name_in(table, row, "machine")].append(step_in(table, row))
     return dict(sequences)

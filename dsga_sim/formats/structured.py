@@ -53,6 +53,8 @@ def parse_toml(text: str) -> dict[str, Any]:
             mend = "replace curly quotes and non-breaking spaces with plain ones"
         elif re.search(r"=\s*\d+,\d", line):
             mend = "write decimals with a point"
+        elif re.search(r"=\s*(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d(?![:\d])", line):
+            mend = "TOML needs the seconds of a time: write 06:00:00 for 06:00"
         raise InputError(f"not valid TOML: {error}; {mend}") from None
 
 

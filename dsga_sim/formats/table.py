@@ -1,63 +1,42 @@
 """A sheet with its header found and its columns named, whose errors say where they are."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime, time
-from typing import NamedTuple, TypeVar
-from warnings import warn
+from typing import TypeVar
 
 from dsga_sim.formats import columns
-from dsga_sim.formats.cells import Notation, name_of
+from dsga_sim.formats.cells import Notation, elapsed, name_of
+from dsga_sim.formats.column_units import is_row_of_units, measure_at, unit_columns
+from dsga_sim.formats.context import Context, Unusable
+from dsga_sim.formats.headers import Row as Row
+from dsga_sim.formats.headers import choose_columns
+from dsga_sim.formats.headers import header_row as header_row
 from dsga_sim.formats.reading import ReadOptions
-from dsga_sim.formats.sheets import Cell, Sheet
-from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, shown, unknown
+from dsga_sim.formats.sheets import Cell, Fault, Sheet
+from dsga_sim.formats.units import Measure, measure_in, measure_of, smallest
+from dsga_sim.formats.vocabulary import MOMENT_FIELDS, TIME_FIELDS
+from dsga_sim.model.errors import InputError, listed, require_choice, shown, unknown
 from dsga_sim.model.limits import MAX_CELLS
-from dsga_sim.model.settings import SECONDS, TimeUnit
+from dsga_sim.model.settings import TimeUnit
 from dsga_sim.model.shop import Moment
 
 Value = TypeVar("Value")
-_HEADER_WITHIN = 30
-_NAME_FIELDS = ("job", "machine", "family", "product", "activity", "type", "only_on")
-_TIME_FIELDS = ("duration", "min", "mode", "max", "release", "due", "planned", "start", "end")
-
-
-class Row(NamedTuple):
-    number: int
-    cells: list[Cell]
-
-
-class Units:
-    """The unit of a shop's times: the scenario's, else one that a header or cell gives."""
-
-    def __init__(self, unit: TimeUnit | None, start: datetime | None = None) -> None:
-        self.unit, self.start = unit, start
-        self._assumed = self._bare = False
-
-    def from_seconds(self, seconds: float) -> float:
-        if self.unit is None:
-            self.unit, self._assumed = "h", True
-        self._require_agreement()
-        value = seconds / SECONDS[self.unit]
-        return int(value) if value % 1 == 0 else value
-
-    def bare(self, number: float) -> float:
-        self._bare |= bool(number)
-        self._require_agreement()
-        return number
-
-    def _require_agreement(self) -> None:
-        if self._assumed and self._bare:
-            raise InputError(
-                "times with a unit, or such as 1:30, stand beside plain numbers, whose unit is not known; "
-                'give --time-unit (in a scenario: time_unit = "min", or s, h, d)'
-            )
-
-
-def header_row(sheet: Sheet, fields: Sequence[str], given: Mapping[str, str]) -> tuple[int, dict[str, int]]:
-    """The row among the first that names most fields, and their columns."""
-    heads = [[name_of(cell) for cell in cells[:1000]] for _, cells in sheet.rows[:_HEADER_WITHIN]]
-    matches = [columns.match(headers, fields, given, strict=False) for headers in heads]
-    return max(enumerate(matches), key=lambda item: len(item[1]))
+_NUMERIC_FIELDS = (
+    *TIME_FIELDS,
+    *MOMENT_FIELDS,
+    "step",
+    "date",
+    "start_date",
+    "end_date",
+    "weight",
+    "quantity",
+    "done",
+    "left",
+    "speed",
+)
+_PLAN_NUMBERS = ("priority", "changeover_penalty")
+_WORK_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "changeover")
 
 
 def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
@@ -65,33 +44,128 @@ def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
     for field, header in options.columns.items():
         require_choice("kind of column", field, dict.fromkeys(each for table in tables for each in table.fields))
         headers = [each for table in tables for each in table.headers if each]
-        if columns.plain(header) not in map(columns.plain, headers):
+        if not columns.named(headers, header):
             raise unknown("column", header, headers)
 
 
 class Table:
+    """A column whose header is only likely to mean its field is in doubt, unless the reader requires it.
+
+    A fault in such a column raises `Unusable`, and the file is read again without it. In a `doubtful` sheet that goes
+    for every column, and a fault in a required one makes the whole sheet unusable.
+    """
+
     naming = columns.NAMING
 
     def __init__(
-        self, sheet: Sheet, fields: Sequence[str], options: ReadOptions, units: Units, header: int | None = None
+        self, sheet: Sheet, fields: Sequence[str], context: Context, header: int | None = None, doubtful: bool = False
     ) -> None:
-        self.sheet, self.fields, self.units = sheet, fields, units
-        self._at = header_row(sheet, fields, options.columns)[0] if header is None else header
-        self.place = sheet.place(sheet.rows[self._at][0])
+        self.sheet = sheet
+        self.fields = fields
+        self.units = context.units
+        self.account = context.account
+        self._given = context.options.columns if self.naming else {}
+        self._doubtful = doubtful
+        self._at = header_row(sheet, fields, self._given)[0] if header is None else header
+        self.header_number = sheet.rows[self._at][0]
+        self.rows_above = sheet.rows[: self._at]
+        self.place = sheet.place(self.header_number)
         self.headers = [name_of(cell) for cell in sheet.rows[self._at][1]]
-        with located(self.place):
-            self.column = columns.match(self.headers, fields, options.columns, naming=self.naming)
+        self._comments: list[int] = []
         self.rows = list(self._data_rows())
-        read = [index for field, index in self.column.items() if field not in _NAME_FIELDS]
-        cells = (row.cells[index] for row in self.rows for index in (read if header is None else range(len(row.cells))))
-        self.notation = Notation(cells, sheet.delimiter, options.decimal, options.date_order)
-        with located(self.place):
-            timed = (index for field, index in self.column.items() if field in _TIME_FIELDS)
-            self._unit = {index: columns.unit_of(self.headers[index]) for index in timed}
+        self._reasons = {at: why for (title, at), why in context.unusable.items() if title == sheet.title}
+        self.labels = self._headers_with_units(is_grid=header is not None)
+        self._choose_columns()
+        self._choose_units()
+        numeric = [at for field in (*_NUMERIC_FIELDS, *_PLAN_NUMBERS) for at in self.columns_of(field)]
+        read = numeric if header is None else range(len(self.headers))
+        cells = (row.cells[index] for row in self.rows for index in read)
+        self.notation = Notation(cells, sheet.delimiter, context.options.decimal, context.options.date_order)
+        if self.units.start:
+            self._refuse_day_numbers(self.units.start)
+
+    def _data_rows(self) -> Iterator[Row]:
+        header, width = self.sheet.rows[self._at][1], len(self.headers)
+        if width * len(self.sheet.rows) > MAX_CELLS:
+            raise self.fault(f"the table is past the limit of {MAX_CELLS:,} cells; split it")
+        for number, cells in self.sheet.rows[self._at + 1 :]:
+            if cells == header:
+                continue
+            if len(cells) == 1 and isinstance(cells[0], str) and cells[0].startswith("#"):
+                self._comments.append(number)
+                continue
+            if len(cells) > width and self.sheet.delimiter:
+                raise self.fault(
+                    f"this row has {len(cells)} cells and the header {width}; "
+                    f"put quotes round a value that contains {self.sheet.delimiter!r}, or name the extra column",
+                    number,
+                )
+            yield Row(number, cells + [""] * (width - len(cells)))
+
+    def _headers_with_units(self, is_grid: bool) -> list[str]:
+        """A row of units under the header is read as part of it."""
+        found = columns.match(self.headers, self.fields, self._given)
+        times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in TIME_FIELDS]
+        if not self.rows or not is_row_of_units(self.rows[0], times):
+            return self.headers
+        below = [name_of(cell) for cell in self.rows.pop(0).cells]
+        return [f"{header} ({unit})" if unit else header for header, unit in zip(self.headers, below, strict=False)]
+
+    def _choose_columns(self) -> None:
+        self._barred = {
+            index for index, header in enumerate(self.headers) if index in self._reasons or self.account.ignores(header)
+        }
+        self._barred |= {at for at, label in enumerate(self.labels) if _is_mass(label)}
+        fields = [field for field in self.fields if field != "unit" or field in self._given]
+        self._candidates = choose_columns(self.headers, self.rows, fields, self._given, self._barred)
+        self.column: dict[str, int] = {}
+        self._in_doubt: set[int] = set()
+        for field, found in self._candidates.items():
+            is_sure = not self._doubtful and columns.is_certain(self.headers[found[0]], field)
+            if field not in self._given and not is_sure:
+                self._in_doubt.update(found)
+            if len(found) == 1 or field == "wait":
+                self.column[field] = found[0]
+            elif found[0] in self._in_doubt:
+                self._reasons |= dict.fromkeys(found, f"one of several that could be the {field}")
+            else:
+                raise self._ambiguity(field)
+
+    def _ambiguity(self, field: str) -> Exception:
+        names = [self.headers[index] for index in self._candidates[field]]
+        choices = " or ".join(self.naming.format(field, name) for name in names[:4])
+        mend = f"say which with {choices}" if self.naming and len(set(names)) > 1 else "rename one"
+        return self.fault(f"the columns {listed(map(shown, names))} could each be the {field}; {mend}")
+
+    def _choose_units(self) -> None:
+        self._measures: dict[int, Measure] = {}
+        for index in (at for field in (*TIME_FIELDS, *MOMENT_FIELDS) for at in self.columns_of(field)):
+            self.read_unit_of(index)
+        times = {at: field for field in _WORK_FIELDS for at in self.columns_of(field) if not self._measures[at].unit}
+        self._unit_columns: dict[int, int] = {}
+        if "unit" in self.column:
+            self._unit_columns = dict.fromkeys(times, self.column["unit"])
+            for row in self.rows:
+                if self.has(row, "unit") and not measure_in(self.name(row, "unit")):
+                    raise self.error(row, "unit", "this is not a unit of time; write s, min, h or d")
+        elif "unit" in self.fields:
+            free = [index for index in self.free_columns() if index not in self._reasons]
+            self._unit_columns, reasons = unit_columns(self.headers, self.rows, free, times)
+            self._reasons |= reasons.items()
         # The unit of the work is the shop's, if none is given; that of a due date need not be.
-        units.unit = units.unit or self._unit.get(self.column.get("duration", self.column.get("mode", -1)))
-        if units.start:
-            self._refuse_day_numbers(units.start)
+        if (work := self.column.get("duration", self.column.get("mode"))) is not None:
+            rows = self.rows if work in self._unit_columns else self.rows[:1]
+            self.units.adopt(smallest(self.measure(row, work).unit for row in rows))
+
+    def read_unit_of(self, index: int) -> Measure:
+        try:
+            self._measures[index] = measure_of(self.labels[index])
+        except InputError as error:
+            raise self.error(Row(self.header_number, []), index, error) from None
+        return self._measures[index]
+
+    def set_unit_of(self, index: int, unit: TimeUnit | None) -> None:
+        self._measures[index] = Measure(unit)
 
     def _refuse_day_numbers(self, start: datetime) -> None:
         """A spreadsheet's dates are days since 1899. Saved without their format, they would pass for times."""
@@ -103,7 +177,7 @@ class Table:
             return bool(compact or (days and today - 400 < int(days[1]) < today + 2000))
 
         for field, index in self.column.items():
-            if field in ("release", "due", "start") and not self._unit[index]:
+            if field in ("release", "due", "start") and not self._measures[index].unit:
                 rows = [row for row in self.rows if self.has(row, field)]
                 if rows and all(near_today(row.cells[index]) for row in rows):
                     raise self.error(
@@ -113,72 +187,145 @@ class Table:
                         f'put the unit in the header: "{self.headers[index]} ({self.units.unit})"',
                     )
 
-    def _data_rows(self) -> Iterator[Row]:
-        header, width = self.sheet.rows[self._at][1], len(self.headers)
-        if width * len(self.sheet.rows) > MAX_CELLS:
-            raise InputError(
-                f"the table is past the limit of {MAX_CELLS:,} cells; remove the columns that are not needed"
-            )
-        for number, cells in self.sheet.rows[self._at + 1 :]:
-            if cells == header or (len(cells) == 1 and str(cells[0]).startswith("#")):
-                continue
-            if len(cells) > width and self.sheet.name is None:
-                raise InputError(
-                    f"line {number}: this row has {len(cells)} cells and the header {width}; "
-                    f"put quotes round a value that contains {self.sheet.delimiter!r}, or name the extra column"
-                )
-            yield Row(number, cells + [""] * (width - len(cells)))
+    def columns_of(self, field: str) -> list[int]:
+        """Only waits may have several, which add up."""
+        if field not in self.column:
+            return []
+        return self._candidates[field] if field == "wait" else [self.column[field]]
+
+    def free_columns(self) -> list[int]:
+        """Those that are no field's, and that the user has not ruled out."""
+        taken = {index for field in self.column for index in self.columns_of(field)}
+        return [index for index in range(len(self.headers)) if index not in taken and index not in self._barred]
+
+    def header(self, field: str) -> str:
+        return self.headers[self.column[field]]
+
+    def is_named(self, field: str) -> bool:
+        """Whether the user said which column this is."""
+        return field in self._given
+
+    def is_in_doubt(self, field: str) -> bool:
+        return self.column.get(field) in self._in_doubt
 
     def require(self, *fields: str) -> None:
-        for field in fields:
-            if field not in self.column:
-                raise InputError(
-                    f"{self.place}: no column was recognised as the {field} (the headers are "
-                    f'{listed(map(shown, self.headers), 12)}); name it with --column {field}="HEADER"'
-                )
+        missing = [field for field in fields if field not in self.column]
+        if undecided := [field for field in missing if len(self._candidates.get(field, ())) > 1]:
+            raise self._ambiguity(undecided[0])
+        if missing:
+            raise self._lack_of(missing)
+        self._in_doubt -= {self.column[field] for field in fields}
         if not self.rows:
-            raise InputError(f"{self.place}: no rows follow the header; add them")
+            raise self.fault("no rows follow the header; add them")
 
-    def notes(self, used: Sequence[int] = ()) -> list[str]:
-        """Which column became what, and what was ignored."""
-        prefix = "" if self.sheet.name is None else f"sheet {self.sheet.name!r}: "
-        named = sorted(self.column.items(), key=lambda item: item[1])
-        ignored = [
-            repr(header)
-            for index, header in enumerate(self.headers)
-            if header and index not in (*self.column.values(), *used)
-        ]
-        for header in ignored:
-            if re.search(r"set.?up|changeover|\bdue|deadline|priority", header, re.I):
-                warn(f"the column {header} is ignored; `check` shows what was read", InputWarning, 1)
-        meanings = ", ".join(f"{self.headers[index]!r} is {field}" for field, index in named)
-        notes = [self.sheet.note, f"columns: {meanings}" if named else ""]
-        notes.append(f"ignored columns: {listed(ignored, 20)}" if ignored else "")
-        notes.append(f"ignored {self._at} row(s) above the header" if self._at else "")
-        return [f"{prefix}{note}" for note in notes if note]
+    def _lack_of(self, fields: Sequence[str]) -> Exception:
+        headers = listed(map(shown, self.headers), 20)
+        reasons = "".join(f"; {shown(self.headers[at])}: {why}" for at, why in self._reasons.items() if at is not None)
+        flags = " ".join(self.naming.format(field, "HEADER") for field in fields)
+        mend = f"say which with {flags}" if self.naming else f"use the header {listed(map(repr, fields))}"
+        return self.fault(
+            f"no column was recognised as the {' or the '.join(fields)} (the headers are {headers}{reasons}); {mend}"
+        )
 
-    def error(self, row: Row, field: str | int | None, problem: object) -> InputError:
+    def trust_all(self) -> None:
+        """From now on, a fault in any column is an error."""
+        self._in_doubt.clear()
+
+    def give_account(self, used: Collection[int] = ()) -> None:
+        """Say which column became what, and name all that holds data and was not used."""
+        sheet, account = self.sheet, self.account
+        meanings = {index: field for field in self.column for index in self.columns_of(field)}
+        meanings |= dict.fromkeys(self._unit_columns.values(), "unit")
+        if sheet.note:
+            account.note(sheet, sheet.note)
+        if meanings:
+            account.note(
+                sheet, "columns: " + ", ".join(f"{self.headers[at]!r} is {meanings[at]}" for at in sorted(meanings))
+            )
+        with_data = {index for row in self.rows for index, cell in enumerate(row.cells) if cell != ""}
+        unused = sorted(with_data.difference(meanings, used, self.row_numbers()))
+        account.leave_columns(sheet, {self._column_name(at): self._reasons.get(at, "") for at in unused})
+        account.leave_rows(sheet, [number for number, _ in self.rows_above], "text above the header")
+        account.leave_rows(sheet, self._comments, "comments")
+        hidden = [row.number for row in self.rows if row.number in sheet.hidden_rows]
+        account.assume_of_rows(sheet, hidden, "hidden rows count like the others")
+        if sheet.hides_errors:
+            gaps = [row.number for row in self.rows if any(row.cells[index] == "" for index in (*meanings, *used))]
+            present = {number for number, _ in sheet.rows}
+            gaps += [number for number in range(self.header_number, max(present)) if number not in present]
+            account.assume_of_rows(
+                sheet, gaps, "empty cells may hold errors such as #N/A, which only xlsx and ods show"
+            )
+        if not self.units.is_given and self.units.unit:
+            for index in (at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)):
+                if self._has_plain_numbers(index):
+                    account.assume(
+                        f"{shown(self.headers[index])} has no unit, and is read in {self.units.unit}; "
+                        "say the unit of plain numbers with --time-unit"
+                    )
+
+    def _has_plain_numbers(self, index: int) -> bool:
+        cells = (row.cells[index] for row in self.rows if not self.measure(row, index).unit)
+        return any(re.fullmatch(r"[0-9.,]*[1-9][0-9.,]*", str(cell)[:30]) for cell in cells)
+
+    def row_numbers(self) -> list[int]:
+        """The first column, if it has no name and only counts the rows, as pandas writes it."""
+        if self.headers[0] not in ("", "Unnamed: 0") or not self.rows:
+            return []
+        first = name_of(self.rows[0].cells[0])
+        counts = first in ("0", "1") and all(
+            name_of(row.cells[0]) == str(number) for number, row in enumerate(self.rows, int(first))
+        )
+        return [0] if counts else []
+
+    def _column_name(self, index: int) -> str:
+        return "".join(self.headers[index : index + 1]) or f"unnamed {index + 1}"
+
+    def fault(self, problem: str, number: int | None = None) -> Exception:
+        """Of the whole table."""
+        if self._doubtful:
+            return Unusable((self.sheet.title, None), problem)
+        return InputError(f"{self.place if number is None else self.sheet.place(number)}: {problem}")
+
+    def error(self, row: Row, field: str | int | None, problem: object) -> Exception:
         index = self.column[field] if isinstance(field, str) else field
+        if index in self._in_doubt or self._doubtful:
+            part = self.sheet.title, index if index in self._in_doubt else None
+            return Unusable(part, f"{self.sheet.counted_in} {row.number}: {problem}")
+        return self._refusal(row, index, problem)
+
+    def _refusal(self, row: Row, index: int | None, problem: object) -> InputError:
         column = "" if index is None else f", column {shown(self.headers[index] or index + 1)}"
         return InputError(f"{self.sheet.place(row.number)}{column}: {problem}")
 
     def has(self, row: Row, field: str) -> bool:
         return field in self.column and row.cells[self.column[field]] != ""
 
-    def _read(self, row: Row, field: str | int, convert: Callable[[Cell, int], Value]) -> Value:
+    def _read(self, row: Row, field: str | int, convert: Callable[[Cell, Row, int], Value]) -> Value:
         index = self.column[field] if isinstance(field, str) else field
+        if isinstance(cell := row.cells[index], Fault):
+            raise self._refusal(row, index, cell.problem + self._other_faults(cell))
         try:
-            return convert(row.cells[index], index)
+            return convert(cell, row, index)
         except InputError as error:
             raise self.error(row, index, error) from None
 
+    def _other_faults(self, known: Fault) -> str:
+        cells = (row.cells[index] for row in self.rows for index in self.column.values())
+        faults = [cell for cell in cells if isinstance(cell, Fault)]
+        kinds = dict.fromkeys("formulas" if fault.is_formula else fault.text for fault in (known, *faults))
+        return f". In all, {len(faults):,} cells hold no value ({listed(kinds)})" if len(faults) > 1 else ""
+
     def name(self, row: Row, field: str | int) -> str:
-        if not (name := name_of(row.cells[self.column[field] if isinstance(field, str) else field])):
-            raise self.error(row, field, "the cell is empty; fill it in, or remove the row")
+        if not (name := self._read(row, field, _name)):
+            raise self.error(row, field, "the cell is empty; fill it in")
         return name
 
+    def names(self, field: str) -> set[str]:
+        return {name_of(row.cells[self.column[field]]) for row in self.rows if self.has(row, field)}
+
     def number(self, row: Row, field: str | int, lowest: float = 0) -> float:
-        return self._read(row, field, lambda cell, _: self.notation.number(cell, lowest))
+        return self._read(row, field, lambda cell, *_: self.notation.number(cell, lowest))
 
     def duration(self, row: Row, field: str | int) -> float:
         return self._read(row, field, self._duration)
@@ -186,15 +333,39 @@ class Table:
     def moment(self, row: Row, field: str | int) -> Moment:
         return self._read(row, field, self._moment)
 
-    def _duration(self, cell: Cell, index: int) -> float:
+    def measure(self, row: Row, index: int) -> Measure:
+        return measure_at(row, self._measures.get(index, _NO_MEASURE), self._unit_columns.get(index))
+
+    def _duration(self, cell: Cell, row: Row, index: int) -> float:
         if (seconds := self.notation.seconds(cell)) is not None:
             return self.units.from_seconds(seconds)
-        number, unit = self.notation.number(cell), self._unit.get(index)
-        if not unit:
-            return self.units.bare(number)
-        return number if unit == self.units.unit else self.units.from_seconds(number * SECONDS[unit])
+        return self.units.convert(self.notation.number(cell), self.measure(row, index).unit)
 
-    def _moment(self, cell: Cell, index: int) -> float | datetime:
+    def _moment(self, cell: Cell, row: Row, index: int) -> Moment:
         if self.units.start and (isinstance(cell, time) or re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(cell))):
             raise InputError(f"{shown(cell)} is a time of day with no date; write it as 2027-01-04 14:00")
-        return self.notation.date(cell) or self._duration(cell, index)
+        if not self.units.start and isinstance(cell, datetime) and elapsed(cell):
+            return self._duration(cell, row, index)
+        return self.notation.date(cell) or self._duration(cell, row, index)
+
+
+class SideTable(Table):
+    """Of work centres or changeovers, which `--column` does not describe."""
+
+    naming = ""
+
+    def _choose_columns(self) -> None:
+        super()._choose_columns()
+        if not self._doubtful:  # the user named this table
+            self.trust_all()
+
+
+_NO_MEASURE = Measure()
+
+
+def _name(cell: Cell, row: Row, index: int) -> str:
+    return name_of(cell)
+
+
+def _is_mass(label: str) -> bool:
+    return columns.is_certain(label, "weight") and columns.measures_something_else(label, "weight")

@@ -1,9 +1,11 @@
 """Bytes from a user's file, as text."""
 
 import codecs
+import gzip
 import io
 import os
 import re
+import zlib
 from pathlib import Path
 from warnings import warn
 
@@ -17,6 +19,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMPRESSED = {
+    b"\x1f\x8b": "gzip",
+    b"BZh91AY": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"7z\xbc\xaf": "7z",
+    b"Rar!\x1a": "rar",
+}
 _CODE_PAGES = [
     "cp1250",
     "cp1251",
@@ -52,10 +62,25 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
-    """The text, with plain line ends, and the encoding that it was read in."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _guess(data)
+def gunzipped(data: bytes) -> bytes:
+    """The content of a gzip file. Any other is returned as it is."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"this gzip file cannot be unpacked ({error}); copy it again") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"unpacked, the file is past the limit of {MAX_FILE_BYTES // 2**20} MiB; split it")
+    return content
+
+
+def decode(data: bytes, encoding: str | None = None, quietly: bool = False) -> tuple[str, str]:
+    """The text, with plain line ends, and the encoding that it was read in. A guessed code page gives a warning."""
+    if method := next((name for mark, name in _COMPRESSED.items() if data.startswith(mark)), None):
+        raise InputError(f"this file is compressed with {method}; unpack it, and name the file inside")
+    known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    encoding = known or _guess(data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -65,7 +90,18 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
         raise InputError(f"line {line} is not {encoding} text; save the file as UTF-8, or give --encoding") from None
     if "\0" in text.rstrip("\0"):
         raise InputError("this is not text or a spreadsheet; save it as CSV or xlsx")
+    if re.match(r"[\s\ufeff]*<(\?xml|!--|!doctype|[a-z][\w:.-]*(\s+[\w:.-]+=|>\s*<))", text[:1000], re.I):
+        raise InputError("this file is XML or HTML, which is not read; export the table as CSV or xlsx")
+    if not known and not encoding.startswith("utf") and not quietly:
+        _warn_of_guess(text, encoding)
     return io.StringIO(text.lstrip("\ufeff").rstrip("\0\x1a"), newline=None).read(), encoding
+
+
+def _warn_of_guess(text: str, encoding: str) -> None:
+    foreign = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text[:1_000_000])
+    example = f", which gives {foreign[0]!r}" if foreign else ""
+    message = f"a file is not UTF-8, and was read as {encoding}{example}; confirm or change that with --encoding"
+    warn(message, InputWarning, 1)
 
 
 def _guess(data: bytes) -> str:
@@ -89,6 +125,4 @@ def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(data[:1_000_000], cp_isolation=["cp1252", *_CODE_PAGES]).best()
-    guess = best.encoding if best else "cp1252"
-    warn(f"a file is not UTF-8, and was read as {guess}; if names look wrong, give --encoding", InputWarning, 1)
-    return guess
+    return best.encoding if best else "cp1252"

@@ -6,10 +6,12 @@ it is used.
 
 import dataclasses
 import hashlib
+from dataclasses import replace
 
 from pydantic import BaseModel
 
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.shop import Shop
 
 RELEASE_1 = "0.1.0"
 _LATER_FIELDS = {
@@ -29,7 +31,13 @@ def identity(version: str, given: object) -> str:
 def content_of(scenario: Scenario) -> str:
     # A date alone and its midnight are written alike, but only the first is moved by `due_time`.
     dues = [scenario.dues] if scenario.settings.due_time else []
-    return _text((scenario.written_shop, scenario.settings, *dues))
+    return _text((_without_operation_numbers(scenario.written_shop), scenario.settings, *dues))
+
+
+def _without_operation_numbers(shop: Shop) -> Shop:
+    """They change no result, and release 1 did not keep them."""
+    jobs = (replace(job, details=tuple(replace(each, name="") for each in job.details)) for job in shop.jobs)
+    return Shop(tuple(jobs), shop.machines)
 
 
 def _text(value: object) -> str:

@@ -4,65 +4,17 @@ from datetime import datetime, time
 
 import pytest
 import xlsxwriter
-import xlwt
-from odf import opendocument, table, text
 
 import dsga_sim
 from dsga_sim import InputError
-from dsga_sim.formats import sheets
+from dsga_sim.formats.sheets import markup
+from tests.formats.books import ods, routes, xls, xlsx
 from tests.shops import SAMPLES
 
+pytestmark = pytest.mark.filterwarnings("ignore::dsga_sim.model.errors.InputWarning")
 TABLES = SAMPLES / "tables"
 ROWS = [["Job", "Machine", "Duration"], [1, "Saw", 2], [1, "Mill", 1.5], [2, "Mill", 3]]
 ROUTES = {"1": [("Saw", 2), ("Mill", 1.5)], "2": [("Mill", 3)]}
-
-
-def routes(target, **options):
-    return {
-        job.name: [option[:2] for step in job.route for option in step]
-        for job in dsga_sim.load(target, **options).shop.jobs
-    }
-
-
-def xlsx(**grids):
-    output = io.BytesIO()
-    with xlsxwriter.Workbook(output) as book:
-        formats = {
-            datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm"}),
-            time: book.add_format({"num_format": "h:mm"}),
-        }
-        for name, rows in grids.items():
-            sheet = book.add_worksheet(name)
-            for number, row in enumerate(rows):
-                for column, cell in enumerate(row):
-                    sheet.write(number, column, cell, formats.get(type(cell)))
-    return output.getvalue()
-
-
-def xls(rows):
-    book, output = xlwt.Workbook(), io.BytesIO()
-    sheet = book.add_sheet("Jobs")
-    for number, row in enumerate(rows):
-        for column, cell in enumerate(row):
-            sheet.write(number, column, cell)
-    book.save(output)
-    return output.getvalue()
-
-
-def ods(rows, repeated=1):
-    book, sheet, output = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Jobs"), io.BytesIO()
-    for cells in rows:
-        sheet.addElement(row := table.TableRow(numberrowsrepeated=repeated))
-        for cell in cells:
-            row.addElement(
-                element := table.TableCell(valuetype="string")
-                if isinstance(cell, str)
-                else table.TableCell(valuetype="float", value=cell)
-            )
-            element.addElement(text.P(text=str(cell)))
-    book.spreadsheet.addElement(sheet)
-    book.write(output)
-    return output.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -145,7 +97,6 @@ def test_a_pair_of_sheets_with_due_dates(write):
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore:a file is not UTF-8")
 def test_tables_as_people_write_them(write, content, options, expected):
     assert routes(write("shop.csv", content), **options) == expected
 
@@ -159,7 +110,7 @@ def test_tables_as_people_write_them(write, content, options, expected):
         ("job;machine;duration\nA;Saw;1,500", "--decimal"),
         ("job,machine,duration\nA,Saw,1:30\nA,Saw,45", "--time-unit"),
         ("job,machine,duration\n,Saw,1", "line 2, column 'job': the cell is empty"),
-        ("job,machine,duration,due\nA,Saw,1,5\nA,Saw,1,6", "line 3, column 'due'"),
+        ("job,machine,duration,weight\nA,Saw,1,5\nA,Saw,1,6", "line 3, column 'weight'"),
         ("job,step,machine,duration\nA,1,Saw,1\nA,1,Saw,1", "already on Saw"),
         ('job,duration,machine\nA,1,"Saw\nB,2,Saw\nC,3,Saw', "line 2: .*quot"),
         ("job,machine,min,mode,max\nA,Saw,3,2,6", "should rise"),
@@ -188,7 +139,7 @@ def test_a_spreadsheet_past_the_limits_is_refused_before_it_is_laid_out(write, m
         with pytest.raises(InputError, match="filled cells span"):
             dsga_sim.load(write("shop.bin", content))
     monkeypatch.setattr(
-        sheets, "MAX_UNPACKED_BYTES", sum(each.file_size for each in zipfile.ZipFile(output).infolist()) - 1
+        markup, "MAX_UNPACKED_BYTES", sum(each.file_size for each in zipfile.ZipFile(output).infolist()) - 1
     )
     with pytest.raises(InputError, match="unpacks to more"):
         dsga_sim.load(write("shop.xlsx", output.getvalue()))

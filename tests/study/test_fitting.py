@@ -1,10 +1,19 @@
+import gzip
+
 import numpy as np
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import dsga_sim
 from dsga_sim import Job, Option, Scenario, Shop
+from dsga_sim.cli.main import app
+from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.settings import Settings
 from dsga_sim.study.fitting.choosing import choose
+from tests.shops import SAMPLES
+
+LOGS = SAMPLES / "logs"
 
 
 def log_of(scenario, columns):
@@ -116,3 +125,95 @@ def test_products_and_times_for_one_piece_are_not_variability(write, header, cel
     )
     fitted = dsga_sim.fit(write("log.csv", f"order,machine,start,end,{header}\n" + "\n".join(rows)))
     assert [job.route[0][0].time for job in fitted.scenario.shop.jobs[:2]] == pytest.approx([21, 105], rel=0.02)
+
+
+def times_of(fitted):
+    return [step[0].time for job in fitted.scenario.shop.jobs for step in job.route]
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("log_date_and_time_columns.csv", [40, 40]),
+        ("log_lifecycle_rows.csv", [40, 40]),
+        ("log_pm4py_names.csv", [40, 10]),
+    ],
+)
+def test_logs_as_they_are_written_also_packed_or_as_data_frames(write, name, times):
+    path = LOGS / name
+    frame = pd.read_csv(path)
+    stamps = {column: pd.to_datetime(frame[column]) for column in frame if "timestamp" in column.lower()}
+    for log in (path, write("log.csv.gz", gzip.compress(path.read_bytes())), frame.assign(**stamps)):
+        assert times_of(dsga_sim.fit(log)) == times
+
+
+def test_a_processing_time_beside_actual_times_is_the_planned_time():
+    with pytest.warns(InputWarning, match="'Processing time' is read as the planned time"):
+        fitted = dsga_sim.fit(LOGS / "log_planned_time_ignored.csv")
+    assert times_of(fitted) == [20, 60, 100]
+    assert fitted.explained["variability"] == pytest.approx(0, abs=1e-9)
+    assert [rule.distribution for rule in fitted.scenario.settings.processing] == ["fixed"]
+
+
+def test_nights_are_not_work_once_the_hours_are_known(tmp_path):
+    with pytest.warns(InputWarning, match='--hours "mon-fri 08:00-15:30"'):
+        assert times_of(dsga_sim.fit(LOGS / "log_overnight.csv")) == [360] * 4
+    out = tmp_path / "fitted.toml"
+    hours = ["--hours", "mon-fri 08:00-16:00", "--hours", "fri,sat 18:00-19:00"]
+    result = CliRunner().invoke(app, ["fit", str(LOGS / "log_overnight.csv"), "--out", str(out), *hours])
+    scenario = dsga_sim.load(out)
+    assert (result.stderr, [job.route[0][0].time for job in scenario.shop.jobs]) == ("", [120] * 4)
+    day, evening = "08:00-16:00", "18:00-19:00"
+    assert scenario.settings.shifts[0].hours == {"mon-thu": [day], "fri": [day, evening], "sat": [evening]}
+
+
+def test_fit_recovers_known_times_from_a_one_shift_log(write):
+    route = tuple((Option(machine, time),) for machine, time in (("Saw", 40), ("Lathe", 80), ("Mill", 60)))
+    settings = Settings(
+        time_unit="min",
+        start="2027-01-04T08:00",
+        shifts=[{"hours": {"mon-fri": "08:00-16:00"}}],
+        processing=[{"distribution": "gamma", "cv": 0.2}],
+    )
+    scenario = Scenario(Shop(tuple(Job(f"J{n}", route) for n in range(200))), settings)
+    operations = {}
+    for each in dsga_sim.simulate(scenario, rule="FIFO", seed=1, replications=1).trace(0):
+        if each.job:  # a row runs from the operation's first start to its last end, as a terminal books it
+            operations.setdefault((each.job, each.machine), [each.start, 0])[1] = each.end
+    rows = (",".join([*key, *(str(scenario.clock.date(time)) for time in span)]) for key, span in operations.items())
+    log = write("log.csv", "order,machine,start,end\n" + "\n".join(rows))
+    with pytest.warns(InputWarning, match='--hours "mon-fri 08:00-16:00"'):
+        assert times_of(dsga_sim.fit(log))[1] > 240
+    fitted = dsga_sim.fit(log, hours="mon-fri 08:00-16:00")
+    assert times_of(fitted)[:3] == pytest.approx([40, 80, 60], rel=0.04)
+    assert fitted.scenario.calendars == scenario.calendars
+    assert not any("outside the hours" in warning for warning in fitted.warnings)
+
+
+def test_overtime_counts_and_a_repair_goes_on_through_the_night(write):
+    rows = [
+        "A,Saw,2027-01-04 15:00,2027-01-05 10:00,work",
+        ",Saw,2027-01-04 15:30,2027-01-05 08:30,repair",
+        "A,Mill,2027-01-09 09:00,2027-01-09 09:45,work",
+    ]
+    log = write("log.csv", "order,machine,start,end,type\n" + "\n".join(rows))
+    fitted = dsga_sim.fit(log, hours="mon-fri 08:00-16:00", breakdown_types=["repair"])
+    assert times_of(fitted) == [120, 45]
+    assert fitted.scenario.failures["Saw"].repair.mean == 17 * 60
+    assert "Wholly outside the hours, and counted in full as overtime: 1 row." in fitted.warnings
+
+
+def test_rows_that_pair_with_none_are_counted(write):
+    steps = ["schedule,05:00", "start,06:00", "suspend,06:10", "resume,06:30", "complete,06:50", "complete,07:00"]
+    rows = (f"A,Saw,{step.replace(',', ',2027-01-04 ')}" for step in steps)
+    fitted = dsga_sim.fit(write("log.csv", "case,resource,event,time\n" + "\n".join(rows)))
+    assert times_of(fitted) == [30]
+    assert fitted.left_out == {"it neither starts nor ends work": [2], "it ends work that no row starts": [7]}
+
+
+@pytest.mark.parametrize(
+    ("hours", "message"), [("mon-fry 08:00-16:00", "'fri'"), ("mon 8-16", "06:00"), ("mon", "06:00")]
+)
+def test_hours_that_cannot_be_read_are_refused(hours, message):
+    with pytest.raises(dsga_sim.InputError, match=f"hours '{hours}': .*{message}"):
+        dsga_sim.fit(LOGS / "log_overnight.csv", hours=[hours])

@@ -10,12 +10,18 @@ import numpy as np
 from dsga_sim.formats.event_log import Event
 from dsga_sim.model.calendar import Span, merged
 
+Worked = Callable[[Event], Span]  # an event's start and end, on a clock that stands still while its machine is closed
+
+
+def elapsed(event: Event) -> Span:
+    return event.start, event.end
+
 
 class Timeline:
     """A set of stretches of time, with overlaps counted once."""
 
-    def __init__(self, events: Iterable[Event]) -> None:
-        self.spans: Sequence[Span] = merged((event.start, event.end) for event in events)
+    def __init__(self, spans: Iterable[Span]) -> None:
+        self.spans: Sequence[Span] = merged(spans)
         self._edges = np.ravel(self.spans)
         self._total = np.cumsum(np.diff(self._edges, prepend=0) * (np.arange(len(self._edges)) % 2))
 
@@ -31,7 +37,7 @@ class Done(NamedTuple):
     """One operation or setup: an order's consecutive rows of one activity on one machine."""
 
     rows: list[Event]
-    duration: float  # without the gaps between its rows, and without repairs
+    duration: float  # without the gaps between its rows, repairs and closed hours
 
     @property
     def first(self) -> Event:
@@ -55,12 +61,12 @@ def by(key: Callable[[Event], str], events: Iterable[Event]) -> dict[str, list[E
     return groups
 
 
-def join_rows(events: Sequence[Event], repairs: dict[str, Timeline]) -> list[Done]:
+def join_rows(events: Sequence[Event], repairs: dict[str, Timeline], worked: Worked) -> list[Done]:
     done, nothing = [], Timeline(())
     for rows in by(lambda event: event.order, events).values():
         for (_, machine), group in groupby(rows, lambda event: (event.activity, event.machine)):
             own = list(group)
-            done.append(Done(own, Timeline(own).less(repairs.get(machine, nothing))))
+            done.append(Done(own, Timeline(map(worked, own)).less(repairs.get(machine, nothing))))
     return done
 
 

@@ -55,6 +55,7 @@ class Fit:
             **size,
             "left_out": self.left_out,
             "explained": self.explained,
+            "hours": next((each.hours for each in self.scenario.settings.shifts), None),
             "fits": fits,
             "warnings": self.warnings,
             "notes": self.notes,
@@ -74,6 +75,7 @@ class Fit:
             _comment(f"Fitted by dsga-sim from {Path(self.log).name}.", *self.findings(), *self.warnings),
             toml_section("", head),
         ]
+        parts += [toml_section("[[shifts]]", {"hours": each.hours}) for each in self.scenario.settings.shifts]
         for rule in self.rules:
             parts.append(
                 _comment(*(f"{key}: {fit.words()}" for key, fit in rule.fits.items()))

@@ -1,15 +1,16 @@
 """A scenario's rules, fitted machine by machine, and pooled where a machine has too few values."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsga_sim.formats.event_log import Event
+from dsga_sim.model.calendar import merged
 from dsga_sim.model.shop import natural_order
 from dsga_sim.study.fitting.choosing import Fitted, choose, rounded
-from dsga_sim.study.fitting.operations import Timeline, by, uptimes
+from dsga_sim.study.fitting.operations import Timeline, Worked, by, elapsed, uptimes
 
 _FEWEST = 20  # values, for a machine to have a distribution of its own
 
@@ -44,14 +45,16 @@ def fit_rules(section: str, key: str, values: Sequence[tuple[str, float]], machi
     return [*rules, Rule(section, pooled, {key: fits[pooled[0]]})] if pooled else rules
 
 
-def breakdown_rules(events: Sequence[Event], repairs: Mapping[str, Timeline]) -> list[Rule]:
-    machines, busy = sorted(repairs, key=natural_order), by(lambda event: event.machine, events)
-    repair_fits = _fits(
-        [(machine, end - start) for machine in machines for start, end in repairs[machine].spans], machines
-    )
+def breakdown_rules(events: Sequence[Event], failures: Sequence[Event], worked: Worked) -> list[Rule]:
+    """A repair goes on through closed hours, as in the model. Uptime does not."""
+    busy = by(lambda event: event.machine, events)
+    repairs = by(lambda event: event.machine, failures)
+    machines = sorted(repairs, key=natural_order)
+    lengths = [(name, end - start) for name in machines for start, end in merged(map(elapsed, repairs[name]))]
+    repair_fits = _fits(lengths, machines)
     rules = []
     for machine in machines:
-        lives, total = uptimes(Timeline(busy[machine]), repairs[machine])
+        lives, total = uptimes(Timeline(map(worked, busy[machine])), Timeline(map(worked, repairs[machine])))
         # With few failures only their rate is known, and the time since the last one counts toward it.
         uptime = Fitted({"distribution": "exponential", "mean": rounded(total / len(lives))}, len(lives), None, None)
         if len(positive := np.array([life for life in lives if life > 1e-9])) >= _FEWEST:

@@ -7,77 +7,99 @@ from typing import Any
 import numpy as np
 
 from dsga_sim.formats.event_log import Event, Log, read_log
-from dsga_sim.formats.output import PathLike
-from dsga_sim.formats.reading import ReadOptions
+from dsga_sim.formats.reading import parse_options
+from dsga_sim.formats.sheets import TableSource, name_of_source
+from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, listed, located, require_choice
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.model.settings import Settings, TimeUnit
+from dsga_sim.model.settings import Settings, Shifts, TimeUnit
 from dsga_sim.model.shop import Job, Option, Shop, natural_order
 from dsga_sim.study.fitting.choosing import rounded
-from dsga_sim.study.fitting.nominal import nominal_times
-from dsga_sim.study.fitting.operations import Done, Timeline, broken_assumptions, by, join_rows
+from dsga_sim.study.fitting.hours import OpeningHours, likely_hours, shifts_of
+from dsga_sim.study.fitting.nominal import Nominal, nominal_times
+from dsga_sim.study.fitting.operations import Done, Timeline, broken_assumptions, by, elapsed, join_rows
 from dsga_sim.study.fitting.result import Fit
-from dsga_sim.study.fitting.rules import breakdown_rules, fit_rules
+from dsga_sim.study.fitting.rules import Rule, breakdown_rules, fit_rules
 
 
 def fit(
-    log: PathLike,
+    log: TableSource,
     *,
     setup_types: Sequence[str] = (),
     breakdown_types: Sequence[str] = (),
     time_unit: TimeUnit | None = None,
+    hours: str | Sequence[str] = (),
     **options: Any,
 ) -> Fit:
-    """Fit a scenario to a log. Rows of the named event types are setups and repairs; all others are work.
+    """Fit a scenario to a log, which is a file or a data frame.
 
-    `options` are `load`'s `columns`, `sheet`, `encoding`, `decimal` and `date_order`.
+    Rows of the named event types are setups and repairs; all others are work. `hours` are the shop's opening hours,
+    such as "mon-fri 06:00-14:00". `options` are `load`'s `columns`, `sheet`, `ignore`, `encoding`, `decimal` and
+    `date_order`.
     """
+    name = name_of_source(log)
     unit = parse(Settings, {"time_unit": time_unit}).time_unit
-    read = read_log(log, parse(ReadOptions, {key: value for key, value in options.items() if value is not None}), unit)
-    with located(log):
+    shifts = shifts_of([hours] if isinstance(hours, str) else hours)
+    read = read_log(log, parse_options(options), unit, wall_clock=bool(shifts))
+    with located(name):
         left_out = dict(read.left_out)
         work, setups, failures = _sort_events(read, setup_types, breakdown_types, left_out)
-        repairs = {machine: Timeline(events) for machine, events in by(lambda event: event.machine, failures).items()}
-        operations, changeovers = (_with_time_left(join_rows(events, repairs), left_out) for events in (work, setups))
+        opening = OpeningHours(shifts, read.clock, [*work, *setups]) if shifts else None
+        worked = opening.worked if opening else elapsed
+        stopped = by(lambda event: event.machine, failures)
+        repairs = {machine: Timeline(map(worked, events)) for machine, events in stopped.items()}
+        operations = _with_time_left(join_rows(work, repairs, worked), left_out)
+        changeovers = _with_time_left(join_rows(setups, repairs, worked), left_out)
         if not operations:
             raise InputError("no row is left that is work on an order; name fewer event types as setups and breakdowns")
         nominal = nominal_times(operations)
         shop = _shop(operations, nominal.times, changeovers)
-        elsewhere = (event for event in (*setups, *failures) if event.machine not in shop.machines)
+        machines = set(shop.machines)
+        elsewhere = (event for event in (*setups, *failures) if event.machine not in machines)
         left_out |= {event.row: "its machine does no work in the log" for event in elsewhere}
-        factors = [
-            (each.first.machine, each.duration / time)
-            for each, time, telling in zip(operations, nominal.times, nominal.telling, strict=True)
-            if telling
-        ]
-        rules = fit_rules("processing", "factor", factors, shop.machines)
-        rules += breakdown_rules(
-            [*work, *setups], {name: each for name, each in repairs.items() if name in shop.machines}
-        )
-        times = [(each.first.machine, each.duration) for each in changeovers if each.first.machine in shop.machines]
+        rules = fit_rules("processing", "factor", _factors(operations, nominal), shop.machines)
+        rules += breakdown_rules([*work, *setups], [each for each in failures if each.machine in machines], worked)
+        times = [(each.first.machine, each.duration) for each in changeovers if each.first.machine in machines]
         rules += fit_rules("setups", "time", times, sorted(dict(times), key=natural_order))
-        sections = {
-            section: [rule.table() for rule in rules if rule.section == section]
-            for section in ("processing", "breakdowns", "setups")
-        }
-        scenario = Scenario(
-            shop, parse(Settings, {"time_unit": read.clock.unit, "start": read.clock.start} | sections), str(log)
-        )
+        scenario = Scenario(shop, _settings(read.clock, shifts, rules), name)
+    warnings = broken_assumptions(work, operations)
+    if opening:
+        warnings += opening.doubts()
+    elif likely := likely_hours([*work, *setups], read.clock):
+        warnings.append(f'closed times seem to count as work, as no hours were given; try --hours "{likely}"')
+        read.account.assume(warnings[-1])
+    warnings += _caveats(work, bool(setup_types), bool(breakdown_types), bool(shifts))
+    read.account.warn(name)
+    sentences = [f"{text[0].upper()}{text[1:]}." for text in warnings]
+    notes = [note for note in read.account.notes if note not in warnings]
+    return Fit(scenario, name, read.rows, _by_reason(left_out, read), nominal.explained, rules, sentences, notes)
+
+
+def _factors(operations: Sequence[Done], nominal: Nominal) -> list[tuple[str, float]]:
+    """Actual over nominal time, with its machine, wherever that is evidence of variability."""
+    return [
+        (each.first.machine, each.duration / time)
+        for each, time, telling in zip(operations, nominal.times, nominal.telling, strict=True)
+        if telling
+    ]
+
+
+def _settings(clock: Clock, shifts: Shifts | None, rules: Sequence[Rule]) -> Settings:
+    sections = {
+        section: [rule.table() for rule in rules if rule.section == section]
+        for section in ("processing", "breakdowns", "setups")
+    }
+    opening = {"shifts": [shifts]} if shifts else {}
+    return parse(Settings, {"time_unit": clock.unit, "start": clock.start} | opening | sections)
+
+
+def _by_reason(left_out: dict[int, str], log: Log) -> dict[str, list[int]]:
+    second_rows = {log.partners[row]: reason for row, reason in left_out.items() if row in log.partners}
     reasons = defaultdict(list)
-    for row, reason in sorted(left_out.items()):
+    for row, reason in sorted((left_out | second_rows).items()):
         reasons[reason].append(row)
-    warnings = [*broken_assumptions(work, operations), *_caveats(work, bool(setup_types), bool(breakdown_types))]
-    return Fit(
-        scenario,
-        str(log),
-        read.rows,
-        dict(reasons),
-        nominal.explained,
-        rules,
-        [f"{text[0].upper()}{text[1:]}." for text in warnings],
-        read.notes,
-    )
+    return dict(reasons)
 
 
 def _sort_events(
@@ -136,11 +158,10 @@ def _shop(operations: Sequence[Done], times: np.ndarray, setups: Sequence[Done])
     return Shop(tuple(jobs))
 
 
-def _caveats(work: Sequence[Event], setups: bool, breakdowns: bool) -> list[str]:
-    caveats = [
-        "a log shows neither opening hours nor true release dates: machines are always open here, and each "
-        "order is released when its first row starts; add [[shifts]] if there are any"
-    ]
+def _caveats(work: Sequence[Event], setups: bool, breakdowns: bool, hours: bool) -> list[str]:
+    caveats = ["a log shows no true release dates: each order is released when its first row starts"]
+    if not hours:
+        caveats.append("machines are always open here; if they are not, fit again with --hours")
     if len(types := Counter(event.type for event in work)) > 1:
         counts = listed(f"{name or 'none'} ({count:,})" for name, count in types.most_common())
         caveats.append(

@@ -1,0 +1,134 @@
+"""Units of time, and what a time is for, as headers and cells say them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import datetime
+from functools import lru_cache
+from typing import Literal, NamedTuple, get_args
+
+from dsga_sim.model.errors import InputError, shown
+from dsga_sim.model.settings import SECONDS, TimeUnit
+
+Per = float | Literal["order"]  # a time is for so many pieces, or for the whole order
+UNITS: dict[str, TimeUnit] = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunde", "sekunden"), "s"),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten"), "min"),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "hur", "std", "stunde", "stunden"), "h"),
+    **dict.fromkeys(("d", "day", "days", "tag", "tage"), "d"),
+}
+_OTHER_UNITS = {"ms", "week", "weeks", "wk", "month", "months", "shift", "shifts", "wochen"}
+_HEADERS_OF_THEIR_OWN = ("hours", "minutes", "stunden", "minuten")  # "min" alone is a minimum
+_PIECES = re.compile(r"(pc|pce|piece|unit|part|item|ea|each|st|stk|stck|stueck|teile?|einheit)s?")
+_WHOLE = re.compile(r"order|lot|batch|job|op|operation|total|fixed|auftrag|los|charge")
+_PER = re.compile(r"(?:/|\b(?:per|pro|je)(?![a-z]))([^()\[\]]*)")
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "_": " "})
+
+
+class Measure(NamedTuple):
+    unit: TimeUnit | None = None
+    per: Per | None = None
+
+
+def folded(text: str) -> str:
+    """In lower case, without umlauts, and with spaces between the words of RunTime and run_time."""
+    text = unicodedata.normalize("NFKC", text[:200])
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold().translate(_UMLAUTS)
+
+
+def words_in(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text)
+
+
+def per_in(text: str) -> Per | None:
+    """From "100 pcs", "piece" or "lot"."""
+    text = re.sub(r"(?<=\d)[.,' ](?=\d{3})", "", text.replace("hundred", "100").replace("thousand", "1000"))
+    first = re.search(r"\d{1,9}|[a-z]+", text)
+    if not first:
+        return None
+    if first[0].isdigit():
+        return int(first[0]) or None
+    if _PIECES.fullmatch(first[0]):
+        return 1
+    return "order" if _WHOLE.fullmatch(first[0]) else None
+
+
+def without_per(text: str) -> tuple[str, Per | None]:
+    """A folded text without its "per 100 pcs", and what that said."""
+    clause = _PER.search(text)
+    if not clause or (per := per_in(clause[1])) is None:
+        return text, None
+    unit = [word for word in words_in(clause[1])[1:] if word in UNITS]  # as in "time per piece in min"
+    return " ".join([text[: clause.start()], *unit, text[clause.end() :]]), per
+
+
+@lru_cache(maxsize=4096)
+def measure_of(header: str) -> Measure:
+    """From a header such as "Run time (min/piece)" or "hours". A unit that cannot be used is an error."""
+    text, per = without_per(folded(header))
+    divisor = _PER.search(text)
+    is_rate = divisor and not UNITS.keys().isdisjoint(words_in(divisor[1]))
+    amount = text[: divisor.start()] if divisor else text
+    words = words_in(amount)
+    if is_rate or _OTHER_UNITS.intersection(words) or re.search(r"(?<!:)\b(mm|min):(ss|sec)", text):
+        raise InputError(f"the unit in {shown(header)} is not supported; give times in s, min, h, d or as h:mm")
+    if per is None and re.match(r"(unit|cycle|piece) ?time|(stueck|einzel|takt|zyklus)zeit|te\b", text):
+        per = 1
+    stands_alone = len(words) == 1 and per is None and words[0] not in _HEADERS_OF_THEIR_OWN
+    if not words or stands_alone or ":" in amount.rstrip(": "):
+        return Measure(None, per)
+    outside, *inside = map(words_in, re.split(r"[(\[]", amount, maxsplit=1))
+    places = [words[-1], *outside[1:][-1:], *(word for each in inside for word in each[:1])]
+    return Measure(next((UNITS[word] for word in places if word in UNITS), None), per)
+
+
+@lru_cache(maxsize=4096)
+def measure_in(cell: str) -> Measure | None:
+    """From a cell that holds a unit and nothing else, such as "MIN" or "[h/100]"."""
+    text, per = without_per(folded(cell))
+    words = words_in(text)
+    return Measure(UNITS[words[0]], per) if len(words) == 1 and words[0] in UNITS else None
+
+
+def smallest(units: Iterable[TimeUnit | None]) -> TimeUnit | None:
+    stated = set(units)
+    return next((unit for unit in get_args(TimeUnit) if unit in stated), None)
+
+
+class Units:
+    """The unit of a shop's times: the scenario's, else one that a header or cell gives."""
+
+    def __init__(self, unit: TimeUnit | None, start: datetime | None = None) -> None:
+        self.unit = unit
+        self.start = start
+        self.is_given = unit is not None
+        self._assumed = self._bare = False
+
+    def convert(self, number: float, unit: TimeUnit | None) -> float:
+        if not unit:
+            return self.bare(number)
+        return number if unit == self.unit else self.from_seconds(number * SECONDS[unit])
+
+    def from_seconds(self, seconds: float) -> float:
+        if self.unit is None:
+            self.unit = "h"
+            self._assumed = True
+        self._require_agreement()
+        value = seconds / SECONDS[self.unit]
+        return int(value) if value % 1 == 0 else value
+
+    def bare(self, number: float) -> float:
+        self._bare |= bool(number)
+        self._require_agreement()
+        return number
+
+    def adopt(self, unit: TimeUnit | None) -> None:
+        """The unit of the work becomes the shop's, if it has none."""
+        self.unit = self.unit or unit
+
+    def _require_agreement(self) -> None:
+        if self._assumed and self._bare:
+            raise InputError(
+                "times with a unit, or such as 1:30, stand beside plain numbers, whose unit is not known; "
+                'give --time-unit (in a scenario: time_unit = "min", or s, h, d)'
+            )

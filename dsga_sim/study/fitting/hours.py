@@ -1,0 +1,128 @@
+"""Opening hours: as a user gives them, how much of a row lies within them, and what a log suggests."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import groupby
+from typing import get_args
+
+import numpy as np
+
+from dsga_sim.formats.event_log import Event
+from dsga_sim.model.calendar import Clock, Span, shift_calendar, weekdays_in
+from dsga_sim.model.errors import InputError, counted, located, shown
+from dsga_sim.model.settings import Shifts, Weekday
+from dsga_sim.study.fitting.operations import Timeline, by, elapsed
+
+_WEEK: tuple[str, ...] = get_args(Weekday)
+_DAY = 86400
+_SLOT = 1800  # seconds; suggested hours are whole half hours
+_QUIET = 0.1  # of the mean number of starts and ends, at or below which a slot or a day counts as closed
+_SHORTEST_NIGHT = 8  # slots
+_ENOUGH_ROWS = 20  # for a quiet time to be no accident, even if no row runs through it
+_INSTANT = 1e-9
+
+
+def shifts_of(texts: Sequence[str]) -> Shifts | None:
+    """From texts such as "mon-fri 06:00-14:00" or "sat 06:00-09:00, 09:30-12:00". Without days, it is every day."""
+    by_day: dict[str, list[str]] = {day: [] for day in _WEEK}
+    for text in texts:
+        with located(f"hours {shown(text)}"):
+            if not (parts := re.fullmatch(r"([^0-9]*)([0-9].*)", str(text))):
+                raise InputError('write the days and then the hours, as in "mon-fri 06:00-14:00"')
+            spans = [span.strip() for span in re.split(r"[,;] *|(?<=\d) +(?=\d)", parts[2])]
+            shift_calendar(Shifts(hours=spans), Clock(datetime.min, "s"))  # refuses hours that cannot be read
+            for day in weekdays_in(parts[1].strip(" :=") or "mon-sun"):
+                by_day[day] += spans
+    runs = ((list(days), spans) for spans, days in groupby(_WEEK, by_day.__getitem__))
+    return Shifts(hours={_range_of(days): spans for days, spans in runs if spans}) if texts else None
+
+
+def _range_of(days: Sequence[str]) -> str:
+    return days[0] if len(days) == 1 else f"{days[0]}-{days[-1]}"
+
+
+class OpeningHours:
+    """Only open time counts as work. A row that lies wholly in closed time was overtime, and counts in full."""
+
+    def __init__(self, shifts: Shifts, clock: Clock, work: Sequence[Event]) -> None:
+        if not clock.start:
+            raise InputError("opening hours need a log with dates; give its starts and ends as dates, or no hours")
+        calendar = shift_calendar(shifts, clock)
+        self._period = calendar.period
+        self._week = Timeline(calendar.windows)
+        self._open_in_a_week = sum(end - start for start, end in calendar.windows)
+        self._work = work
+        self._overtime = [each for each in work if self._open_until(each.end) - self._open_until(each.start) < _INSTANT]
+        by_machine = by(lambda event: event.machine, self._overtime)
+        self._extra = {machine: Timeline(map(elapsed, events)) for machine, events in by_machine.items()}
+
+    def _open_until(self, time: float) -> float:
+        if not self._period:
+            return time
+        weeks, rest = divmod(time, self._period)
+        return weeks * self._open_in_a_week + self._week.covered(0, rest)
+
+    def worked(self, event: Event) -> Span:
+        extra = self._extra.get(event.machine)
+        start, end = (self._open_until(time) + (extra.covered(0, time) if extra else 0) for time in elapsed(event))
+        return start, end
+
+    def doubts(self) -> list[str]:
+        found = []
+        if self._overtime:
+            rows = counted(len(self._overtime), "row")
+            found.append(f"wholly outside the hours, and counted in full as overtime: {rows}")
+        overtime = {event.row for event in self._overtime}
+        if partly := sum(self._reaches_outside(event) for event in self._work if event.row not in overtime):
+            found.append(
+                f"begun or ended outside the hours, and counted only within them: {counted(partly, 'row')}. "
+                "If that is many, widen the hours"
+            )
+        return found
+
+    def _reaches_outside(self, event: Event) -> bool:
+        """Whether it is closed both just before and just after its start, or its end."""
+        margin = self._period * 1e-6
+        around = (self._open_until(time + margin) - self._open_until(time - margin) for time in elapsed(event))
+        return any(length < margin / 2 for length in around)
+
+
+def likely_hours(events: Sequence[Event], clock: Clock) -> str | None:
+    """The hours in which rows start and end, if the log has nights or days without either."""
+    if not clock.start:
+        return None
+    start, unit = clock.anchor("hours")
+    since_monday = start.weekday() * _DAY + start.hour * 3600 + start.minute * 60 + start.second
+    spans = np.array([elapsed(event) for event in events]) * unit + since_monday
+    marks = (spans + np.array([0.5, -0.5])).ravel()  # an end at 14:00 belongs to the time before it
+    opens, closed_for = _night(marks)
+    # Counted from the opening time, a night shift belongs to the day on which it begins.
+    days = ((marks - opens) // _DAY).astype(int)
+    runs_through = days[0::2] != days[1::2]
+    if days.min() == days.max() or not (runs_through.any() or len(events) >= _ENOUGH_ROWS):
+        return None
+    counts = np.bincount(days % 7, minlength=7)
+    seen = {day % 7 for day in range(days.min(), min(days.max() + 1, days.min() + 7))}
+    is_open = [counts[day] > _QUIET * counts.mean() if day in seen else day < 5 for day in range(7)]
+    if not closed_for and all(is_open[day] for day in seen):
+        return None
+    runs = [[_WEEK[day] for day in run] for open_, run in groupby(range(7), is_open.__getitem__) if open_]
+    closes = (opens - closed_for) % _DAY or _DAY
+    return f"{','.join(map(_range_of, runs))} {_time_of_day(opens)}-{_time_of_day(closes)}"
+
+
+def _night(marks: np.ndarray) -> tuple[int, int]:
+    """When the longest quiet stretch of the day ends and how long it lasts, in seconds; zeros if there is none."""
+    slots = _DAY // _SLOT
+    counts = np.bincount((marks % _DAY // _SLOT).astype(int), minlength=slots)
+    is_quiet = np.tile(counts <= _QUIET * counts.mean(), 2)  # twice, for a stretch across midnight
+    runs = [list(run) for quiet, run in groupby(range(2 * slots), is_quiet.__getitem__) if quiet]
+    longest = max(runs, key=len, default=[])
+    if len(longest) < _SHORTEST_NIGHT:
+        return 0, 0
+    return (longest[-1] + 1) % slots * _SLOT, len(longest) * _SLOT
+
+
+def _time_of_day(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds % 3600 // 60:02}"

@@ -110,9 +110,11 @@ class Notation:
             return None
         if iso := _ISO_DURATION.fullmatch(cell):
             return sum(self.number(float(part[:-1])) * _seconds_in(part[-1]) for part in iso.groups() if part)
-        if (parts := _WITH_UNIT.fullmatch(cell)) and parts[2].lower() in UNITS and not _PART.search(parts[1]):
+        if (total := self._sum_of_parts(cell)) is not None:
+            return total
+        if (parts := _WITH_UNIT.fullmatch(cell)) and parts[2].lower() in UNITS:  # such as "1 200 min"
             return self.number(parts[1]) * _seconds_in(parts[2])
-        return self._sum_of_parts(cell)
+        return None
 
     def _sum_of_parts(self, text: str) -> float | None:
         total = 0.0

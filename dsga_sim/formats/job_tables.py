@@ -40,9 +40,9 @@ def jobs_of_table(table: Table, options: ReadOptions, machines: Collection[str],
     _use_as(table, "job", "product")
     require_times(table, "job", *(["machine"] if has_machines else []))
     routings = RoutingReader(table, "job", machines).read()
-    maker = JobMaker(table, options.time_per)
+    maker = JobMaker(table, table, options.time_per)
     jobs = [job for name, routing in routings.items() if (job := maker.job(Order(name, {}), routing))]
-    maker.give_account(table)
+    maker.give_account()
     return _finished(jobs, [(table, _rows_of(routings))])
 
 
@@ -54,7 +54,7 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
     routings = RoutingReader(table, "product", machines).read()
     orders.require("job", "product")
     rows = _order_rows(orders)
-    maker = JobMaker(table, options.time_per)
+    maker = JobMaker(table, orders, options.time_per)
     jobs, made = [], set()
     for name, row in _still_open(orders, rows).items():
         if (product := orders.name(row, "product")) not in routings:
@@ -67,7 +67,7 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
             jobs.append(job)
     spare = [row.number for name, routing in routings.items() if name not in made for row in routing.rows]
     table.account.leave_rows(table.sheet, spare, "routings that no open order needs")
-    maker.give_account(orders)
+    maker.give_account()
     return _finished(jobs, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
 
 
@@ -80,8 +80,8 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
     if rows.keys().isdisjoint(routings):
         raise orders.fault("none of these orders has operations; check their names")
     open_rows = _still_open(orders, rows)
-    maker = JobMaker(table, options.time_per)
-    wanted = [_order(orders, name, row, False) for name, row in open_rows.items() if name in routings]
+    maker = JobMaker(table, table if "quantity" in table.column else orders, options.time_per)
+    wanted = [_order(orders, name, row, needs_quantity=False) for name, row in open_rows.items() if name in routings]
     wanted += [Order(name, {}) for name in routings if name not in rows]
     jobs = [job for order in wanted if (job := maker.job(order, routings[order.name]))]
     bare = [row.number for name, row in open_rows.items() if name not in routings]
@@ -94,7 +94,7 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
         if any(routings[order.name].values.get(field, value) != value for field, value in order.values.items())
     ]
     table.account.assume_of_rows(table.sheet, overruled, "an order's due date, weight and family win over its steps'")
-    maker.give_account(table if "quantity" in table.column else orders)
+    maker.give_account()
     return _finished(jobs, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))])
 
 

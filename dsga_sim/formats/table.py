@@ -1,23 +1,22 @@
-"""A sheet with its header found and its columns named, whose errors say where they are."""
+"""The values in a table's named columns: names, numbers, and times in the shop's unit."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, time
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from dsga_sim.formats import columns
 from dsga_sim.formats.cells import Notation, elapsed, name_of
-from dsga_sim.formats.column_units import is_row_of_units, measure_at, unit_columns
-from dsga_sim.formats.context import Context, Unusable
+from dsga_sim.formats.column_units import measure_at, unit_columns
+from dsga_sim.formats.context import Context
 from dsga_sim.formats.headers import Row as Row
-from dsga_sim.formats.headers import choose_columns
 from dsga_sim.formats.headers import header_row as header_row
+from dsga_sim.formats.named_columns import NamedColumns
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.sheets import Cell, Fault, Sheet
-from dsga_sim.formats.units import Measure, measure_in, measure_of, smallest
+from dsga_sim.formats.units import Measure, Per, measure_in, measure_of, smallest
 from dsga_sim.formats.vocabulary import MOMENT_FIELDS, TIME_FIELDS
 from dsga_sim.model.errors import InputError, listed, require_choice, shown, unknown
-from dsga_sim.model.limits import MAX_CELLS
 from dsga_sim.model.settings import TimeUnit
 from dsga_sim.model.shop import Moment
 
@@ -37,6 +36,8 @@ _NUMERIC_FIELDS = (
 )
 _PLAN_NUMBERS = ("priority", "changeover_penalty")
 _WORK_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "changeover")
+_NO_MEASURE = Measure()
+_MOST_REMEMBERED = 100_000
 
 
 def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
@@ -48,34 +49,14 @@ def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
             raise unknown("column", header, headers)
 
 
-class Table:
-    """A column whose header is only likely to mean its field is in doubt, unless the reader requires it.
-
-    A fault in such a column raises `Unusable`, and the file is read again without it. In a `doubtful` sheet that goes
-    for every column, and a fault in a required one makes the whole sheet unusable.
-    """
-
-    naming = columns.NAMING
-
+class Table(NamedColumns):
     def __init__(
         self, sheet: Sheet, fields: Sequence[str], context: Context, header: int | None = None, doubtful: bool = False
     ) -> None:
-        self.sheet = sheet
-        self.fields = fields
+        super().__init__(sheet, fields, context, header, doubtful)
         self.units = context.units
-        self.account = context.account
-        self._given = context.options.columns if self.naming else {}
-        self._doubtful = doubtful
-        self._at = header_row(sheet, fields, self._given)[0] if header is None else header
-        self.header_number = sheet.rows[self._at][0]
-        self.rows_above = sheet.rows[: self._at]
-        self.place = sheet.place(self.header_number)
-        self.headers = [name_of(cell) for cell in sheet.rows[self._at][1]]
-        self._comments: list[int] = []
-        self.rows = list(self._data_rows())
-        self._reasons = {at: why for (title, at), why in context.unusable.items() if title == sheet.title}
-        self.labels = self._headers_with_units(is_grid=header is not None)
-        self._choose_columns()
+        self._unit_columns: dict[int, int] = {}
+        self._known: dict[tuple[object, int, Cell], Any] = {}  # most cells of a large table repeat earlier ones
         self._choose_units()
         numeric = [at for field in (*_NUMERIC_FIELDS, *_PLAN_NUMBERS) for at in self.columns_of(field)]
         read = numeric if header is None else range(len(self.headers))
@@ -84,65 +65,11 @@ class Table:
         if self.units.start:
             self._refuse_day_numbers(self.units.start)
 
-    def _data_rows(self) -> Iterator[Row]:
-        header, width = self.sheet.rows[self._at][1], len(self.headers)
-        if width * len(self.sheet.rows) > MAX_CELLS:
-            raise self.fault(f"the table is past the limit of {MAX_CELLS:,} cells; split it")
-        for number, cells in self.sheet.rows[self._at + 1 :]:
-            if cells == header:
-                continue
-            if len(cells) == 1 and isinstance(cells[0], str) and cells[0].startswith("#"):
-                self._comments.append(number)
-                continue
-            if len(cells) > width and self.sheet.delimiter:
-                raise self.fault(
-                    f"this row has {len(cells)} cells and the header {width}; "
-                    f"put quotes round a value that contains {self.sheet.delimiter!r}, or name the extra column",
-                    number,
-                )
-            yield Row(number, cells + [""] * (width - len(cells)))
-
-    def _headers_with_units(self, is_grid: bool) -> list[str]:
-        """A row of units under the header is read as part of it."""
-        found = columns.match(self.headers, self.fields, self._given)
-        times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in TIME_FIELDS]
-        if not self.rows or not is_row_of_units(self.rows[0], times):
-            return self.headers
-        below = [name_of(cell) for cell in self.rows.pop(0).cells]
-        return [f"{header} ({unit})" if unit else header for header, unit in zip(self.headers, below, strict=False)]
-
-    def _choose_columns(self) -> None:
-        self._barred = {
-            index for index, header in enumerate(self.headers) if index in self._reasons or self.account.ignores(header)
-        }
-        self._barred |= {at for at, label in enumerate(self.labels) if _is_mass(label)}
-        fields = [field for field in self.fields if field != "unit" or field in self._given]
-        self._candidates = choose_columns(self.headers, self.rows, fields, self._given, self._barred)
-        self.column: dict[str, int] = {}
-        self._in_doubt: set[int] = set()
-        for field, found in self._candidates.items():
-            is_sure = not self._doubtful and columns.is_certain(self.headers[found[0]], field)
-            if field not in self._given and not is_sure:
-                self._in_doubt.update(found)
-            if len(found) == 1 or field == "wait":
-                self.column[field] = found[0]
-            elif found[0] in self._in_doubt:
-                self._reasons |= dict.fromkeys(found, f"one of several that could be the {field}")
-            else:
-                raise self._ambiguity(field)
-
-    def _ambiguity(self, field: str) -> Exception:
-        names = [self.headers[index] for index in self._candidates[field]]
-        choices = " or ".join(self.naming.format(field, name) for name in names[:4])
-        mend = f"say which with {choices}" if self.naming and len(set(names)) > 1 else "rename one"
-        return self.fault(f"the columns {listed(map(shown, names))} could each be the {field}; {mend}")
-
     def _choose_units(self) -> None:
         self._measures: dict[int, Measure] = {}
         for index in (at for field in (*TIME_FIELDS, *MOMENT_FIELDS) for at in self.columns_of(field)):
             self.read_unit_of(index)
         times = {at: field for field in _WORK_FIELDS for at in self.columns_of(field) if not self._measures[at].unit}
-        self._unit_columns: dict[int, int] = {}
         if "unit" in self.column:
             self._unit_columns = dict.fromkeys(times, self.column["unit"])
             for row in self.rows:
@@ -187,128 +114,21 @@ class Table:
                         f'put the unit in the header: "{self.headers[index]} ({self.units.unit})"',
                     )
 
-    def columns_of(self, field: str) -> list[int]:
-        """Only waits may have several, which add up."""
-        if field not in self.column:
-            return []
-        return self._candidates[field] if field == "wait" else [self.column[field]]
-
-    def free_columns(self) -> list[int]:
-        """Those that are no field's, and that the user has not ruled out."""
-        taken = {index for field in self.column for index in self.columns_of(field)}
-        return [index for index in range(len(self.headers)) if index not in taken and index not in self._barred]
-
-    def header(self, field: str) -> str:
-        return self.headers[self.column[field]]
-
-    def is_named(self, field: str) -> bool:
-        """Whether the user said which column this is."""
-        return field in self._given
-
-    def is_in_doubt(self, field: str) -> bool:
-        return self.column.get(field) in self._in_doubt
-
-    def require(self, *fields: str) -> None:
-        missing = [field for field in fields if field not in self.column]
-        if undecided := [field for field in missing if len(self._candidates.get(field, ())) > 1]:
-            raise self._ambiguity(undecided[0])
-        if missing:
-            raise self._lack_of(missing)
-        self._in_doubt -= {self.column[field] for field in fields}
-        if not self.rows:
-            raise self.fault("no rows follow the header; add them")
-
-    def _lack_of(self, fields: Sequence[str]) -> Exception:
-        headers = listed(map(shown, self.headers), 20)
-        reasons = "".join(f"; {shown(self.headers[at])}: {why}" for at, why in self._reasons.items() if at is not None)
-        flags = " ".join(self.naming.format(field, "HEADER") for field in fields)
-        mend = f"say which with {flags}" if self.naming else f"use the header {listed(map(repr, fields))}"
-        return self.fault(
-            f"no column was recognised as the {' or the '.join(fields)} (the headers are {headers}{reasons}); {mend}"
-        )
-
-    def trust_all(self) -> None:
-        """From now on, a fault in any column is an error."""
-        self._in_doubt.clear()
-
-    def give_account(self, used: Collection[int] = ()) -> None:
-        """Say which column became what, and name all that holds data and was not used."""
-        sheet, account = self.sheet, self.account
-        meanings = {index: field for field in self.column for index in self.columns_of(field)}
-        meanings |= dict.fromkeys(self._unit_columns.values(), "unit")
-        if sheet.note:
-            account.note(sheet, sheet.note)
-        if meanings:
-            account.note(
-                sheet, "columns: " + ", ".join(f"{self.headers[at]!r} is {meanings[at]}" for at in sorted(meanings))
-            )
-        with_data = {index for row in self.rows for index, cell in enumerate(row.cells) if cell != ""}
-        unused = sorted(with_data.difference(meanings, used, self.row_numbers()))
-        account.leave_columns(sheet, {self._column_name(at): self._reasons.get(at, "") for at in unused})
-        account.leave_rows(sheet, [number for number, _ in self.rows_above], "text above the header")
-        account.leave_rows(sheet, self._comments, "comments")
-        hidden = [row.number for row in self.rows if row.number in sheet.hidden_rows]
-        account.assume_of_rows(sheet, hidden, "hidden rows count like the others")
-        if sheet.hides_errors:
-            gaps = [row.number for row in self.rows if any(row.cells[index] == "" for index in (*meanings, *used))]
-            present = {number for number, _ in sheet.rows}
-            gaps += [number for number in range(self.header_number, max(present)) if number not in present]
-            account.assume_of_rows(
-                sheet, gaps, "empty cells may hold errors such as #N/A, which only xlsx and ods show"
-            )
-        if not self.units.is_given and self.units.unit:
-            for index in (at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)):
-                if self._has_plain_numbers(index):
-                    account.assume(
-                        f"{shown(self.headers[index])} has no unit, and is read in {self.units.unit}; "
-                        "say the unit of plain numbers with --time-unit"
-                    )
-
-    def _has_plain_numbers(self, index: int) -> bool:
-        cells = (row.cells[index] for row in self.rows if not self.measure(row, index).unit)
-        return any(re.fullmatch(r"[0-9.,]*[1-9][0-9.,]*", str(cell)[:30]) for cell in cells)
-
-    def row_numbers(self) -> list[int]:
-        """The first column, if it has no name and only counts the rows, as pandas writes it."""
-        if self.headers[0] not in ("", "Unnamed: 0") or not self.rows:
-            return []
-        first = name_of(self.rows[0].cells[0])
-        counts = first in ("0", "1") and all(
-            name_of(row.cells[0]) == str(number) for number, row in enumerate(self.rows, int(first))
-        )
-        return [0] if counts else []
-
-    def _column_name(self, index: int) -> str:
-        return "".join(self.headers[index : index + 1]) or f"unnamed {index + 1}"
-
-    def fault(self, problem: str, number: int | None = None) -> Exception:
-        """Of the whole table."""
-        if self._doubtful:
-            return Unusable((self.sheet.title, None), problem)
-        return InputError(f"{self.place if number is None else self.sheet.place(number)}: {problem}")
-
-    def error(self, row: Row, field: str | int | None, problem: object) -> Exception:
-        index = self.column[field] if isinstance(field, str) else field
-        if index in self._in_doubt or self._doubtful:
-            part = self.sheet.title, index if index in self._in_doubt else None
-            return Unusable(part, f"{self.sheet.counted_in} {row.number}: {problem}")
-        return self._refusal(row, index, problem)
-
-    def _refusal(self, row: Row, index: int | None, problem: object) -> InputError:
-        column = "" if index is None else f", column {shown(self.headers[index] or index + 1)}"
-        return InputError(f"{self.sheet.place(row.number)}{column}: {problem}")
-
-    def has(self, row: Row, field: str) -> bool:
-        return field in self.column and row.cells[self.column[field]] != ""
-
     def _read(self, row: Row, field: str | int, convert: Callable[[Cell, Row, int], Value]) -> Value:
         index = self.column[field] if isinstance(field, str) else field
-        if isinstance(cell := row.cells[index], Fault):
+        cell = row.cells[index]
+        key = convert, index, cell
+        if key in self._known:
+            return self._known[key]
+        if isinstance(cell, Fault):
             raise self._refusal(row, index, cell.problem + self._other_faults(cell))
         try:
-            return convert(cell, row, index)
+            value = convert(cell, row, index)
         except InputError as error:
             raise self.error(row, index, error) from None
+        if isinstance(cell, str) and index not in self._unit_columns and len(self._known) < _MOST_REMEMBERED:
+            self._known[key] = value
+        return value
 
     def _other_faults(self, known: Fault) -> str:
         cells = (row.cells[index] for row in self.rows for index in self.column.values())
@@ -322,10 +142,13 @@ class Table:
         return name
 
     def names(self, field: str) -> set[str]:
-        return {name_of(row.cells[self.column[field]]) for row in self.rows if self.has(row, field)}
+        index = self.column[field]
+        return {name_of(cell) for cell in {row.cells[index] for row in self.rows} if cell != ""}
 
     def number(self, row: Row, field: str | int, lowest: float = 0) -> float:
-        return self._read(row, field, lambda cell, *_: self.notation.number(cell, lowest))
+        if lowest:
+            return self._read(row, field, lambda cell, *_: self.notation.number(cell, lowest))
+        return self._read(row, field, self._number)
 
     def duration(self, row: Row, field: str | int) -> float:
         return self._read(row, field, self._duration)
@@ -333,8 +156,15 @@ class Table:
     def moment(self, row: Row, field: str | int) -> Moment:
         return self._read(row, field, self._moment)
 
+    def stated_per(self, index: int) -> Per | None:
+        """What the header alone says that a time is for."""
+        return self._measures[index].per
+
     def measure(self, row: Row, index: int) -> Measure:
         return measure_at(row, self._measures.get(index, _NO_MEASURE), self._unit_columns.get(index))
+
+    def _number(self, cell: Cell, row: Row, index: int) -> float:
+        return self.notation.number(cell)
 
     def _duration(self, cell: Cell, row: Row, index: int) -> float:
         if (seconds := self.notation.seconds(cell)) is not None:
@@ -348,6 +178,23 @@ class Table:
             return self._duration(cell, row, index)
         return self.notation.date(cell) or self._duration(cell, row, index)
 
+    def give_account(self, used: Collection[int] = ()) -> None:
+        super().give_account(used)
+        if not self.units.is_given and self.units.unit:
+            for index in (at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)):
+                if self._has_plain_numbers(index):
+                    self.account.assume(
+                        f"{shown(self.headers[index])} has no unit, and is read in {self.units.unit}; "
+                        "say the unit of plain numbers with --time-unit"
+                    )
+
+    def _meanings(self) -> dict[int, str]:
+        return super()._meanings() | dict.fromkeys(self._unit_columns.values(), "unit")
+
+    def _has_plain_numbers(self, index: int) -> bool:
+        cells = (row.cells[index] for row in self.rows if not self.measure(row, index).unit)
+        return any(re.fullmatch(r"[0-9.,]*[1-9][0-9.,]*", str(cell)[:30]) for cell in cells)
+
 
 class SideTable(Table):
     """Of work centres or changeovers, which `--column` does not describe."""
@@ -360,12 +207,5 @@ class SideTable(Table):
             self.trust_all()
 
 
-_NO_MEASURE = Measure()
-
-
 def _name(cell: Cell, row: Row, index: int) -> str:
     return name_of(cell)
-
-
-def _is_mass(label: str) -> bool:
-    return columns.is_certain(label, "weight") and columns.measures_something_else(label, "weight")

@@ -42,7 +42,7 @@ _LIKELY = {
     "betriebsauftrag werkauftrag auftrags fertigungsauftrags caseconceptname casecaseid",
     "step": "oper opr operseq oprseq opsequence operationseq operationorder stepsequence routestep routingsequence "
     "processstep tasksequence taskorder arbeitsgang arbeitsgangs arbeitsfolge arbeitsschritt vorgangs avo afo ag "
-    "schritt folge reihenfolge | stage",
+    "schritt folge reihenfolge",
     "machine": "workctr wrkctr workcell machinecenter machinecentre machinegroup machinetype resourcegroup mach "
     "eligiblemachine alternativemachine possiblemachine compatiblemachine usablemachine candidatemachine "
     "assignedmachine requiredmachine machinerequired arbpl arbeitsplatzgruppe maschinen maschinengruppe ressource "

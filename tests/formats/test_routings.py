@@ -61,6 +61,7 @@ def test_time_per_says_what_a_time_is_for(read, per, time):
         ("Setup", "3", "jig 4", "'jig 4' is not a number"),
         ("Setup (h)", "3", "1", "--time-unit"),
         ("Qty complete", "1", "2", "no quantity"),
+        ("Fällig", "KW 3", "KW 4", "not a number"),
         ("% complete", "50", "100", "% complete"),
         ("Need date", "2027-01-05", "2027-01-06", "--start"),
     ],

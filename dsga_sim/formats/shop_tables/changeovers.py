@@ -68,6 +68,7 @@ class ChangeoverTable:
     def __init__(self, sheet: Sheet, context: Context, doubtful: bool, machines: Collection[str]) -> None:
         """`machines` are those that can have changeovers. A sheet that has the name of one is for that one."""
         self._machines = machines
+        self._is_guessed = doubtful
         own_words = " ".join(_CALLED_SO.sub(" ", sheet.name or "").replace("_", " ").split())
         endings = (" ".join(own_words.split()[first:]) for first in range(len(own_words.split())))
         self.machine = next((name for name in (*endings, *own_words.split()) if name in machines), None)
@@ -131,6 +132,8 @@ class ChangeoverTable:
                 within += [row] if time else []
             elif all(name is None or name == START or name in families for name in (source, target)):
                 times[machine, source, target] = time
+        if within and self._is_guessed and self._grid and all(name.isdigit() for name in named):
+            raise table.fault("its numbers may be jobs and machines; if they are families, name it with --changeovers")
         table.account.leave_rows(table.sheet, elsewhere, "changeovers of machines that no route uses")
         table.account.leave_rows(table.sheet, within, "changeovers within one family")
         if absent := sorted(named.difference(families)):

@@ -21,7 +21,7 @@ _JOB = re.compile(r"(j|job|order|auftrag|wo)[\W_]*\d+", re.I)
 _NO_MACHINE = re.compile(
     r".*(priorit|prio\b|total|\bsum\b|summe|gesamt|\bcost|price|preis|profit|penalty|makespan|tardiness|lateness|\bqty"
     r"|quantity|menge|customer|kunde|comment|remark|bemerkung|description).*|rank|index|id|no\.?|nr\.?|#|notes?|status"
-    r"|value|weight.*|unnamed: \d+",
+    r"|value|unnamed: \d+",
     re.I,
 )
 _OF_ANOTHER_KIND = re.compile(r"set.?up|change.?over|travel|transport|distance|sequence|r(ü|ue)st", re.I)
@@ -32,17 +32,19 @@ _SAMPLE = 50
 
 def flow_shops(sheets: Sequence[Sheet], context: Context) -> list[Sheet]:
     """Beside a sheet that orders the machines, the times are those of a job shop. Numbered machines count most."""
-    found = [sheet for sheet in sheets if looks_like_flow_shop(sheet, context)]
+    candidates = [sheet for sheet in sheets if len(sheets) == 1 or not _OF_ANOTHER_KIND.search(sheet.name or "")]
+    found = [sheet for sheet in candidates if looks_like_flow_shop(sheet, context)]
     if orders := [sheet for sheet in sheets if sheet not in found and _holds_machine_order(sheet)]:
         return [*found, *orders] if found else []
     return [sheet for sheet in found if _has_numbered_machines(_with_jobs_in_rows(sheet))] or found
 
 
 def _holds_machine_order(sheet: Sheet) -> bool:
-    """Every row has the same few things, each once."""
+    """Every row has the same few things, each once, but not in the same order."""
     for first in (0, 1):
         rows = [cells[first:] for _, cells in sheet.rows[1:_SAMPLE]]
-        if len(rows) > 1 and len(rows[0]) > 1 and all(Counter(row) == Counter(set(rows[0])) for row in rows):
+        differ = len(set(map(tuple, rows))) > 1
+        if differ and all(Counter(row) == Counter(set(rows[0])) for row in rows):
             return True
     return False
 
@@ -53,8 +55,6 @@ def _has_numbered_machines(sheet: Sheet) -> bool:
 
 def looks_like_flow_shop(sheet: Sheet, context: Context) -> bool:
     """Named rows or numbered machines, and nothing that belongs in another kind of table."""
-    if _OF_ANOTHER_KIND.search(sheet.name or ""):
-        return False
     sheet = _with_jobs_in_rows(sheet)
     for _, cells in sheet.rows[:30]:
         headers = [name_of(cell) for cell in cells[:1000] if not context.account.ignores(name_of(cell))]
@@ -88,9 +88,7 @@ def _are_machine_numbers(rows: Sequence[Sequence[str]], headers: Sequence[str]) 
 
 
 def _is_plain_grid(rows: Sequence[Sequence[str]]) -> bool:
-    """Bare numbers are no flow shop if they have gaps, hold machines as well as times, or count jobs."""
-    if not all(all(row) for row in rows):
-        return False
+    """Bare numbers are no flow shop if they hold machines as well as times, or count jobs."""
     width = len(rows[0])
     if width >= 6 and width % 2 == 0 and _are_machine_numbers([row[::2] for row in rows], rows[0][::2]):
         return False

@@ -123,8 +123,7 @@ class Layout:
         return called_so or of_products or with_dates
 
     def _read_operations(self, operations: Sheet) -> Reading:
-        others = [sheet for sheet in self._unused() if not self._holding_operations([sheet])]
-        orders = self._holding_orders(others)
+        orders = self._holding_orders(self._unused())
         # Routings of products are no shop without their orders; operations of orders are.
         stands_alone = job_tables.names_orders(self._fields(operations))
         if len(orders) == 1 or (orders and not stands_alone):

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from dsga_sim.formats.shop_tables.routings import Routing, Step, Way
-from dsga_sim.formats.shop_tables.work_left import Made
+from dsga_sim.formats.shop_tables.work_left import NOTHING_MADE, Made
 from dsga_sim.formats.table import Table
 from dsga_sim.formats.units import Per
 from dsga_sim.model import distributions
@@ -18,14 +18,15 @@ class Order(NamedTuple):
     name: str
     values: Mapping[str, Any]  # release, due, weight and family
     quantity: float | None = None
-    made: Made = Made()
+    made: Made = NOTHING_MADE
 
 
 class JobMaker:
     """Scales run times to the pieces that are left, and keeps account of what that took for granted."""
 
-    def __init__(self, table: Table, time_per: str | float | None) -> None:
+    def __init__(self, table: Table, quantities: Table, time_per: str | float | None) -> None:
         self._table = table
+        self._quantities = quantities
         self._time_per: Any = 1 if time_per == "piece" else time_per
         self._operations = 0
         self._multiplied_unasked = False
@@ -60,7 +61,7 @@ class JobMaker:
         quantity = 1 if stated is None else stated
         left = quantity
         for made in (step.made, order.made):
-            if made != _NOTHING_MADE:
+            if made != NOTHING_MADE:
                 left = min(left, made.left_of(quantity))
                 if not left:
                     return None
@@ -68,7 +69,7 @@ class JobMaker:
         if per == "order":
             return self._scaled(way, left / quantity if quantity else 1)
         if stated is None:
-            if per not in (None, 1) or "quantity" in self._table.column:
+            if per not in (None, 1) or "quantity" in self._quantities.column:
                 self._without_quantity.append(way.row.number)
             return way.option
         self._multiplied_unasked |= per is None and quantity != 1
@@ -86,18 +87,15 @@ class JobMaker:
         spread = distributions.bounded("triangular", *(value * factor for value in option.distribution.parameters))
         return Option(option.machine, spread.mean, spread)
 
-    def give_account(self, quantities: Table) -> None:
+    def give_account(self) -> None:
         sheet, account = self._table.sheet, self._table.account
         account.leave_rows(sheet, self._all_made, f"{counted(len(self._all_made), 'step')} with no piece left")
         account.assume_of_rows(sheet, self._without_quantity, "a time with no quantity is taken as it stands")
         if self._multiplied_unasked:
             account.assume(
-                f"run times are multiplied by the quantity in {shown(quantities.header('quantity'))}; "
+                f"run times are multiplied by the quantity in {shown(self._quantities.header('quantity'))}; "
                 "confirm that with --time-per piece, or give --time-per order"
             )
-
-
-_NOTHING_MADE = Made()
 
 
 def _details(step: Step, is_numbered: bool) -> StepDetails:

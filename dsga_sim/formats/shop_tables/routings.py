@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.shop_tables.alternatives import machines_by_text
 from dsga_sim.formats.shop_tables.rows import by_step, drop_totals, grouped, without_heading
-from dsga_sim.formats.shop_tables.work_left import Made, made_at, require_clear_counts, state_of
+from dsga_sim.formats.shop_tables.work_left import NOTHING_MADE, Made, made_at, require_clear_counts, state_of
 from dsga_sim.formats.table import Row, Table
 from dsga_sim.formats.units import Per, folded, per_in
 from dsga_sim.model import distributions
@@ -123,6 +123,9 @@ class RoutingReader:
                 stated = _stated(table, [*heading, *steps[0][1]], field)
             if stated:
                 values[field] = next(iter(stated))
+        if "release" in values and not _stated(table, [*heading, *steps[0][1]], "release"):
+            remark = "a release on a later step alone holds for the whole job, unless the first step has one too"
+            self._remarks[remark].append(rows[0].number)
         quantity = next((table.number(row, "quantity") for row in rows if table.has(row, "quantity")), None)
         is_over = any(self._is_over(row, "job_status") for row in rows)
         if is_over or any(self._is_over(row, "status") for row in heading):
@@ -162,10 +165,13 @@ class RoutingReader:
                 problem = f"this step of {shown(job)} is already on {machine}; give each step a number of its own"
                 raise table.error(way.row, "step", problem)
         own = job_values(table, f"{job}, step {label}", rows, own_fields)
-        made = next((each for row in rows if (each := made_at(table, row, self._has_quantities)) != Made()), Made())
+        counted_rows = (row for row in rows if table.has(row, "done") or table.has(row, "left"))
+        made = next((made_at(table, row, self._has_quantities) for row in counted_rows), NOTHING_MADE)
         return Step(label, list(ways.values()), self._wait(rows), made, own.get("family", ""), own.get("release"))
 
     def _wait(self, rows: Sequence[Row]) -> float:
+        if not self._waits:
+            return 0
         waits = {sum(self._once(row, index) for index in self._waits) for row in rows} - {0}
         if len(waits) > 1:
             self._remarks["a step whose machines have different waits takes the longest"].append(rows[0].number)
@@ -175,7 +181,7 @@ class RoutingReader:
         """A setup or a wait, which is the same whatever the quantity."""
         if row.cells[index] in ("", "-"):
             return 0
-        if self.table.read_unit_of(index).per not in (None, "order"):
+        if self.table.stated_per(index) not in (None, "order"):
             raise self.table.error(row, index, "this time counts once for the operation, so it cannot be per piece")
         if (time := self.table.duration(row, index)) > MAX_TIME / 10:
             raise self.table.error(row, index, "this time is too long; use a larger time unit")

@@ -23,11 +23,12 @@ _NUMBERED = re.compile(
 def drop_totals(table: Table, essential: str | None) -> None:
     """Also the lines of prose under a table. A row with its `essential` cell needs a plain "Total" to go."""
     labels = [table.column[field] for field in ("job", "product", "step", "machine") if field in table.column]
+    words = {cell for cell in {row.cells[at] for row in table.rows for at in labels} if TOTAL.fullmatch(str(cell))}
 
     def is_total(row: Row) -> bool:
         if essential and not table.has(row, essential):
             return any(isinstance(cell, str) and _WITH_TOTAL.search(cell) for cell in row.cells)
-        return any(isinstance(row.cells[index], str) and TOTAL.fullmatch(str(row.cells[index])) for index in labels)
+        return not words.isdisjoint([row.cells[index] for index in labels])
 
     totals = {row.number for row in table.rows if is_total(row)}
     table.account.leave_rows(table.sheet, list(totals), "totals")
@@ -86,4 +87,7 @@ def by_step(table: Table, rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
         label, row = next((each for each in keyed if not each[0].isdigit()), keyed[0])
         raise table.error(row, "step", f"{shown(label)} is not a number like the job's other steps; number it")
     steps = [[row for _, row in group] for _, group in groupby(keyed, key=lambda pair: pair[0])]
+    if table.is_in_doubt("step") and len(numbered) < len(rows) and len(steps) < len(rows):
+        row = next(step[1] for step in steps if len(step) > 1)
+        raise table.error(row, "step", "a word repeats here; if these rows are alternatives, number the steps")
     return [(name_of(step[0].cells[table.column["step"]]), step) for step in steps]

@@ -36,6 +36,9 @@ class Made(NamedTuple):
         return max(0, quantity - self.done) if self.left is None else self.left
 
 
+NOTHING_MADE = Made()
+
+
 def state_of(table: Table, row: Row, field: str) -> State:
     if not table.has(row, field):
         return "open"
@@ -60,11 +63,11 @@ def made_at(table: Table, row: Row, has_quantity: bool) -> Made:
         _require_quantity(table, row, "left", has_quantity)
         return Made(left=table.number(row, "left"))
     if not table.has(row, "done"):
-        return Made()
+        return NOTHING_MADE
     if is_yes(text := table.name(row, "done")):
         return Made(left=0)
     if text.casefold() in _NO:
-        return Made()
+        return NOTHING_MADE
     if done := table.number(row, "done"):
         _require_quantity(table, row, "done", has_quantity)
     return Made(done)

@@ -9,13 +9,16 @@ from dsga_sim.formats.headers import Row
 from dsga_sim.formats.units import Measure, folded, measure_in, words_in
 
 _UNIT_HEADER = re.compile(r"(?P<of>.*?)(units?(ofmeas[a-z]*)?|uom|einheit|einh)(code)?\d?")
+_OTHER_UNITS = ("", "-", "%", "pc", "pcs", "ea", "st", "stk", "kg", "date")
 _OF_ALL_TIMES = ("", "time", "zeit")
 
 
 def is_row_of_units(row: Row, time_columns: Collection[int]) -> bool:
     texts = [name_of(cell) for cell in row.cells]
     has_values = any(re.search(r"\d", text) and not measure_in(text) for text in texts)
-    return not has_values and any(measure_in(texts[index]) for index in time_columns)
+    names_no_time = all(text.casefold().strip("[]().") in _OTHER_UNITS for text in texts)
+    places = time_columns if texts[0] else range(len(texts))
+    return not has_values and (names_no_time or any(measure_in(texts[index]) for index in places))
 
 
 def unit_columns(

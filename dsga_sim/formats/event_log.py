@@ -86,6 +86,10 @@ def _read(sheets: Sequence[Sheet], context: Context, wall_clock: bool) -> Log:
         reason = Counter(left_out.values()).most_common(1)[0][0]
         raise InputError(f"none of its {row_count} rows can be used (mostly: {reason}); check the columns")
     _give_account(table, sheets)
+    if not clock.start and not clock.unit and all(map(_could_be_day_numbers, events)):
+        context.account.assume(
+            "the starts look like dates that lost their format; format them as dates, or confirm them with --time-unit"
+        )
     events.sort(key=lambda event: (event.start, event.end))
     return Log(events, clock, row_count, left_out, moments.partners, context.account)
 
@@ -122,6 +126,11 @@ def _clock(stretches: Sequence[Stretch], context: Context) -> Clock:
         return Clock(None, context.units.unit)
     context.units.adopt("min")
     return Clock(min(dates).replace(microsecond=0), context.units.unit)
+
+
+def _could_be_day_numbers(event: Event) -> bool:
+    """A spreadsheet counts the days since 1899, which for this century is from 36,526 to 73,050."""
+    return 36_526 <= event.start <= 73_050 and event.end - event.start < 31
 
 
 def _give_account(table: Table, sheets: Sequence[Sheet]) -> None:

@@ -119,8 +119,8 @@ class Moments:
         begun: dict[tuple[object, ...], deque[Stretch]] = defaultdict(deque)
         stretches = []
         for moment, row, begins in self._transitions():
-            work = [row.cells[table.column[field]] for field in ("job", "activity") if field in table.column]
-            machine = row.cells[table.column["machine"]]
+            order, activity, machine = (self._text(row, field) for field in ("job", "activity", "machine"))
+            work = order, columns.plain(activity)
             if begins:
                 begun[*work, machine].append(Stretch(row, moment, moment))
             elif waiting := begun[*work, machine] or begun[*work, ""]:
@@ -135,6 +135,9 @@ class Moments:
                 self.left_out[row.number] = "it ends work that no row starts"
         self.left_out |= {each.row.number: "no row ends it" for waiting in begun.values() for each in waiting}
         return stretches
+
+    def _text(self, row: Row, field: str) -> str:
+        return self._table.name(row, field) if self._table.has(row, field) else ""
 
     def _transitions(self) -> list[tuple[Moment, Row, bool]]:
         """In order of time, and then of the file. Each says whether it begins work."""

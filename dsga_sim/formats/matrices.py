@@ -17,7 +17,7 @@ from dsga_sim.formats.units import measure_in, smallest
 from dsga_sim.model.errors import InputError, shown, unknown
 from dsga_sim.model.shop import Job, Option, Shop, require_size
 
-NUMERIC = re.compile(r"[-+]?[0-9.,: ]*[0-9]")
+NUMERIC = re.compile(r"[-+]?[0-9.,: ]*[0-9]([eE][-+]?[0-9]+)?")
 STEP = re.compile(r"(o|op|operation|step|task)\W*\d+", re.I)
 _OTHER_TIMES = re.compile("due|release|set.?up|change.?over|travel|transport|transfer|move|wait|arriv|ready|rüst", re.I)
 
@@ -32,7 +32,8 @@ class Matrix:
         has_corner = not first[0] or bool(columns.match(first[:1], ["job", "product"], context.options.columns))
         names_steps = all(STEP.fullmatch(text) for text in first[1:])
         words_over_numbers = NUMERIC.fullmatch(second[-1]) and not NUMERIC.fullmatch(first[-1])
-        self.has_header = bool(has_corner or names_steps or words_over_numbers)
+        names_jobs = any(columns.certain(first, "job"))
+        self.has_header = bool(has_corner or names_jobs or names_steps or words_over_numbers)
         if not self.has_header:
             header: list[Cell] = [f"M{number}" for number in range(1, width + 1)]
             sheet = sheet._replace(rows=[*sheet.rows[:at], (sheet.rows[at][0], header), *sheet.rows[at:]])
@@ -110,6 +111,7 @@ def read_pair(sheets: Sequence[Sheet], context: Context) -> tuple[Reading, list[
         matrix.places = [index for index in matrix.places if not TOTAL.fullmatch(headers[index])]
     _require_match(machines, times)
     _doubt_times_by_machine(machines, times)
+    _doubt_words_among_numbers(machines)
     jobs = {}
     for name, row in machines.rows.items():
         timed = times.rows[name]
@@ -143,6 +145,14 @@ def _doubt_times_by_machine(machines: Matrix, times: Matrix) -> None:
             f"the columns of {times.table.sheet.title} are read as each job's first step, second step and so on, "
             "although they are called after machines; call them O1, O2 to confirm that"
         )
+
+
+def _doubt_words_among_numbers(machines: Matrix) -> None:
+    table = machines.table
+    cells = [(row.number, name_of(row.cells[index])) for row in table.rows for index in machines.places]
+    words = [number for number, name in cells if name and not (name.isascii() and name.isdigit())]
+    if 2 * len(words) < sum(bool(name) for _, name in cells):
+        table.account.assume_of_rows(table.sheet, words, "a word among machine numbers is read as another machine")
 
 
 def _add_job_values(sheet: Sheet, jobs: dict[str, Job], context: Context) -> bool:

@@ -66,7 +66,10 @@ class NamedColumns:
         if not self.rows or not is_row_of_units(self.rows[0], times):
             return self.headers
         below = [name_of(cell) for cell in self.rows.pop(0).cells]
-        return [f"{header} ({unit})" if unit else header for header, unit in zip(self.headers, below, strict=False)]
+        return [
+            header if unit in ("", "-") else f"{header} ({unit})"
+            for header, unit in zip(self.headers, below, strict=False)
+        ]
 
     def _choose_columns(self) -> None:
         self._barred = {

@@ -1,8 +1,9 @@
 import json
+import re
 from contextlib import suppress
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import dsga_sim
@@ -26,6 +27,10 @@ def shops(job_names, machine_names, most_options):
 
 @given(shops(names, names, 2))
 def test_a_shop_survives_a_table_and_a_scenario_file(write, shop):
+    # A name that is made of other machines' names is a list of those.
+    assume(
+        not any(set(map(str.strip, re.split("[,;]", name))) <= set(shop.machines) - {name} for name in shop.machines)
+    )
     assert dsga_sim.load(write("shop.csv", job_table_text(shop))).shop == shop
     routes = (
         ", ".join(
@@ -66,6 +71,9 @@ SHOPS = [
     b"2 2 1.5\n2 2 1 3 2 5 1 2 2\n1 1 1 4\n",
     b"Jobs, Machines\n2 2 7\nTimes\n3 2\n4 1\nMachines\n1 2\n2 1\n",
     b"+++\ninstance a\n+++\nText\n1 1\n0 9\n+++",
+    b"3 2 2\n0 2\n1 2\n2 0 4 1 5\n1 1 3\n1 0 2\n",
+    b"Order,Op,Machine,Qty,Done,Setup,Run time,Unit,Status,Parent\nA,1,[X;Y],4,1,1h 5m,2,min,Open,B\n"
+    b",2,X,,,,1,h,Done,\nB,1,Y,1,0,0,3,h,,",
     b"Job,Saw,Mill,Due\nA,2,1:30,3\nB,,3,4",
     b'{"duration_matrix": [[3, 2]], "machines_matrix": [[0, [1]]], "due_dates_matrix": [[null, 4]]}',
     b'{"jobs": 1, "data": [{"job": 0, "operation": 0, "machine": 0, "duration": 1}]}',

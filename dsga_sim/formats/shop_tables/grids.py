@@ -184,7 +184,7 @@ def with_a_row_a_machine(table: Table, places: Sequence[int]) -> Sheet:
     names = {index: machine_name(re.sub(r" ?[(\[].*", "", table.headers[index])) for index in places}
     if not all(map(_MACHINE.fullmatch, names.values())):
         account.assume(f"{listed(names.values())} are read as machines; give --ignore NAME for one that is none")
-    units = {table.headers[index].partition(names[index])[2].strip() for index in places}
+    units = {re.sub(r"^[^(\[]*", "", table.labels[index]) for index in places}
     if len(units) > 1:
         raise table.fault("the machines' columns differ in their units; give all the same")
     kept = [index for index in range(len(table.headers)) if index not in places]

@@ -115,7 +115,6 @@ class Moments:
 
     def _paired_rows(self) -> list[Stretch]:
         """A row that ends work closes the earliest open one of its order and activity, on its machine if it has one."""
-        table = self._table
         begun: dict[tuple[object, ...], deque[Stretch]] = defaultdict(deque)
         stretches = []
         for moment, row, begins in self._transitions():

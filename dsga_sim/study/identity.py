@@ -6,7 +6,6 @@ it is used.
 
 import dataclasses
 import hashlib
-from dataclasses import replace
 
 from pydantic import BaseModel
 
@@ -36,7 +35,10 @@ def content_of(scenario: Scenario) -> str:
 
 def _without_operation_numbers(shop: Shop) -> Shop:
     """They change no result, and release 1 did not keep them."""
-    jobs = (replace(job, details=tuple(replace(each, name="") for each in job.details)) for job in shop.jobs)
+    jobs = []
+    for job in shop.jobs:
+        details = tuple(dataclasses.replace(each, name="") for each in job.details)
+        jobs.append(dataclasses.replace(job, details=details))
     return Shop(tuple(jobs), shop.machines)
 
 

@@ -1,53 +1,32 @@
-"""The benchmark layouts made of numbers: standard, flexible, Taillard's and OR-Library's."""
+"""The benchmark layouts made of numbers: standard, flexible, assembly, Taillard's and OR-Library's."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
+from dsga_sim.formats.cells import name_of
+from dsga_sim.formats.lines import NUMBER, Choices, Line, lines_of
+from dsga_sim.formats.precedences import is_assembly, read_assembly
 from dsga_sim.formats.reading import Reading
-from dsga_sim.model.errors import InputError, listed, located, shown, unknown
-from dsga_sim.model.limits import MAX_TIME
+from dsga_sim.formats.sheets import Sheet
+from dsga_sim.model.errors import InputError, listed, located, unknown
 from dsga_sim.model.shop import Job, Option, Shop, require_size
 
-Route = list[list[tuple[int, float]]]  # for each step, its (machine, time) pairs
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+Route = list[Choices]
 _INSTANCE = re.compile(r"^[ \t]*instance[ \t]+(\S+)[ \t]*$", re.M | re.I)
+_FLOW_SHOP = re.compile(r"^[ \t]*processing times[ \t]*:[ \t]*\n[ \t\d]+$", re.M | re.I)
 _SECTION = re.compile(r"^[ \t]*(times|machines)[ \t:]*$", re.M | re.I)
 
 
-class Line(NamedTuple):
-    number: int
-    words: list[str]
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"line {self.number}: {problem}")
-
-    def whole(self, index: int, what: str) -> int:
-        word = self.words[index]
-        if len(word) < 16 and word.isascii() and word.isdigit():
-            return int(word)
-        value = float(word) if _NUMBER.fullmatch(word) else math.nan
-        if not (0 <= value < 1e15 and value.is_integer()):
-            raise self.error(f"{what} should be a whole number from 0, not {shown(word)}")
-        return int(value)
-
-    def time(self, index: int) -> float:
-        word = self.words[index]
-        value = float(word) if _NUMBER.fullmatch(word) else math.nan
-        if not 0 <= value <= MAX_TIME:
-            raise self.error(f"a time should be a number from 0 to {MAX_TIME:.0e}, not {shown(word)}")
-        return int(value) if value.is_integer() else value
-
-
 def recognise(text: str) -> str | None:
-    """The layout that the text appears to have. "standard" covers flexible too: only the rows tell them apart."""
+    """The layout that the text appears to have. "standard" covers all whose rows alone tell them apart."""
     if _INSTANCE.search(re.sub(r"#.*", "", text)) and "+++" in text:
         return "orlib"
     if len({name.lower() for name in _SECTION.findall(text)}) == 2:
         return "taillard"
-    for line in _lines(text[:20_000])[:6]:
-        if all(map(_NUMBER.fullmatch, line.words)):
+    if _FLOW_SHOP.search(text):
+        return "taillard"
+    for line in lines_of(text[:20_000])[:6]:
+        if line.is_numeric:
             return "standard" if len(line.words) > 1 else None
         if any(mark in " ".join(line.words) for mark in ",;") or len(line.words) > 30:
             break
@@ -55,10 +34,12 @@ def recognise(text: str) -> str | None:
 
 
 def read_benchmark(text: str, layout: str | None, instance: str | int | None) -> Reading:
-    """`layout` None stands for standard or flexible, whichever the rows fit."""
+    """`layout` None stands for standard, flexible or assembly, whichever the rows fit."""
     if layout == "orlib":
         return _read_library(text, instance)
-    lines = _lines(text)
+    lines = lines_of(text)
+    if layout == "taillard" and _FLOW_SHOP.search(text):
+        return _read_flow_shop(lines, instance)
     if layout == "taillard" and _SECTION.search(text):
         return _read_taillard(lines, instance)
     if instance is not None:
@@ -66,21 +47,16 @@ def read_benchmark(text: str, layout: str | None, instance: str | int | None) ->
     return _read_rows(lines, layout)
 
 
-def _lines(text: str, first: int = 1) -> list[Line]:
-    numbered = enumerate(text.split("\n"), first)
-    return [
-        Line(number, words) for number, line in numbered if (words := line.partition("#")[0].partition("//")[0].split())
-    ]
-
-
 def _read_rows(lines: list[Line], layout: str | None) -> Reading:
-    at = next((index for index, line in enumerate(lines[:6]) if all(map(_NUMBER.fullmatch, line.words))), None)
+    at = next((index for index, line in enumerate(lines[:6]) if line.is_numeric), None)
     if at is None or len(lines[at].words) not in (2, 3):
         place = f"line {lines[at or 0].number}: " if lines else ""
         raise InputError(f"{place}the file should begin with the number of jobs and of machines, such as '10 5'")
     header, rows = lines[at], lines[at + 1 :]
-    jobs, machines = _sizes(header)
     notes = [f"ignored line {line.number}, a title" for line in lines[:at]]
+    if layout == "assembly" or (layout is None and is_assembly(header, rows)):
+        return Reading(read_assembly(header, rows), "assembly", notes)
+    jobs, machines = _sizes(header)
     if layout == "taillard" or (layout is None and _is_bare_taillard(rows, jobs, machines)):
         return Reading(_from_matrices(header, rows[:jobs], rows[jobs:]), "taillard", notes)
     _require_rows(header, rows, jobs)
@@ -97,8 +73,8 @@ def _read_rows(lines: list[Line], layout: str | None) -> Reading:
     if not readings:  # the layout that got further is the one that was meant
         raise max(faults, key=lambda fault: fault[0])[1]
     if len(readings) > 1:
-        readings[0].notes.append(
-            "the rows would also fit the flexible layout; if that is meant, give --format flexible"
+        readings[0].assumed.append(
+            "the rows are read in the standard layout, but fit the flexible one too; say which with --format"
         )
     return readings[0]
 
@@ -122,7 +98,9 @@ def _require_rows(header: Line, rows: Sequence[Line], count: int) -> None:
         )
     if len(rows) > count:
         raise rows[count].error(
-            f"data is left over after the {count} jobs that line {header.number} promises; remove it, or mend the count"
+            f"data is left over after the {count} jobs that line {header.number} promises; mend the count if these "
+            "are more jobs. Setup or travel times cannot be read from this layout: save the jobs in a file of their "
+            "own, and give setups in a scenario or a table of changeovers"
         )
 
 
@@ -137,20 +115,10 @@ def _standard_route(line: Line) -> Route:
 def _flexible_route(line: Line) -> Route:
     route, at = [], 1
     for step in range(1, line.whole(0, "the number of operations") + 1):
-        choices = line.whole(at, "the number of machines") if at < len(line.words) else 0
-        if not choices or at + 2 * choices >= len(line.words):
-            raise line.error(f"operation {step} lacks its machines and times; is the row cut short?")
-        pairs = [
-            (line.whole(index, "a machine"), line.time(index + 1)) for index in range(at + 1, at + 1 + 2 * choices, 2)
-        ]
-        if len(dict(pairs)) < len(pairs):
-            raise line.error(f"operation {step} lists a machine twice; remove one")
-        route.append(pairs)
-        at += 1 + 2 * choices
+        route.append(line.choices(at, step))
+        at += 1 + 2 * len(route[-1])
     if at < len(line.words) or not route:
-        raise line.error(
-            f"numbers are left over after the job's {len(route)} operations; remove them, or mend the count"
-        )
+        raise line.error(f"numbers are left over after the job's {len(route)} operations; mend the count")
     return route
 
 
@@ -212,13 +180,50 @@ def _read_taillard(lines: list[Line], instance: str | int | None) -> Reading:
         raise InputError("Taillard's layout needs a line with the number of jobs and machines, then 'Times'")
     chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
     first, stop = starts[chosen], starts[chosen + 1] - 1 if chosen + 1 < len(starts) else len(lines)
-    stop -= chosen + 1 < len(starts) and not _NUMBER.fullmatch(lines[stop - 1].words[0])
+    stop -= chosen + 1 < len(starts) and not NUMBER.fullmatch(lines[stop - 1].words[0])
     if "machines" not in labels[first:stop]:
         raise lines[first].error("no 'Machines' follows these times; is the file cut short?")
-    if stray := [line for line in lines[: starts[0] - 1] if _NUMBER.fullmatch(line.words[0])]:
-        raise stray[0].error("these numbers belong to no instance; remove them")
+    if stray := [line for line in lines[: starts[0] - 1] if NUMBER.fullmatch(line.words[0])]:
+        raise stray[0].error("these numbers belong to no instance; put # before them if they are a comment")
     middle = labels.index("machines", first)
     return Reading(_from_matrices(lines[first - 1], lines[first + 1 : middle], lines[middle + 1 : stop]), "taillard")
+
+
+def _read_flow_shop(lines: list[Line], instance: str | int | None) -> Reading:
+    """Taillard's: the sizes, "processing times :", and a row for each machine."""
+    starts = [index for index, line in enumerate(lines) if "".join(line.words).lower() == "processingtimes:"]
+    chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
+    header = lines[max(0, starts[chosen] - 1)]
+    jobs, machines = _sizes(header)
+    rest = lines[starts[chosen] + 1 : starts[chosen + 1] - 1 if chosen + 1 < len(starts) else None]
+    if labels := [line for line in rest if line.words[0].lower().startswith("machines")]:
+        raise labels[0].error("this is an open shop, whose jobs have no order of steps; that cannot be planned")
+    rows = [line for line in rest if NUMBER.fullmatch(line.words[0])]
+    if len(rows) != machines:
+        raise header.error(f"{machines} machines need as many rows of times, but {len(rows)} follow; mend the count")
+    require_size(jobs * machines)
+    for line in rows:
+        if len(line.words) != jobs:
+            raise line.error(f"this row should have {jobs} times, one a job, but has {len(line.words)}")
+    routes = [[[(machine, line.time(job))] for machine, line in enumerate(rows, 1)] for job in range(jobs)]
+    note = "Taillard's flow shop: each column is a job, and machines need not take the jobs in the same order"
+    return Reading(shop_of_routes(routes), "flowshop", [note])
+
+
+def read_cells(sheet: Sheet) -> Reading | None:
+    """One of these layouts as a spreadsheet saves it, if the sizes in the first row fit the rest."""
+    if len(sheet.rows[0][1]) not in (2, 3) or len(sheet.rows) < 2:
+        return None
+    lines = [Line(number, [name_of(cell).replace(",", ".") for cell in cells]) for number, cells in sheet.rows]
+    if not all(line.is_numeric for line in lines):
+        return None
+    is_rectangle = len({len(line.words) for line in lines}) == 1
+    try:
+        return _read_rows(lines, None)
+    except InputError:
+        if is_rectangle:  # its first row need not be sizes
+            return None
+        raise
 
 
 def _read_library(text: str, instance: str | int | None) -> Reading:
@@ -227,7 +232,7 @@ def _read_library(text: str, instance: str | int | None) -> Reading:
         raise InputError("no line says 'instance NAME', as in OR-Library's files; leave out --format")
     chosen = pick_instance([mark[1] for mark in marks], instance)
     start, stop = marks[chosen].end(), marks[chosen + 1].start() if chosen + 1 < len(marks) else len(text)
-    lines = [line for line in _lines(text[start:stop], text.count("\n", 0, start) + 1) if line.words[0][:3] != "+++"]
+    lines = [line for line in lines_of(text[start:stop], text.count("\n", 0, start) + 1) if line.words[0][:3] != "+++"]
     return Reading(
         _read_rows(lines, "standard").shop, "orlib", [f"instance {marks[chosen][1]}, of {len(marks)} in the file"]
     )

@@ -53,7 +53,9 @@ OPTION = np.dtype(
         ("family", "i4"),
         ("law", "i4"),
         ("setup_law", "i4"),
-    ]
+        ("like_last", "?"),  # it has the very draw of the option before it, as equal machines of a centre do
+    ],
+    align=True,
 )
 REWORK = np.dtype([("chance", "f8"), ("share", "f8"), ("worked", "i8")])  # ticks of the first attempt already done
 MACHINE = np.dtype(

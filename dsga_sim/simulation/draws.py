@@ -47,23 +47,17 @@ def mean_draws(floor: Floor) -> Draws:
     return draw(floor, Key(0), 0, 1)
 
 
-@inlined
-def _drawn_alike(one: Row, other: Row) -> bool:
-    """Equal machines of a centre share an operation's draw."""
-    return one.key == other.key and one.law == other.law and one.multiplier == other.multiplier
-
-
 @kernel
 def _fill(arrays: Arrays, stream_key: Key, first: int, draws: Draws) -> None:
     for row in range(len(draws.keys)):
         key = draws.keys[row] = subkey(stream_key, first + row)
-        ticks = 0
         for number in range(len(arrays.options)):
             option = arrays.options[number]
-            if option.law == NONE:
-                ticks = option.time
-            elif number == 0 or not _drawn_alike(option, arrays.options[number - 1]):
-                ticks = sample_ticks(arrays.laws, option.law, subkey(key, option.key), option.multiplier)
+            ticks = option.time
+            if option.law != NONE and option.like_last:
+                ticks = draws.times[row, number - 1]
+            elif option.law != NONE:
+                ticks = sample_ticks(arrays.laws, whole(option.law), subkey(key, option.key), option.multiplier)
             draws.times[row, number] = ticks
         for number in range(len(arrays.jobs)):
             job = arrays.jobs[number]

@@ -99,6 +99,8 @@ class Packing:
         options["key"] = [timing.key for timing in timings]
         options["setup"] = self.ticks([timing.setup.mean for timing in timings])
         options["setup_law"] = [self._random_law(timing.setup) for timing in timings]
+        sources = options[["operation", "key", "law", "multiplier"]]
+        options["like_last"][1:] = sources[1:] == sources[:-1]
         return options
 
     def _reworks(self) -> np.ndarray:

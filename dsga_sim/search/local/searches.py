@@ -27,6 +27,9 @@ from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.strategy import SEQUENCE
 
 
+_MOVES = 280  # of an annealer, for each operation
+
+
 class Improved(NamedTuple):
     value: float
     order: np.ndarray
@@ -122,6 +125,22 @@ class Annealing(LocalSearch):
         return self._valued(self._annealed(order))
 
 
+class LongAnnealing(Annealing):
+    """For a shop so large that one annealing fills the budget: a child far from the best would never recover."""
+
+    generations = 0
+
+    def improve(self, order: np.ndarray) -> Improved:
+        steps = self.size * int(_MOVES if self.budget.iterations else X("LMOVES", 3000))
+        return self._valued(ripples.anneal_sum(self.floor, order, steps, self.bound, self.budget, self.random))
+
+    def first_seed(self, starts: list[np.ndarray], number: int) -> np.ndarray:
+        return starts[0]
+
+    def child(self, seeds: list[Seed]) -> np.ndarray:
+        return min(seeds, key=lambda seed: seed.value).order
+
+
 class Reordering(LocalSearch):
     generations = 0  # a chromosome knows the machines' lists, but not who gets a member first
 
@@ -201,4 +220,6 @@ def local_search_for(fitness: Fitness) -> type[LocalSearch]:
         return Reordering
     if not in_sequence or (floor.arrays.machines["uptime_law"] != NONE).any():
         return EstimateThenDescent
+    if ripples.applies(floor) and len(floor.steps) > X("LONG", 450):
+        return LongAnnealing
     return TabuSearch if tabu.applies(floor) else Annealing

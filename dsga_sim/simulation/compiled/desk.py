@@ -15,7 +15,7 @@ Index = np.uint64  # spares numba its check for negative indices
 TERMS = np.dtype([("penalty", "f8"), ("per_changeover_time", "f8"), ("urgency", "f8")])
 # How full the desk's heaps and lists are, and how the run stands.
 _TALLY = np.dtype(
-    [(name, "i8") for name in ("reports", "timers", "arrivals", "visits", "pairs", "nudges")]
+    [(name, "i8") for name in ("reports", "timers", "arrivals", "visits", "pairs", "instant_pairs", "nudges")]
     + [(name, "i8") for name in ("now", "alarm", "jobs_left", "last_work_ends", "held_up", "failed")]
 )
 _POST = np.dtype(
@@ -95,7 +95,7 @@ def new_desk(arrays: Arrays) -> Desk:
 @inlined
 def clear_desk(arrays: Arrays, desk: Desk, releases: np.ndarray) -> None:
     tally = desk.tally[0]
-    tally.reports = tally.timers = tally.arrivals = tally.visits = tally.pairs = tally.nudges = tally.held_up = 0
+    tally.reports = tally.timers = tally.arrivals = tally.visits = tally.pairs = tally.instant_pairs = tally.nudges = tally.held_up = 0
     tally.now = tally.last_work_ends = arrays.now
     tally.alarm, tally.failed = NEVER, NONE
     tally.jobs_left = len(releases)

@@ -38,7 +38,7 @@ from dsga_sim.simulation.compiled.desk import (
 )
 from dsga_sim.simulation.compiled.heap import pop
 from dsga_sim.simulation.compiled.machine import next_look, perform, reset, write_usage
-from dsga_sim.simulation.compiled.queues import match, queue_arrivals, take_tops, unqueue
+from dsga_sim.simulation.compiled.queues import match, queue_arrivals, take_top, takes_no_time, unqueue
 from dsga_sim.simulation.jit import inlined, kernel
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs
 from dsga_sim.simulation.sampling import Row
@@ -103,7 +103,7 @@ def _see_reports(arrays: Arrays, desk: Desk, staff: Staff | None, records: np.nd
 
 
 @inlined
-def _keep_the_ready(arrays: Arrays, desk: Desk) -> None:
+def _keep_the_ready(arrays: Arrays, orders: Orders, desk: Desk) -> None:
     """Leave in `to_visit` the machines that have work and are available. Stopped ones report back."""
     tally, ready = desk.tally[0], 0
     for index in range(tally.visits):
@@ -122,6 +122,8 @@ def _keep_the_ready(arrays: Arrays, desk: Desk) -> None:
         else:
             desk.to_visit[Index(ready)] = machine
             ready += 1
+            if not orders.scans:
+                take_top(arrays, desk, machine)
     tally.visits = ready
 
 
@@ -173,11 +175,6 @@ def _follow_lists(arrays: Arrays, priority: np.ndarray, desk: Desk, staff: Staff
 
 
 @inlined
-def _takes_no_time(arrays: Arrays, pair: Row) -> bool:
-    return not pair.sets_up and arrays.options[Index(pair.option)].time == 0
-
-
-@inlined
 def _start_pairs(
     arrays: Arrays,
     orders: Orders,
@@ -189,15 +186,14 @@ def _start_pairs(
     completion: np.ndarray,
 ) -> None:
     """If some take no time, start only those: the others choose again in the next round."""
-    tally, only_instant = desk.tally[0], False
-    for index in range(tally.pairs):
-        only_instant |= _takes_no_time(arrays, desk.pairs[index])
+    tally = desk.tally[0]
+    only_instant = tally.instant_pairs > 0
     for index in range(tally.pairs):
         pair = desk.pairs[index]
         option = arrays.options[Index(pair.option)]
         job, post = desk.jobs[Index(option.job)], desk.posts[Index(option.machine)]
         job.matched = False
-        if only_instant and not _takes_no_time(arrays, pair):
+        if only_instant and not takes_no_time(arrays, pair):
             if staff is not None:
                 dismiss(staff, option.machine)
             continue
@@ -221,13 +217,14 @@ def _start_pairs(
             leave_step(arrays, desk, option, end, record, completion)
         else:
             report_back_at(desk, end, option.machine)
-    tally.pairs = 0
+    tally.pairs = tally.instant_pairs = 0
     if only_instant:
         tally.alarm = tally.now
     ready, tally.visits = tally.visits, 0
-    for index in range(ready):  # those that have work left stay on the list
-        if desk.posts[Index(desk.to_visit[index])].waiting:
-            visit(desk, desk.to_visit[index])
+    if only_instant or staff is not None:
+        for index in range(ready):  # those with work left stay on the list
+            if desk.posts[Index(desk.to_visit[index])].waiting:
+                visit(desk, desk.to_visit[index])
 
 
 @inlined
@@ -277,11 +274,9 @@ def _play(
                 unanswered = send_members(arrays, orders, desk, staff, records)
         if orders.mode != SEQUENCE:
             queue_arrivals(arrays, orders, row, desk)
-            _keep_the_ready(arrays, desk)
+            _keep_the_ready(arrays, orders, desk)
             if orders.scans:
                 match(arrays, orders, row, desk, staff)
-            else:
-                take_tops(arrays, desk)
         _start_pairs(arrays, orders, row, desk, staff, times, records, completion)
         if staff is not None:
             if tally.nudges or not settled:

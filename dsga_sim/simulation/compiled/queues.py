@@ -89,18 +89,21 @@ def _is_its_turn(arrays: Arrays, desk: Desk, option: Row) -> bool:
 
 
 @inlined
-def take_tops(arrays: Arrays, desk: Desk) -> None:
-    """Pair each machine in `to_visit` with the top of its heap."""
-    tally = desk.tally[0]
-    for index in range(tally.visits):
-        machine = desk.to_visit[index]
-        number = desk.heaps[Index(desk.posts[Index(machine)].queue), 1]
-        option = arrays.options[Index(number)]
-        if _is_its_turn(arrays, desk, option):
-            pair = desk.pairs[Index(tally.pairs)]
-            pair.option = number
-            pair.sets_up = option.time == 0 and _sets_up(arrays, desk, option)  # it matters only for empty work
-            tally.pairs += 1
+def take_top(arrays: Arrays, desk: Desk, machine: int) -> None:
+    """Pair a machine with the top of its heap."""
+    tally, number = desk.tally[0], desk.heaps[Index(desk.posts[Index(machine)].queue), 1]
+    option = arrays.options[Index(number)]
+    if _is_its_turn(arrays, desk, option):
+        pair = desk.pairs[Index(tally.pairs)]
+        pair.option = number
+        pair.sets_up = option.time == 0 and _sets_up(arrays, desk, option)  # it matters only for empty work
+        tally.pairs += 1
+        tally.instant_pairs += takes_no_time(arrays, pair)
+
+
+@inlined
+def takes_no_time(arrays: Arrays, pair: Row) -> bool:
+    return arrays.options[Index(pair.option)].time == 0 and not pair.sets_up
 
 
 @inlined
@@ -201,6 +204,7 @@ def match(arrays: Arrays, orders: Orders, row: int, desk: Desk, staff: Staff | N
         choice, pair = desk.choices[Index(best)], desk.pairs[Index(tally.pairs)]
         pair.option, pair.rank, pair.sets_up = choice.option, choice.rank, choice.sets_up
         tally.pairs += 1
+        tally.instant_pairs += takes_no_time(arrays, pair)
         desk.jobs[Index(arrays.options[Index(choice.option)].job)].matched = True
         if staff is not None:
             pair.member = NONE
@@ -209,3 +213,5 @@ def match(arrays: Arrays, orders: Orders, row: int, desk: Desk, staff: Staff | N
                 join(staff, pair.member, choice.machine)
         if not arrays.machines[Index(choice.machine)].unlimited:
             choice.option = NONE
+            if tally.visits == 1:
+                return

@@ -101,6 +101,9 @@ def _run(
     spare: np.ndarray,
 ) -> None:
     detailed = len(runs.usage) > 0
+    only_adds = arrays.chains and not detailed  # on a plain shop, an operation is then a maximum and a sum
+    for machine in range(len(states)):
+        only_adds &= arrays.machines[machine].plain
     for number in range(len(orders)):
         if not _sort(arrays, orders[number], scratch):
             runs.outcome[number] = DEADLOCK
@@ -114,6 +117,10 @@ def _run(
             for option in scratch.sorted_order:
                 spec = arrays.options[np.uint32(option)]
                 state, arrival = states[np.uint64(spec.machine)], clock[np.uint64(spec.job)]
+                if only_adds:
+                    end = max(state.free, arrival) + draws.times[row, np.uint32(option)]
+                    clock[np.uint64(spec.job)] = state.free = end
+                    continue
                 early = arrays.early_setup
                 if not arrays.chains:
                     arrival = _arrival(arrays, arrays.operations[spec.operation], clock)

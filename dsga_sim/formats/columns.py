@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-from dsga_sim.formats.units import UNITS, folded, without_per, words_in
+from dsga_sim.formats.units import HEADERS_OF_THEIR_OWN, UNITS, folded, without_per, words_in
 from dsga_sim.formats.vocabulary import CERTAIN, LIKELY, TIME_FIELDS
 
 # How a user says which header a field has.
@@ -58,7 +58,7 @@ def _spellings_of_a_duration(header: str) -> frozenset[str]:
     text = folded(header)
     words = words_in(_before_brackets(without_per(text)[0]))
     endings = [""]
-    if words and words[-1] in UNITS and text.strip() not in UNITS:
+    if words and words[-1] in UNITS and (text.strip() not in UNITS or text.strip() in HEADERS_OF_THEIR_OWN):
         words = words[: -2 if words[-2:-1] == ["in"] else -1]
         endings = ["", "time"]
     unqualified = words[1:] if len(words) > 1 and words[0] in _QUALIFIERS else words

@@ -8,9 +8,10 @@ from dsga_sim.formats.account import Account
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.units import Units
 from dsga_sim.model.calendar import Clock
+from dsga_sim.model.errors import InputError
 
 Value = TypeVar("Value")
-Part = tuple[str, int | None]  # a sheet's title, and one of its columns or None for all of it
+Part = tuple[str, str | None]  # a sheet's title, and one of its headers or None for all of it
 
 
 class Unusable(Exception):
@@ -41,4 +42,6 @@ def reading(read: Callable[[Context], Value], options: ReadOptions, clock: Clock
         try:
             return read(context), context.account
         except Unusable as fault:
+            if fault.part in unusable:
+                raise InputError(fault.reason) from None
             unusable[fault.part] = fault.reason

@@ -74,6 +74,9 @@ def _narrowed(field: str, candidates: list[int], headers: Sequence[str], rows: S
     if field == "step":  # numbers give an order, which words do not
         numbered = [index for index in candidates if all(map(_NUMBER.fullmatch, filter(None, values[index])))]
         return numbered or candidates
+    if field == "setup":  # the other may name a fixture
+        timed = [index for index in candidates if all(text[0].isdigit() for text in values[index] if text)]
+        return timed or candidates
     if field in ("job", "machine", "product"):  # a code and its description name the same things
         combinations = len(set(zip(*(values[index] for index in candidates), strict=True)))
         correspond = all(len(set(values[index])) == combinations for index in candidates)

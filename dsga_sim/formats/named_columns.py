@@ -37,7 +37,8 @@ class NamedColumns:
         self.headers = [name_of(cell) for cell in sheet.rows[self._at][1]]
         self._comments: list[int] = []
         self.rows = list(self._data_rows())
-        self._reasons = {at: why for (title, at), why in context.unusable.items() if title == sheet.title}
+        parts = enumerate((sheet.title, header) for header in self.headers)
+        self._reasons = {index: context.unusable[part] for index, part in parts if part in context.unusable}
         self.labels = self._headers_with_units(is_grid=header is not None)
         self._choose_columns()
 
@@ -130,7 +131,7 @@ class NamedColumns:
 
     def _lack_of(self, fields: Sequence[str]) -> Exception:
         headers = listed(map(shown, self.headers), 20)
-        reasons = "".join(f"; {shown(self.headers[at])}: {why}" for at, why in self._reasons.items() if at is not None)
+        reasons = "".join(f"; {shown(self.headers[at])}: {why}" for at, why in self._reasons.items())
         flags = " ".join(self.naming.format(field, "HEADER") for field in fields)
         mend = f"say which with {flags}" if self.naming else f"use the header {listed(map(repr, fields))}"
         return self.fault(
@@ -162,9 +163,11 @@ class NamedColumns:
 
     def error(self, row: Row, field: str | int | None, problem: object) -> Exception:
         index = self.column[field] if isinstance(field, str) else field
-        if index in self._in_doubt or self._doubtful:
-            part = self.sheet.title, index if index in self._in_doubt else None
-            return Unusable(part, f"{self.sheet.counted_in} {row.number}: {problem}")
+        reason = f"{self.sheet.counted_in} {row.number}: {problem}"
+        if index is not None and index in self._in_doubt:
+            return Unusable((self.sheet.title, self.headers[index]), reason)
+        if self._doubtful:
+            return Unusable((self.sheet.title, None), reason)
         return self._refusal(row, index, problem)
 
     def _refusal(self, row: Row, index: int | None, problem: object) -> InputError:

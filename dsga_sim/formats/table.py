@@ -78,7 +78,7 @@ class Table(NamedColumns):
         elif "unit" in self.fields:
             free = [index for index in self.free_columns() if index not in self._reasons]
             self._unit_columns, reasons = unit_columns(self.headers, self.rows, free, times)
-            self._reasons |= reasons.items()
+            self._reasons |= reasons
         # The unit of the work is the shop's, if none is given; that of a due date need not be.
         if (work := self.column.get("duration", self.column.get("mode"))) is not None:
             rows = self.rows if work in self._unit_columns else self.rows[:1]
@@ -181,11 +181,12 @@ class Table(NamedColumns):
     def give_account(self, used: Collection[int] = ()) -> None:
         super().give_account(used)
         if not self.units.is_given and self.units.unit:
-            for index in (at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)):
+            beside_the_run = [at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)]
+            for index in dict.fromkeys((*beside_the_run, *self._unit_columns)):
                 if self._has_plain_numbers(index):
                     self.account.assume(
-                        f"{shown(self.headers[index])} has no unit, and is read in {self.units.unit}; "
-                        "say the unit of plain numbers with --time-unit"
+                        f"numbers with no unit in {shown(self.headers[index])} are read in {self.units.unit}; "
+                        "say their unit with --time-unit"
                     )
 
     def _meanings(self) -> dict[int, str]:

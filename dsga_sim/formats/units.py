@@ -18,7 +18,7 @@ UNITS: dict[str, TimeUnit] = {
     **dict.fromkeys(("d", "day", "days", "tag", "tage"), "d"),
 }
 _OTHER_UNITS = {"ms", "week", "weeks", "wk", "month", "months", "shift", "shifts", "wochen"}
-_HEADERS_OF_THEIR_OWN = ("hours", "minutes", "stunden", "minuten")  # "min" alone is a minimum
+HEADERS_OF_THEIR_OWN = ("hours", "minutes", "stunden", "minuten")  # "min" alone is a minimum
 _PIECES = re.compile(r"(pc|pce|piece|unit|part|item|ea|each|st|stk|stck|stueck|teile?|einheit)s?")
 _WHOLE = re.compile(r"order|lot|batch|job|op|operation|total|fixed|auftrag|los|charge")
 _PER = re.compile(r"(?:/|\b(?:per|pro|je)(?![a-z]))([^()\[\]]*)")
@@ -74,7 +74,7 @@ def measure_of(header: str) -> Measure:
         raise InputError(f"the unit in {shown(header)} is not supported; give times in s, min, h, d or as h:mm")
     if per is None and re.match(r"(unit|cycle|piece) ?time|(stueck|einzel|takt|zyklus)zeit|te\b", text):
         per = 1
-    stands_alone = len(words) == 1 and per is None and words[0] not in _HEADERS_OF_THEIR_OWN
+    stands_alone = len(words) == 1 and per is None and words[0] not in HEADERS_OF_THEIR_OWN
     if not words or stands_alone or ":" in amount.rstrip(": "):
         return Measure(None, per)
     outside, *inside = map(words_in, re.split(r"[(\[]", amount, maxsplit=1))

@@ -63,7 +63,8 @@ _LIKELY = {
     "productionquantity lotqty operationqty operationquantity auftragsmenge sollmenge vorgangsmenge losgroesse "
     "stueckzahl | pieces pcs stueck",
     "product": "teil teile produkt erzeugnis sach | arbeitsplan",
-    "setup": "setup setuptime setupduration preparationtime preptime ruestzeit rustzeit ruesten einrichtzeit tr",
+    "setup": "setup setuptime setupduration preparationtime preptime ruestzeit rustzeit ruesten einrichtzeit tr "
+    "| changeover changeovertime",
     "wait": "wait waittime waitingtime move movetime transport transporttime transportationtime transfertime "
     "transittime traveltime cooling coolingtime cooldown cooldowntime dryingtime curingtime curetime lag lagtime "
     "timelag postoperationtime liegezeit wartezeit transportzeit uebergangszeit abkuehlzeit trockenzeit",
@@ -85,7 +86,8 @@ _LIKELY = {
     "arbeitsplatzgruppe maschinengruppe | group gruppe",
     "member": "machine resource workstation station equipment maschine ressource anlage betriebsmittel",
     "count": "count machinecount numberofmachines noofmachines nrofmachines nummachines nmachines parallelmachines "
-    "identicalmachines machinesavailable availablemachines machineqty machinequantity numberofunits numberofresources "
+    "numberofparallelmachines identicalmachines "
+    "machinesavailable availablemachines machineqty machinequantity numberofunits numberofresources "
     "numberofstations anzahl anzahlmaschinen maschinenanzahl maschinenzahl | machines maschinen units stations "
     "quantity qty | capacity machinecapacity kapazitaet",
     "speed": "speed speedfactor relativespeed geschwindigkeit | efficiency leistungsgrad zeitgrad",

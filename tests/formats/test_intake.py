@@ -109,8 +109,9 @@ def test_the_erp_export_goes_to_a_plan_as_it_is():
     assert jobs["WO-4108"].after == ("WO-4105", "WO-4106", "WO-4107")
     assert (scenario.unlimited, list(scenario.centres["Mill"])) == ({"Heat treatment"}, ["Mill 1", "Mill 2"])
     assert scenario.setup("Mill 2", "steel", "aluminium").mean == 40
-    assert loaded(SCENARIOS / "erp_export.xlsx")[0].shop == scenario.shop
-    assert dsga_sim.check(scenario, dsga_sim.solve(scenario, iterations=1, seed=1, workers=1).plan) == []
+    bare = loaded(SCENARIOS / "erp_export.xlsx")[0]
+    assert bare.shop == scenario.shop
+    assert dsga_sim.check(bare, dsga_sim.solve(bare, iterations=1, seed=1, workers=1).plan) == []
 
 
 def test_check_shows_all_that_a_scenario_can_say(write):

@@ -79,6 +79,11 @@ def test_a_column_that_the_user_names_keeps_its_meaning_and_must_make_sense(read
         read(text, columns={"duration": "Setup time", "status": "Colour"})
 
 
+def test_an_unusable_column_costs_a_table_of_alternatives_no_machine(read):
+    scenario, warning = read("Job,Op,M1,M2,Status//A,1,4,6,Amber")
+    assert (steps(scenario), "'Status' (line 2" in warning) == ([("A", "M1|M2", 4, 0, 0)], True)
+
+
 def test_an_ignored_column_is_not_used(read):
     scenario, warning = read("job,machine,duration,run time,setup//A,Saw,2,9,5", ignore=["Run time", "setup"])
     assert (steps(scenario), warning) == ([("A", "Saw", 2, 0, 0)], "")
@@ -111,6 +116,16 @@ def test_steps_have_their_own_releases_families_and_setups(read):
 def test_a_cell_is_a_list_of_machines_only_on_evidence(read, cell, machines):
     scenario, warning = read(f"job,machine,duration//A,{cell},1//B,Saw,1//C,Mill,1")
     assert (steps(scenario)[0][1], "is read as one machine" in warning) == (machines, "/" in machines)
+
+
+def test_a_header_may_say_that_its_cells_are_lists(read):
+    assert steps(read("job,Eligible machines,duration//A,M1;M2,1")[0]) == [("A", "M1|M2", 1, 0, 0)]
+
+
+def test_a_plain_number_beside_a_unit_is_read_in_that_unit_with_a_warning(read):
+    scenario, warning = read("job,machine,Run time (h),Setup,Setup time//A,Saw,2,jig,30")
+    assert steps(scenario) == [("A", "Saw", 2, 30, 0)]
+    assert "no unit in 'Setup time' are read in h" in warning
 
 
 def test_an_outline_with_totals_and_a_footer(read):
@@ -174,7 +189,7 @@ def test_a_sheet_of_work_centres(write, table, machines):
 @pytest.mark.parametrize(
     ("name", "table"),
     [
-        ("Changeovers", "From,To,Time/P,Q,5/Q,P,7/P,Z,1"),
+        ("Changeovers", "From,To,Minutes/P,Q,5/Q,P,7/P,Z,1"),
         ("Umrüsten", "Maschine,Von,Nach,Rüstzeit/Mill,P,Q,5/Mill,*,*,7/Saw,P,Q,9"),
         ("Setup matrix", ",P,Q/P,0,5/Q,7,-"),
         ("Setup Mill", "From,A,B/A,,5/B,7,"),
@@ -182,7 +197,7 @@ def test_a_sheet_of_work_centres(write, table, machines):
     ],
 )
 def test_a_sheet_of_changeovers(write, name, table):
-    scenario = loaded(write("shop.xlsx", xlsx(Ops=OPERATIONS, **{name: table})))[0]
+    scenario = loaded(write("shop.xlsx", xlsx(Ops=OPERATIONS, **{name: table})), time_unit="min")[0]
     first, second = (job.family for job in scenario.shop.jobs)
     assert (scenario.setup("Mill", first, second).mean, scenario.setup("Mill", second, first).mean) == (5, 7)
 

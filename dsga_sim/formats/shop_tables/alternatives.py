@@ -9,6 +9,7 @@ from dsga_sim.formats.table import Table
 from dsga_sim.model.errors import shown
 
 _SEPARATOR = re.compile(r"[,;|/]| or | oder ")
+_PROMISES_LISTS = re.compile("eligible|alternative|possible|compatible|usable|candidate", re.I)
 _BRACKETED = re.compile(r"\[([^\[\]]+)\]|\{([^{}]+)\}|\(([^()]+,[^()]*)\)")
 
 
@@ -24,15 +25,18 @@ def bracketed(text: str) -> tuple[str, ...]:
 
 
 def machines_by_text(table: Table, named_elsewhere: Collection[str]) -> dict[str, tuple[str, ...]]:
-    """A text is a list if it is in brackets, or if each of its parts is known as a machine or a centre."""
+    """A text is a list if it is in brackets, if its header says so, or if each part is a known machine or centre."""
     texts = sorted(table.names("machine"))
     known = {*named_elsewhere, *texts, *(name for text in texts for name in bracketed(text))}
+    promises_lists = _PROMISES_LISTS.search(table.header("machine"))
     machines, doubtful = {}, []
     for text in texts:
         parts = tuple(name_of(part) for part in _SEPARATOR.split(text))
         is_list = len(parts) > 1 and text not in named_elsewhere
         if names := bracketed(text):
             machines[text] = names
+        elif is_list and promises_lists:
+            machines[text] = parts_of(text)
         elif is_list and known.issuperset(parts):
             machines[text] = tuple(dict.fromkeys(parts))
         else:

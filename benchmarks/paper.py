@@ -2,7 +2,7 @@
 
 from statistics import fmean, stdev
 
-from benchmarks.harness import Report, Row, dots, gap, mean, table
+from benchmarks.harness import Report, Row, dots, gap, mean, ours, table
 from benchmarks.makespan import LAWRENCE
 from dsga_sim import Parameters, solve
 from dsga_sim.search.dsga.paper import ITERATIONS
@@ -19,6 +19,23 @@ def _run(name: str, method: str, seed: int, evaluations: int | None = None) -> R
         iterations=None if evaluations else ITERATIONS,
     )
     return {"value": result.makespan, "seconds": result.seconds} | result.counts
+
+
+def _on_simpy(report: Report) -> list[str]:
+    rows, gaps, hits = [], [], 0
+    for name in LAWRENCE[:10]:
+        runs = [report.run((name, "simpy", seed), ours, name, None, seed, method="paper") for seed in report.seeds]
+        found, optimum = [run["value"] for run in runs], report.best_known(name)
+        gaps.append(gap(fmean(found), optimum))
+        hits += min(found) == optimum
+        effort = f"{mean(runs, 'iterations'):.0f}", f"{mean(runs, 'seconds'):.1f}"
+        rows.append([name, optimum, f"{min(found):.0f}", f"{fmean(found):.1f}", f"{stdev(found):.1f}", *effort])
+    return [
+        "## On SimPy, at the defaults",
+        f"`--method paper` and nothing else: it stops after {ITERATIONS} iterations, after 10 s, or at its own lower "
+        f"bound. It reaches the optimum on {hits} of 10, and its mean gap is {fmean(gaps):.2f}%.",
+        table(["Shop", "Optimum", "Best", "Mean", "Spread", "Iterations", "Seconds"], rows),
+    ]
 
 
 def main() -> None:
@@ -83,6 +100,7 @@ def main() -> None:
             rows,
         ),
         report.chart(dots(gaps, "A dynamic seed against a fixed one", "Mean gap to the optimum (%)")),
+        *_on_simpy(report),
         "## Feasible solutions on LA01",
         "Only the GA's own solutions count, and the claim is judged by their share. The DSGA spends its other "
         "evaluations on the local search, whose moves are nearly always feasible.",

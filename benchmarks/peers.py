@@ -49,7 +49,7 @@ def cp_sat(scenario: Scenario, seconds: float, seed: int, cut_off: float | None 
 
 
 def py_job_shop(scenario: Scenario, seconds: float, seed: int, workers: int = WORKERS) -> Row:
-    """Alternatives, early setups, shifts that pause work, and weighted tardiness."""
+    """Alternatives, early setups, shifts that pause work, assemblies, crews with no hours, and weighted tardiness."""
     from pyjobshop import Model
 
     model, shop = Model(), scenario.shop
@@ -72,15 +72,23 @@ def py_job_shop(scenario: Scenario, seconds: float, seed: int, workers: int = WO
             ]
             breaks = [(int(closes), int(opens)) for (_, closes), (opens, _) in pairwise(spans) if opens > closes]
         machines[name] = model.add_machine(breaks=breaks)
+    crews = {name: model.add_renewable(len(members)) for name, members in scenario.staff.crews.items()}
+    routes = {}
     for job, due in zip(shop.jobs, scenario.dues, strict=True):
         owner = model.add_job(weight=int(job.weight), due_date=due)
-        tasks = [model.add_task(owner, allow_breaks=bool(scenario.calendars)) for _ in job.route]
+        tasks = routes[job.name] = [model.add_task(owner, allow_breaks=bool(scenario.calendars)) for _ in job.route]
         for task, step in zip(tasks, job.route, strict=True):
             for option in step:
-                model.add_mode(task, machines[option.machine], int(option.time))
+                if crew := scenario.staff.runners.get(option.machine):
+                    model.add_mode(task, [machines[option.machine], crews[crew]], int(option.time), [0, 1])
+                else:
+                    model.add_mode(task, machines[option.machine], int(option.time))
                 tasks_on[option.machine].append((task, job.family))
         for earlier, later in pairwise(tasks):
             model.add_end_before_start(earlier, later)
+    for (job, step), parts in scenario.parts.items():
+        for part in parts:
+            model.add_end_before_start(routes[part][-1], routes[job][step - 1])
     for name in scenario.setups:
         for (one, source), (other, target) in permutations(tasks_on[name], 2):
             if setup := scenario.setup(name, source, target):

@@ -1,28 +1,38 @@
-"""Alternative machines, due dates, setups and shifts, beside PyJobShop."""
+"""Alternative machines, due dates, assemblies, operators, setups and shifts, beside PyJobShop."""
 
+import csv
 from dataclasses import replace
 from itertools import permutations
+from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 
 from benchmarks.harness import Report, dots, gap, mean, ours, table, values
 from benchmarks.peers import py_job_shop
-from dsga_sim import Job, Option, Scenario, Shop
+from dsga_sim import Job, Option, Scenario, Shop, load
 from dsga_sim.model.settings import Settings
 
 SECONDS = 10
 SOLVERS = {"dsga-sim": ours, "PyJobShop": py_job_shop}
-# What CP-SAT reached in up to 90 s; it proved abz6 and la17 optimal.
-TARDINESS = {"abz5": 1403, "abz6": 436, "ft10": 1363, "la17": 899}
+BRANDIMARTE = [f"mk{number:02}" for number in range(1, 11)]
+Shops = dict[str, tuple[Scenario, int | None]]  # by name, each with the best known value
 
 
-def with_due_dates(scenario: Scenario) -> Scenario:
-    jobs = (
-        replace(job, weight=weight)
-        for job, weight in zip(scenario.shop.jobs, (4, 4, 2, 2, 2, 2, 2, 2, 1, 1), strict=True)
-    )
-    return Scenario(Shop(tuple(jobs)), Settings(objective={"measure": "weighted_tardiness", "due_factor": 1.3}))
+def _rows(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def with_due_dates(name: str) -> Scenario:
+    jobs = load(name).shop.jobs
+    fifth = len(jobs) // 5
+    weights = [4] * fifth + [2] * (len(jobs) - 2 * fifth) + [1] * fifth
+    shop = Shop(tuple(replace(job, weight=weight) for job, weight in zip(jobs, weights, strict=True)))
+    return Scenario(shop, Settings(objective={"measure": "weighted_tardiness", "due_factor": 1.3}))
+
+
+def with_operators(name: str, size: int) -> Scenario:
+    return Scenario(load(name).shop, Settings(crews=[{"name": "Operators", "size": size}]))
 
 
 def generated(jobs: int, feature: str, number: int) -> Scenario:
@@ -44,52 +54,71 @@ def generated(jobs: int, feature: str, number: int) -> Scenario:
     return Scenario(shop, Settings(setups=setups, execution={"early_setup": True}))
 
 
-def main() -> None:
-    report = Report("shop_floor", needs_data=True, seeds=1)
-    sets = {
-        "Alternative machines": {
-            f"mk{n:02}": (report.load(f"mk{n:02}"), report.best_known(f"mk{n:02}")) for n in range(1, 11)
-        },
-        "Weighted tardiness": {name: (with_due_dates(report.load(name)), value) for name, value in TARDINESS.items()},
+def shop_sets(report: Report) -> dict[str, Shops]:
+    data = report.arguments.data
+    flexible = [path.stem for path in sorted(data.glob("flexible/*.fjs")) if path.stem not in BRANDIMARTE[:9]]
+    sets: dict[str, Shops] = {
+        title: {name: (report.load(name), report.best_known(name)) for name in names}
+        for title, names in (("The flexible set", flexible), ("Mk01-Mk10", BRANDIMARTE))
+    }
+    sets["Weighted tardiness"] = {
+        f"{row['instance']} tardiness": (with_due_dates(row["instance"]), int(row["best"]))
+        for row in _rows(data / "tardiness.csv")
+    }
+    sets["Assemblies"] = {
+        row["instance"]: (report.load(row["instance"]), int(row["optimum"])) for row in _rows(data / "assembly/optima.csv")
+    }
+    sets["Operators"] = {
+        f"{name} with {size}": (with_operators(name, int(size)), int(optimum))
+        for name, size, optimum in map(dict.values, _rows(data / "operators.csv"))
     }
     for feature in ("setups", "shifts"):
         sets[feature.capitalize()] = {
             f"{jobs}x10 {feature} {n}": (generated(jobs, feature, n), None) for jobs in (15, 30) for n in (1, 2)
         }
-    summary, rows, gaps = [], [], {solver: {} for solver in SOLVERS}
-    for title, shops in sets.items():
+    return sets
+
+
+def _percent(value: float) -> str:
+    return f"{value:.2f}%" if value < float("inf") else "no plan for some"
+
+
+def main() -> None:
+    report = Report("shop_floor", needs_data=True)
+    summary, rows, means, gaps = [], {}, {}, {solver: {} for solver in SOLVERS}
+    for title, shops in shop_sets(report).items():
         for name, (scenario, known) in shops.items():
             runs = {
                 solver: [report.run((name, solver, seed), run, scenario, SECONDS, seed) for seed in report.seeds]
                 for solver, run in SOLVERS.items()
             }
-            if retried := mean(runs["PyJobShop"]) == float("inf"):
-                again = ((name, "8 threads", seed) for seed in report.seeds)
-                runs["PyJobShop"] = [report.run(key, py_job_shop, scenario, SECONDS, key[-1], 8) for key in again]
+            means[name] = mean(runs["dsga-sim"])
             reference = known or min(map(mean, runs.values()))
             for solver in SOLVERS:
                 gaps[solver][name] = gap(mean(runs[solver]), reference)
-            rows.append([name + " *" * retried, known or "-", *map(values, runs.values())])
-        summary.append(
-            [
-                title,
-                *(
-                    f"{fmean(gaps[solver][name] for name in shops):.2f}%".replace("inf%", "no plan for some")
-                    for solver in SOLVERS
-                ),
-            ]
-        )
+            own_gap = _percent(gaps["dsga-sim"][name])
+            rows[name] = [name, known or "-", values(runs["dsga-sim"]), own_gap, values(runs["PyJobShop"])]
+        own, peers = ([gaps[solver][name] for name in shops] for solver in SOLVERS)
+        behind = sum(one > other for one, other in zip(own, peers, strict=True))
+        summary.append([title, len(shops), *map(_percent, (fmean(own), max(own), fmean(peers))), behind])
+    published = _rows(report.arguments.data / "tardiness.csv")
+    to_published = fmean(gap(means[f"{row['instance']} tardiness"], int(row["published"])) for row in published)
     report.write(
-        "Alternative machines, due dates, setups and shifts",
-        f"{SECONDS} s for each solver, {len(report.seeds)} run(s) a shop. Gaps are to the best known (Brandimarte's Mk "
-        "shops), to the best that CP-SAT reached in 90 s (tardiness, with due dates at 1.3 times the work and weights "
-        "4 4 2 2 2 2 2 2 1 1), or to the better of the two solvers (generated shops). Those have times of 1 to 99, and "
-        "either five families with early setups of 5 to 49, or staggered shifts that are open 320 in every 480 and "
-        "pause work. PyJobShop is given the breaks for four times the busiest machine's work, and a plan longer than "
-        "that counts as none. Where it found no plan with 2 threads (*), it ran again with 8 on the same cores.",
-        table(["Mean gap", *SOLVERS], summary),
-        report.chart(dots(gaps, "The whole shop floor in 10 seconds", "Gap (%)")),
-        table(["Shop", "Reference", *SOLVERS], rows),
+        "Alternative machines, due dates, assemblies, operators, setups and shifts",
+        f"Each solver gets {SECONDS} s and {len(report.seeds)} runs a shop. Gaps are from the mean of those runs to the "
+        "best known value, which neither solver is told; for the generated shops, to the better of the two solvers. "
+        "The search's defaults were chosen on some of these shops, so its figures may flatter. PyJobShop is weak with "
+        "two workers, so the gap to the best known says more than the lead over it.",
+        table(["Set", "Shops", "Mean gap", "Worst shop", "PyJobShop's mean gap", "Shops behind PyJobShop"], summary),
+        f"Against the tardiness values that Bierwirth and Kuhpfahl published in 2017, the mean gap is {to_published:.2f}%.",
+        "The tardiness shops have due dates at 1.3 times the work, and weights of 4 for the first fifth of the jobs, 1 "
+        "for the last and 2 for the others. With operators, every operation needs one of so many. Their optima may "
+        "leave an operator idle while work waits, which the floor here never does, so some may be out of reach.",
+        "The generated shops have times of 1 to 99, and either five families with early setups of 5 to 49, or "
+        "staggered shifts that are open 320 in every 480 and pause work. PyJobShop is given the breaks for four times "
+        "the busiest machine's work, and a plan longer than that counts as none.",
+        report.chart(dots({"dsga-sim": gaps["dsga-sim"]}, "The whole shop floor in 10 seconds", "Mean gap (%)")),
+        table(["Shop", "Best known", "dsga-sim", "Gap", "PyJobShop"], rows.values()),
         peers=["pyjobshop", "ortools"],
     )
 

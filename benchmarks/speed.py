@@ -1,20 +1,19 @@
 """The engines' speed, the time to start, and the time to read large tables."""
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import ROOT, Report, Row, dots, table
-from dsga_sim import Scenario, load
+from benchmarks.harness import ROOT, Report, Row, dots, ours, table
+from benchmarks.released import folder, in_release_1, release_1
+from dsga_sim import Scenario, compare, load, simulate
 from dsga_sim.model.settings import Settings
-from dsga_sim.simulation.engine import all_cores
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.study.inputs import strategy_of
-from dsga_sim.study.replications import Replications
 
 TIMES = {"processing": [{"distribution": "lognormal", "cv": 0.25}]}
 EXPONENTIAL = {"distribution": "exponential"}
@@ -31,27 +30,62 @@ def _seconds(work: Callable[[], object], tries: int = 3) -> float:
     return sorted(taken)[tries // 2]
 
 
-def _rates(name: str, settings: dict[str, object], policy: str) -> Row:
-    floor = Floor(Scenario(load(name).shop, Settings(**settings)))
-    strategy = strategy_of(floor, None, "MWKR", policy)
+# Replications a second on one core, at best. Both releases run this as it is.
+_RATES = """
+import json, sys, time, dsga_sim
+from dsga_sim.model.settings import Settings
+rates = []
+for name, settings, policy in json.loads(sys.argv[1]):
+    scenario = dsga_sim.Scenario(dsga_sim.load(name).shop, Settings(**settings))
+    count = 2_000_000 // scenario.shop.operation_count
+    plan = dsga_sim.simulate(scenario, rule="MWKR", policy=policy, replications=2).plan
+    def seconds():
+        began = time.process_time()
+        dsga_sim.compare(scenario, [plan], rules=[], replications=count, seed=1, workers=1)
+        return time.process_time() - began
+    rates.append(count / min(seconds() for _ in range(3)))
+print(json.dumps(rates))
+"""
+CASES = [
+    (name, label, settings, policy)
+    for name in ("la01", "ta41")
+    for label, settings in (("random times", TIMES), ("random times and breakdowns", TIMES | BREAKDOWNS))
+    for policy in ("sequence", "dispatch")
+]
 
-    def rate(engine: str, operations: int) -> float:
-        count = operations // len(floor.steps)
-        return count / _seconds(lambda: Replications(floor, strategy, 1, engine, all_cores()).extend_to(count))
 
-    return {"simpy": rate("simpy", 15_000), "compiled": rate("compiled", 5_000_000)}
+def _compiled_rates() -> Row:
+    """The releases take turns, as the machine's speed drifts."""
+    cases = json.dumps([(name, settings, policy) for name, _, settings, policy in CASES])
+    now, released = [], []
+    for _ in range(2):
+        now.append(json.loads(subprocess.check_output([sys.executable, "-c", _RATES, cases], cwd=ROOT)))
+        released.append(in_release_1(_RATES, cases))
+    return {"now": list(map(max, *now)), "released": list(map(max, *released))}
+
+
+def _simpy_rate(name: str, settings: dict[str, object], policy: str) -> Row:
+    scenario = Scenario(load(name).shop, Settings(**settings))
+    count, plan = 15_000 // scenario.shop.operation_count, simulate(scenario, rule="MWKR", policy=policy).plan
+    return {"value": count / _seconds(lambda: compare(scenario, [plan], rules=[], engine="simpy", replications=count, workers=1))}
+
+
+def _tabu_rates() -> Row:
+    rates: dict[str, list[float]] = {"now": [], "released": []}
+    for seed in (1, 2, 3):
+        for own, run in zip(rates.values(), (ours("ta21", 2, seed), release_1("ta21", 2, seed)), strict=True):
+            own.append(run["tabu_steps"] / run["seconds"])
+    return {label: max(own) for label, own in rates.items()}
 
 
 def _command(words: list[str], cold: bool) -> Row:
-    with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
-        command = [sys.executable, "-m", "dsga_sim", *words]
-        return {
-            "value": _seconds(
-                lambda: subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, check=True),
-                1 if cold else 3,
-            )
-        }
+    seconds = {}
+    for label, place in (("now", ROOT), ("released", folder())):
+        with tempfile.TemporaryDirectory() as empty:
+            environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
+            command = partial(subprocess.check_output, [sys.executable, "-m", "dsga_sim", *words], env=environment, cwd=place)
+            seconds[label] = _seconds(command, 1 if cold else 3)
+    return seconds
 
 
 def _reading(rows: int) -> Row:
@@ -66,15 +100,13 @@ def _reading(rows: int) -> Row:
 
 def main() -> None:
     report = Report("speed", seeds=1)
+    compiled = report.run("compiled", _compiled_rates)
     rows, ratios = [], {"sequence": {}, "dispatch": {}}
-    for name in ("la01", "ta41"):
-        for label, settings in (("random times", TIMES), ("random times and breakdowns", TIMES | BREAKDOWNS)):
-            for policy, own in ratios.items():
-                rates = report.run((name, label, policy), _rates, name, settings, policy)
-                own[f"{name}, {label}"] = ratio = rates["compiled"] / rates["simpy"]
-                rows.append(
-                    [name, label, policy, f"{rates['simpy']:,.0f}", f"{rates['compiled']:,.0f}", f"{ratio:.0f}"]
-                )
+    for (name, label, settings, policy), now, released in zip(CASES, compiled["now"], compiled["released"], strict=True):
+        simpy = report.run((name, label, policy), _simpy_rate, name, settings, policy)["value"]
+        ratios[policy][f"{name}, {label}"] = now / simpy
+        rows.append([name, label, policy, f"{simpy:,.0f}", f"{now:,.0f}", f"{now / simpy:.0f}", f"{now / released:.2f}"])
+    tabu = report.run("tabu", _tabu_rates)
     one = ["--iterations", "1"]
     commands = [
         (["--help"], False),
@@ -82,22 +114,20 @@ def main() -> None:
         (["solve", "ft06", *one], True),
         (["solve", "scenarios/la01_everything.toml", *one], True),
     ]
-    starts = [
-        [
-            f"`{' '.join(words)}`",
-            "empty" if cold else "warm",
-            f"{report.run((words, cold), _command, words, cold)['value']:.2f}",
-        ]
-        for words, cold in commands
-    ]
+    starts = []
+    for words, cold in commands:
+        seconds = report.run((words, cold), _command, words, cold)
+        starts.append([f"`{' '.join(words)}`", "empty" if cold else "warm", *(f"{each:.2f}" for each in seconds.values())])
     report.write(
         "Speed",
         "## Replications a second",
-        "Drawing is included. SimPy runs on one core, and the compiled engine on both.",
-        table(["Shop", "Variability", "Policy", "SimPy", "Compiled", "Ratio"], rows),
+        "Both engines run on one core, and drawing is included. The compiled figures are the best of six tries.",
+        table(["Shop", "Variability", "Policy", "SimPy", "Compiled", "Ratio", "Compiled, times release 1"], rows),
         report.chart(dots(ratios, "The compiled engine against SimPy", "Times as many replications a second")),
+        f"On ta21 the hybrid makes {tabu['now']:,.0f} tabu moves a second on both cores, and that of release 1 "
+        f"{tabu['released']:,.0f}: the best of three runs of 2 s each.",
         "## Whole commands",
-        table(["Command", "Kernel cache", "Seconds"], starts),
+        table(["Command", "Kernel cache", "Seconds", "Release 1"], starts),
         "## Reading a job table (CSV)",
         table(
             ["Rows", "Seconds"],

@@ -38,7 +38,10 @@ def _run(name: str, kind: str, level: str, optimum: object, seed: int) -> Row:
     hybrid = solve(scenario, time_limit=SECONDS, **shared)
     paper = solve(scenario, method="paper", engine="compiled", time_limit=SECONDS, **shared)
     rule = next(each.rule for each in hybrid.baselines if each.name == "best rule")
-    results = paper, simulate(scenario, optimum, **shared), simulate(scenario, rule=rule, **shared), hybrid
+    # The policy is chosen on other draws than those that are reported.
+    choosing = shared | {"seed": seed + 50}
+    policy = min(("sequence", "dispatch"), key=lambda each: simulate(scenario, optimum, policy=each, **choosing).objective.value)
+    results = paper, simulate(scenario, optimum, policy=policy, **shared), simulate(scenario, rule=rule, **shared), hybrid
     summaries = (asdict(result.statistics["makespan"]) for result in results)
     return {
         method: {
@@ -96,6 +99,7 @@ def main() -> None:
     over_rule = [gain - gains["best rule"][cell] for cell, gain in gains["hybrid"].items()]
     rule_wins = [cell for cell, gain in gains["best rule"].items() if gain > 0]
     dispatching = fmean(run["hybrid"]["policy"] == "dispatch" for own in runs.values() for run in own.values())
+    dispatched = fmean(run[METHODS[1]]["policy"] == "dispatch" for own in runs.values() for run in own.values())
     columns = [f"{figure}{end}" for figure in ("mean", "p95") for end in ("", "_ci_low", "_ci_high")]
     rows = [
         {"shop": name, "kind": kind, "level": level, "method": method, "policy": each["policy"]}
@@ -110,15 +114,15 @@ def main() -> None:
         "Low, medium and high are: lognormal times with a cv of 0.1, 0.3 and 0.6; exponential breakdowns after a mean "
         "of 1000, 300 and 100 of work, with repairs of 25; release delays uniform up to 20, 80 and 200. The paper's "
         f"DSGA (compiled, sequence policy) and the hybrid (auto) get {SECONDS} s each. The mean-time optimum is an "
-        f"optimal plan of the plain shop, kept in sequence. All four meet the same {REPLICATIONS:,} fresh draws. "
+        f"optimal plan of the plain shop, run under whichever of sequence and dispatch suits it better. All four meet the same {REPLICATIONS:,} fresh draws. "
         "Figures are averages over the ten shops, with 95% intervals; [uncertainty.csv](uncertainty.csv) has each.",
         "## When planning for uncertainty pays",
-        "It pays in step with the variability: against the mean-time optimum, the hybrid lowers the expected makespan "
-        f"by {by_level} variability. It chose the dispatch policy in {dispatching:.0%} of the runs. Where variability "
-        "is high, keeping to a sequence is itself the cost: a live rule with no plan at all beats the mean-time "
-        f"optimum for {'; '.join(rule_wins)}. The hybrid is {min(over_rule):.1f} to {max(over_rule):.1f} points ahead "
-        "of that rule. The paper's DSGA, in this time, gains "
-        f"{fmean(gains[METHODS[0]].values()):.1f}% on average.",
+        f"Against the mean-time optimum under its better policy, the hybrid lowers the expected makespan by {by_level} "
+        f"variability. That policy was dispatch in {dispatched:.0%} of the cases, and the hybrid chose dispatch in "
+        f"{dispatching:.0%}. A live rule with no plan at all beats the mean-time optimum for "
+        f"{'; '.join(rule_wins) or 'no kind and level'}. The hybrid is {min(over_rule):.1f} to {max(over_rule):.1f} "
+        "points ahead of that rule. The paper's DSGA keeps to a sequence, and in this time its gain over the "
+        f"mean-time optimum is {fmean(gains[METHODS[0]].values()):.1f}% on average.",
         report.chart(dots(gains, "Gain over the mean-time optimum", "Reduction of the expected makespan (%)")),
         "## Mean makespan",
         tables["mean"],

@@ -11,8 +11,8 @@ from dsga_sim.search.dsga import paper
 from dsga_sim.search.dsga.chromosome import natural_order
 from dsga_sim.search.own_model import search_with_model
 from dsga_sim.search.parameters import Parameters
-from dsga_sim.search.search import Found, Search
-from dsga_sim.search.stages import CHOICE, hybrid
+from dsga_sim.search.search import CHOICE, Found, Search
+from dsga_sim.search.stages import hybrid
 from dsga_sim.search.starts import job_by_job
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.jit import working_time
@@ -54,6 +54,8 @@ def _paper(search: Search, method: Method) -> Found:
     else:
         best = paper.classic_ga(fitness, seed, search.parameters, search.goal, search.random)
     finalists = search.under(wanted, fitness.strategy(best.order))
+    if wanted == PULL:  # with machines free to choose, the first seed may do better
+        finalists = [*search.under(PULL, fitness.strategy(seed)), *finalists]
     strategy = search.choose([*search.warm_strategies(), *finalists])[0] if chooses else finalists[-1]
     counts = {"evaluations": fitness.evaluations, "bred": fitness.bred, "feasible": fitness.feasible}
     return Found(

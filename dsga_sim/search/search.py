@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from dsga_sim.simulation.engine import Engine
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.rules import rule_strategy
 from dsga_sim.simulation.strategy import DISPATCH, PULL, Score, Strategy
+
+CHOICE = 0.04  # the share of the budget that is left for the last race
 
 
 @dataclass
@@ -57,10 +59,10 @@ class Search:
         draws = draw(floor, stream(self.random_seed, Purpose.SEARCH), 0, count if floor.random else 1)
         return Fitness(floor, like, self.engine, draws, budget, self.custom)
 
-    def estimate(self, like: Strategy, orders: Sequence[np.ndarray]) -> float:
-        """The best fitness of these orders, on a small sample."""
-        sample = max(4, min(64, 20_000 // len(self.floor.arrays.options)))
-        return float(self.fitness(like, sample, self.budget)(np.array(orders)).min())
+    def estimate(self, like: Strategy, orders: Sequence[np.ndarray], operations: int = 20_000) -> float:
+        """The best fitness of these orders, each on a sample of about so many operations."""
+        fitness = self.fitness(like, max(4, min(1000, operations // len(self.floor.steps))), self.budget)
+        return float(replace(fitness, engine="compiled")(np.array(orders)).min())
 
     def stage(self, like: Strategy, starts: list[np.ndarray]) -> Hybrid:
         floor = self.floor
@@ -75,6 +77,9 @@ class Search:
     def choose(self, field: list[Strategy], share: float = 1, purpose: Purpose = Purpose.CHOOSE) -> list[Strategy]:
         """The best first. Among equals, the order stands."""
         budget = self.budget if self.budget.iterations else self.budget.part(share)
+        if share == 1 and budget.seconds is not None and not self.budget.iterations:
+            # The last race has its time even if the stages before it overran, or it would choose blindly.
+            budget = Budget(budget.watch, max(budget.seconds, CHOICE * (self.budget.seconds or 0)), None, budget.whole)
         if not self.floor.random:  # one run each, which is worth a moment past the deadline
             budget = Budget(Watch(), None, 1)
         ranking = race(self.floor, field, stream(self.random_seed, purpose), self.engine, budget, self.workers)

@@ -1,16 +1,18 @@
 """The hybrid's stages, their shares of the budget, and the choice among finalists."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dsga_sim.search.bounds import lower_bound
-from dsga_sim.search.budget import Budget
+from dsga_sim.search.budget import Budget, Watch
 from dsga_sim.search.fitness import Fitness
 from dsga_sim.search.hybrid import Hybrid
-from dsga_sim.search.local import tabu
+from dsga_sim.search.local import ripples, tabu
 from dsga_sim.search.local.tabu_state import X
-from dsga_sim.search.search import Found, Search
+from dsga_sim.search.search import CHOICE, Found, Search
 from dsga_sim.search.starts import all_rules, by_family, frozen, pull_by_starts
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation.draws import Purpose, mean_draws
@@ -19,22 +21,22 @@ from dsga_sim.simulation.strategy import DISPATCH, LONGEST_WAIT, POLICY_NAMES, P
 
 MEAN_TIME_PLAN, BEST_RULE = "mean-time plan", "best rule"
 # Shares of the budget under uncertainty. Each policy that is in the running gets a trial, and the leader the rest.
-_MEAN_TIME, _RULES, _TRIALS, CHOICE = 0.15, 0.05, 0.3, 0.04
-_OUT_OF_THE_RUNNING = 1.08  # times the leader's objective, at the outset
-_LARGE = 400  # operations, from which tuning a rule gets further in its time than moving operations does
+_MEAN_TIME, _RULES, _TRIALS = 0.15, 0.05, 0.3
+# From this many operations, tuning a rule gets further in its time than moving operations does, and a policy that
+# sets out this far behind the tuned plan cannot catch up.
+_LARGE, _OUT_OF_THE_RUNNING = 400, 1.08
+_TUNED_FOR_A_SUM = 100  # operations
+# Up to this many, members that go by the longest wait are tried too: they can do what no priorities make them do.
 _FEW_OPERATIONS = 30
+Stage = Hybrid | Tuner
 
 
 def hybrid(search: Search) -> Found:
-    floor = search.floor
-    if floor.random and not search.custom:
-        return _under_uncertainty(search)
-    disturbed = floor.random or floor.scenario.failures or floor.scenario.delays
-    rules = all_rules(floor)
-    if search.modes == [SEQUENCE] and not (disturbed or search.custom or floor.crews):
-        stage, _ = _at_mean_times(search, rules, search.budget.part(1), search.goal)
-        return Found(stage.finalists()[0], counts={"tabu_steps": stage.tabu_steps}, finalists=stage.finalists())
-    return _with_nothing_random(search, rules)
+    return _under_uncertainty(search) if search.floor.random and not search.custom else _with_nothing_random(search)
+
+
+def _is_large(search: Search) -> bool:
+    return len(search.floor.steps) - len(search.floor.pinned) >= _LARGE
 
 
 def _at_mean_times(search: Search, rules: list[Strategy], budget: Budget, goal: float) -> tuple[Hybrid, Tuner | None]:
@@ -45,114 +47,120 @@ def _at_mean_times(search: Search, rules: list[Strategy], budget: Budget, goal: 
         if not (starts and building.over):
             starts.append(frozen(floor, strategy))
     tuner = None
-    if len(floor.steps) - len(floor.pinned) >= X("LARGE", _LARGE) and not tabu.applies(floor) and not budget.over:
-        tuner = Tuner(floor, search.random)
-        starts.append(frozen(floor, tuner.tune_rule(budget, search.workers, (X("SN", 0.15), X("SJ", 0.3)))))
+    # For a sum over jobs, their order decides much even on a small shop, and single moves seldom change that.
+    is_worth_tuning = _is_large(search) or (ripples.applies(floor) and len(floor.steps) >= _TUNED_FOR_A_SUM)
+    if is_worth_tuning and not tabu.applies(floor) and not budget.over:
+        tuner = Tuner(floor, search.random, search.workers)
+        shares = (0.07, 0.6 if floor.crews else 0.3) if _is_large(search) else (0.02, 0.06)
+        starts.append(frozen(floor, tuner.tune_rule(budget, *shares)))
     fitness = Fitness(floor, Strategy(starts[0], SEQUENCE), search.engine, mean_draws(floor), budget)
     stage = Hybrid("mean times", fitness, starts, search.parameters, search.random)
     stage.run(budget.part(1), search.workers, goal)
-    return stage, tuner
+    return stage, tuner if _is_large(search) else None
 
 
-def _with_nothing_random(search: Search, rules: list[Strategy]) -> Found:
-    """For what the plan at mean times leaves out: a fitness of the user's, dispatch, pull, or failures like clockwork."""
+def _with_nothing_random(search: Search) -> Found:
+    """The plan at mean times, and then what that leaves out: dispatch, pull, failures like clockwork, or a fitness of
+    the user's."""
     floor, budget, wanted = search.floor, search.budget, search.modes[0]
-    mode, is_nominal = min(wanted, DISPATCH), not (floor.random or floor.scenario.failures or floor.scenario.delays)
-    is_all = is_nominal and mode == SEQUENCE and not search.custom
-    # On a small shop, members that go by the longest wait can do what no priorities make them do.
+    mode = min(wanted, DISPATCH)  # with nothing random, a dispatch order can do all that pull can
+    goes_on = mode != SEQUENCE or search.custom or floor.scenario.failures or floor.scenario.delays
     tries_waits = floor.crews and wanted != PULL and len(floor.steps) <= _FEW_OPERATIONS and not search.custom
-    share = (0.7 if tries_waits else 1) if is_all else _MEAN_TIME
-    planned, tuner = _at_mean_times(search, rules, budget.part(share), search.goal_at(lower_bound(floor.nominal)))
+    share = 0.7 if tries_waits else 1
+
+    goal = search.goal_at(lower_bound(floor.nominal)) if goes_on else search.goal
+    planned, tuner = _at_mean_times(search, all_rules(floor), budget.part(_MEAN_TIME if goes_on else share), goal)
     starts = [*planned.leading_orders()[:4], *planned.starts]
-    finalists = planned.finalists() if is_all else []
-    if wanted != SEQUENCE and tuner and not search.custom:
-        tuner = Tuner(floor, search.random, tuner)
-        tuner.set_out([tuner.tune_rule(budget, search.workers, (0.1, 0.2))], budget)
-        tuner.run(budget.part(0.4), search.workers, search.goal)
+    finalists = [] if goes_on else planned.finalists()
+    if not (goes_on or floor.crews):
+        return Found(finalists[0], counts={"tabu_steps": planned.tabu_steps}, finalists=finalists)
+
+    if mode != SEQUENCE and tuner and not search.custom:
+        tuner = Tuner(floor, search.random, search.workers, tuner)
+        tuner.set_out([tuner.tune_rule(budget, 0.05, 0.25)], budget)
+        tuner.run(budget.part(0.3), search.workers, search.goal)
         finalists += tuner.finalists() if wanted == PULL else []
         starts.append(frozen(floor, tuner.finalists()[-1]))
-    if not is_all:
+    if goes_on:
         stage = search.stage(Strategy(starts[0], mode), starts)
-        stage.run(budget.part(0.6 if tries_waits else 1, leaving=0.01), search.workers, search.goal)
+        stage.run(budget.part(share, leaving=1 - share), search.workers, search.goal)
         finalists += search.under(wanted, stage.finalists()[0])
         if search.custom:
             return Found(finalists[-1], custom_value=stage.best.value)
     if tries_waits:
         stage = search.stage(Strategy(starts[0], mode, staffing=LONGEST_WAIT), starts)
-        stage.run(budget.part(0.3), search.workers, search.goal)
+        stage.run(budget.part(1 - share), search.workers, search.goal)
         finalists.append(stage.finalists()[0])
     ranking = search.choose([*search.warm_strategies(), *finalists])
     return Found(ranking[0], finalists=ranking)
 
 
 def _under_uncertainty(search: Search) -> Found:
-    floor, budget, modes = search.floor, search.budget, search.modes
-    rules = all_rules(floor, (PULL, DISPATCH) if pull_differs(floor) else (DISPATCH,))
+    floor, modes = search.floor, search.modes
+    rules = all_rules(floor, (PULL, DISPATCH) if pull_differs(floor) or PULL in modes else (DISPATCH,))
     nominal_goal = search.goal_at(lower_bound(floor.nominal))
-    planned, tuner = _at_mean_times(search, rules, budget.part(X("MT", _MEAN_TIME)), nominal_goal)
+    planned, tuner = _at_mean_times(search, rules, search.budget.part(_MEAN_TIME), nominal_goal)
     starts = planned.leading_orders()[:4]
     rules = search.choose(rules, _RULES, Purpose.SEARCH)
-    mean_time_plans = [_mean_time_plan(search, starts[0], mode) for mode in modes]
 
-    tuned = []
-    if PULL in modes or (tuner and DISPATCH in modes):
-        tuner = Tuner(floor, search.random, tuner)
-        tuned = [tuner.tune_rule(budget, search.workers, (X("RN", 0.1), X("RJ", 0.3)))]
-        tuner.set_out([*tuned, *search.warm_strategies(), Strategy(starts[0], DISPATCH)], budget)
-    stages: dict[int, Hybrid | Tuner] = {PULL: tuner} if tuner and PULL in modes else {}
-    for mode in modes if modes != [PULL] else [DISPATCH]:
-        if mode != PULL:
-            orders = [*starts, *_rule_orders(search, mode, [*tuned, *rules[:2]])]
-            if not stages or search.estimate(
-                Strategy(starts[0], mode), orders
-            ) <= _OUT_OF_THE_RUNNING * search.estimate(*_leader(stages)):
-                stages[mode] = search.stage(Strategy(starts[0], mode), orders)
+    stages = _stages(search, starts, rules[:2], tuner)
     finalists = _hold_trials(search, stages)
+    in_sequence = Strategy(starts[0], SEQUENCE)
+    mean_time_plans = [pull_by_starts(floor, in_sequence) if mode == PULL else Strategy(starts[0], mode) for mode in modes]
+    allowed_rule = next((rule for rule in rules if rule.mode in modes), None) or search.under(SEQUENCE, rules[0])[0]
+    # A warm start goes first, so that it stays unless another is seen to be better.
+    ranking = search.choose([*search.warm_strategies(), *finalists, *mean_time_plans, allowed_rule])
 
-    finalists += mean_time_plans
-    finalists += [_as_allowed(search, rule) for rule in rules[:1]]
-    ranking = search.choose(
-        [*search.warm_strategies(), *finalists]
-    )  # a warm start stays unless another is seen to be better
-    rivals = {
-        MEAN_TIME_PLAN: next(each for each in ranking if any(each is plan for plan in mean_time_plans)),
-        BEST_RULE: rules[0],
-    }
-    for mode in stages.keys() & set(modes) - {ranking[0].mode}:
-        rivals[f"best {POLICY_NAMES[mode]} plan"] = next(
-            each for each in ranking if each.mode == mode and not each.rule
-        )
+    rivals = {MEAN_TIME_PLAN: _best_of(search, mean_time_plans), BEST_RULE: rules[0]}
+    for mode in sorted(stages.keys() & set(modes) - {ranking[0].mode}):
+        rivals[f"best {POLICY_NAMES[mode]} plan"] = next(each for each in ranking if each.mode == mode and not each.rule)
     return Found(ranking[0], rivals, finalists=ranking)
 
 
-def _leader(stages: dict[int, Hybrid | Tuner]) -> tuple[Strategy, list[np.ndarray]]:
-    strategy = next(iter(stages.values())).finalists()[0]
-    return strategy, [strategy.order]
+def _best_of(search: Search, baselines: list[Strategy]) -> Strategy:
+    """On a sample of their own, since those that are dropped early from the final race are hardly measured."""
+    unhurried = replace(search, budget=Budget(Watch(), None, None))
+    return min(baselines, key=lambda each: unhurried.estimate(each, [each.order], operations=100_000))
 
 
-def _hold_trials(search: Search, stages: dict[int, Hybrid | Tuner]) -> list[Strategy]:
+def _stages(search: Search, starts: list[np.ndarray], rules: list[Strategy], earlier: Tuner | None) -> dict[int, Stage]:
+    """A stage for each policy that is in the running. Pull also gains from dispatch, which keeps work to one machine."""
+    floor, modes = search.floor, search.modes
+    stages: dict[int, Stage] = {}
+    to_beat = math.inf
+    if PULL in modes or (earlier and DISPATCH in modes):
+        tuner = Tuner(floor, search.random, search.workers, earlier)
+        shares = (0.08, 0.35) if _is_large(search) else (0.03, 0.05)
+        rules = [tuner.tune_rule(search.budget, *shares), *rules]
+        if PULL in modes:
+            tuner.set_out([rules[0], *search.warm_strategies(), Strategy(starts[0], DISPATCH)], search.budget)
+            stages[PULL], tuned = tuner, tuner.finalists()[-1]
+            if _is_large(search):
+                to_beat = _OUT_OF_THE_RUNNING * search.estimate(tuned, [tuned.order])
+    for mode in [mode for mode in modes if mode != PULL] or [DISPATCH]:
+        like, orders = Strategy(starts[0], mode), [*starts, *_rule_orders(search, mode, rules)]
+        if to_beat == math.inf or search.estimate(like, [*search.warm_orders(mode), *orders]) <= to_beat:
+            stages[mode] = search.stage(like, orders)
+    return stages
+
+
+def _hold_trials(search: Search, stages: dict[int, Stage]) -> list[Strategy]:
     """Run each stage for a while, and the leader for the rest. Gives all finalists, the leader's first."""
     budget, leader = search.budget, next(iter(stages))
     share = 1 - _MEAN_TIME
     if len(stages) > 1:
+        trial = min(_TRIALS, (budget.seconds_left / budget.seconds / 2) if search.fits_to_time and budget.seconds else 1)
         for stage in stages.values():
-            stage.run(budget.part(_TRIALS / len(stages)), search.workers)
+            stage.run(budget.part(trial / len(stages)), search.workers)
         tried = [each for stage in stages.values() for each in stage.finalists()]
         leader = search.choose(tried, CHOICE / 2, Purpose.SEARCH)[0].mode
         share -= _TRIALS
     stages[leader].run(budget.part(share, leaving=CHOICE), search.workers)
-    finalists = [each for mode in sorted(stages, key=lambda mode: mode != leader) for each in stages[mode].finalists()]
-    return [
-        allowed for each in finalists for allowed in ([each] if each.mode in search.modes else search.under(PULL, each))
-    ]
-
-
-def _mean_time_plan(search: Search, order: np.ndarray, mode: int) -> Strategy:
-    return pull_by_starts(search.floor, Strategy(order, SEQUENCE)) if mode == PULL else Strategy(order, mode)
-
-
-def _as_allowed(search: Search, rule: Strategy) -> Strategy:
-    return rule if rule.mode in search.modes else search.under(search.modes[-1], rule)[0]
+    finalists = []
+    for mode in sorted(stages, key=lambda mode: mode != leader):
+        for each in stages[mode].finalists():
+            finalists += [each] if mode in search.modes else search.under(PULL, each)[-1:]
+    return finalists
 
 
 def _rule_orders(search: Search, mode: int, rules: Sequence[Strategy]) -> Iterator[np.ndarray]:

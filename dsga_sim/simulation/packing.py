@@ -164,7 +164,7 @@ class Packing:
                 machine["uptime_law"], machine["repair_law"] = self._law(failures.uptime), self._law(failures.repair)
                 machine["elapsed"], machine["restart"] = failures.elapsed, failures.restart
         begun = self.work.progress.begun
-        for step in sorted(begun, key=lambda step: (begun[step].end is None, begun[step].start, begun[step].end)):
+        for step in sorted(begun, key=lambda step: (begun[step].end is None, begun[step].end, begun[step].start)):
             family = scenario.shop.jobs[self._job_number[step.job]].family_at(step.step)
             machines["family"][self._machine_number[begun[step].machine]] = self._families[family]
         return machines

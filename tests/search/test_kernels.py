@@ -1,5 +1,6 @@
 """Each fast path against the engine, or against brute force."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -8,7 +9,7 @@ from dsga_sim.model.settings import Settings
 from dsga_sim.model.validation import deadlock
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.search.budget import Budget, Watch
-from dsga_sim.search.local import annealing, ripples, tabu
+from dsga_sim.search.local import annealing, plain_crews, ripples, tabu
 from dsga_sim.search.local.cut import makespans, new_cut, update_tails
 from dsga_sim.search.local.dispatch_lanes import dispatcher_in_lanes
 from dsga_sim.search.local.graph import graph_of, real_order, relocate
@@ -253,3 +254,19 @@ def test_the_lower_bound_is_never_above_the_optimum(rich):
     ]
     assert all(bound <= optimum for bound, optimum in pairs)
     assert sum(0 < bound == optimum for bound, optimum in pairs) > 10
+
+
+def test_plain_crews_play_as_the_engine_does_and_give_up_only_above_the_limit():
+    @numba.njit
+    def play(arrays, shop, order, limit):
+        return plain_crews.play(arrays, shop, order, limit)
+
+    for seed in range(60):
+        crews = [{"name": "Crew", "size": 1 + seed % 6}]
+        floor = Floor(Scenario(load(("ft06", "la01", "la16")[seed % 3]).shop, Settings(crews=crews)))
+        order, shop = random_order(floor, seed), plain_crews.plain_shop(floor)
+        assert plain_crews.applies(floor, Strategy(order, SEQUENCE))
+        expected = engine_run(floor, order).completion[0, 0]
+        assert not play(floor.arrays, shop, order, expected.max() - 1.0)
+        assert play(floor.arrays, shop, order, float(expected.max()))
+        assert shop.completion.tolist() == expected.tolist() == engine_run(floor, shop.as_started).completion[0, 0].tolist()

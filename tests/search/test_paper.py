@@ -5,6 +5,7 @@ import dsga_sim
 from dsga_sim import Parameters
 from dsga_sim.search.dsga.chromosome import Decoder, natural_order
 from dsga_sim.search.dsga.genetic import one_point_crossover
+from dsga_sim.search.dsga.paper import fitted_to
 from dsga_sim.simulation.floor import Floor
 from tests.shops import SCENARIOS
 
@@ -46,7 +47,7 @@ def test_crossover_cuts_once():
 def test_simpy_gives_the_same_run(method, target):
     options = {
         "method": method,
-        "iterations": 2,
+        "iterations": 1 if method == "hybrid" else 2,
         "seed": 4,
         "policy": "sequence",
         "parameters": Parameters(population=6, generations=2, sample=3, best_few=1),
@@ -71,3 +72,16 @@ def test_a_budget_of_evaluations_is_kept():
         "la02", method="classic", engine="compiled", seed=1, parameters=Parameters(evaluations=1000)
     )
     assert 1000 <= result.counts["evaluations"] < 1030
+
+
+def test_parameters_are_fitted_to_the_runs_afforded_but_given_ones_win():
+    assert fitted_to(10**9, Parameters(), 50, True) == Parameters(sample=32, generations=5, best_few=10)
+    tight = fitted_to(20_000, Parameters(), 50, True)
+    assert tight.sample < 32 and tight.best_few < 10
+    given = Parameters(sample=32, generations=5, best_few=10)
+    assert fitted_to(20_000, given, 50, True) == given
+
+
+def test_the_clock_does_not_steer_a_run_with_iterations():
+    one, other = (dsga_sim.solve("la02", method="paper", iterations=1, time_limit=limit, seed=1) for limit in (None, 30))
+    assert (one.plan, one.parameters) == (other.plan, Parameters())

@@ -17,8 +17,9 @@ from dsga_sim.search.fitness import deciding_range
 from dsga_sim.search.local.cut import Cut, makespans, new_cut, update_tails
 from dsga_sim.search.local.graph import Graph, Node, graph_of, real_order, sort_by
 from dsga_sim.search.local.lanes import Lanes, lanes_of, larger, update_ends
-from dsga_sim.search.local.moves import Move, apply, propose, undoing
+from dsga_sim.search.local.moves import apply, plan_moves
 from dsga_sim.search.local.sketch import sketch_of
+from dsga_sim.search.local.tabu_state import X
 from dsga_sim.simulation.arrays import Arrays
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.jit import inlined, kernel
@@ -36,7 +37,7 @@ _FORM = {
 }
 _OFF_PATH, _ON_PATH, _WAITS = range(3)
 _STATE = np.dtype(
-    [(name, "f8") for name in ("temperature", "best", "low", "high", "typical", "thrift", "work", "reach")]
+    [(name, "f8") for name in ("temperature", "best", "low", "high", "typical", "thrift", "work", "reach", "exchanges")]
     + [("form", "i8"), ("paths", "i8"), ("key", "u8"), ("by_cut", "?")],
     align=True,
 )
@@ -59,6 +60,7 @@ class Annealer(NamedTuple):
     weight: np.ndarray
     values: np.ndarray  # the measure in each lane
     role: np.ndarray  # of each operation, on the paths of this sweep
+    moves: np.ndarray
     best_order: np.ndarray
     state: np.ndarray
 
@@ -79,11 +81,12 @@ def anneal(
     annealer, cut = new_annealer(floor, lanes, graph, random), new_cut(arrays, graph, lanes)
     state, width = annealer.state[0], lanes.ends.shape[1]
     hot, cold, _ = _ONE_LANE if width == 1 else _MANY_LANES
+    hot, cold = hot * X("AT", 1), cold * X("AT", 1)
     # No one temperature suits every shop, so it varies from one search to the next.
     unit = (1 if state["form"] == COUNT else state["typical"]) * 1.6 ** random.uniform(-1, 1)
     if state["form"] == TOTAL:
         unit *= 5 * annealer.weight.mean()  # a move shifts several jobs at once
-    cost = len(feasible) * (width if lanes.closes else 1 + width / 8) / (8 if state["by_cut"] else 1)
+    cost = len(graph.order) * (width if lanes.closes else 1 + width / 8) / (8 if state["by_cut"] else 1)
     slice_steps = max(1, min(steps // 20, int(_SLICE / cost), _MOVES_A_SAMPLE if width > 1 else steps))
     done = 0
     while (cooled := max(done / steps, pace())) < 1 and not budget.over:
@@ -115,12 +118,13 @@ def new_annealer(floor: Floor, lanes: Lanes, graph: Graph, random: np.random.Gen
     state["form"], state["best"], state["key"] = _FORM[measure], math.inf, random.integers(2**63)
     state["typical"] = max(1.0, np.minimum.reduceat(arrays.options["time"], arrays.operations["first"]).mean())
     state["reach"] = (_ONE_LANE if width == 1 else _MANY_LANES).reach
+    state["exchanges"] = 0.6
     state["by_cut"] = measure == "makespan" and not lanes.closes and arrays.chains
     state["paths"] = 1 if width == 1 and _FORM[measure] == LARGEST else 4
     state["thrift"] = 1 / len(arrays.machines) if _FORM[measure] == LARGEST else 0
     values, role = np.zeros(width, number), np.zeros(len(graph.order), np.uint8)
     return Annealer(
-        target.astype(number), weight.astype(number), values, role, graph.option[graph.order].astype(np.int32), state
+        target.astype(number), weight.astype(number), values, role, np.empty((2, 4), Node), graph.option[graph.order].astype(np.int32), state
     )
 
 
@@ -193,42 +197,52 @@ def _trace_paths(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
 
 
 @inlined
-def _apply(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, move: Move) -> tuple[int, int]:
-    node, option = move[0], move[1]
-    was, left_behind = graph.option[node], graph.machine_after[node]
-    neighbour = left_behind if left_behind < len(graph.order) else graph.machine_before[node]
+def _apply(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, index: int) -> tuple[int, int]:
+    move = annealer.moves[index]
     first, last, growth = apply(arrays, graph, lanes, move)
     annealer.state[0].work += growth
-    if first >= 0 and option != was:
-        cut.near_on_machine[arrays.options[was].machine] = neighbour
-        cut.near_on_machine[arrays.options[option].machine] = node
+    node, was, was_before, was_after = move[0], move[1], move[2], move[3]
+    if first >= 0 and was != graph.option[node]:
+        cut.near_on_machine[arrays.options[was].machine] = was_after if was_after < len(graph.order) else was_before
+        cut.near_on_machine[arrays.options[graph.option[node]].machine] = node
     return first, last
+
+
+@inlined
+def _has_move(arrays: Arrays, graph: Graph, node: Node, role: int) -> bool:
+    has_alternatives = arrays.operations[node].stop - arrays.operations[node].first > 1
+    return role == _WAITS or (role == _ON_PATH and has_alternatives)
 
 
 @kernel
 def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, steps: int) -> None:
     """Try `steps` moves. Ends hold before position `known`, and tails from `settled` on; at the end all ends hold."""
-    state, count, role = annealer.state[0], len(graph.order), annealer.role
-    known, settled, place, first, last, energy = 0, count, -1, 0, 0, 0.0
+    state, count = annealer.state[0], len(graph.order)
+    known, settled, place, energy = 0, count, -1, 0.0
     while True:
         place -= 1
         begins_sweep = place < graph.pinned or steps == 0
-        stop = count
+        stop = touched = count
+        last = made = planned = 0
         if not begins_sweep:
             node = graph.order[Node(place)]
-            waits, on_path, role[node] = role[node] == _WAITS, role[node] == _ON_PATH, _OFF_PATH
-            if not waits and not (on_path and arrays.operations[node].stop - arrays.operations[node].first > 1):
+            role = annealer.role[node]
+            annealer.role[node] = _OFF_PATH
+            if not _has_move(arrays, graph, node, role):
                 continue
             steps -= 1
-            if node >= graph.real:
+            if node < graph.real:
+                planned = plan_moves(arrays, graph, state, node, role == _WAITS, annealer.moves)
+            while made < planned:
+                own_first, own_last = _apply(arrays, graph, lanes, cut, annealer, made)
+                if own_first < 0:
+                    break
+                touched, last = min(touched, own_first), max(last, own_last)
+                made += 1
+            if made == 0:
                 continue
-            move = propose(arrays, graph, state, node, waits)
-            undo = undoing(graph, move[0])
-            first, last = _apply(arrays, graph, lanes, cut, annealer, move)
-            if first < 0:
-                continue
-            known, stop = min(known, first), last + 1 if state.by_cut else count
-        update_ends(arrays, graph, lanes, known, stop)
+            stop = last + 1 if state.by_cut else count
+        update_ends(arrays, graph, lanes, min(known, touched), stop)
         known = stop
         if stop == count:
             _measure(graph, lanes, annealer)
@@ -238,8 +252,10 @@ def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: A
         settled = stop
         rise = _energy(graph, lanes, annealer) - energy
         if not begins_sweep and rise > 0 and rise > -state.temperature * math.log(chance(state)):
-            undone = _apply(arrays, graph, lanes, cut, annealer, undo)
-            known, settled = min(first, undone[0]), max(settled, undone[1] + 1)
+            known = touched
+            for index in range(made - 1, -1, -1):
+                own_first, own_last = _apply(arrays, graph, lanes, cut, annealer, index)
+                known, settled = min(known, own_first), max(settled, own_last + 1)
             continue
         energy += rise
         if len(annealer.values) == 1 and annealer.values[0] < state.best:

@@ -1,5 +1,7 @@
 """The annealer's moves: one operation goes to another place on its machine, or to another machine."""
 
+import numpy as np
+
 from dsga_sim.search.local.graph import Graph, Node, relocate
 from dsga_sim.search.local.lanes import Lanes, update_setup
 from dsga_sim.simulation.arrays import Arrays
@@ -38,7 +40,7 @@ def _gap_on(arrays: Arrays, graph: Graph, machine: int, place: int) -> tuple[Nod
 
 
 @inlined
-def propose(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool) -> Move:
+def _propose(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool) -> Move:
     """A move for an operation on a critical path, which `waits` for its machine there or has another to go to."""
     first, others = arrays.operations[node].first, arrays.operations[node].stop - arrays.operations[node].first - 1
     if others and (not waits or chance(state) < 0.6):
@@ -59,27 +61,50 @@ def propose(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool) -
 
 
 @inlined
-def undoing(graph: Graph, node: Node) -> Move:
-    """The move that puts an operation back where it is now."""
-    return node, graph.option[node], graph.machine_before[node], graph.machine_after[node]
+def plan_moves(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool, moves: np.ndarray) -> int:
+    """Write one or two moves into the first rows of `moves`, and say how many.
+
+    A move to another machine mostly takes a new neighbour into the gap that it leaves, which shifts the later work of
+    both machines far less.
+    """
+    node, option, before, after = _propose(arrays, graph, state, node, waits)
+    _write(moves[0], (node, option, before, after))
+    if option == graph.option[node] or chance(state) >= state.exchanges:
+        return 1
+    partner = before if chance(state) < 0.5 else after
+    if partner < len(graph.order) and graph.position[partner] >= graph.pinned:
+        for other in range(arrays.operations[partner].first, arrays.operations[partner].stop):
+            if arrays.options[other].machine == arrays.options[graph.option[node]].machine:
+                if not arrays.machines[arrays.options[other].machine].unlimited:
+                    _write(moves[1], (partner, Node(other), graph.machine_before[node], graph.machine_after[node]))
+                    return 2
+    return 1
 
 
 @inlined
-def apply(arrays: Arrays, graph: Graph, lanes: Lanes, move: Move) -> tuple[int, int, float]:
-    """Make a move. Gives the first and last position that it touched (-1 if it is no possible move), and how much
-    work it added."""
-    node, option, before, after = move
-    count, left_behind, was = len(graph.order), graph.machine_after[node], graph.option[node]
-    if option == was and before == graph.machine_before[node]:
+def _write(row: np.ndarray, move: Move) -> None:
+    row[0], row[1], row[2], row[3] = move
+
+
+@inlined
+def apply(arrays: Arrays, graph: Graph, lanes: Lanes, row: np.ndarray) -> tuple[int, int, float]:
+    """Make the move in a row, and leave there the one that undoes it.
+
+    Gives the first and last position that it touched (-1 if it is no possible move), and how much work it added.
+    """
+    node, option, before, after = row[0], row[1], row[2], row[3]
+    was, was_before, left_behind = graph.option[node], graph.machine_before[node], graph.machine_after[node]
+    if option == was and before == was_before:
         return -1, -1, 0.0
     first, last = relocate(graph, node, before, after)
     if first < 0:
         return -1, -1, 0.0
     graph.option[node] = option
+    _write(row, (node, was, was_before, left_behind))
     growth = float(arrays.options[option].time - arrays.options[was].time)
     if lanes.setups:
         for changed in (node, after, left_behind):
-            if changed < count:
+            if changed < len(graph.order):
                 growth += update_setup(arrays, graph, lanes, changed)
                 last = max(last, whole(graph.position[changed]))
     return first, last, growth

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.search.local.sketch import Node
 from dsga_sim.simulation.arrays import NEVER, Arrays
 from dsga_sim.simulation.compiled.machine import next_opening
 from dsga_sim.simulation.jit import inlined, kernel
@@ -51,7 +52,7 @@ def _write_out(spec: np.void, spans: np.ndarray, time: int, horizon: int, rows: 
 
 
 @inlined
-def work_until(openings: Openings, option: int, machine: int, time: float, work: float) -> tuple[float, float]:
+def work_until(openings: Openings, option: Node, machine: int, time: float, work: float) -> tuple[float, float]:
     """When work begun at `time` ends, and the machine's open time until then."""
     rows, at = openings.rows, openings.near[_Index(option)]
     while at > openings.first[_Index(machine)] and rows[_Index(at - 1)].closes > time:

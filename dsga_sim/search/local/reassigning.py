@@ -6,13 +6,14 @@ import numpy as np
 
 from dsga_sim.search.local.graph import Graph, Node, relocate
 from dsga_sim.search.local.sketch import sketch_of
-from dsga_sim.search.local.tabu_state import Tabu, X, below
+from dsga_sim.search.local.tabu_state import Tabu, below
 from dsga_sim.simulation.arrays import NEVER, NONE
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.jit import inlined, whole
 
 _OPTION = np.dtype([("time", "i8"), ("cost", "i8"), ("barred_until", "i4"), ("machine", "u4")])
-_STATE = np.dtype([(name, "i8") for name in ("node", "option", "before", "after", "least", "most", "closing")])
+_STATE = np.dtype([(name, "i8") for name in ("node", "option", "before", "after")])
+_TOLLS = (0.25, 0.75, 2)  # weights of a change in an operation's time
 
 
 class Alternatives(NamedTuple):
@@ -20,7 +21,7 @@ class Alternatives(NamedTuple):
     first: np.ndarray  # an operation's options are range(first[node], first[node + 1])
     near: np.ndarray  # [machine]: one of its operations, near the place last looked at
     unlimited: np.ndarray
-    state: np.ndarray  # the move chosen so far, if it is one of these, and the tenure in 1/16 of the path's length
+    state: np.ndarray  # the move chosen so far, if it is one of these
 
 
 def new_alternatives(floor: Floor, graph: Graph, random: np.random.Generator) -> Alternatives:
@@ -28,14 +29,12 @@ def new_alternatives(floor: Floor, graph: Graph, random: np.random.Generator) ->
     options = np.zeros(len(arrays.options), _OPTION)
     options["time"], options["machine"] = arrays.options["time"] + arrays.options["setup"], arrays.options["machine"]
     # Where all machines are busy, saving work matters as much as the one path. No one weight suits every shop.
-    options["cost"] = options["time"] * random.choice([X("T1", 0), X("T2", 0.5), X("T3", 2)])
+    options["cost"] = options["time"] * random.choice(_TOLLS)
     near = np.full(len(arrays.machines), count, Node)
     near[options["machine"][graph.option[:count]]] = np.arange(count)
     near[arrays.machines["unlimited"]] = count
-    state = np.zeros(1, _STATE)
-    state["least"], state["most"], state["closing"] = X("LEAST", 8), X("MOST", 24), X("CLOSING", 0)
     first = np.append(arrays.operations["first"], len(options))
-    return Alternatives(options, first, near, arrays.machines["unlimited"].copy(), state)
+    return Alternatives(options, first, near, arrays.machines["unlimited"].copy(), np.zeros(1, _STATE))
 
 
 @inlined
@@ -64,7 +63,6 @@ def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, fir
     for index in range(first, len(graph.order)):
         node = tabu.path[Node(index)]
         ready, rest, present = end[graph.job_before[node]], tail[graph.job_after[node]], graph.option[node]
-        closing = (end[graph.machine_before[node]] + tail[graph.machine_after[node]]) * chosen.closing
         for number in range(alternatives.first[node], alternatives.first[node + Node(1)]):
             option = alternatives.options[Node(number)]
             toll = option.cost - alternatives.options[present].cost
@@ -77,7 +75,7 @@ def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, fir
                 length = end[before] + max(rest, tail[after])
                 if length < shortest:
                     shortest, best_before, best_after = length, before, after
-            estimate = max(shortest + option.time, closing) + toll
+            estimate = shortest + option.time + toll
             if estimate > state.estimate:
                 continue
             if option.barred_until > state.step:
@@ -98,7 +96,7 @@ def reassign(graph: Graph, tabu: Tabu, alternatives: Alternatives, path_length: 
     node, nothing = Node(chosen.node), Node(len(graph.order))
     left, taken = alternatives.options[graph.option[node]], alternatives.options[chosen.option]
     neighbour = graph.machine_before[node] if graph.machine_before[node] != nothing else graph.machine_after[node]
-    until = state.step + 2 + path_length * (chosen.least + below(state, chosen.most - chosen.least)) // 16
+    until = state.step + 2 + path_length * (1 + below(state, 4)) // 16
     first, last = relocate(graph, node, Node(chosen.before), Node(chosen.after))
     if first < 0:  # empty operations can hide a circle from heads and tails
         taken.barred_until = until

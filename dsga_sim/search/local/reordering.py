@@ -1,8 +1,8 @@
 """Annealing for shops with crews, where nothing is random. Members are sent round live, which no graph foresees, so
-every move is played in the engine.
+every move is played out: in the engine or, on a plain shop, by plain_crews.py.
 
-The order is kept sorted by start, and serves both as the machines' lists and as the priorities for members. A move
-takes an operation past some that began near it in time.
+The order serves both as the machines' lists and as the priorities for members. A move takes an operation past some
+that are near it in the order.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.local.annealing import COUNT, LARGEST, goals_of
+from dsga_sim.search.local.plain_crews import PlainShop, applies, plain_shop, play
 from dsga_sim.search.local.tabu_state import X
 from dsga_sim.simulation.arrays import Arrays
 from dsga_sim.simulation.compiled.crews import Staff, new_staff
@@ -25,18 +26,18 @@ from dsga_sim.simulation.sampling import Row, chance
 from dsga_sim.simulation.strategy import Strategy
 
 _SLICE = 200_000  # operations played in one call, between looks at the clock
+_HOT, _COLD = 0.035, 0.012  # temperatures, in typical operation times
 _STATE = np.dtype(
-    [(name, "f8") for name in ("temperature", "energy", "best", "tilt", "typical", "reach", "by_wait")]
+    [(name, "f8") for name in ("temperature", "energy", "value", "best", "typical", "reach")]
     + [("form", "i8"), ("pinned", "i8"), ("key", "u8")]
 )
 
 
 class Reordering(NamedTuple):
     order: np.ndarray
+    trial: np.ndarray
     best_order: np.ndarray
-    begins: np.ndarray  # [operation], under `order`
     carried: np.ndarray
-    marked: np.ndarray  # [job]
     target: np.ndarray
     weight: np.ndarray
     state: np.ndarray
@@ -54,39 +55,39 @@ def reorder(
     floor: Floor, start: Strategy, steps: int, bound: float, budget: Budget, random: np.random.Generator
 ) -> np.ndarray:
     """Cool over `steps` moves, or by the deadline, and give the best order met."""
-    assert floor.crews
-    arrays, order, pace = floor.arrays, start.order.astype(np.int32), budget.pace()
-    orders = orders_like(
-        arrays, floor.crews, start._replace(order=order[None].copy()), np.empty((1, len(arrays.options)))
-    )
-    runs = blank_runs(floor.sizes, 1, 1, detailed=True)
-    runs = runs._replace(usage=runs.usage[:0])
-    engine = Engine(
-        orders._replace(lists=order[None].copy()),
-        mean_draws(floor),
-        runs,
-        new_desk(arrays),
-        new_staff(arrays, floor.crews),
-    )
+    search, pace = _new_search(floor, start.order, random), budget.pace()
+    plain = plain_shop(floor) if applies(floor, start) else None
+    engine = None if plain else _engine(floor, start._replace(order=search.trial[None]))
+    state = search.state[0]
+    unit = {LARGEST: state["typical"], COUNT: 1}.get(state["form"], 5 * state["typical"] * search.weight.mean())
+    unit *= 1.6 ** random.uniform(-1, 1)  # no one temperature suits every shop
+    slice_steps, done = max(1, min(steps // 30, _SLICE // len(start.order))), 0
+    while (cooled := max(done / steps, pace())) < 1 and not budget.over:
+        state["temperature"] = unit * _HOT * (_COLD / _HOT) ** cooled
+        _take_steps(floor.arrays, search, plain, engine, slice_steps)
+        done += slice_steps
+        if state["best"] <= bound * (1 if state["form"] == COUNT else floor.scale):
+            break
+    return search.best_order
+
+
+def _new_search(floor: Floor, order: np.ndarray, random: np.random.Generator) -> Reordering:
     form, target, weight = goals_of(floor)
     state = np.zeros(1, _STATE)
     state["form"], state["pinned"], state["key"] = form, len(floor.pinned), random.integers(2**63)
     state["energy"] = state["best"] = math.inf
-    state["typical"] = max(1.0, arrays.options["time"][floor.quickest].mean())
-    state["tilt"], state["reach"] = X("TILT", 0.02), X("RREACH", 0.5) * len(arrays.machines)
-    scratch = np.zeros(len(order), np.int64), np.empty(len(order), np.int32), np.zeros(len(target), bool)
-    search = Reordering(order, order.copy(), *scratch, target.astype(float), weight, state)
-    unit = {LARGEST: state["typical"][0], COUNT: 1}.get(form, 5 * state["typical"][0] * weight.mean())
-    unit *= 1.6 ** random.uniform(-1, 1)
-    hot, cold = X("RHOT", 0.15), X("RCOLD", 0.03)
-    slice_steps, done = max(1, min(steps // 30, _SLICE // len(order))), 0
-    while (cooled := max(done / steps, pace())) < 1 and not budget.over:
-        state["temperature"] = unit * hot * (cold / hot) ** cooled
-        _take_steps(arrays, engine, search, slice_steps)
-        done += slice_steps
-        if state["best"] <= bound * (1 if form == COUNT else floor.scale):
-            break
-    return search.best_order
+    state["typical"] = max(1.0, floor.arrays.options["time"][floor.quickest].mean())
+    state["reach"] = 0.3 * len(floor.machine_names)
+    order, trial, best_order, carried = np.tile(order.astype(np.int32), (4, 1))
+    return Reordering(order, trial, best_order, carried, target.astype(float), weight, state)
+
+
+def _engine(floor: Floor, trial: Strategy) -> Engine:
+    assert floor.crews
+    arrays = floor.arrays
+    orders = orders_like(arrays, floor.crews, trial, np.empty((1, len(arrays.options))))
+    runs = blank_runs(floor.sizes, 1, 1, detailed=False)
+    return Engine(orders, mean_draws(floor), runs, new_desk(arrays), new_staff(arrays, floor.crews))
 
 
 @inlined
@@ -100,9 +101,10 @@ def _waits_for(arrays: Arrays, later: Row, earlier: Row) -> bool:
 
 
 @inlined
-def _carry(arrays: Arrays, search: Reordering, trial: np.ndarray, source: int, goal: int) -> None:
+def _carry(arrays: Arrays, search: Reordering, source: int, goal: int) -> None:
     """Carry the entry at `source` just past `goal`, with all between that is chained to it by routes and parts."""
-    step, count, staying = 1 if goal > source else -1, 1, source
+    trial, step = search.trial, 1 if goal > source else -1
+    count, staying = 1, source
     search.carried[0] = trial[source]
     for place in range(source + step, goal + step, step):
         option, chained = arrays.options[trial[place]], False
@@ -120,25 +122,26 @@ def _carry(arrays: Arrays, search: Reordering, trial: np.ndarray, source: int, g
 
 
 @inlined
-def _move(arrays: Arrays, search: Reordering, trial: np.ndarray) -> None:
-    state = search.state[0]
+def _move(arrays: Arrays, search: Reordering) -> None:
+    state, trial = search.state[0], search.trial
     source = state.pinned + int(chance(state) * (len(trial) - state.pinned))
-    option = arrays.options[trial[source]]
-    operation = arrays.operations[option.operation]
+    operation = arrays.operations[arrays.options[trial[source]].operation]
     if operation.stop - operation.first > 1 and chance(state) < 0.4:
         other = operation.first + int(chance(state) * (operation.stop - operation.first - 1))
         trial[source] = other + (other >= trial[source])
         if chance(state) < 0.5:
             return
     step = 1 if chance(state) < 0.5 else -1
-    goal = source + step * (1 + int(-state.reach * math.log(chance(state))))
-    if chance(state) < state.by_wait + 0.5:  # as far as its neighbour on the machine
-        goal = source + step
-        while state.pinned <= goal < len(trial) and arrays.options[trial[goal]].machine != option.machine:
+    goal = source + step
+    if chance(state) < 0.5:  # as far as its neighbour on the machine
+        machine = arrays.options[trial[source]].machine
+        while state.pinned <= goal < len(trial) and arrays.options[trial[goal]].machine != machine:
             goal += step
+    else:
+        goal += step * int(-state.reach * math.log(chance(state)))
     goal = min(max(goal, state.pinned), len(trial) - 1)
     if goal != source:
-        _carry(arrays, search, trial, source, goal)
+        _carry(arrays, search, source, goal)
 
 
 @inlined
@@ -149,7 +152,7 @@ def _value_and_energy(search: Reordering, completion: np.ndarray) -> tuple[float
         overrun = max(completion[job] - search.target[job], 0.0)
         if state.form == LARGEST:
             value = max(value, overrun)
-            tilt += state.tilt * overrun / len(completion)
+            tilt += 0.02 * overrun / len(completion)
         elif state.form == COUNT:
             value += overrun > 0
             tilt += overrun / (overrun + 2 * state.typical)
@@ -159,32 +162,44 @@ def _value_and_energy(search: Reordering, completion: np.ndarray) -> tuple[float
 
 
 @inlined
-def _adopt(arrays: Arrays, search: Reordering, trial: np.ndarray, records: np.ndarray) -> None:
+def _play_in_engine(arrays: Arrays, engine: Engine, trial: np.ndarray) -> bool:
+    priority = engine.orders.priority[0]
+    for option in range(len(priority)):
+        priority[option] = math.inf
     for place in range(len(trial)):
-        search.order[place] = trial[place]
+        priority[trial[place]] = place
+    engine.runs.outcome[0] = FINISHED
+    run_orders(arrays, engine.orders, engine.draws, engine.runs, engine.desk, engine.staff)
+    return engine.runs.outcome[0] == FINISHED
 
 
 @kernel
-def _take_steps(arrays: Arrays, engine: Engine, search: Reordering, steps: int) -> None:
-    state, trial, priority = search.state[0], engine.orders.lists[0], engine.orders.priority[0]
+def _take_steps(arrays: Arrays, search: Reordering, plain: PlainShop | None, engine: Engine | None, steps: int) -> None:
+    state, trial = search.state[0], search.trial
+    value = energy = math.inf
     for _ in range(steps):
         for place in range(len(trial)):
             trial[place] = search.order[place]
         if state.energy < math.inf:
-            _move(arrays, search, trial)
-        for option in range(len(priority)):
-            priority[option] = math.inf
-        for place in range(len(trial)):
-            priority[trial[place]] = place
-        engine.runs.outcome[0] = FINISHED
-        run_orders(arrays, engine.orders, engine.draws, engine.runs, engine.desk, engine.staff)
-        if engine.runs.outcome[0] != FINISHED:
-            continue
-        value, energy = _value_and_energy(search, engine.runs.completion[0, 0])
+            _move(arrays, search)
+        allowed = state.energy - state.temperature * math.log(chance(state))
+        if plain is not None:
+            longest = state.value + allowed - state.energy if state.energy < math.inf else math.inf
+            if not play(arrays, plain, trial, longest):
+                continue
+            value, energy = _value_and_energy(search, plain.completion)
+        if engine is not None:
+            if not _play_in_engine(arrays, engine, trial):
+                continue
+            value, energy = _value_and_energy(search, engine.runs.completion[0, 0])
         if value < state.best:
             state.best = value
             for place in range(len(trial)):
                 search.best_order[place] = trial[place]
-        if energy <= state.energy - state.temperature * math.log(chance(state)):
-            state.energy = energy
-            _adopt(arrays, search, trial, engine.runs.records[0])
+        if energy <= allowed:
+            state.energy, state.value = energy, value
+            kept = trial
+            if plain is not None:
+                kept = plain.as_started
+            for place in range(len(trial)):
+                search.order[place] = kept[place]

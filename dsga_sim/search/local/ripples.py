@@ -3,12 +3,11 @@
 A move sends a ripple through all later operations, and following it to the end is what makes large shops slow. But
 most moves are bad, and that shows early. Each operation has a *flow*: the weight of the late jobs whose critical
 paths run through it. No operation can shift less than its critical predecessor does, so the shifts seen so far,
-weighed by their flows, bound the change of the objective from below. A move is dropped as soon as that bound rules it
+weighed by their flows, bound the change of the objective from below. A move is dropped once that bound nearly rules it
 out. With shifts and outages the bound is only an estimate, in open time; a move that is kept is always exact.
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.local.graph import Graph, Node, graph_of, real_order, sort_by
 from dsga_sim.search.local.lanes import Lanes, end_in_hours, lanes_of, larger
-from dsga_sim.search.local.moves import apply, propose, undoing
+from dsga_sim.search.local.moves import apply, plan_moves
 from dsga_sim.search.local.sketch import sketch_of
 from dsga_sim.simulation.arrays import Arrays
 from dsga_sim.simulation.draws import mean_draws
@@ -37,16 +36,18 @@ _NODE = np.dtype(
     ]
 )
 _STATE = np.dtype(
-    [(name, "f8") for name in ("temperature", "value", "best", "reach", "typical_flow", "margin")]
-    + [(name, "i8") for name in ("place", "followed", "accepted")]
+    [(name, "f8") for name in ("temperature", "value", "best", "reach", "margin", "exchanges")]
+    + [(name, "i8") for name in ("place", "settled", "followed", "accepted")]
     + [("key", "u8")]
 )
 _SLICE = 5_000_000  # operations followed in one call, between looks at the clock
-X = lambda name, default: float(os.environ.get(name, default))
+# In temperatures, added to what the bound may reach. The true rise is mostly well above the bound, so it is negative.
+_MARGIN = -0.7
 
 
 class Ripples(NamedTuple):
     nodes: np.ndarray
+    moves: np.ndarray
     best_order: np.ndarray
     state: np.ndarray
 
@@ -56,32 +57,32 @@ def applies(floor: Floor) -> bool:
 
 
 def anneal_sum(
-    floor: Floor, feasible: np.ndarray, steps: int, bound: float, budget: Budget, random: np.random.Generator
+    floor: Floor,
+    feasible: np.ndarray,
+    steps: int,
+    temperatures: tuple[float, float],
+    bound: float,
+    budget: Budget,
+    random: np.random.Generator,
 ) -> np.ndarray:
-    """Cool over `steps` moves, or by the deadline, and give the best order met."""
+    """Cool over `steps` moves, or by the deadline, and give the best order met.
+
+    The first and last temperatures are in what it costs to delay a typical job by a typical operation.
+    """
     arrays, graph, pace = sketch_of(floor).arrays, graph_of(floor, feasible), budget.pace()
     lanes = lanes_of(floor, graph, mean_draws(floor))
     ripples = new_ripples(floor, graph, random)
     state = ripples.state[0]
     typical_time = max(1.0, floor.arrays.options["time"][floor.quickest].mean())
-    stretch = max(1.0, lanes.openings.stretch.mean())
-    # No one temperature suits every shop, so it varies from one search to the next.
-    unit = (
-        typical_time
-        * stretch
-        * ripples.nodes["weight"][graph.job_last].mean()
-        * X("SPREAD", 1.6) ** random.uniform(-1, 1)
-    )
-    hot, cold = X("HOT", 1.2), X("COLD", 0.22)
-    done = 0
+    typical_weight = ripples.nodes["weight"][graph.job_last].mean()
+    unit = typical_time * max(1.0, lanes.openings.stretch.mean()) * typical_weight
+    (hot, cold), done = temperatures, 0
     while (cooled := max(done / steps, pace())) < 1 and not budget.over:
         state["temperature"] = unit * hot * (cold / hot) ** cooled
-        done += take_steps(arrays, graph, lanes, ripples, max(1, steps // 30))
+        done += take_steps(arrays, graph, lanes, ripples, max(1, steps // 20))
         if state["best"] <= bound * floor.scale:
             break
         sort_by(graph, lanes.ends[:, 0])
-    if X("SAY", 0):
-        print(done, state, state["followed"] / max(1, done))
     return real_order(floor, ripples.best_order)
 
 
@@ -91,10 +92,9 @@ def new_ripples(floor: Floor, graph: Graph, random: np.random.Generator) -> Ripp
     weights = np.ones(len(floor.weights)) if by_flow_time else floor.weights * np.isfinite(floor.dues)
     targets = floor.arrays.jobs["release"] - floor.waited if by_flow_time else np.nan_to_num(floor.dues, posinf=0)
     nodes["weight"][graph.job_last], nodes["target"][graph.job_last] = weights, targets
-    state["best"], state["reach"], state["key"] = math.inf, X("REACH", 0.3), random.integers(2**63)
-    state["typical_flow"] = X("FLOW", 0.1)
-    state["margin"] = X("MARGIN", 0)
-    return Ripples(nodes, graph.option[graph.order].astype(np.int32), state)
+    state["best"], state["key"] = math.inf, random.integers(2**63)
+    state["reach"], state["exchanges"], state["margin"] = 0.3, 0.9, _MARGIN
+    return Ripples(nodes, np.empty((2, 4), Node), graph.option[graph.order].astype(np.int32), state)
 
 
 @inlined
@@ -184,57 +184,76 @@ def _take_stock(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples) ->
     return value
 
 
+@inlined
+def _hold_flows_from(graph: Graph, lanes: Lanes, ripples: Ripples, first: int) -> None:
+    state = ripples.state[0]
+    if first < state.settled:
+        _update_flows(graph, lanes, ripples, first, state.settled)
+        state.settled = first
+
+
+@inlined
+def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples, planned: int) -> None:
+    state, moves, count = ripples.state[0], ripples.moves, len(graph.order)
+    earliest = count
+    for index in range(planned):
+        for node in (moves[index, 0], moves[index, 3]):
+            if node < count:
+                earliest = min(earliest, whole(graph.position[node]))
+    _hold_flows_from(graph, lanes, ripples, earliest)
+
+    first, last, made = count, 0, 0
+    while made < planned:
+        own_first, own_last, _ = apply(arrays, graph, lanes, moves[made])
+        if own_first < 0:
+            break
+        new_follower, old_follower = graph.machine_after[moves[made, 0]], moves[made, 3]
+        first = min(first, own_first)
+        last = max(last, own_last, whole(max(graph.position[new_follower], graph.position[old_follower])))
+        made += 1
+    if made == planned:
+        allowed = -state.temperature * math.log(chance(state))
+        rise, stop = _follow(arrays, graph, lanes, ripples, first, last, allowed)
+        state.followed += stop - first
+        _settle(graph, lanes, ripples, first, stop, rise <= allowed)
+        if rise <= allowed:
+            state.value += rise
+            state.accepted += 1
+            state.settled = max(state.settled, stop)
+            return
+    for index in range(made - 1, -1, -1):
+        own_first, own_last, _ = apply(arrays, graph, lanes, moves[index])
+        if own_first < state.settled:  # operations whose flows do not hold may now stand among those that do
+            state.settled = max(state.settled, own_last + 1)
+
+
 @kernel
 def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples, steps: int) -> int:
     """Try up to `steps` moves, and say how many. Sweeps run from the last operation to the first, and flows hold from
     position `settled` on."""
     state, count, nodes = ripples.state[0], len(graph.order), ripples.nodes
-    state.value = _take_stock(arrays, graph, lanes, ripples)
-    settled, taken, followed, most_flow = count, 0, 0, 0.0
-    while taken < steps and followed < _SLICE:
+    state.value, state.settled = _take_stock(arrays, graph, lanes, ripples), count
+    taken, enough, most_flow = 0, state.followed + _SLICE, 0.0
+    while True:
         if state.value < state.best:
             state.best = state.value
             for index in range(count):
                 ripples.best_order[index] = graph.option[graph.order[index]]
+        if taken >= steps or state.followed >= enough:
+            return taken
         state.place -= 1
         if state.place < graph.pinned:
-            state.place = count - 1
+            state.place = count
             taken += 1
-        if state.place < settled:
-            _update_flows(graph, lanes, ripples, state.place, settled)
-            settled = state.place
+            continue
+        _hold_flows_from(graph, lanes, ripples, state.place)
         node = graph.order[Node(state.place)]
         most_flow = larger(most_flow, nodes[node].flow)
         waits = nodes[node].cause == graph.machine_before[node] and nodes[node].cause < count
-        choices = arrays.operations[node].stop - arrays.operations[node].first
-        if node >= graph.real or state.place < graph.pinned or not (waits or choices > 1 or lanes.setups):
-            continue
-        if chance(state) > 0.02 + nodes[node].flow / (state.typical_flow * most_flow + 1e-9):
-            continue
-        taken += 1
-        move = propose(arrays, graph, state, node, waits or choices == 1)
-        undo = undoing(graph, move[0])
-        earliest = whole(graph.position[move[0]])
-        if move[3] < count:
-            earliest = min(earliest, whole(graph.position[move[3]]))
-        if earliest < settled:
-            _update_flows(graph, lanes, ripples, earliest, settled)
-            settled = earliest
-        first, last, _ = apply(arrays, graph, lanes, move)
-        if first < 0:
-            continue
-        last = max(last, whole(max(graph.position[move[3]], graph.position[undo[3]])))
-        allowed = -state.temperature * math.log(chance(state))
-        rise, stop = _follow(arrays, graph, lanes, ripples, first, last, allowed)
-        followed += stop - first
-        _settle(graph, lanes, ripples, first, stop, rise <= allowed)
-        if rise <= allowed:
-            state.value += rise
-            state.accepted += 1
-            settled = max(settled, stop)
-        else:
-            undone_from, undone_to, _ = apply(arrays, graph, lanes, undo)
-            if undone_from < settled:  # operations whose flows do not hold may have come to stand among those that do
-                settled = max(settled, undone_to + 1)
-    state.followed += followed
-    return taken
+        has_alternatives = arrays.operations[node].stop - arrays.operations[node].first > 1
+        # An operation off the critical paths is moved now and then too, as it may come between two families.
+        is_drawn = chance(state) < 0.02 + nodes[node].flow / (most_flow + 1e-9)
+        if is_drawn and node < graph.real and (waits or has_alternatives or lanes.setups):
+            taken += 1
+            planned = plan_moves(arrays, graph, state, node, waits or not has_alternatives, ripples.moves)
+            _try_moves(arrays, graph, lanes, ripples, planned)

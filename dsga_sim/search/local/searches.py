@@ -10,7 +10,7 @@ from dsga_sim.search.budget import Budget
 from dsga_sim.search.dsga.descent import descend
 from dsga_sim.search.dsga.genetic import Solution
 from dsga_sim.search.fitness import Fitness
-from dsga_sim.search.local import ripples, tabu, windows
+from dsga_sim.search.local import plain_crews, ripples, tabu, windows
 from dsga_sim.search.local.annealing import anneal
 from dsga_sim.search.local.judging import wander
 from dsga_sim.search.local.priorities import climb
@@ -26,8 +26,8 @@ from dsga_sim.simulation.runs import Draws
 from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.strategy import SEQUENCE
 
-
 _MOVES = 280  # of an annealer, for each operation
+_LONG = 450  # operations
 
 
 class Improved(NamedTuple):
@@ -47,6 +47,7 @@ class LocalSearch:
 
     generations = 2  # of the inner GA beforehand. Beside a strong search it earns only a few (reports/ablation.md).
     stamina = 0.25  # how long the hybrid goes on without gain; quick searches get more iterations
+    shake = 1.0  # how far from the best start the other first seeds are
     job_shifts = 0.25  # the share of children that are a seed with one whole job moved
 
     def __post_init__(self) -> None:
@@ -62,7 +63,7 @@ class LocalSearch:
         if number < (len(starts) if self.floor.random else min(2, len(starts))):
             return starts[number if self.size < 1000 else 0]
         # Small shops gain from seeds far apart; large ones have no time to recover from a poor start.
-        return frozen(self.floor, shaken(self.floor, starts[0], min(1, (500 / self.size) ** 2), self.random))
+        return frozen(self.floor, shaken(self.floor, starts[0], min(X("SHAKE", self.shake), (500 / self.size) ** 2), self.random))
 
     def child(self, seeds: list[Seed]) -> np.ndarray:
         floor, random = self.floor, self.random
@@ -95,12 +96,9 @@ class LocalSearch:
     def _annealed(self, order: np.ndarray) -> np.ndarray:
         floor = self.floor
         feasible = order if self.fitness.like.mode == SEQUENCE else frozen(floor, self.fitness.strategy(order))
-        if ripples.applies(floor):
-            steps = self.size * min(int(X("MOVES", 280)), 10 * self.size)
-            return ripples.anneal_sum(floor, feasible, steps, self.bound, self.budget, self.random)
         lanes = 64 if floor.scenario.objective.risk == "mean" else 192  # few lanes fall in a tail
         sample = partial(self.fresh_draws, max(8, min(lanes, 500_000 // len(floor.arrays.options))))
-        steps = self.size * min(int(X("AMOVES", 280)), 10 * self.size)
+        steps = self.size * min(int(X("AMOVES", _MOVES)), 10 * self.size)
         return anneal(floor, feasible, steps, sample, self.bound, self.budget, self.random)
 
 
@@ -125,14 +123,26 @@ class Annealing(LocalSearch):
         return self._valued(self._annealed(order))
 
 
-class LongAnnealing(Annealing):
-    """For a shop so large that one annealing fills the budget: a child far from the best would never recover."""
+class Rippling(LocalSearch):
+    """Many short annealings, as the order of the jobs changes between them and hardly within one."""
 
     generations = 0
+    job_shifts = 0.5
 
     def improve(self, order: np.ndarray) -> Improved:
-        steps = self.size * int(_MOVES if self.budget.iterations else X("LMOVES", 3000))
-        return self._valued(ripples.anneal_sum(self.floor, order, steps, self.bound, self.budget, self.random))
+        spread = 1.6 ** self.random.uniform(-1, 1)  # no one temperature suits every shop
+        return self._rippled(order, min(int(X("MOVES", 80)), 10 * self.size), (X("HOT", 2) * spread, X("COLD", 0.4) * spread))
+
+    def _rippled(self, order: np.ndarray, moves: int, temperatures: tuple[float, float]) -> Improved:
+        steps = moves * self.size
+        return self._valued(ripples.anneal_sum(self.floor, order, steps, temperatures, self.bound, self.budget, self.random))
+
+
+class LongRippling(Rippling):
+    """For a shop so large that one annealing fills the budget: a child far from the best would never recover."""
+
+    def improve(self, order: np.ndarray) -> Improved:
+        return self._rippled(order, _MOVES if self.budget.iterations else 9000, (1, 0.1))
 
     def first_seed(self, starts: list[np.ndarray], number: int) -> np.ndarray:
         return starts[0]
@@ -145,8 +155,15 @@ class Reordering(LocalSearch):
     generations = 0  # a chromosome knows the machines' lists, but not who gets a member first
 
     def improve(self, order: np.ndarray) -> Improved:
-        start = self.fitness.strategy(in_route_order(self.floor, order))
-        steps = self.size * min(int(X("RMOVES", 200)), 20 * self.size)
+        order = in_route_order(self.floor, order)
+        # Where members are seldom short, a plan that is good without them is most of the way.
+        is_plain = self.fitness.like.mode == SEQUENCE and tabu.applies(self.floor, but_for_crews=True)
+        if is_plain and self.random.random() < 0.5:
+            order, _ = tabu.tabu_search(self.floor, order, 10 * self.size, self.bound, self.budget, self.random)
+            order = frozen(self.floor, self.fitness.strategy(order))
+        start = self.fitness.strategy(order)
+        moves = 150 if plain_crews.applies(self.floor, start) else 100
+        steps = self.size * min(moves, 20 * self.size)
         return self._valued(reorder(self.floor, start, steps, self.bound, self.budget, self.random))
 
 
@@ -220,6 +237,6 @@ def local_search_for(fitness: Fitness) -> type[LocalSearch]:
         return Reordering
     if not in_sequence or (floor.arrays.machines["uptime_law"] != NONE).any():
         return EstimateThenDescent
-    if ripples.applies(floor) and len(floor.steps) > X("LONG", 450):
-        return LongAnnealing
+    if ripples.applies(floor):
+        return Rippling if len(floor.steps) < _LONG else LongRippling
     return TabuSearch if tabu.applies(floor) else Annealing

@@ -18,15 +18,16 @@ from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.jit import inlined, kernel, whole
 
 _SLICE = 3_000_000  # operations times steps in one call, between looks at the clock
+_TENURE_SPREAD = 6
 _MOST_FLEXIBLE = 2500  # operations; beyond, the annealer's moves are cheaper
 
 
-def applies(floor: Floor) -> bool:
+def applies(floor: Floor, but_for_crews: bool = False) -> bool:
     arrays = floor.arrays
     stops = arrays.machines["closes"].any() or (arrays.machines["uptime_law"] != NONE).any()
     varies = floor.random or (arrays.jobs["delay_law"] != NONE).any()
     early_setups = arrays.early_setup and arrays.options["setup"].any()
-    if stops or varies or early_setups or floor.has_changeovers or floor.crews:
+    if stops or varies or early_setups or floor.has_changeovers or (floor.crews and not but_for_crews):
         return False
     return floor.scenario.objective.measure == "makespan" and not (floor.flexible and len(floor.steps) > _MOST_FLEXIBLE)
 
@@ -205,7 +206,7 @@ def _choose_move(graph: Graph, tabu: Tabu, first: int) -> None:
 def _make_move(graph: Graph, tabu: Tabu) -> tuple[int, int]:
     state = tabu.state[0]
     moved, passed = tabu.path[Node(state.source)], tabu.path[Node(state.target)]
-    until = state.step + state.tenure + below(state, state.spread)
+    until = state.step + state.tenure + below(state, _TENURE_SPREAD)
     if state.source < state.target:
         for index in range(state.source + 1, state.target + 1):
             tabu.until[_pair(tabu, moved, tabu.path[Node(index)])] = until

@@ -15,7 +15,7 @@ from dsga_sim.simulation.sampling import Row, chance
 X = lambda name, default: float(os.environ.get(name, default))
 _TABLE_BITS = 18
 _STATE = np.dtype(
-    [(name, "i8") for name in ("step", "best", "best_step", "tenure", "spread", "stride", "origin")]
+    [(name, "i8") for name in ("step", "best", "best_step", "tenure", "stride", "origin")]
     + [(name, "i8") for name in ("estimate", "ties", "source", "target", "refused")]  # the move chosen so far
     + [(name, "i8") for name in ("start", "stop", "job_exits", "exits")]  # the window of the order that may change
     + [("key", "u8")]
@@ -48,10 +48,6 @@ def new_tabu(floor: Floor, graph: Graph, random: np.random.Generator) -> Tabu:
     state = np.zeros(1, _STATE)
     state["best"], state["stride"], state["origin"] = NEVER, stride, floor.arrays.now
     state["tenure"] = 3 + min(10, len(floor.arrays.jobs) // len(sizes))
-    state["spread"] = 6
-    if floor.flexible:
-        state["tenure"] += int(X("TEN", 0))
-        state["spread"] = X("SPR", 6)
     state["key"] = random.integers(2**63)
     state["stop"] = count
     state["job_exits"] = state["exits"] = len(graph.job_last)

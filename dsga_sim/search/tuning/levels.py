@@ -3,12 +3,12 @@
 Scores are in natural logarithms, as ATC's index is: a difference of 1 outweighs a factor of e in weight or time.
 """
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from dsga_sim.search.local.tabu_state import X
+from dsga_sim.search.tuning.credit import Credit
 from dsga_sim.simulation.facts import Facts, open_time_until, option_facts
 from dsga_sim.simulation.floor import Floor
 
@@ -59,12 +59,6 @@ class Features:
         )
         self.columns -= self.columns.mean(axis=1, keepdims=True)
 
-    def on(self, floor: Floor) -> "Features":
-        """The same features, for the same work with other variability."""
-        features = copy.copy(self)
-        features.floor = floor
-        return features
-
     def _prices(self, facts: Facts) -> np.ndarray:
         """For each operation, how scarce its machines' time is: 1 on the busiest, and falling quickly."""
         arrays = self.floor.arrays
@@ -83,7 +77,7 @@ class Features:
 
     def first_numbers(self) -> np.ndarray:
         """Rows that stand for known rules: ATCS, weighted work left, most work left, and due dates."""
-        rules = [
+        rules: list[dict[int, float]] = [
             {WEIGHT: -1, TIME: 1},
             {WEIGHT: -1, TIME: 0.5, WORK_LEFT: 0.7},
             {TIME: 0.5, WORK_LEFT: 0.7, URGENCY: -4},
@@ -105,12 +99,21 @@ class Level:
     """A vector, and how it is nudged and read."""
 
     name: str
+    is_local = True  # each entry concerns one job, and so has `shares`
     point: np.ndarray
     nudge: tuple[float, float]  # its standard deviation, at the first step and the last
     rate: tuple[float, float]  # the step, as a share of the nudge
 
     def nudges(self, pairs: int, random: np.random.Generator) -> np.ndarray:
         return _noise((pairs, len(self.point)), random)
+
+    def shares(self, credit: Credit) -> np.ndarray:
+        """[entry, period]: whether an entry answers for that period's cost."""
+        raise NotImplementedError
+
+    @property
+    def here(self) -> Rankings:
+        return self.rankings(self.point[None])
 
     def rankings(self, points: np.ndarray) -> Rankings:
         raise NotImplementedError
@@ -123,11 +126,12 @@ def _noise(shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
 class Numbers(Level):
     """A live rule: a weighted sum of features, with slack and changeovers."""
 
-    name = "numbers"
+    name = "a rule's numbers"
+    is_local = False
+    nudge, rate = (0.25, 0.12), (1.5, 0.5)
 
     def __init__(self, features: Features, point: np.ndarray) -> None:
         self.features, self.point = features, point
-        self.nudge, self.rate = (X("N0", 0.25), X("N1", 0.12)), (X("NR0", 1.5), X("NR1", 0.5))
 
     def rankings(self, points: np.ndarray) -> Rankings:
         features = self.features
@@ -146,12 +150,15 @@ class Numbers(Level):
 class Jobs(Level):
     """The tuned rule, with an offset for each job."""
 
-    name = "jobs"
+    name = "jobs' offsets"
+    nudge, rate = (0.9, 0.55), (0.5, 0.25)
 
     def __init__(self, features: Features, rule: Rankings) -> None:
         self.jobs, self.rule = features.jobs, rule
         self.point = np.zeros(len(features.floor.arrays.jobs))
-        self.nudge, self.rate = (X("J0", 0.3), X("J1", 0.2)), (X("JR0", 0.6), X("JR1", 0.3))
+
+    def shares(self, credit: Credit) -> np.ndarray:
+        return credit.of_jobs
 
     def rankings(self, points: np.ndarray) -> Rankings:
         return self.rule._replace(priority=self.rule.priority + points.take(self.jobs, axis=1))
@@ -160,20 +167,24 @@ class Jobs(Level):
 class Operations(Level):
     """A plan: a fixed priority for each operation and, on unequal machines, its tolerance; last, the penalty."""
 
-    name = "operations"
+    name = "pull"
+    nudge, rate = (0.9, 0.4), (0.4, 0.1)
 
     def __init__(self, features: Features, start: Rankings) -> None:
         self.jobs, self.count = features.jobs, len(features.jobs)
         self.has_tolerance = start.tolerance is not None
         tolerance = [] if start.tolerance is None else np.clip(start.tolerance[0], -0.1, features.slowness.max() + 0.1)
         self.point = np.concatenate([start.priority[0], np.multiply(tolerance, 2), [np.log(start.penalty[0] + 0.01)]])
-        self.nudge, self.rate = (X("O0", 0.3), X("O1", 0.15)), (X("OR0", 0.5), X("OR1", 0.1))
 
     def nudges(self, pairs: int, random: np.random.Generator) -> np.ndarray:
         nudges = super().nudges(pairs, random)
-        nudges[:, : self.count] += X("WJ", 0.5) * _noise((pairs, self.jobs.max() + 1), random).take(self.jobs, axis=1)
+        nudges[:, : self.count] += 0.5 * _noise((pairs, self.jobs.max() + 1), random).take(self.jobs, axis=1)
         nudges[:, -1] /= 3
         return nudges
+
+    def shares(self, credit: Credit) -> np.ndarray:
+        own = credit.of_operations
+        return np.concatenate([own, own[: self.count * self.has_tolerance], np.ones_like(own[:1])])
 
     def rankings(self, points: np.ndarray) -> Rankings:
         tolerance = points[:, self.count : -1] / 2 if self.has_tolerance else None

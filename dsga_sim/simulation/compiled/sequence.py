@@ -6,7 +6,7 @@ import numpy as np
 
 from dsga_sim.simulation.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.compiled.machine import STATE, perform, reset, wait_after, write_usage
-from dsga_sim.simulation.jit import inlined, kernel
+from dsga_sim.simulation.jit import inlined, kernel, whole
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs
 from dsga_sim.simulation.sampling import Row
 
@@ -78,7 +78,7 @@ def _sort(arrays: Arrays, order: np.ndarray, scratch: _Scratch) -> bool:
             for link in range(job.first_user, job.stop_user):
                 found = _let_go(scratch, arrays.users[link], found)
         if successor[spec.operation] != NONE:
-            found = _let_go(scratch, np.int64(successor[spec.operation]), found)
+            found = _let_go(scratch, whole(successor[spec.operation]), found)
     return found == len(order)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from heapq import heappush
+from itertools import count
 from typing import Any
 
 import simpy
@@ -19,7 +20,7 @@ class Clock(simpy.Environment):
     def __init__(self, tick: int, ticks_per_unit: int) -> None:
         self._now = tick
         self._queue = []
-        self._eid = iter(range(2**62))
+        self._eid = count()
         self._active_proc = None
         self.ticks_per_unit = ticks_per_unit
 

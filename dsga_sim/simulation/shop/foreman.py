@@ -60,8 +60,8 @@ class Foreman:
         for call in calls:
             if not call.machine.is_available():
                 self.ring_at(call.machine.next_look())
-            elif member := call.crew.free_member():
-                member.join(call.machine)
+            elif free := call.crew.free_member():
+                free.join(call.machine)
                 call.answered.succeed()
                 continue
             self.calls.append(call)

@@ -1,0 +1,118 @@
+"""The sequence policy on a shop whose only complication is one crew that is always there, for the makespan: several
+times the engine's speed.
+
+Members are then alike, and work is never paused, so it is enough to count them. A play is given up as soon as a tail,
+or the crew's remaining work, shows that it must end too late.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.simulation.arrays import NONE, Arrays
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.jit import inlined
+from dsga_sim.simulation.strategy import SEQUENCE, Strategy
+
+_Index = np.uint32
+# An operation, known by its place in the order. The place after the last stands for none.
+_PLACE = np.dtype(
+    [("time", "i8"), ("tail", "i8"), ("end", "i8")]
+    + [(name, "u4") for name in ("next_step", "next_here", "waits_for", "job")]
+)
+
+
+class PlainShop(NamedTuple):
+    places: np.ndarray
+    later_in_job: np.ndarray
+    later_on_machine: np.ndarray
+    ready: np.ndarray
+    running: np.ndarray  # as many as the crew has members
+    as_started: np.ndarray  # the order, sorted by start: the same plan
+    completion: np.ndarray
+
+
+def applies(floor: Floor, like: Strategy) -> bool:
+    arrays, machines = floor.arrays, floor.arrays.machines
+    in_order = like.mode == SEQUENCE and like.staffing is None and not len(floor.pinned)
+    plain = arrays.chains and machines["plain"].all() and arrays.options["time"].all()
+    all_there = (arrays.jobs["release"] == arrays.now).all() and (arrays.jobs["delay_law"] == NONE).all()
+    one_crew = len(floor.scenario.staff.crews) == 1 and not floor.scenario.staff.calendars and not machines["runners"].any()
+    return bool(in_order and plain and all_there and one_crew and floor.scenario.objective.measure == "makespan")
+
+
+def plain_shop(floor: Floor) -> PlainShop:
+    jobs, operations, machines, members = floor.sizes
+    lists = (np.empty(size, _Index) for size in (jobs, machines, machines + 2, members))
+    return PlainShop(np.zeros(operations + 1, _PLACE), *lists, np.empty(operations, np.int32), floor.arrays.jobs["release"].copy())
+
+
+@inlined
+def _link(arrays: Arrays, shop: PlainShop, order: np.ndarray) -> tuple[int, int]:
+    """Give each place its successors and its tail. Gives the longest tail, and all the work."""
+    places, none = shop.places, _Index(len(order))
+    for job in range(len(shop.later_in_job)):
+        shop.later_in_job[job] = none
+    for machine in range(len(shop.later_on_machine)):
+        shop.later_on_machine[machine] = none
+    longest = work = 0
+    for index in range(len(order) - 1, -1, -1):
+        option, own = arrays.options[_Index(order[index])], places[_Index(index)]
+        own.time, own.job, own.waits_for = option.time, option.job, 0
+        own.next_step, own.next_here = shop.later_in_job[own.job], shop.later_on_machine[_Index(option.machine)]
+        shop.later_in_job[own.job] = shop.later_on_machine[_Index(option.machine)] = index
+        places[own.next_step].waits_for += 1
+        places[own.next_here].waits_for += 1
+        own.tail = own.time + max(places[own.next_step].tail, places[own.next_here].tail)
+        longest = max(longest, own.tail)
+        work += own.time
+    places[none].waits_for = 2**31
+    return longest, work
+
+
+@inlined
+def play(arrays: Arrays, shop: PlainShop, order: np.ndarray, limit: float) -> bool:
+    """Fill `completion` and `as_started`. Says False, and leaves them, once the makespan must be above the limit."""
+    places, ready, running, members = shop.places, shop.ready, shop.running, len(shop.running)
+    now = arrays.now
+    longest, work = _link(arrays, shop, order)
+    if now + longest > limit:
+        return False
+    spare = (limit - now) * members - work  # that members may be idle
+    waiting = busy = started = 0
+    for first in shop.later_on_machine:
+        ready[_Index(waiting)] = first
+        waiting += places[first].waits_for == 0
+    while waiting or busy:
+        while waiting and busy < members:
+            best = 0
+            for index in range(1, waiting):
+                best = index if ready[_Index(index)] < ready[_Index(best)] else best
+            place = ready[_Index(best)]
+            waiting -= 1
+            ready[_Index(best)] = ready[_Index(waiting)]
+            if now + places[place].tail > limit:
+                return False
+            places[place].end = shop.completion[places[place].job] = now + places[place].time
+            running[_Index(busy)], shop.as_started[_Index(started)] = place, order[place]
+            busy += 1
+            started += 1
+        soonest = places[running[0]].end
+        for index in range(1, busy):
+            soonest = min(soonest, places[running[_Index(index)]].end)
+        spare -= (soonest - now) * (members - busy)
+        if spare < 0:
+            return False
+        now, still = soonest, 0
+        for index in range(busy):
+            place = running[_Index(index)]
+            running[_Index(still)] = place
+            if places[place].end > now:
+                still += 1
+                continue
+            for following in (places[place].next_step, places[place].next_here):
+                places[following].waits_for -= 1
+                ready[_Index(waiting)] = following
+                waiting += places[following].waits_for == 0
+        busy = still
+    return True

@@ -1,0 +1,108 @@
+"""SimPy in worker processes."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import dsga_sim
+from dsga_sim.model.errors import InputError, InputWarning
+from dsga_sim.simulation.shop import processes
+from examples.shared_crane import WithCrane
+from tests.shops import ROOT, SCENARIOS
+
+MANY = {"rule": "SPT", "replications": 1_000_000, "workers": 2}  # so that the workers are reached
+
+
+@pytest.fixture
+def only_in_workers(monkeypatch):
+    """Workers start at once, and the first run waits until they are ready."""
+
+    def start_and_wait(self, layout):
+        start(self, layout)
+        while self._ready < self._cores and self._cores > 1:
+            time.sleep(0.01)
+
+    start = processes.Processes._start_workers
+    monkeypatch.setattr(processes, "_WORTH_WORKERS", -1)
+    monkeypatch.setattr(processes.Processes, "_start_workers", start_and_wait)
+
+
+def workers_of(pid):
+    return [child for child in psutil.Process(pid).children() if "popen_loky" in " ".join(child.cmdline())]
+
+
+@pytest.mark.parametrize(
+    ("target", "options"),
+    [
+        (SCENARIOS / "la01_everything.toml", {"method": "paper", "parameters": dsga_sim.Parameters(generations=1, sample=3, best_few=3)}),
+        ("ft06", {"model": WithCrane, "policy": "sequence", "parameters": dsga_sim.Parameters(sample=2)}),
+    ],
+)
+def test_the_same_results_for_any_number_of_workers(only_in_workers, target, options):
+    one, two = (dsga_sim.solve(target, iterations=1, seed=1, replications=60, workers=n, **options) for n in (1, 2))
+    assert (one.plan, one.objective, one.counts, one.machines) == (two.plan, two.objective, two.counts, two.machines)
+    assert workers_of(os.getpid()) == []
+
+
+def test_a_worker_that_dies_is_an_error_and_leaves_none_behind(only_in_workers):
+    parent = os.getpid()
+
+    class Dying(WithCrane):
+        def after_work(self, step, machine):
+            if os.getpid() != parent:
+                os._exit(1)
+
+    with pytest.raises(InputError, match="a worker process ended"):
+        dsga_sim.simulate("ft06", model=Dying, **MANY)
+    assert workers_of(parent) == []
+
+
+def test_an_exception_in_a_worker_is_the_users_own(only_in_workers):
+    class Rare(dsga_sim.SimpyShop):
+        def travel(self, step):
+            if self.random(str(step)).random() < 1e-4:
+                raise KeyError("dropped")
+
+    with pytest.raises(KeyError, match="dropped"):
+        dsga_sim.simulate("ft06", model=Rare, seed=1, **MANY)
+    assert workers_of(os.getpid()) == []
+
+
+def test_a_model_that_cannot_be_sent_runs_on_one_core(only_in_workers):
+    class Tied(WithCrane):
+        log = (line for line in ())
+
+    with pytest.warns(InputWarning, match="runs on one core"):
+        assert dsga_sim.simulate("ft06", model=Tied, **MANY | {"replications": 50}).feasible
+
+
+SCRIPT = """
+import dsga_sim
+print("once", flush=True)
+class Drawing(dsga_sim.SimpyShop):
+    def travel(self, step):
+        self.random(str(step))
+result = dsga_sim.solve("la01", model=Drawing, time_limit=600, workers=2, replications=10)
+print("interrupted", result.interrupted)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals to a process group")
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL if hasattr(signal, "SIGKILL") else None])
+def test_a_script_with_no_main_guard_leaves_no_worker_when_it_is_stopped(write, how):
+    script = write("script.py", SCRIPT)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, script], env=os.environ | {"PYTHONPATH": str(ROOT)}, start_new_session=True, **pipes) as user:
+        while len(workers := workers_of(user.pid)) < 2:
+            assert user.poll() is None, user.stderr.read()
+            time.sleep(0.05)
+        (os.killpg if how == signal.SIGINT else os.kill)(user.pid, how)
+        printed, complaints = user.communicate(timeout=120)
+    assert printed == ("once\ninterrupted True\n" if how == signal.SIGINT else "once\n")
+    assert "Traceback" not in complaints
+    assert [each for each in psutil.wait_procs(workers, 1)[1] if each.status() != psutil.STATUS_ZOMBIE] == []

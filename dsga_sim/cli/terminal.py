@@ -14,11 +14,14 @@ from rich.text import Text
 from dsga_sim.formats.output import json_text
 from dsga_sim.model.errors import printable
 from dsga_sim.report.answers import Outcome, answer
-from dsga_sim.report.tables import Table, brief_measure, provenance, tables
+from dsga_sim.report.plan_tables import brief_measure
+from dsga_sim.report.tables import Table, provenance, tables
 from dsga_sim.simulation.jit import on_first_compile
 from dsga_sim.study.simulating import Simulation
 
 _SCREEN = 23
+_FEWEST_ROWS = 5  # of a plan's table, even if the screen is full
+_ENDLESS = 1_000_000  # columns
 
 
 def say(*lines: str, style: str = "") -> None:
@@ -27,17 +30,17 @@ def say(*lines: str, style: str = "") -> None:
 
 
 def show_table(table: Table, most: int | None = None) -> None:
+    """No cell is cut or folded: a table that is wider than the terminal runs over."""
+    is_cut = most is not None and len(table.rows) > most
+    rows = table.rows[: most - 1] if is_cut and most else table.rows
     grid = Grid(box=None, pad_edge=False, header_style="bold")
     for index, header in enumerate(table.headers):
-        grid.add_column(
-            Text(printable(header)), justify="right" if index else "left", no_wrap=True, max_width=None if index else 26
-        )
-    cut = most is not None and len(table.rows) > most
-    for row in table.rows[: most - 1 if cut and most else None]:
+        grid.add_column(Text(printable(header)), justify="right" if index else "left", no_wrap=True)
+    for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
-    Console().print(grid)
-    if cut:
-        say(f"... and {len(table.rows) - grid.row_count:,} more, which --json and --report have")
+    Console(width=_ENDLESS).print(grid)
+    if is_cut:
+        say(f"... and {len(table.rows) - len(rows):,} more, which --json and --report have")
 
 
 def announce_compiling() -> None:
@@ -95,7 +98,7 @@ def deliver(
     used = sum(len(Text(line).wrap(console, console.width)) for line in (first, *rest, *closing)) + 3
     for table in tables(outcome):
         # A study's table is its result, so it is shown whole.
-        if table.in_terminal and (not isinstance(outcome, Simulation) or _SCREEN - used >= 2):
-            show_table(table, _SCREEN - used if isinstance(outcome, Simulation) else None)
+        if table.in_terminal:
+            show_table(table, max(_FEWEST_ROWS, _SCREEN - used) if isinstance(outcome, Simulation) else None)
             say("")
     say(*closing)

@@ -10,6 +10,7 @@ from dsga_sim.formats import columns
 from dsga_sim.formats.cells import name_of
 from dsga_sim.formats.context import Context
 from dsga_sim.formats.headers import header_row
+from dsga_sim.formats.labels import Article
 from dsga_sim.formats.output import as_text_cell, from_text_cell
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.sheets import Sheet
@@ -33,6 +34,7 @@ ORDER_FIELDS = ("product", "job", *JOB_FIELDS, "quantity", "parent", *_PROGRESS_
 class Jobs(NamedTuple):
     shop: Shop
     products: dict[str, str]  # of the jobs, unless the table gives them families
+    articles: dict[str, Article]
 
 
 def jobs_of_table(table: Table, options: ReadOptions, machines: Collection[str], has_machines: bool = True) -> Jobs:
@@ -43,7 +45,7 @@ def jobs_of_table(table: Table, options: ReadOptions, machines: Collection[str],
     maker = JobMaker(table, table, options.time_per)
     jobs = [job for name, routing in routings.items() if (job := maker.job(Order(name, {}), routing))]
     maker.give_account()
-    return _finished(jobs, [(table, _rows_of(routings))])
+    return _finished(jobs, maker, [(table, _rows_of(routings))])
 
 
 def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
@@ -68,7 +70,7 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
     spare = [row.number for name, routing in routings.items() if name not in made for row in routing.rows]
     table.account.leave_rows(table.sheet, spare, "routings that no open order needs")
     maker.give_account()
-    return _finished(jobs, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
+    return _finished(jobs, maker, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
 
 
 def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
@@ -95,7 +97,7 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
     ]
     table.account.assume_of_rows(table.sheet, overruled, "an order's due date, weight and family win over its steps'")
     maker.give_account()
-    return _finished(jobs, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))])
+    return _finished(jobs, maker, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))])
 
 
 def names_orders(headers: Mapping[str, str]) -> bool:
@@ -169,7 +171,7 @@ def _order(orders: Table, name: str, row: Row, needs_quantity: bool) -> Order:
     return Order(name, job_values(orders, name, [row]), quantity, made_at(orders, row, has_quantity))
 
 
-def _finished(jobs: list[Job], tables: Sequence[tuple[Table, Mapping[str, Sequence[Row]]]]) -> Jobs:
+def _finished(jobs: list[Job], maker: JobMaker, tables: Sequence[tuple[Table, Mapping[str, Sequence[Row]]]]) -> Jobs:
     """`tables` has each table with the rows of each order in it."""
     names = {name for _, rows in tables for name in rows}
     products = {}
@@ -184,7 +186,10 @@ def _finished(jobs: list[Job], tables: Sequence[tuple[Table, Mapping[str, Sequen
     if not jobs:
         raise InputError("every step is finished or cancelled, so there is nothing to plan; add open orders")
     has_families = any("family" in table.column for table, _ in tables)
-    return Jobs(Shop(tuple(jobs)), {} if has_families else products)
+    articles = dict(maker.articles)
+    for name in (job.name for job in jobs if job.name in products):
+        articles[name] = articles.get(name, Article())._replace(product=products[name])
+    return Jobs(Shop(tuple(jobs)), {} if has_families else products, articles)
 
 
 def _require_work(table: Table, jobs: Sequence[Job]) -> None:

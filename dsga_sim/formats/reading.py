@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AliasChoices, BeforeValidator, Field
 
+from dsga_sim.formats.labels import Article
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.objectives import Measure
@@ -86,3 +87,4 @@ class Reading:
     # What a benchmark file's reader wants the user warned of.
     left_out: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+    articles: dict[str, Article] = field(default_factory=dict)

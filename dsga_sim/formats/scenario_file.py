@@ -12,6 +12,7 @@ from dsga_sim.formats.benchmark_text import read_benchmark
 from dsga_sim.formats.inline_jobs import InlineJob
 from dsga_sim.formats.instances import instances
 from dsga_sim.formats.intake import read_shop, read_tables, recognise
+from dsga_sim.formats.labels import articles_of, with_articles
 from dsga_sim.formats.reading import JOINED, Reading, ReadOptions, parse_options
 from dsga_sim.formats.sheets import TableSource, name_of_source, sheets_of
 from dsga_sim.formats.structured import parse_toml, toml_section
@@ -70,7 +71,8 @@ def load_with_notes(
     clock = {key: value for key, value in (("time_unit", time_unit), ("start", start)) if value is not None}
     if isinstance(target, Scenario):
         if (settings := _with_aims(target.settings, given)) != target.settings:
-            target = Scenario(target.written_shop, settings, target.name, target.published)
+            aimed = Scenario(target.written_shop, settings, target.name, target.published)
+            target = with_articles(aimed, articles_of(target))
         return target, Reading(target.shop, "scenario")
     settings = _with_aims(parse(Settings, clock), given)
     if isinstance(target, Shop):
@@ -182,7 +184,7 @@ def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | 
     if not settings.start and all(isinstance(release, datetime) for release in releases):
         implied["start"] = min(releases)
         reading.notes.append(f"time zero is the first release, {implied['start']}")
-    return Scenario(reading.shop, settings.model_copy(update=implied), name, bounds)
+    return with_articles(Scenario(reading.shop, settings.model_copy(update=implied), name, bounds), reading.articles)
 
 
 def settings_text(settings: Settings) -> str:

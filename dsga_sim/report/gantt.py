@@ -1,72 +1,170 @@
 """The Gantt chart of one run."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import cycle
+from statistics import median
 from typing import Any
 
 import altair as alt
 
-from dsga_sim.model.errors import printable
+from dsga_sim.formats.labels import Labels, labels_of
+from dsga_sim.model.calendar import Span, merged
+from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.report import style
+from dsga_sim.report.gantt_rows import Rows
 from dsga_sim.report.phrases import moment
+from dsga_sim.report.time_line import TimeLine
 from dsga_sim.study.trace import Interval
 
-_MOST_LABELS = 3000
-_MOST_OUTLINES = 1500  # beyond this a bar may be thinner than a pixel, and is outlined in its own colour
-_MARKS = {"closed": style.PALE, "setup": style.GREY, "repair": "#B2182B", "critical path": style.INK}
-_IS_WORK = "(datum.kind == 'working' || datum.kind == 'reported')"
+_MOST_LABELS = 6000
+_BARS_IN_VIEW = 36  # of middling length, side by side, when the chart opens on the days ahead
+_THINNEST_OUTLINED = 4  # pixels; thinner bars are outlined in their own colour, so that they stay visible
+_WORK = ("working", "reported", "attending")
+_BLOCKS = {
+    "closed": style.PALE,
+    "off duty": style.PALE,
+    "setup": style.GREY,
+    "repair": "#B2182B",
+    "held": "#5E3C99",
+    "blocked": "#7F3B08",
+}
+_LINES = {"wait": style.BLUE, "travel": style.GREEN}  # which hold no machine
+_CRITICAL = {"critical path": style.INK}
 _LABEL_FITS = "scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(datum.job) + 3"
 
 
-def gantt(scenario: Scenario, intervals: Sequence[Interval], title: str, until: float, now: float = 0) -> style.Chart:
-    clock, machines = scenario.clock, scenario.shop.machines
-    height = style.rows_height(len(machines)) * (1.4 if len(machines) < 20 else 1)
-    kinds = {each.kind for each in intervals} | {"critical path"}
-    marks = style.colours("kind", {kind: shade for kind, shade in _MARKS.items() if kind in kinds})
-    picked = alt.selection_point(name="picked", fields=["job"], on="click")
-    faded = alt.when(picked).then(alt.value(1)).otherwise(alt.value(0.15))
-    tooltip = [alt.Tooltip(f"{field}:N", title=field.capitalize()) for field in ("what", "machine", "when")]
-    placed = alt.Chart().encode(style.time_axis(clock, "start"), style.rows_axis(machines, "machine", "Machine"))
-    spans, layers = placed.encode(x2="end", tooltip=tooltip), []
+def gantt(
+    scenario: Scenario, intervals: Sequence[Interval], title: str, until: float, now: float = 0, whole: bool = True
+) -> style.Chart:
+    """Unless it is to be shown `whole`, a long run opens on the days ahead."""
+    first = min(0, now, *(each.start for each in intervals))
+    last = max(until or 1, now, *(each.end for each in intervals))
+    line = TimeLine(scenario.clock, _shop_closures(scenario, intervals), first, last)
+    rows, labels = Rows(scenario, intervals), labels_of(scenario)
+    bars = [_bar(each, row, line, labels) for each in intervals for row in rows.of(each)]
+    usual_bar = median([bar["end"] - bar["start"] for bar in bars if bar["kind"] == "working"] or [0])
+    everything = line.place(first), line.place(last)
+    view = everything if whole else _days_ahead(everything, line.place(now), usual_bar)
 
-    if kinds & {"closed", "setup", "repair"}:
-        layers.append(spans.transform_filter(f"!{_IS_WORK}").mark_rect(clip=True).encode(color=marks))
-    work = spans.transform_filter(_IS_WORK).mark_rect(clip=True, strokeWidth=0.6, cursor="pointer")
+    height = style.rows_height(len(rows.names)) * (1.4 if len(rows.names) < 12 else 1)
+    half_row = 0.425 * height / len(rows.names)
+    kinds = {each.kind for each in intervals} | _CRITICAL.keys()
+    palette = {kind: shade for kind, shade in (_BLOCKS | _LINES | _CRITICAL).items() if kind in kinds}
+    marks = style.colours("kind", palette)
+    picked = alt.selection_point(name="picked", fields=["job"], on="click")
     zoom = alt.selection_interval(name="zoom", bind="scales", encodings=["x"])
-    layers.append(work.encode(**_job_colours(scenario, len(intervals)), opacity=faded).add_params(picked, zoom))
+    faded = alt.when(picked).then(alt.value(1)).otherwise(alt.value(0.15))
+    across, down = line.axis(view), style.rows_axis(rows.names, "row", None)
+    placed = alt.Chart().encode(across, down)
+    tooltip = [
+        alt.Tooltip("what:N", title="What"),
+        alt.Tooltip("row:N", title="Where"),
+        alt.Tooltip("when:N", title="When"),
+    ]
+    spans = placed.encode(x2="end", tooltip=tooltip)
+
+    layers = _group_lines(rows, down, half_row)
+    if not kinds.isdisjoint(_BLOCKS):
+        layers.append(spans.transform_filter(_among(_BLOCKS)).mark_rect(clip=True).encode(color=marks))
+    work = spans.transform_filter(_among(_WORK)).mark_rect(clip=True, strokeWidth=0.6, cursor="pointer")
+    is_thin = usual_bar * style.WIDTH < _THINNEST_OUTLINED * (view[1] - view[0])
+    layers.append(work.encode(**_job_colours(scenario, is_thin), opacity=faded).add_params(picked, zoom))
+    if not kinds.isdisjoint(_LINES):
+        overline = spans.transform_filter(_among(_LINES)).mark_rule(clip=True, strokeWidth=2.5, yOffset=1.5 - half_row)
+        layers.append(overline.encode(color=marks, opacity=faded))
     if any(each.critical for each in intervals):
         critical = spans.transform_filter("datum.critical").transform_calculate(kind="'critical path'")
-        underline = 0.425 * height / len(machines) - 1.5
-        layers.append(critical.mark_rule(clip=True, strokeWidth=3, yOffset=underline, aria=False).encode(color=marks))
-    if len(intervals) <= _MOST_LABELS:
-        labels = placed.transform_filter(_IS_WORK).mark_text(clip=True, align="left", dx=2, fontSize=10, aria=False)
+        underline = critical.mark_rule(clip=True, strokeWidth=2.5, yOffset=half_row - 1.5, aria=False)
+        layers.append(underline.encode(color=marks))
+    if sum(bar["kind"] in _WORK for bar in bars) <= _MOST_LABELS:
+        names = placed.transform_filter(_among(_WORK)).mark_text(clip=True, align="left", dx=2, fontSize=10, aria=False)
         text = alt.when(_LABEL_FITS).then(alt.Text("job:N")).otherwise(alt.value(""))
-        layers.append(labels.encode(text=text, opacity=faded))
-    # Unseen lines at both ends give the nominal run and a bad day one scale.
-    ends = [{"start": style.on_axis(clock, time), "seen": int(0 < time == now)} for time in (0, now, until or 1)]
-    lines = style.base(ends).mark_rule(strokeDash=[5, 3], clip=True, aria=False)
-    layers.append(lines.encode(style.time_axis(clock, "start"), alt.StrokeOpacity("seen:Q", scale=None)))
+        layers.append(names.encode(text=text, opacity=faded))
+    if now:
+        present = style.base([{"start": line.place(now)}]).mark_rule(strokeDash=[5, 3], clip=True, aria=False)
+        layers.append(present.encode(across))
 
-    notes = ["Colours tell jobs apart, and repeat."] * (len(scenario.shop.jobs) > len(style.JOB_COLOURS))
-    notes += ["The dashed line is now."] * bool(now)
-    data = style.base([_row(scenario, each) for each in intervals]).data
-    return style.finished(alt.layer(*layers, data=data), title, height, " ".join(notes))
+    notes = {
+        "Colours tell jobs apart, and repeat.": len(scenario.shop.jobs) > len(style.JOB_COLOURS),
+        "The dashed line is now.": now,
+        "The last rows show what each member attends.": scenario.staff.crews,
+        f"The work goes on until {moment(scenario.clock, last)}.": view[1] < everything[1],
+    }
+    subtitle = " ".join(note for note, applies in notes.items() if applies)
+    return style.finished(alt.layer(*layers, data=style.base(bars).data), title, height, subtitle)
 
 
-def _row(scenario: Scenario, each: Interval) -> dict[str, Any]:
-    clock = scenario.clock
+def _among(kinds: Any) -> alt.FieldOneOfPredicate:
+    return alt.FieldOneOfPredicate(field="kind", oneOf=list(kinds))
+
+
+def _shop_closures(scenario: Scenario, intervals: Sequence[Interval]) -> Sequence[Span]:
+    """When no machine in the house can work, since it is closed or all who could run it are off duty."""
+    staff = scenario.staff
+    away: dict[tuple[str, str], list[Span]] = {}
+    for each in intervals:
+        if each.kind in ("closed", "off duty"):
+            away.setdefault((each.kind, each.machine), []).append((each.start, each.end))
+    off_duty = {
+        crew: _common([away.get(("off duty", name), []) for name in names]) for crew, names in staff.crews.items()
+    }
+    stopped = [
+        merged([*away.get(("closed", machine), ()), *off_duty.get(staff.runners.get(machine, ""), ())])
+        for machine in scenario.shop.machines
+        if machine not in scenario.unlimited
+    ]
+    return _common(list(set(stopped)))
+
+
+def _common(lists: Sequence[Sequence[Span]]) -> Sequence[Span]:
+    """The time that lies in a span of every list."""
+    changes = Counter(start for spans in lists for start, _ in spans)
+    changes.subtract(end for spans in lists for _, end in spans)
+    found, depth, since = [], 0, 0.0
+    for time in sorted(changes):
+        if depth == len(lists):
+            found.append((since, time))
+        depth += changes[time]
+        since = time
+    return merged(found)
+
+
+def _days_ahead(everything: Span, now: float, usual_bar: float) -> Span:
+    first, last = everything
+    width = _BARS_IN_VIEW * usual_bar
+    if not width or last - first < 1.5 * width:
+        return everything
+    begins = max(first, min(now - 0.1 * width, last - width))
+    return begins, begins + width
+
+
+def _group_lines(rows: Rows, down: alt.Y, half_row: float) -> list[alt.Chart]:
+    if len(rows.groups) in (1, len(rows.names)):
+        return []
+    tops = style.base([{"row": group[0]} for group in rows.groups[1:]])
+    return [tops.mark_rule(color="#BBBBBB", yOffset=-half_row / 0.85, aria=False).encode(down)]
+
+
+def _bar(each: Interval, row: str, line: TimeLine, labels: Labels) -> dict[str, Any]:
+    what = each.kind
+    if each.job and each.step:
+        step = Step(each.job, each.step)
+        name = f"{each.job} operation {labels.operation(step)}" if each.job in labels.operations else str(step)
+        what = f"{name}: {each.kind}"
     return each._asdict() | {
-        "what": f"{each.job} step {each.step}: {each.kind}" if each.job else each.kind,
-        "when": f"{moment(clock, each.start)} to {moment(clock, each.end)}",
-        "start": style.on_axis(clock, each.start),
-        "end": style.on_axis(clock, each.end),
+        "row": row,
+        "what": what,
+        "when": f"{moment(line.clock, each.start)} to {moment(line.clock, each.end)}",
+        "start": line.place(each.start),
+        "end": line.place(each.end),
     }
 
 
-def _job_colours(scenario: Scenario, bars: int) -> dict[str, Any]:
-    palette = dict(zip((printable(job.name) for job in scenario.shop.jobs), cycle(style.JOB_COLOURS), strict=False))
+def _job_colours(scenario: Scenario, is_thin: bool) -> dict[str, Any]:
+    palette = dict(zip((style.label(job.name) for job in scenario.shop.jobs), cycle(style.JOB_COLOURS), strict=False))
     scale = alt.Scale(domain=list(palette), range=list(palette.values()))
     legend = alt.Legend(title=None, columns=6, symbolOpacity=1) if len(palette) <= len(style.JOB_COLOURS) else None
-    outline = alt.value("white") if bars <= _MOST_OUTLINES else alt.Stroke("job:N", scale=scale, legend=None)
+    outline = alt.Stroke("job:N", scale=scale, legend=None) if is_thin else alt.value("white")
     return {"fill": alt.Fill("job:N", scale=scale, legend=legend), "stroke": outline}

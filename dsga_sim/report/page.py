@@ -22,7 +22,7 @@ from dsga_sim.study.solving import Result
 from dsga_sim.version import __version__
 
 _MOST_SVG_ROWS = 20_000  # beyond this a canvas draws the chart
-_MOST_OPEN_ROWS = 40  # a longer table is folded
+_MOST_OPEN_ROWS = 40  # a longer table is folded, unless it leads
 
 
 def charts(outcome: Outcome) -> dict[str, Chart]:
@@ -64,6 +64,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
             "size": ", ".join(counted(*each) for each in size),
             "settings": settings_text(scenario.settings),
         }
+    evidence = [table for table in tables(outcome) if table.on_page]
     page = template.render(
         **facts,
         answer=sentences,
@@ -71,7 +72,8 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
             {"name": name, "spec": spec, "renderer": "svg" if _size(spec) <= _MOST_SVG_ROWS else "canvas"}
             for name, spec in specs.items()
         ],
-        tables=tables(outcome),
+        leading=[table for table in evidence if table.leads],
+        tables=[table for table in evidence if not table.leads],
         most_open_rows=_MOST_OPEN_ROWS,
         provenance=provenance(outcome),
         searched=isinstance(outcome, Result | Benchmark) or getattr(outcome, "solved", False),

@@ -1,10 +1,11 @@
 """Numbers, times and objectives in words."""
 
 import math
+from collections.abc import Sequence
 
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import counted as counted
-from dsga_sim.model.settings import Objective
+from dsga_sim.model.settings import SECONDS, Objective
 
 MEASURE_NAMES = {
     "makespan": "makespan",
@@ -14,6 +15,7 @@ MEASURE_NAMES = {
     "flow_time": "total flow time",
     "custom": "custom fitness",
 }
+_WITHOUT_UNIT = ("tardy_jobs", "custom")
 
 
 def number(value: float | None) -> str:
@@ -23,15 +25,28 @@ def number(value: float | None) -> str:
     if not math.isfinite(value):
         return "?"
     if value == round(value, 3 if abs(value) < 100 else 0):
-        return f"{value:.3f}".rstrip("0").rstrip(".")
-    return f"{value:.{min(9, max(1 if abs(value) < 1000 else 0, 3 - math.floor(math.log10(abs(value)))))}f}"
+        return f"{value:,.3f}".rstrip("0").rstrip(".")
+    decimals = 3 - math.floor(math.log10(abs(value)))
+    return f"{value:,.{min(9, max(0, decimals))}f}"
+
+
+def some(texts: Sequence[str], most: int) -> str:
+    rest = f", and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
 
 
 def exact(value: float) -> str:
-    return f"{value:.12g}"
+    return f"{value:,.12g}"
+
+
+def unit_of(measure: str, clock: Clock) -> str:
+    """As it follows a figure, with its space."""
+    return f" {clock.unit}" if clock.unit and measure not in _WITHOUT_UNIT else ""
 
 
 def interval(low: float, high: float) -> str:
+    if math.isinf(high):
+        return f"from {number(low)}" if 0 < low < math.inf else "not known"
     return f"{number(low)} to {number(high)}"
 
 
@@ -39,7 +54,10 @@ def percent(share: float | None) -> str:
     """Never 0% or 100% for what only comes near."""
     if share is None:
         return "-"
-    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    share = round(share, 9)
+    if 0 < share < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def moment(clock: Clock, time: float | None, short: bool = False) -> str:
@@ -47,7 +65,17 @@ def moment(clock: Clock, time: float | None, short: bool = False) -> str:
         return number(time)
     if clock.start:
         return f"{clock.date(time):%a %d %b %H:%M}" if short else f"{clock.date(time):%a %Y-%m-%d %H:%M}"
-    return number(time) if short or not clock.unit else f"{number(time)} {clock.unit}"
+    return number(time) if short else f"{number(time)}{unit_of('makespan', clock)}"
+
+
+def duration(clock: Clock, time: float) -> str:
+    """On a calendar, in the unit that a person would choose."""
+    if not (clock.start and clock.unit):
+        return moment(clock, time)
+    hours = time * SECONDS[clock.unit] / 3600
+    if abs(hours) < 2:
+        return f"{hours * 60:.0f} min"
+    return f"{hours:.1f} h" if abs(hours) < 48 else f"{hours / 24:,.1f} days"
 
 
 def objective_name(objective: Objective, random: bool = True) -> str:
@@ -63,4 +91,9 @@ def objective_name(objective: Objective, random: bool = True) -> str:
 
 def with_unit(label: str, measure: str, clock: Clock) -> str:
     label = label[0].upper() + label[1:]
-    return label if measure in ("tardy_jobs", "custom") else f"{label} ({clock.unit or 'time units'})"
+    return label if measure in _WITHOUT_UNIT else f"{label} ({clock.unit or 'time units'})"
+
+
+def headed(label: str, measure: str, clock: Clock) -> str:
+    """A column's header, with the unit of its figures if they have one."""
+    return with_unit(label, measure, clock) if clock.unit else label

@@ -7,27 +7,48 @@ import numpy as np
 
 from dsga_sim.model.shop import natural_order
 from dsga_sim.report import style
-from dsga_sim.report.answers import at_risk, baseline_name
 from dsga_sim.report.gantt import gantt
-from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, with_unit
+from dsga_sim.report.loads import groups, resources
+from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, unit_of, with_unit
+from dsga_sim.report.plan_answers import at_risk, baseline_name
 from dsga_sim.report.study_charts import differences, distribution
 from dsga_sim.report.style import Chart
 from dsga_sim.study.outlook import PROMISE_LEVEL, JobOutlook
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
+from dsga_sim.study.translating import policy_of
 
 _MOST_JOBS = 45
 _MOST_SIGHTINGS = 1500
 
 
-def nominal_gantt(result: Simulation, until: float | None = None) -> Chart:
-    disturbed = result.random or result.scenario.failures or result.scenario.delays
-    title = "The plan, at mean times and with no breakdowns or delays" if disturbed else "The schedule"
-    return gantt(result.scenario, result.trace(), title, until or result.makespan, _now(result))
+def nominal_gantt(result: Simulation, whole: bool = True) -> Chart:
+    title = "The schedule"
+    if result.model:
+        title = f"One run in {result.model}, with the times that its hooks took in that run"
+    elif result.random or result.scenario.failures or result.scenario.delays:
+        title = "The plan, at mean times and with no breakdowns, rework or delays"
+    return gantt(result.scenario, result.trace(), title, result.makespan, _now(result), whole)
 
 
 def _now(result: Simulation) -> float:
     return result.plan.progress.now if result.plan.progress else 0
+
+
+def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
+    scenario, measure = result.scenario, result.scenario.objective.measure
+    if not result.random:
+        yield "gantt", nominal_gantt(result, whole=False)
+        if scenario.failures or scenario.delays:
+            title, until = "With breakdowns and delays", result.statistics["makespan"].mean
+            yield "disturbed", gantt(scenario, result.trace(0), title, until, _now(result), whole=False)
+        return
+    outcomes = result.samples[measure]
+    bad = int(np.lexsort((result.samples["makespan"], outcomes))[int(0.95 * (len(outcomes) - 1))])
+    yield "gantt", nominal_gantt(result, whole=False)
+    value = number(float(outcomes[bad])) + unit_of(measure, scenario.clock)
+    title = f"A bad day: only 1 run in 20 is worse ({MEASURE_NAMES[measure]} {value}, replication {bad})"
+    yield "bad_day", gantt(scenario, result.trace(bad), title, result.makespan, _now(result), whole=False)
 
 
 def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
@@ -35,44 +56,24 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
     if not result.feasible:
         return
     scenario, measure = result.scenario, result.scenario.objective.measure
-    if result.random:
-        outcomes = result.samples[measure]
-        bad = int(np.lexsort((result.samples["makespan"], outcomes))[int(0.95 * (len(outcomes) - 1))])
-        until = max(result.makespan, float(result.samples["makespan"][bad]))
-        yield "gantt", nominal_gantt(result, until if until < 1.4 * result.makespan else None)  # one scale, if legible
-        title = (
-            f"A bad day: only 1 run in 20 is worse ({MEASURE_NAMES[measure]} {number(float(outcomes[bad]))}, "
-            f"replication {bad})"
-        )
-        yield "bad_day", gantt(scenario, result.trace(bad), title, until, _now(result))
-    else:
-        yield "gantt", nominal_gantt(result)
-        if scenario.failures or scenario.delays:
-            yield (
-                "disturbed",
-                gantt(
-                    scenario,
-                    result.trace(0),
-                    "With breakdowns and delays",
-                    result.statistics["makespan"].mean,
-                    _now(result),
-                ),
-            )
+    yield from _gantts(result)
     if result.random or scenario.has_due_dates:
         yield "completions", _completions(result)
     baselines = result.baselines if isinstance(result, Result) else []
     if result.random:
         if scenario.has_due_dates:
             yield "on_time", _on_time(result)
-        rivals = (
-            {baseline_name(each): result.baseline_samples[each.name] for each in baselines}
-            if isinstance(result, Result)
-            else {}
+        samples = result.baseline_samples if isinstance(result, Result) else {}
+        rivals = {baseline_name(each): samples[each.name] for each in baselines}
+        yield (
+            "distribution",
+            distribution(scenario, {f"this plan, under {policy_of(result.plan)}": result.samples[measure]} | rivals),
         )
-        yield "distribution", distribution(scenario, {"this plan": result.samples[measure]} | rivals)
         if baselines:
             gains = [(baseline_name(each), each.gain, each.ci_low, each.ci_high) for each in baselines]
             yield "gains", differences(scenario, gains, "This plan's gain over its baselines", "gain in")
+    if any(each.load is not None for each in groups(result)):
+        yield "loads", _loads(result)
     yield "utilisation", _utilisation(result)
     yield "criticality", _criticality(result)
     if isinstance(result, Result) and len(result.history) > 2:
@@ -147,66 +148,55 @@ def _on_time(result: Simulation) -> Chart:
     )
 
 
+def _loads(result: Simulation) -> Chart:
+    limited = [each for each in groups(result) if each.load is not None]
+    rows = [{"name": each.label, "kind": each.kind, "load": each.load, "label": each.busyness} for each in limited]
+    load = alt.X("load:Q", title="Share of open hours", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%"))
+    chart = style.base(rows).encode(load, style.rows_axis([each.label for each in limited], "name", None))
+    bars = chart.mark_bar().encode(style.colours("kind", {"centre": style.BLUE, "crew": style.GREEN}, legend=False))
+    return style.finished(
+        bars + chart.mark_text(align="left", dx=3).encode(text="label:N"),
+        "The load of each work centre and crew",
+        style.rows_height(len(rows)),
+        "Setups and runs, until all work is done.",
+    )
+
+
 def _utilisation(result: Simulation) -> Chart:
-    palette = {
-        "working": style.BLUE,
-        "setup": style.ORANGE,
-        "under repair": style.VERMILION,
-        "idle": style.PALE,
-        "closed": style.GREY,
-    }
+    palette = {"working": style.BLUE, "setup": style.ORANGE, "under repair": style.VERMILION, "idle": style.PALE}
+    machines = [each for each in result.machines if each.machine not in result.scenario.unlimited]
     rows = [
         {"machine": each.machine, "kind": kind, "place": place, "share": share}
-        for each in result.machines
-        for place, (kind, share) in enumerate(
-            zip(palette, (each.working, each.setup, each.down - each.closed, each.idle, each.closed), strict=True)
-        )
+        for each in machines
+        for place, (kind, share) in enumerate(zip(palette, each.of_open_hours, strict=True))
         if share > 1e-9
     ]
-    chart = (
-        style.base(rows)
-        .mark_bar()
-        .encode(
-            alt.X(
-                "share:Q",
-                title="Share of the time until all work is done",
-                scale=alt.Scale(domain=[0, 1]),
-                axis=alt.Axis(format="%"),
-            ),
-            style.rows_axis(result.scenario.shop.machines, "machine", "Machine"),
-            style.colours(
-                "kind", {kind: shade for kind, shade in palette.items() if any(row["kind"] == kind for row in rows)}
-            ),
-            order="place:Q",
-            tooltip=["machine:N", "kind:N", alt.Tooltip("share:Q", format=".1%")],
-        )
+    kinds = {row["kind"] for row in rows}
+    title = "Share of its open hours until all work is done"
+    chart = style.base(rows).mark_bar()
+    chart = chart.encode(
+        alt.X("share:Q", title=title, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%")),
+        style.rows_axis([each.machine for each in machines], "machine", "Machine"),
+        style.colours("kind", {kind: shade for kind, shade in palette.items() if kind in kinds}),
+        order="place:Q",
+        tooltip=["machine:N", "kind:N", alt.Tooltip("share:Q", format=".1%")],
     )
-    return style.finished(chart, "How each machine spends its time", style.rows_height(len(result.machines)))
+    return style.finished(chart, "How each machine spends its time", style.rows_height(len(machines)))
 
 
 def _criticality(result: Simulation) -> Chart:
-    machines = [each for each in result.machines if each.critical_share or len(result.machines) <= 20]
+    causes = sorted(resources(result), key=lambda each: -each.critical_share)
+    causes = [each for each in causes if each.critical_share or len(causes) <= 20]
     rows = [
-        {
-            "machine": each.machine,
-            "share": each.critical_share,
-            "label": f"in {percent(each.critical)} of runs" if result.random else percent(each.critical_share),
-        }
-        for each in machines
+        {"name": each.label, "share": each.critical_share, "label": percent(each.critical_share)} for each in causes
     ]
     share = alt.X("share:Q", title="Share of the time on critical paths", axis=alt.Axis(format="%"))
-    chart = style.base(rows).encode(
-        share,
-        style.rows_axis([each.machine for each in machines], "machine", "Machine"),
-        tooltip=["machine:N", "label:N"],
-    )
+    chart = style.base(rows).encode(share, style.rows_axis([each.label for each in causes], "name", None))
     layers = chart.mark_bar(color=style.BLUE) + chart.mark_text(align="left", dx=3).encode(text="label:N")
-    return style.finished(
-        layers,
-        "Which machines hold the plan up",
-        style.rows_height(len(rows)),
-        "A delay on a critical path worsens the objective.",
-    )
+    subtitle = "A delay on a critical path worsens the objective."
+    if result.crews:
+        subtitle += " A crew's share is the time spent waiting for it."
+    return style.finished(layers, "What holds the plan up", style.rows_height(len(rows)), subtitle)
 
 
 def _convergence(result: Result) -> Chart:

@@ -18,6 +18,11 @@ SERIES = [BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, INK, GREY]
 # Paul Tol's light palette and four more, on which dark labels can be read.
 JOB_COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00"]
 JOB_COLOURS += [PURPLE, ORANGE, "#B0A0E8", "#CCEECC"]
+# Vega looks names up in plain JavaScript objects, which already have these.
+_IN_EVERY_OBJECT = {
+    *("constructor", "hasOwnProperty", "isPrototypeOf", "propertyIsEnumerable", "toLocaleString", "toString"),
+    *("valueOf", "__proto__", "__defineGetter__", "__defineSetter__", "__lookupGetter__", "__lookupSetter__"),
+}
 
 
 def base(rows: Sequence[dict[str, Any]]) -> alt.Chart:
@@ -31,7 +36,14 @@ def base(rows: Sequence[dict[str, Any]]) -> alt.Chart:
 def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if abs(value) < float("inf") else None
-    return printable(value) if isinstance(value, str) and not value.isprintable() else value
+    return label(value) if isinstance(value, str) else value
+
+
+def label(name: str) -> str:
+    """A name as a chart can hold it."""
+    if name in _IN_EVERY_OBJECT:
+        return name + " "
+    return name if name.isprintable() else printable(name)
 
 
 def finished(chart: Any, title: str, height: float, subtitle: str = "") -> Chart:
@@ -42,17 +54,17 @@ def finished(chart: Any, title: str, height: float, subtitle: str = "") -> Chart
         chart.properties(title=heading, width=WIDTH, height=height)
         .configure(font="Helvetica, Arial, DejaVu Sans, sans-serif", background="white")
         .configure_axis(
-            labelFontSize=11, titleFontSize=12, titleFontWeight="normal", gridColor="#EEEEEE", labelLimit=220
+            labelFontSize=11, titleFontSize=12, titleFontWeight="normal", gridColor="#EEEEEE", labelLimit=300
         )
         .configure_axisQuantitative(tickCount=8)
-        .configure_legend(orient="bottom", labelFontSize=11, labelLimit=260)
+        .configure_legend(orient="bottom", labelFontSize=11, labelLimit=320)
         .configure_view(stroke=None)
     )
 
 
 def rows_axis(names: Sequence[str], field: str, title: str | None) -> alt.Y:
     """One row a name, in the order given."""
-    scale = alt.Scale(domain=[printable(name) for name in names], paddingInner=0.15, paddingOuter=0.1)
+    scale = alt.Scale(domain=[label(name) for name in names], paddingInner=0.15, paddingOuter=0.1)
     return alt.Y(
         f"{field}:N", title=title, scale=scale, axis=alt.Axis(labelOverlap=len(names) > 90, ticks=False, labelPadding=6)
     )
@@ -63,7 +75,7 @@ def rows_height(count: int) -> float:
 
 
 def colours(field: str, palette: dict[str, str], legend: bool = True) -> alt.Color:
-    scale = alt.Scale(domain=[printable(name) for name in palette], range=list(palette.values()))
+    scale = alt.Scale(domain=[label(name) for name in palette], range=list(palette.values()))
     return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=None, symbolOpacity=1) if legend else None)
 
 

@@ -10,7 +10,7 @@ from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Crew
 from dsga_sim.model.shop import Job
-from dsga_sim.report.phrases import counted, exact, moment, objective_name, percent
+from dsga_sim.report.phrases import counted, exact, moment, objective_name, percent, unit_of
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.simulation.floor import Floor
 
@@ -68,9 +68,12 @@ def in_words(facts: Understood) -> list[str]:
     if details := _details_in_all(scenario):
         lines.append(f"Steps with more to them: {details}")
     lines.append(f"Variability and stops: {_variability(scenario) or 'none'}")
-    bound = f"lower bound {exact(facts.lower_bound)}" + " at mean times" * facts.random
+    bound = ""
+    if facts.lower_bound:  # one of 0 says nothing
+        unit = unit_of(scenario.objective.measure, scenario.clock)
+        bound = f"; lower bound {exact(facts.lower_bound)}{unit}" + " at mean times" * facts.random
     known = f"; best known {scenario.best_known}" if scenario.best_known else ""
-    return [*lines, f"Objective: {objective_name(scenario.objective, facts.random)}; {bound}{known}"]
+    return [*lines, f"Objective: {objective_name(scenario.objective, facts.random)}{bound}{known}"]
 
 
 def _centre(scenario: Scenario, name: str) -> str:

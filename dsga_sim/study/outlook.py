@@ -45,6 +45,17 @@ class MachineOutlook(NamedTuple):
     critical_share: float  # its share of the time on critical paths
     drift: float  # how far its operations start from their planned times, on average
 
+    @property
+    def of_open_hours(self) -> tuple[float, ...]:
+        """Working, setup, repair and idle, as shares of the time that it is open."""
+        shares = self.working, self.setup, self.down - self.closed, self.idle
+        return tuple(share / (1 - self.closed) if self.closed < 1 else 0.0 for share in shares)
+
+    @property
+    def load(self) -> float:
+        """Setups and work, as a share of its open hours."""
+        return round(sum(self.of_open_hours[:2]), 12)
+
 
 class CentreOutlook(NamedTuple):
     centre: str

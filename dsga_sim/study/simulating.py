@@ -26,6 +26,7 @@ from dsga_sim.study.translating import deadlocks, plan_of, strategy_of
 from dsga_sim.version import __version__
 
 _MOST_OPERATIONS = 2 * 10**9  # simulated in pursuit of a precision: about a minute
+_MOST_ALIKE = 100_000  # replications, while all have given the same value
 
 
 class ObjectiveValue(NamedTuple):
@@ -68,7 +69,7 @@ class Simulation:
     def trace(self, replication: int | None = None) -> list[Interval]:
         """What each machine did in one replication (counted from 0) or in the nominal run, as SimPy plays it."""
         if not self._run:
-            raise InputError("a plan that deadlocks has no trace; mend its order, or use the dispatch policy")
+            raise InputError(f"a plan that deadlocks has no trace; {way_out(self.model is not None)}")
         floor, strategy, nominal = self._run
         if replication is None:
             return nominal.intervals()
@@ -85,13 +86,17 @@ class Simulation:
             "makespan": self.makespan,
             "statistics": {name: asdict(summary) for name, summary in self.statistics.items()},
             "drift": self.drift._asdict() if self.drift else None,
-            "jobs": [_given(job) for job in self.jobs],
-            "machines": [machine._asdict() for machine in self.machines],
+            "jobs": [_given(job._asdict()) for job in self.jobs],
+            "machines": self._machine_figures(),
             "centres": [centre._asdict() for centre in self.centres],
             "crews": [crew._asdict() for crew in self.crews],
             "own_model": self.model is not None,
             "notes": self.notes,
         }
+
+    def _machine_figures(self) -> list[dict[str, Any]]:
+        unlimited = self.scenario.unlimited
+        return [each._asdict() | {"load": None if each.machine in unlimited else each.load} for each in self.machines]
 
     def to_dict(self) -> dict[str, Any]:
         pull = {"pull": {"changeover_penalty": self.plan.pull.changeover_penalty}} if self.plan.pull else {}
@@ -106,11 +111,11 @@ class Simulation:
                 ("measure", name, figure, getattr(summary, figure), *ends) for figure, ends in summary.intervals.items()
             ]
         found += [("plan", "starts", "drift", *self.drift)] if self.drift else []
-        subjects: dict[str, list[Any]] = {
-            "job": self.jobs,
-            "machine": self.machines,
-            "centre": self.centres,
-            "crew": self.crews,
+        subjects = {
+            "job": [each._asdict() for each in self.jobs],
+            "machine": self._machine_figures(),
+            "centre": [each._asdict() for each in self.centres],
+            "crew": [each._asdict() for each in self.crews],
         }
         for about, outlooks in subjects.items():
             for values in map(_given, outlooks):
@@ -124,8 +129,13 @@ class Simulation:
         save_rows(path, self.rows(), self.to_dict())
 
 
-def _given(figures: Any) -> dict[str, Any]:
-    return {key: value for key, value in figures._asdict().items() if value is not None}
+def way_out(has_model: bool) -> str:
+    """Of a deadlock. Dispatch never deadlocks in the built-in shop, but it may in a user's model."""
+    return "make a plan for the model with solve --model" if has_model else "mend its order, or use the dispatch policy"
+
+
+def _given(figures: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in figures.items() if value is not None}
 
 
 def simulate(
@@ -207,17 +217,22 @@ def _infeasible(sampled: Replications, reason: str) -> Simulation:
 
 def _to_precision(sampled: Replications, precision: float | None) -> tuple[Estimate, list[str]]:
     floor, objective = sampled.floor, sampled.floor.scenario.objective
-    most = min(
-        MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(floor.steps)) // (1 if sampled.engine == "compiled" else 300)
-    )
+    slowness = 1 if sampled.engine == "compiled" else 300
+    most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(floor.steps)) // slowness)
     while True:
-        estimate = risk_estimate(sampled[objective.measure], objective, floor.random)
-        wanted = (precision or 0) * abs(estimate.value)
-        if not precision or not floor.random or (estimate.half_width <= wanted and sampled.count >= 100):
+        values = sampled[objective.measure]
+        estimate = risk_estimate(values, objective, floor.random)
+        if not precision or not floor.random:
             return estimate, []
+        # A sample without any spread has an interval of no width, but may only have missed something rare.
+        all_alike = values.min() == values.max()
+        wanted = 0 if all_alike else precision * abs(estimate.value)
+        if not all_alike and estimate.half_width <= wanted and sampled.count >= 100:
+            return estimate, []
+        missed = f"the precision of {100 * precision:g}% was not reached in {sampled.count:,} replications"
+        if all_alike and sampled.count >= min(most // 10, _MOST_ALIKE):
+            return estimate, [f"{missed}: all gave {values[0]:g}, so something rarer may have been missed"]
         if sampled.count >= most:
-            return estimate, [
-                f"the precision of {precision:.3%} was not reached in {sampled.count:,} replications, the limit"
-            ]
+            return estimate, [f"{missed}, the limit"]
         growth = 1.05 * (estimate.half_width / wanted) ** 2 if wanted else 10
         sampled.extend_to(min(most, max(100, math.ceil(sampled.count * min(10, max(1.1, growth))))))

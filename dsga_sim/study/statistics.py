@@ -71,7 +71,8 @@ def quantile_estimate(values: np.ndarray, level: float) -> Estimate:
 
 def cvar_estimate(values: np.ndarray, level: float) -> Estimate:
     estimate = mean_estimate(tail_scores(values, level))
-    return estimate if len(values) * (1 - level) >= 5 else estimate._replace(ci_low=-math.inf, ci_high=math.inf)
+    in_tail = round(len(values) * (1 - level), 6)
+    return estimate if in_tail >= 5 else estimate._replace(ci_low=-math.inf, ci_high=math.inf)
 
 
 def std_estimate(values: np.ndarray) -> Estimate:

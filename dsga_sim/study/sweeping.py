@@ -20,7 +20,7 @@ from dsga_sim.study import inputs
 from dsga_sim.study.campaign import OnRun, Row, run_campaign
 from dsga_sim.study.identity import content_of
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.simulating import Simulation, simulate
+from dsga_sim.study.simulating import Simulation, simulate, way_out
 from dsga_sim.study.solving import SearchOptions, search_floor
 from dsga_sim.study.sources import calmer_floors
 from dsga_sim.study.statistics import paired_difference, risk_estimate
@@ -148,7 +148,7 @@ def _run(
     elif (result := search_floor(Floor(scenario, model=options.model), options, seed)).interrupted:
         raise KeyboardInterrupt
     if not result.feasible:
-        raise InputError(f"{result.notes[0]}; mend the plan's order, or use the dispatch policy")
+        raise InputError(f"{result.notes[0]}; {way_out(options.model is not None)}")
     summary = result.statistics[scenario.objective.measure]
     figures = {"policy": policy_of(result.plan), "measure": result.objective.measure, "risk": result.objective.risk}
     figures |= {name: getattr(result.objective, name) for name in ("value", "ci_low", "ci_high")}

@@ -148,7 +148,7 @@ class Layout:
 
     def _reading(self, jobs: Jobs, layout: str) -> Reading:
         self._products = jobs.products
-        return Reading(jobs.shop, layout)
+        return Reading(jobs.shop, layout, articles=jobs.articles)
 
     def _read_pair(self, sheets: Sequence[Sheet]) -> Reading:
         reading, used = matrices.read_pair(sheets, self._context)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from dsga_sim.formats.labels import Article
 from dsga_sim.formats.shop_tables.routings import Routing, Step, Way
 from dsga_sim.formats.shop_tables.work_left import NOTHING_MADE, Made
 from dsga_sim.formats.table import Table
@@ -32,6 +33,7 @@ class JobMaker:
         self._multiplied_unasked = False
         self._all_made: list[int] = []
         self._without_quantity: list[int] = []
+        self.articles: dict[str, Article] = {}  # of the orders that have a quantity
 
     def job(self, order: Order, routing: Routing) -> Job | None:
         """None if no work is left."""
@@ -48,6 +50,9 @@ class JobMaker:
         if not steps:
             return None
         self._operations += len(steps)
+        if quantity is not None:
+            pieces = tuple(_pieces_left(step, order, step.ways[0].quantity or quantity) for step in steps)
+            self.articles[order.name] = Article(None, quantity, pieces)
         values = routing.values | dict(order.values)
         if routing.values.get("release", values.get("release")) != values.get("release") and steps[0].release is None:
             steps[0] = steps[0]._replace(release=routing.values["release"])  # both dates hold
@@ -59,12 +64,9 @@ class JobMaker:
     def _option(self, way: Way, step: Step, order: Order, of_job: float | None) -> Option | None:
         stated = of_job if way.quantity is None else way.quantity
         quantity = 1 if stated is None else stated
-        left = quantity
-        for made in (step.made, order.made):
-            if made != NOTHING_MADE:
-                left = min(left, made.left_of(quantity))
-                if not left:
-                    return None
+        left = _pieces_left(step, order, quantity)
+        if not left and not step.made == order.made == NOTHING_MADE:
+            return None
         per: Per | None = self._time_per or way.per
         if per == "order":
             return self._scaled(way, left / quantity if quantity else 1)
@@ -96,6 +98,10 @@ class JobMaker:
                 f"run times are multiplied by the quantity in {shown(self._quantities.header('quantity'))}; "
                 "confirm that with --time-per piece, or give --time-per order"
             )
+
+
+def _pieces_left(step: Step, order: Order, quantity: float) -> float:
+    return min(quantity, step.made.left_of(quantity), order.made.left_of(quantity))
 
 
 def _details(step: Step, is_numbered: bool) -> StepDetails:

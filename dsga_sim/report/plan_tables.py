@@ -1,0 +1,120 @@
+"""A plan's evidence as tables of text. The most telling rows come first, as the terminal may show only those."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from dsga_sim.formats.labels import Article, articles_of
+from dsga_sim.report.loads import groups
+from dsga_sim.report.phrases import MEASURE_NAMES, duration, headed, interval, moment, number, percent, unit_of
+from dsga_sim.report.plan_answers import at_risk
+from dsga_sim.study.simulating import Simulation
+
+# A column's values, and what makes text of each.
+Column = tuple[Sequence[Any], Callable[[Any], str]]
+_OF_A_SAMPLE = ("std", "p50", "p90", "p95", "cvar")
+
+
+class Table(NamedTuple):
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    in_terminal: bool = True
+    on_page: bool = True
+    leads: bool = False  # it stands at the top of the page, and can be searched
+    keys: Sequence[Sequence[object]] = ()  # the values behind the rows, by which the page sorts them
+
+
+def table_of(title: str, columns: Mapping[str, Column], **placing: bool) -> Table:
+    texts = [list(map(text, values)) for values, text in columns.values()]
+    keys = list(zip(*(values for values, _ in columns.values()), strict=True))
+    return Table(title, list(columns), list(zip(*texts, strict=True)), keys=keys, **placing)
+
+
+def plan_tables(result: Simulation) -> list[Table]:
+    dated = result.scenario.has_due_dates
+    orders = _orders(result)
+    brief = {header: column for header, column in orders.items() if header not in ("Product", "Quantity", "Margin")}
+    found = [
+        table_of("Orders", brief, in_terminal=dated, on_page=False),
+        table_of("Orders", orders, in_terminal=False, leads=True),
+    ]
+    if groups(result):
+        found.append(_groups(result))
+    found.append(_machines(result)._replace(in_terminal=not dated))
+    if result.random:
+        found.append(_measures(result))
+    return found
+
+
+def time_column(result: Simulation, header: str, times: Sequence[float | None]) -> dict[str, Column]:
+    clock = result.scenario.clock
+    header = header if clock.start else headed(header, "makespan", clock)
+    return {header: (times, lambda time: moment(clock, time, short=True))}
+
+
+def on_time(result: Simulation, chance: float | None) -> str:
+    if result.random or chance is None:
+        return percent(chance)
+    return "yes" if chance else "no"
+
+
+def _orders(result: Simulation) -> dict[str, Column]:
+    clock, risky = result.scenario.clock, {job.job: job for job in at_risk(result)}
+    jobs = [*risky.values(), *sorted((job for job in result.jobs if job.job not in risky), key=lambda job: job.p50)]
+    articles = [articles_of(result.scenario).get(job.job, Article()) for job in jobs]
+    columns: dict[str, Column] = {"Order": ([job.job for job in jobs], str)}
+    if any(each.product for each in articles):
+        columns["Product"] = [each.product or "-" for each in articles], str
+    if any(each.quantity for each in articles):
+        columns["Quantity"] = [each.quantity for each in articles], number
+    columns |= time_column(result, "Median" if result.random else "Done", [job.p50 for job in jobs])
+    if result.random:
+        columns |= time_column(result, "Promise (90%)", [job.promise for job in jobs])
+    if result.scenario.has_due_dates:
+        columns |= time_column(result, "Due", [job.due for job in jobs])
+        margins = [None if job.due is None else job.due - job.promise for job in jobs]
+        columns["Margin"] = margins, lambda margin: "-" if margin is None else duration(clock, margin)
+        columns["On time"] = [job.on_time for job in jobs], lambda chance: on_time(result, chance)
+    return columns
+
+
+def _groups(result: Simulation) -> Table:
+    rows = [
+        [each.name, each.kind, number(each.size), each.busyness, percent(each.critical_share)]
+        for each in groups(result)
+    ]
+    headers = ["Name", "Kind", "Size", "Load", "Of critical path"]
+    return Table("Work centres and crews", headers, rows, in_terminal=False)
+
+
+def _machines(result: Simulation) -> Table:
+    limited = (each for each in result.machines if each.machine not in result.scenario.unlimited)
+    machines = sorted(limited, key=lambda each: -each.critical_share)
+    columns: dict[str, Column] = {"Machine": ([each.machine for each in machines], str)}
+    columns["Load"] = [each.load for each in machines], percent
+    for place, header in enumerate(("Setup", "Repair", "Idle"), 1):
+        columns[header] = [each.of_open_hours[place] for each in machines], percent
+    columns["Of critical path"] = [each.critical_share for each in machines], percent
+    if result.random:
+        columns["Critical in"] = [each.critical for each in machines], percent
+        columns[headed("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], number
+    return table_of("Machines, in their open hours", columns)
+
+
+def _measures(result: Simulation) -> Table:
+    rows = []
+    for name, summary in result.statistics.items():
+        figures = [(summary.mean, summary.ci_low, summary.ci_high)]
+        figures += [(getattr(summary, figure), *summary.intervals[figure]) for figure in _OF_A_SAMPLE]
+        cells = (f"{number(value)} ({interval(low, high)})" for value, low, high in figures)
+        rows.append([headed(MEASURE_NAMES[name].capitalize(), name, result.scenario.clock), *cells])
+    headers = ["Measure", "Mean", "Spread (sd)", "Median", "90%", "95%", f"CVaR {100 * result.objective.level:g}%"]
+    return Table("Measures, with 95% intervals", headers, rows, in_terminal=False)
+
+
+def brief_measure(result: Simulation) -> str:
+    """The objective's measure on one line, for the terminal."""
+    name = result.scenario.objective.measure
+    unit = unit_of(name, result.scenario.clock)
+    figures = ", ".join(f"{figure} {number(getattr(result.statistics[name], figure))}" for figure in _OF_A_SAMPLE)
+    return f"Its spread{f' in{unit}' if unit else ''}: {figures}."

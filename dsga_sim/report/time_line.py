@@ -1,0 +1,74 @@
+"""The Gantt chart's time axis, on which the hours when the whole shop is closed shrink."""
+
+import json
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import altair as alt
+import numpy as np
+
+from dsga_sim.model.calendar import Clock, Span
+from dsga_sim.model.settings import SECONDS
+from dsga_sim.report import style
+
+_CLOSED_SCALE = 0.08  # the width of a closed hour, beside an open one
+_TICK_HOURS = (1, 4, 24, 7 * 24, 28 * 24, 364 * 24)
+_TICKS_IN_VIEW = 16
+_MOST_TICKS = 3000
+_A_MONDAY = datetime(2001, 1, 1)
+
+
+class TimeLine:
+    """From `first` to `last`. Only a calendar shrinks, as plain numbers on an uneven axis would mislead."""
+
+    def __init__(self, clock: Clock, closures: Sequence[Span], first: float, last: float) -> None:
+        self.clock, self.first, self.last = clock, first, last
+        within = [(max(start, first), min(end, last)) for start, end in closures if end > first and start < last]
+        self.closures = within if clock.start else []
+        self._edges = np.array([first, *(edge for span in self.closures for edge in span), last], float)
+        widths = np.diff(self._edges)
+        widths[1::2] *= _CLOSED_SCALE
+        self._places = np.concatenate([[0], np.cumsum(widths)])
+
+    def place(self, time: float) -> float:
+        if not self.closures:
+            return style.on_axis(self.clock, time)
+        return float(np.interp(time, self._edges, self._places))
+
+    def axis(self, view: Span) -> alt.X:
+        """For the field "start". It opens on the places of `view`."""
+        if not self.closures:
+            kind = "utc" if self.clock.start else "linear"
+            return style.time_axis(self.clock, "start").scale(type=kind, domain=list(view), nice=False)
+        levels = [ticks for hours in _TICK_HOURS if (ticks := self._ticks(hours))]
+        labels = {place: label for ticks in levels for place, label in ticks.items()}  # a day's name wins
+        values = json.dumps(list(levels[-1]))
+        for ticks in reversed(levels[:-1]):
+            widest = _TICKS_IN_VIEW * self._places[-1] / len(ticks)
+            values = f"span(domain('x')) <= {widest} ? {json.dumps(list(ticks))} : {values}"
+        text = f"{json.dumps(list(labels.values()))}[indexof({json.dumps(list(labels))}, datum.value)]"
+        axis = alt.Axis(values=alt.ExprRef(values), labelExpr=text, labelOverlap="greedy", labelSeparation=6)
+        scale = alt.Scale(domain=list(view), nice=False, zero=False)
+        return alt.X("start:Q", title="Date and time, with closed hours shrunk", scale=scale, axis=axis)
+
+    def _ticks(self, hours: int) -> dict[float, str]:
+        """Labels by place. A day's tick stands at its first open moment."""
+        assert self.clock.unit
+        length, step = timedelta(hours=hours), hours * 3600 / SECONDS[self.clock.unit]
+        if (self.last - self.first) / step > _MOST_TICKS:
+            return {}
+        since_tick = (self.clock.date(self.first) - _A_MONDAY) % length
+        ticks = {}
+        for time in np.arange(self.first - step * (since_tick / length), self.last, step).tolist():
+            opens = self._next_open(max(time, self.first))
+            date = self.clock.date(opens)
+            if hours >= 24 and opens < self.last:
+                ticks[round(self.place(opens), 6)] = f"{date:%a %d %b}"
+            elif opens == time:
+                ticks[round(self.place(opens), 6)] = f"{date:%H:%M}"
+        return ticks | self._ticks(24) if hours < 24 else ticks or {0.0: ""}
+
+    def _next_open(self, time: float) -> float:
+        edge = int(np.searchsorted(self._edges, time, side="right"))
+        is_closed = edge % 2 == 0 and edge < len(self._edges)
+        return float(self._edges[edge]) if is_closed else time

@@ -21,7 +21,7 @@ def check(target: options.Target, shop: ShopFlags, plan: options.PlanIn = None, 
     from dsga_sim.report.understood import in_words, understood
 
     facts = understood(*shop.read(target))
-    faults = dsga_sim.check(facts.scenario, plan) if plan else []
+    faults = dsga_sim.check(facts.scenario, shop.plan(plan)) if plan else []
     if as_json:
         print(json_text(facts.to_dict() | ({"valid": not faults, "faults": faults} if plan else {})), end="")
     else:

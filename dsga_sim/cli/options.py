@@ -18,6 +18,7 @@ from dsga_sim.model.errors import InputError, printable, require_choice, shown
 
 if TYPE_CHECKING:
     from dsga_sim.formats.reading import Reading
+    from dsga_sim.model.plan import Plan
     from dsga_sim.model.scenario import Scenario
 
 Target = Annotated[str, Argument(metavar="TARGET", help="A bundled name (la01), a shop file or a scenario file.")]
@@ -103,6 +104,11 @@ class ShopFlags(TableFlags):
 
         options = self.keywords()
         return load_with_notes(target, options.pop("time_unit"), options.pop("start"), options)
+
+    def plan(self, path: Path) -> "Plan":
+        from dsga_sim.formats.plan_file import load_plan
+
+        return load_plan(path, ignore=self.ignore or ())
 
 
 @dataclass

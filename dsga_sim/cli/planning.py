@@ -10,6 +10,7 @@ from typer import Option
 import dsga_sim
 from dsga_sim.cli import options
 from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, require_outputs, typed
+from dsga_sim.cli.outputs import Outputs
 from dsga_sim.model.errors import InputError, shown
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _PICTURES, _PAGES, _PLANS = (".png", ".svg", ".pdf"), (".html", ".htm"), (".json
 
 def _search(
     search: Callable[["OnProgress"], "Result"],
-    sources: Sequence[str | Path],
+    sources: Sequence[str | Path | None],
     out: Sequence[Path],
     report: Path | None,
     gantt: Path | None,
@@ -34,9 +35,10 @@ def _search(
         result = search(
             lambda share, latest: update(share, f"{latest.stage}: best {number(latest.best)}" if latest else "")
         )
+    outputs = Outputs()
     for path in out:
-        result.plan.save(path)
-    deliver(result, as_json, report, out, gantt)
+        outputs.write(path, result.plan.save)
+    deliver(result, as_json, outputs, report, gantt)
     if result.interrupted:
         raise typer.Exit(130)
 
@@ -58,7 +60,8 @@ def solve(
     scenario, reading = shop.read(target)
 
     def run(on_progress: "OnProgress") -> "Result":
-        return dsga_sim.solve(scenario, seed=seed, warm_start=warm_start, on_progress=on_progress, **search.keywords())
+        warm = shop.plan(warm_start) if warm_start else None
+        return dsga_sim.solve(scenario, seed=seed, warm_start=warm, on_progress=on_progress, **search.keywords())
 
     _search(run, reading.files, out or [], report, gantt, as_json)
 
@@ -66,11 +69,20 @@ def solve(
 def replan(
     target: options.Target,
     plan: Annotated[Path, Option(metavar="PLAN", help="The plan that the floor is running.")],
-    progress: Annotated[Path, Option(metavar="TABLE", help="What has begun: job, step, start, end and machine.")],
-    now: Annotated[str, Option(metavar="TIME", help="The time now: a number, or a date such as 2027-01-05T10:00.")],
     search: SearchFlags,
     shop: ShopFlags,
-    freeze: Annotated[float, Option(metavar="DURATION", help="Hold what is due to start within this time.")] = 0,
+    progress: Annotated[
+        Path | None, Option(metavar="TABLE", help="What has begun: job, step, start, end, machine and pieces done.")
+    ] = None,
+    now: Annotated[
+        str | None, Option(metavar="TIME", help="The time now: a number, or a date such as 2027-01-05T10:00.")
+    ] = None,
+    keep_order: Annotated[bool, Option("--keep-order", help="Only fit the new orders in.")] = False,
+    freeze: Annotated[str, Option(metavar="DURATION", help="Hold what is due to start within this time: 8h.")] = "0",
+    progress_sheet: Annotated[str | None, Option(metavar="SHEET", help="The sheet that holds the progress.")] = None,
+    progress_encoding: Annotated[
+        str | None, Option(metavar="ENCODING", help="The progress table's encoding, such as cp1250.")
+    ] = None,
     progress_column: Annotated[
         list[str] | None, Option(metavar="FIELD=HEADER", help='Name a column of the progress table: end="Done at".')
     ] = None,
@@ -80,7 +92,7 @@ def replan(
     gantt: options.Gantt = None,
     as_json: options.Json = False,
 ) -> None:
-    """Plan the rest, from what has finished and started."""
+    """Promise new orders, and plan the rest from what has finished and started."""
     scenario, reading = shop.read(target)
 
     def run(on_progress: "OnProgress") -> "Result":
@@ -89,8 +101,12 @@ def replan(
             scenario,
             plan,
             progress,
-            typed(now),
+            None if now is None else typed(now),
             freeze=freeze,
+            keep_order=keep_order,
+            progress_sheet=progress_sheet,
+            progress_encoding=progress_encoding,
+            ignore=shop.ignore or (),
             columns=pairs(progress_column, "--progress-column", 'end="Done at"'),
             seed=seed,
             on_progress=on_progress,
@@ -132,13 +148,14 @@ def simulate(
         (gantt, _PICTURES),
     )
     announce_compiling()
-    result = dsga_sim.simulate(scenario, plan, rule=rule, precision=_share(precision), seed=seed, **run.keywords())
-    if out:
-        result.save(out)
+    given = shop.plan(plan) if plan else None
+    result = dsga_sim.simulate(scenario, given, rule=rule, precision=_share(precision), seed=seed, **run.keywords())
+    outputs = Outputs()
+    outputs.write(out, result.save)
     if trace and result.feasible:
         rows = [interval._asdict() for interval in result.trace(trace_replication)]
-        save_rows(trace, rows, rows)
-    deliver(result, as_json, report, [out, trace if result.feasible else None], gantt)
+        outputs.write(trace, lambda path: save_rows(path, rows, rows))
+    deliver(result, as_json, outputs, report, gantt)
 
 
 def _share(text: str | None) -> float | None:

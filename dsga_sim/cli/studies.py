@@ -9,6 +9,7 @@ from typer import Argument, Option
 import dsga_sim
 from dsga_sim.cli import options
 from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, require_outputs, typed
+from dsga_sim.cli.outputs import Outputs
 
 if TYPE_CHECKING:
     from dsga_sim.report.answers import Outcome
@@ -27,9 +28,9 @@ def _study(
     require_outputs(sources, (out, (".csv", ".json")), (report, (".html", ".htm")))
     with progress_bar("Running") as update:
         result = study(lambda done, total: update(done / total, f"{done} of {total}"))
-    if out:
-        result.save(out)
-    deliver(result, as_json, report, [out])
+    outputs = Outputs()
+    outputs.write(out, result.save)
+    deliver(result, as_json, outputs, report)
 
 
 def compare(
@@ -47,7 +48,9 @@ def compare(
     (scenario, reading), plans = shop.read(target), plan or []
     rules = [name for name in rule if name.lower() != "none"] if rule else None
     _study(
-        lambda _: dsga_sim.compare(scenario, plans, rules=rules, seed=seed, **run.keywords()),
+        lambda _: dsga_sim.compare(
+            scenario, [shop.plan(each) for each in plans], rules=rules, seed=seed, **run.keywords()
+        ),
         [*reading.files, *plans],
         out,
         report,
@@ -83,7 +86,7 @@ def sweep(
         return dsga_sim.sweep(
             scenario,
             grid,
-            plan=plan,
+            plan=shop.plan(plan) if plan else None,
             rule=rule,
             sources=sources,
             seed=seed,

@@ -4,6 +4,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
@@ -11,8 +12,9 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table as Grid
 from rich.text import Text
 
+from dsga_sim.cli.outputs import Outputs
 from dsga_sim.formats.output import json_text
-from dsga_sim.model.errors import printable
+from dsga_sim.model.errors import InputError, printable
 from dsga_sim.report.answers import Outcome, answer
 from dsga_sim.report.plan_tables import brief_measure
 from dsga_sim.report.tables import Table, provenance, tables
@@ -65,33 +67,35 @@ def progress_bar(doing: str) -> Iterator[Callable[[float, str], None]]:
         yield lambda share, remark: bar.update(task, completed=share, description=remark)
 
 
-def deliver(
-    outcome: Outcome, as_json: bool, report: Path | None, written: Sequence[Path | None] = (), gantt: Path | None = None
-) -> None:
-    """Draw what was asked for, and print the result."""
+def deliver(outcome: Outcome, as_json: bool, outputs: Outputs, report: Path | None, gantt: Path | None = None) -> None:
+    """Draw what was asked for, and print the result. Only then is a file that could not be written an error."""
     if gantt and isinstance(outcome, Simulation) and outcome.feasible:
         from dsga_sim.report.page import save_chart
         from dsga_sim.report.plan_charts import nominal_gantt
 
-        save_chart(nominal_gantt(outcome), gantt)
-        written = [*written, gantt]
+        outputs.write(gantt, partial(save_chart, nominal_gantt(outcome)))
+    closing = [provenance(outcome)]
+    if outputs.written:
+        closing.append(f"Wrote {', '.join(map(str, outputs.written))}.")
     if report:
         from dsga_sim.report.page import write_report
 
-        seeded = any(word.startswith("--seed") for word in sys.argv)
-        write_report(
-            outcome, report, shlex.join(["dsga-sim", *sys.argv[1:], *(() if seeded else ("--seed", str(outcome.seed)))])
-        )
+        seed = () if any(word.startswith("--seed") for word in sys.argv) else ("--seed", str(outcome.seed))
+        command = shlex.join(["dsga-sim", *sys.argv[1:], *seed])
+        if page := outputs.write(report, lambda path: write_report(outcome, path, command)):
+            closing.append(f"Open the report: {page}")
     if as_json:
         sys.stdout.write(json_text(outcome.to_dict()))
-        return
+    else:
+        _summarise(outcome, closing)
+    if outputs.faults:
+        raise InputError(". ".join(outputs.faults))
+
+
+def _summarise(outcome: Outcome, closing: Sequence[str]) -> None:
     first, *rest = answer(outcome)
     if isinstance(outcome, Simulation) and outcome.random:
         rest.append(brief_measure(outcome))
-    closing = [provenance(outcome)]
-    closing += [f"Wrote {', '.join(map(str, filter(None, written)))}."] * any(written) + [
-        f"Open the report: {report}"
-    ] * bool(report)
     say(first, style="bold")
     say(*rest, "")
     console = Console()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from os.path import commonprefix
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,8 +96,8 @@ def pools_of(scenario: Scenario) -> dict[str, list[str]]:
     pools: dict[str, list[str]] = {}
     for group in groups.values():
         parts = list(dict.fromkeys(centre_of.get(machine, machine) for machine in group))
-        stem = commonprefix(parts).rstrip(" -_#0123456789")
-        stem_names_them = len(stem) > 2 and all(part[len(stem) :].lstrip(" -_#").isdigit() for part in parts)
+        stem, *others = {part.rstrip("0123456789").rstrip(" -_#") for part in parts}  # "Mill" of "Mill 1" and "Mill 2"
         is_free = stem not in pools and stem not in numbers and stem not in scenario.centres
-        pools[stem if len(parts) > 1 and stem_names_them and is_free else listed(parts, 3)] = group
+        stem_names_them = len(parts) > 1 and len(stem) > 2 and not others and is_free
+        pools[stem if stem_names_them else listed(parts, 3)] = group
     return pools

@@ -1,7 +1,7 @@
 """Plans in files: JSON with everything, or a schedule table that a planner may reorder."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,16 +9,20 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from dsga_sim.formats.account import Account
+from dsga_sim.formats.labels import Article, Labels
 from dsga_sim.formats.output import PathLike, csv_bytes, json_text, require_writable, write_atomically
-from dsga_sim.formats.schedule_table import read_schedule, workbook_bytes
+from dsga_sim.formats.plan_workbook import workbook_bytes
+from dsga_sim.formats.schedule_columns import is_exported, plan_print
+from dsga_sim.formats.schedule_progress import progress_cells
+from dsga_sim.formats.schedule_table import read_schedule
 from dsga_sim.formats.sheets import is_workbook, read_sheets
 from dsga_sim.formats.structured import parse_json
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import InputError, located
+from dsga_sim.model.errors import InputError, counted, located
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.parsing import parse
-from dsga_sim.model.plan import Plan, Policy, Progress, Pull, Reported, Scheduled, Step
+from dsga_sim.model.plan import PartlyDone, Plan, Policy, Progress, Pull, Reported, Scheduled, Step
 from dsga_sim.model.settings import Amount, Date, Name, Names, Section, TimeUnit
 
 VERSION = 1
@@ -29,13 +33,18 @@ Time = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SavedPlan(Plan):
     """A plan with what is known about it (seed, objective, statistics), as it stands in a file."""
 
     record: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     clock: Clock = field(default=Clock(None, None), repr=False, compare=False)
     path: str | None = field(default=None, compare=False)
+    labels: Labels = field(default_factory=Labels, repr=False, compare=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        operations = sum(map(len, self.sequences.values())) or len(self.priorities)
+        return f"<Plan: {counted(operations, 'operation')}, under {'pull' if self.pull else self.policy}>"
 
     def to_dict(self) -> dict[str, Any]:
         head = {
@@ -48,13 +57,19 @@ class SavedPlan(Plan):
         sequences = {
             name: [{"job": job, "step": step} for job, step in steps] for name, steps in self.sequences.items()
         }
-        document = {key: value for key, value in head.items() if value is not None} | dict(self.record)
+        document: dict[str, Any] = {key: value for key, value in head.items() if value is not None} | dict(self.record)
         if progress := self.progress:
             document["progress"] = {
                 "now": progress.now,
                 "begun": [step._asdict() | reported._asdict() for step, reported in progress.begun.items()],
                 "frozen": [step._asdict() | {"machine": machine} for step, machine in progress.frozen.items()],
             }
+            if progress.partly:
+                document["progress"]["partly"] = [
+                    step._asdict() | part._asdict() for step, part in progress.partly.items()
+                ]
+        if labels := self.labels.to_dict():
+            document["labels"] = labels
         if self.pull:
             document["pull"] = {"changeover_penalty": self.pull.changeover_penalty}
         if self.priorities:
@@ -70,28 +85,42 @@ class SavedPlan(Plan):
             ranking["machines"] = list(self.pull.machines[step])
         return ranking
 
-    def _ranking_cells(self, step: Step) -> dict[str, Any]:
-        cells: dict[str, Any] = {"priority": self.priorities.get(step)} if self.priorities else {}
-        if self.pull:
-            only_on = self.pull.machines.get(step)
-            cells["only_on"] = only_on and json.dumps(list(only_on), ensure_ascii=False)
-            cells["changeover_penalty"] = self.pull.changeover_penalty
-        return cells
+    def _priorities_in_table(self) -> Mapping[Step, float]:
+        """Under pull, a plan that has none is ranked by its nominal starts."""
+        if self.priorities or not self.pull:
+            return self.priorities
+        begun = self.progress.begun if self.progress else {}
+        return {each.key: each.start for each in self.operations if each.key not in begun}
 
     def rows(self) -> list[dict[str, Any]]:
         """One row an operation, machine by machine in the plan's order."""
         timed = {operation.key: self._row(operation) for operation in self.operations}
-        rows = [
-            {"job": job, "step": step, "machine": machine}
-            | timed.get(Step(job, step), {})
-            | {"policy": self.policy}
-            | self._ranking_cells(Step(job, step))
-            for machine, steps in self.sequences.items()
-            for job, step in steps
-        ]
+        priorities = self._priorities_in_table()
+        of_all: dict[str, Any] = {"changeover_penalty": self.pull.changeover_penalty} if self.pull else {}
+        if self.rule:
+            of_all["rule"] = self.rule
+        if self.rule or priorities:  # to notice edits that do not count as they seem to
+            of_all["fingerprint"] = plan_print(self.sequences, priorities)
+        rows = []
+        for machine, steps in self.sequences.items():
+            for step in map(Step._make, steps):
+                row = step._asdict() | {"machine": machine} | timed.get(step, {}) | {"policy": self.policy}
+                if step.job in self.labels.operations:
+                    row["routing_operation"] = self.labels.operation(step)
+                if priorities:
+                    row["priority"] = priorities.get(step)
+                if self.pull:
+                    only_on = self.pull.machines.get(step)
+                    row["only_on"] = only_on and json.dumps(list(only_on), ensure_ascii=False)
+                rows.append(row | of_all | (progress_cells(self.progress, self.clock, step) if self.progress else {}))
         if not any(operation.setup_start is not None for operation in self.operations):
             return [{key: value for key, value in row.items() if not key.startswith("setup")} for row in rows]
         return rows
+
+    def outlooks(self) -> dict[str, dict[str, Any]]:
+        """By job: its `completion`, `promise`, `due` and `on_time`, where the plan was measured."""
+        with located(self.path or "the plan"):
+            return {each.job: dict(each) for each in parse(_Figures, dict(self.record)).jobs}
 
     def _row(self, operation: Scheduled) -> dict[str, Any]:
         row = operation._asdict()
@@ -103,10 +132,12 @@ class SavedPlan(Plan):
         """Write the plan as .json, or its schedule as .csv or .xlsx."""
         require_writable(path, SUFFIXES)
         suffix = Path(path).suffix.lower()
+        if suffix != ".json" and not any(self.sequences.values()):
+            raise InputError(f"{path}: this plan has only priorities; save it as .json, or save what simulate gives")
         if suffix == ".json":
             write_atomically(path, json_text(self.to_dict()))
         else:
-            write_atomically(path, csv_bytes(self.rows()) if suffix == ".csv" else workbook_bytes(self.rows()))
+            write_atomically(path, csv_bytes(self.rows()) if suffix == ".csv" else workbook_bytes(self))
 
 
 class _Step(BaseModel):
@@ -130,10 +161,41 @@ class _Timed(_Placed):
     setup_end: Time | None = None
 
 
+class _Partly(_Step):
+    run_share: Amount
+    pieces_done: Amount
+
+
 class _Progress(BaseModel):
     now: Time
     begun: list[_Begun]
     frozen: list[_Placed]
+    partly: list[_Partly] = []
+
+
+class _Article(BaseModel):
+    product: str | None = None
+    quantity: Time | None = None
+    pieces: tuple[Time | None, ...] = ()
+
+
+class _Labels(BaseModel):
+    operations: dict[Name, list[Name]] = {}
+    articles: dict[Name, _Article] = {}
+    pools: dict[str, list[Name]] = {}
+    unlimited: list[Name] = []
+
+
+class _Outlook(BaseModel):
+    job: Name
+    completion: Time | None = None
+    promise: Time | None = None
+    due: Time | None = None
+    on_time: Time | None = None
+
+
+class _Figures(BaseModel):
+    jobs: list[_Outlook] = []
 
 
 class _Ranked(_Step):
@@ -157,19 +219,23 @@ class _PlanFile(BaseModel):
     operations: list[_Timed] = []
     pull: _Pull | None = None
     priorities: list[_Ranked] = []
+    labels: _Labels = _Labels()
 
 
-def load_plan(path: PathLike) -> SavedPlan:
-    """Read a plan from JSON, or from a schedule table, in which the order of the rows is the plan."""
+def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
+    """Read a plan from JSON, or from a schedule table, in which the order of the rows is the plan.
+
+    `ignore` names columns and sheets that were added to the table, and need no warning.
+    """
     with located(path):
         data = read_bytes(Path(path))
         text = "" if is_workbook(data) else decode(data, quietly=True)[0]
         if text.lstrip().startswith(("{", "[")) or Path(path).suffix.lower() == ".json":
             return _from_json(parse_json(decode(data)[0]), str(path))
-        account = Account()
-        plan = read_schedule(read_sheets(data), account)
-        account.warn(path, "A plan is only the order of its rows")
-        return SavedPlan(plan.sequences, plan.policy, path=str(path), priorities=plan.priorities, pull=plan.pull)
+        account = Account([name for name in ([ignore] if isinstance(ignore, str) else ignore) if not is_exported(name)])
+        schedule = read_schedule(read_sheets(data), account)
+        account.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
+        return SavedPlan(**vars(schedule.plan), clock=schedule.clock, path=str(path), labels=schedule.labels)
 
 
 def _from_json(data: Any, path: str) -> SavedPlan:
@@ -184,7 +250,10 @@ def _from_json(data: Any, path: str) -> SavedPlan:
     progress = None
     if given := file.progress:
         begun = {Step(each.job, each.step): Reported(each.machine, each.start, each.end) for each in given.begun}
-        progress = Progress(given.now, begun, {Step(each.job, each.step): each.machine for each in given.frozen})
+        frozen = {Step(each.job, each.step): each.machine for each in given.frozen}
+        partly = {Step(each.job, each.step): PartlyDone(each.run_share, each.pieces_done) for each in given.partly}
+        progress = Progress(given.now, begun, frozen, partly=partly)
+    articles = {job: Article(**dict(each)) for job, each in file.labels.articles.items()}
     return SavedPlan(
         sequences={machine: [Step(each.job, each.step) for each in steps] for machine, steps in file.sequences.items()},
         policy=file.policy,
@@ -196,6 +265,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         path=path,
         priorities=priorities,
         pull=pull,
+        labels=Labels(file.labels.operations, articles, file.labels.pools, file.labels.unlimited),
     )
 
 

@@ -1,84 +1,142 @@
-"""What the floor reports: operations that have started, and when they ended."""
+"""The table in which the floor reports its work, a booking a row."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
-from dsga_sim.formats.account import Account
+from dsga_sim.formats.bookings import Booking, Bookings
 from dsga_sim.formats.columns import match, plain
-from dsga_sim.formats.context import Context
+from dsga_sim.formats.context import Context, reading
 from dsga_sim.formats.headers import main_sheet
+from dsga_sim.formats.labels import Article, articles_of
+from dsga_sim.formats.old_plan import OldPlan
+from dsga_sim.formats.progress_steps import GONE, steps_of
 from dsga_sim.formats.reading import ReadOptions
-from dsga_sim.formats.schedule_table import AS_EXPORTED, exported_columns, name_in, step_in
+from dsga_sim.formats.schedule_columns import AS_EXPORTED, exported_columns, name_in
 from dsga_sim.formats.sheets import Sheet, TableSource, name_of_source, sheets_of
-from dsga_sim.formats.table import Table, require_mapped
-from dsga_sim.formats.units import Units
-from dsga_sim.model.errors import InputError, located, unknown
-from dsga_sim.model.plan import Plan, Reported, Step
-from dsga_sim.model.progress import contradiction
-from dsga_sim.model.scenario import Scenario
+from dsga_sim.formats.shop_tables.rows import drop_totals
+from dsga_sim.formats.shop_tables.work_left import made_at, require_clear_counts, state_of
+from dsga_sim.formats.table import Row, Table, require_mapped
+from dsga_sim.model.errors import located, unknown
+from dsga_sim.model.plan import Progress, Step
 
 
 class _ProgressTable(Table):
     naming = '--progress-column {0}="{1}"'
 
 
-_FIELDS = ("job", "step", "start", "end", "machine")
-_NEEDED = _FIELDS[:4]
+_FIELDS = ("job", "step", "start", "end", "machine", "status", "done", "left", "quantity")
+_NEEDED = ("job", "step", "end")
+_MEND = "Name a column that is meant with --progress-column, or accept this with --ignore NAME (or rows)"
+_PARTLY = ("part", "teil", "pcnf")  # how a status begins that says that a booking did not finish its operation
 
 
-def read_progress(
-    path: TableSource, scenario: Scenario, plan: Plan, now: float, options: ReadOptions
-) -> dict[Step, Reported]:
-    """Columns: job, step, start, end (empty while it runs) and, if not the planned one, machine."""
-    with located(name_of_source(path)):
-        table = _table(sheets_of(path, options.encoding), scenario, options)
-        table.account.warn(name_of_source(path), "Name a column that is meant with --progress-column")
-        planned = {Step(*step): machine for machine, steps in plan.sequences.items() for step in steps}
-        routes = {job.name: job.route for job in scenario.shop.jobs}
-        earlier = plan.progress.begun if plan.progress else {}  # a replanned plan remembers what was reported
-        begun, rows = {step: reported for step, reported in earlier.items() if step.job in routes}, {}
-        for row in table.rows:
-            step = step_in(table, row)
-            if step.job not in routes:
-                raise table.error(row, "job", unknown("job", step.job, routes))
-            if step.step > len(routes[step.job]):
-                raise table.error(row, "step", f"{step.job} has only {len(routes[step.job])} steps; count them from 1")
-            if step in rows:
-                raise table.error(row, "step", f"{step} is reported twice; keep one row")
-            rows[step] = row
-            if not table.has(row, "start") and not table.has(row, "end"):
-                continue  # not begun
-            machine = planned.get(step, routes[step.job][step.step - 1][0].machine)
-            moments = [
-                table.moment(row, field) if field == "start" or table.has(row, field) else None
-                for field in ("start", "end")
-            ]
-            with located(table.sheet.place(row.number)):
-                start, end = (None if moment is None else scenario.clock.time(moment) for moment in moments)
-            begun[step] = Reported(
-                name_in(table, row, "machine") if table.has(row, "machine") else machine, start or 0, end
-            )
-        if fault := contradiction(scenario, begun, now):
-            raise table.error(rows[fault[0]], None, fault[1]) if fault[0] in rows else InputError(fault[1])
-        return begun
+def read_progress(source: TableSource, old: OldPlan, now: float, options: ReadOptions) -> Progress:
+    """The state of the floor: what the old plan remembers, brought up to date."""
+
+    def read(context: Context) -> Progress:
+        table = _table(sheets, context)
+        return Bookings(table, _bookings(table, old), old, now).progress()
+
+    with located(name_of_source(source)):
+        sheets = sheets_of(source, options.encoding)
+        progress, account = reading(read, options, old.scenario.clock)
+    account.warn(name_of_source(source), _MEND)
+    return progress
 
 
-def _table(sheets: Sequence[Sheet], scenario: Scenario, options: ReadOptions) -> Table:
-    sheet = main_sheet(sheets, _NEEDED, options)
+def _table(sheets: Sequence[Sheet], context: Context) -> Table:
+    options = context.options
+    sheet = main_sheet(sheets, _FIELDS[:4], options)
     # An exported schedule has its times both as numbers and as dates, and may have been given actual ones too.
-    actual = [str(cell) for _, cells in sheet.rows[:30] for cell in cells if plain(str(cell)).startswith("actual")]
+    heads = [str(cell) for _, cells in sheet.rows[:30] for cell in cells]
+    actual = [header for header in heads if plain(header).startswith("actual")]
     chosen = {field: actual[index] for field, index in match(actual, ("start", "end"), {}).items()}
-    named = options.model_copy(update={"columns": {"start": "start", "end": "end"} | chosen | options.columns})
-    context = Context(named, Units(scenario.clock.unit, scenario.clock.start), Account(options.ignore))
-    table = _ProgressTable(sheet, _FIELDS, context)
-    table.trust_all()
+    is_exported = "policy" in heads
+    usual = {"start": "start", "end": "end"} | ({"step": "step"} if is_exported else {})
+    context.options = options.model_copy(update={"columns": usual | chosen | options.columns})
+    # Without a count of pieces done, a quantity could be the order's or the booking's.
+    counts_pieces = match(heads, _FIELDS, options.columns).keys() & {"done", "left"}
+    table = _ProgressTable(sheet, _FIELDS if counts_pieces else _FIELDS[:-1], context)
     require_mapped(options, [table])
     if missing := [field for field in _NEEDED if field not in table.column]:
         raise table.fault(
-            f"progress needs the columns job, step, start and end; add {' and '.join(missing)}, or name "
+            f"progress needs the columns job, step and end; add {' and '.join(missing)}, or name "
             f"the column with {' '.join(table.naming.format(field, 'HEADER') for field in missing)}"
         )
-    table.give_account(used=exported_columns(table))
+    if table.rows:
+        table.require(*(field for field in _FIELDS[:5] if field in table.column))
+        drop_totals(table, "step")
+        require_clear_counts(table)
+    table.give_account(used=exported_columns(table) if is_exported else ())
     for other in sheets:
-        if other is not sheet and other.name != AS_EXPORTED:
+        if other is not sheet and other.name != AS_EXPORTED and options.sheet is None:
             context.account.leave_sheet(other)
     return table
+
+
+def _bookings(table: Table, old: OldPlan) -> list[Booking]:
+    rows = _of_todays_orders(table, old)
+    bookings, gone, timeless = [], [], []
+    for row, step in zip(rows, steps_of(table, rows, old), strict=True):
+        if step.step == GONE:
+            gone.append(row.number)
+        elif table.has(row, "start") or table.has(row, "end"):
+            bookings.append(_booking(table, row, step, old))
+        elif (booking := _booking(table, row, step, old)).is_last or booking.done or booking.left == 0:
+            bookings.append(booking)
+            timeless.append(row.number)
+    table.account.leave_rows(table.sheet, gone, "bookings of steps that the shop's table no longer has")
+    table.account.assume_of_rows(table.sheet, timeless, "work that is reported with no times is taken to end now")
+    if bookings and old.clock.start and old.clock != old.scenario.clock:
+        in_numbers = [each.row.number for each in bookings if not each.is_dated]
+        remark = "plain numbers count from the scenario's start, which is not that of the plan"
+        table.account.assume_of_rows(table.sheet, in_numbers, remark)
+    return bookings
+
+
+def _of_todays_orders(table: Table, old: OldPlan) -> list[Row]:
+    """An order may be gone if the plan had it, or if its booking ended before the plan began."""
+    jobs = dict.fromkeys(job.name for job in old.scenario.shop.jobs)
+    rows, gone = [], []
+    for row in table.rows:
+        if (name := name_in(table, row, "job")) in jobs:
+            rows.append(row)
+            continue
+        end = _time(table, row, "end", old)
+        if not (name in old.lengths or table.account.ignores("rows") or (end is not None and end <= old.progress.now)):
+            mend = "If it is no longer planned, --ignore rows leaves it out"
+            raise table.error(row, "job", f"{str(unknown('job', name, jobs)).rstrip('.')} ({mend})")
+        gone.append(row.number)
+    table.account.leave_rows(table.sheet, gone, "bookings of orders that the shop's table no longer has")
+    return rows
+
+
+def _time(table: Table, row: Row, field: str, old: OldPlan) -> float | None:
+    if not table.has(row, field):
+        return None
+    moment = table.moment(row, field)
+    with located(table.sheet.place(row.number)):
+        return old.scenario.clock.time(moment)
+
+
+def _booking(table: Table, row: Row, step: Step, old: OldPlan) -> Booking:
+    quantity = articles_of(old.scenario).get(step.job, Article()).quantity
+    if table.has(row, "quantity") and (quantity is None or table.is_named("quantity")):
+        quantity = table.number(row, "quantity")
+    made = made_at(table, row, has_quantity=bool(quantity))
+    state = state_of(table, row, "status")
+    says_partly = table.has(row, "status") and plain(table.name(row, "status")).startswith(_PARTLY)
+    moments = [table.moment(row, field) for field in ("start", "end") if table.has(row, field)]
+    return Booking(
+        row=row,
+        step=step,
+        start=_time(table, row, "start", old),
+        end=_time(table, row, "end", old),
+        machine=name_in(table, row, "machine") if table.has(row, "machine") else None,
+        quantity=quantity,
+        done=made.done if table.has(row, "done") and table.name(row, "done")[0].isdigit() else None,
+        left=made.left,
+        is_last=state in ("finished", "cancelled") or made.left == 0,
+        is_paused=state == "held" or says_partly,
+        is_dated=any(isinstance(moment, datetime) for moment in moments),
+    )

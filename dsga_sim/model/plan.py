@@ -41,6 +41,13 @@ class Reported(NamedTuple):
     end: float | None
 
 
+class PartlyDone(NamedTuple):
+    """An operation whose bookings say more than its start: pieces that are done, or pauses."""
+
+    run_share: float  # of its run time: what is left or, if it is running, that and the open time since its start
+    pieces_done: float
+
+
 @dataclass(frozen=True)
 class Progress:
     """The state of the floor at `now`, from which the rest is planned."""
@@ -49,6 +56,7 @@ class Progress:
     begun: Mapping[Step, Reported] = field(default_factory=dict)
     # Operations that keep their machine and come first on it, in an order in which they can all be done.
     frozen: Mapping[Step, str] = field(default_factory=dict)
+    partly: Mapping[Step, PartlyDone] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)

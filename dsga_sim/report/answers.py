@@ -5,8 +5,10 @@ from functools import singledispatch
 
 from dsga_sim.report.phrases import counted, interval, number, objective_name, some, unit_of
 from dsga_sim.report.plan_answers import about_plan
+from dsga_sim.report.replan_answers import about_replan
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.replanning import Replan
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.sweeping import Sweep
 
@@ -21,6 +23,11 @@ def answer(outcome: object) -> list[str]:
 @answer.register
 def _(result: Simulation) -> list[str]:
     return about_plan(result)
+
+
+@answer.register
+def _(result: Replan) -> list[str]:
+    return about_replan(result)
 
 
 @answer.register

@@ -7,8 +7,10 @@ from dsga_sim.report.answers import Outcome
 from dsga_sim.report.phrases import counted, exact, headed, interval, number
 from dsga_sim.report.plan_tables import Table as Table
 from dsga_sim.report.plan_tables import plan_tables
+from dsga_sim.report.replan_answers import replan_tables
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.replanning import Replan
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 from dsga_sim.study.sweeping import Sweep
@@ -23,6 +25,12 @@ def tables(outcome: object) -> list[Table]:
 @tables.register
 def _(result: Simulation) -> list[Table]:
     return plan_tables(result) if result.feasible else []
+
+
+@tables.register
+def _(result: Replan) -> list[Table]:
+    own = replan_tables(result)
+    return [*own, *(table._replace(in_terminal=table.in_terminal and not own) for table in plan_tables(result))]
 
 
 @tables.register
@@ -110,11 +118,12 @@ def provenance(outcome: Outcome) -> str:
             facts[0] = f"rule {outcome.plan.rule}, run live" + " under pull" * bool(outcome.plan.pull)
         if outcome.model:
             facts.append(f"model {outcome.model}")
-    if isinstance(outcome, Result):
+    if isinstance(outcome, Result) and (outcome.history or not isinstance(outcome, Replan)):
         facts.append(
             f"{outcome.method} method, {counted(len(outcome.history), 'iteration')} in {outcome.seconds:.1f} s"
         )
-        facts += ["interrupted"] * outcome.interrupted
+    if isinstance(outcome, Result) and outcome.interrupted:
+        facts.append("interrupted")
     if isinstance(outcome, Sweep | Benchmark) and outcome.resumed:
         facts.append(f"{counted(outcome.resumed, 'run')} resumed from disk")
     text = "; ".join([*facts, f"seed {outcome.seed}"])

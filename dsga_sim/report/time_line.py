@@ -38,8 +38,8 @@ class TimeLine:
     def axis(self, view: Span) -> alt.X:
         """For the field "start". It opens on the places of `view`."""
         if not self.closures:
-            kind = "utc" if self.clock.start else "linear"
-            return style.time_axis(self.clock, "start").scale(type=kind, domain=list(view), nice=False)
+            even = alt.Scale(type="utc" if self.clock.start else "linear", domain=list(view), nice=False)
+            return style.time_axis(self.clock, "start").scale(even)
         levels = [ticks for hours in _TICK_HOURS if (ticks := self._ticks(hours))]
         labels = {place: label for ticks in levels for place, label in ticks.items()}  # a day's name wins
         values = json.dumps(list(levels[-1]))

@@ -9,22 +9,28 @@ from typing import Any
 from dsga_sim.formats.instances import matching
 from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, require_range
+from dsga_sim.model.errors import InputError, counted, require_range
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.study.campaign import OnRun, Row, run_campaign
 from dsga_sim.study.identity import content_of
+from dsga_sim.study.showing import Shown
 from dsga_sim.study.solving import SearchOptions, search_floor
 
 
-@dataclass
-class Benchmark:
+@dataclass(repr=False)
+class Benchmark(Shown):
     seed: int  # run k, from 0, has the seed `seed + k`
     method: str
     instances: list[Row]  # best, mean, std, gap (of the mean to the best known, in percent) and seconds
     runs: list[Row] = field(repr=False)
     resumed: int = 0
+
+    def __repr__(self) -> str:
+        return (
+            f"<Benchmark of {self.method}: {counted(len(self.runs), 'run')} on {counted(len(self.instances), 'shop')}>"
+        )
 
     def rows(self) -> list[Row]:
         return self.runs
@@ -48,7 +54,8 @@ def benchmark(
 ) -> Benchmark:
     """Solve each target `runs` times. Names may be ranges (la01-la10) or patterns (ta*).
 
-    `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
+    `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications, parameters and
+    model.
     """
     options = SearchOptions(**search)
     require_range("runs", runs, 1, MAX_RUNS)

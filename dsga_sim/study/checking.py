@@ -2,6 +2,7 @@
 
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import located
+from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import faults
 from dsga_sim.study.inputs import PlanLike, as_plan, label_of
 
@@ -10,7 +11,7 @@ def check(target: Target, plan: PlanLike) -> list[str]:
     """Everything that is wrong with the plan and its times, by a validator that shares no code with the engines."""
     scenario, given = load(target), as_plan(plan)
     with located(label_of(given)):
-        found = faults(scenario, given)
+        found = faults(scenario_at(scenario, given.progress), given)
     record = getattr(given, "record", {})
     stated = record.get("makespan")
     if given.operations and isinstance(stated, int | float):

@@ -14,6 +14,7 @@ from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.plan import Plan
+from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.floor import Floor
@@ -21,6 +22,7 @@ from dsga_sim.simulation.rules import pull_differs, rule_names, rule_strategy
 from dsga_sim.simulation.strategy import DISPATCH, PULL, Strategy
 from dsga_sim.study import inputs
 from dsga_sim.study.replications import Replications
+from dsga_sim.study.showing import Shown
 from dsga_sim.study.statistics import paired_difference, risk_estimate
 from dsga_sim.study.translating import deadlocks, strategy_of
 
@@ -48,8 +50,8 @@ class Pair(NamedTuple):
     ci_high: float
 
 
-@dataclass
-class Comparison:
+@dataclass(repr=False)
+class Comparison(Shown):
     """The best comes first. The intervals of all the pairs hold together with 95%."""
 
     scenario: Scenario
@@ -58,6 +60,9 @@ class Comparison:
     standings: list[Standing]
     pairs: list[Pair] = field(repr=False)
     samples: dict[str, np.ndarray] = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self.standings)} on {self.scenario.name}: {self.standings[0].name} is best>"
 
     def rows(self) -> list[dict[str, Any]]:
         return [standing._asdict() for standing in self.standings]
@@ -99,7 +104,10 @@ def compare(
     )
     plans = [plans] if isinstance(plans, str | os.PathLike | Plan) else plans
     rules = [rules] if isinstance(rules, str) else rules
-    given = [inputs.checked_plan(scenario, plan) for plan in (plans.values() if isinstance(plans, Mapping) else plans)]
+    given = [
+        inputs.checked_plan(scenario, plan, policy)
+        for plan in (plans.values() if isinstance(plans, Mapping) else plans)
+    ]
     names = (
         list(plans)
         if isinstance(plans, Mapping)
@@ -107,7 +115,7 @@ def compare(
     )
     # Plans made in mid-run are compared from the latest state of the floor that any of them knows.
     latest = max((plan.progress for plan in given if plan.progress), key=lambda each: each.now, default=None)
-    floor = Floor(scenario, latest, inputs.checked_model(model))
+    floor = Floor(scenario_at(scenario, latest), latest, inputs.checked_model(model))
     field: dict[str, Strategy] = {}
     for name, plan in zip(map(str, names), given, strict=True):
         field[name if name not in field else f"{name} ({len(field) + 1})"] = strategy_of(floor, plan, None, policy)

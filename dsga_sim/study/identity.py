@@ -19,6 +19,7 @@ _BOOKKEEPING = ("__module__", "__dict__", "__weakref__", "__doc__", "__firstline
 _LATER_FIELDS = {
     "Job": ("after", "details"),
     "Plan": ("priorities", "pull"),
+    "Progress": ("partly",),
     "SearchOptions": ("model",),
     "Settings": ("due_time", "work_centres", "crews", "rework"),
     "Outages": ("members",),

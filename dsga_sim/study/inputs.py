@@ -2,11 +2,15 @@
 
 import operator
 import secrets
+from collections.abc import Callable, Collection
 from typing import get_args
+from warnings import warn
 
+from dsga_sim.formats.labels import Labels, operation_numbers
 from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.plan_file import load_plan
-from dsga_sim.model.errors import InputError, located, require_choice, require_range, shown
+from dsga_sim.model.calendar import Clock
+from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, require_range, shown
 from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_WORKERS
 from dsga_sim.model.plan import Plan, Policy
 from dsga_sim.model.progress import contradiction
@@ -32,16 +36,21 @@ def checked_workers(workers: int | None, replications: int, engine: str) -> int:
     return workers or all_cores()
 
 
-def as_plan(plan: PlanLike) -> Plan:
-    return plan if isinstance(plan, Plan) else load_plan(plan)
+def as_plan(plan: PlanLike, ignore: Collection[str] = ()) -> Plan:
+    return plan if isinstance(plan, Plan) else load_plan(plan, ignore=ignore)
+
+
+def wording(clock: Clock) -> Callable[[float], str]:
+    """For times in messages: as dates, if the shop has a calendar."""
+    return lambda time: f"{clock.date(time):%Y-%m-%d %H:%M}" if clock.start else f"{time:g}"
 
 
 def label_of(plan: Plan) -> str:
     return getattr(plan, "path", None) or "the plan"
 
 
-def checked_plan(scenario: Scenario, given: PlanLike) -> Plan:
-    """A plan that places each of this shop's operations once."""
+def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None) -> Plan:
+    """A plan that places each of this shop's operations once. It is to run under its own policy, or the one given."""
     plan = as_plan(given)
     with located(label_of(plan)):
         require_choice("policy", plan.policy, get_args(Policy))
@@ -50,14 +59,39 @@ def checked_plan(scenario: Scenario, given: PlanLike) -> Plan:
             raise InputError(f"{faults[0]}{more}; mend the plan, or solve this shop again")
         if progress := plan.progress:
             if getattr(plan, "clock", scenario.clock) != scenario.clock:
-                raise InputError("its progress counts from another start or unit than the scenario's; restore those")
-            if fault := contradiction(scenario, progress.begun, progress.now):
+                raise InputError("its progress counts from another start or unit than the scenario's; use replan")
+            if fault := contradiction(scenario, progress.begun, progress.now, wording(scenario.clock)):
                 raise InputError(f"progress: {fault[1]}")
             placed = {(*step, machine) for machine, steps in plan.sequences.items() for step in steps}
             for step, machine in progress.frozen.items():
                 if (*step, machine) not in placed or step in progress.begun:
                     raise InputError(f"progress: the frozen {step} is not waiting on {machine}; remove it")
+    _warn_of_other_routes(plan, scenario)
+    if policy != "pull":
+        warn_of_idle_priorities(plan, scenario, label_of(plan))
     return plan
+
+
+def _warn_of_other_routes(plan: Plan, scenario: Scenario) -> None:
+    then = getattr(plan, "labels", Labels()).operations
+    numbered = (job for job in scenario.shop.jobs if job.name in then and any(each.name for each in job.details))
+    if changed := [job.name for job in numbered if operation_numbers(job) != list(then[job.name])]:
+        warn(
+            f"{label_of(plan)}: the operations of {listed(changed, 5)} have other numbers than in this plan, and are "
+            "taken by their places in the route; if the routes have changed, use replan",
+            InputWarning,
+            1,
+        )
+
+
+def warn_of_idle_priorities(plan: Plan, scenario: Scenario, label: str) -> None:
+    if plan.priorities and not plan.pull and not scenario.staff.crews:
+        warn(
+            f"{label}: under {plan.policy}, in a shop with no crews, the order on each machine counts and priorities "
+            "do not; change that order, or give --policy pull",
+            InputWarning,
+            1,
+        )
 
 
 def checked_model(model: Model | None) -> Model | None:

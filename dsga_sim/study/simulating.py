@@ -11,6 +11,7 @@ from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
+from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
@@ -20,9 +21,10 @@ from dsga_sim.simulation.strategy import Strategy
 from dsga_sim.study import inputs, outlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.replications import Replications
+from dsga_sim.study.showing import Shown
 from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, risk_estimate, summarise
 from dsga_sim.study.trace import Interval, Trace, trace
-from dsga_sim.study.translating import deadlocks, plan_of, strategy_of
+from dsga_sim.study.translating import deadlocks, plan_of, policy_of, strategy_of
 from dsga_sim.version import __version__
 
 _MOST_OPERATIONS = 2 * 10**9  # simulated in pursuit of a precision: about a minute
@@ -38,8 +40,8 @@ class ObjectiveValue(NamedTuple):
     ci_high: float
 
 
-@dataclass(kw_only=True)
-class Simulation:
+@dataclass(kw_only=True, repr=False)
+class Simulation(Shown):
     """A plan's nominal run, and its figures over replications. One that deadlocks is not `feasible`, and has none."""
 
     scenario: Scenario
@@ -57,6 +59,10 @@ class Simulation:
     notes: list[str] = field(default_factory=list)
     model: str | None = None  # the name of the user's own, if the figures describe one
     _run: tuple[Floor, Strategy, Trace] | None = field(default=None, repr=False)
+
+    def __repr__(self) -> str:
+        outcome = f"{self.objective.measure} {self.objective.value:.6g}" if self.feasible else "infeasible"
+        return f"<{type(self).__name__} of {self.scenario.name}: {outcome}, under {policy_of(self.plan)}>"
 
     @property
     def feasible(self) -> bool:
@@ -160,8 +166,9 @@ def simulate(
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
     require_range("precision", precision, 1e-6, 1)
     workers, scenario = inputs.checked_workers(workers, replications, engine), load(target)
-    given = None if plan is None else inputs.checked_plan(scenario, plan)
-    floor = Floor(scenario, given.progress if given else None, inputs.checked_model(model))
+    given = None if plan is None else inputs.checked_plan(scenario, plan, policy)
+    progress = given.progress if given else None
+    floor = Floor(scenario_at(scenario, progress), progress, inputs.checked_model(model))
     strategy = strategy_of(floor, given, rule, policy)
     sampled = Replications(floor, strategy, inputs.seed_or_drawn(seed), engine, workers)
     with floor.processes.spread(workers):
@@ -180,21 +187,23 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
     except Infeasible as error:
         return _infeasible(sampled, str(error))
     level = scenario.objective.level
+    jobs = outlook.job_outlooks(sampled, nominal.runs.completion[0, 0])
+    plan = plan_of(floor, strategy, nominal.runs.records[0])
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
-        plan=replace(plan_of(floor, strategy, nominal.runs.records[0]), operations=nominal.operations()),
+        plan=replace(plan, operations=nominal.operations(), record={"jobs": [_given(job._asdict()) for job in jobs]}),
         objective=_objective_value(scenario, estimate),
         makespan=nominal.makespan,
         statistics={name: summarise(sampled[name], level, floor.random) for name in sampled.measures},
-        jobs=outlook.job_outlooks(sampled, nominal.runs.completion[0, 0]),
+        jobs=jobs,
         machines=outlook.machine_outlooks(sampled),
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
         drift=mean_estimate(sampled["drift"]) if floor.random else exactly(sampled["drift"][0]),
         samples={name: sampled[name] for name in sampled.measures},
         notes=notes,
-        model=floor.model and floor.model.__name__,
+        model=floor.model.__name__ if floor.model else None,
         _run=(floor, strategy, nominal),
     )
 
@@ -211,7 +220,7 @@ def _infeasible(sampled: Replications, reason: str) -> Simulation:
         plan=plan_of(floor, sampled.strategy),
         objective=_objective_value(floor.scenario, exactly(math.inf)),
         notes=[reason],
-        model=floor.model and floor.model.__name__,
+        model=floor.model.__name__ if floor.model else None,
     )
 
 

@@ -1,17 +1,20 @@
 """`solve`: search for a plan, then measure it on draws that the search never saw."""
 
+import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, get_args
+from warnings import warn
 
 import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_choice, require_range
 from dsga_sim.model.plan import Plan
+from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import deadlock, faults
 from dsga_sim.search.budget import Budget, Sighting, Watch
 from dsga_sim.search.dsga import paper
@@ -45,7 +48,7 @@ class Baseline(NamedTuple):
     ci_high: float
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, repr=False)
 class Result(Simulation):
     """A plan, its figures, and how it was found."""
 
@@ -134,7 +137,7 @@ def solve(
 
     `fitness` replaces the objective with any function of a plan, the lower the better. It is called from one thread
     at a time, and never with a plan that deadlocks. Ctrl-C ends the search, and gives the best plan so far with
-    `interrupted` set.
+    `interrupted` set, and a warning. A `warm_start` that was replanned brings its progress along.
     """
     options = SearchOptions(
         method=method,
@@ -150,13 +153,14 @@ def solve(
     if model and fitness:
         raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
     seed, scenario = inputs.seed_or_drawn(seed), load(target)
-    floor, warm = Floor(scenario, model=model), None
-    if warm_start is not None:
-        plan = inputs.checked_plan(scenario, warm_start)
-        if deadlocks(floor, warm := strategy_of(floor, plan, None, None)):
-            raise InputError(
-                f"{inputs.label_of(plan)}: {deadlock(plan, scenario)}; mend the order, or leave out the warm start"
-            )
+    plan = None if warm_start is None else inputs.checked_plan(scenario, warm_start)
+    progress = plan.progress if plan else None
+    floor = Floor(scenario_at(scenario, progress), progress, model)
+    warm = strategy_of(floor, plan, None, None) if plan else None
+    if plan and warm and deadlocks(floor, warm):
+        raise InputError(
+            f"{inputs.label_of(plan)}: {deadlock(plan, scenario)}; mend the order, or leave out the warm start"
+        )
     return search_floor(floor, options, seed, warm, fitness, on_progress)
 
 
@@ -168,6 +172,7 @@ def search_floor(
     fitness: Callable[[Plan], float] | None = None,
     on_progress: OnProgress | None = None,
     warm_name: str = "warm start",
+    run: Callable[[Search, Method], Found] = run_method,
 ) -> Result:
     method, parameters = options.method, options.parameters or Parameters()
     engine = "simpy" if floor.model else options.engine or ("compiled" if method == "hybrid" else "simpy")
@@ -190,7 +195,7 @@ def search_floor(
         fits_to_time=seconds is not None and options.iterations is None,
     )
     with _ending_on_interrupt(watch), floor.processes.spread(workers):
-        found = Found(warm) if warm and len(floor.steps) == len(floor.pinned) else run_method(search, method)
+        found = Found(warm) if warm and len(floor.steps) == len(floor.pinned) else run(search, method)
         spent = watch.seconds
         rivals = found.rivals | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(floor, rivals.values())
@@ -209,6 +214,10 @@ def search_floor(
             raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {problems[0]}")
     if (value := found.custom_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
+    if found.custom_value == math.inf:
+        warn("the fitness rejected every plan that was tried, this one too; let it rank bad plans", RuntimeWarning, 3)
+    if watch.interrupted:
+        warn("the search was interrupted, so this is only the best plan so far", RuntimeWarning, 3)
     result = Result(
         **vars(simulation),
         method=method,

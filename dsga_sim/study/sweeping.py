@@ -9,7 +9,7 @@ from typing import Any
 
 from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, require_range
+from dsga_sim.model.errors import InputError, counted, require_range
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.plan import Plan, Step
 from dsga_sim.model.scenario import Scenario
@@ -20,6 +20,7 @@ from dsga_sim.study import inputs
 from dsga_sim.study.campaign import OnRun, Row, run_campaign
 from dsga_sim.study.identity import content_of
 from dsga_sim.study.replications import Replications
+from dsga_sim.study.showing import Shown
 from dsga_sim.study.simulating import Simulation, simulate, way_out
 from dsga_sim.study.solving import SearchOptions, search_floor
 from dsga_sim.study.sources import calmer_floors
@@ -28,8 +29,8 @@ from dsga_sim.study.translating import plan_of, policy_of, strategy_of
 from dsga_sim.study.varying import varied
 
 
-@dataclass
-class Sweep:
+@dataclass(repr=False)
+class Sweep(Shown):
     """`points` has a row for each point of the grid. `sources` has one for each source, the costliest first."""
 
     scenario: Scenario
@@ -39,6 +40,9 @@ class Sweep:
     points: list[Row]
     sources: list[Row]
     resumed: int = 0
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.scenario.name}: {counted(len(self.points), 'point')}>"
 
     def rows(self) -> list[Row]:
         return self.sources or self.points
@@ -79,7 +83,7 @@ def sweep(
     if plan is not None and rule is not None:
         raise InputError("give a plan or a rule, not both")
     require_range("the number of points", math.prod(map(len, vary.values())), 1, MAX_RUNS)
-    fixed = None if plan is None else inputs.checked_plan(scenario, plan)
+    fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy)
     grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     scenarios = [varied(scenario, point) for point in grid]
     if sources and not any(next(calmer_floors(Floor(each)), None) for each in scenarios):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from dsga_sim.formats.labels import labels_of
 from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.model.errors import require_choice
-from dsga_sim.model.plan import Plan, Pull, Step
+from dsga_sim.model.plan import Plan, Progress, Pull, Step
 from dsga_sim.search.starts import frozen, order_as_run, pull_by_starts
 from dsga_sim.simulation.compiled.sequence import feasible_order
 from dsga_sim.simulation.floor import Floor
@@ -93,10 +94,11 @@ def plan_of(floor: Floor, strategy: Strategy, records: np.ndarray | None = None)
         {name: [*finished[name], *steps] for name, steps in planned.sequences.items()},
         planned.policy,
         strategy.rule,
-        progress=progress if progress.begun or progress.now or progress.frozen else None,
+        progress=None if progress == Progress() else progress,
         clock=floor.scenario.clock,
         priorities=_priorities_of(floor, strategy),
         pull=_pull_of(floor, strategy) if strategy.mode == PULL else None,
+        labels=labels_of(floor.scenario, strategy.mode == PULL),
     )
 
 

@@ -6,25 +6,11 @@ import sys
 import time
 
 import pytest
-from typer.testing import CliRunner
 
 import dsga_sim
-from dsga_sim.cli.main import app
 from tests.shops import SAMPLES, SCENARIOS
 
 SHOP = SCENARIOS / "machine_shop.toml"
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def cli(*words, code=0):
-        result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-        assert result.exit_code == code, result.output
-        return result
-
-    return cli
 
 
 def test_solve_prints_the_plan_that_it_writes(cli, tmp_path):
@@ -45,8 +31,8 @@ def test_solve_prints_the_plan_that_it_writes(cli, tmp_path):
 @pytest.mark.parametrize("target", ["ft06", "ta71", SHOP, SCENARIOS / "la01_everything.toml"])
 def test_the_summary_is_plain_and_fits_one_screen(cli, target):
     lines = cli("solve", target, "--iterations", 3, "--seed", 1).stdout.splitlines()
-    assert lines[0].startswith("All work is done")
-    assert len(lines) <= 24
+    assert lines[0].startswith(("At risk", "Every order") if target == SHOP else "All work is done")
+    assert len(lines) <= (30 if target == SHOP else 24)  # loads, and a baseline for each policy
     assert all(len(line) <= 80 and line.isascii() and line.isprintable() for line in lines)
 
 
@@ -112,7 +98,7 @@ def test_init_schema_and_instances(cli):
 @pytest.mark.parametrize(
     ("words", "rows"),
     [
-        (["compare", SHOP], 10),
+        (["compare", SHOP, "--replications", 50], 24),
         (["sweep", SHOP, "--rule", "EDD", "--vary", "processing.cv=0,0.2"], 2),
         (["benchmark", "la01", "la05", "--runs", 2], 4),
     ],

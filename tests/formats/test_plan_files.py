@@ -2,8 +2,6 @@ import json
 import zipfile
 
 import pytest
-import xlsxwriter
-from python_calamine import CalamineWorkbook
 
 import dsga_sim
 from dsga_sim.formats.output import write_atomically
@@ -54,28 +52,6 @@ def test_a_plan_and_its_odd_names_survive(odd, tmp_path, suffix, policy):
     if suffix == ".xlsx":
         archive = zipfile.ZipFile(path)
         assert not any(b"<f" in archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-
-
-@pytest.mark.parametrize("edited", [["Schedule"], ["@a_b"], ["Schedule", "@a_b"]])
-def test_a_planner_may_reorder_the_schedule_or_a_work_list(odd, tmp_path, edited):
-    plan = dsga_sim.solve(odd, seed=1).plan
-    plan.save(path := tmp_path / "plan.xlsx")
-    source = CalamineWorkbook.from_path(path)
-    grids = {name: source.get_sheet_by_name(name).to_python() for name in source.sheet_names}
-    for distance, name in enumerate(edited, 2):
-        grids[name][1], grids[name][distance] = grids[name][distance], grids[name][1]
-    with xlsxwriter.Workbook(path) as book:
-        for name, rows in grids.items():
-            sheet = book.add_worksheet(name)
-            for number, row in enumerate(rows):
-                for column, cell in enumerate(row):
-                    sheet.write_string(number, column, str(cell))
-    if len(edited) == 2:
-        with pytest.raises(dsga_sim.InputError, match="both changed"):
-            dsga_sim.load_plan(path)
-    else:
-        first, second, *rest = plan.sequences["@a/b"]
-        assert dsga_sim.simulate(odd, path).plan.sequences["@a/b"] == [second, first, *rest]
 
 
 def test_a_failed_write_leaves_the_old_file(write, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 
 import dsga_sim
 from dsga_sim.report.page import save_chart
-from tests.shops import SCENARIOS
+from tests.shops import SAMPLES, SCENARIOS
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 BARS = "#gantt .mark-rect path[aria-label*=': working']"
@@ -63,7 +63,7 @@ PLAIN = ["gantt", "utilisation", "criticality"]
         (lambda: dsga_sim.simulate("ta71", rule="SPT"), PLAIN),
         (
             lambda: dsga_sim.solve(SHOP, iterations=4, seed=1),
-            [*PLAIN, "bad_day", "completions", "on_time", "distribution", "gains", "convergence"],
+            [*PLAIN, "loads", "bad_day", "completions", "on_time", "distribution", "gains", "convergence"],
         ),
         (lambda: dsga_sim.compare(SHOP, seed=1), ["differences", "distribution"]),
         (
@@ -102,6 +102,26 @@ def test_a_hostile_name_is_only_text(opened, hostile):
     page.locator(BARS).first.hover()
     assert all(HOSTILE in page.text_content(part) for part in ("#answer", "#gantt", "#vg-tooltip-element", "table"))
     assert page.locator("img").count() == 0
+
+
+def test_names_that_every_javascript_object_has(opened):
+    page = opened(dsga_sim.simulate(SAMPLES / "floor" / "js_names.csv", rule="FIFO"))
+    assert page.locator(BARS).count() == 3
+    assert all(name in page.text_content("#gantt") for name in ("constructor", "__proto__", "toString"))
+
+
+def test_orders_can_be_searched_and_sorted(opened):
+    result = dsga_sim.simulate(SHOP, rule="EDD", seed=1, replications=50)
+    page = opened(result)
+
+    def orders():
+        return page.locator(".searchable tbody tr:visible td:first-child").all_inner_texts()
+
+    page.get_by_role("button", name="Promise (90%)").click()
+    promises = {job.job: job.promise for job in result.jobs}
+    assert [promises[job] for job in orders()] == sorted(promises.values())
+    page.fill(".searchable input", "bracket")
+    assert sorted(orders()) == ["A-102", "A-108"]
 
 
 def test_pictures(hostile, tmp_path):

@@ -102,9 +102,15 @@ def test_dates(write):
     target = SCENARIOS / "machine_shop.toml"
     progress = write("done.csv", HEAD + "A-101,1,2027-01-04 06:00,2027-01-04 07:30\n")
     result = dsga_sim.replan(
-        target, dsga_sim.simulate(target, rule="EDD").plan, progress, "2027-01-04T08:00", iterations=1, seed=1
+        target,
+        dsga_sim.simulate(target, rule="EDD", replications=2).plan,
+        progress,
+        "2027-01-04T08:00",
+        iterations=1,
+        seed=1,
     )
-    assert (result.now, result.plan.operations[0][3:5], result.plan.operations[1].start) == (120, (0, 90), 120)
+    assert (result.now, result.plan.operations[0][3:5]) == (120, (0, 90))
+    assert min(each.setup_start or each.start for each in result.plan.operations[1:]) == 120
 
 
 @pytest.mark.parametrize(

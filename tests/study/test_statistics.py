@@ -68,7 +68,7 @@ def test_a_trace_is_the_replication_that_was_counted():
     result = dsga_sim.simulate(SCENARIOS / "machine_shop.toml", rule="EDD", seed=1, replications=20)
     trace = result.trace(7)
     assert max(each.end for each in trace) == result.samples["makespan"][7]
-    assert {each.kind for each in trace} == {"working", "setup", "repair", "closed"}
+    assert {each.kind for each in trace} == {"working", "setup", "repair", "closed", "wait", "attending", "off duty"}
 
 
 def test_utilisation_criticality_and_drift(write):

@@ -11,10 +11,11 @@ from dsga_sim.formats.structured import toml_section
 from dsga_sim.model.errors import InputError, counted, listed, printable
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.fitting.rules import Rule
+from dsga_sim.study.showing import Shown
 
 
-@dataclass
-class Fit:
+@dataclass(repr=False)
+class Fit(Shown):
     scenario: Scenario
     log: str
     rows_read: int
@@ -23,6 +24,9 @@ class Fit:
     rules: list[Rule] = field(repr=False)
     warnings: list[str] = field(repr=False)
     notes: list[str] = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Fit to {self.log}: {counted(self.rows_read, 'row')}, {counted(len(self.rules), 'rule')}>"
 
     def findings(self) -> list[str]:
         shop, dropped = self.scenario.shop, sum(map(len, self.left_out.values()))

@@ -1,0 +1,199 @@
+"""The plan that the floor is running, in the terms of a scenario that may have changed since it was made."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from warnings import warn
+
+from dsga_sim.formats.labels import Labels, articles_of, operation_numbers
+from dsga_sim.model.calendar import Clock
+from dsga_sim.model.errors import InputError, InputWarning, listed
+from dsga_sim.model.plan import Plan, Progress, Reported, Step
+from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.settings import SECONDS
+from dsga_sim.model.shop import Job
+
+Places = dict[int, int]  # from a step's place in the old route to that in the new one, for the steps in both
+
+
+def number_key(number: str) -> str:
+    """Operation 0010 is operation 10."""
+    return number.casefold().lstrip("0")
+
+
+class OldPlan:
+    """`plan` has the steps that are left, by their places in today's routes, and its times count from today's start."""
+
+    def __init__(self, given: Plan, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.name = getattr(given, "path", None) or "the plan"
+        self.labels: Labels = getattr(given, "labels", Labels())
+        self.clock: Clock = getattr(given, "clock", scenario.clock)
+        self._machines = self._machines_of(given)
+        self.lengths = {job: max(steps) for job, steps in self._machines.items()}
+        self._jobs = {job.name: job for job in scenario.shop.jobs if job.name in self.lengths}
+        self._guessed: list[str] = []
+        self.places = {name: self._match(job) for name, job in self._jobs.items()}
+        # The operations that the plan can still place.
+        self.known = {
+            Step(name, new)
+            for name, places in self.places.items()
+            for old, new in places.items()
+            if old in self._machines[name] and self._fits(self._jobs[name], old, new)
+        }
+        in_both = sum(min(self.lengths[name], len(job.route)) for name, job in self._jobs.items())
+        if len(self.known) <= in_both * 2 / 3:
+            raise self._misfit("it is for another shop; give the plan that the floor is running")
+        self.plan = self._carried(given)
+        self.progress = self.plan.progress or Progress()
+        self._warn_of_changes()
+
+    def _misfit(self, fault: str) -> InputError:
+        return InputError(f"{self.name} does not fit {self.scenario.name}: {fault}")
+
+    def _machines_of(self, plan: Plan) -> dict[str, dict[int, str | None]]:
+        machines: dict[str, dict[int, str | None]] = {}
+        for machine, steps in plan.sequences.items():
+            for job, place in steps:
+                if place in machines.setdefault(job, {}):
+                    raise self._misfit(f"{Step(job, place)} stands twice in it; remove one")
+                machines[job][place] = machine
+        for job, place in plan.priorities:
+            machines.setdefault(job, {}).setdefault(place, None)
+        return machines
+
+    def numbers(self, job: str) -> Sequence[str]:
+        """Those of the old route."""
+        return self.labels.operations.get(job) or [str(place) for place in range(1, self.lengths.get(job, 0) + 1)]
+
+    def has_shifted(self, job: str) -> bool:
+        """Whether a place in the old route may mean another step in the new one."""
+        if job not in self.places:
+            return False
+        return any(self.places[job].get(old) != old for old in range(1, self.lengths[job] + 1))
+
+    def pieces(self, step: Step) -> float | None:
+        """Those that were still to be made, by the export from which the plan came."""
+        old = next((old for old, new in self.places.get(step.job, {}).items() if new == step.step), None)
+        return self.labels.article(step.job).pieces_at(old) if old else None
+
+    def has_other_pieces(self, step: Step) -> bool:
+        """Whether the export has counted pieces since the plan was made."""
+        then, article = self.pieces(step), articles_of(self.scenario).get(step.job)
+        return bool(then and article and article.pieces_at(step.step) != then)
+
+    def _fits(self, job: Job, old: int, new: int) -> bool:
+        machine = self._machines[job.name].get(old)
+        return machine is None or any(option.machine == machine for option in job.route[new - 1])
+
+    def _match(self, job: Job) -> Places:
+        """By operation numbers where there are any, and otherwise by machines."""
+        had_numbers = job.name in self.labels.operations
+        if had_numbers or any(details.name for details in job.details):
+            places = _by_number(self.numbers(job.name), operation_numbers(job))
+            if places and (had_numbers or all(self._fits(job, *pair) for pair in places.items())):
+                return places
+        before, now = self.lengths[job.name], len(job.route)
+        from_the_start = {place: place for place in range(1, min(before, now) + 1)}
+        if before == now and all(self._fits(job, *pair) for pair in from_the_start.items()):
+            return from_the_start
+        self._guessed.append(job.name)
+        from_the_end = {before - back: now - back for back in range(min(before, now))}
+        # Of equally good readings the first is taken, and a shorter route has most likely lost its finished steps.
+        readings = [from_the_end, from_the_start] if now < before else [from_the_start, from_the_end]
+        readings += [self._in_turn(job, range(1, before + 1), 1), self._in_turn(job, range(before, 0, -1), -1)]
+        return max(readings, key=lambda places: sum(self._fits(job, *pair) for pair in places.items()))
+
+    def _in_turn(self, job: Job, old_places: range, direction: int) -> Places:
+        """Each old step takes the next new one that its machine can do."""
+        places, free = {}, list(range(1, len(job.route) + 1))[::direction]
+        for old in old_places:
+            if new := next((new for new in free if self._fits(job, old, new)), None):
+                places[old] = new
+                free = free[free.index(new) + 1 :]
+        return places
+
+    def _warn_of_changes(self) -> None:
+        if self._guessed:
+            warn(
+                f"{self.name}: the routes of {listed(self._guessed, 5)} are not those of this plan, so their steps "
+                "were matched by machine; check the result, or give the steps operation numbers that stay the same",
+                InputWarning,
+                1,
+            )
+        altered = [name for name in self.places if name not in self._guessed and not self._has_only_gone_on(name)]
+        if altered:
+            warn(
+                f"{self.name}: the routes of {listed(altered, 5)} have changed since this plan; their steps were "
+                "matched by operation number, and the others are planned as new work",
+                InputWarning,
+                1,
+            )
+
+    def _has_only_gone_on(self, job: str) -> bool:
+        """The route is the end of the old one."""
+        now = len(self._jobs[job].route)
+        dropped = self.lengths[job] - now
+        return self.places[job] == {place + dropped: place for place in range(1, now + 1)}
+
+    def _step(self, old: Step) -> Step | None:
+        job, place = old
+        new = self.places.get(job, {}).get(place)
+        return Step(job, new) if new else None
+
+    def _rekeyed(self, by_step: Mapping) -> dict:
+        return {step: value for old, value in by_step.items() if (step := self._step(old))}
+
+    def _carried(self, given: Plan) -> Plan:
+        sequences = {name: list(filter(None, map(self._step, steps))) for name, steps in given.sequences.items()}
+        pull = given.pull and replace(given.pull, machines=self._rekeyed(given.pull.machines))
+        today = self._conversion()
+        if given.progress and not today:
+            raise self._misfit("its progress counts from a start that only one of the two has; restore the start")
+        operations, progress = [], None
+        if today:
+            timed = self._rekeyed({each.key: each for each in given.operations})
+            operations = [
+                each._replace(step=step.step, start=today(each.start), end=today(each.end))
+                for step, each in timed.items()
+            ]
+            progress = given.progress and self._carried_progress(given.progress, today)
+        priorities = self._rekeyed(given.priorities)
+        return Plan(sequences, given.policy, given.rule, operations, progress, priorities=priorities, pull=pull)
+
+    def _carried_progress(self, progress: Progress, today: Callable[[float], float]) -> Progress:
+        begun = {}
+        for step, (machine, start, end) in self._rekeyed(progress.begun).items():
+            possible = [option.machine for option in self._jobs[step.job].route[step.step - 1]]
+            is_gone = end is not None and machine not in possible  # such as a machine that was sold since
+            begun[step] = Reported(
+                possible[0] if is_gone else machine, today(start), None if end is None else today(end)
+            )
+        return Progress(today(progress.now), begun, partly=self._rekeyed(progress.partly))
+
+    def _conversion(self) -> Callable[[float], float] | None:
+        """From the plan's times to the scenario's; None if nothing ties them together."""
+        then, now = self.clock, self.scenario.clock
+        if then.start == now.start and (then.unit == now.unit or None in (then.unit, now.unit)):
+            return lambda time: time
+        if not (then.unit and now.unit) or (then.start is None) != (now.start is None):
+            return None
+        lead = (then.start - now.start).total_seconds() if then.start and now.start else 0
+        old_unit, new_unit = SECONDS[then.unit], SECONDS[now.unit]
+        return lambda time: round((time * old_unit + lead) / new_unit, 9)
+
+
+def _by_number(old: Sequence[str], new: Sequence[str]) -> Places:
+    new_places = _numbered(new)
+    return {place: new_places[key] for key, place in _numbered(old).items() if key in new_places}
+
+
+def _numbered(numbers: Sequence[str]) -> dict[tuple[str, int], int]:
+    """A name that repeats is counted from the end of the route, which an export does not drop."""
+    seen: Counter[str] = Counter()
+    places = {}
+    for place in range(len(numbers), 0, -1):
+        key = number_key(numbers[place - 1])
+        seen[key] += 1
+        places[key, seen[key]] = place
+    return places

@@ -1,0 +1,27 @@
+"""A result's summary for a notebook: the answer, and the first rows of its main table."""
+
+import jinja2
+
+from dsga_sim.report.answers import Outcome, answer
+from dsga_sim.report.tables import provenance, tables
+from dsga_sim.study.fitting.result import Fit
+
+_MOST_ROWS = 15
+_TEMPLATE = """<div>
+<p><strong>{{ sentences[0] }}</strong>{% for sentence in sentences[1:] %}<br>{{ sentence }}{% endfor %}</p>
+{% for table in tables %}
+<table>
+<tr>{% for header in table.headers %}<th>{{ header }}</th>{% endfor %}</tr>
+{% for row in table.rows[:most] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>{% endfor %}
+</table>
+{% if table.rows|length > most %}<p>... and {{ table.rows|length - most }} more</p>{% endif %}
+{% endfor %}
+</div>"""
+
+
+def summary(result: Outcome | Fit) -> str:
+    template = jinja2.Environment(autoescape=True).from_string(_TEMPLATE)
+    if isinstance(result, Fit):
+        return template.render(sentences=[*result.findings(), *result.warnings], tables=[])
+    shown = [table for table in tables(result) if table.in_terminal]
+    return template.render(sentences=[*answer(result), provenance(result)], tables=shown, most=_MOST_ROWS)

@@ -1,0 +1,110 @@
+"""What a replan answers first: what can be promised for the new orders, and whom they hurt."""
+
+from dsga_sim.report.phrases import counted, duration, moment, percent, some
+from dsga_sim.report.plan_answers import about_plan
+from dsga_sim.report.plan_tables import Column, Table, on_time, table_of, time_column
+from dsga_sim.study.changes import Change
+from dsga_sim.study.outlook import PROMISE_LEVEL
+from dsga_sim.study.replanning import Replan
+
+_MOST_PROMISES = 5
+
+
+def about_replan(result: Replan) -> list[str]:
+    new = [change for change in result.changes if change.new]
+    promises = [_promise(result, change) for change in new[:_MOST_PROMISES]]
+    if len(new) > _MOST_PROMISES:
+        promises.append(f"The table has {counted(len(new) - _MOST_PROMISES, 'more new order')}.")
+    return [*promises, *_harm(result), _moves(result), *about_plan(result)]
+
+
+def _slip(change: Change) -> float:
+    return 0 if change.promise_before is None else change.promise_after - change.promise_before
+
+
+def _turns_late(change: Change) -> bool:
+    if change.on_time_before is None or change.on_time_after is None:
+        return False
+    return change.on_time_before >= PROMISE_LEVEL > change.on_time_after
+
+
+def _promise(result: Replan, change: Change) -> str:
+    clock = result.scenario.clock
+    due = next(job.due for job in result.jobs if job.job == change.job)
+    text = f"New order {change.job} can be promised for {moment(clock, change.promise_after)}"
+    if result.random:
+        text += " (90% sure)"
+    if due is None:
+        return f"{text}."
+    if result.random:
+        return f"{text}; it is due {moment(clock, due)}, and {percent(change.on_time_after)} likely to be on time."
+    verdict = "on time" if change.on_time_after else f"{duration(clock, change.promise_after - due)} late"
+    return f"{text}, which is {verdict}."
+
+
+def _harm(result: Replan) -> list[str]:
+    clock = result.scenario.clock
+
+    def shift(change: Change) -> str:
+        before, after = (moment(clock, time, short=True) for time in (change.promise_before, change.promise_after))
+        return f"{change.job} (from {before} to {after})"
+
+    if all(change.promise_before is None for change in result.changes):
+        return []
+    worst_first = sorted(result.changes, key=_slip, reverse=True)
+    late = [change for change in worst_first if _turns_late(change)]
+    slipping = [change for change in worst_first if _slip(change) > 1e-9 and not _turns_late(change)]
+    if not late and not slipping:
+        return ["No other order's promise slips." if result.new_jobs else "No promise slips."]
+    turn = "at risk" if result.random else "late"
+    sentences = []
+    if late:
+        sentences.append(f"Newly {turn}: {some([shift(change) for change in late], 3)}.")
+    elif result.scenario.has_due_dates:
+        sentences.append(f"No order is newly {turn}.")
+    if slipping:
+        most = some([f"{change.job} by {duration(clock, _slip(change))}" for change in slipping], 3)
+        sentences.append(f"{'Other promises' if late else 'Promises'} that slip: {most}.")
+    return sentences
+
+
+def _moves(result: Replan) -> str:
+    placed = f", and {counted(len(result.new_jobs), 'new order')} placed" if result.new_jobs else ""
+    if result.kept:
+        return f"The old order of work is kept{placed}."
+    return f"{counted(len(result.moved), 'operation')} moved{placed}."
+
+
+def replan_tables(result: Replan) -> list[Table]:
+    """New orders come first, then those that turn late, then those that slip most."""
+    changes = sorted(result.changes, key=lambda each: (not each.new, not _turns_late(each), -_slip(each)))
+    found = []
+    if changed := [each for each in changes if each.new or abs(_slip(each)) > 1e-9 or _turns_late(each)]:
+        found.append(table_of("What changes", _columns(result, changed, brief=True), on_page=False))
+        found.append(table_of("What changes", _columns(result, changed, brief=False), in_terminal=False, leads=True))
+    if result.moved:
+        columns: dict[str, Column] = {"Operation": ([f"{each.job} step {each.step}" for each in result.moved], str)}
+        columns["Was on"] = [each.machine_before for each in result.moved], str
+        columns |= time_column(result, "Was at", [each.start_before for each in result.moved])
+        columns["Now on"] = [each.machine for each in result.moved], str
+        columns |= time_column(result, "Now at", [each.start for each in result.moved])
+        found.append(table_of("What moved", columns, in_terminal=not found))
+    return found
+
+
+def _columns(result: Replan, changes: list[Change], brief: bool) -> dict[str, Column]:
+    clock = result.scenario.clock
+    columns: dict[str, Column] = {"Order": ([each.job + " (new)" * each.new for each in changes], str)}
+    columns |= time_column(result, "Promise before", [each.promise_before for each in changes])
+    columns |= time_column(result, "Promise after", [each.promise_after for each in changes])
+    if not brief:
+        slips = [None if each.promise_before is None else _slip(each) for each in changes]
+        columns["Slip"] = slips, lambda slip: "-" if slip is None else duration(clock, slip)
+    if not result.scenario.has_due_dates:
+        return columns
+    if not brief:
+        dues = {job.job: job.due for job in result.jobs}
+        columns |= time_column(result, "Due", [dues[each.job] for each in changes])
+    columns["On time before"] = [each.on_time_before for each in changes], lambda chance: on_time(result, chance)
+    columns["after"] = [each.on_time_after for each in changes], lambda chance: on_time(result, chance)
+    return columns

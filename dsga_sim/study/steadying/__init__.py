@@ -1,0 +1,1 @@
+"""What keeps a replan close to the plan that the floor is running."""

@@ -1,0 +1,124 @@
+"""Finding places for new work in a plan, while all its other operations keep their order, priorities and machines."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dsga_sim.search.starts import beginnings, nominal_records
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.strategy import PULL, Strategy
+from dsga_sim.study.steadying.judging import Judge
+from dsga_sim.study.steadying.ranking import Ranking
+
+_OUTSETS = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
+_PACES = (0, 1, 2, 4)  # the time that it is given for each step, over the step's own
+_NEAR = (0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 13, -13, 21, -21)  # places by which one operation is moved
+_MOST_ROUNDS = 6
+
+
+def fitted_in(floor: Floor, strategy: Strategy, is_new: np.ndarray, judge: Judge) -> Strategy:
+    """Whole orders are placed first, and then single operations, for as long as the objective falls."""
+    if strategy.rule or not is_new.any() or is_new.all():
+        return strategy
+    places = _Places(floor, strategy, is_new)
+    best, value = places.at_first, judge(strategy)
+    orders = list(places.orders())
+    has_gained = False
+    for _ in range(_MOST_ROUNDS):
+        value_before = value
+        for operations in [*orders, *np.flatnonzero(is_new).tolist()]:
+            tries = places.for_one if isinstance(operations, int) else places.for_all
+            for ranking in tries(best, operations):  # type: ignore[arg-type]
+                if judge.is_spent:
+                    break
+                if (tried := judge(places.strategy(ranking))) < value:
+                    best, value = ranking, tried
+                    has_gained = True
+        if value == value_before:
+            break
+    return places.strategy(best) if has_gained else strategy
+
+
+class _Places:
+    """The old operations' keys, in ascending order, stand for their nominal starts in ascending order."""
+
+    def __init__(self, floor: Floor, strategy: Strategy, is_new: np.ndarray) -> None:
+        self.floor, self.is_new = floor, is_new
+        starts = beginnings(nominal_records(floor, strategy))
+        ranking = Ranking.of(floor, strategy)
+        self.at_first = ranking if strategy.mode == PULL else _keyed_by_time(ranking, starts)
+        self.old_starts = np.sort(starts[~is_new])
+        self.old_keys = np.sort(self.at_first.keys[~is_new])
+
+    def orders(self) -> Iterator[np.ndarray]:
+        """The new operations of each job, after those of its parts. The job that is due first comes first."""
+        scenario, job_of = self.floor.scenario, self.floor.arrays.operations["job"]
+        numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
+        with_parts: dict[int, list[int]] = {}
+        for job in scenario.parts_first:
+            parts = (numbers[part] for step in range(1, len(job.route) + 1) for part in job.parts_at(step))
+            own = np.flatnonzero(self.is_new & (job_of == numbers[job.name])).tolist()
+            with_parts[numbers[job.name]] = list(
+                dict.fromkeys([*(op for part in parts for op in with_parts[part]), *own])
+            )
+        for number in sorted(set(job_of[self.is_new].tolist()), key=lambda number: self.floor.dues[number]):
+            yield np.array(with_parts[number])
+
+    def for_all(self, ranking: Ranking, operations: np.ndarray) -> Iterator[Ranking]:
+        arrays = self.floor.arrays
+        options = arrays.options[self.floor.quickest[operations]]
+        work = options["time"] + options["setup"] + arrays.operations["wait"][operations]
+        work_before = np.cumsum(work) - work
+        release = arrays.jobs["release"][options["job"][0]]
+        outsets = np.quantile(self.old_starts, _OUTSETS, method="lower")
+        tried = set()
+        for outset in [*outsets[:1], *np.maximum(outsets, release)]:
+            for pace in _PACES:
+                slots = np.searchsorted(self.old_starts, outset + pace * work_before)
+                if slots.tobytes() not in tried:
+                    tried.add(slots.tobytes())
+                    shares = np.arange(1, len(slots) + 1) / (len(slots) + 1)  # keep steps in one slot in their order
+                    yield ranking.with_keys(operations, _between(self.old_keys, slots, shares))
+
+    def for_one(self, ranking: Ranking, operation: int) -> Iterator[Ranking]:
+        own = self.floor.arrays.operations[operation]
+        options = range(own["first"], own["first"] + 1 if ranking.like.mode == PULL else own["stop"])
+        others = np.arange(len(ranking.keys)) != operation
+        lists = ranking.lists
+        for option in options:
+            placed = ranking if ranking.like.mode == PULL else ranking.on_option(option)
+            keys = np.sort(ranking.keys[others & (lists == ranking.list_of_option[option])])
+            if not len(keys):
+                yield placed
+                continue
+            here = np.searchsorted(keys, ranking.keys[operation])
+            for slot in dict.fromkeys([*np.clip(here + np.array(_NEAR), 0, len(keys)).tolist(), 0]):
+                yield placed.with_keys(operation, _between(keys, slot, 0.5))
+
+    def strategy(self, ranking: Ranking) -> Strategy:
+        """A new operation calls for a crew's members as urgently as the old ones about it."""
+        strategy = ranking.strategy()
+        if strategy.staffing is None or strategy.by_wait:
+            return strategy
+        arrays = self.floor.arrays
+        calls = strategy.staffing[arrays.operations["first"]]
+        slots = np.searchsorted(self.old_keys, ranking.keys[self.is_new])
+        calls[self.is_new] = _between(np.sort(calls[~self.is_new]), slots, 0.5)
+        return strategy._replace(staffing=calls[arrays.options["operation"]])
+
+
+def _keyed_by_time(ranking: Ranking, starts: np.ndarray) -> Ranking:
+    """The same lists, with keys that can be compared from one list to another."""
+    lists, times = ranking.lists, np.empty(len(starts))
+    times[np.lexsort((ranking.keys, lists))] = starts[np.lexsort((starts, lists))]
+    keys = np.empty(len(starts))
+    keys[np.lexsort((ranking.keys, times))] = np.arange(len(starts))
+    return replace(ranking, keys=keys)
+
+
+def _between(keys: np.ndarray, slots: np.ndarray | int, shares: np.ndarray | float) -> np.ndarray:
+    """A key just before each of these places among sorted keys."""
+    margin = max(1.0, (keys[-1] - keys[0]) / 4)
+    padded = np.concatenate([[keys[0] - 2 * margin], keys, [keys[-1] + 2 * margin]])
+    return np.round(padded[slots] + shares * (padded[slots + 1] - padded[slots]), 9)

@@ -1,0 +1,67 @@
+"""Measuring the few strategies that a replan tries, within a share of the search's budget."""
+
+import math
+
+import numpy as np
+
+from dsga_sim.search.budget import Budget, Watch
+from dsga_sim.search.fitness import Fitness
+from dsga_sim.search.search import Search
+from dsga_sim.simulation.draws import Purpose, draw, stream
+from dsga_sim.simulation.engine import Engine
+from dsga_sim.simulation.strategy import Strategy
+from dsga_sim.study.statistics import paired_difference, risk_estimate
+
+# In simulated operations. One in a user's model counts as many.
+_PER_TRIAL, _LEAST_TRIAL, _PER_ITERATION, _PER_VERDICT = 40_000, 2_000, 3_000_000, 500_000
+_SLOWNESS = 100
+_UNSEEN = 10**6  # the number of a replication that no race reaches
+_LEAST_GAIN = 0.01  # of the objective
+_STRICTNESS = 5  # makes a 95% interval one of 99%
+
+
+class Judge:
+    """Gives a strategy's objective on one small sample. With iterations, it counts work and not time."""
+
+    def __init__(self, search: Search, share: float) -> None:
+        self.floor = search.floor
+        self.budget = search.budget.part(share)
+        size = len(self.floor.steps) * _slowness(search)
+        count = int(np.clip(_PER_TRIAL // size, 4 if self.floor.model else 16, 400)) if self.floor.random else 1
+        self._draws = draw(self.floor, stream(search.random_seed, Purpose.SEARCH), 0, count)
+        self._cost = max(_LEAST_TRIAL, size * count)
+        self._left = math.inf if search.fits_to_time else _PER_ITERATION * (search.budget.iterations or 1)
+        self._engine = _engine(search)
+
+    @property
+    def is_spent(self) -> bool:
+        return self._left <= 0 or self.budget.over
+
+    def __call__(self, strategy: Strategy) -> float:
+        self._left -= self._cost
+        return Fitness(self.floor, strategy, self._engine, self._draws, self.budget).of(strategy.order)
+
+
+def gains_clearly(search: Search, new: Strategy, old: Strategy) -> bool:
+    """On draws that had no part in finding either. Where nothing is random, any gain is clear."""
+    floor, objective = search.floor, search.floor.scenario.objective
+    affordable = _PER_VERDICT // (len(floor.steps) * _slowness(search))
+    count = int(np.clip(affordable, 30 if floor.model else 100, 2000)) if floor.random else 1
+    draws = draw(floor, stream(search.random_seed, Purpose.CHOOSE), _UNSEEN, count)
+    unhurried = Budget(Watch(), None, 1)
+    before, after = (
+        Fitness(floor, each, _engine(search), draws, unhurried).outcomes(each.order[None])[0] for each in (old, new)
+    )
+    if not np.isfinite([before, after]).all():
+        return bool(np.isfinite(after).all())
+    gain = paired_difference(before, after, objective, floor.random, _STRICTNESS)
+    least = _LEAST_GAIN if floor.random else 1e-12
+    return gain.ci_low > least * abs(risk_estimate(before, objective, floor.random).value)
+
+
+def _engine(search: Search) -> Engine:
+    return "simpy" if search.floor.model else "compiled"
+
+
+def _slowness(search: Search) -> int:
+    return _SLOWNESS if search.floor.model else 1

@@ -1,0 +1,44 @@
+"""A replan's search: fit the new work in, look for better, and leave the old order only for a clear gain."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.methods import Method, run_method
+from dsga_sim.search.search import Found, Search
+from dsga_sim.simulation.engine import notice_chance
+from dsga_sim.simulation.strategy import Strategy
+from dsga_sim.study.steadying.fitting_in import fitted_in
+from dsga_sim.study.steadying.judging import Judge, gains_clearly
+from dsga_sim.study.steadying.undoing import without_idle_moves
+
+KEEPING_THE_ORDER = "keeping the order"
+_FITTING_IN, _UNDOING = 0.2, 0.2  # shares of the time
+
+
+@dataclass
+class SteadySearch:
+    old: Strategy  # with the new work last
+    is_new: np.ndarray  # [operation]
+    keep_order: bool
+    kept: bool = True  # whether the old operations still have their order
+
+    def __call__(self, search: Search, method: Method) -> Found:
+        floor, budget = search.floor, search.budget
+        notice_chance(floor, [self.old])
+        steady = fitted_in(floor, self.old, self.is_new, Judge(search, 1 if self.keep_order else _FITTING_IN))
+        if self.keep_order:
+            return Found(steady)
+        seconds = budget.seconds and max(0, budget.seconds_left - _UNDOING * budget.seconds)
+        searching = Budget(budget.watch, seconds, budget.iterations, budget.whole)
+        found = run_method(replace(search, warm_start=steady, budget=searching), method)
+        if not gains_clearly(search, found.strategy, steady):
+            return replace(found, strategy=steady)
+        self.kept = False
+        calmer = without_idle_moves(floor, found.strategy, steady, Judge(search, 1))
+        if calmer is not found.strategy and gains_clearly(search, calmer, steady):
+            found.strategy = calmer
+        if steady is not self.old:
+            found.rivals = found.rivals | {KEEPING_THE_ORDER: steady}
+        return found

@@ -1,0 +1,104 @@
+"""A replan keeps to the old plan unless it gains, under every policy and with every rule of the shop."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import dsga_sim
+from benchmarks.made_up_plants import write_plant
+from dsga_sim import Job, Option, Plan, Scenario, Shop
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.study.steadying.undoing import longest_rising, without_idle_moves
+from dsga_sim.study.translating import plan_of, strategy_of
+from tests.shops import random_scenario
+
+POLICIES = ("sequence", "dispatch", "pull")
+
+
+def bookings(write, plan, now):
+    begun = [each for each in plan.operations if each.start < now]
+    rows = (f"{e.job},{e.step},{e.machine},{e.start},{e.end if e.end <= now else ''}\n" for e in begun)
+    return write("done.csv", "job,step,machine,start,end\n" + "".join(rows))
+
+
+def with_rush_order(scenario):
+    shop = scenario.written_shop
+    rush = Job("Rush", shop.jobs[0].route, due=3, weight=9)
+    return Scenario(Shop((*shop.jobs, rush), shop.machines), scenario.settings)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_new_orders_are_fitted_into_any_shop(write, tmp_path, seed):
+    scenario, policy, now = random_scenario(seed, rich=True), POLICIES[seed % 3], 1 + seed % 7
+    same = {"seed": seed, "replications": 20}
+    old = dsga_sim.simulate(scenario, rule="SPT", policy=policy, **same).plan
+    if seed % 4:  # a plan, and not the rule
+        old = dsga_sim.simulate(scenario, replace(old, rule=None), **same).plan
+    busier, progress = with_rush_order(scenario), bookings(write, old, now)
+    unchanged = dsga_sim.replan(scenario, old, progress, now, keep_order=True, **same)
+    for keep_order in (True, False):
+        options = {"keep_order": keep_order, "freeze": 2 * (seed % 5 == 0), "iterations": 1}
+        result = dsga_sim.replan(busier, old, progress, now, **options, **same)
+        assert dsga_sim.check(busier, result.plan) == []
+        assert result.new_jobs == ["Rush"]
+        if not options["freeze"]:
+            before = [change.promise_before for change in result.changes[:-1]]
+            assert before == pytest.approx([job.promise for job in unchanged.jobs], abs=1e-4)
+        for suffix in (".json", ".xlsx"):
+            result.plan.save(path := tmp_path / f"new{suffix}")
+            with warnings.catch_warnings(action="error"):
+                assert dsga_sim.simulate(busier, path, **same).objective.value == pytest.approx(result.objective.value)
+        if keep_order and not old.rule and not options["freeze"]:
+            assert_same_order(unchanged.plan, result.plan)
+
+
+def assert_same_order(old, new):
+    assert old.priorities.items() <= new.priorities.items()
+    assert old.pull == new.pull
+    if not old.pull:
+        assert {
+            name: [step for step in steps if step.job != "Rush"] for name, steps in new.sequences.items()
+        } == old.sequences
+
+
+def test_replanning_with_nothing_changed_moves_no_promise_without_a_clear_gain(tmp_path):
+    plant = dsga_sim.load(write_plant(tmp_path, 80, 1)["random"])
+    old = dsga_sim.solve(plant, policy="pull", iterations=2, seed=1, replications=100)
+    result = dsga_sim.replan(plant, old.plan, iterations=1, seed=2, replications=100)
+    gain = next(each for each in result.baselines if each.name == "carrying on")
+    has_moved = any(change.promise_before != change.promise_after for change in result.changes)
+    assert has_moved == (gain.ci_low > 0) == (not result.kept)
+
+
+def test_an_equally_good_order_does_not_replace_the_old_one():
+    shop = Shop(tuple(Job(name, ((Option("M", 5),), (Option("N", 1),))) for name in "ABCD"))
+    old = Plan({"M": [(name, 1) for name in "DBCA"], "N": [(name, 2) for name in "DBCA"]})
+    result = dsga_sim.replan(shop, old, iterations=2, seed=1, method="paper", engine="compiled")
+    assert (result.kept, result.moved, result.plan.sequences) == (True, [], old.sequences)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_only_the_move_that_gains_is_kept(policy):
+    floor = Floor(Scenario(Shop(tuple(Job(name, ((Option("M", 5),),)) for name in "ABCDE"))))
+    old, new = (
+        strategy_of(floor, Plan({"M": [(job, 1) for job in jobs]}), None, policy) for jobs in ("ABCDE", "EDCBA")
+    )
+
+    def order(strategy):
+        return "".join(step.job for step in plan_of(floor, strategy).sequences["M"])
+
+    class WantsEFirst:
+        is_spent = False
+
+        def __call__(self, strategy):
+            return order(strategy).index("E")
+
+    assert order(without_idle_moves(floor, new, old, WantsEFirst())) == "EABCD"
+
+
+def test_the_longest_rising_subsequence():
+    values = [3, 0, 4, 1, 2, 6, 5, 7]
+    found = np.array(values)[longest_rising(values)]
+    assert (len(found), (np.diff(found) > 0).all(), longest_rising([])) == (5, True, [])

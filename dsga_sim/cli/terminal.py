@@ -94,7 +94,11 @@ def deliver(outcome: Outcome, as_json: bool, outputs: Outputs, report: Path | No
 
 def _summarise(outcome: Outcome, closing: Sequence[str]) -> None:
     first, *rest = answer(outcome)
-    if isinstance(outcome, Simulation) and outcome.random:
+    if (
+        isinstance(outcome, Simulation)
+        and outcome.random
+        and outcome.statistics[outcome.scenario.objective.measure].std
+    ):
         rest.append(brief_measure(outcome))
     say(first, style="bold")
     say(*rest, "")

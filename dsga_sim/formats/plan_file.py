@@ -12,7 +12,7 @@ from dsga_sim.formats.account import Account
 from dsga_sim.formats.labels import Article, Labels
 from dsga_sim.formats.output import PathLike, csv_bytes, json_text, require_writable, write_atomically
 from dsga_sim.formats.plan_workbook import workbook_bytes
-from dsga_sim.formats.schedule_columns import is_exported, plan_print
+from dsga_sim.formats.schedule_columns import is_read, plan_print
 from dsga_sim.formats.schedule_progress import progress_cells
 from dsga_sim.formats.schedule_table import read_schedule
 from dsga_sim.formats.sheets import is_workbook, read_sheets
@@ -232,7 +232,7 @@ def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
         text = "" if is_workbook(data) else decode(data, quietly=True)[0]
         if text.lstrip().startswith(("{", "[")) or Path(path).suffix.lower() == ".json":
             return _from_json(parse_json(decode(data)[0]), str(path))
-        account = Account([name for name in ([ignore] if isinstance(ignore, str) else ignore) if not is_exported(name)])
+        account = Account([name for name in ([ignore] if isinstance(ignore, str) else ignore) if not is_read(name)])
         schedule = read_schedule(read_sheets(data), account)
         account.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
         return SavedPlan(**vars(schedule.plan), clock=schedule.clock, path=str(path), labels=schedule.labels)

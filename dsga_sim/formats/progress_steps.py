@@ -1,5 +1,6 @@
 """Which step a row of a progress table means: a place in the route, or the routing's own operation number."""
 
+import re
 from collections.abc import Sequence
 
 from dsga_sim.formats.labels import operation_numbers
@@ -15,7 +16,7 @@ GONE = 0  # as a place: the scenario no longer has this step
 def steps_of(table: Table, rows: Sequence[Row], old: OldPlan) -> list[Step]:
     """The column holds places if every value is one. Places count in the route as the floor's plan has it."""
     routes = {job.name: operation_numbers(job) for job in old.scenario.shop.jobs}
-    said = [(name_in(table, row, "job"), table.name(row, "step")) for row in rows]
+    said = [(name_in(table, row, "job"), _step_text(table, row)) for row in rows]
     by_place = [_at_place(job, text, routes[job], old) for job, text in said]
     by_number = [_with_number(text, routes[job], old.numbers(job)) for job, text in said]
     if None not in by_place:
@@ -34,6 +35,14 @@ def steps_of(table: Table, rows: Sequence[Row], old: OldPlan) -> list[Step]:
         job, text = said[index]
         raise table.error(rows[index], "step", _no_such_step(job, text, routes[job], by_place[index] is not None))
     return [Step(job, place or GONE) for (job, _), place in zip(said, places, strict=True)]
+
+
+def _step_text(table: Table, row: Row) -> str:
+    """A whole number in its plain form, however a spreadsheet wrote it."""
+    text = table.name(row, "step")
+    if re.fullmatch(r"[0-9]+([.,]0{1,2}|([.,][0-9]+)?[eE]\+?[0-9]{1,2})", text):
+        return f"{float(text.replace(',', '.')):.15g}"
+    return text
 
 
 def _has_own_numbers(numbers: Sequence[str]) -> bool:

@@ -11,23 +11,29 @@ from dsga_sim.formats.table import Row, Table
 from dsga_sim.model.plan import Scheduled, Step
 
 FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
-_OF_THE_STATE = ("routing_operation", "rule", "fingerprint", "progress", "run_share", "pieces_done", "now")
-_OF_THE_CLOCK = ("start_date", "end_date", "time_zero", "time_unit")
-_OF_WORK_LISTS = ("operation", "product", "quantity", "due", "expected start", "expected on")
-_EXPORTED = {plain(name) for name in (*Scheduled._fields, *FIELDS, *_OF_THE_STATE, *_OF_THE_CLOCK, *_OF_WORK_LISTS)}
+_EXPORTED = (*Scheduled._fields, *FIELDS, "start_date", "end_date", "routing_operation", "time_zero", "time_unit")
+# Columns that are known only beside another, since a planner may have added one of the same name.
+_BESIDE = {
+    "fingerprint": ("fingerprint", "rule"),
+    "now": ("now", "progress", "run_share", "pieces_done"),
+    "rank": ("operation", "product", "quantity", "due", "expected start", "expected on", "progress"),
+}
 SCHEDULE, ORDERS = "Schedule", "Orders"
 # A hidden sheet with fingerprints of each list, which show which copy of it a planner has changed.
 AS_EXPORTED = "As exported"
 Sequences = dict[str, list[Step]]
 
 
-def is_exported(header: str) -> bool:
-    return plain(header) in _EXPORTED
+def is_read(header: str) -> bool:
+    """Such a column is part of the plan, even where a shop's column of that name is to be ignored."""
+    return plain(header) in map(plain, FIELDS)
 
 
 def exported_columns(table: Table) -> list[int]:
     """Those that a plan writes, which are read by their own names or follow from the rest."""
-    return [index for index, header in enumerate(table.headers) if is_exported(header)]
+    groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if column_called(table, key) is not None)]
+    known = {plain(name) for names in groups for name in names}
+    return [index for index, header in enumerate(table.headers) if plain(header) in known]
 
 
 def column_called(table: Table, name: str) -> int | None:

@@ -1,6 +1,7 @@
 """The columns in which a schedule table keeps the state of a replanned floor."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, cast, get_args
 
 from dsga_sim.formats.schedule_columns import column_called, filled, step_in
@@ -27,14 +28,17 @@ def progress_cells(progress: Progress, clock: Clock, step: Step) -> dict[str, An
     if progress.partly:
         part = progress.partly.get(step)
         cells |= part._asdict() if part else dict.fromkeys(PartlyDone._fields)
-    return cells | {"now": progress.now, "time_unit": clock.unit, "time_zero": clock.start}
+    start = clock.start and clock.start.isoformat()  # as text, which a spreadsheet does not turn into a local form
+    return cells | {"now": progress.now, "time_unit": clock.unit, "time_zero": start}
 
 
 def clock_in(table: Table) -> Clock:
     start, unit = None, None
     for row, index in filled(table, "time_zero")[:1]:
-        if not (start := table.notation.date(row.cells[index])):
-            raise table.error(row, index, "this is not a date; write it as 2027-01-04 06:00")
+        with suppress(InputError):
+            start = table.notation.date(row.cells[index])
+        if not start:
+            raise table.error(row, index, "this is not a clear date; write it as 2027-01-04T06:00")
     for row, index in filled(table, "time_unit")[:1]:
         if (unit := table.name(row, index).lower()) not in get_args(TimeUnit):
             raise table.error(row, index, "this is not a unit of time; write s, min, h or d")

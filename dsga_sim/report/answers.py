@@ -66,6 +66,8 @@ def _(result: Sweep) -> list[str]:
             f"{number(high['value'])}{unit} ({point_name(result, high)}).",
             "A plan was searched anew at each point." if result.solved else "The same plan or rule ran at every point.",
         ]
+        if low["value"] == high["value"]:
+            sentences[0] = f"The {name} is {number(low['value'])}{unit} at every point."
     if result.sources:
         worst = max(result.sources, key=lambda row: row["cost"])
         where = f" at {point_name(result, worst)}" if result.keys else ""

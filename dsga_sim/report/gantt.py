@@ -75,7 +75,9 @@ def gantt(
         overline = spans.transform_filter(_among(_LINES)).mark_rule(clip=True, strokeWidth=2.5, yOffset=1.5 - half_row)
         layers.append(overline.encode(color=marks, opacity=faded))
     if any(each.critical for each in intervals):
-        critical = spans.transform_filter("datum.critical").transform_calculate(kind="'critical path'")
+        critical = spans.transform_filter("datum.critical && datum.kind != 'travel'").transform_calculate(
+            kind="'critical path'"
+        )
         underline = critical.mark_rule(clip=True, strokeWidth=2.5, yOffset=half_row - 1.5, aria=False)
         layers.append(underline.encode(color=marks))
     if sum(bar["kind"] in _WORK for bar in bars) <= _MOST_LABELS:

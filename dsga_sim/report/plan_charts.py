@@ -219,7 +219,7 @@ def _convergence(result: Result) -> Chart:
         .encode(y="value:Q", tooltip=["stage:N", "seconds:Q", "value:Q"])
     )
     return style.finished(
-        best + changes,
+        best + changes if any(row["seed_changed"] for row in rows) else best,
         "How the search converged",
         220,
         "The line is the best so far, on the search's own sample; each dot is a change of seed.",

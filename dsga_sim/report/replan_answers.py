@@ -106,5 +106,6 @@ def _columns(result: Replan, changes: list[Change], brief: bool) -> dict[str, Co
         dues = {job.job: job.due for job in result.jobs}
         columns |= time_column(result, "Due", [dues[each.job] for each in changes])
     columns["On time before"] = [each.on_time_before for each in changes], lambda chance: on_time(result, chance)
-    columns["after"] = [each.on_time_after for each in changes], lambda chance: on_time(result, chance)
+    after = "after" if brief else "On time after"
+    columns[after] = [each.on_time_after for each in changes], lambda chance: on_time(result, chance)
     return columns

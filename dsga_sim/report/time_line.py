@@ -13,7 +13,7 @@ from dsga_sim.report import style
 
 _CLOSED_SCALE = 0.08  # the width of a closed hour, beside an open one
 _TICK_HOURS = (1, 4, 24, 7 * 24, 28 * 24, 364 * 24)
-_TICKS_IN_VIEW = 16
+_TICKS_IN_VIEW = 14
 _MOST_TICKS = 3000
 _A_MONDAY = datetime(2001, 1, 1)
 
@@ -47,7 +47,7 @@ class TimeLine:
             widest = _TICKS_IN_VIEW * self._places[-1] / len(ticks)
             values = f"span(domain('x')) <= {widest} ? {json.dumps(list(ticks))} : {values}"
         text = f"{json.dumps(list(labels.values()))}[indexof({json.dumps(list(labels))}, datum.value)]"
-        axis = alt.Axis(values=alt.ExprRef(values), labelExpr=text, labelOverlap="greedy", labelSeparation=6)
+        axis = alt.Axis(values=alt.ExprRef(values), tickCount=len(labels), labelExpr=text, labelOverlap="greedy")
         scale = alt.Scale(domain=list(view), nice=False, zero=False)
         return alt.X("start:Q", title="Date and time, with closed hours shrunk", scale=scale, axis=axis)
 
@@ -66,7 +66,12 @@ class TimeLine:
                 ticks[round(self.place(opens), 6)] = f"{date:%a %d %b}"
             elif opens == time:
                 ticks[round(self.place(opens), 6)] = f"{date:%H:%M}"
-        return ticks | self._ticks(24) if hours < 24 else ticks or {0.0: ""}
+        if hours >= 24:
+            return ticks or {0.0: ""}
+        days = self._ticks(24)
+        day_places = np.array(list(days))
+        clear = {place: text for place, text in ticks.items() if np.abs(day_places - place).min() > 0.7 * step}
+        return dict(sorted((clear | days).items()))
 
     def _next_open(self, time: float) -> float:
         edge = int(np.searchsorted(self._edges, time, side="right"))

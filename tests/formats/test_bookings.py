@@ -45,6 +45,7 @@ def end_of(result, job, step):
         ("A,10,0,20,40\nA,10,25,45,60", 45),
         ("A,10,0,,\nA,10,,45,", 45),  # a row for the start, and one for the end
         ("A,0010,0,45,", 45),
+        ("A,1.0E+01,0,45,", 45),
     ],
 )
 def test_bookings_and_pieces(replan, bookings, end):

@@ -1,7 +1,8 @@
 """Finding places for new work in a plan, while all its other operations keep their order, priorities and machines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from dsga_sim.study.steadying.ranking import Ranking
 _OUTSETS = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
 _PACES = (0, 1, 2, 4)  # the time that it is given for each step, over the step's own
 _NEAR = (0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 13, -13, 21, -21)  # places by which one operation is moved
-_MOST_ROUNDS = 6
+_MORE_ROUNDS = 5
 
 
 def fitted_in(floor: Floor, strategy: Strategy, is_new: np.ndarray, judge: Judge) -> Strategy:
@@ -24,20 +25,21 @@ def fitted_in(floor: Floor, strategy: Strategy, is_new: np.ndarray, judge: Judge
     places = _Places(floor, strategy, is_new)
     best, value = places.at_first, judge(strategy)
     orders = list(places.orders())
-    has_gained = False
-    for _ in range(_MOST_ROUNDS):
+    # A rough pass comes first, so that every order has a place before any has the best one.
+    rough = [partial(places.for_all, operations=each, outsets=_OUTSETS[:1]) for each in orders]
+    fine = [partial(places.for_all, operations=each, outsets=_OUTSETS) for each in orders]
+    fine += [partial(places.for_one, operation=each) for each in np.flatnonzero(is_new).tolist()]
+    for tries in [rough + fine, *[fine] * _MORE_ROUNDS]:
         value_before = value
-        for operations in [*orders, *np.flatnonzero(is_new).tolist()]:
-            tries = places.for_one if isinstance(operations, int) else places.for_all
-            for ranking in tries(best, operations):  # type: ignore[arg-type]
+        for rankings_from in tries:
+            for ranking in rankings_from(best):
                 if judge.is_spent:
                     break
                 if (tried := judge(places.strategy(ranking))) < value:
                     best, value = ranking, tried
-                    has_gained = True
         if value == value_before:
             break
-    return places.strategy(best) if has_gained else strategy
+    return strategy if best is places.at_first else places.strategy(best)
 
 
 class _Places:
@@ -65,15 +67,15 @@ class _Places:
         for number in sorted(set(job_of[self.is_new].tolist()), key=lambda number: self.floor.dues[number]):
             yield np.array(with_parts[number])
 
-    def for_all(self, ranking: Ranking, operations: np.ndarray) -> Iterator[Ranking]:
+    def for_all(self, ranking: Ranking, operations: np.ndarray, outsets: Sequence[float]) -> Iterator[Ranking]:
         arrays = self.floor.arrays
         options = arrays.options[self.floor.quickest[operations]]
         work = options["time"] + options["setup"] + arrays.operations["wait"][operations]
         work_before = np.cumsum(work) - work
         release = arrays.jobs["release"][options["job"][0]]
-        outsets = np.quantile(self.old_starts, _OUTSETS, method="lower")
+        times = np.quantile(self.old_starts, outsets, method="lower")
         tried = set()
-        for outset in [*outsets[:1], *np.maximum(outsets, release)]:
+        for outset in [*times[:1], *np.maximum(times, release)]:
             for pace in _PACES:
                 slots = np.searchsorted(self.old_starts, outset + pace * work_before)
                 if slots.tobytes() not in tried:

@@ -13,7 +13,10 @@ from dsga_sim.simulation.strategy import Strategy
 from dsga_sim.study.statistics import paired_difference, risk_estimate
 
 # In simulated operations. One in a user's model counts as many.
-_PER_TRIAL, _LEAST_TRIAL, _PER_ITERATION, _PER_VERDICT = 40_000, 2_000, 3_000_000, 500_000
+_PER_TRIAL = 20_000
+_LEAST_TRIAL = 2_000
+_PER_ITERATION = 3_000_000
+_PER_VERDICT = 500_000
 _SLOWNESS = 100
 _UNSEEN = 10**6  # the number of a replication that no race reaches
 _LEAST_GAIN = 0.01  # of the objective
@@ -39,7 +42,7 @@ class Judge:
 
     def __call__(self, strategy: Strategy) -> float:
         self._left -= self._cost
-        return Fitness(self.floor, strategy, self._engine, self._draws, self.budget).of(strategy.order)
+        return Fitness(self.floor, strategy, self._engine, self._draws, _unhurried()).of(strategy.order)
 
 
 def gains_clearly(search: Search, new: Strategy, old: Strategy) -> bool:
@@ -48,15 +51,19 @@ def gains_clearly(search: Search, new: Strategy, old: Strategy) -> bool:
     affordable = _PER_VERDICT // (len(floor.steps) * _slowness(search))
     count = int(np.clip(affordable, 30 if floor.model else 100, 2000)) if floor.random else 1
     draws = draw(floor, stream(search.random_seed, Purpose.CHOOSE), _UNSEEN, count)
-    unhurried = Budget(Watch(), None, 1)
     before, after = (
-        Fitness(floor, each, _engine(search), draws, unhurried).outcomes(each.order[None])[0] for each in (old, new)
+        Fitness(floor, each, _engine(search), draws, _unhurried()).outcomes(each.order[None])[0] for each in (old, new)
     )
     if not np.isfinite([before, after]).all():
         return bool(np.isfinite(after).all())
     gain = paired_difference(before, after, objective, floor.random, _STRICTNESS)
     least = _LEAST_GAIN if floor.random else 1e-12
     return gain.ci_low > least * abs(risk_estimate(before, objective, floor.random).value)
+
+
+def _unhurried() -> Budget:
+    """A measurement that is begun is finished."""
+    return Budget(Watch(), None, 1)
 
 
 def _engine(search: Search) -> Engine:

@@ -14,7 +14,10 @@ from dsga_sim.study.steadying.judging import Judge, gains_clearly
 from dsga_sim.study.steadying.undoing import without_idle_moves
 
 KEEPING_THE_ORDER = "keeping the order"
-_FITTING_IN, _UNDOING = 0.2, 0.2  # shares of the time
+# The most of the time that each may take.
+_FITTING_IN = 0.4
+_UNDOING = 0.2
+_SECOND_LOOK = 4  # finalists
 
 
 @dataclass
@@ -33,7 +36,10 @@ class SteadySearch:
         seconds = budget.seconds and max(0, budget.seconds_left - _UNDOING * budget.seconds)
         searching = Budget(budget.watch, seconds, budget.iterations, budget.whole)
         found = run_method(replace(search, warm_start=steady, budget=searching), method)
-        if not gains_clearly(search, found.strategy, steady):
+        if found.strategy is steady:  # a search that runs out of time gives its warm start back unmeasured
+            rivals = [each for each in found.rivals.values() if each.mode in search.modes]
+            found.strategy = min([steady, *rivals, *found.finalists[:_SECOND_LOOK]], key=Judge(search, 1))
+        if found.strategy is steady or not gains_clearly(search, found.strategy, steady):
             return replace(found, strategy=steady)
         self.kept = False
         calmer = without_idle_moves(floor, found.strategy, steady, Judge(search, 1))

@@ -1,6 +1,7 @@
 """From single bookings to the state of the floor: what is finished, what runs, and what is partly done."""
 
 import math
+from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -59,6 +60,7 @@ class Bookings:
         state = remembered(old, now)
         self.begun = dict(state.begun)
         self.partly = dict(state.partly)
+        self._ends_on: dict[str, list[float]] = defaultdict(list)  # by machine, ascending
         self._overlaps: list[tuple[int, str]] = []
 
     def progress(self) -> Progress:
@@ -133,6 +135,7 @@ class Bookings:
             each.machine = planned[each.step] = machine
             if machine in self.scenario.unlimited:
                 continue
+            insort(self._ends_on[machine], each.ends)
             if self._overlap(taken.get(machine), each):
                 self._let_pass(taken[machine], each, f"is on {machine}")
             if machine not in taken or each.ends > taken[machine][2]:
@@ -254,8 +257,13 @@ class Bookings:
         """Its mean time before its end, but after the job's last step and the machine's last booking."""
         step, end = booking.step, booking.ends
         before = self.begun.get(Step(step.job, step.step - 1))
-        on_machine = (each.ends for each in self.bookings if each.machine == booking.machine and each.ends < end)
-        return min(end, max(end - mean, min(0, end), *on_machine, *([before.end or 0] if before else [])))
+        ends = self._ends_on[str(booking.machine)]
+        earliest = [end - mean, min(0, end)]
+        if place := bisect_left(ends, end):
+            earliest.append(ends[place - 1])
+        if before and before.end is not None:
+            earliest.append(before.end)
+        return min(end, max(earliest))
 
     def _finish_what_was_passed_on(self) -> None:
         """Once a job's next step has begun, the pieces that a step lacks count as scrap."""

@@ -90,7 +90,7 @@ class SavedPlan(Plan):
         if self.priorities or not self.pull:
             return self.priorities
         begun = self.progress.begun if self.progress else {}
-        return {each.key: each.start for each in self.operations if each.key not in begun}
+        return {each.key: round(each.start, 6) for each in self.operations if each.key not in begun}
 
     def rows(self) -> list[dict[str, Any]]:
         """One row an operation, machine by machine in the plan's order."""

@@ -68,7 +68,7 @@ def _with_number(text: str, route: Sequence[str], old_route: Sequence[str]) -> i
         return GONE
     # An export may have dropped it before the plan was made. A small number is more likely a place, in a mixed column.
     number, first = _whole(text), _whole(route[0])
-    if number and first and number < first and (number > len(route) or first <= 2 * len(route)):
+    if number and first and number < first and (number > len(route) or first < 10):
         return GONE
     return None
 

@@ -16,7 +16,7 @@ from dsga_sim.formats.sheets import Sheet, TableSource, name_of_source, sheets_o
 from dsga_sim.formats.shop_tables.rows import drop_totals
 from dsga_sim.formats.shop_tables.work_left import made_at, require_clear_counts, state_of
 from dsga_sim.formats.table import Row, Table, require_mapped
-from dsga_sim.model.errors import InputError, located, unknown
+from dsga_sim.model.errors import located, unknown
 from dsga_sim.model.plan import Progress, Step
 
 
@@ -38,10 +38,7 @@ def read_progress(source: TableSource, old: OldPlan, now: float, options: ReadOp
         return Bookings(table, _bookings(table, old), old, now).progress()
 
     with located(name_of_source(source)):
-        try:
-            sheets = sheets_of(source, options.encoding)
-        except InputError as error:
-            raise InputError(str(error).replace("--encoding", "--progress-encoding")) from None
+        sheets = sheets_of(source, options.encoding, "--progress-encoding")
         progress, account = reading(read, options, old.scenario.clock)
     account.warn(name_of_source(source), _MEND)
     return progress

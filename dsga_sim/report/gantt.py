@@ -168,5 +168,5 @@ def _job_colours(scenario: Scenario, is_thin: bool) -> dict[str, Any]:
     palette = dict(zip((style.label(job.name) for job in scenario.shop.jobs), cycle(style.JOB_COLOURS), strict=False))
     scale = alt.Scale(domain=list(palette), range=list(palette.values()))
     legend = alt.Legend(title=None, columns=6, symbolOpacity=1) if len(palette) <= len(style.JOB_COLOURS) else None
-    outline = alt.Stroke("job:N", scale=scale, legend=None) if is_thin else alt.value("white")
+    outline = alt.Stroke("job:N", scale=scale, legend=legend) if is_thin else alt.value("white")
     return {"fill": alt.Fill("job:N", scale=scale, legend=legend), "stroke": outline}

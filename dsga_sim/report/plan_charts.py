@@ -74,8 +74,10 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
             yield "gains", differences(scenario, gains, "This plan's gain over its baselines", "gain in")
     if any(each.load is not None for each in groups(result)):
         yield "loads", _loads(result)
-    yield "utilisation", _utilisation(result)
-    yield "criticality", _criticality(result)
+    if any(any(each.of_open_hours) for each in result.machines if each.machine not in scenario.unlimited):
+        yield "utilisation", _utilisation(result)
+    if any(each.critical_share for each in resources(result)):
+        yield "criticality", _criticality(result)
     if isinstance(result, Result) and len(result.history) > 2:
         yield "convergence", _convergence(result)
 

@@ -40,7 +40,8 @@ def plan_tables(result: Simulation) -> list[Table]:
     ]
     if groups(result):
         found.append(_groups(result))
-    found.append(_machines(result)._replace(in_terminal=not dated))
+    if (machines := _machines(result)).rows:
+        found.append(machines._replace(in_terminal=not dated))
     if result.random:
         found.append(_measures(result))
     return found

@@ -1,6 +1,8 @@
 """What a replan answers first: what can be promised for the new orders, and whom they hurt."""
 
-from dsga_sim.report.phrases import counted, duration, moment, percent, some
+import math
+
+from dsga_sim.report.phrases import counted, duration, moment, number, percent, some, unit_of
 from dsga_sim.report.plan_answers import about_plan
 from dsga_sim.report.plan_tables import Column, Table, on_time, table_of, time_column
 from dsga_sim.study.changes import Change
@@ -70,9 +72,11 @@ def _harm(result: Replan) -> list[str]:
 
 def _moves(result: Replan) -> str:
     placed = f", and {counted(len(result.new_jobs), 'new order')} placed" if result.new_jobs else ""
-    if result.kept:
+    if not result.clear_gain:
         return f"The old order of work is kept{placed}."
-    return f"{counted(len(result.moved), 'operation')} moved{placed}."
+    gain = number(result.clear_gain.value) + unit_of(result.objective.measure, result.scenario.clock)
+    why = f"for a clear gain of {gain}" if math.isfinite(result.clear_gain.value) else "as the old order deadlocks"
+    return f"{counted(len(result.moved), 'operation')} moved {why}{placed}."
 
 
 def replan_tables(result: Replan) -> list[Table]:

@@ -30,6 +30,7 @@ from dsga_sim.study.outlook import JobOutlook
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.simulating import assess
 from dsga_sim.study.solving import OnProgress, Result, SearchOptions, search_floor
+from dsga_sim.study.statistics import Estimate
 from dsga_sim.study.steadying.steady_search import SteadySearch
 from dsga_sim.study.trace import trace
 from dsga_sim.study.translating import policy_of
@@ -45,12 +46,17 @@ class Replan(Result):
     moved: list[Move]
     new_jobs: list[str]
     changes: list[Change] = field(default_factory=list)
-    kept: bool = False  # the old operations have the order, priorities and machines that they had
+    clear_gain: Estimate | None = None  # for which the old order was left, with its 99.9% interval
+
+    @property
+    def kept(self) -> bool:
+        """Whether the old operations have the order, priorities and machines that they had."""
+        return self.clear_gain is None
 
     def figures(self) -> dict[str, Any]:
         lead = {"new_jobs": self.new_jobs, "changes": [change._asdict() for change in self.changes]}
         rest = {"now": self.now, "kept": self.kept, "moved": [move._asdict() for move in self.moved]}
-        return lead | super().figures() | rest
+        return lead | super().figures() | rest | {"clear_gain": self.clear_gain and self.clear_gain._asdict()}
 
 
 def replan(
@@ -108,10 +114,10 @@ def replan(
     replanned = Replan(
         **vars(result),
         now=state.now,
-        moved=[] if steady.kept else moves(*runs),
+        moved=moves(*runs) if steady.gain else [],
         new_jobs=new_jobs,
         changes=changes(_outlooks_before(floor, old, new_jobs, options, seed), result.jobs, new_jobs),
-        kept=steady.kept,
+        clear_gain=steady.gain,
     )
     if progress is None and state.now > max(0, old.progress.now):
         replanned.notes.append("no progress was given, so no more work has begun than the old plan knew of")

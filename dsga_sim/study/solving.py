@@ -209,7 +209,7 @@ def search_floor(
                 samples[name] = sampled[floor.scenario.objective.measure]
             except InputError as error:
                 fate = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
-                simulation.notes.append(f"the {name} {fate}, so it is no baseline")
+                simulation.notes.append(f"the baseline '{name}' is left out, as it {fate}")
         if problems := faults(floor.scenario, simulation.plan):
             raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {problems[0]}")
     if (value := found.custom_value) is not None:

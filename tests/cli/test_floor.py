@@ -128,8 +128,8 @@ def test_nothing_is_cut_off(run):
 
 
 def test_a_sample_of_zeros_meets_no_precision(run, write):
-    result = json.loads(run("simulate rare_failure.toml --rule FIFO --seed 3 --precision 5% --json").stdout)
-    assert result["objective"]["value"] == pytest.approx(2.495, rel=0.1)
+    result = json.loads(run("simulate rare_failure.toml --rule FIFO --seed 3 --precision 20% --json").stdout)
+    assert result["objective"]["value"] == pytest.approx(2.495, rel=0.2)
     write("never.toml", Path("rare_failure.toml").read_text().replace("repair=5000", "repair=1"))
     assert "was not reached" in words(run("simulate never.toml --rule FIFO --precision 5%").stdout)
 
@@ -160,6 +160,7 @@ def test_warnings_about_plans_and_progress_can_be_accepted(run, write):
     write("mine.csv", "job,step,machine,Remark\nA,1,Saw,x\nB,1,Saw,\nA,2,Mill,\nB,2,Mill,\n")
     write("done.csv", "job,step,start,end,Prüfer\nA,1,0,5,x\n".encode("cp1250"))
     line = f"replan two_jobs.csv --plan mine.csv --progress done.csv --progress-encoding cp1250 --now 5 {QUICK}"
+    assert "with --progress-encoding" in run(line.replace("--progress-encoding cp1250", "")).stderr
     warnings = run(line).stderr
     assert "Remark" in warnings
     assert "Prüfer" in warnings

@@ -84,6 +84,11 @@ def test_places_win_over_numbers_with_a_warning(replan):
         assert replan("A,1,0,5,", 50, rows, before=rows).plan.progress.begun == {("A", 1): ("Saw", 0, 5)}
 
 
+def test_places_in_a_long_numbered_route_need_no_warning(replan):
+    rows = [f"A,{10 * place},Saw,1,10\n" for place in range(1, 7)]
+    assert replan("A,1,0,5,", 50, rows, before=rows).makespan == 100
+
+
 def test_a_step_that_was_added_is_named_and_fitted_in(replan):
     with pytest.warns(InputWarning, match="routes of A have changed"):
         result = replan("A,10,0,40,", 50, [*ROWS, "A,15,Saw,1,100\n"])

@@ -76,6 +76,16 @@ def test_dispatch_is_advised_only_where_it_helps(write):
     assert "dispatch" not in advice
 
 
+def test_a_replan_leaves_an_order_that_deadlocks_in_the_model(write):
+    shop = write("shop.toml", CROSSING)
+    old = dsga_sim.simulate(shop, rule="FIFO", policy="sequence").plan
+    with pytest.raises(dsga_sim.InputError, match="leave out --keep-order"):
+        dsga_sim.replan(shop, old, keep_order=True, model=NoBuffers)
+    result = dsga_sim.replan(shop, old, model=NoBuffers, iterations=1, workers=1, seed=1)
+    assert result.makespan == 4
+    assert "as the old order deadlocks" in answer(result)[0]
+
+
 def test_baselines_name_their_policy_and_a_weak_bound_is_left_out():
     result = dsga_sim.solve(SAMPLES / "floor" / "long_orders.toml", policy="dispatch", iterations=1, seed=1)
     assert any("the mean-time plan, under dispatch" in sentence for sentence in answer(result))

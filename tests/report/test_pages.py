@@ -85,7 +85,7 @@ def test_hover_click_and_zoom(opened):
     page = opened(dsga_sim.simulate(SHOP, rule="EDD", seed=1))
     bars = page.locator(BARS)
     bars.first.hover()
-    assert "Mon 2027-01-04 06:00" in page.inner_text("#vg-tooltip-element")
+    assert "Mon 2027-01-04 06:05" in page.inner_text("#vg-tooltip-element")
     assert "Tue 05 Jan" in page.text_content("#gantt")
     bars.first.click()
     page.wait_for_selector("#gantt path[opacity='0.15']")

@@ -22,18 +22,20 @@ def name_of_source(source: TableSource) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "the data frame"
 
 
-def sheets_of(source: TableSource, encoding: str | None = None) -> list[Sheet]:
-    """The sheets of a file, or the one sheet of a data frame."""
+def sheets_of(source: TableSource, encoding: str | None = None, flag: str = "--encoding") -> list[Sheet]:
+    """The sheets of a file, or the one sheet of a data frame. Messages name `flag` for the encoding."""
     if isinstance(source, str | os.PathLike):
-        return read_sheets(read_bytes(Path(source)), encoding)
+        return read_sheets(read_bytes(Path(source)), encoding, flag=flag)
     if not (sheet := read_frame(source)).rows:
         raise InputError("it has no columns; fill it")
     return [sheet]
 
 
-def read_sheets(data: bytes, encoding: str | None = None, only: str | None = None) -> list[Sheet]:
+def read_sheets(
+    data: bytes, encoding: str | None = None, only: str | None = None, flag: str = "--encoding"
+) -> list[Sheet]:
     """The sheets that are not empty: at least one."""
-    sheets = read_workbook(data) if is_workbook(data) else [read_delimited(*decode(data, encoding))]
+    sheets = read_workbook(data) if is_workbook(data) else [read_delimited(*decode(data, encoding, flag=flag))]
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise InputError("there are no rows here; save the table again")
     return sheets if only is None else [sheet_called(only, sheets)]

@@ -10,7 +10,7 @@ from dsga_sim.search.search import Search
 from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import Engine
 from dsga_sim.simulation.strategy import Strategy
-from dsga_sim.study.statistics import paired_difference, risk_estimate
+from dsga_sim.study.statistics import Estimate, exactly, paired_difference, risk_estimate
 
 # In simulated operations. One in a user's model counts as many.
 _PER_TRIAL = 20_000
@@ -20,7 +20,7 @@ _PER_VERDICT = 500_000
 _SLOWNESS = 100
 _UNSEEN = 10**6  # the number of a replication that no race reaches
 _LEAST_GAIN = 0.01  # of the objective
-_STRICTNESS = 5  # makes a 95% interval one of 99%
+_STRICTNESS = 50  # makes a 95% interval one of 99.9%
 
 
 class Judge:
@@ -45,20 +45,23 @@ class Judge:
         return Fitness(self.floor, strategy, self._engine, self._draws, _unhurried()).of(strategy.order)
 
 
-def gains_clearly(search: Search, new: Strategy, old: Strategy) -> bool:
-    """On draws that had no part in finding either. Where nothing is random, any gain is clear."""
+def clear_gain(search: Search, new: Strategy, old: Strategy) -> Estimate | None:
+    """If there is one, on draws that had no part in finding either. Where nothing is random, any gain is clear."""
     floor, objective = search.floor, search.floor.scenario.objective
     affordable = _PER_VERDICT // (len(floor.steps) * _slowness(search))
-    count = int(np.clip(affordable, 30 if floor.model else 100, 2000)) if floor.random else 1
+    count = int(np.clip(affordable, 30 if floor.model else 100, 10_000)) if floor.random else 1
     draws = draw(floor, stream(search.random_seed, Purpose.CHOOSE), _UNSEEN, count)
     before, after = (
         Fitness(floor, each, _engine(search), draws, _unhurried()).outcomes(each.order[None])[0] for each in (old, new)
     )
-    if not np.isfinite([before, after]).all():
-        return bool(np.isfinite(after).all())
+    if not np.isfinite(after).all():
+        return None
+    if not np.isfinite(before).all():
+        return exactly(math.inf)
     gain = paired_difference(before, after, objective, floor.random, _STRICTNESS)
     least = _LEAST_GAIN if floor.random else 1e-12
-    return gain.ci_low > least * abs(risk_estimate(before, objective, floor.random).value)
+    is_worth_it = gain.value > least * abs(risk_estimate(before, objective, floor.random).value)
+    return gain if is_worth_it and gain.ci_low > 0 else None
 
 
 def _unhurried() -> Budget:

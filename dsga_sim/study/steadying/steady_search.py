@@ -1,16 +1,19 @@
 """A replan's search: fit the new work in, look for better, and leave the old order only for a clear gain."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsga_sim.model.errors import InputError
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.methods import Method, run_method
 from dsga_sim.search.search import Found, Search
 from dsga_sim.simulation.engine import notice_chance
 from dsga_sim.simulation.strategy import Strategy
+from dsga_sim.study.statistics import Estimate
 from dsga_sim.study.steadying.fitting_in import fitted_in
-from dsga_sim.study.steadying.judging import Judge, gains_clearly
+from dsga_sim.study.steadying.judging import Judge, clear_gain
 from dsga_sim.study.steadying.undoing import without_idle_moves
 
 KEEPING_THE_ORDER = "keeping the order"
@@ -25,13 +28,15 @@ class SteadySearch:
     old: Strategy  # with the new work last
     is_new: np.ndarray  # [operation]
     keep_order: bool
-    kept: bool = True  # whether the old operations still have their order
+    gain: Estimate | None = None  # for which the old order was left
 
     def __call__(self, search: Search, method: Method) -> Found:
         floor, budget = search.floor, search.budget
         notice_chance(floor, [self.old])
         steady = fitted_in(floor, self.old, self.is_new, Judge(search, 1 if self.keep_order else _FITTING_IN))
         if self.keep_order:
+            if floor.model and math.isinf(Judge(search, 1)(steady)):
+                raise InputError(f"the old order of work deadlocks in {floor.model.__name__}; leave out --keep-order")
             return Found(steady)
         seconds = budget.seconds and max(0, budget.seconds_left - _UNDOING * budget.seconds)
         searching = Budget(budget.watch, seconds, budget.iterations, budget.whole)
@@ -39,12 +44,13 @@ class SteadySearch:
         if found.strategy is steady:  # a search that runs out of time gives its warm start back unmeasured
             rivals = [each for each in found.rivals.values() if each.mode in search.modes]
             found.strategy = min([steady, *rivals, *found.finalists[:_SECOND_LOOK]], key=Judge(search, 1))
-        if found.strategy is steady or not gains_clearly(search, found.strategy, steady):
+        self.gain = None if found.strategy is steady else clear_gain(search, found.strategy, steady)
+        if not self.gain:
             return replace(found, strategy=steady)
-        self.kept = False
         calmer = without_idle_moves(floor, found.strategy, steady, Judge(search, 1))
-        if calmer is not found.strategy and gains_clearly(search, calmer, steady):
+        if calmer is not found.strategy and (gain := clear_gain(search, calmer, steady)):
             found.strategy = calmer
+            self.gain = gain
         if steady is not self.old:
             found.rivals = found.rivals | {KEEPING_THE_ORDER: steady}
         return found

@@ -11,6 +11,7 @@ from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
+from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
@@ -20,12 +21,14 @@ from dsga_sim.simulation.strategy import Strategy
 from dsga_sim.study import inputs, outlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.replications import Replications
+from dsga_sim.study.showing import Shown
 from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, risk_estimate, summarise
 from dsga_sim.study.trace import Interval, Trace, trace
-from dsga_sim.study.translating import deadlocks, plan_of, strategy_of
+from dsga_sim.study.translating import deadlocks, plan_of, policy_of, strategy_of
 from dsga_sim.version import __version__
 
 _MOST_OPERATIONS = 2 * 10**9  # simulated in pursuit of a precision: about a minute
+_MOST_ALIKE = 100_000  # replications, while all have given the same value
 
 
 class ObjectiveValue(NamedTuple):
@@ -37,8 +40,8 @@ class ObjectiveValue(NamedTuple):
     ci_high: float
 
 
-@dataclass(kw_only=True)
-class Simulation:
+@dataclass(kw_only=True, repr=False)
+class Simulation(Shown):
     """A plan's nominal run, and its figures over replications. One that deadlocks is not `feasible`, and has none."""
 
     scenario: Scenario
@@ -57,6 +60,10 @@ class Simulation:
     model: str | None = None  # the name of the user's own, if the figures describe one
     _run: tuple[Floor, Strategy, Trace] | None = field(default=None, repr=False)
 
+    def __repr__(self) -> str:
+        outcome = f"{self.objective.measure} {self.objective.value:.6g}" if self.feasible else "infeasible"
+        return f"<{type(self).__name__} of {self.scenario.name}: {outcome}, under {policy_of(self.plan)}>"
+
     @property
     def feasible(self) -> bool:
         return self._run is not None
@@ -68,7 +75,7 @@ class Simulation:
     def trace(self, replication: int | None = None) -> list[Interval]:
         """What each machine did in one replication (counted from 0) or in the nominal run, as SimPy plays it."""
         if not self._run:
-            raise InputError("a plan that deadlocks has no trace; mend its order, or use the dispatch policy")
+            raise InputError(f"a plan that deadlocks has no trace; {way_out(self.model is not None)}")
         floor, strategy, nominal = self._run
         if replication is None:
             return nominal.intervals()
@@ -85,13 +92,17 @@ class Simulation:
             "makespan": self.makespan,
             "statistics": {name: asdict(summary) for name, summary in self.statistics.items()},
             "drift": self.drift._asdict() if self.drift else None,
-            "jobs": [_given(job) for job in self.jobs],
-            "machines": [machine._asdict() for machine in self.machines],
+            "jobs": [_given(job._asdict()) for job in self.jobs],
+            "machines": self._machine_figures(),
             "centres": [centre._asdict() for centre in self.centres],
             "crews": [crew._asdict() for crew in self.crews],
             "own_model": self.model is not None,
             "notes": self.notes,
         }
+
+    def _machine_figures(self) -> list[dict[str, Any]]:
+        unlimited = self.scenario.unlimited
+        return [each._asdict() | {"load": None if each.machine in unlimited else each.load} for each in self.machines]
 
     def to_dict(self) -> dict[str, Any]:
         pull = {"pull": {"changeover_penalty": self.plan.pull.changeover_penalty}} if self.plan.pull else {}
@@ -106,11 +117,11 @@ class Simulation:
                 ("measure", name, figure, getattr(summary, figure), *ends) for figure, ends in summary.intervals.items()
             ]
         found += [("plan", "starts", "drift", *self.drift)] if self.drift else []
-        subjects: dict[str, list[Any]] = {
-            "job": self.jobs,
-            "machine": self.machines,
-            "centre": self.centres,
-            "crew": self.crews,
+        subjects = {
+            "job": [each._asdict() for each in self.jobs],
+            "machine": self._machine_figures(),
+            "centre": [each._asdict() for each in self.centres],
+            "crew": [each._asdict() for each in self.crews],
         }
         for about, outlooks in subjects.items():
             for values in map(_given, outlooks):
@@ -124,8 +135,13 @@ class Simulation:
         save_rows(path, self.rows(), self.to_dict())
 
 
-def _given(figures: Any) -> dict[str, Any]:
-    return {key: value for key, value in figures._asdict().items() if value is not None}
+def way_out(has_model: bool) -> str:
+    """Of a deadlock. Dispatch never deadlocks in the built-in shop, but it may in a user's model."""
+    return "make a plan for the model with solve --model" if has_model else "mend its order, or use the dispatch policy"
+
+
+def _given(figures: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in figures.items() if value is not None}
 
 
 def simulate(
@@ -150,8 +166,9 @@ def simulate(
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
     require_range("precision", precision, 1e-6, 1)
     workers, scenario = inputs.checked_workers(workers, replications, engine), load(target)
-    given = None if plan is None else inputs.checked_plan(scenario, plan)
-    floor = Floor(scenario, given.progress if given else None, inputs.checked_model(model))
+    given = None if plan is None else inputs.checked_plan(scenario, plan, policy)
+    progress = given.progress if given else None
+    floor = Floor(scenario_at(scenario, progress), progress, inputs.checked_model(model))
     strategy = strategy_of(floor, given, rule, policy)
     sampled = Replications(floor, strategy, inputs.seed_or_drawn(seed), engine, workers)
     with floor.processes.spread(workers):
@@ -170,21 +187,23 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
     except Infeasible as error:
         return _infeasible(sampled, str(error))
     level = scenario.objective.level
+    jobs = outlook.job_outlooks(sampled, nominal.runs.completion[0, 0])
+    plan = plan_of(floor, strategy, nominal.runs.records[0])
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
-        plan=replace(plan_of(floor, strategy, nominal.runs.records[0]), operations=nominal.operations()),
+        plan=replace(plan, operations=nominal.operations(), record={"jobs": [_given(job._asdict()) for job in jobs]}),
         objective=_objective_value(scenario, estimate),
         makespan=nominal.makespan,
         statistics={name: summarise(sampled[name], level, floor.random) for name in sampled.measures},
-        jobs=outlook.job_outlooks(sampled, nominal.runs.completion[0, 0]),
+        jobs=jobs,
         machines=outlook.machine_outlooks(sampled),
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
         drift=mean_estimate(sampled["drift"]) if floor.random else exactly(sampled["drift"][0]),
         samples={name: sampled[name] for name in sampled.measures},
         notes=notes,
-        model=floor.model and floor.model.__name__,
+        model=floor.model.__name__ if floor.model else None,
         _run=(floor, strategy, nominal),
     )
 
@@ -201,23 +220,28 @@ def _infeasible(sampled: Replications, reason: str) -> Simulation:
         plan=plan_of(floor, sampled.strategy),
         objective=_objective_value(floor.scenario, exactly(math.inf)),
         notes=[reason],
-        model=floor.model and floor.model.__name__,
+        model=floor.model.__name__ if floor.model else None,
     )
 
 
 def _to_precision(sampled: Replications, precision: float | None) -> tuple[Estimate, list[str]]:
     floor, objective = sampled.floor, sampled.floor.scenario.objective
-    most = min(
-        MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(floor.steps)) // (1 if sampled.engine == "compiled" else 300)
-    )
+    slowness = 1 if sampled.engine == "compiled" else 300
+    most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(floor.steps)) // slowness)
     while True:
-        estimate = risk_estimate(sampled[objective.measure], objective, floor.random)
-        wanted = (precision or 0) * abs(estimate.value)
-        if not precision or not floor.random or (estimate.half_width <= wanted and sampled.count >= 100):
+        values = sampled[objective.measure]
+        estimate = risk_estimate(values, objective, floor.random)
+        if not precision or not floor.random:
             return estimate, []
+        # A sample without any spread has an interval of no width, but may only have missed something rare.
+        all_alike = values.min() == values.max()
+        wanted = 0 if all_alike else precision * abs(estimate.value)
+        if not all_alike and estimate.half_width <= wanted and sampled.count >= 100:
+            return estimate, []
+        missed = f"the precision of {100 * precision:g}% was not reached in {sampled.count:,} replications"
+        if all_alike and sampled.count >= min(most // 10, _MOST_ALIKE):
+            return estimate, [f"{missed}: all gave {values[0]:g}, so something rarer may have been missed"]
         if sampled.count >= most:
-            return estimate, [
-                f"the precision of {precision:.3%} was not reached in {sampled.count:,} replications, the limit"
-            ]
+            return estimate, [f"{missed}, the limit"]
         growth = 1.05 * (estimate.half_width / wanted) ** 2 if wanted else 10
         sampled.extend_to(min(most, max(100, math.ceil(sampled.count * min(10, max(1.1, growth))))))

@@ -88,7 +88,11 @@ class Report:
 
 def ours(scenario: dsga_sim.Scenario | str, seconds: float | None, seed: int, **options: Any) -> Row:
     result = dsga_sim.solve(scenario, time_limit=seconds, seed=seed, **{"workers": WORKERS} | options)
-    return {"value": result.objective.value, "seconds": result.seconds, "iterations": len(result.history)} | result.counts
+    return {
+        "value": result.objective.value,
+        "seconds": result.seconds,
+        "iterations": len(result.history),
+    } | result.counts
 
 
 def gap(value: float | None, reference: float) -> float:

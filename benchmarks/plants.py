@@ -61,7 +61,10 @@ def _whole_command(path: Path, seed: int) -> Row:
 def _gain(runs: list[Row], baseline: str) -> str:
     """The mean gain, and the lowest end of any run's 95% interval."""
     gains = [run[baseline] for run in runs]
-    share, surely = fmean(each["gain"] / each["value"] for each in gains), min(each["ci_low"] / each["value"] for each in gains)
+    share, surely = (
+        fmean(each["gain"] / each["value"] for each in gains),
+        min(each["ci_low"] / each["value"] for each in gains),
+    )
     how = dict.fromkeys(f"{each['rule'] or ''} {each['policy']}".strip() for each in gains)
     return f"{share:.1%} (at least {surely:.1%}; {', '.join(how)})"
 
@@ -79,11 +82,26 @@ def _plants(report: Report) -> tuple[dict[tuple[str, str], list[Row]], list[str]
             runs[plant, kind] = own
             for label, value in zip(series, (mean(own), mean(released), rules["value"]), strict=True):
                 series[label][name] = gap(value, prototype)
-            figures = (f"{value:,.0f}" for value in (mean(released), rules["ATCS"], rules["value"], prototype, mean(own)))
+            figures = (
+                f"{value:,.0f}" for value in (mean(released), rules["ATCS"], rules["value"], prototype, mean(own))
+            )
             policies = ", ".join(dict.fromkeys(run["policy"] for run in own))
             rows.append([name, *figures, policies, rules["best"], f"{series['dsga-sim'][name]:+.1f}%"])
-    averages = (f"{fmean(series['dsga-sim'][f'{plant} {kind}'] for plant in plants):+.1f}% on the {kind} plants" for kind, plants in PROTOTYPE.items())
-    headers = ["Plant", "Release 1", "ATCS under pull", "Best rule", "Prototype", "dsga-sim", "Its policy", "Which rule", "Against the prototype"]
+    averages = (
+        f"{fmean(series['dsga-sim'][f'{plant} {kind}'] for plant in plants):+.1f}% on the {kind} plants"
+        for kind, plants in PROTOTYPE.items()
+    )
+    headers = [
+        "Plant",
+        "Release 1",
+        "ATCS under pull",
+        "Best rule",
+        "Prototype",
+        "dsga-sim",
+        "Its policy",
+        "Which rule",
+        "Against the prototype",
+    ]
     return runs, [
         table(headers, rows),
         f"Against the prototype, that is on average {' and '.join(averages)}.",
@@ -96,7 +114,9 @@ def _triangular(report: Report) -> str:
     for name in TRIANGULAR:
         path = report.arguments.data / "triangular" / f"{name}.csv"
         released = report.run((name, "release 1"), release_1, path, SECONDS, 1, replications=4000)
-        changes[name] = gap(report.run(name, ours, load(path), SECONDS, 1, replications=4000)["value"], released["value"])
+        changes[name] = gap(
+            report.run(name, ours, load(path), SECONDS, 1, replications=4000)["value"], released["value"]
+        )
     return (
         f"On two shops of each size of [the triangular benchmark](triangular.md), in one run each and on the same draws, "
         f"the expected makespan differs from release 1's by {fmean(changes.values()):+.2f}% on average "
@@ -107,7 +127,10 @@ def _triangular(report: Report) -> str:
 def main() -> None:
     report = Report("plants", needs_data=True)
     runs, overview = _plants(report)
-    gains = [[plant, _gain(runs[plant, "random"], "best rule"), _gain(runs[plant, "random"], "mean-time plan")] for plant in PROTOTYPE["random"]]
+    gains = [
+        [plant, _gain(runs[plant, "random"], "best rule"), _gain(runs[plant, "random"], "mean-time plan")]
+        for plant in PROTOTYPE["random"]
+    ]
     plant = load(_scenario_file("300:1", "random"))
     others = []
     for label, objective in OTHER_OBJECTIVES.items():

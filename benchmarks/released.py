@@ -27,7 +27,8 @@ def folder() -> Path:
     unpacked = ROOT / "out" / COMMIT
     if not unpacked.exists():
         archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True, check=True).stdout
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(unpacked, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(unpacked, filter="data")
     return unpacked
 
 

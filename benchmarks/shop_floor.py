@@ -66,7 +66,8 @@ def shop_sets(report: Report) -> dict[str, Shops]:
         for row in _rows(data / "tardiness.csv")
     }
     sets["Assemblies"] = {
-        row["instance"]: (report.load(row["instance"]), int(row["optimum"])) for row in _rows(data / "assembly/optima.csv")
+        row["instance"]: (report.load(row["instance"]), int(row["optimum"]))
+        for row in _rows(data / "assembly/optima.csv")
     }
     sets["Operators"] = {
         f"{name} with {size}": (with_operators(name, int(size)), int(optimum))

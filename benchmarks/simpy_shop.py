@@ -19,7 +19,8 @@ def _speeds(report: Report) -> str:
 
     released = rate("release 1", release_1, parameters={"stop_at_bound": False})
     one, two = (
-        rate(f"{workers} workers", ours, workers=workers, parameters=Parameters(stop_at_bound=False)) for workers in (1, 2)
+        rate(f"{workers} workers", ours, workers=workers, parameters=Parameters(stop_at_bound=False))
+        for workers in (1, 2)
     )
     rows = {"Release 1, which uses one core": released, "One worker": one, "Two workers": two}
     return table(
@@ -30,7 +31,11 @@ def _speeds(report: Report) -> str:
 
 def _under_uncertainty(report: Report) -> str:
     scenario, shared = load(EVERYTHING), {"replications": REPLICATIONS}
-    runs: dict[str, list[Row]] = {"The hybrid's sequence plan": [], "The paper's method": [], "The same in release 1": []}
+    runs: dict[str, list[Row]] = {
+        "The hybrid's sequence plan": [],
+        "The paper's method": [],
+        "The same in release 1": [],
+    }
     for seed in report.seeds:
         hybrid, paper, released = runs.values()
         hybrid.append(report.run(("hybrid", seed), ours, scenario, None, seed, policy="sequence", **shared))
@@ -40,7 +45,12 @@ def _under_uncertainty(report: Report) -> str:
     return table(
         ["", "90% CVaR of the makespan", "Above the hybrid", "Iterations, by seed"],
         (
-            [label, f"{mean(own):.1f}", f"{gap(mean(own), reference):.1f}%", ", ".join(str(run["iterations"]) for run in own)]
+            [
+                label,
+                f"{mean(own):.1f}",
+                f"{gap(mean(own), reference):.1f}%",
+                ", ".join(str(run["iterations"]) for run in own),
+            ]
             for label, own in runs.items()
         ),
     )
@@ -73,7 +83,13 @@ def main() -> None:
         table(
             ["Shop", "Planned without it", "Planned with it", "Policy", "Gain, with its 95% interval"],
             (
-                [name, f"{run['value']:.1f}", f"{run['with']:.1f}", run["own_policy"], f"{run['gain']:.1f} ({run['ci_low']:.1f} to {run['ci_high']:.1f})"]
+                [
+                    name,
+                    f"{run['value']:.1f}",
+                    f"{run['with']:.1f}",
+                    run["own_policy"],
+                    f"{run['gain']:.1f} ({run['ci_low']:.1f} to {run['ci_high']:.1f})",
+                ]
                 for name, run in cranes.items()
             ),
         ),

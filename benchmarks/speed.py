@@ -67,7 +67,10 @@ def _compiled_rates() -> Row:
 def _simpy_rate(name: str, settings: dict[str, object], policy: str) -> Row:
     scenario = Scenario(load(name).shop, Settings(**settings))
     count, plan = 15_000 // scenario.shop.operation_count, simulate(scenario, rule="MWKR", policy=policy).plan
-    return {"value": count / _seconds(lambda: compare(scenario, [plan], rules=[], engine="simpy", replications=count, workers=1))}
+    return {
+        "value": count
+        / _seconds(lambda: compare(scenario, [plan], rules=[], engine="simpy", replications=count, workers=1))
+    }
 
 
 def _tabu_rates() -> Row:
@@ -83,7 +86,9 @@ def _command(words: list[str], cold: bool) -> Row:
     for label, place in (("now", ROOT), ("released", folder())):
         with tempfile.TemporaryDirectory() as empty:
             environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
-            command = partial(subprocess.check_output, [sys.executable, "-m", "dsga_sim", *words], env=environment, cwd=place)
+            command = partial(
+                subprocess.check_output, [sys.executable, "-m", "dsga_sim", *words], env=environment, cwd=place
+            )
             seconds[label] = _seconds(command, 1 if cold else 3)
     return seconds
 
@@ -102,10 +107,14 @@ def main() -> None:
     report = Report("speed", seeds=1)
     compiled = report.run("compiled", _compiled_rates)
     rows, ratios = [], {"sequence": {}, "dispatch": {}}
-    for (name, label, settings, policy), now, released in zip(CASES, compiled["now"], compiled["released"], strict=True):
+    for (name, label, settings, policy), now, released in zip(
+        CASES, compiled["now"], compiled["released"], strict=True
+    ):
         simpy = report.run((name, label, policy), _simpy_rate, name, settings, policy)["value"]
         ratios[policy][f"{name}, {label}"] = now / simpy
-        rows.append([name, label, policy, f"{simpy:,.0f}", f"{now:,.0f}", f"{now / simpy:.0f}", f"{now / released:.2f}"])
+        rows.append(
+            [name, label, policy, f"{simpy:,.0f}", f"{now:,.0f}", f"{now / simpy:.0f}", f"{now / released:.2f}"]
+        )
     tabu = report.run("tabu", _tabu_rates)
     one = ["--iterations", "1"]
     commands = [
@@ -117,7 +126,9 @@ def main() -> None:
     starts = []
     for words, cold in commands:
         seconds = report.run((words, cold), _command, words, cold)
-        starts.append([f"`{' '.join(words)}`", "empty" if cold else "warm", *(f"{each:.2f}" for each in seconds.values())])
+        starts.append(
+            [f"`{' '.join(words)}`", "empty" if cold else "warm", *(f"{each:.2f}" for each in seconds.values())]
+        )
     report.write(
         "Speed",
         "## Replications a second",

@@ -40,8 +40,15 @@ def _run(name: str, kind: str, level: str, optimum: object, seed: int) -> Row:
     rule = next(each.rule for each in hybrid.baselines if each.name == "best rule")
     # The policy is chosen on other draws than those that are reported.
     choosing = shared | {"seed": seed + 50}
-    policy = min(("sequence", "dispatch"), key=lambda each: simulate(scenario, optimum, policy=each, **choosing).objective.value)
-    results = paper, simulate(scenario, optimum, policy=policy, **shared), simulate(scenario, rule=rule, **shared), hybrid
+    policy = min(
+        ("sequence", "dispatch"), key=lambda each: simulate(scenario, optimum, policy=each, **choosing).objective.value
+    )
+    results = (
+        paper,
+        simulate(scenario, optimum, policy=policy, **shared),
+        simulate(scenario, rule=rule, **shared),
+        hybrid,
+    )
     summaries = (asdict(result.statistics["makespan"]) for result in results)
     return {
         method: {

@@ -110,7 +110,7 @@ class SlowShop:
 
     def completions(self):
         for time in range(5000):
-            while any([self.advance(machine, time) for machine in self.machines.values() if machine.list]):
+            while any(self.advance(machine, time) for machine in self.machines.values() if machine.list):
                 pass
             if not any(machine.list for machine in self.machines.values()):
                 return [self.completion(job.name) for job in self.jobs]

@@ -31,7 +31,7 @@ class Hybrid:
         self.name, self.fitness, self.parameters, self.random = name, fitness, parameters, random
         self.floor = floor = fitness.floor
         self.local_search = local_search_for(fitness)
-        self.pool = Pool(parameters.seeds or (4 if floor.random or floor.model else 8))
+        self.pool = Pool(parameters.seeds or (4 if floor.random or floor.model else self.local_search.seeds))
         if fitness.like.mode == SEQUENCE:
             starts = [in_time_order(floor, order) for order in starts]
         values = fitness(np.array(starts))

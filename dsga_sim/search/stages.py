@@ -11,7 +11,6 @@ from dsga_sim.search.budget import Budget, Watch
 from dsga_sim.search.fitness import Fitness
 from dsga_sim.search.hybrid import Hybrid
 from dsga_sim.search.local import ripples, tabu
-from dsga_sim.search.local.tabu_state import X
 from dsga_sim.search.search import CHOICE, Found, Search
 from dsga_sim.search.starts import all_rules, by_family, frozen, pull_by_starts
 from dsga_sim.search.tuning.tuner import Tuner
@@ -106,14 +105,18 @@ def _under_uncertainty(search: Search) -> Found:
     stages = _stages(search, starts, rules[:2], tuner)
     finalists = _hold_trials(search, stages)
     in_sequence = Strategy(starts[0], SEQUENCE)
-    mean_time_plans = [pull_by_starts(floor, in_sequence) if mode == PULL else Strategy(starts[0], mode) for mode in modes]
+    mean_time_plans = [
+        pull_by_starts(floor, in_sequence) if mode == PULL else Strategy(starts[0], mode) for mode in modes
+    ]
     allowed_rule = next((rule for rule in rules if rule.mode in modes), None) or search.under(SEQUENCE, rules[0])[0]
     # A warm start goes first, so that it stays unless another is seen to be better.
     ranking = search.choose([*search.warm_strategies(), *finalists, *mean_time_plans, allowed_rule])
 
     rivals = {MEAN_TIME_PLAN: _best_of(search, mean_time_plans), BEST_RULE: rules[0]}
     for mode in sorted(stages.keys() & set(modes) - {ranking[0].mode}):
-        rivals[f"best {POLICY_NAMES[mode]} plan"] = next(each for each in ranking if each.mode == mode and not each.rule)
+        rivals[f"best {POLICY_NAMES[mode]} plan"] = next(
+            each for each in ranking if each.mode == mode and not each.rule
+        )
     return Found(ranking[0], rivals, finalists=ranking)
 
 
@@ -124,7 +127,7 @@ def _best_of(search: Search, baselines: list[Strategy]) -> Strategy:
 
 
 def _stages(search: Search, starts: list[np.ndarray], rules: list[Strategy], earlier: Tuner | None) -> dict[int, Stage]:
-    """A stage for each policy that is in the running. Pull also gains from dispatch, which keeps work to one machine."""
+    """A stage for each policy in the running. Pull also gains from dispatch, which keeps work to one machine."""
     floor, modes = search.floor, search.modes
     stages: dict[int, Stage] = {}
     to_beat = math.inf
@@ -149,7 +152,9 @@ def _hold_trials(search: Search, stages: dict[int, Stage]) -> list[Strategy]:
     budget, leader = search.budget, next(iter(stages))
     share = 1 - _MEAN_TIME
     if len(stages) > 1:
-        trial = min(_TRIALS, (budget.seconds_left / budget.seconds / 2) if search.fits_to_time and budget.seconds else 1)
+        trial = min(
+            _TRIALS, (budget.seconds_left / budget.seconds / 2) if search.fits_to_time and budget.seconds else 1
+        )
         for stage in stages.values():
             stage.run(budget.part(trial / len(stages)), search.workers)
         tried = [each for stage in stages.values() for each in stage.finalists()]

@@ -12,7 +12,7 @@ LONGEST_WAIT = np.empty(0)
 
 
 class Score(NamedTuple):
-    """Ranks waiting work, the lowest first: its priority, plus `urgency` times its slack, plus any changeover's cost."""
+    """Ranks waiting work, the lowest first: its priority, plus the cost of its slack and of any changeover."""
 
     priority: np.ndarray  # [option]
     penalty: float = 0  # for a changeover

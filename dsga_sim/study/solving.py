@@ -33,6 +33,8 @@ from dsga_sim.study.statistics import paired_difference, risk_estimate
 from dsga_sim.study.translating import MODES, deadlocks, strategy_of
 
 TIME_LIMIT = 10.0
+# Simulated for each baseline, at the usual replications. A paired difference needs fewer than the plan's figures do.
+_BASELINE_OPERATIONS = 2_000_000
 OnProgress = Callable[[float, Sighting | None], None]
 
 
@@ -203,9 +205,11 @@ def search_floor(
         if not simulation.feasible:
             raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
         samples = {}
+        most = _BASELINE_OPERATIONS * options.replications // inputs.REPLICATIONS // (1 + len(floor.steps))
+        count = min(options.replications, max(200, most))
         for name, rival in rivals.items():
             try:
-                sampled = Replications(floor, rival, seed, "compiled", workers).extend_to(options.replications)
+                sampled = Replications(floor, rival, seed, "compiled", workers).extend_to(count)
                 samples[name] = sampled[floor.scenario.objective.measure]
             except InputError as error:
                 fate = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
@@ -247,8 +251,12 @@ def _modes(floor: Floor, options: SearchOptions, has_own_fitness: bool) -> list[
 
 def _baseline(simulation: Simulation, name: str, rival: Strategy, values: np.ndarray) -> Baseline:
     objective, random = simulation.scenario.objective, simulation.random
-    gain = paired_difference(values, simulation.samples[objective.measure], objective, random)
-    return Baseline(name, rival.policy, rival.rule, risk_estimate(values, objective, random).value, *gain)
+    own = simulation.samples[objective.measure]
+    gain = paired_difference(values, own[: len(values)], objective, random)
+    value = risk_estimate(values, objective, random).value
+    if len(values) < len(own):  # on the plan's own footing, and surer than the mean of the few
+        value = simulation.objective.value + gain.value
+    return Baseline(name, rival.policy, rival.rule, value, *gain)
 
 
 @contextmanager

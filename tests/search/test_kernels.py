@@ -269,4 +269,8 @@ def test_plain_crews_play_as_the_engine_does_and_give_up_only_above_the_limit():
         expected = engine_run(floor, order).completion[0, 0]
         assert not play(floor.arrays, shop, order, expected.max() - 1.0)
         assert play(floor.arrays, shop, order, float(expected.max()))
-        assert shop.completion.tolist() == expected.tolist() == engine_run(floor, shop.as_started).completion[0, 0].tolist()
+        assert (
+            shop.completion.tolist()
+            == expected.tolist()
+            == engine_run(floor, shop.as_started).completion[0, 0].tolist()
+        )

@@ -83,5 +83,7 @@ def test_parameters_are_fitted_to_the_runs_afforded_but_given_ones_win():
 
 
 def test_the_clock_does_not_steer_a_run_with_iterations():
-    one, other = (dsga_sim.solve("la02", method="paper", iterations=1, time_limit=limit, seed=1) for limit in (None, 30))
+    one, other = (
+        dsga_sim.solve("la02", method="paper", iterations=1, time_limit=limit, seed=1) for limit in (None, 30)
+    )
     assert (one.plan, one.parameters) == (other.plan, Parameters())

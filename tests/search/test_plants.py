@@ -1,6 +1,5 @@
 """The search for large shops."""
 
-
 import numpy as np
 import pytest
 

@@ -24,7 +24,10 @@ def ends(path, plan, **options):
 @pytest.mark.parametrize("policy", ["sequence", "dispatch"])
 def test_members_go_by_priority_or_else_by_the_longest_wait(write, policy):
     text = jobs("route = [{ L = 5 }]", "route = [{ M = 2 }]\nrelease = 2", "route = [{ N = 3 }]\nrelease = 1")
-    shop, plan = write("shop.toml", text + ONE_OPERATOR), Plan({"L": [("A", 1)], "M": [("B", 1)], "N": [("C", 1)]}, policy)
+    shop, plan = (
+        write("shop.toml", text + ONE_OPERATOR),
+        Plan({"L": [("A", 1)], "M": [("B", 1)], "N": [("C", 1)]}, policy),
+    )
     assert ends(shop, plan) == [5, 10, 8]
     assert ends(shop, replace(plan, priorities={("A", 1): 3, ("B", 1): 1, ("C", 1): 2})) == [5, 7, 10]
 
@@ -37,18 +40,26 @@ def test_paused_work_goes_before_new_work(write):
 
 
 def test_a_crew_can_be_what_holds_things_up(write):
-    result = dsga_sim.simulate(write("shop.toml", jobs("route = [{ L = 9 }]", "route = [{ M = 1 }]") + ONE_OPERATOR), rule="LPT")
+    result = dsga_sim.simulate(
+        write("shop.toml", jobs("route = [{ L = 9 }]", "route = [{ M = 1 }]") + ONE_OPERATOR), rule="LPT"
+    )
     assert result.crews == [("Crew", 1, 1, 0.9)]
 
 
 def test_a_part_is_ranked_by_its_parents_due_date_and_weight(write):
-    text = jobs("route = [{ M = 2 }]\ndue = 20", "route = [{ M = 2 }]", 'route = [{ N = 8 }]\ndue = 25\nweight = 3\nafter = ["B"]')
+    text = jobs(
+        "route = [{ M = 2 }]\ndue = 20",
+        "route = [{ M = 2 }]",
+        'route = [{ N = 8 }]\ndue = 25\nweight = 3\nafter = ["B"]',
+    )
     for rule in ("EDD", "WSPT"):
         assert dsga_sim.simulate(write("shop.toml", text), rule=rule).plan.operations[0].job == "B"
 
 
 def test_due_factor_uses_the_longest_chain(write):
-    text = jobs("route = [{ on = { M = 2 }, setup = 1, wait = 4 }]", 'route = [{ N = 3 }, { on = { N = 1 }, after = ["A"] }]')
+    text = jobs(
+        "route = [{ on = { M = 2 }, setup = 1, wait = 4 }]", 'route = [{ N = 3 }, { on = { N = 1 }, after = ["A"] }]'
+    )
     assert dsga_sim.load(write("shop.toml", text + "[objective]\ndue_factor = 2")).dues == [14, 16]
 
 
@@ -77,7 +88,9 @@ def test_the_validator_counts_members(write, times, fault):
 
 @pytest.mark.parametrize("step", ['after = ["A"]', "release = 6", "setup = 6"])
 def test_the_validator_knows_what_a_step_waits_for(write, step):
-    shop = write("shop.toml", jobs("route = [{ on = { L = 2 }, wait = 4 }]", f"route = [{{ on = {{ M = 1 }}, {step} }}]"))
+    shop = write(
+        "shop.toml", jobs("route = [{ on = { L = 2 }, wait = 4 }]", f"route = [{{ on = {{ M = 1 }}, {step} }}]")
+    )
 
     def faults(start):
         operations = [Scheduled("A", 1, "L", 0, 2), Scheduled("B", 1, "M", start, start + 1)]
@@ -102,7 +115,7 @@ def test_a_parent_before_its_part_deadlocks_except_at_an_unlimited_centre(write)
         ('[[work_centres]]\nname = "M"', "give either count or machines"),
         ("[[rework]]\nchance = 1", "chance: should be less than 1"),
         ('after = ["Z"]', "job A, after: unknown job 'Z'"),
-        ('[[jobs]]\nroute = [{ on = { M = 1 }, stup = 2 }]', "did you mean 'setup'"),
+        ("[[jobs]]\nroute = [{ on = { M = 1 }, stup = 2 }]", "did you mean 'setup'"),
         ('[[shifts]]\nhours = { mon-tue = ["06:00-14:00"] }\ndays = ["mon"]', "name their own days"),
     ],
 )

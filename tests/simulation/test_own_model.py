@@ -16,7 +16,9 @@ from examples.no_buffers import NoBuffers
 from examples.shared_crane import WithCrane
 from tests.shops import ROOT, SCENARIOS, random_scenario
 
-TWO_JOBS = '[[jobs]]\nname = "A"\nroute = [{ M = 2 }, { N = 5 }]\n[[jobs]]\nname = "B"\nroute = [{ M = 3 }, { N = 1 }]\n'
+TWO_JOBS = (
+    '[[jobs]]\nname = "A"\nroute = [{ M = 2 }, { N = 5 }]\n[[jobs]]\nname = "B"\nroute = [{ M = 3 }, { N = 1 }]\n'
+)
 IN_TURN = Plan({"M": [("A", 1), ("B", 1)], "N": [("A", 2), ("B", 2)]})
 
 
@@ -73,7 +75,10 @@ def test_a_hook_needs_no_member(write):
         def before_work(self, step, machine):
             yield self.wait(10 if machine == "M" else 0)
 
-    assert [job.completion for job in dsga_sim.simulate(write("shop.toml", text), rule="FIFO", model=SlowAtM).jobs] == [12, 3]
+    assert [job.completion for job in dsga_sim.simulate(write("shop.toml", text), rule="FIFO", model=SlowAtM).jobs] == [
+        12,
+        3,
+    ]
 
 
 def test_the_environment_speaks_the_shops_unit_and_a_model_may_never_end(write):
@@ -123,7 +128,9 @@ def test_a_plan_that_deadlocks_in_the_model_is_infeasible(write):
     assert not result.feasible and "deadlock in NoBuffers" in result.notes[0]
     for method in ("hybrid", "paper"):
         assert dsga_sim.solve(shop, model=NoBuffers, method=method, iterations=2, seed=1).makespan == 11
-    standings = dsga_sim.compare(shop, [crossing, Plan({"M": [("A", 1), ("B", 2)], "N": [("A", 2), ("B", 1)]})], rules=[], model=NoBuffers).standings
+    standings = dsga_sim.compare(
+        shop, [crossing, Plan({"M": [("A", 1), ("B", 2)], "N": [("A", 2), ("B", 1)]})], rules=[], model=NoBuffers
+    ).standings
     assert [each.value for each in standings] == [11, math.inf]
 
 
@@ -158,22 +165,38 @@ def test_a_model_must_be_a_subclass(model):
 
 
 def test_every_study_describes_the_model(write, tmp_path):
-    scenario, shared = SCENARIOS / "la01_random_times.toml", {"replications": 20, "seed": 1, "model": taking(travel=100)}
+    scenario, shared = (
+        SCENARIOS / "la01_random_times.toml",
+        {"replications": 20, "seed": 1, "model": taking(travel=100)},
+    )
     result = dsga_sim.simulate(scenario, rule="SPT", **shared)
-    assert result.objective.value > dsga_sim.simulate(scenario, rule="SPT", replications=20, seed=1).objective.value + 100
+    assert (
+        result.objective.value > dsga_sim.simulate(scenario, rule="SPT", replications=20, seed=1).objective.value + 100
+    )
     assert dsga_sim.compare(scenario, rules=["SPT"], **shared).standings[0].value == result.objective.value
     swept = dsga_sim.sweep(scenario, sources=True, rule="SPT", store=tmp_path / "store", **shared)
     assert swept.points[0]["value"] == result.objective.value
     assert {row["source"]: row["without"] for row in swept.sources}["processing times"] == result.makespan
     with pytest.raises(InputError, match="different inputs"):
-        dsga_sim.sweep(scenario, sources=True, rule="SPT", store=tmp_path / "store", **shared | {"model": taking(travel=99)})
+        dsga_sim.sweep(
+            scenario, sources=True, rule="SPT", store=tmp_path / "store", **shared | {"model": taking(travel=99)}
+        )
     progress = write("done.csv", "job,step,start,end\nA,1,1,3")
     later = dsga_sim.replan(write("shop.toml", TWO_JOBS), IN_TURN, progress, 3, iterations=2, **shared)
     assert later.makespan == 207
 
 
 def test_the_command_line_takes_a_model_and_a_plan_names_none(tmp_path):
-    words = ["solve", "ft06", "--iterations", "2", "--out", str(tmp_path / "plan.json"), "--report", str(tmp_path / "page.html")]
+    words = [
+        "solve",
+        "ft06",
+        "--iterations",
+        "2",
+        "--out",
+        str(tmp_path / "plan.json"),
+        "--report",
+        str(tmp_path / "page.html"),
+    ]
     done = CliRunner().invoke(app, [*words, "--model", f"{ROOT / 'examples' / 'no_buffers.py'}:NoBuffers"])
     assert done.exit_code == 0 and "model NoBuffers" in done.output
     assert "NoBuffers" not in (tmp_path / "plan.json").read_text()

@@ -39,7 +39,10 @@ def workers_of(pid):
 @pytest.mark.parametrize(
     ("target", "options"),
     [
-        (SCENARIOS / "la01_everything.toml", {"method": "paper", "parameters": dsga_sim.Parameters(generations=1, sample=3, best_few=3)}),
+        (
+            SCENARIOS / "la01_everything.toml",
+            {"method": "paper", "parameters": dsga_sim.Parameters(generations=1, sample=3, best_few=3)},
+        ),
         ("ft06", {"model": WithCrane, "policy": "sequence", "parameters": dsga_sim.Parameters(sample=2)}),
     ],
 )
@@ -97,7 +100,9 @@ print("interrupted", result.interrupted)
 def test_a_script_with_no_main_guard_leaves_no_worker_when_it_is_stopped(write, how):
     script = write("script.py", SCRIPT)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, script], env=os.environ | {"PYTHONPATH": str(ROOT)}, start_new_session=True, **pipes) as user:
+    with subprocess.Popen(
+        [sys.executable, script], env=os.environ | {"PYTHONPATH": str(ROOT)}, start_new_session=True, **pipes
+    ) as user:
         while len(workers := workers_of(user.pid)) < 2:
             assert user.poll() is None, user.stderr.read()
             time.sleep(0.05)

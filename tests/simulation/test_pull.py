@@ -9,10 +9,13 @@ import dsga_sim
 from dsga_sim import InputError, Plan, Pull
 from tests.shops import random_scenario
 
-THREE = "".join(
-    f'[[jobs]]\nname = "{name}"\nroute = [{{ M = 10 }}]\nfamily = "{family}"\n'
-    for name, family in (("A", "steel"), ("B", "brass"), ("C", "steel"))
-) + "[[setups]]\ntime = 5\n"
+THREE = (
+    "".join(
+        f'[[jobs]]\nname = "{name}"\nroute = [{{ M = 10 }}]\nfamily = "{family}"\n'
+        for name, family in (("A", "steel"), ("B", "brass"), ("C", "steel"))
+    )
+    + "[[setups]]\ntime = 5\n"
+)
 
 
 def pull_plan(priorities, penalty=0, machines=None):

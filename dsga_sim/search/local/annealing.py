@@ -19,7 +19,6 @@ from dsga_sim.search.local.graph import Graph, Node, graph_of, real_order, sort_
 from dsga_sim.search.local.lanes import Lanes, lanes_of, larger, update_ends
 from dsga_sim.search.local.moves import apply, plan_moves
 from dsga_sim.search.local.sketch import sketch_of
-from dsga_sim.search.local.tabu_state import X
 from dsga_sim.simulation.arrays import Arrays
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.jit import inlined, kernel
@@ -81,7 +80,6 @@ def anneal(
     annealer, cut = new_annealer(floor, lanes, graph, random), new_cut(arrays, graph, lanes)
     state, width = annealer.state[0], lanes.ends.shape[1]
     hot, cold, _ = _ONE_LANE if width == 1 else _MANY_LANES
-    hot, cold = hot * X("AT", 1), cold * X("AT", 1)
     # No one temperature suits every shop, so it varies from one search to the next.
     unit = (1 if state["form"] == COUNT else state["typical"]) * 1.6 ** random.uniform(-1, 1)
     if state["form"] == TOTAL:
@@ -124,7 +122,13 @@ def new_annealer(floor: Floor, lanes: Lanes, graph: Graph, random: np.random.Gen
     state["thrift"] = 1 / len(arrays.machines) if _FORM[measure] == LARGEST else 0
     values, role = np.zeros(width, number), np.zeros(len(graph.order), np.uint8)
     return Annealer(
-        target.astype(number), weight.astype(number), values, role, np.empty((2, 4), Node), graph.option[graph.order].astype(np.int32), state
+        target.astype(number),
+        weight.astype(number),
+        values,
+        role,
+        np.empty((2, 4), Node),
+        graph.option[graph.order].astype(np.int32),
+        state,
     )
 
 

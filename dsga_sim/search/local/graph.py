@@ -1,5 +1,6 @@
-"""A plan as a graph of job arcs and machine arcs, with a topological order that moves keep up to date. sketch.py numbers
-the nodes.
+"""A plan as a graph of job arcs and machine arcs, with a topological order that moves keep up to date.
+
+sketch.py numbers the nodes.
 """
 
 from typing import NamedTuple

@@ -72,12 +72,16 @@ def plan_moves(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool
     if option == graph.option[node] or chance(state) >= state.exchanges:
         return 1
     partner = before if chance(state) < 0.5 else after
-    if partner < len(graph.order) and graph.position[partner] >= graph.pinned:
+    machine = arrays.options[graph.option[node]].machine
+    if (
+        partner < len(graph.order)
+        and graph.position[partner] >= graph.pinned
+        and not arrays.machines[machine].unlimited
+    ):
         for other in range(arrays.operations[partner].first, arrays.operations[partner].stop):
-            if arrays.options[other].machine == arrays.options[graph.option[node]].machine:
-                if not arrays.machines[arrays.options[other].machine].unlimited:
-                    _write(moves[1], (partner, Node(other), graph.machine_before[node], graph.machine_after[node]))
-                    return 2
+            if arrays.options[other].machine == machine:
+                _write(moves[1], (partner, Node(other), graph.machine_before[node], graph.machine_after[node]))
+                return 2
     return 1
 
 

@@ -37,14 +37,23 @@ def applies(floor: Floor, like: Strategy) -> bool:
     in_order = like.mode == SEQUENCE and like.staffing is None and not len(floor.pinned)
     plain = arrays.chains and machines["plain"].all() and arrays.options["time"].all()
     all_there = (arrays.jobs["release"] == arrays.now).all() and (arrays.jobs["delay_law"] == NONE).all()
-    one_crew = len(floor.scenario.staff.crews) == 1 and not floor.scenario.staff.calendars and not machines["runners"].any()
+    one_crew = (
+        len(floor.scenario.staff.crews) == 1 and not floor.scenario.staff.calendars and not machines["runners"].any()
+    )
     return bool(in_order and plain and all_there and one_crew and floor.scenario.objective.measure == "makespan")
 
 
 def plain_shop(floor: Floor) -> PlainShop:
     jobs, operations, machines, members = floor.sizes
-    lists = (np.empty(size, _Index) for size in (jobs, machines, machines + 2, members))
-    return PlainShop(np.zeros(operations + 1, _PLACE), *lists, np.empty(operations, np.int32), floor.arrays.jobs["release"].copy())
+    return PlainShop(
+        places=np.zeros(operations + 1, _PLACE),
+        later_in_job=np.empty(jobs, _Index),
+        later_on_machine=np.empty(machines, _Index),
+        ready=np.empty(machines + 2, _Index),
+        running=np.empty(members, _Index),
+        as_started=np.empty(operations, np.int32),
+        completion=floor.arrays.jobs["release"].copy(),
+    )
 
 
 @inlined

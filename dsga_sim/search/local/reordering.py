@@ -13,7 +13,6 @@ import numpy as np
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.local.annealing import COUNT, LARGEST, goals_of
 from dsga_sim.search.local.plain_crews import PlainShop, applies, plain_shop, play
-from dsga_sim.search.local.tabu_state import X
 from dsga_sim.simulation.arrays import Arrays
 from dsga_sim.simulation.compiled.crews import Staff, new_staff
 from dsga_sim.simulation.compiled.desk import Desk, Orders, new_desk

@@ -15,7 +15,6 @@ from dsga_sim.search.local.annealing import anneal
 from dsga_sim.search.local.judging import wander
 from dsga_sim.search.local.priorities import climb
 from dsga_sim.search.local.reordering import reorder
-from dsga_sim.search.local.tabu_state import X
 from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.pool import Seed
 from dsga_sim.search.relinking import distance, in_route_order, midpoint, shift_job, walk
@@ -47,7 +46,7 @@ class LocalSearch:
 
     generations = 2  # of the inner GA beforehand. Beside a strong search it earns only a few (reports/ablation.md).
     stamina = 0.25  # how long the hybrid goes on without gain; quick searches get more iterations
-    shake = 1.0  # how far from the best start the other first seeds are
+    seeds = 8  # in the pool, where nothing is random
     job_shifts = 0.25  # the share of children that are a seed with one whole job moved
 
     def __post_init__(self) -> None:
@@ -63,14 +62,16 @@ class LocalSearch:
         if number < (len(starts) if self.floor.random else min(2, len(starts))):
             return starts[number if self.size < 1000 else 0]
         # Small shops gain from seeds far apart; large ones have no time to recover from a poor start.
-        return frozen(self.floor, shaken(self.floor, starts[0], min(X("SHAKE", self.shake), (500 / self.size) ** 2), self.random))
+        return frozen(
+            self.floor, shaken(self.floor, starts[0], min(self._shake(), (500 / self.size) ** 2), self.random)
+        )
 
     def child(self, seeds: list[Seed]) -> np.ndarray:
         floor, random = self.floor, self.random
         one, other = self._parents(seeds)
         if floor.random and random.random() < 0.3:  # on new draws, the best seed is worth another search as it is
             return min(seeds, key=lambda seed: seed.value).order
-        if self.job_shifts and random.random() < X("SHIFTS", self.job_shifts):
+        if self.job_shifts and random.random() < self.job_shifts:
             return shift_job(floor, one.order, random)
         if self.parameters.relinking and (apart := distance(one.places, other.places)) > 4:
             return walk(floor, one.order, other.order, apart / 2, random)
@@ -83,6 +84,10 @@ class LocalSearch:
 
     def fresh_draws(self, count: int) -> Draws:
         return draw(self.floor, Key(self.random.integers(2**63)), 0, count if self.floor.random else 1)
+
+    def _shake(self) -> float:
+        """How far from the best start the other first seeds are."""
+        return 1
 
     def _parents(self, seeds: list[Seed]) -> tuple[Seed, Seed]:
         one, other = self.random.permutation(max(2, len(seeds)))[:2] % len(seeds)
@@ -98,7 +103,7 @@ class LocalSearch:
         feasible = order if self.fitness.like.mode == SEQUENCE else frozen(floor, self.fitness.strategy(order))
         lanes = 64 if floor.scenario.objective.risk == "mean" else 192  # few lanes fall in a tail
         sample = partial(self.fresh_draws, max(8, min(lanes, 500_000 // len(floor.arrays.options))))
-        steps = self.size * min(int(X("AMOVES", _MOVES)), 10 * self.size)
+        steps = self.size * min(_MOVES, 10 * self.size)
         return anneal(floor, feasible, steps, sample, self.bound, self.budget, self.random)
 
 
@@ -128,18 +133,26 @@ class Rippling(LocalSearch):
 
     generations = 0
     job_shifts = 0.5
+    seeds = 20  # with fewer, all soon have the same order of jobs
 
     def improve(self, order: np.ndarray) -> Improved:
         spread = 1.6 ** self.random.uniform(-1, 1)  # no one temperature suits every shop
-        return self._rippled(order, min(int(X("MOVES", 80)), 10 * self.size), (X("HOT", 2) * spread, X("COLD", 0.4) * spread))
+        return self._rippled(order, min(50, 10 * self.size), (2 * spread, 0.4 * spread))
+
+    def _shake(self) -> float:
+        return self.random.choice([0.1, 0.15, 0.25, 0.6])
 
     def _rippled(self, order: np.ndarray, moves: int, temperatures: tuple[float, float]) -> Improved:
         steps = moves * self.size
-        return self._valued(ripples.anneal_sum(self.floor, order, steps, temperatures, self.bound, self.budget, self.random))
+        return self._valued(
+            ripples.anneal_sum(self.floor, order, steps, temperatures, self.bound, self.budget, self.random)
+        )
 
 
 class LongRippling(Rippling):
     """For a shop so large that one annealing fills the budget: a child far from the best would never recover."""
+
+    seeds = 1
 
     def improve(self, order: np.ndarray) -> Improved:
         return self._rippled(order, _MOVES if self.budget.iterations else 9000, (1, 0.1))

@@ -1,6 +1,5 @@
 """What a tabu search keeps between its steps."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.jit import inlined
 from dsga_sim.simulation.sampling import Row, chance
 
-X = lambda name, default: float(os.environ.get(name, default))
 _TABLE_BITS = 18
 _STATE = np.dtype(
     [(name, "i8") for name in ("step", "best", "best_step", "tenure", "stride", "origin")]

@@ -38,7 +38,7 @@ class Credit:
 
 
 def downhill_by_period(shares: np.ndarray, costs: np.ndarray, nudges: np.ndarray) -> np.ndarray:
-    """Like `downhill`, given the costs [(with it, with its opposite), nudge, period] and each entry's `shares` in them."""
+    """Like `downhill`, given the costs [(nudged, opposite), nudge, period] and each entry's `shares` in them."""
     gains = np.einsum("np,ep->ne", (costs[1] - costs[0]).astype(np.float32), shares)
     spread = np.sqrt(len(gains) * np.einsum("ne,ne->e", gains, gains))
     return np.einsum("ne,ne->e", gains, nudges) / np.where(spread > 0, spread, 1)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.search.local.tabu_state import X
 from dsga_sim.search.tuning.credit import Credit
 from dsga_sim.simulation.facts import Facts, open_time_until, option_facts
 from dsga_sim.simulation.floor import Floor

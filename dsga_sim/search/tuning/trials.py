@@ -61,7 +61,9 @@ class Trials:
         if rankings.latest is None or rankings.urgency is None:
             return Strategy(allowed, PULL, score=Score(priority.round(4), round(penalty, 4)))
         latest = rankings.latest[0, self._operation]
-        return Strategy(allowed, PULL, score=Score(priority, penalty, urgency=float(rankings.urgency[0]), latest=latest))
+        return Strategy(
+            allowed, PULL, score=Score(priority, penalty, urgency=float(rankings.urgency[0]), latest=latest)
+        )
 
     def _by_option(self, rankings: Rankings) -> np.ndarray:
         priority = rankings.priority.take(self._operation, axis=1)

@@ -101,7 +101,12 @@ class Tuner:
             self._keep_if_best(value, level.here)
             if steps.luckiest:
                 self._keep_if_best(*steps.luckiest)
-            budget.record(level.name if self.floor.random else f"{level.name}, at mean times", value, self.best_value, value < least)
+            budget.record(
+                level.name if self.floor.random else f"{level.name}, at mean times",
+                value,
+                self.best_value,
+                value < least,
+            )
             if value < least:
                 least, best_point = value, level.point
             if value < to_beat * (1 - least_gain):

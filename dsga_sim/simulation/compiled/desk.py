@@ -57,10 +57,10 @@ class Desk(NamedTuple):
     reports: np.ndarray  # a heap of (time, machine that reports back)
     timers: np.ndarray  # a heap of (time, job that moves on)
     arrivals: np.ndarray  # a heap of operations
-    # For each machine, from its `queue` on: a heap of (priority, option), or else a list.
+    # For each machine, from its `queue` on: a heap of (priority, option), or else a sorted list.
     heaps: np.ndarray
     waiting: np.ndarray
-    slot: np.ndarray  # [option]: its place in `waiting`
+    planned: np.ndarray  # [operation]: its option, under the sequence policy
     missing: np.ndarray  # [operation]: parts that are not complete
     to_visit: np.ndarray
     choices: np.ndarray  # of the machines in `to_visit`
@@ -83,7 +83,7 @@ def new_desk(arrays: Arrays) -> Desk:
         arrivals=np.empty((jobs + 1, 2), np.int64),
         heaps=np.empty((options + 1, 2), np.int64),
         waiting=np.empty(options, _WAITING),
-        slot=np.empty(options, np.int64),
+        planned=np.empty(len(arrays.operations), np.int64),
         missing=np.empty(len(arrays.operations), np.int64),
         to_visit=np.empty(machines, np.int64),
         choices=np.empty(machines, CHOICE),
@@ -95,7 +95,9 @@ def new_desk(arrays: Arrays) -> Desk:
 @inlined
 def clear_desk(arrays: Arrays, desk: Desk, releases: np.ndarray) -> None:
     tally = desk.tally[0]
-    tally.reports = tally.timers = tally.arrivals = tally.visits = tally.pairs = tally.instant_pairs = tally.nudges = tally.held_up = 0
+    tally.reports = tally.timers = tally.arrivals = tally.visits = tally.pairs = tally.instant_pairs = tally.nudges = (
+        tally.held_up
+    ) = 0
     tally.now = tally.last_work_ends = arrays.now
     tally.alarm, tally.failed = NEVER, NONE
     tally.jobs_left = len(releases)

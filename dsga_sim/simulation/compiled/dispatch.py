@@ -129,10 +129,10 @@ def _keep_the_ready(arrays: Arrays, orders: Orders, desk: Desk) -> None:
 
 @inlined
 def _write_lists(arrays: Arrays, order: np.ndarray, desk: Desk) -> None:
-    """Under the sequence policy, a machine's queue holds its whole list, and `slot` each operation's option."""
+    """Under the sequence policy, a machine's queue holds its whole list."""
     for number in order:
         option = arrays.options[number]
-        desk.slot[option.operation] = number
+        desk.planned[option.operation] = number
         if not arrays.machines[option.machine].unlimited:
             post = desk.posts[option.machine]
             desk.waiting[post.queue + post.waiting].option = number
@@ -155,7 +155,7 @@ def _follow_lists(arrays: Arrays, priority: np.ndarray, desk: Desk, staff: Staff
     """Pair each free machine with the next of its list, if the job is there or its setup may be early."""
     tally = desk.tally[0]
     while tally.arrivals:
-        number = desk.slot[Index(desk.arrivals[0, 0])]
+        number = desk.planned[Index(desk.arrivals[0, 0])]
         tally.arrivals = pop(desk.arrivals, 0, tally.arrivals)
         machine = arrays.options[Index(number)].machine
         if arrays.machines[Index(machine)].unlimited:

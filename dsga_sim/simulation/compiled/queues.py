@@ -32,6 +32,37 @@ def _soonest_done(arrays: Arrays, desk: Desk, priority: np.ndarray, operation: R
 
 
 @inlined
+def _insert(desk: Desk, post: Row, priority: float, latest: float, option: int) -> None:
+    """A list is sorted with the lowest priority last, where most of the coming and going is."""
+    slot = post.queue + post.waiting
+    while slot > post.queue and desk.waiting[Index(slot - 1)].priority < priority:
+        _copy(desk.waiting[Index(slot - 1)], desk.waiting[Index(slot)])
+        slot -= 1
+    entry = desk.waiting[Index(slot)]
+    entry.priority, entry.latest, entry.option = priority, latest, option
+    post.waiting += 1
+
+
+@inlined
+def _remove(desk: Desk, post: Row, option: int) -> None:
+    post.waiting -= 1
+    slot = post.queue + post.waiting
+    last = desk.waiting[Index(slot)]
+    priority, latest, carried = last.priority, last.latest, last.option
+    while carried != option:
+        slot -= 1
+        entry = desk.waiting[Index(slot)]
+        entry.priority, priority = priority, entry.priority
+        entry.latest, latest = latest, entry.latest
+        entry.option, carried = carried, entry.option
+
+
+@inlined
+def _copy(source: Row, target: Row) -> None:
+    target.priority, target.latest, target.option = source.priority, source.latest, source.option
+
+
+@inlined
 def queue_arrivals(arrays: Arrays, orders: Orders, row: int, desk: Desk) -> None:
     tally, priority = desk.tally[0], orders.priority[row]
     while tally.arrivals:
@@ -48,12 +79,8 @@ def queue_arrivals(arrays: Arrays, orders: Orders, row: int, desk: Desk) -> None
             option = arrays.options[Index(number)]
             post = desk.posts[Index(option.machine)]
             if orders.scans:
-                desk.slot[Index(number)] = slot = post.queue + post.waiting
-                entry = desk.waiting[Index(slot)]
-                entry.option = number
-                entry.priority = tally.now if orders.first_come else own
-                entry.latest = orders.latest[min(row, len(orders.latest) - 1), number] if len(orders.latest) else 0
-                post.waiting += 1
+                latest = orders.latest[min(row, len(orders.latest) - 1), number] if len(orders.latest) else 0.0
+                _insert(desk, post, float(tally.now) if orders.first_come else own, latest, number)
             else:
                 key = _LATE + tally.now if orders.first_come and operation.turn == NONE else int(own * _RESOLUTION)
                 post.waiting = push(desk.heaps, post.queue, post.waiting, key, number)
@@ -75,11 +102,7 @@ def unqueue(arrays: Arrays, orders: Orders, row: int, desk: Desk, chosen: int) -
         first, stop = operation.first, operation.stop
     for number in range(first, stop):
         if orders.priority[row, Index(number)] < np.inf:
-            post, slot = desk.posts[Index(arrays.options[Index(number)].machine)], desk.slot[Index(number)]
-            post.waiting -= 1
-            last, hole = desk.waiting[Index(post.queue + post.waiting)], desk.waiting[Index(slot)]
-            hole.priority, hole.latest, hole.option = last.priority, last.latest, last.option
-            desk.slot[Index(hole.option)] = slot
+            _remove(desk, desk.posts[Index(arrays.options[Index(number)].machine)], number)
 
 
 @inlined
@@ -137,11 +160,13 @@ def _choose(arrays: Arrays, orders: Orders, row: int, desk: Desk, staff: Staff |
         has_runner = spec.runners == NONE or free_member(arrays, staff, spec.runners, now) != NONE
     best = math.inf
     choice.option = NONE
-    for slot in range(post.queue, post.queue + post.waiting):
+    for slot in range(post.queue + post.waiting - 1, post.queue - 1, -1):
         entry = desk.waiting[Index(slot)]
+        if entry.priority > best:  # slack and changeovers only add to a priority
+            break
         slack = entry.latest - open_time
         rank = entry.priority + terms.urgency * (slack if slack > 0 else 0.0)
-        if rank > best:  # a changeover only adds to it
+        if rank > best:
             continue
         option = arrays.options[Index(entry.option)]
         law = changeover_law(arrays, machine, family, option.family)

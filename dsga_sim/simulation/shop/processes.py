@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from queue import Empty, SimpleQueue
 from typing import Any
 from warnings import warn
@@ -103,7 +104,7 @@ class Processes:
             (strategy._replace(order=strategy.order[first:stop]), draws, detailed)
             if by_order
             else (strategy, draws.rows(first, stop), detailed)
-            for first, stop in zip(edges, edges[1:], strict=False)
+            for first, stop in pairwise(edges)
         ]
         results = []
         try:

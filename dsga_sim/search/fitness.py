@@ -1,7 +1,6 @@
 """The fitness of orders: the objective, over replications that all of them share."""
 
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -18,7 +17,6 @@ from dsga_sim.simulation.runs import FINISHED, Draws
 from dsga_sim.simulation.strategy import SEQUENCE, Strategy
 
 _MEMORY_BYTES = 50_000_000
-_counting = threading.Lock()
 
 
 @dataclass
@@ -41,8 +39,7 @@ class Fitness:
         """The fitness of each row."""
         slow = self.custom or self.engine == "simpy"
         values = self._remembered(orders) if slow else self._simulated(orders)
-        with _counting:
-            self.evaluations += len(values)
+        self.evaluations += len(values)
         return values
 
     def of(self, order: np.ndarray) -> float:
@@ -50,9 +47,6 @@ class Fitness:
 
     def strategy(self, order: np.ndarray) -> Strategy:
         return self.like._replace(order=order)
-
-    def use(self, draws: Draws) -> None:
-        self.draws, self._known = draws, {}
 
     def outcomes(self, orders: np.ndarray) -> np.ndarray:
         """The measure for each [order, replication]."""

@@ -47,12 +47,8 @@ def _paper(search: Search, method: Method) -> Found:
         wanted == PULL or (search.warm_start is not None and (floor.random or floor.crews))
     )
     fitness = search.fitness(like, paper.SAMPLE, budget.part(1 - CHOICE) if chooses and floor.random else budget)
-    if method == "paper":
-        # SimPy's threads mostly wait for their workers, so a spare one keeps those busy.
-        threads = search.workers + 1 if search.engine == "simpy" and search.workers > 1 else 1
-        best = paper.dynamic_seed_ga(fitness, seed, search.parameters, search.goal, search.random, threads)
-    else:
-        best = paper.classic_ga(fitness, seed, search.parameters, search.goal, search.random)
+    algorithm = paper.dynamic_seed_ga if method == "paper" else paper.classic_ga
+    best = algorithm(fitness, seed, search.parameters, search.goal, search.random)
     finalists = search.under(wanted, fitness.strategy(best.order))
     if wanted == PULL:  # with machines free to choose, the first seed may do better
         finalists = [*search.under(PULL, fitness.strategy(seed)), *finalists]

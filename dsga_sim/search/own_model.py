@@ -60,7 +60,7 @@ def _propose_and_judge(search: Search, blind: Found, safe: Strategy) -> Found:
     mode = min(field[0].mode, DISPATCH)
     starts = [each.order if each.mode == mode and not each.score else frozen(floor, each) for each in field[:2]]
     stage = search.stage(Strategy(safe.order, mode), [*starts, safe.order])
-    stage.run(budget.part(1 - _WITHOUT - _PROPOSING, leaving=_RACE * floor.random), search.workers)
+    stage.run(budget.part(1 - _WITHOUT - _PROPOSING, leaving=_RACE * floor.random), workers=1)  # SimPy shares it out
     judged = [search.under(PULL if field[0].mode == PULL else mode, each)[-1] for each in stage.finalists()[:3]]
     return Found(search.choose([*search.warm_strategies(), *field[:2], *judged])[0])
 

@@ -7,7 +7,7 @@ import numpy as np
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.fitness import Fitness, deciding_range, risks
 from dsga_sim.simulation.draws import draw
-from dsga_sim.simulation.engine import Engine, batch_size, in_batches
+from dsga_sim.simulation.engine import Engine, batch_size, in_batches, threads_for
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.strategy import Strategy
@@ -25,6 +25,7 @@ def race(
     """The strategies' indices, the best first. If time runs out before any is measured, they keep their order."""
     most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(floor.arrays.options))) if floor.random else 1
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
+    workers = threads_for(engine, workers)
     running, dropped = list(range(len(field))), list[int]()
     outcomes = np.empty((len(field), 0))
 

@@ -70,7 +70,13 @@ def _for_engines(strategy: Strategy) -> Strategy:
 
 def batch_size(floor: Floor, engine: Engine) -> int:
     """How many runs to make in one call."""
-    return max(1, _BATCH[engine] // (len(floor.arrays.options) + len(floor.arrays.jobs)))
+    runs = max(1, _BATCH[engine] // (len(floor.arrays.options) + len(floor.arrays.jobs)))
+    return runs * floor.processes.cores if engine == "simpy" else runs
+
+
+def threads_for(engine: Engine, workers: int) -> int:
+    """SimPy shares each call among processes itself."""
+    return workers if engine == "compiled" else 1
 
 
 def in_batches(work: Callable[[int, int], Result], first: int, stop: int, size: int, workers: int) -> Iterator[Result]:

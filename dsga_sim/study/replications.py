@@ -9,7 +9,7 @@ from dsga_sim.search.starts import beginnings
 from dsga_sim.simulation.arrays import NONE
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import Engine, batch_size, in_batches, never_finishes, run
+from dsga_sim.simulation.engine import Engine, batch_size, in_batches, never_finishes, run, threads_for
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.runs import FINISHED, Runs
 from dsga_sim.simulation.strategy import Strategy
@@ -53,7 +53,7 @@ class Replications:
             self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // (1 + len(arrays.operations))))
         size = batch_size(self.floor, self.engine)
         for stop in sorted({min(count, self._detailed), count}):
-            for parts in in_batches(self._batch, self.count, stop, size, self.workers):
+            for parts in in_batches(self._batch, self.count, stop, size, threads_for(self.engine, self.workers)):
                 self.on_time = self.on_time + parts.pop("on_time")
                 for name, part in parts.items():
                     self._parts.setdefault(name, []).append(part)

@@ -24,7 +24,7 @@ def only_in_workers(monkeypatch):
 
     def start_and_wait(self, layout):
         start(self, layout)
-        while self._ready < self._cores and self._cores > 1:
+        while len(self._ready) < self.cores - 1:
             time.sleep(0.01)
 
     start = processes.Processes._start_workers
@@ -103,7 +103,7 @@ def test_a_script_with_no_main_guard_leaves_no_worker_when_it_is_stopped(write, 
     with subprocess.Popen(
         [sys.executable, script], env=os.environ | {"PYTHONPATH": str(ROOT)}, start_new_session=True, **pipes
     ) as user:
-        while len(workers := workers_of(user.pid)) < 2:
+        while not (workers := workers_of(user.pid)):
             assert user.poll() is None, user.stderr.read()
             time.sleep(0.05)
         (os.killpg if how == signal.SIGINT else os.kill)(user.pid, how)

@@ -1,6 +1,6 @@
 """The paper's local search: swap neighbours on the critical path while the fitness falls."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -13,21 +13,29 @@ from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED
 
-BATCH = 32
+_BATCH = 32
 _TRACED_REPLICATIONS = 4
 
 
 def descend(
-    fitness: Fitness, start: Solution, random: np.random.Generator, blind_moves: int = 0, batch_size: int = BATCH
-) -> Solution:
-    """`blind_moves` more moves are tried off the critical path, for a fitness that the path does not explain."""
-    best = Solution(start.value, in_rows(fitness.floor, start.order))
-    moves = neighbours(fitness, best.order, random, blind_moves)
-    while not fitness.budget.over and (batch := list(islice(moves, batch_size))):
-        values = fitness(np.array(batch))
-        if values.min() < best.value:
-            best = Solution(float(values.min()), batch[values.argmin()])
-            moves = neighbours(fitness, best.order, random, blind_moves)
+    fitness: Fitness, starts: Sequence[Solution], random: np.random.Generator, blind_moves: int = 0
+) -> list[Solution]:
+    """A descent from each start. They go in step, so that their moves make one large batch for all cores.
+
+    `blind_moves` more moves are tried off the critical path, for a fitness that the path does not explain.
+    """
+    best = [Solution(start.value, in_rows(fitness.floor, start.order)) for start in starts]
+    moves = [neighbours(fitness, each.order, random, blind_moves) for each in best]
+    while not fitness.budget.over:
+        batches = [list(islice(each, _BATCH)) for each in moves]
+        if not any(batches):
+            break
+        values = iter(fitness(np.array([order for batch in batches for order in batch])).tolist())
+        for index, batch in enumerate(batches):
+            tried = [Solution(next(values), order) for order in batch]
+            found = min([best[index], *tried], key=lambda solution: solution.value)
+            if found is not best[index]:
+                best[index], moves[index] = found, neighbours(fitness, found.order, random, blind_moves)
     return best
 
 

@@ -1,10 +1,7 @@
 """The paper's DSGA (section 2.2), and the classic GA that it is compared with (section 3.1)."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -47,27 +44,20 @@ def fitted_to(runs: float, given: Parameters, operations: int, random: bool) -> 
 
 
 def dynamic_seed_ga(
-    fitness: Fitness,
-    seed: np.ndarray,
-    parameters: Parameters,
-    bound: float,
-    random: np.random.Generator,
-    threads: int = 1,
+    fitness: Fitness, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
 ) -> Solution:
     """Each iteration runs the inner GA around the seed, improves its best few, and makes the best the next seed."""
-    best = Solution(fitness.of(seed), seed)
-    with ThreadPoolExecutor(threads) as pool:
-        each_of: Callable = pool.map if threads > 1 else map
-        for _ in range(fitness.budget.iterations or 10**15):
-            if _done(fitness, parameters, best, bound):
-                break
-            inner, few = InnerGA(fitness, best.order, _breeding(parameters, elite=0), random), parameters.best_few
-            found = inner.evolve(_generations(parameters), max(1, few), parameters.evaluations or math.inf)
-            found[:few] = each_of(partial(descend, fitness), found[:few], random.spawn(len(found[:few])))
-            # Among equals a new solution is preferred, which lets the seed cross plateaus.
-            others = [each for each in found if not np.array_equal(each.order, inner.decoder.seed)]
-            seed_before, best = best, min([*others, best], key=lambda solution: solution.value)
-            fitness.budget.record("paper", best.value, best.value, best is not seed_before)
+    best, few = Solution(fitness.of(seed), seed), parameters.best_few
+    for _ in range(fitness.budget.iterations or 10**15):
+        if _done(fitness, parameters, best, bound):
+            break
+        inner = InnerGA(fitness, best.order, _breeding(parameters, elite=0), random)
+        found = inner.evolve(_generations(parameters), max(1, few), parameters.evaluations or math.inf)
+        found[:few] = descend(fitness, found[:few], random)
+        # Among equals a new solution is preferred, which lets the seed cross plateaus.
+        others = [each for each in found if not np.array_equal(each.order, inner.decoder.seed)]
+        seed_before, best = best, min([*others, best], key=lambda solution: solution.value)
+        fitness.budget.record("paper", best.value, best.value, best is not seed_before)
     return best
 
 

@@ -205,7 +205,7 @@ class Descent(LocalSearch):
 
     def improve(self, order: np.ndarray) -> Improved:
         start = Solution(self._valued(order).value, order)
-        found = descend(self.fitness, start, self.random, blind_moves=min(200, 4 * self.size))
+        (found,) = descend(self.fitness, [start], self.random, blind_moves=min(200, 4 * self.size))
         return Improved(found.value, in_time_order(self.floor, found.order))
 
 

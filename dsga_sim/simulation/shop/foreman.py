@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
 from dsga_sim.simulation.arrays import NEVER
-from dsga_sim.simulation.shop.clock import Story
+from dsga_sim.simulation.shop.clock import Delay, Story
 from dsga_sim.simulation.shop.crews import Call, Member
+from dsga_sim.simulation.shop.job import Visit
 from dsga_sim.simulation.shop.layout import Operation
 from dsga_sim.simulation.shop.machine import NeverFinishes
 from dsga_sim.simulation.shop.queues import Choice, Queue
@@ -33,7 +34,7 @@ class Foreman:
     def ring_at(self, tick: int) -> None:
         if tick not in self.alarms and tick != NEVER:
             self.alarms.add(tick)
-            self.env.after(tick - self.env.tick).callbacks.append(self.ring)
+            Delay(self.env, tick - self.env.tick).callbacks.append(self.ring)
 
     def rounds(self) -> Story:
         idle_rounds = 0
@@ -141,7 +142,7 @@ class Foreman:
 
     def serve(self, queue: Queue, choice: Choice) -> Story:
         machine, task = queue.machine, choice.task
-        visit = machine.receive(task)
+        visit = Visit(task, machine.last)
         if choice.crew:
             machine.note_wait_for_member("setup" if choice.sets_up else "working", visit, queue.waited_since(task))
         yield from machine.perform(visit)
@@ -152,7 +153,7 @@ class Foreman:
 
     def wait_for(self, queue: Queue) -> Story:
         """A stopped machine reports back when it may be available."""
-        yield self.env.after(queue.machine.next_look() - self.env.tick)
+        yield Delay(self.env, queue.machine.next_look() - self.env.tick)
         self.report_back(queue)
 
     def report_back(self, queue: Queue) -> None:

@@ -17,12 +17,22 @@ if TYPE_CHECKING:
 class Hooks:
     """Each hook is None unless the model has its own."""
 
+    travel: Callable[..., Story] | None
+    before_work: Callable[..., Story] | None
+    after_work: Callable[..., Story] | None
+    hold_machine: Callable[..., Story] | None
+
     def __init__(self, replication: "Replication") -> None:
         self.replication = replication
         self.failure: Exception | None = None
         self._taken: dict[Step, simpy.Event] = {}
         self.any = replication.layout.model is not None
-        self._shop = shop = (replication.layout.model or SimpyShop)()
+        self.travel = self.before_work = self.after_work = self.hold_machine = None
+        if replication.layout.model:
+            self._call_on(replication.layout.model())
+
+    def _call_on(self, shop: SimpyShop) -> None:
+        self._shop, replication = shop, self.replication
         shop.env, shop._hooks = replication.env, self
         self.travel = self._own("travel")
         self.before_work = self._own("before_work")

@@ -1,5 +1,7 @@
 """A strategy as the people on the floor would read it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dsga_sim.simulation.shop.layout import Changeover, Layout, Task
@@ -15,14 +17,22 @@ class Instructions:
         self.score = score = strategy.score
         self._latest = score.latest.tolist() if score and score.latest is not None else None
         self._staffing = None if strategy.staffing is None else strategy.staffing.tolist()
-        numbers = order.tolist()
-        self._priority = score.priority.tolist() if score else dict(zip(numbers, range(len(numbers)), strict=True))
+        self._layout, self._order = layout, order.tolist()
         self.lists: list[list[Task]] = [[] for _ in layout.stations]  # by machine, in the plan's order
-        self.choices: list[list[Task]] = [[] for _ in layout.operations]  # by operation
-        for number in numbers:
-            task = layout.tasks[number]
+        for task in map(layout.tasks.__getitem__, self._order):
             self.lists[task.machine].append(task)
-            self.choices[task.operation.number].append(task)
+
+    @cached_property
+    def choices(self) -> list[list[Task]]:
+        """By operation."""
+        choices: list[list[Task]] = [[] for _ in self._layout.operations]
+        for task in map(self._layout.tasks.__getitem__, self._order):
+            choices[task.operation.number].append(task)
+        return choices
+
+    @cached_property
+    def _priority(self) -> list[float] | dict[int, int]:
+        return self.score.priority.tolist() if self.score else {task: place for place, task in enumerate(self._order)}
 
     def priority(self, task: Task, arrival: int) -> float:
         """The lowest goes first."""

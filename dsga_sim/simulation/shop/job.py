@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import simpy
 
-from dsga_sim.simulation.shop.clock import Story
+from dsga_sim.simulation.shop.clock import Delay, Signal, Story
 from dsga_sim.simulation.shop.layout import Operation, Task
 
 if TYPE_CHECKING:
@@ -34,38 +34,35 @@ class Job:
         self.ready_for: Operation | None = None
         self.arrival = 0
         self.journeys: dict[Operation, tuple[int, int]] = {}  # from and until, in a model with travel
-        self._called: dict[Operation, simpy.Event] = {}
+        self._called: dict[Operation, Signal] = {}
         self.life = self.env.process(self._live(release))
 
     def _live(self, release: int) -> Story:
         shop, env = self.shop, self.env
         if release > env.tick:
-            yield env.after(release - env.tick)
+            yield Delay(env, release - env.tick)
         for operation in self.route:
             for part in operation.parts:
                 yield shop.jobs[part].life
             if operation.release and operation.release > env.tick:
-                yield env.after(operation.release - env.tick)
+                yield Delay(env, operation.release - env.tick)
             if shop.hooks.travel and not operation.begun:
                 set_out = env.tick
                 yield from shop.hooks.travel(operation.step)
                 self.journeys[operation] = set_out, env.tick
-            self._arrive(operation)
+            self.ready_for, self.arrival = operation, env.tick
+            if operation in self._called:
+                self._called.pop(operation).give()
+            elif shop.must_receive:
+                shop.receive(operation)
+            self.worked_on = Signal(env)
             visit = yield self.worked_on
             if operation.wait.mean:
-                yield env.after(shop.luck.wait_after(operation))
+                yield Delay(env, shop.luck.wait_after(operation))
             self.completion = visit.done = env.tick
         shop.job_is_complete()
 
-    def _arrive(self, operation: Operation) -> None:
-        self.ready_for = operation
-        self.arrival = self.env.tick
-        self.worked_on = simpy.Event(self.env)
-        if operation in self._called:
-            self._called.pop(operation).succeed()
-        self.shop.receive(operation)
-
     def arrival_for(self, operation: Operation) -> simpy.Event:
         """For a machine that is waiting for this job."""
-        event = self._called[operation] = simpy.Event(self.env)
+        event = self._called[operation] = Signal(self.env)
         return event

@@ -93,6 +93,7 @@ class Layout:
         self.operation_at = dict(zip(floor.steps, self.operations, strict=True))
         self.tasks = self._tasks(floor)
         self.stations = self._stations(floor)
+        self.has_unlimited = bool(floor.scenario.unlimited)
         self.members = list(zip(staff.members, floor.hours[len(self.stations) :], strict=True))
         self.crews: list[list[int]] = []  # their members, in the order in which a machine takes them
         if crews := floor.crews:

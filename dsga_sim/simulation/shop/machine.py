@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
 from dsga_sim.simulation.arrays import NEVER
-from dsga_sim.simulation.shop.clock import Story
+from dsga_sim.simulation.shop.clock import Delay, Story
 from dsga_sim.simulation.shop.crews import Crew, Member
 from dsga_sim.simulation.shop.job import Visit
 from dsga_sim.simulation.shop.layout import Changeover, Operation, Station, Task
@@ -55,18 +55,15 @@ class Machine:
                 yield job.arrival_for(task.operation)
             if shop.crews:
                 self.rank = shop.instructions.priority(task, job.arrival)
-            yield from self.perform(self.receive(task))
-
-    def receive(self, task: Task) -> Visit:
-        visit = self.shop.visits[task.operation.number] = Visit(task, self.last)
-        return visit
+            yield from self.perform(Visit(task, self.last))
 
     def perform(self, visit: Visit) -> Story:
         """Set up, process the job once it is there, and send it on."""
-        shop, hooks, task = self.shop, self.shop.hooks, visit.task
-        operation = task.operation
+        shop, env, hooks = self.shop, self.env, self.shop.hooks
+        task, operation = visit.task, visit.task.operation
         job = shop.jobs[operation.job]
-        if job.ready_for is operation and hooks.any:
+        shop.visits[operation.number] = visit
+        if hooks.any and job.ready_for is operation:
             hooks.note_taken(operation.step)
         if self.station.changeovers or task.own_setup.mean:
             yield from self.set_up(visit)
@@ -76,15 +73,24 @@ class Machine:
             hooks.note_taken(operation.step)
         if hooks.before_work and not operation.begun:
             yield from self.held_by(hooks.before_work(operation.step, self.name), operation)
-        visit.start = yield from self.work("working", visit, shop.luck.run_times[task.number], self.runners)
-        visit.end = self.env.tick
+        run_time = shop.luck.run_times[task.number]
+        if self.never_stops:  # the commonest case, spared all that `work` looks out for
+            visit.start = env.tick
+            if env.tick + run_time > shop.last_work_ends:
+                shop.last_work_ends = env.tick + run_time
+            yield Delay(env, run_time)
+            if shop.keeps_log:
+                self.log.append(Stretch("working", operation, visit.start, env.tick))
+        else:
+            visit.start = yield from self.work("working", visit, run_time, self.runners)
+        visit.end = env.tick
         if self.member:
             self.member.leave()
         if not self.station.unlimited:
             self.last = operation
         if hooks.after_work:
             yield from self.held_by(hooks.after_work(operation.step, self.name), operation)
-        job.worked_on.succeed(visit)
+        job.worked_on.give(visit)
         if hooks.hold_machine:
             yield from self.held_by(hooks.hold_machine(operation.step, self.name), operation, "blocked")
 
@@ -113,15 +119,10 @@ class Machine:
     def work(self, kind: str, visit: Visit, duration: int, crew: Crew | None) -> Story:
         """Work from stop to stop until the duration is done. Gives the first start."""
         env, operation = self.env, visit.task.operation
-        if self.never_stops:
-            start = env.tick
-            self.shop.busy_until(start + duration)
-            yield env.after(duration)
-            self.log.append(Stretch(kind, operation, start, start + duration))
-            return start
         crew = crew if duration else None
         resumes = operation.begun or visit.setup is not None
-        yield from self.wait_until_able(kind, visit, crew, resumes)
+        if crew or self.member or not self.is_available():
+            yield from self.wait_until_able(kind, visit, crew, resumes)
         start, left, attempts = env.tick, duration, 0
         while True:
             failures = self.failures
@@ -142,11 +143,12 @@ class Machine:
         end = min(began + left, fails, self.hours.next_opening(began)[1])
         if member:
             end = min(end, member.hours.next_opening(began)[1])
-        self.shop.busy_until(end)
+        self.shop.last_work_ends = max(self.shop.last_work_ends, end)
         self.working = True
-        yield self.env.after(end - began)
+        yield Delay(self.env, end - began)
         self.working = False
-        self.log.append(Stretch(kind, operation, began, end, member))
+        if self.shop.keeps_log:
+            self.log.append(Stretch(kind, operation, began, end, member))
         if member:
             self.shop.ring()
         if self.station.failures and not self.ages_when_idle:
@@ -169,7 +171,7 @@ class Machine:
         for _ in range(MAX_ATTEMPTS):
             if self.is_available():
                 return
-            yield self.env.after(self.next_look() - self.env.tick)
+            yield Delay(self.env, self.next_look() - self.env.tick)
         raise NeverFinishes(self.number)
 
     def note_wait_for_member(self, kind: str, visit: Visit, since: int) -> None:

@@ -1,7 +1,7 @@
-"""SimPy on all cores. Python runs one thread at a time, so threads hand their runs to worker processes.
+"""SimPy on all cores. Python runs one thread at a time, so each batch of runs is shared with worker processes.
 
 A run depends only on its strategy and its draws, so where it is made changes nothing. Workers start once there has
-been enough work to be worth it, and this process does the work itself until they are ready.
+been enough work to be worth it, and this process does all the work until they are ready.
 """
 
 import pickle
@@ -11,7 +11,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import pairwise
-from queue import Empty, SimpleQueue
 from typing import Any
 from warnings import warn
 
@@ -24,7 +23,7 @@ from dsga_sim.simulation.shop.layout import Layout
 from dsga_sim.simulation.shop.running import run_here
 from dsga_sim.simulation.strategy import Strategy
 
-_WORTH_WORKERS = 0.15  # seconds of work in this process
+_WORTH_WORKERS = 0.1  # seconds of work in this process
 _LEAST_SHARE = 100  # operations, below which sending work costs more than doing it
 Share = tuple[Strategy, Draws, bool]
 
@@ -48,36 +47,30 @@ class _Worker:
 
     def receive(self) -> Any:
         try:
-            return pickle.loads(self.pipe.recv_bytes())
+            return worker.next_message(self.pipe)
         except (EOFError, OSError):
             raise InputError(
                 "a worker process ended without warning, perhaps for lack of memory or by a fault in the model; "
                 "run again with --workers 1 to see why"
             ) from None
 
-    def stop(self) -> None:
-        self.process.terminate()
-        self.process.join()
-
 
 class Processes:
-    """Runs SimPy in this process, one thread at a time, or within `spread` on several."""
+    """Runs SimPy in this process or, within `spread`, in several. Threads take turns."""
 
     def __init__(self) -> None:
-        self._here = threading.Lock()
-        self._packed: dict[int, bytes] = {}
+        self._turn = threading.Lock()
         self._reset(1)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Processes, ()
 
     def _reset(self, cores: int) -> None:
-        self._cores = cores
+        self.cores = cores
         self._workers: list[_Worker] = []
-        self._ready = 0
+        self._ready: list[_Worker] = []
+        self._packed: dict[int, bytes] = {}
         self._seconds_here = 0.0
-        self._idle: SimpleQueue[_Worker | None] = SimpleQueue()  # None is this process
-        self._idle.put(None)
 
     @contextmanager
     def spread(self, cores: int) -> Iterator[None]:
@@ -86,61 +79,45 @@ class Processes:
         try:
             yield
         finally:
-            self._cores = 1
-            for each in self._workers:
-                each.stop()
-            self._packed.clear()
-            self._reset(1)
+            self._stop_workers()
+
+    def _stop_workers(self) -> None:
+        workers = self._workers
+        self._reset(1)
+        for each in workers:
+            each.process.terminate()
+            each.process.join()
 
     def run(self, layout: Layout, strategy: Strategy, draws: Draws, detailed: bool) -> Runs:
-        """Like `run_here`, shared out among the workers that are idle."""
+        """Like `run_here`, shared out among this process and the workers that are ready."""
         by_order = len(strategy.order) > 1
         pieces = len(strategy.order) if by_order else len(draws.keys)
         operations = len(strategy.order) * len(draws.keys) * len(layout.operations)
-        idle = self._idle
-        hands = self._take(min(pieces, operations // _LEAST_SHARE))
-        edges = [pieces * number // len(hands) for number in range(len(hands) + 1)]
-        shares = [
-            (strategy._replace(order=strategy.order[first:stop]), draws, detailed)
-            if by_order
-            else (strategy, draws.rows(first, stop), detailed)
-            for first, stop in pairwise(edges)
-        ]
-        results = []
-        try:
-            for hand, share in zip(hands, shares, strict=True):
-                if hand:
-                    hand.send(layout, self._pack(layout), share)
-            for share in shares:
-                results.append(hands[0].receive() if hands[0] else self._run_here(layout, share))
-                idle.put(hands.pop(0))
-        finally:
-            for hand in hands:  # after a fault, so that no other thread waits for ever
-                if hand:
-                    hand.stop()
-                idle.put(None)
+        with self._turn:
+            hands = max(1, min(1 + len(self._ready), pieces, operations // _LEAST_SHARE))
+            edges = [-(-pieces * number // hands) for number in range(hands + 1)]
+            if by_order:
+                shares = [(strategy._replace(order=strategy.order[a:b]), draws, detailed) for a, b in pairwise(edges)]
+            else:
+                shares = [(strategy, draws.rows(a, b), detailed) for a, b in pairwise(edges)]
+            try:
+                return _joined(self._run_shares(layout, shares), by_order)
+            except BaseException:
+                self._stop_workers()  # their answers would be taken for those to the next batch
+                raise
+
+    def _run_shares(self, layout: Layout, shares: list[Share]) -> list[Runs]:
+        own, *others = shares
+        given = list(zip(self._ready, others, strict=False))
+        for each, share in given:
+            each.send(layout, self._pack(layout), share)
+        began = time.thread_time()
+        parts = [run_here(layout, *own)]
+        self._seconds_here += time.thread_time() - began
+        if self.cores > 1 and not self._workers and self._seconds_here > _WORTH_WORKERS:
+            self._start_workers(layout)
         # What failed in a worker is done again here, where its exception has its own traceback.
-        whole = [result or self._run_here(layout, share) for result, share in zip(results, shares, strict=True)]
-        return _joined(whole, by_order)
-
-    def _take(self, most: int) -> list[_Worker | None]:
-        """At least one hand, and this process first. Once all workers are ready, it only sends work round."""
-        hands: list[_Worker | None] = []
-        with suppress(Empty):
-            while len(hands) < max(1, most):
-                hand = self._idle.get(block=not hands)
-                if hand or self._ready < self._cores or not all(each.process.is_alive() for each in self._workers):
-                    hands.append(hand)
-        return sorted(hands, key=bool)
-
-    def _run_here(self, layout: Layout, share: Share) -> Runs:
-        with self._here:
-            began = time.thread_time()
-            runs = run_here(layout, *share)
-            self._seconds_here += time.thread_time() - began
-            if self._cores > 1 and not self._workers and self._seconds_here > _WORTH_WORKERS:
-                self._start_workers(layout)
-        return runs
+        return parts + [each.receive() or run_here(layout, *share) for each, share in given]
 
     def _pack(self, layout: Layout) -> bytes:
         import cloudpickle  # which can send a class that was defined in a notebook
@@ -155,25 +132,23 @@ class Processes:
         except Exception as error:  # pickling raises errors of all kinds
             self._go_on_alone(error)
             return
-        for _ in range(self._cores):
+        for _ in range(self.cores - 1):
             self._workers.append(_Worker())
-            threading.Thread(target=self._await, args=(self._workers[-1], layout, packed), daemon=True).start()
+            arguments = self._workers[-1], layout, packed, self._ready
+            threading.Thread(target=self._await, args=arguments, daemon=True).start()
 
-    def _await(self, new: _Worker, layout: Layout, packed: bytes) -> None:
-        idle = self._idle
+    def _await(self, new: _Worker, layout: Layout, packed: bytes, ready: list[_Worker]) -> None:
         new.send(layout, packed, None)
         with suppress(InputError):  # a worker that has died is found out when it is given work
             if (fault := new.receive()) is not None:
                 self._go_on_alone(fault)
                 return
-        if idle is self._idle:
-            idle.put(new)
-            self._ready += 1
+        ready.append(new)
 
     def _go_on_alone(self, fault: object) -> None:
-        if self._cores > 1:
+        if self.cores > 1:
             warn(f"the model cannot be sent to other processes ({fault}), so it runs on one core", InputWarning, 1)
-            self._cores = 1
+            self.cores = 1
 
 
 def _joined(parts: list[Runs], by_order: bool) -> Runs:

@@ -26,9 +26,11 @@ class Deadlock(Exception):
 
 
 class Replication:
-    def __init__(self, layout: Layout, instructions: Instructions, luck: Luck) -> None:
+    def __init__(self, layout: Layout, instructions: Instructions, luck: Luck, keeps_log: bool = True) -> None:
         self.layout, self.instructions, self.luck = layout, instructions, luck
         self.env = Clock(layout.now, layout.ticks_per_unit)
+        self.keeps_log = keeps_log
+        self.must_receive = not instructions.in_sequence or layout.has_unlimited
         self.visits: dict[int, Visit] = {}  # by operation
         self.last_work_ends = layout.now
         self.jobs_left = len(layout.routes)
@@ -46,7 +48,11 @@ class Replication:
     def run(self) -> None:
         """Play until every job is complete. Raises Deadlock, NeverFinishes, or whatever a hook raised."""
         try:
-            self._play()
+            while not self.env.is_over:
+                work_ends = self.last_work_ends
+                self.env.play(_MOST_IDLE_EVENTS)
+                if self.layout.model and self.last_work_ends == work_ends and not self.env.is_over:
+                    raise Deadlock
             return
         except EmptySchedule:
             raise Deadlock from None
@@ -55,16 +61,11 @@ class Replication:
                 raise
         raise self.hooks.failure  # itself, and not the copy that SimPy makes at each process that it passes
 
-    def _play(self) -> None:
-        step = self.env.step
-        while True:
-            work_ends = self.last_work_ends
-            for _ in range(_MOST_IDLE_EVENTS):
-                if not self.jobs_left:
-                    return
-                step()
-            if self.layout.model and self.last_work_ends == work_ends:
-                raise Deadlock
+    def clear_away(self) -> None:
+        """Everything here refers back to the replication. Cut loose, it is freed without the garbage collector."""
+        if not self.layout.model:  # whose processes may still have something to do as they are closed
+            self.env._queue.clear()
+            vars(self).clear()
 
     def receive(self, operation: Operation) -> None:
         """A job has come for this operation."""
@@ -76,7 +77,7 @@ class Replication:
         (task,) = self.instructions.choices[operation.number]
         machine = self.machines[task.machine]
         if machine.station.unlimited:
-            self.env.process(machine.perform(machine.receive(task)))
+            self.env.process(machine.perform(Visit(task, None)))
 
     def call_for_member(self, machine: Machine, crew: Crew, task: Task, resumes: bool) -> simpy.Event:
         assert self.foreman
@@ -89,9 +90,6 @@ class Replication:
         if self.foreman:
             self.foreman.ring()
 
-    def busy_until(self, tick: int) -> None:
-        if tick > self.last_work_ends:
-            self.last_work_ends = tick
-
     def job_is_complete(self) -> None:
         self.jobs_left -= 1
+        self.env.is_over = not self.jobs_left

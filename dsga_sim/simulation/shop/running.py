@@ -19,11 +19,12 @@ def run_here(layout: Layout, strategy: Strategy, draws: Draws, detailed: bool) -
     for number, order in enumerate(strategy.order):
         instructions = Instructions(layout, strategy, order)
         for row in range(len(draws.keys)):
-            shop = Replication(layout, instructions, Luck(layout, draws, row))
+            shop = Replication(layout, instructions, Luck(layout, draws, row), keeps_log=detailed)
             runs.outcome[number] = outcome = outcome_of(shop)
             if outcome != FINISHED:
                 break
             write(shop, runs, number, row)
+            shop.clear_away()
     return runs
 
 

@@ -8,11 +8,22 @@ import threading
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from typing import Any
 
 import numpy as np
 
 from dsga_sim.simulation.shop.layout import Layout
 from dsga_sim.simulation.shop.running import run_here
+
+_ALERT = 0.003  # seconds
+
+
+def next_message(pipe: Connection) -> Any:
+    """A search's batches take some milliseconds, and so can waking a process that sleeps. So it stays alert a while."""
+    until = time.perf_counter() + _ALERT
+    while time.perf_counter() < until and not pipe.poll():
+        pass
+    return pickle.loads(pipe.recv_bytes())
 
 
 def serve(pipe: Connection) -> None:
@@ -21,7 +32,7 @@ def serve(pipe: Connection) -> None:
     threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
     gc.set_threshold(20_000)  # a replication is full of cycles, and all of it dies young
     with suppress(EOFError, OSError):
-        packed, _ = pickle.loads(pipe.recv_bytes())
+        packed, _ = next_message(pipe)
         try:
             layout = pickle.loads(packed)
             _load_sampler(layout)
@@ -31,7 +42,7 @@ def serve(pipe: Connection) -> None:
         gc.freeze()
         pipe.send_bytes(pickle.dumps(None))
         while True:
-            packed, share = pickle.loads(pipe.recv_bytes())
+            packed, share = next_message(pipe)
             try:
                 layout = pickle.loads(packed) if packed else layout
                 runs = run_here(layout, *share)

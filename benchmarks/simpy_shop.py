@@ -13,15 +13,16 @@ EVERYTHING = ROOT / "scenarios" / "la01_everything.toml"
 
 
 def _speeds(report: Report) -> str:
-    def rate(label: str, run: object, **options: object) -> float:
-        rows = [report.run((label, seed), run, "la01", SECONDS, seed, method="paper", **options) for seed in (1, 2)]
-        return mean(rows, "evaluations") / mean(rows, "seconds")
-
-    released = rate("release 1", release_1, parameters={"stop_at_bound": False})
-    one, two = (
-        rate(f"{workers} workers", ours, workers=workers, parameters=Parameters(stop_at_bound=False))
-        for workers in (1, 2)
-    )
+    runs: dict[int, list[Row]] = {0: [], 1: [], 2: []}
+    for seed in (1, 2, 3):  # they take turns, as the machine's speed drifts
+        released_run = report.run(
+            (0, seed), release_1, "la01", SECONDS, seed, method="paper", parameters={"stop_at_bound": False}
+        )
+        runs[0].append(released_run)
+        for workers in (1, 2):
+            options = {"method": "paper", "workers": workers, "parameters": Parameters(stop_at_bound=False)}
+            runs[workers].append(report.run((workers, seed), ours, "la01", SECONDS, seed, **options))
+    released, one, two = (mean(own, "evaluations") / mean(own, "seconds") for own in runs.values())
     rows = {"Release 1, which uses one core": released, "One worker": one, "Two workers": two}
     return table(
         ["", "Evaluations a second", "Times release 1", "Times one worker"],
@@ -69,7 +70,7 @@ def main() -> None:
     report.write(
         "The SimPy shop",
         "## The paper's method on LA01",
-        f"Two runs of {SECONDS} s each, which do not stop at the optimum. An evaluation that is remembered counts too, "
+        f"Three runs of {SECONDS} s each, which do not stop at the optimum. An evaluation that is remembered counts too, "
         "as it did in release 1, and the time includes starting the workers.",
         speeds,
         "## Under uncertainty",

@@ -30,10 +30,16 @@ class TimeCheck:
         for machine, steps in self.plan.sequences.items():
             queue = [self.timed[Step(*step)] for step in steps]
             if self.plan.policy == "dispatch":
-                queue.sort(key=lambda operation: (operation.start, operation.end))
+                queue.sort(key=self._place_in_time)
             for own in [[each] for each in queue] if machine in self.scenario.unlimited else [queue]:
                 found += self._machine_faults(machine, own)
         return found or staffing_faults(self.scenario, self.needs, self.slack)
+
+    def _place_in_time(self, operation: Scheduled) -> tuple[bool, float, float]:
+        """Reported work may have been interrupted, and what counts for the next changeover is what ended last."""
+        if operation.key in self.progress.begun:
+            return False, operation.end, operation.start
+        return True, operation.start, operation.end
 
     def completion(self, job: str) -> float:
         return self._done(Step(job, len(self.jobs[job].route)))
@@ -48,18 +54,17 @@ class TimeCheck:
         # A dispatcher's order among zero-length operations at one instant cannot be read from their times.
         instants = Counter(operation.start for operation in queue if operation.start == operation.end)
         tied = {time for time, count in instants.items() if count > 1 and self.plan.policy == "dispatch"}
-        previous = None
+        previous, free = None, self.progress.now
         for operation in queue:
             if operation.key not in self.progress.begun:
-                free = max(self.progress.now, previous.end if previous else 0)
                 begins = operation.start if operation.setup_start is None else operation.setup_start
-                if begins < free - self.slack and operation.start not in tied:
+                if (operation.start if operation.start in tied else begins) < free - self.slack:
                     yield f"{operation.key} begins at {begins:g}, but {machine} is not free until {free:g}"
                 yield from self._work_faults(operation)
                 if operation.start not in tied:
                     known = not (previous and previous.start in tied)
                     yield from self._setup_faults(operation, self._changeover(previous, operation) * known, free)
-            previous = operation
+            previous, free = operation, max(free, operation.end)
 
     def _arrival(self, operation: Scheduled) -> float:
         job, step = operation.key

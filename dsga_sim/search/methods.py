@@ -68,6 +68,6 @@ def _fitted(search: Search, seed: Strategy) -> Parameters:
         began = working_time()
         run(floor, seed, sample, search.engine)
         taken.append(working_time() - began)
-    cores = search.workers if search.engine == "simpy" else 1
+    cores = 1 + 0.6 * (search.workers - 1) if search.engine == "simpy" else 1  # workers start late, and wait
     runs = search.budget.seconds_left * cores * len(sample.keys) / max(1e-6, min(taken))
     return paper.fitted_to(runs, search.parameters, len(floor.steps), floor.random)

@@ -51,18 +51,18 @@ def _propose_and_judge(search: Search, blind: Found, safe: Strategy) -> Found:
     proposals = [blind.strategy, *blind.finalists[1:3]]
     if imitation := _with_delays_seen(search, [blind.strategy, safe]):
         proposed = _in_compiled_shop(replace(search, warm_start=None), imitation, _PROPOSING, hybrid)
-        proposals = [proposed.strategy, *proposed.finalists[1:_PROPOSALS], *proposals]
-    field = [search.under(mode, each)[0] for each in [*proposals, safe] for mode in search.modes]
-    field = search.choose(
-        [*search.warm_strategies(), *field, *search.under(search.modes[0], safe)], _RACE, Purpose.SEARCH
-    )
+        proposals = [proposed.strategy, *proposals, *proposed.finalists[1:_PROPOSALS]]
+    # The likeliest go first, as on a large shop the race may not reach all.
+    field = [*search.warm_strategies(), *proposals[:2], *search.under(search.modes[0], safe)[-1:], *proposals[2:]]
+    field += [search.under(mode, each)[0] for each in proposals for mode in search.modes if mode != each.mode]
+    field = search.choose(field, _RACE, Purpose.SEARCH)
 
     mode = min(field[0].mode, DISPATCH)
     starts = [each.order if each.mode == mode and not each.score else frozen(floor, each) for each in field[:2]]
     stage = search.stage(Strategy(safe.order, mode), [*starts, safe.order])
     stage.run(budget.part(1 - _WITHOUT - _PROPOSING, leaving=_RACE * floor.random), workers=1)  # SimPy shares it out
     judged = [search.under(PULL if field[0].mode == PULL else mode, each)[-1] for each in stage.finalists()[:3]]
-    return Found(search.choose([*search.warm_strategies(), *field[:2], *judged])[0])
+    return Found(search.choose([*search.warm_strategies(), blind.strategy, *field[:2], *judged])[0])
 
 
 def _with_delays_seen(search: Search, strategies: list[Strategy]) -> Floor | None:

@@ -13,7 +13,8 @@ from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.strategy import Strategy
 
 _MOST_OPERATIONS = 4_000_000  # simulated for any one strategy
-_FIRST_ROUND = 20_000  # operations, so that even a large shop has a round in a short time
+# Operations, so that even a large shop has a round in a short time.
+_FIRST_ROUND, _FIRST_ROUND_IN_A_MODEL = 20_000, 1000
 _MOST_REPLICATIONS = 20_000
 _PER_ITERATION = 200  # replications, so that a short search is not followed by a long race
 _DOUBT = 3  # standard errors behind the leader at which a strategy is dropped
@@ -22,9 +23,10 @@ _DOUBT = 3  # standard errors behind the leader at which a strategy is dropped
 def race(
     floor: Floor, field: Sequence[Strategy], stream_key: Key, engine: Engine, budget: Budget, workers: int
 ) -> list[int]:
-    """The strategies' indices, the best first. If time runs out before any is measured, they keep their order."""
+    """The strategies' indices, the best first. Those that time does not reach come last, in their order."""
     most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(floor.arrays.options))) if floor.random else 1
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
+    first_round = _FIRST_ROUND_IN_A_MODEL if floor.model else _FIRST_ROUND
     workers = threads_for(engine, workers)
     running, dropped = list(range(len(field))), list[int]()
     outcomes = np.empty((len(field), 0))
@@ -39,11 +41,14 @@ def race(
         return values
 
     while len(running) > 1 and (done := outcomes.shape[1]) < most and not budget.over:
-        stop = min(most, 2 * done or max(2, min(32, _FIRST_ROUND // len(floor.arrays.options))))
+        stop = min(most, 2 * done or max(2, min(32, first_round // len(floor.arrays.options))))
         size = min(batch_size(floor, engine), -(-(stop - done) // workers))
         more = np.hstack(list(in_batches(measure, done, stop, size, workers)))
+        if not done:  # if time ran out in the first round, the race is among those that were reached
+            dropped = [index for index in running if np.isnan(more[index, 0])]
+            running = [index for index in running if index not in dropped]
         outcomes = np.hstack([outcomes, more[:, ~np.isnan(more[running]).any(axis=0)]])
-        if not outcomes.size:
+        if not running or not outcomes.size:
             break
         running = [running[place] for place in np.argsort(risks(floor, outcomes[running]), kind="stable")]
         behind = [index for index in running[1:] if _clearly_behind(floor, outcomes[index], outcomes[running[0]])]

@@ -81,7 +81,8 @@ def _with_nothing_random(search: Search) -> Found:
         finalists += tuner.finalists() if wanted == PULL else []
         starts.append(frozen(floor, tuner.finalists()[-1]))
     if goes_on:
-        stage = search.stage(Strategy(starts[0], mode), starts)
+        staffing = LONGEST_WAIT if search.custom else None  # a user's fitness is shown no priorities
+        stage = search.stage(Strategy(starts[0], mode, staffing=staffing), starts)
         stage.run(budget.part(share, leaving=1 - share), search.workers, search.goal)
         finalists += search.under(wanted, stage.finalists()[0])
         if search.custom:

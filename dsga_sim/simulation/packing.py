@@ -151,14 +151,14 @@ class Packing:
     def _machines(self) -> np.ndarray:
         scenario, staff = self.scenario, self.scenario.staff
         crew_number: dict[str | None, int] = {name: number for number, name in enumerate(staff.crews)}
-        machines = np.zeros(len(self._machine_number), MACHINE)
+        machines, timekeepers = np.zeros(len(self._machine_number), MACHINE), self._timekeepers()
         for (name, number), machine in zip(self._machine_number.items(), machines, strict=True):
             self._keep_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
             machine["key"] = key_of("machine", name)
             machine["unlimited"] = name in scenario.unlimited
             machine["setters"] = crew_number.get(staff.setters.get(name), NONE)
             machine["runners"] = crew_number.get(staff.runners.get(name), NONE)
-            machine["timekeeper"] = number if machine["period"] else self._timekeeper(name)
+            machine["timekeeper"] = number if machine["period"] else timekeepers.get(staff.runners.get(name), number)
             machine["uptime_law"] = NONE
             if failures := scenario.failures.get(name):
                 machine["uptime_law"], machine["repair_law"] = self._law(failures.uptime), self._law(failures.repair)
@@ -169,13 +169,15 @@ class Packing:
             machines["family"][self._machine_number[begun[step].machine]] = self._families[family]
         return machines
 
-    def _timekeeper(self, machine: str) -> int:
-        """A machine with no shifts of its own keeps those of its crew's first member, if all members have shifts."""
+    def _timekeepers(self) -> dict[str | None, int]:
+        """For a machine with no shifts of its own: its crew's first member, if all of that crew have shifts."""
         staff = self.scenario.staff
-        members = staff.crews.get(staff.runners.get(machine, ""), ())
-        if members and all(staff.calendars.get(member, Calendar()).period for member in members):
-            return len(self._machine_number) + staff.members.index(members[0])
-        return self._machine_number[machine]
+        rows = {name: row for row, name in enumerate(staff.members, len(self._machine_number))}
+        return {
+            crew: rows[members[0]]
+            for crew, members in staff.crews.items()
+            if all(staff.calendars.get(member, Calendar()).period for member in members)
+        }
 
     def _changeovers(self, machines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rules_of = [tuple(self.scenario.setups.get(name, ())) for name in self._machine_number]

@@ -48,14 +48,14 @@ def _stretch(work: WorkLeft, last_release: float) -> float:
         repeats = timing.rework.share * timing.rework.chance / (1 - timing.rework.chance) if timing.rework else 0
         loads[timing.machine] += timing.mean * (1 + repeats) + timing.setup.mean
         redoing = max(redoing, 1 + repeats)
+    hours = {crew: {staff.calendars.get(member) for member in members} for crew, members in staff.crews.items()}
     worst = 1.0
     for name in scenario.shop.machines:
         load = loads[name]
         stretch, stops = _closings(scenario.calendars.get(name), load, last_release)
         for crew in {staff.setters.get(name), staff.runners.get(name)}:
             if crew:
-                hours = {staff.calendars.get(member) for member in staff.crews[crew]}
-                own_stretch, own_stops = max(_closings(calendar, load, last_release) for calendar in hours)
+                own_stretch, own_stops = max(_closings(calendar, load, last_release) for calendar in hours[crew])
                 stretch, stops = max(stretch, own_stretch), max(stops, own_stops)
         if failures := scenario.failures.get(name):
             uptime, repair = failures.uptime.mean, failures.repair.mean

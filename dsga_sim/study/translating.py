@@ -86,7 +86,7 @@ def plan_of(floor: Floor, strategy: Strategy, records: np.ndarray | None = None)
     planned = floor.plan_of(order, "sequence" if strategy.mode == SEQUENCE else "dispatch")
     finished: dict[str, list[Step]] = {name: [] for name in planned.sequences}
     for step, reported in sorted(
-        progress.begun.items(), key=lambda item: (item[1].start, item[1].end or 0, item[0].step)
+        progress.begun.items(), key=lambda item: (item[1].end or 0, item[1].start, item[0].step)
     ):
         if reported.end is not None:
             finished[reported.machine].append(step)

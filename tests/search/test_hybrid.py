@@ -4,6 +4,7 @@ import pytest
 
 import dsga_sim
 from dsga_sim import Parameters
+from dsga_sim.model.settings import Settings
 from tests.oracle import brute_force
 from tests.shops import SCENARIOS, random_scenario
 
@@ -86,3 +87,13 @@ def test_any_function_of_a_plan_can_be_the_fitness(method):
 def test_a_fitness_that_is_no_number_is_refused():
     with pytest.raises(dsga_sim.InputError, match="returned nan"):
         dsga_sim.solve("ft06", fitness=lambda plan: math.nan, iterations=1)
+
+
+def test_with_crews_a_fitness_is_shown_the_plan_that_is_returned():
+    scenario = dsga_sim.Scenario(dsga_sim.load("ft06").shop, Settings(crews=[{"name": "Crew", "size": 3}]))
+
+    def makespan(plan):
+        return dsga_sim.simulate(scenario, plan).makespan
+
+    result = dsga_sim.solve(scenario, fitness=makespan, iterations=1, seed=1, parameters=Parameters(generations=1))
+    assert result.objective.value == makespan(result.plan)

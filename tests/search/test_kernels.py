@@ -274,3 +274,12 @@ def test_plain_crews_play_as_the_engine_does_and_give_up_only_above_the_limit():
             == expected.tolist()
             == engine_run(floor, shop.as_started).completion[0, 0].tolist()
         )
+
+
+def test_dispatch_in_lanes_holds_runs_far_longer_than_their_means():
+    floor = Floor(load(SCENARIOS / "la01_random_times.toml"))
+    draws, order = draw(floor, stream(1, Purpose.SEARCH), 0, 4), random_order(floor, 1, feasible=False)
+    draws.times[:] *= 1000
+    priorities = np.tile(np.argsort(order) / len(order), (4, 1)).astype(np.float32)
+    expected = run(floor, Strategy(order, DISPATCH), draws, "compiled").completion[0]
+    assert dispatcher_in_lanes(floor, order)(priorities, draws) == pytest.approx(expected, rel=1e-4)

@@ -28,3 +28,10 @@ def test_with_no_time_the_order_stands():
 
 def test_a_search_with_next_to_no_time_still_gives_a_plan():
     assert dsga_sim.solve(TARGET, time_limit=0.001, seed=1).feasible
+
+
+def test_a_race_that_runs_out_of_time_ranks_those_that_it_reached(monkeypatch):
+    measured, outcomes = [], racing.Fitness.outcomes
+    monkeypatch.setattr(racing.Fitness, "outcomes", lambda *given: measured.append(1) or outcomes(*given))
+    monkeypatch.setattr(Budget, "over", property(lambda _: len(measured) >= 2))
+    assert race(["LWKR", "MWKR", "SPT"]) == [1, 0, 2]

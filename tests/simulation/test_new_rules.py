@@ -122,3 +122,18 @@ def test_a_parent_before_its_part_deadlocks_except_at_an_unlimited_centre(write)
 def test_what_cannot_be_meant_is_refused(write, text, message):
     with pytest.raises(InputError, match=message):
         dsga_sim.load(write("shop.toml", jobs("route = [{ M = 1 }]") + text))
+
+
+def test_empty_steps_at_one_instant_excuse_no_overlap(write):
+    shop = write("shop.toml", jobs(*(f"route = [{{ M = {time} }}]" for time in (10, 10, 0, 0))))
+    operations = [Scheduled(job, 1, "M", 0, end) for job, end in zip("ABCD", (10, 10, 0, 0), strict=True)]
+    plan = Plan({"M": [(job, 1) for job in "ABCD"]}, "dispatch", operations=operations)
+    assert dsga_sim.check(shop, plan) == ["B step 1 begins at 0, but M is not free until 10"]
+
+
+@pytest.mark.parametrize("policy", ["sequence", "dispatch"])
+def test_a_machine_keeps_the_family_of_the_work_that_ended_last(write, policy):
+    text = jobs(*(f'route = [{{ M = 10 }}]\nfamily = "{family}"' for family in "xyx")) + "[[setups]]\ntime = 5"
+    progress = write("done.csv", "job,step,start,end\nA,1,0,10\nB,1,10,20\nA,1,20,30")
+    plan = Plan({"M": [(job, 1) for job in "ABC"]}, policy)
+    assert dsga_sim.replan(write("shop.toml", text), plan, progress, 30, iterations=1).makespan == 40

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import dsga_sim
 from dsga_sim import InputError, Plan, SimpyShop
 from dsga_sim.cli.main import app
+from dsga_sim.simulation.shop import replication
 from examples.no_buffers import NoBuffers
 from examples.shared_crane import WithCrane
 from tests.shops import ROOT, SCENARIOS, random_scenario
@@ -217,3 +218,21 @@ def test_a_shop_with_no_buffers_does_better_than_one_job_at_a_time(capsys):
     note, makespan = capsys.readouterr().out.splitlines()
     assert "without the model deadlocks" in note
     assert 69 <= float(makespan.split()[-1]) < 100  # the optimum with blocking is 69, and all the work is 197
+
+
+def test_a_prepare_that_yields_runs_first_and_its_ticking_is_no_deadlock(write, monkeypatch):
+    class Ticking(WithCrane):
+        def prepare(self):
+            super().prepare()
+            while True:
+                yield self.wait(1)
+
+    monkeypatch.setattr(replication, "_MOST_IDLE_EVENTS", 100)
+    late = write("shop.toml", TWO_JOBS + "release = 1000")
+    assert dsga_sim.simulate(late, IN_TURN, model=Ticking, replications=2).objective.value > 1004
+
+    class TickingAndStuck(Ticking):
+        def travel(self, step):
+            return self.env.event()
+
+    assert not dsga_sim.simulate(late, IN_TURN, model=TickingAndStuck).feasible

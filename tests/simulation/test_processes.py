@@ -1,5 +1,6 @@
 """SimPy in worker processes."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -111,3 +112,8 @@ def test_a_script_with_no_main_guard_leaves_no_worker_when_it_is_stopped(write, 
     assert printed == ("once\ninterrupted True\n" if how == signal.SIGINT else "once\n")
     assert "Traceback" not in complaints
     assert [each for each in psutil.wait_procs(workers, 1)[1] if each.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_a_process_that_may_have_no_children_runs_alone(only_in_workers, monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    assert dsga_sim.simulate("ft06", model=WithCrane, **MANY | {"replications": 50}).feasible

@@ -37,7 +37,8 @@ def fitted_to(runs: float, given: Parameters, operations: int, random: bool) -> 
             generations=generations if given.generations is None else given.generations,
             best_few=given.best_few if given.sets_best_few else best_few,
         )
-        evaluations = (given.population or _POPULATION) * _generations(fitted) + fitted.best_few * operations / 2
+        descent = operations * (2 if random else 0.6)  # several replications have more critical operations
+        evaluations = (given.population or _POPULATION) * _generations(fitted) + fitted.best_few * descent
         if runs >= _LEAST_ITERATIONS * evaluations * ((fitted.sample or 1) if random else 1):
             break
     return fitted

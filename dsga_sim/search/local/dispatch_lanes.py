@@ -52,7 +52,8 @@ def dispatcher_in_lanes(floor: Floor, order: np.ndarray) -> Callable[[np.ndarray
     )
 
     def completions(priorities: np.ndarray, draws: Draws) -> np.ndarray:
-        width, units = len(priorities), _HORIZON / max(1, draws.releases.max() + arrays.options["time"].sum())
+        longest = draws.releases.max() + draws.times.sum(axis=1, dtype=float).max()  # so that no key loses its job
+        width, units = len(priorities), _HORIZON / max(1, longest)
         key, rank, machine, completion = np.empty((4, len(jobs), width))
         completion[:] = np.rint(draws.releases[np.arange(width) % len(draws.keys)].T * units) * _TIME
         operation = np.repeat(routes[0, :, None], width, axis=1)

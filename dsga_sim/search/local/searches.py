@@ -26,6 +26,7 @@ from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.strategy import SEQUENCE
 
 _MOVES = 280  # of an annealer, for each operation
+_MOST_WORK = 300_000_000  # operations times lanes times moves, where hours keep lanes from sharing instructions
 _LONG = 450  # operations
 
 
@@ -102,8 +103,10 @@ class LocalSearch:
         floor = self.floor
         feasible = order if self.fitness.like.mode == SEQUENCE else frozen(floor, self.fitness.strategy(order))
         lanes = 64 if floor.scenario.objective.risk == "mean" else 192  # few lanes fall in a tail
-        sample = partial(self.fresh_draws, max(8, min(lanes, 500_000 // len(floor.arrays.options))))
-        steps = self.size * min(_MOVES, 10 * self.size)
+        lanes = max(8, min(lanes, 500_000 // len(floor.arrays.options))) if floor.random else 1
+        sample, steps = partial(self.fresh_draws, lanes), self.size * min(_MOVES, 10 * self.size)
+        if self.budget.iterations and floor.scenario.calendars:  # with no deadline to cut it short
+            steps = max(self.size, min(steps, _MOST_WORK // (self.size * lanes)))
         return anneal(floor, feasible, steps, sample, self.bound, self.budget, self.random)
 
 

@@ -4,6 +4,7 @@ A run depends only on its strategy and its draws, so where it is made changes no
 been enough work to be worth it, and this process does all the work until they are ready.
 """
 
+import multiprocessing
 import pickle
 import signal
 import threading
@@ -127,6 +128,9 @@ class Processes:
         return self._packed[layout.serial_number]
 
     def _start_workers(self, layout: Layout) -> None:
+        if multiprocessing.current_process().daemon:  # itself a worker, of a pool or a cluster, and may have none
+            self.cores = 1
+            return
         try:
             packed = self._pack(layout)
         except Exception as error:  # pickling raises errors of all kinds

@@ -7,7 +7,7 @@ work to free machines. Wherever there are crews, the foreman also sends their me
 import simpy
 from simpy.core import EmptySchedule
 
-from dsga_sim.simulation.shop.clock import Clock
+from dsga_sim.simulation.shop.clock import Clock, Delay
 from dsga_sim.simulation.shop.crews import Call, Crew, Member
 from dsga_sim.simulation.shop.foreman import Foreman
 from dsga_sim.simulation.shop.hooks import Hooks
@@ -34,6 +34,7 @@ class Replication:
         self.visits: dict[int, Visit] = {}  # by operation
         self.last_work_ends = layout.now
         self.jobs_left = len(layout.routes)
+        self.hooks = Hooks(self)  # first, so that a model prepares before any job sets out
         self.members = [Member(self, name, hours) for name, hours in layout.members]
         self.crews = [Crew([self.members[number] for number in crew]) for crew in layout.crews]
         self.machines = [Machine(self, station) for station in layout.stations]
@@ -43,7 +44,6 @@ class Replication:
             for machine, tasks in zip(self.machines, instructions.lists, strict=True):
                 if tasks and not machine.station.unlimited:
                     self.env.process(machine.follow(tasks))
-        self.hooks = Hooks(self)
 
     def run(self) -> None:
         """Play until every job is complete. Raises Deadlock, NeverFinishes, or whatever a hook raised."""
@@ -51,7 +51,7 @@ class Replication:
             while not self.env.is_over:
                 work_ends = self.last_work_ends
                 self.env.play(_MOST_IDLE_EVENTS)
-                if self.layout.model and self.last_work_ends == work_ends and not self.env.is_over:
+                if self.last_work_ends == work_ends and not self.env.is_over and not self._expects_anything():
                     raise Deadlock
             return
         except EmptySchedule:
@@ -60,6 +60,12 @@ class Replication:
             if not self.hooks.failure:
                 raise
         raise self.hooks.failure  # itself, and not the copy that SimPy makes at each process that it passes
+
+    def _expects_anything(self) -> bool:
+        """Whether the shop has an event of its own to come, or a job is waiting out a hook's time."""
+        if any(isinstance(job.life.target, simpy.Timeout) for job in self.jobs):
+            return True
+        return any(isinstance(event, Delay) for *_, event in self.env._queue)
 
     def clear_away(self) -> None:
         """Everything here refers back to the replication. Cut loose, it is freed without the garbage collector."""

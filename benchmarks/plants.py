@@ -118,8 +118,8 @@ def _triangular(report: Report) -> str:
             report.run(name, ours, load(path), SECONDS, 1, replications=4000)["value"], released["value"]
         )
     return (
-        f"On two shops of each size of [the triangular benchmark](triangular.md), in one run each and on the same draws, "
-        f"the expected makespan differs from release 1's by {fmean(changes.values()):+.2f}% on average "
+        f"On two shops of each size of [the triangular benchmark](triangular.md), in one run each and on the same "
+        f"draws, the expected makespan differs from release 1's by {fmean(changes.values()):+.2f}% on average "
         f"(from {min(changes.values()):+.2f}% to {max(changes.values()):+.2f}%)."
     )
 
@@ -143,14 +143,14 @@ def main() -> None:
         "Made-up plants",
         "[The generator](../benchmarks/made_up_plants.py) makes machine shops with 24 machines in 11 work centres, two "
         "shifts, changeovers, releases and weighted due dates. A plant is named ORDERS:SEED, and is steady, or random "
-        f"with lognormal times and breakdowns. Each figure is the mean weighted tardiness of {len(report.seeds)} runs of "
-        f"{SECONDS} s, on 1,000 fresh draws each; the rules are compared on 100. The prototype's figures are from one "
-        "earlier run of a throw-away program on the same kind of machine. The search's defaults were chosen with these "
-        "plants among others, so its figures may flatter.",
+        f"with lognormal times and breakdowns. Each figure is the mean weighted tardiness of {len(report.seeds)} runs "
+        f"of {SECONDS} s, on 1,000 fresh draws each; the rules are compared on 100. The prototype's figures are from "
+        "one earlier run of a throw-away program on the same kind of machine. The search's defaults were chosen on "
+        "these plants, so its figures may flatter.",
         *overview,
         "## Gains on the random plants",
-        "These are the paired gains that `solve` reports: their mean, the lowest end of any run's 95% interval, and how "
-        "the baseline was run.",
+        "These are the paired gains that `solve` reports: their mean, the lowest end of any run's 95% interval, and "
+        "how the baseline was run.",
         table(["Plant", "Over the best rule", "Over the mean-time plan"], gains),
         "## Other objectives, and more time, on 300:1 random",
         table(["Objective", "dsga-sim", "Gain over the best rule"], others),

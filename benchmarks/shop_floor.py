@@ -106,12 +106,12 @@ def main() -> None:
     to_published = fmean(gap(means[f"{row['instance']} tardiness"], int(row["published"])) for row in published)
     report.write(
         "Alternative machines, due dates, assemblies, operators, setups and shifts",
-        f"Each solver gets {SECONDS} s and {len(report.seeds)} runs a shop. Gaps are from the mean of those runs to the "
-        "best known value, which neither solver is told; for the generated shops, to the better of the two solvers. "
+        f"Each solver gets {SECONDS} s and {len(report.seeds)} runs a shop. Gaps are from the mean of those runs to "
+        "the best known value, which neither solver is told; for the generated shops, to the better of the two. "
         "The search's defaults were chosen on some of these shops, so its figures may flatter. PyJobShop is weak with "
         "two workers, so the gap to the best known says more than the lead over it.",
         table(["Set", "Shops", "Mean gap", "Worst shop", "PyJobShop's mean gap", "Shops behind PyJobShop"], summary),
-        f"Against the tardiness values that Bierwirth and Kuhpfahl published in 2017, the mean gap is {to_published:.2f}%.",
+        f"The mean gap to the tardiness values that Bierwirth and Kuhpfahl published is {to_published:.2f}%.",
         "The tardiness shops have due dates at 1.3 times the work, and weights of 4 for the first fifth of the jobs, 1 "
         "for the last and 2 for the others. With operators, every operation needs one of so many. Their optima may "
         "leave an operator idle while work waits, which the floor here never does, so some may be out of reach.",

@@ -70,17 +70,17 @@ def main() -> None:
     report.write(
         "The SimPy shop",
         "## The paper's method on LA01",
-        f"Three runs of {SECONDS} s each, which do not stop at the optimum. An evaluation that is remembered counts too, "
-        "as it did in release 1, and the time includes starting the workers.",
+        f"Three runs of {SECONDS} s each, which do not stop at the optimum. An evaluation that is remembered counts "
+        "too, as it did in release 1, and the time includes starting the workers.",
         speeds,
         "## Under uncertainty",
         f"scenarios/la01_everything.toml at each method's defaults, over {len(report.seeds)} seeds. All plans are "
         f"measured on {REPLICATIONS:,} fresh draws.",
         uncertain,
         "## With a crane",
-        f"[The shared crane](../examples/shared_crane.py) as the model, in one run of {SECONDS} s a shop. Both plans are "
-        f"measured in the model, on the same 1,000 fresh draws. Knowing the crane gains {fmean(gains.values()):.1f}% on "
-        "average.",
+        f"[The shared crane](../examples/shared_crane.py) as the model, in one run of {SECONDS} s a shop. Both plans "
+        "are measured in the model, on the same 1,000 fresh draws. Knowing the crane gains "
+        f"{fmean(gains.values()):.1f}% on average.",
         table(
             ["Shop", "Planned without it", "Planned with it", "Policy", "Gain, with its 95% interval"],
             (

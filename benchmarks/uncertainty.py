@@ -121,7 +121,8 @@ def main() -> None:
         "Low, medium and high are: lognormal times with a cv of 0.1, 0.3 and 0.6; exponential breakdowns after a mean "
         "of 1000, 300 and 100 of work, with repairs of 25; release delays uniform up to 20, 80 and 200. The paper's "
         f"DSGA (compiled, sequence policy) and the hybrid (auto) get {SECONDS} s each. The mean-time optimum is an "
-        f"optimal plan of the plain shop, run under whichever of sequence and dispatch suits it better. All four meet the same {REPLICATIONS:,} fresh draws. "
+        f"optimal plan of the plain shop, run under whichever of sequence and dispatch suits it better. All four meet "
+        f"the same {REPLICATIONS:,} fresh draws. "
         "Figures are averages over the ten shops, with 95% intervals; [uncertainty.csv](uncertainty.csv) has each.",
         "## When planning for uncertainty pays",
         f"Against the mean-time optimum under its better policy, the hybrid lowers the expected makespan by {by_level} "

@@ -21,11 +21,11 @@ _EFFORTS = [
     (32, 2, 2),
     (24, 1, 2),
     (16, 1, 2),
-    (12, 1, 1),
-    (8, 1, 1),
+    (12, 1, 2),
+    (8, 1, 2),
     (4, 1, 1),
 ]
-_LEAST_ITERATIONS = 20
+_LEAST_ITERATIONS = 12  # at the cost of the first ones; later descents are shorter
 
 
 def fitted_to(runs: float, given: Parameters, operations: int, random: bool) -> Parameters:
@@ -37,7 +37,7 @@ def fitted_to(runs: float, given: Parameters, operations: int, random: bool) -> 
             generations=generations if given.generations is None else given.generations,
             best_few=given.best_few if given.sets_best_few else best_few,
         )
-        descent = operations * (2 if random else 0.6)  # several replications have more critical operations
+        descent = operations * (1 if random else 0.6)  # several replications have more critical operations
         evaluations = (given.population or _POPULATION) * _generations(fitted) + fitted.best_few * descent
         if runs >= _LEAST_ITERATIONS * evaluations * ((fitted.sample or 1) if random else 1):
             break

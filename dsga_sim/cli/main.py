@@ -3,7 +3,7 @@
 import gc
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,8 +32,21 @@ def _root(
     """A job-shop scheduler that plans for the shop as it really behaves."""
 
 
+class _Pipe(io.FileIO):
+    """A reader may leave early, as `grep -q` does. The command then finishes, and gives its own exit code."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
 def main() -> None:
     gc.set_threshold(100_000)  # imports and large shops make many objects that live long, and little garbage
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    app(prog_name="dsga-sim")
+        if sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
+            pipe = io.BufferedWriter(_Pipe(sys.stdout.fileno(), "w", closefd=False))
+            sys.stdout = io.TextIOWrapper(pipe, sys.stdout.encoding, "replace", line_buffering=True)
+    app(prog_name="dsga-sim", windows_expand_args=False)  # ta* means bundled instances, not the folder's files

@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from dsga_sim.cli.own_model import load_model
-from dsga_sim.model.errors import InputError, printable, require_choice, shown
+from dsga_sim.model.errors import InputError, printable, shown
 
 if TYPE_CHECKING:
     from dsga_sim.formats.reading import Reading
@@ -138,16 +138,14 @@ class SearchFlags(RunFlags):
     )
 
     def keywords(self) -> dict[str, Any]:
-        from dsga_sim.search.parameters import Parameters
+        from dsga_sim.search.parameters import as_parameters
 
         given = super().keywords()
         values = {
             key.replace("-", "_"): typed(value)
             for key, value in pairs(given.pop("param", None), "--param", "population=50").items()
         }
-        for key in values:
-            require_choice("parameter", key, [field.name for field in fields(Parameters)])
-        return given | {"parameters": Parameters(**values)}
+        return given | {"parameters": as_parameters(values)}
 
 
 def require_outputs(sources: Sequence[str | Path | None], *outputs: tuple[Path | None, Sequence[str]]) -> None:

@@ -136,7 +136,7 @@ def simulate(
     as_json: options.Json = False,
 ) -> None:
     """Run a plan, or a dispatching rule live, and report the risks."""
-    from dsga_sim.cli.terminal import announce_compiling, deliver
+    from dsga_sim.cli.terminal import deliver, progress_bar
     from dsga_sim.formats.output import save_rows
 
     scenario, reading = shop.read(target)
@@ -147,9 +147,9 @@ def simulate(
         (report, _PAGES),
         (gantt, _PICTURES),
     )
-    announce_compiling()
     given = shop.plan(plan) if plan else None
-    result = dsga_sim.simulate(scenario, given, rule=rule, precision=_share(precision), seed=seed, **run.keywords())
+    with progress_bar("Simulating"):
+        result = dsga_sim.simulate(scenario, given, rule=rule, precision=_share(precision), seed=seed, **run.keywords())
     outputs = Outputs()
     outputs.write(out, result.save)
     if trace and result.feasible:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 from rich.console import Console
@@ -18,7 +19,8 @@ from dsga_sim.model.errors import InputError, printable
 from dsga_sim.report.answers import Outcome, answer
 from dsga_sim.report.plan_tables import brief_measure
 from dsga_sim.report.tables import Table, provenance, tables
-from dsga_sim.simulation.jit import on_first_compile
+from dsga_sim.simulation.jit import on_compiling
+from dsga_sim.simulation.kernel_cache import cache_root
 from dsga_sim.study.simulating import Simulation
 
 _SCREEN = 23
@@ -45,25 +47,27 @@ def show_table(table: Table, most: int | None = None) -> None:
         say(f"... and {len(table.rows) - len(rows):,} more, which --json and --report have")
 
 
-def announce_compiling() -> None:
-    notice = "Compiling kernels for this machine; this happens once, and takes 20 to 50 seconds."
-    on_first_compile(lambda: print(notice, file=sys.stderr, flush=True))
-
-
 @contextmanager
 def progress_bar(doing: str) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function that takes the share done and a remark."""
-    announce_compiling()
+    """Gives a function that takes the share done and a remark. While kernels compile, the bar counts them."""
     columns = TextColumn(doing), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(
+    bar = Progress(
         *columns,
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
         refresh_per_second=5,
         disable=not sys.stderr.isatty(),
-    ) as bar:
-        task = bar.add_task("", total=1)
+    )
+    task, kernels = bar.add_task("", total=1), count(1)
+
+    def compiling() -> None:
+        if (number := next(kernels)) == 1:
+            later = "Later runs use them again." if cache_root() else "To keep them, set NUMBA_CACHE_DIR to a folder."
+            print(f"Compiling the kernels that this shop needs, for up to a minute. {later}", file=sys.stderr)
+        bar.update(task, description=f"compiling kernel {number}")
+
+    with bar, on_compiling(compiling):
         yield lambda share, remark: bar.update(task, completed=share, description=remark)
 
 

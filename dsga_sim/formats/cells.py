@@ -8,9 +8,9 @@ from datetime import date, datetime, time, timedelta
 from dsga_sim.formats.sheets import Cell
 from dsga_sim.formats.units import UNITS
 from dsga_sim.model.errors import InputError, shown
+from dsga_sim.model.in_code import Day
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.settings import SECONDS, clean_name, to_date
-from dsga_sim.model.shop import Day
 
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(

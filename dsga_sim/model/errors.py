@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -52,11 +53,19 @@ def unknown(what: str, name: str, known: Collection[str]) -> InputError:
 
 
 def require_choice(what: str, name: str, known: Collection[str]) -> None:
-    if name not in known:
-        raise unknown(what, name, known)
+    if not isinstance(name, str) or name not in known:
+        raise unknown(what, str(name), known)
 
 
 def require_range(what: str, value: float | None, low: float, high: float) -> None:
     """Refuse a given value outside [low, high]; NaN is outside."""
+    if not isinstance(value, Real | None):
+        raise InputError(f"{what} must be a number, not {shown(value)}")
     if value is not None and not low <= value <= high:
         raise InputError(f"{what} must be between {low:,} and {high:,}, not {value}")
+
+
+def require_whole(what: str, value: int | None, low: int, high: int) -> None:
+    if not isinstance(value, Integral | None):
+        raise InputError(f"{what} must be a whole number, not {shown(value)}")
+    require_range(what, value, low, high)

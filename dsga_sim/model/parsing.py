@@ -17,9 +17,10 @@ _EXPECTED = {
 }
 
 
-def parse(model: type[Model], data: object) -> Model:
+def parse(model: type[Model], data: object, in_code: bool = False) -> Model:
+    """What is written `in_code` may use whole numbers as names."""
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context={"in_code": in_code})
     except ValidationError as error:
         # A mistyped key also makes the right one missing: the typo is the fault to name.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

@@ -1,9 +1,9 @@
 """A shop together with its settings, and which rule applies to which machine and job."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from warnings import warn
 
 from dsga_sim.model.assemblies import exact, longest_chains, parts_first, parts_of, stated_times
@@ -11,11 +11,13 @@ from dsga_sim.model.calendar import Calendar, Clock, Span, merged, shift_calenda
 from dsga_sim.model.centres import centres_of, on_machines
 from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
-from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice
+from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, shown
+from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
+from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Step
 from dsga_sim.model.settings import Outages, Rework, Settings, Shifts, distribution_of
-from dsga_sim.model.shop import Day, Moment, Option, Shop
+from dsga_sim.model.shop import Moment, Option, Shop
 
 START = "start"  # the family of a machine that has run nothing yet
 
@@ -53,13 +55,24 @@ class Bounds(NamedTuple):
 class Scenario:
     """A shop, what varies in it, and an objective. Times are numbers in the shop's unit, from time zero.
 
+    The settings may be a dict with the keys of a scenario file.
+
     The routes of `shop` name machines; those of `written_shop`, the shop as it was given, may name work centres.
     """
 
     def __init__(
-        self, shop: Shop, settings: Settings | None = None, name: str = "shop", published: Bounds | None = None
+        self,
+        shop: Shop,
+        settings: Settings | Mapping[str, Any] | None = None,
+        name: str = "shop",
+        published: Bounds | None = None,
     ) -> None:
-        self.settings = settings = settings or Settings()
+        if not isinstance(shop, Shop):
+            raise InputError(f"the shop is {shown(shop)}; give a Shop, such as load(path).shop")
+        if not isinstance(settings, Settings):
+            with located("settings"):
+                settings = parse(Settings, plain({} if settings is None else settings), in_code=True)
+        self.settings = settings
         self.written_shop = shop
         self.centres = centres_of(settings.work_centres)
         self.unlimited = frozenset(centre.name for centre in settings.work_centres if centre.count == "unlimited")

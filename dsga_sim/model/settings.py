@@ -14,6 +14,7 @@ from pydantic import (
     Field,
     PlainValidator,
     Tag,
+    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
@@ -21,9 +22,10 @@ from pydantic import (
 from dsga_sim.model import distributions
 from dsga_sim.model.distributions import Distribution, Kind
 from dsga_sim.model.errors import InputError, shown
+from dsga_sim.model.in_code import Day
 from dsga_sim.model.limits import MAX_MACHINES, MAX_MEMBERS, MAX_TIME
 from dsga_sim.model.objectives import Measure, Risk
-from dsga_sim.model.shop import Day, Moment
+from dsga_sim.model.shop import Moment
 
 TimeUnit = Literal["s", "min", "h", "d"]
 SECONDS: dict[str, int] = {"s": 1, "min": 60, "h": 3600, "d": 86400}
@@ -64,6 +66,10 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+def _number_as_name(value: object, info: ValidationInfo) -> object:
+    return str(value) if type(value) is int and info.context and info.context["in_code"] else value
+
+
 def _name(text: str) -> str:
     if not (name := clean_name(text)):
         raise InputError("a name cannot be empty")
@@ -71,7 +77,7 @@ def _name(text: str) -> str:
 
 
 Amount = Annotated[float, Field(strict=True, ge=0, le=MAX_TIME, allow_inf_nan=False)]
-Name = Annotated[str, AfterValidator(_name)]
+Name = Annotated[str, AfterValidator(_name), BeforeValidator(_number_as_name, json_schema_input_type=str)]
 Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
 Date = Annotated[Any, PlainValidator(to_date), WithJsonSchema({"type": "string"})]
 Point = Annotated[Any, PlainValidator(to_moment), WithJsonSchema({"type": ["number", "string"], "minimum": 0})]

@@ -1,23 +1,17 @@
 """Jobs, their routes and the machines they use."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dsga_sim.model.distributions import Distribution, fixed
-from dsga_sim.model.errors import InputError, shown
+from dsga_sim.model.errors import InputError, located, shown
+from dsga_sim.model.in_code import as_moment, as_name, as_number, as_tuple
 from dsga_sim.model.limits import MAX_MACHINES, MAX_OPERATIONS, MAX_TIME
 
 Moment = float | datetime
-
-
-class Day(datetime):
-    """A date that was given with no time of day. It is that day at 00:00, unless `due_time` says otherwise."""
-
-    def __repr__(self) -> str:
-        return repr(datetime.combine(self.date(), self.time()))
 
 
 class Option(NamedTuple):
@@ -45,7 +39,12 @@ class StepDetails:
     name: str = ""  # the routing's own operation number
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "after", _names(self.after))
+        setups = {as_name("a machine", name): _duration("a setup", time) for name, time in dict(self.setups).items()}
+        _set(self, setup=_duration("a setup", self.setup), setups=setups, wait=_duration("a wait", self.wait))
+        _set(self, family=as_name("a family", self.family), name=as_name("a step's name", self.name))
+        _set(self, after=_names(self.after))
+        if self.release is not None:
+            _set(self, release=as_moment("a step's release", self.release))
         if not all(0 <= _as_law(each).mean <= MAX_TIME for each in (self.setup, self.wait, *self.setups.values())):
             raise InputError(f"a step's setup and wait must be from 0 to {MAX_TIME:.0e}")
 
@@ -61,8 +60,37 @@ def _as_law(duration: float | Distribution) -> Distribution:
     return duration if isinstance(duration, Distribution) else fixed(duration)
 
 
-def _names(given: tuple[str, ...] | str) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
+def _set(frozen: object, **values: object) -> None:
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
+
+
+def _duration(what: str, given: float | Distribution) -> float | Distribution:
+    return given if isinstance(given, Distribution) else as_number(what, given)
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    return tuple(dict.fromkeys(as_name("a name", each) for each in several))
+
+
+def _operation(given: Any) -> Operation:
+    """A step with one machine may be given as the bare option."""
+    if type(given) is tuple and all(map(_is_plain, given)):
+        return given
+    options = (given,) if isinstance(given, Option) else as_tuple("a step", given)
+    for each in options:
+        if not isinstance(each, Option):
+            raise InputError(f'a step holds {shown(each)}; give each alternative as Option("machine", time)')
+        if not isinstance(each.distribution, Distribution | None):
+            raise InputError(f"a distribution is {shown(each.distribution)}; give it in the scenario's settings")
+    return tuple(Option(as_name("a machine", name), as_number("a time", time), law) for name, time, law in options)
+
+
+def _is_plain(option: Any) -> bool:
+    if type(option) is not Option or not isinstance(option.distribution, Distribution | None):
+        return False
+    return type(option.machine) is str and type(option.time) in (int, float)
 
 
 NO_DETAILS = StepDetails()
@@ -80,15 +108,25 @@ class Job:
     details: tuple[StepDetails, ...] = ()  # none, or one for each step of the route
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "after", _names(self.after))
+        _set(self, name=as_name("a job's name", self.name))
+        with located(f"job {shown(self.name)}"):
+            self._make_plain()
         if len(self.details) not in (0, len(self.route)):
             raise InputError(f"job {shown(self.name)} has {len(self.route)} steps; give details for each, or for none")
-        object.__setattr__(self, "details", tuple(self.details) if set(self.details) - {NO_DETAILS} else ())
-        object.__setattr__(self, "family", self.family or self.name)
+        _set(self, details=self.details if set(self.details) - {NO_DETAILS} else (), family=self.family or self.name)
         if not self.route or not all(self.route):
             raise InputError(f"job {shown(self.name)} needs a route in which every step has a machine")
         if not all(0 <= option.time <= MAX_TIME for operation in self.route for option in operation):
             raise InputError(f"job {shown(self.name)} needs times from 0 to {MAX_TIME:.0e}")
+
+    def _make_plain(self) -> None:
+        _set(self, route=tuple(map(_operation, as_tuple("its route", self.route))))
+        _set(self, release=as_moment("its release", self.release), weight=as_number("its weight", self.weight))
+        _set(self, due=None if self.due is None else as_moment("its due date", self.due))
+        _set(self, family="" if self.family is None else as_name("its family", self.family))
+        _set(self, after=_names(self.after), details=as_tuple("details", self.details))
+        if not all(isinstance(each, StepDetails) for each in self.details):
+            raise InputError("give its details as StepDetails(...), one for each step")
 
     def details_of(self, step: int) -> StepDetails:
         """Steps count from 1."""
@@ -109,15 +147,18 @@ class Shop:
     machines: tuple[str, ...] = ()  # those that routes use are added, and all are put in natural order
 
     def __post_init__(self) -> None:
+        _set(self, jobs=as_tuple("the shop's jobs", self.jobs), machines=_names(self.machines))
         if not self.jobs:
             raise InputError("the shop has no jobs; give at least one")
         seen = set()
         for job in self.jobs:
+            if not isinstance(job, Job):
+                raise InputError(f"the shop's jobs hold {shown(job)}; give each as Job(name, route)")
             if job.name in seen:
                 raise InputError(f"two jobs are called {shown(job.name)}; rename one")
             seen.add(job.name)
         used = {option.machine for job in self.jobs for operation in job.route for option in operation}
-        object.__setattr__(self, "machines", tuple(sorted(used.union(self.machines), key=natural_order)))
+        _set(self, machines=tuple(sorted(used.union(self.machines), key=natural_order)))
         require_size(self.operation_count, len(self.machines))
 
     @property

@@ -1,7 +1,7 @@
 """What a plan's figures say, in plain words."""
 
+from dsga_sim.model.in_code import Day
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
-from dsga_sim.model.shop import Day
 from dsga_sim.report.loads import hold_up, loads
 from dsga_sim.report.phrases import counted, exact, interval, moment, number, objective_name, percent, some, unit_of
 from dsga_sim.study.benchmarking import gap

@@ -16,17 +16,31 @@ from dsga_sim.search.stages import hybrid
 from dsga_sim.search.starts import job_by_job
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.jit import working_time
+from dsga_sim.simulation.smoothing import smoothed
 from dsga_sim.simulation.strategy import DISPATCH, LONGEST_WAIT, PULL, Strategy
 
 Method = Literal["hybrid", "paper", "classic"]
 
 
 def run_method(search: Search, method: Method) -> Found:
+    if search.floor.flickers:
+        return _on_smoothed_floor(search, method)
+    return _search(search, method)
+
+
+def _search(search: Search, method: Method) -> Found:
     if search.floor.model:
         return search_with_model(search, method == "hybrid", lambda each: _built_in_or_paper(each, method))
     bound = None if search.floor.random or search.custom else lower_bound(search.floor)
     found = _built_in_or_paper(replace(search, goal=search.goal_at(bound)), method)
     return replace(found, lower_bound=bound)
+
+
+def _on_smoothed_floor(search: Search, method: Method) -> Found:
+    floor, smooth = search.floor, replace(search, floor=smoothed(search.floor))
+    found = _search(smooth, method)
+    has_bound = not (floor.random or floor.model or search.custom)
+    return replace(found, lower_bound=lower_bound(floor) if has_bound else None)
 
 
 def _built_in_or_paper(search: Search, method: Method) -> Found:

@@ -1,8 +1,11 @@
 """The searches' parameters. The paper's table of values is lost, so all of these are ours."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
-from dsga_sim.model.errors import InputError, require_range
+from dsga_sim.model.errors import InputError, require_choice, require_range, shown
+from dsga_sim.model.in_code import plain
 
 _RANGES: dict[str, tuple[float, float]] = {
     "population": (2, 10_000),
@@ -45,7 +48,8 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            value = getattr(self, field.name)
+            value = plain(getattr(self, field.name))
+            object.__setattr__(self, field.name, value)
             kind = bool if field.type is bool else float if _RANGES[field.name] == (0, 1) else int
             if value is not None and type(value) not in {float: (int, float), int: (int, _Usual), bool: (bool,)}[kind]:
                 wanted = {bool: "true or false", float: "a number", int: "a whole number"}[kind]
@@ -56,3 +60,13 @@ class Parameters:
     @property
     def sets_best_few(self) -> bool:
         return not isinstance(self.best_few, _Usual)
+
+
+def as_parameters(given: Parameters | Mapping[str, Any] | None) -> Parameters | None:
+    if isinstance(given, Parameters | None):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f'parameters is {shown(given)}; give a dict, such as {{"population": 50}}')
+    for key in given:
+        require_choice("parameter", key, [field.name for field in fields(Parameters)])
+    return Parameters(**given)

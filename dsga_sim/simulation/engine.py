@@ -70,7 +70,8 @@ def _for_engines(strategy: Strategy) -> Strategy:
 
 def batch_size(floor: Floor, engine: Engine) -> int:
     """How many runs to make in one call."""
-    runs = max(1, _BATCH[engine] // (len(floor.arrays.options) + len(floor.arrays.jobs)))
+    events = len(floor.arrays.options) + len(floor.arrays.jobs) + (floor.stop_count if floor.flickers else 0)
+    runs = max(1, _BATCH[engine] // events)
     return runs * floor.processes.cores if engine == "simpy" else runs
 
 

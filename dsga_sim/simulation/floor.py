@@ -16,8 +16,12 @@ from dsga_sim.simulation.sampling import FIXED
 from dsga_sim.simulation.shop.layout import Layout
 from dsga_sim.simulation.shop.processes import Processes
 from dsga_sim.simulation.shop.shop import SimpyShop
+from dsga_sim.simulation.stops import Stops, expected_stops
 from dsga_sim.simulation.ticks import scale_for
 from dsga_sim.simulation.work_left import WorkLeft
+
+# A floor flickers if a run has more stops than this, in all and for each operation.
+_MANY_STOPS, _MANY_STOPS_AN_OPERATION = 20_000, 100
 
 
 class Floor:
@@ -31,7 +35,8 @@ class Floor:
         self.machine_names = scenario.shop.machines
         work = WorkLeft(scenario, self.progress)
         self.steps = work.steps
-        self.scale = scale_for(work, own_model=model is not None)
+        self.stops = expected_stops(work)
+        self.scale = scale_for(work, self.stops, own_model=model is not None)
         packed = Packing(work, self.scale)
         self.arrays = packed.arrays
         self.pinned = packed.pinned
@@ -54,7 +59,7 @@ class Floor:
     def with_arrays(self, arrays: Arrays) -> "Floor":
         floor = copy.copy(self)
         floor.arrays = arrays
-        for name in ("nominal", "built_in", "layout", "hours"):
+        for name in ("nominal", "built_in", "layout", "hours", "stop_count"):
             vars(floor).pop(name, None)
         return floor
 
@@ -73,6 +78,7 @@ class Floor:
             arrays._replace(jobs=jobs, operations=operations, options=options, machines=machines, laws=laws)
         )
         floor.reworks = self.reworks[:0]
+        floor.stops = [each._replace(failures=Stops()) for each in self.stops]
         floor.random = False
         floor.nominal = floor
         return floor
@@ -101,6 +107,15 @@ class Floor:
     def sizes(self) -> Sizes:
         members = len(self.crews.members) if self.crews else 0
         return Sizes(len(self.arrays.jobs), len(self.steps), len(self.machine_names), members)
+
+    @cached_property
+    def stop_count(self) -> int:
+        return round(sum(each.closings.number + each.failures.number for each in self.stops))
+
+    @property
+    def flickers(self) -> bool:
+        """Its stops are so many that they average out, and that playing them is nearly all the cost of a run."""
+        return self.stop_count > max(_MANY_STOPS, _MANY_STOPS_AN_OPERATION * len(self.arrays.options))
 
     @property
     def flexible(self) -> bool:

@@ -1,14 +1,10 @@
 """The decorator behind every compiled kernel, and the time that compiling takes."""
 
 import gc
-import hashlib
-import os
-import re
 import threading
 import time
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,12 +12,11 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from dsga_sim.simulation.kernel_cache import cache_for
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parent.parent
 # Without numba's runtime a kernel cannot allocate, and is spared reference counting, which costs more than its work.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-_CONSTANTS = (".arrays", ".runs", ".strategy", ".limits", ".jit")  # modules without kernels that kernels draw on
 
 # Widens a narrow integer, and keeps a constant from compiling a kernel of its own.
 whole: Callable[[Any], Any] = np.int64
@@ -35,40 +30,9 @@ def inlined(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile on first use, to run without the GIL, and keep the result on disk if there is somewhere to write."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT and (root := _cache_root()):
-        # numba notices changes only in a kernel's own file, so the folder's name covers the files it draws on.
-        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / _digest(function.__module__))
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_choice
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = cache_for(function)  # as `enable_caching` does, which takes no cache of our own
     return cast(Function, compiled)
-
-
-def user_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dsga-sim")
-
-
-@cache
-def _cache_root() -> Path | None:
-    for folder in filter(None, (numba.config.CACHE_DIR, user_cache(), _PACKAGE / "__pycache__")):
-        try:
-            os.makedirs(folder, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(folder, os.W_OK):
-            return Path(folder)
-    return None
-
-
-@cache
-def _digest(module: str) -> str:
-    source = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
-    if "simulation.jit import" not in source and not module.endswith(_CONSTANTS):
-        return ""  # nothing here is compiled
-    imported = re.findall(r"^from (dsga_sim\.(?:simulation\.[\w.]+|search\.[\w.]+|model\.limits)) import", source, re.M)
-    parts = (source, str(numba.config.BOUNDSCHECK), *map(_digest, imported))
-    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
 
 class _Compiler(event.Listener):
@@ -101,11 +65,10 @@ class _Compiler(event.Listener):
 
 class _Announcer(event.Listener):
     def __init__(self, announce: Callable[[], None]) -> None:
-        self._pending = [announce]
+        self._announce = announce
 
     def on_start(self, _: object) -> None:
-        if self._pending:
-            self._pending.pop()()
+        self._announce()
 
     def on_end(self, _: object) -> None:
         """Nothing to say."""
@@ -120,6 +83,6 @@ def working_time() -> float:
     return _compiler.working_time()
 
 
-def on_first_compile(announce: Callable[[], None]) -> None:
-    """Call `announce` once, if a kernel has to be compiled rather than loaded."""
-    event.register("numba:compile", _Announcer(announce))
+def on_compiling(announce: Callable[[], None]) -> AbstractContextManager[object]:
+    """Within this, `announce` is called for each kernel that has to be compiled rather than loaded."""
+    return event.install_listener("numba:compile", _Announcer(announce))

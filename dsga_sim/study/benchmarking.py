@@ -9,7 +9,7 @@ from typing import Any
 from dsga_sim.formats.instances import matching
 from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, counted, require_range
+from dsga_sim.model.errors import InputError, counted, require_range, require_whole
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.floor import Floor
@@ -58,9 +58,10 @@ def benchmark(
     model.
     """
     options = SearchOptions(**search)
-    require_range("runs", runs, 1, MAX_RUNS)
+    require_whole("runs", runs, 1, MAX_RUNS)
     scenarios = [load(each) for each in expanded(targets)]
     require_range("the number of runs", runs * len(scenarios), 1, MAX_RUNS)
+    runs = int(runs)
     tasks = [partial(_run, scenario, options, number) for scenario in scenarios for number in range(runs)]
     given = [(each.name, content_of(each)) for each in scenarios], runs, replace(options, workers=None)
     rows, seed, resumed = run_campaign(tasks, given, seed, store, cluster, on_run)

@@ -3,16 +3,16 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from dsga_sim.formats.output import PathLike, write_atomically
-from dsga_sim.model.errors import InputError, require_range, shown
+from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_RUNS
-from dsga_sim.simulation.jit import user_cache
+from dsga_sim.simulation.kernel_cache import user_cache
+from dsga_sim.study.cluster import on_cluster
 from dsga_sim.study.identity import RELEASE_1, identity
 from dsga_sim.study.inputs import seed_or_drawn
 from dsga_sim.version import __version__
@@ -21,7 +21,6 @@ Row = dict[str, Any]
 # A run takes the campaign's seed. It must carry all that it needs, as a worker has none of the user's files.
 Run = Callable[[int], Row]
 OnRun = Callable[[int, int], None]
-_PATIENCE = 20  # seconds to wait for a scheduler, and for its first worker
 
 
 def run_campaign(
@@ -50,7 +49,7 @@ def run_campaign(
             "are never mixed; finish them with that version, or choose another --store"
         )
     finished = (
-        _on_cluster(missing, seed, cluster)
+        on_cluster(missing, seed, cluster)
         if cluster and missing
         else ((number, run(seed)) for number, run in missing.items())
     )
@@ -108,26 +107,3 @@ def _stored_rows(folder: Path, stored: str, seed: int, count: int) -> dict[int, 
             if isinstance(kept, dict) and kept["inputs"] == [stored, seed, number]:
                 rows[number] = kept["row"]
     return rows
-
-
-def _on_cluster(runs: dict[int, Run], seed: int, address: str) -> Iterator[tuple[int, Row]]:
-    """Dask gives a lost worker's runs to the others."""
-    try:
-        from distributed import Client, KilledWorker, as_completed
-    except ImportError:
-        raise InputError('--cluster needs Dask; install dsga-sim with its extra: pip install ".[cluster]"') from None
-    try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"no Dask scheduler answers at {shown(address)} ({error}); check the address") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_PATIENCE)
-            futures = {client.submit(run, seed, pure=False): number for number, run in runs.items()}
-            for future in as_completed(futures, loop=client.loop):
-                yield futures[future], future.result()
-        except (OSError, KilledWorker, ImportError, CancelledError) as error:
-            raise InputError(
-                f"the cluster at {shown(address)} could not finish ({error}); start workers that have this version of "
-                "dsga-sim, and run the same command to resume"
-            ) from None

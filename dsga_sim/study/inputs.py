@@ -10,7 +10,7 @@ from dsga_sim.formats.labels import Labels, operation_numbers
 from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.plan_file import load_plan
 from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, require_range, shown
+from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, require_whole, shown
 from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_WORKERS
 from dsga_sim.model.plan import Plan, Policy
 from dsga_sim.model.progress import contradiction
@@ -25,15 +25,15 @@ Model = type[SimpyShop]
 
 
 def seed_or_drawn(seed: int | None) -> int:
-    require_range("the seed", seed, 0, 2**63)
+    require_whole("the seed", seed, 0, 2**63)
     return secrets.randbelow(10**9) if seed is None else operator.index(seed)
 
 
 def checked_workers(workers: int | None, replications: int, engine: str) -> int:
-    require_range("workers", workers, 1, MAX_WORKERS)
-    require_range("replications", replications, 1, MAX_REPLICATIONS)
+    require_whole("workers", workers, 1, MAX_WORKERS)
+    require_whole("replications", replications, 1, MAX_REPLICATIONS)
     require_choice("engine", engine, get_args(Engine))
-    return workers or all_cores()
+    return int(workers or all_cores())
 
 
 def as_plan(plan: PlanLike, ignore: Collection[str] = ()) -> Plan:

@@ -27,9 +27,9 @@ from dsga_sim.study.carrying_on import carrying_on, held
 from dsga_sim.study.changes import Change, changes, moves, without
 from dsga_sim.study.changes import Move as Move
 from dsga_sim.study.outlook import JobOutlook
-from dsga_sim.study.replications import Replications
+from dsga_sim.study.replications import Replications, affordable
 from dsga_sim.study.simulating import assess
-from dsga_sim.study.solving import OnProgress, Result, SearchOptions, search_floor
+from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, search_floor
 from dsga_sim.study.statistics import Estimate
 from dsga_sim.study.steadying.steady_search import SteadySearch
 from dsga_sim.study.trace import trace
@@ -174,4 +174,4 @@ def _outlooks_before(
     workers = inputs.checked_workers(options.workers, options.replications, "compiled")
     sampled = Replications(earlier, carrying_on(earlier, old), seed, "compiled", workers)
     with earlier.processes.spread(workers):
-        return assess(sampled, options.replications).jobs
+        return assess(sampled, affordable(earlier, options.replications, options.time_limit or TIME_LIMIT)).jobs

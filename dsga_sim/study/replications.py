@@ -17,6 +17,15 @@ from dsga_sim.simulation.strategy import Strategy
 # Jobs' completions, and the details of operations and machines, are kept for the first replications only.
 _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
 _DETAILED_OPERATIONS, _DETAILED_REPLICATIONS = 2_000_000, 2_000
+_STOPS_A_SECOND = 5_000_000  # played for a plan's figures, for each second of its search
+_FEWEST = 5
+
+
+def affordable(floor: Floor, wanted: int, seconds: float) -> int:
+    """The replications that follow a search of this length: fewer than wanted only if the floor flickers."""
+    if not floor.flickers:
+        return wanted
+    return min(wanted, max(_FEWEST, int(_STOPS_A_SECOND * seconds) // floor.stop_count))
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import math
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, get_args
@@ -13,13 +13,14 @@ import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_choice, require_range
+from dsga_sim.model.in_code import plain
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import deadlock, faults
 from dsga_sim.search.budget import Budget, Sighting, Watch
 from dsga_sim.search.dsga import paper
 from dsga_sim.search.methods import Method, run_method
-from dsga_sim.search.parameters import Parameters
+from dsga_sim.search.parameters import Parameters, as_parameters
 from dsga_sim.search.search import Found, Search
 from dsga_sim.simulation.draws import Purpose
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
@@ -27,7 +28,7 @@ from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.rules import pull_differs
 from dsga_sim.simulation.strategy import DISPATCH, PULL, SEQUENCE, Strategy
 from dsga_sim.study import inputs
-from dsga_sim.study.replications import Replications
+from dsga_sim.study.replications import Replications, affordable
 from dsga_sim.study.simulating import Simulation, assess
 from dsga_sim.study.statistics import paired_difference, risk_estimate
 from dsga_sim.study.translating import MODES, deadlocks, strategy_of
@@ -110,6 +111,9 @@ class SearchOptions:
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
         require_choice("policy", self.policy or "auto", ("auto", *MODES))
+        for name in ("time_limit", "iterations", "workers", "replications"):
+            object.__setattr__(self, name, plain(getattr(self, name)))
+        object.__setattr__(self, "parameters", as_parameters(self.parameters))
         require_range("the time limit", self.time_limit, 0.001, 10**7)
         require_range("iterations", self.iterations, 1, 10**9)
         inputs.checked_workers(self.workers, self.replications, self.engine or "compiled")
@@ -129,7 +133,7 @@ def solve(
     replications: int = inputs.REPLICATIONS,
     warm_start: inputs.PlanLike | None = None,
     fitness: Callable[[Plan], float] | None = None,
-    parameters: Parameters | None = None,
+    parameters: Parameters | Mapping[str, Any] | None = None,
     on_progress: OnProgress | None = None,
     model: inputs.Model | None = None,
 ) -> Result:
@@ -149,7 +153,7 @@ def solve(
         iterations=iterations,
         workers=workers,
         replications=replications,
-        parameters=parameters,
+        parameters=as_parameters(parameters),
         model=model,
     )
     if model and fitness:
@@ -201,12 +205,15 @@ def search_floor(
         spent = watch.seconds
         rivals = found.rivals | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(floor, rivals.values())
-        simulation = assess(Replications(floor, found.strategy, seed, "compiled", workers), options.replications)
+        replications = affordable(floor, options.replications, seconds or TIME_LIMIT)
+        simulation = assess(Replications(floor, found.strategy, seed, "compiled", workers), replications)
         if not simulation.feasible:
             raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
+        if floor.flickers:
+            simulation.notes.append(_flickering(floor, replications < options.replications, replications))
         samples = {}
         most = _BASELINE_OPERATIONS * options.replications // inputs.REPLICATIONS // (1 + len(floor.steps))
-        count = min(options.replications, max(200, most))
+        count = min(replications, max(200, most))
         for name, rival in rivals.items():
             try:
                 sampled = Replications(floor, rival, seed, "compiled", workers).extend_to(count)
@@ -237,6 +244,16 @@ def search_floor(
     )
     result.plan = replace(result.plan, record=result.figures())
     return result
+
+
+def _flickering(floor: Floor, is_cut: bool, replications: int) -> str:
+    note = (
+        f"machines stop about {floor.stop_count:,} times in one run (check that uptimes and shifts are in the unit of "
+        "the work), so the search took the stops as a slower pace"
+    )
+    if is_cut and floor.random:
+        note += f"; the figures rest on only {replications:,} replications, and `simulate` makes as many as you ask for"
+    return note
 
 
 def _modes(floor: Floor, options: SearchOptions, has_own_fitness: bool) -> list[int]:

@@ -10,6 +10,7 @@ from typing import Any
 from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, counted, require_range
+from dsga_sim.model.in_code import as_tuple, plain
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.plan import Plan, Step
 from dsga_sim.model.scenario import Scenario
@@ -73,7 +74,8 @@ def sweep(
     With `sources`, also find what each source of variability costs at each point. `search` takes `solve`'s method,
     engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
-    options, scenario, vary = SearchOptions(**search), load(target), vary or {}
+    options, scenario = SearchOptions(**search), load(target)
+    vary = {key: plain(as_tuple(f"vary[{key!r}]", values)) for key, values in (vary or {}).items()}
     if not vary and not sources:
         raise InputError(
             "give values to vary (--vary cv=0.1,0.3), or ask what each source of variability costs (--sources)"

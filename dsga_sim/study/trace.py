@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dsga_sim.model.plan import Scheduled
 from dsga_sim.simulation.arrays import NONE
 from dsga_sim.simulation.critical import critical_operations
-from dsga_sim.simulation.engine import never_finishes, play
+from dsga_sim.simulation.engine import never_finishes, play, run
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
 from dsga_sim.simulation.shop.layout import Operation
@@ -17,6 +17,7 @@ from dsga_sim.simulation.strategy import Strategy
 
 # A machine's or member's name, a kind, an operation's number, and two times in ticks.
 Stretch = tuple[str, str, int, int, int]
+_PARTS = (("setup", "setup_start", "setup_end"), ("working", "start", "end"), ("wait", "end", "done"))
 
 
 class Interval(NamedTuple):
@@ -71,7 +72,7 @@ class Trace:
         closures = [
             (name, kind, NONE, *span)
             for (name, kind), hours in zip(rows, floor.hours, strict=True)
-            for span in hours.closures(0, makespan)
+            for span in hours.closures(0, 0 if floor.flickers else makespan)
         ]
         for name, kind, operation, start, end in [*closures, *self.stretches]:
             if operation != NONE or start < makespan:
@@ -83,12 +84,28 @@ class Trace:
 
 
 def trace(floor: Floor, strategy: Strategy, draws: Draws) -> Trace:
+    if floor.flickers and not floor.model:
+        return _without_stops(floor, strategy, draws)
     shop, outcome = play(floor, strategy, draws)
     if outcome != FINISHED:
         raise never_finishes(floor, outcome)
     runs = blank_runs(floor.sizes, 1, 1, detailed=True)
     write(shop, runs, 0, 0)
     return Trace(floor, runs, list(_stretches(shop)))
+
+
+def _without_stops(floor: Floor, strategy: Strategy, draws: Draws) -> Trace:
+    """Where stops are too many to play in SimPy or to draw, each piece of work is one stretch, pauses and all."""
+    runs = run(floor, strategy, draws, "compiled", detailed=True)
+    if runs.outcome[0] != FINISHED:
+        raise never_finishes(floor, runs.outcome[0])
+    stretches = []
+    for number, record in enumerate(runs.records[0]):
+        machine = floor.machine_names[floor.arrays.options["machine"][record["option"]]]
+        for kind, start, end in _PARTS:
+            if kind == "working" or record[end] > record[start]:
+                stretches.append((machine, kind, number, int(record[start]), int(record[end])))
+    return Trace(floor, runs, stretches)
 
 
 def _stretches(shop: Replication) -> Iterator[Stretch]:

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -135,3 +136,11 @@ def test_help_loads_nothing_heavy():
         "import sys, dsga_sim.cli.main; print({'numpy', 'numba', 'pydantic', 'scipy', 'altair'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_reader_that_leaves_early_does_not_change_the_exit_code():
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([sys.executable, "-m", "dsga_sim", "check", "la01"], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")

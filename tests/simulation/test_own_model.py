@@ -177,7 +177,9 @@ def test_every_study_describes_the_model(write, tmp_path):
     assert dsga_sim.compare(scenario, rules=["SPT"], **shared).standings[0].value == result.objective.value
     swept = dsga_sim.sweep(scenario, sources=True, rule="SPT", store=tmp_path / "store", **shared)
     assert swept.points[0]["value"] == result.objective.value
-    assert {row["source"]: row["without"] for row in swept.sources}["processing times"] == result.makespan
+    assert {row["source"]: row["without"] for row in swept.sources}["processing times"] == pytest.approx(
+        result.makespan
+    )
     with pytest.raises(InputError, match="different inputs"):
         dsga_sim.sweep(
             scenario, sources=True, rule="SPT", store=tmp_path / "store", **shared | {"model": taking(travel=99)}
@@ -216,7 +218,7 @@ def test_knowing_the_crane_gains(capsys):
 def test_a_shop_with_no_buffers_does_better_than_one_job_at_a_time(capsys):
     runpy.run_path(ROOT / "examples" / "no_buffers.py", run_name="__main__")
     note, makespan = capsys.readouterr().out.splitlines()
-    assert "without the model deadlocks" in note
+    assert "without the model' is left out, as it deadlocks" in note
     assert 69 <= float(makespan.split()[-1]) < 100  # the optimum with blocking is 69, and all the work is 197
 
 

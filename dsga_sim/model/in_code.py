@@ -1,0 +1,65 @@
+"""Values as a program gives them, turned into the plain ones that a file would give."""
+
+import math
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from dsga_sim.model.errors import InputError, shown
+
+
+def plain(value: Any) -> Any:
+    """Without numpy's types or tuples, at any depth."""
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[D]" if value.dtype == "datetime64[D]" else "datetime64[us]").item()
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        return {plain(key): plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray) and not value.ndim:
+        return plain(value[()])
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(each) for each in value]
+    return value
+
+
+def as_name(what: str, value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
+        raise InputError(f"{what} is {shown(value)}; give text or a whole number")
+    return str(value)
+
+
+def as_number(what: str, value: Any) -> float:
+    if not isinstance(value, Real | Decimal) or not math.isfinite(value):
+        raise InputError(f"{what} is {shown(value)}; give a finite number")
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+def as_tuple(what: str, value: Any) -> tuple[Any, ...]:
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{what} is {shown(value)}; give a list or a tuple")
+    return tuple(value)
+
+
+class Day(datetime):
+    """A date that was given with no time of day. It is that day at 00:00, unless `due_time` says otherwise."""
+
+    def __repr__(self) -> str:
+        return repr(datetime.combine(self.date(), self.time()))
+
+
+def as_moment(what: str, given: object) -> float | datetime:
+    value = plain(given)
+    if not isinstance(value, date | Real | Decimal) or value != value:  # NaN, or pandas' NaT
+        raise InputError(f"{what} is {shown(given)}; give a number or a datetime, or leave it out")
+    if not isinstance(value, date):
+        return as_number(what, value)
+    if not isinstance(value, datetime):
+        return Day(value.year, value.month, value.day)
+    if value.tzinfo:
+        raise InputError(f"{what} has a time zone; give the shop's wall-clock time, without it")
+    return value

@@ -1,0 +1,57 @@
+"""Stops so frequent that they average out."""
+
+from pathlib import Path
+
+import pytest
+
+import dsga_sim
+from dsga_sim import Job, Option, Scenario, Shop
+from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.simulation.engine import batch_size, play, run
+from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.rules import rule_strategy
+from dsga_sim.simulation.smoothing import smoothed
+from dsga_sim.simulation.strategy import DISPATCH
+
+SAMPLES = Path(__file__).parents[1] / "samples/floor"
+SHOP = Shop([Job("A", [Option("M1", 30), Option("M2", 20)]), Job("B", [Option("M2", 10), Option("M1", 40)])])
+FLICKER = {"period": 0.008, "open": [[0, 0.004]]}
+
+
+@pytest.mark.parametrize(("name", "replications"), [("tiny_uptime", 5), ("tiny_shifts", 1)])
+def test_half_the_time_lost_doubles_the_optimum(name, replications):
+    result = dsga_sim.solve(SAMPLES / f"{name}.toml", time_limit=1, seed=1)
+    assert result.objective.value == pytest.approx(2 * 666, rel=0.02)
+    assert len(result.samples["makespan"]) == replications
+    assert ("only 5 replications" in result.notes[0]) == (replications == 5)
+    assert (result.lower_bound or 0) <= result.objective.value
+    assert len(result.trace()) == 50
+
+
+def test_a_batch_is_one_run_so_that_ctrl_c_is_heard():
+    assert batch_size(Floor(dsga_sim.load(SAMPLES / "tiny_uptime.toml")), "compiled") == 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"shifts": [FLICKER]},
+        {"crews": [{"name": "Crew", "size": 1}], "shifts": [FLICKER | {"members": "Crew"}]},
+        {"breakdowns": [{"uptime": 0.002, "repair": 0.001}]},
+    ],
+)
+def test_the_smoothed_floor_is_close_to_the_true_one_and_the_trace_is_simpys(settings):
+    scenario = Scenario(SHOP, settings)
+    floor = Floor(scenario)
+    smooth, rule = smoothed(floor), rule_strategy(floor, "SPT", DISPATCH)
+    assert floor.flickers
+    assert not smooth.flickers
+    true, estimate = (run(each, rule, mean_draws(each), "compiled").completion.max() for each in (floor, smooth))
+    assert estimate == pytest.approx(true, rel=0.001)
+    played, _ = play(floor, rule, mean_draws(floor))
+    ends = sorted(floor.time(visit.end) for visit in played.visits.values())
+    assert sorted(each.end for each in dsga_sim.simulate(scenario, rule="SPT").trace(0)) == ends
+
+
+def test_ordinary_shifts_and_breakdowns_are_left_alone():
+    assert not Floor(dsga_sim.load(SAMPLES.parents[2] / "scenarios/machine_shop.toml")).flickers

@@ -1,0 +1,82 @@
+"""A cluster that cannot do the work says why. All of it runs on this machine's loopback."""
+
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+
+import dsga_sim
+from dsga_sim.study import cluster as clusters
+
+distributed = pytest.importorskip("distributed")
+WORKER = "from distributed.cli.dask_worker import main; main()"
+SCHEDULER = "from distributed.cli.dask_scheduler import main; main()"
+NO_PACKAGE = "import sys; sys.modules['dsga_sim'] = None;"
+OLD_PACKAGE = "import dsga_sim; dsga_sim.__version__ = '0.1.0';"
+
+
+@contextmanager
+def process(code, *words):
+    command = [sys.executable, "-c", code, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    started = subprocess.Popen([*command, *words], stderr=subprocess.PIPE, text=True)
+    try:
+        yield started
+    finally:
+        started.kill()
+        started.communicate()
+
+
+def line_with(text, started):
+    return next(line for line in started.stderr if text in line)
+
+
+@pytest.fixture
+def scheduler(monkeypatch):
+    """It has no dsga-sim, and needs none."""
+    with process(NO_PACKAGE + SCHEDULER, "--port", "0") as started:
+        started.address = line_with("Scheduler at:", started).split()[-1]
+        monkeypatch.setattr(clusters, "_PATIENCE", 3)
+        yield started
+
+
+@contextmanager
+def worker(scheduler, before=""):
+    with process(before + WORKER, scheduler.address, "--nthreads", "1", "--no-nanny") as started:
+        line_with("Registered to", started)
+        yield started
+
+
+def rows(scheduler, run=abs):
+    return clusters.on_cluster({0: abs, 1: run}, -7, scheduler.address)
+
+
+@pytest.mark.parametrize(
+    ("before", "message"),
+    [
+        (NO_PACKAGE, "cannot import what it needs"),
+        (OLD_PACKAGE, "version 0.1.0"),
+    ],
+)
+def test_an_unfit_worker_is_named(scheduler, before, message):
+    with worker(scheduler, before), pytest.raises(dsga_sim.InputError, match=f"worker at tcp.* {message}"):
+        next(rows(scheduler))
+
+
+def test_losing_every_worker_is_an_error(scheduler):
+    with worker(scheduler) as only:
+        coming = rows(scheduler, lambda _: time.sleep(60))
+        assert next(coming) == (0, 7)
+        only.kill()
+        with pytest.raises(dsga_sim.InputError, match="no worker for 3 seconds"):
+            next(coming)
+
+
+def test_losing_the_scheduler_is_an_error(scheduler):
+    with worker(scheduler):
+        coming = rows(scheduler, lambda _: time.sleep(60))
+        assert next(coming) == (0, 7)
+        scheduler.kill()
+        with pytest.raises(dsga_sim.InputError, match="scheduler was lost"):
+            next(coming)

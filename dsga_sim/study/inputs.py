@@ -1,8 +1,10 @@
 """Checks on the arguments that the studies share."""
 
 import operator
+import os
 import secrets
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import get_args
 from warnings import warn
 
@@ -11,8 +13,9 @@ from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.plan_file import load_plan
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, require_whole, shown
+from dsga_sim.model.in_code import as_name
 from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_WORKERS
-from dsga_sim.model.plan import Plan, Policy
+from dsga_sim.model.plan import Plan, Policy, Step
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import coverage_faults
@@ -37,7 +40,25 @@ def checked_workers(workers: int | None, replications: int, engine: str) -> int:
 
 
 def as_plan(plan: PlanLike, ignore: Collection[str] = ()) -> Plan:
-    return plan if isinstance(plan, Plan) else load_plan(plan, ignore=ignore)
+    if isinstance(plan, Plan):
+        return _with_names_as_text(plan)
+    if not isinstance(plan, str | os.PathLike):
+        raise InputError(f"the plan is {shown(plan)}; give a Plan, such as result.plan, or the path of a plan file")
+    return load_plan(plan, ignore=ignore)
+
+
+def _with_names_as_text(plan: Plan) -> Plan:
+    """A plan built in code may name jobs and machines by whole numbers, as its shop may."""
+    steps = [*(step for each in plan.sequences.values() for step in each), *plan.priorities]
+    if all(isinstance(name, str) for name in (*plan.sequences, *(step[0] for step in steps))):
+        return plan
+
+    def named(step: tuple[str, int]) -> Step:
+        return Step(as_name("a job", step[0]), step[1])
+
+    sequences = {as_name("a machine", name): list(map(named, each)) for name, each in plan.sequences.items()}
+    priorities = {named(step): priority for step, priority in plan.priorities.items()}
+    return replace(plan, sequences=sequences, priorities=priorities)
 
 
 def wording(clock: Clock) -> Callable[[float], str]:

@@ -33,6 +33,12 @@ def test_settings_and_parameters_as_dicts():
     assert json.loads(json.dumps(result.to_dict()))["search"]["parameters"]["seeds"] == 2
 
 
+def test_a_plan_may_use_the_same_whole_numbers():
+    plan = dsga_sim.Plan({1: [(1, 1)], 2: [(1, 2), (2, 1)]})
+    assert dsga_sim.check(SHOP, plan) == []
+    assert dsga_sim.simulate(SHOP, plan).makespan == 9.5
+
+
 def test_a_sweep_over_a_numpy_range():
     scenario = Scenario(SHOP, {"outages": [{"machines": [1], "start": 0, "end": 1}]})
     points = dsga_sim.sweep(scenario, {"end": np.arange(1, 3)}, rule="SPT").points
@@ -56,6 +62,7 @@ def test_a_sweep_over_a_numpy_range():
         (lambda: dsga_sim.solve(SHOP, time_limit="1"), "must be a number"),
         (lambda: dsga_sim.solve(SHOP, seed=1.5), "must be a whole number"),
         (lambda: dsga_sim.solve(SHOP, method=["paper"]), "unknown method"),
+        (lambda: dsga_sim.simulate(SHOP, {"1": []}), "give a Plan"),
         (lambda: dsga_sim.solve(3), "data frame"),
     ],
 )

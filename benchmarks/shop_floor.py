@@ -108,6 +108,7 @@ def main() -> None:
         "Alternative machines, due dates, assemblies, operators, setups and shifts",
         f"Each solver gets {SECONDS} s and {len(report.seeds)} runs a shop. Gaps are from the mean of those runs to "
         "the best known value, which neither solver is told; for the generated shops, to the better of the two. "
+        "A gap below zero is a plan that is better than the listed value. "
         "The search's defaults were chosen on some of these shops, so its figures may flatter. PyJobShop is weak with "
         "two workers, so the gap to the best known says more than the lead over it.",
         table(["Set", "Shops", "Mean gap", "Worst shop", "PyJobShop's mean gap", "Shops behind PyJobShop"], summary),

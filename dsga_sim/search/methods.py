@@ -1,6 +1,7 @@
 """Each method from start to finish."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -22,25 +23,25 @@ from dsga_sim.simulation.strategy import DISPATCH, LONGEST_WAIT, PULL, Strategy
 Method = Literal["hybrid", "paper", "classic"]
 
 
+def on_searchable_floor(search: Search, run: Callable[[Search], Found]) -> Found:
+    """A floor that flickers is searched as its smooth stand-in. The lower bound is still the true floor's."""
+    if not search.floor.flickers:
+        return run(search)
+    found = run(replace(search, floor=smoothed(search.floor)))
+    return replace(found, lower_bound=_bound(search))
+
+
 def run_method(search: Search, method: Method) -> Found:
-    if search.floor.flickers:
-        return _on_smoothed_floor(search, method)
-    return _search(search, method)
-
-
-def _search(search: Search, method: Method) -> Found:
     if search.floor.model:
         return search_with_model(search, method == "hybrid", lambda each: _built_in_or_paper(each, method))
-    bound = None if search.floor.random or search.custom else lower_bound(search.floor)
+    bound = _bound(search)
     found = _built_in_or_paper(replace(search, goal=search.goal_at(bound)), method)
     return replace(found, lower_bound=bound)
 
 
-def _on_smoothed_floor(search: Search, method: Method) -> Found:
-    floor, smooth = search.floor, replace(search, floor=smoothed(search.floor))
-    found = _search(smooth, method)
-    has_bound = not (floor.random or floor.model or search.custom)
-    return replace(found, lower_bound=lower_bound(floor) if has_bound else None)
+def _bound(search: Search) -> float | None:
+    floor = search.floor
+    return None if floor.random or floor.model or search.custom else lower_bound(floor)
 
 
 def _built_in_or_paper(search: Search, method: Method) -> Found:
@@ -57,16 +58,15 @@ def _paper(search: Search, method: Method) -> Found:
         seed = job_by_job(floor, seed)
     if method == "paper" and search.fits_to_time and not search.custom:
         search = replace(search, parameters=_fitted(search, like._replace(order=seed)))
-    chooses = not search.custom and (
-        wanted == PULL or (search.warm_start is not None and (floor.random or floor.crews))
-    )
-    fitness = search.fitness(like, paper.SAMPLE, budget.part(1 - CHOICE) if chooses and floor.random else budget)
+    warm_start_may_win = search.warm_start is not None and (floor.random or floor.crews)
+    ends_in_race = not search.custom and (wanted == PULL or warm_start_may_win)
+    fitness = search.fitness(like, paper.SAMPLE, budget.part(1 - CHOICE) if ends_in_race and floor.random else budget)
     algorithm = paper.dynamic_seed_ga if method == "paper" else paper.classic_ga
     best = algorithm(fitness, seed, search.parameters, search.goal, search.random)
     finalists = search.under(wanted, fitness.strategy(best.order))
     if wanted == PULL:  # with machines free to choose, the first seed may do better
         finalists = [*search.under(PULL, fitness.strategy(seed)), *finalists]
-    strategy = search.choose([*search.warm_strategies(), *finalists])[0] if chooses else finalists[-1]
+    strategy = search.choose([*search.warm_strategies(), *finalists])[0] if ends_in_race else finalists[-1]
     counts = {"evaluations": fitness.evaluations, "bred": fitness.bred, "feasible": fitness.feasible}
     return Found(
         strategy, counts=counts, custom_value=best.value if search.custom else None, parameters=search.parameters

@@ -30,11 +30,13 @@ class Infeasible(InputError):
     """The work waits in a circle: in the user's model, or for operations that are pinned."""
 
 
-def run(floor: Floor, strategy: Strategy, draws: Draws, engine: Engine, detailed: bool = False) -> Runs:
-    """Run a strategy on each replication. Its order may have several rows, each of which is run.
+def engine_for(floor: Floor, wanted: Engine = "compiled") -> Engine:
+    """Only SimPy can run a user's model."""
+    return "simpy" if floor.model else wanted
 
-    The compiled engine knows nothing of a user's model.
-    """
+
+def run(floor: Floor, strategy: Strategy, draws: Draws, engine: Engine, detailed: bool = False) -> Runs:
+    """Run a strategy on each replication. Its order may have several rows, each of which is run."""
     strategy = _for_engines(strategy)
     if engine == "simpy":
         return floor.processes.run(floor.layout, strategy, draws, detailed)

@@ -1,15 +1,17 @@
 """Run a strategy on the report stream, keeping only what the figures need."""
 
 from dataclasses import dataclass, field
+from warnings import warn
 
 import numpy as np
 
+from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.objectives import DUE_DATE_MEASURES, MEASURES
 from dsga_sim.search.starts import beginnings
 from dsga_sim.simulation.arrays import NONE
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import Engine, batch_size, in_batches, never_finishes, run, threads_for
+from dsga_sim.simulation.engine import Engine, batch_size, engine_for, in_batches, never_finishes, run, threads_for
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.runs import FINISHED, Runs
 from dsga_sim.simulation.strategy import Strategy
@@ -19,6 +21,7 @@ _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
 _DETAILED_OPERATIONS, _DETAILED_REPLICATIONS = 2_000_000, 2_000
 _STOPS_A_SECOND = 5_000_000  # played for a plan's figures, for each second of its search
 _FEWEST = 5
+_STOPS_IN_A_LONG_WAIT = {"compiled": 500_000_000, "simpy": 3_000_000}
 
 
 def affordable(floor: Floor, wanted: int, seconds: float) -> int:
@@ -26,6 +29,13 @@ def affordable(floor: Floor, wanted: int, seconds: float) -> int:
     if not floor.flickers:
         return wanted
     return min(wanted, max(_FEWEST, int(_STOPS_A_SECOND * seconds) // floor.stop_count))
+
+
+def stops_in_words(floor: Floor) -> str:
+    return (
+        f"machines stop about {floor.stop_count:,} times in one run "
+        "(check that uptimes and shifts are in the unit of the work)"
+    )
 
 
 @dataclass
@@ -42,7 +52,7 @@ class Replications:
     on_time: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
 
     def __post_init__(self) -> None:
-        self.engine = "simpy" if self.floor.model else self.engine
+        self.engine = engine_for(self.floor, self.engine)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A measure or a detail, with replications on the first axis."""
@@ -55,6 +65,8 @@ class Replications:
 
     def extend_to(self, count: int) -> "Replications":
         count, arrays = count if self.floor.random else 1, self.floor.arrays
+        if self.floor.flickers and count * self.floor.stop_count > _STOPS_IN_A_LONG_WAIT[self.engine]:
+            warn(f"{stops_in_words(self.floor)}, so this may take minutes; ask for fewer replications", InputWarning, 1)
         self._key = stream(self.random_seed, Purpose.REPORT)
         self._kept = self._detailed = 0
         if self.planned_starts is not None:

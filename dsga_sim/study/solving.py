@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 from warnings import warn
 
 import numpy as np
@@ -19,36 +19,23 @@ from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import deadlock, faults
 from dsga_sim.search.budget import Budget, Sighting, Watch
 from dsga_sim.search.dsga import paper
-from dsga_sim.search.methods import Method, run_method
+from dsga_sim.search.methods import Method, on_searchable_floor, run_method
 from dsga_sim.search.parameters import Parameters, as_parameters
 from dsga_sim.search.search import Found, Search
 from dsga_sim.simulation.draws import Purpose
-from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
+from dsga_sim.simulation.engine import Engine, engine_for, notice_chance
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.rules import pull_differs
 from dsga_sim.simulation.strategy import DISPATCH, PULL, SEQUENCE, Strategy
 from dsga_sim.study import inputs
-from dsga_sim.study.replications import Replications, affordable
+from dsga_sim.study.baselines import Baseline as Baseline
+from dsga_sim.study.baselines import baseline, sample_rivals
+from dsga_sim.study.replications import Replications, affordable, stops_in_words
 from dsga_sim.study.simulating import Simulation, assess
-from dsga_sim.study.statistics import paired_difference, risk_estimate
 from dsga_sim.study.translating import MODES, deadlocks, strategy_of
 
 TIME_LIMIT = 10.0
-# Simulated for each baseline, at the usual replications. A paired difference needs fewer than the plan's figures do.
-_BASELINE_OPERATIONS = 2_000_000
 OnProgress = Callable[[float, Sighting | None], None]
-
-
-class Baseline(NamedTuple):
-    """Another way to run the shop, and how much lower the plan's objective is, on the same draws."""
-
-    name: str
-    policy: str
-    rule: str | None
-    value: float
-    gain: float
-    ci_low: float
-    ci_high: float
 
 
 @dataclass(kw_only=True, repr=False)
@@ -86,7 +73,7 @@ class Result(Simulation):
             "optimal": self.optimal,
             "lower_bound": self.lower_bound,
             "best_known": self.best_known,
-            "baselines": [baseline._asdict() for baseline in self.baselines],
+            "baselines": [each._asdict() for each in self.baselines],
             "search": search | self.counts | {"interrupted": self.interrupted, "parameters": asdict(self.parameters)},
         }
 
@@ -180,18 +167,16 @@ def search_floor(
     warm_name: str = "warm start",
     run: Callable[[Search, Method], Found] = run_method,
 ) -> Result:
-    method, parameters = options.method, options.parameters or Parameters()
-    engine = "simpy" if floor.model else options.engine or ("compiled" if method == "hybrid" else "simpy")
+    """Search with `run`, and measure what it finds beside its rivals."""
+    engine = _engine(floor, options)
     workers = inputs.checked_workers(options.workers, options.replications, engine)
-    seconds, iterations = options.time_limit, options.iterations
-    if seconds is None and iterations is None and (method == "hybrid" or not parameters.evaluations):
-        seconds, iterations = TIME_LIMIT, None if method == "hybrid" else paper.ITERATIONS
+    seconds, iterations = _limits(options)
     watch = Watch(on_progress) if on_progress else Watch()
     search = Search(
         floor=floor,
         modes=_modes(floor, options, fitness is not None),
         engine=engine,
-        parameters=parameters,
+        parameters=options.parameters or Parameters(),
         budget=Budget(watch, seconds, iterations),
         random_seed=seed,
         random=np.random.default_rng([seed, len(Purpose)]),
@@ -201,28 +186,16 @@ def search_floor(
         fits_to_time=seconds is not None and options.iterations is None,
     )
     with _ending_on_interrupt(watch), floor.processes.spread(workers):
-        found = Found(warm) if warm and len(floor.steps) == len(floor.pinned) else run(search, method)
+        if warm and len(floor.steps) == len(floor.pinned):  # nothing is left to choose
+            found = Found(warm)
+        else:
+            found = on_searchable_floor(search, lambda each: run(each, options.method))
         spent = watch.seconds
         rivals = found.rivals | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(floor, rivals.values())
-        replications = affordable(floor, options.replications, seconds or TIME_LIMIT)
-        simulation = assess(Replications(floor, found.strategy, seed, "compiled", workers), replications)
-        if not simulation.feasible:
-            raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
-        if floor.flickers:
-            simulation.notes.append(_flickering(floor, replications < options.replications, replications))
-        samples = {}
-        most = _BASELINE_OPERATIONS * options.replications // inputs.REPLICATIONS // (1 + len(floor.steps))
-        count = min(replications, max(200, most))
-        for name, rival in rivals.items():
-            try:
-                sampled = Replications(floor, rival, seed, "compiled", workers).extend_to(count)
-                samples[name] = sampled[floor.scenario.objective.measure]
-            except InputError as error:
-                fate = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
-                simulation.notes.append(f"the baseline '{name}' is left out, as it {fate}")
-        if problems := faults(floor.scenario, simulation.plan):
-            raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {problems[0]}")
+        sampled = Replications(floor, found.strategy, seed, "compiled", workers)
+        simulation = _measured(sampled, options.replications, seconds or TIME_LIMIT)
+        samples = sample_rivals(floor, rivals, simulation, workers)
     if (value := found.custom_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
     if found.custom_value == math.inf:
@@ -231,14 +204,14 @@ def search_floor(
         warn("the search was interrupted, so this is only the best plan so far", RuntimeWarning, 3)
     result = Result(
         **vars(simulation),
-        method=method,
+        method=options.method,
         engine=engine,
         seconds=spent,
         history=watch.history,
-        parameters=found.parameters or parameters,
+        parameters=found.parameters or search.parameters,
         counts=found.counts,
         lower_bound=found.lower_bound,
-        baselines=[_baseline(simulation, name, rivals[name], values) for name, values in samples.items()],
+        baselines=[baseline(simulation, name, rivals[name], values) for name, values in samples.items()],
         baseline_samples=samples,
         interrupted=watch.interrupted,
     )
@@ -246,14 +219,37 @@ def search_floor(
     return result
 
 
-def _flickering(floor: Floor, is_cut: bool, replications: int) -> str:
-    note = (
-        f"machines stop about {floor.stop_count:,} times in one run (check that uptimes and shifts are in the unit of "
-        "the work), so the search took the stops as a slower pace"
-    )
-    if is_cut and floor.random:
-        note += f"; the figures rest on only {replications:,} replications, and `simulate` makes as many as you ask for"
-    return note
+def _engine(floor: Floor, options: SearchOptions) -> Engine:
+    usual: Engine = "compiled" if options.method == "hybrid" else "simpy"
+    return engine_for(floor, options.engine or usual)
+
+
+def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
+    """The seconds and the iterations. If no limit is given, they are the method's own."""
+    if options.time_limit or options.iterations:
+        return options.time_limit, options.iterations
+    if options.method == "hybrid":
+        return TIME_LIMIT, None
+    if options.parameters and options.parameters.evaluations:
+        return None, None
+    return TIME_LIMIT, paper.ITERATIONS
+
+
+def _measured(sampled: Replications, wanted: int, search_seconds: float) -> Simulation:
+    """The figures of the plan that was found, which is validated too."""
+    floor = sampled.floor
+    replications = affordable(floor, wanted, search_seconds)
+    simulation = assess(sampled, replications)
+    if not simulation.feasible:
+        raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
+    if problems := faults(floor.scenario, simulation.plan):
+        raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {problems[0]}")
+    if floor.flickers:
+        note = f"{stops_in_words(floor)}, so the search took the stops as a slower pace"
+        if floor.random and replications < wanted:
+            note += f"; the figures rest on only {replications:,} replications, and `simulate` makes as many as you ask"
+        simulation.notes.append(note)
+    return simulation
 
 
 def _modes(floor: Floor, options: SearchOptions, has_own_fitness: bool) -> list[int]:
@@ -264,16 +260,6 @@ def _modes(floor: Floor, options: SearchOptions, has_own_fitness: bool) -> list[
     if has_own_fitness or options.method != "hybrid" or not (floor.random or floor.model):
         return [SEQUENCE]
     return [SEQUENCE, DISPATCH, PULL] if pull_differs(floor) else [SEQUENCE, DISPATCH]
-
-
-def _baseline(simulation: Simulation, name: str, rival: Strategy, values: np.ndarray) -> Baseline:
-    objective, random = simulation.scenario.objective, simulation.random
-    own = simulation.samples[objective.measure]
-    gain = paired_difference(values, own[: len(values)], objective, random)
-    value = risk_estimate(values, objective, random).value
-    if len(values) < len(own):  # on the plan's own footing, and surer than the mean of the few
-        value = simulation.objective.value + gain.value
-    return Baseline(name, rival.policy, rival.rule, value, *gain)
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """Stops so frequent that they average out."""
 
+import warnings
 from pathlib import Path
 
 import pytest
 
 import dsga_sim
 from dsga_sim import Job, Option, Scenario, Shop
+from dsga_sim.model.errors import InputWarning
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.engine import batch_size, play, run
 from dsga_sim.simulation.floor import Floor
@@ -26,6 +28,31 @@ def test_half_the_time_lost_doubles_the_optimum(name, replications):
     assert ("only 5 replications" in result.notes[0]) == (replications == 5)
     assert (result.lower_bound or 0) <= result.objective.value
     assert len(result.trace()) == 50
+
+
+def test_a_replan_judges_its_moves_on_the_smooth_floor_too(monkeypatch):
+    flickering_runs = []
+
+    def counted(floor, strategy, draws, *rest, **keywords):
+        flickering_runs.append(floor.flickers)
+        return run(floor, strategy, draws, *rest, **keywords)
+
+    settings = {"breakdowns": [{"uptime": {"distribution": "exponential", "mean": 0.002}, "repair": 0.002}]}
+    plan = dsga_sim.solve(Scenario(SHOP, settings), policy="sequence", iterations=1, replications=5, seed=1).plan
+    rush = Scenario(Shop([*SHOP.jobs, Job("Rush", [Option("M2", 5)])]), settings)
+    monkeypatch.setattr("dsga_sim.search.fitness.run", counted)
+    result = dsga_sim.replan(rush, plan, iterations=1, replications=5, seed=1)
+    assert result.objective.value == pytest.approx(2 * 70, rel=0.02)
+    assert flickering_runs
+    assert not any(flickering_runs)
+
+
+def test_a_long_wait_for_replications_is_announced_before_it_begins():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(InputWarning, match="may take minutes; ask for fewer replications"):
+            dsga_sim.simulate(SAMPLES / "tiny_uptime.toml", rule="SPT")
+        assert dsga_sim.simulate(SAMPLES / "tiny_uptime.toml", rule="SPT", replications=1).feasible
 
 
 def test_a_batch_is_one_run_so_that_ctrl_c_is_heard():

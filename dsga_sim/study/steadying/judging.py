@@ -8,7 +8,7 @@ from dsga_sim.search.budget import Budget, Watch
 from dsga_sim.search.fitness import Fitness
 from dsga_sim.search.search import Search
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import Engine
+from dsga_sim.simulation.engine import engine_for
 from dsga_sim.simulation.strategy import Strategy
 from dsga_sim.study.statistics import Estimate, exactly, paired_difference, risk_estimate
 
@@ -30,11 +30,12 @@ class Judge:
         self.floor = search.floor
         self.budget = search.budget.part(share)
         size = len(self.floor.steps) * _slowness(search)
-        count = int(np.clip(_PER_TRIAL // size, 4 if self.floor.model else 16, 400)) if self.floor.random else 1
+        fewest = 4 if self.floor.model else 16
+        count = int(np.clip(_PER_TRIAL // size, fewest, 400)) if self.floor.random else 1
         self._draws = draw(self.floor, stream(search.random_seed, Purpose.SEARCH), 0, count)
         self._cost = max(_LEAST_TRIAL, size * count)
         self._left = math.inf if search.fits_to_time else _PER_ITERATION * (search.budget.iterations or 1)
-        self._engine = _engine(search)
+        self._engine = engine_for(self.floor)
 
     @property
     def is_spent(self) -> bool:
@@ -49,11 +50,14 @@ def clear_gain(search: Search, new: Strategy, old: Strategy) -> Estimate | None:
     """If there is one, on draws that had no part in finding either. Where nothing is random, any gain is clear."""
     floor, objective = search.floor, search.floor.scenario.objective
     affordable = _PER_VERDICT // (len(floor.steps) * _slowness(search))
-    count = int(np.clip(affordable, 30 if floor.model else 100, 10_000)) if floor.random else 1
+    fewest = 30 if floor.model else 100
+    count = int(np.clip(affordable, fewest, 10_000)) if floor.random else 1
     draws = draw(floor, stream(search.random_seed, Purpose.CHOOSE), _UNSEEN, count)
-    before, after = (
-        Fitness(floor, each, _engine(search), draws, _unhurried()).outcomes(each.order[None])[0] for each in (old, new)
-    )
+
+    def outcomes(strategy: Strategy) -> np.ndarray:
+        return Fitness(floor, strategy, engine_for(floor), draws, _unhurried()).outcomes(strategy.order[None])[0]
+
+    before, after = outcomes(old), outcomes(new)
     if not np.isfinite(after).all():
         return None
     if not np.isfinite(before).all():
@@ -67,10 +71,6 @@ def clear_gain(search: Search, new: Strategy, old: Strategy) -> Estimate | None:
 def _unhurried() -> Budget:
     """A measurement that is begun is finished."""
     return Budget(Watch(), None, 1)
-
-
-def _engine(search: Search) -> Engine:
-    return "simpy" if search.floor.model else "compiled"
 
 
 def _slowness(search: Search) -> int:

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from dsga_sim.formats import columns
+from dsga_sim.formats.sheets import Cell
 from dsga_sim.formats.table import Row, Table, Value
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.shop import Moment
@@ -46,6 +47,16 @@ def date_and_time_columns(headers: Sequence[str], given: Mapping[str, str]) -> d
         if len(dates) == len(times) == 1 and (field not in given or columns.named([*names], given[field])):
             found |= {field: times[0], f"{field}_date": dates[0]}
     return found
+
+
+def _on_day(day: datetime, seconds: float, began: Moment | None) -> datetime | None:
+    """An end that would come before its work `began` is on the next day."""
+    try:
+        moment = datetime(day.year, day.month, day.day) + timedelta(seconds=seconds)
+        is_past_midnight = isinstance(began, datetime) and moment < began
+        return moment + timedelta(days=1) if is_past_midnight else moment
+    except OverflowError:
+        return None
 
 
 class Moments:
@@ -90,28 +101,38 @@ class Moments:
         return Stretch(row, start, end)
 
     def _moment(self, row: Row, field: str, began: Moment | None = None) -> Moment | None:
+        """None if it cannot be read."""
         table = self._table
         cell = row.cells[table.column[field]]
+        if zoned := self._without_zone(cell):
+            return zoned
+        dated_by = next((each for each in (f"{field}_date", "date", "start_date") if table.has(row, each)), None)
+        if not dated_by or (seconds := self._since_midnight(cell)) is None:
+            return or_none(table.moment, row, field)
+        day = or_none(table.moment, row, dated_by)
+        if not isinstance(day, datetime):
+            return None
+        return _on_day(day, seconds, None if dated_by == "end_date" else began)
+
+    def _without_zone(self, cell: Cell) -> datetime | None:
+        """None unless the cell has a date with an offset from UTC."""
         with suppress(ValueError, OverflowError):
             if isinstance(cell, str) and _ZONED.fullmatch(cell):
                 cell = datetime.fromisoformat(re.sub(r" (?=[-+Z])", "", cell))
             if isinstance(cell, datetime) and cell.tzinfo:
                 self._zone = self._zone or cell.tzinfo
                 return (cell if self._wall_clock else cell.astimezone(self._zone)).replace(tzinfo=None)
-            if isinstance(cell, str) and (clock := _HALF_DAY.fullmatch(cell)):
-                cell = f"{int(clock[1]) % 12 + 12 * (clock[3] in 'pP')}{clock[2]}"
-            dated_by = next((each for each in (f"{field}_date", "date", "start_date") if table.has(row, each)), None)
-            if dated_by and (seconds := table.notation.seconds(cell)) is not None:
-                return self._on_its_day(row, dated_by, seconds, None if dated_by == "end_date" else began)
-        return or_none(table.moment, row, field)
+        return None
 
-    def _on_its_day(self, row: Row, field: str, seconds: float, began: Moment | None) -> Moment | None:
-        day = or_none(self._table.moment, row, field)
-        if not isinstance(day, datetime):
+    def _since_midnight(self, cell: Cell) -> float | None:
+        """In seconds; None unless the cell has a time of day."""
+        if isinstance(cell, str) and (clock := _HALF_DAY.fullmatch(cell)):
+            hour = int(clock[1]) % 12 + 12 * (clock[3] in "pP")
+            cell = f"{hour}{clock[2]}"
+        try:
+            return self._table.notation.seconds(cell)
+        except InputError:
             return None
-        moment = datetime(day.year, day.month, day.day) + timedelta(seconds=seconds)
-        is_past_midnight = isinstance(began, datetime) and moment < began
-        return moment + timedelta(days=1) if is_past_midnight else moment
 
     def _paired_rows(self) -> list[Stretch]:
         """A row that ends work closes the earliest open one of its order and activity, on its machine if it has one."""

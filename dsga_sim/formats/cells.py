@@ -23,6 +23,7 @@ _PART = re.compile(r"([0-9][0-9.,]*)\s*([a-zA-Z]+)[.,\s]*")  # of "1h 30m", or t
 _ISO_DURATION = re.compile(r"P(?=.*[0-9])(\d+D)?(?:T(\d+(?:\.\d+)?H)?(\d+M)?(\d+(?:\.\d+)?S)?)?")
 _TIME_OF_DAY = r"(?:[\sT,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?"
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})" + _TIME_OF_DAY, re.I | re.A)
+DAY_NUMBERS = range(36_526, 73_051)  # the days of this century, as a spreadsheet counts them from 1899
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -73,7 +74,7 @@ class Notation:
         value = self._parse(cell) if isinstance(cell, str) else math.nan
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             value = cell
-        if math.isnan(value):
+        if isinstance(value, float) and math.isnan(value):
             raise InputError(
                 "the cell is empty; fill it in"
                 if cell == ""

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dsga_sim.formats.account import Account
-from dsga_sim.formats.cells import name_of
+from dsga_sim.formats.cells import DAY_NUMBERS, name_of
 from dsga_sim.formats.context import Context, reading
-from dsga_sim.formats.headers import main_sheet
+from dsga_sim.formats.headers import header_row, main_sheet
 from dsga_sim.formats.log_moments import UNREADABLE, Moments, Stretch, date_and_time_columns, or_none
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.sheets import Fault, Sheet, TableSource, name_of_source, read_sheets, sheets_of
-from dsga_sim.formats.table import Row, Table, header_row, require_mapped
+from dsga_sim.formats.table import Row, Table, require_mapped
 from dsga_sim.formats.text import gunzipped, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, located, shown
@@ -57,7 +57,7 @@ def read_log(path: TableSource, options: ReadOptions, unit: TimeUnit | None, wal
     options = options.model_copy(update={"columns": given})
     with located(name_of_source(path)):
         if isinstance(path, str | os.PathLike):
-            sheets = read_sheets(gunzipped(read_bytes(Path(path))), options.encoding)
+            sheets = read_sheets(gunzipped(read_bytes(Path(path))), options.encoding, path)
         else:
             sheets = sheets_of(path)
         return reading(lambda context: _read(sheets, context, wall_clock), options, Clock(None, unit))[0]
@@ -129,8 +129,7 @@ def _clock(stretches: Sequence[Stretch], context: Context) -> Clock:
 
 
 def _could_be_day_numbers(event: Event) -> bool:
-    """A spreadsheet counts the days since 1899, which for this century is from 36,526 to 73,050."""
-    return 36_526 <= event.start <= 73_050 and event.end - event.start < 31
+    return int(event.start) in DAY_NUMBERS and event.end - event.start < 31
 
 
 def _give_account(table: Table, sheets: Sequence[Sheet]) -> None:

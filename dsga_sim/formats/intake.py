@@ -24,7 +24,7 @@ def recognise(data: bytes, encoding: str | None) -> str:
     """The family of formats that a file belongs to. Tables, and rows of numbers, are told apart as they are read."""
     if is_workbook(data):
         return "table"
-    text = decode(data, encoding, quietly=True)[0]
+    text = decode(data, encoding)[0]
     first = re.search(r"^[ \t]*+([^#\s].*)", text, re.M)
     if not first:
         raise InputError("the file has only comments; add the shop")
@@ -45,7 +45,7 @@ def read_shop(path: Path, data: bytes, options: ReadOptions, clock: Clock, machi
             raise InputError("this is a scenario, not a shop; name the shop's own file")
         if kind not in _TABLES:
             return _read_benchmark(path, kind, data, options)
-        sheets = read_sheets(data, options.encoding)
+        sheets = read_sheets(data, options.encoding, path)
     return read_tables(str(path), sheets, options, clock, machines)
 
 
@@ -54,7 +54,7 @@ def _read_benchmark(path: Path, kind: str, data: bytes, options: ReadOptions) ->
         raise InputError(f"this is a {kind} file, which has no columns, sheets or routings; leave those out")
     if is_workbook(data):
         raise InputError(f"this is a spreadsheet, not a {kind} file; leave out --format")
-    text = decode(data, options.encoding)[0]
+    text = decode(data, options.encoding, path)[0]
     if kind == "json":
         result = read_json(text, options.instance)
     else:

@@ -229,11 +229,11 @@ def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
     """
     with located(path):
         data = read_bytes(Path(path))
-        text = "" if is_workbook(data) else decode(data, quietly=True)[0]
+        text = "" if is_workbook(data) else decode(data, flag=None)[0]
         if text.lstrip().startswith(("{", "[")) or Path(path).suffix.lower() == ".json":
-            return _from_json(parse_json(decode(data)[0]), str(path))
+            return _from_json(parse_json(decode(data, file=path, flag=None)[0]), str(path))
         account = Account([name for name in ([ignore] if isinstance(ignore, str) else ignore) if not is_read(name)])
-        schedule = read_schedule(read_sheets(data), account)
+        schedule = read_schedule(read_sheets(data, None, path, flag=None), account)
         account.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
         return SavedPlan(**vars(schedule.plan), clock=schedule.clock, path=str(path), labels=schedule.labels)
 

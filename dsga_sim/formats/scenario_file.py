@@ -89,7 +89,7 @@ def load_with_notes(
         with located(path):
             declared = given.format == "scenario" or path.suffix.lower() == ".toml"
             if declared or (not given.format and recognise(data, given.encoding) == "scenario"):
-                return _read_scenario(path, decode(data, given.encoding)[0], clock, given)
+                return _read_scenario(path, decode(data, given.encoding, path)[0], clock, given)
     reading, bounds = _read_shop(str(target), Path(), given, settings, data)
     with located(path):
         return _scenario(reading, settings, str(target).lower() if bounds else str(path), bounds), reading

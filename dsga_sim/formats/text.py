@@ -76,34 +76,38 @@ def gunzipped(data: bytes) -> bytes:
 
 
 def decode(
-    data: bytes, encoding: str | None = None, quietly: bool = False, flag: str = "--encoding"
+    data: bytes, encoding: str | None = None, file: object = None, flag: str | None = "--encoding"
 ) -> tuple[str, str]:
-    """The text, with plain line ends, and the encoding that it was read in. A guessed code page gives a warning."""
+    """The text, with plain line ends, and the encoding that it was read in.
+
+    If `file` says whose data this is, a guessed code page gives a warning. `flag` is the user's way to name another.
+    """
     if method := next((name for mark, name in _COMPRESSED.items() if data.startswith(mark)), None):
         raise InputError(f"this file is compressed with {method}; unpack it, and name the file inside")
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     encoding = known or _guess(data)
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"there is no encoding {shown(encoding)}; use a name such as utf-8 or cp1252") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} is not {encoding} text; save the file as UTF-8, or give {flag}") from None
+        or_name_it = f", or give {flag}" if flag else ""
+        raise InputError(f"line {line} is not {encoding} text; save the file as UTF-8{or_name_it}") from None
+    except (LookupError, ValueError):
+        raise InputError(f"there is no encoding {shown(encoding)}; use a name such as utf-8 or cp1252") from None
     if "\0" in text.rstrip("\0"):
         raise InputError("this is not text or a spreadsheet; save it as CSV or xlsx")
     if re.match(r"[\s\ufeff]*<(\?xml|!--|!doctype|[a-z][\w:.-]*(\s+[\w:.-]+=|>\s*<))", text[:1000], re.I):
         raise InputError("this file is XML or HTML, which is not read; export the table as CSV or xlsx")
-    if not known and not encoding.startswith("utf") and not quietly:
-        _warn_of_guess(text, encoding, flag)
+    if file and not known and not encoding.startswith("utf"):
+        _warn_of_guess(file, text, encoding, flag)
     return io.StringIO(text.lstrip("\ufeff").rstrip("\0\x1a"), newline=None).read(), encoding
 
 
-def _warn_of_guess(text: str, encoding: str, flag: str) -> None:
+def _warn_of_guess(file: object, text: str, encoding: str, flag: str | None) -> None:
     foreign = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text[:1_000_000])
     example = f", which gives {foreign[0]!r}" if foreign else ""
-    message = f"a file is not UTF-8, and was read as {encoding}{example}; confirm or change that with {flag}"
-    warn(message, InputWarning, 1)
+    mend = f"confirm or change that with {flag}" if flag else "if that is wrong, save the file as UTF-8"
+    warn(f"{file}: this file is not UTF-8, and was read as {encoding}{example}; {mend}", InputWarning, 1)
 
 
 def _guess(data: bytes) -> str:

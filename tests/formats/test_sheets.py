@@ -130,3 +130,11 @@ def test_data_frames_are_joined_and_their_faults_placed():
         dsga_sim.load(routings.assign(**{"unit time": "tbd"}))
     with pytest.raises(InputError, match="give a path or a data frame"):
         dsga_sim.load([1, 2])
+
+
+def test_values_that_python_itself_chokes_on_are_refused(write):
+    frame = pd.DataFrame({"job": ["A"], "machine": ["Saw"], "time": pd.Series([10**400], dtype=object)})
+    with pytest.raises(InputError, match=r"row 1, column 'time': .*out of range"):
+        dsga_sim.load(frame)
+    with pytest.raises(InputError, match="there is no encoding"):
+        dsga_sim.load(write("shop.csv", "job,machine,time\nA,Saw,1"), encoding="utf\0")

@@ -25,20 +25,18 @@ def name_of_source(source: TableSource) -> str:
 def sheets_of(source: TableSource, encoding: str | None = None, flag: str = "--encoding") -> list[Sheet]:
     """The sheets of a file, or the one sheet of a data frame. Messages name `flag` for the encoding."""
     if isinstance(source, str | os.PathLike):
-        return read_sheets(read_bytes(Path(source)), encoding, flag=flag)
+        return read_sheets(read_bytes(Path(source)), encoding, source, flag)
     if not (sheet := read_frame(source)).rows:
         raise InputError("it has no columns; fill it")
     return [sheet]
 
 
-def read_sheets(
-    data: bytes, encoding: str | None = None, only: str | None = None, flag: str = "--encoding"
-) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, file: object, flag: str | None = "--encoding") -> list[Sheet]:
     """The sheets that are not empty: at least one."""
-    sheets = read_workbook(data) if is_workbook(data) else [read_delimited(*decode(data, encoding, flag=flag))]
+    sheets = read_workbook(data) if is_workbook(data) else [read_delimited(*decode(data, encoding, file, flag))]
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise InputError("there are no rows here; save the table again")
-    return sheets if only is None else [sheet_called(only, sheets)]
+    return sheets
 
 
 def sheet_called(name: str, sheets: Sequence[Sheet]) -> Sheet:

@@ -18,6 +18,8 @@ _BESIDE = {
     "now": ("now", "progress", "run_share", "pieces_done"),
     "rank": ("operation", "product", "quantity", "due", "expected start", "expected on", "progress"),
 }
+_NUMBERS = ("step", "priority", "changeover_penalty", "rank", "start", "end", "now", "run_share", "pieces_done")
+_DATES = ("start_date", "end_date", "time_zero")
 SCHEDULE, ORDERS = "Schedule", "Orders"
 # A hidden sheet with fingerprints of each list, which show which copy of it a planner has changed.
 AS_EXPORTED = "As exported"
@@ -34,6 +36,12 @@ def exported_columns(table: Table) -> list[int]:
     groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if column_called(table, key) is not None)]
     known = {plain(name) for names in groups for name in names}
     return [index for index, header in enumerate(table.headers) if plain(header) in known]
+
+
+def columns_of_figures(table: Table) -> list[int]:
+    """Those of numbers and dates, which a spreadsheet saves in its own country's way."""
+    found = (table.column.get(name, column_called(table, name)) for name in (*_NUMBERS, *_DATES))
+    return [index for index in found if index is not None]
 
 
 def column_called(table: Table, name: str) -> int | None:
@@ -64,7 +72,10 @@ def machine_list(text: str) -> tuple[str, ...]:
         names = json.loads(text) if text.startswith('["') else None
     except (ValueError, RecursionError):
         names = None
-    return tuple(str(name).strip() for name in names or re.split("[,;]", text.strip("[]")))
+    if names:
+        return tuple(str(name).strip() for name in names)
+    typed = (part.strip(" '\"") for part in re.split("[,;]", text.strip("[]")))
+    return tuple(filter(None, typed)) or (text,)
 
 
 def _digest(value: object) -> str:

@@ -7,6 +7,7 @@ from typing import cast, get_args
 
 from dsga_sim.formats.account import Account
 from dsga_sim.formats.context import Context
+from dsga_sim.formats.headers import header_row
 from dsga_sim.formats.labels import Labels
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.schedule_columns import (
@@ -16,6 +17,7 @@ from dsga_sim.formats.schedule_columns import (
     SCHEDULE,
     Sequences,
     column_called,
+    columns_of_figures,
     exported_columns,
     filled,
     machine_list,
@@ -25,14 +27,15 @@ from dsga_sim.formats.schedule_columns import (
 )
 from dsga_sim.formats.schedule_progress import clock_in, progress_in
 from dsga_sim.formats.sheets import Sheet
-from dsga_sim.formats.table import Table, header_row
+from dsga_sim.formats.table import Table
 from dsga_sim.formats.units import Units
 from dsga_sim.formats.work_lists import WorkLists
 from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import require_choice
+from dsga_sim.model.errors import unknown
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.plan import Plan, Policy, Pull
 
+_POLICIES = (*get_args(Policy), "pull")
 _STEP = {"step": "step"}  # a work list has the routing's operation number too
 
 
@@ -74,6 +77,7 @@ def _tables(sheets: Sequence[Sheet], account: Account, is_ours: bool) -> list[Ta
         if missing := [field for field in needed if field not in table.column]:
             raise table.fault(f"a schedule needs the columns job, step and machine; add {' and '.join(missing)}")
         table.trust_all()
+        table.take_notation_from(columns_of_figures(table))
         used = exported_columns(table)
         if is_ours and table.sheet.name != SCHEDULE and (rank := column_called(table, "rank")) is not None:
             used.append(rank)
@@ -104,7 +108,9 @@ def _plan_in(tables: Sequence[Table]) -> Plan:
 def _policy(tables: Sequence[Table]) -> str:
     stated = [(table, row) for table in tables for row in table.rows if table.has(row, "policy")]
     policies = [table.name(row, "policy").lower() for table, row in stated] or ["sequence"]
-    require_choice("policy", policies[0], (*get_args(Policy), "pull"))
+    if policies[0] not in _POLICIES:
+        table, row = stated[0]
+        raise table.error(row, "policy", unknown("policy", policies[0], _POLICIES))
     if len(set(policies)) > 1:
         tables[0].account.assume(f"the rows name several policies, and the first counts, {policies[0]}; give all one")
     return policies[0]

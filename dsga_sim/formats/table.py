@@ -6,11 +6,10 @@ from datetime import datetime, time
 from typing import Any, TypeVar
 
 from dsga_sim.formats import columns
-from dsga_sim.formats.cells import Notation, elapsed, name_of
+from dsga_sim.formats.cells import DAY_NUMBERS, Notation, elapsed, name_of
 from dsga_sim.formats.column_units import measure_at, unit_columns
 from dsga_sim.formats.context import Context
 from dsga_sim.formats.headers import Row as Row
-from dsga_sim.formats.headers import header_row as header_row
 from dsga_sim.formats.named_columns import NamedColumns
 from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.sheets import Cell, Fault, Sheet
@@ -34,7 +33,6 @@ _NUMERIC_FIELDS = (
     "left",
     "speed",
 )
-_PLAN_NUMBERS = ("priority", "changeover_penalty")
 _WORK_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "changeover")
 _NO_MEASURE = Measure()
 _MOST_REMEMBERED = 100_000
@@ -58,12 +56,16 @@ class Table(NamedColumns):
         self._unit_columns: dict[int, int] = {}
         self._known: dict[tuple[object, int, Cell], Any] = {}  # most cells of a large table repeat earlier ones
         self._choose_units()
-        numeric = [at for field in (*_NUMERIC_FIELDS, *_PLAN_NUMBERS) for at in self.columns_of(field)]
-        read = numeric if header is None else range(len(self.headers))
-        cells = (row.cells[index] for row in self.rows for index in read)
-        self.notation = Notation(cells, sheet.delimiter, context.options.decimal, context.options.date_order)
+        self._options = context.options
+        numeric = [at for field in _NUMERIC_FIELDS for at in self.columns_of(field)]
+        self.take_notation_from(numeric if header is None else range(len(self.headers)))
         if self.units.start:
             self._refuse_day_numbers(self.units.start)
+
+    def take_notation_from(self, places: Sequence[int]) -> None:
+        """The cells of these columns show which mark is the decimal one, and whether the day comes first."""
+        cells = (row.cells[index] for row in self.rows for index in places)
+        self.notation = Notation(cells, self.sheet.delimiter, self._options.decimal, self._options.date_order)
 
     def _choose_units(self) -> None:
         self._measures: dict[int, Measure] = {}
@@ -99,9 +101,8 @@ class Table(NamedColumns):
         today = (start - datetime(1899, 12, 30)).days
 
         def near_today(cell: Cell) -> bool:
-            days = re.fullmatch(r"(\d{5})([.,]\d*)?", str(cell))
             compact = re.fullmatch(r"20\d\d[01]\d[0-3]\d(\.0)?", str(cell))  # such as 20270105
-            return bool(compact or (days and today - 400 < int(days[1]) < today + 2000))
+            return bool(compact) or _is_day_number(cell, range(today - 399, today + 2000))
 
         for field, index in self.column.items():
             if field in ("release", "due", "start") and not self._measures[index].unit:
@@ -180,14 +181,44 @@ class Table(NamedColumns):
 
     def give_account(self, used: Collection[int] = ()) -> None:
         super().give_account(used)
-        if not self.units.is_given and self.units.unit:
-            beside_the_run = [at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)]
-            for index in dict.fromkeys((*beside_the_run, *self._unit_columns)):
-                if self._has_plain_numbers(index):
-                    self.account.assume(
-                        f"numbers with no unit in {shown(self.headers[index])} are read in {self.units.unit}; "
-                        "say their unit with --time-unit"
-                    )
+        self._doubt_plain_numbers()
+        self._doubt_hours_and_minutes()
+        self._doubt_day_numbers()
+
+    def _doubt_plain_numbers(self) -> None:
+        if self.units.is_given or not self.units.unit:
+            return
+        beside_the_run = [at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)]
+        for index in dict.fromkeys((*beside_the_run, *self._unit_columns)):
+            if self._has_plain_numbers(index):
+                self.account.assume(
+                    f"numbers with no unit in {shown(self.headers[index])} are read in {self.units.unit}; "
+                    "say their unit with --time-unit"
+                )
+
+    def _doubt_hours_and_minutes(self) -> None:
+        """Under "Run time (min)", 1:30 may well be a minute and a half."""
+        for index in (at for field in TIME_FIELDS for at in self.columns_of(field)):
+            if self._measures[index].unit not in ("s", "min"):
+                continue
+            texts = (cell for row in self.rows if isinstance(cell := row.cells[index], str) and ":" in cell)
+            if example := next((text for text in texts if re.fullmatch(r"\d+:\d\d", text) and text.strip("0:")), None):
+                self.account.assume(
+                    f"{shown(example)} in {shown(self.headers[index])} is read as hours and minutes; "
+                    "write such times with their seconds, as 1:30:00 or 0:01:30"
+                )
+
+    def _doubt_day_numbers(self) -> None:
+        """With no start to compare them with, dates that lost their format can only be suspected."""
+        for index in (at for field in ("release", "due") for at in self.columns_of(field)):
+            if self.units.start or self._measures[index].unit:
+                continue
+            cells = [row.cells[index] for row in self.rows if row.cells[index] != ""]
+            if cells and all(_is_day_number(cell, DAY_NUMBERS) for cell in cells):
+                self.account.assume(
+                    f"the numbers in {shown(self.headers[index])} are read as times, but look like dates that lost "
+                    "their format; format them as dates or, if they are times, put their unit in the header"
+                )
 
     def _meanings(self) -> dict[int, str]:
         return super()._meanings() | dict.fromkeys(self._unit_columns.values(), "unit")
@@ -206,6 +237,11 @@ class SideTable(Table):
         super()._choose_columns()
         if not self._doubtful:  # the user named this table
             self.trust_all()
+
+
+def _is_day_number(cell: Cell, days: range) -> bool:
+    number = re.fullmatch(r"(\d{5})([.,]\d*)?", str(cell))
+    return number is not None and int(number[1]) in days
 
 
 def _name(cell: Cell, row: Row, index: int) -> str:

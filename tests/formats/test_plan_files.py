@@ -63,3 +63,24 @@ def test_a_failed_write_leaves_the_old_file(write, monkeypatch):
     with pytest.raises(dsga_sim.InputError, match="No space left"):
         write_atomically(path, "new")
     assert [each.read_text() for each in path.parent.iterdir()] == ["old"]
+
+
+def test_a_replanned_schedule_saved_with_decimal_commas_and_local_dates(write):
+    text = "job;step;machine;start;end;progress;now;time_unit;time_zero\n"
+    text += "A;1;Saw;0;12,375;finished;20,5;min;13/01/2027 06:00"
+    plan = dsga_sim.load_plan(write("plan.csv", text))
+    assert (plan.progress.begun["A", 1].end, plan.progress.now) == (12.375, 20.5)
+    assert plan.clock.start.isoformat() == "2027-01-13T06:00:00"
+
+
+@pytest.mark.parametrize("typed", ["Saw, Mill 1,", "['Saw', 'Mill 1']"])
+def test_a_typed_list_of_machines(write, typed):
+    plan = dsga_sim.load_plan(write("plan.csv", f'job,step,machine,policy,only_on\nA,1,Saw,pull,"{typed}"'))
+    assert plan.pull.machines == {("A", 1): ("Saw", "Mill 1")}
+
+
+def test_messages_about_a_schedule_name_the_place_and_a_mend_that_exists(write):
+    with pytest.raises(dsga_sim.InputError, match=r"line 2, column 'policy': .*did you mean 'sequence'"):
+        dsga_sim.load_plan(write("plan.csv", "job,step,machine,policy\nA,1,Saw,seqence"))
+    with pytest.warns(UserWarning, match=r"plan.csv: .*cp1252.*save the file as UTF-8"):
+        dsga_sim.load_plan(write("plan.csv", "job,step,machine\nA,1,Säge".encode("cp1252")))

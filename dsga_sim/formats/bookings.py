@@ -110,8 +110,9 @@ class Bookings:
             if each.end is None and later.start is None:
                 each.end = later.end
         for each in own:
-            if each.end is None and (closed := [other for other in own if other.start == each.start and other.end]):
-                each.end = closed[0].end
+            if each.end is None:
+                ends = (other.end for other in own if other.start == each.start and other.end is not None)
+                each.end = next(ends, None)
 
     def _put_on_machines(self) -> None:
         """A booking that names no machine is on the planned one, or else on one that was free."""

@@ -13,12 +13,16 @@ _OTHER_UNITS = ("", "-", "%", "pc", "pcs", "ea", "st", "stk", "kg", "date")
 _OF_ALL_TIMES = ("", "time", "zeit")
 
 
-def is_row_of_units(row: Row, time_columns: Collection[int]) -> bool:
+def is_row_of_units(row: Row, below: Sequence[Row], time_columns: Collection[int]) -> bool:
+    """A unit stands over numbers. Without them, "D" or "S" is more likely a machine or a product."""
     texts = [name_of(cell) for cell in row.cells]
-    has_values = any(re.search(r"\d", text) and not measure_in(text) for text in texts)
-    names_no_time = all(text.casefold().strip("[]().") in _OTHER_UNITS for text in texts)
+    if any(re.search(r"\d", text) and not measure_in(text) for text in texts):
+        return False
+    if all(text.casefold().strip("[]().") in _OTHER_UNITS for text in texts):
+        return True
     places = time_columns if texts[0] else range(len(texts))
-    return not has_values and (names_no_time or any(measure_in(texts[index]) for index in places))
+    under_units = (cell for at in places if measure_in(texts[at]) for each in below for cell in each.cells[at : at + 1])
+    return any(re.match(r"[.,]?\d", str(cell)) for cell in under_units)
 
 
 def unit_columns(

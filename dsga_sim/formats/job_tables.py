@@ -96,6 +96,12 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
         if any(routings[order.name].values.get(field, value) != value for field, value in order.values.items())
     ]
     table.account.assume_of_rows(table.sheet, overruled, "an order's due date, weight and family win over its steps'")
+    recounted = [
+        rows[order.name].number
+        for order in wanted
+        if order.quantity is not None and routings[order.name].quantity not in (None, order.quantity)
+    ]
+    orders.account.assume_of_rows(orders.sheet, recounted, "the quantity on an order's steps wins over the order's")
     maker.give_account()
     return _finished(jobs, maker, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))])
 

@@ -15,6 +15,7 @@ from dsga_sim.formats.shop_tables.rows import TOTAL, drop_totals
 from dsga_sim.formats.table import Row, Table
 from dsga_sim.formats.units import measure_in, smallest
 from dsga_sim.model.errors import InputError, shown, unknown
+from dsga_sim.model.settings import TimeUnit
 from dsga_sim.model.shop import Job, Option, Shop, require_size
 
 NUMERIC = re.compile(r"[-+]?[0-9.,: ]*[0-9]([eE][-+]?[0-9]+)?")
@@ -57,18 +58,19 @@ class Matrix:
             if any(cell != "" for cell in row.cells[len(table.headers) :]):
                 raise table.error(row, None, "this row goes on past the last header; name the column")
 
+    def unit_of(self, index: int) -> TimeUnit | None:
+        """From a label such as "Saw (min)". Without brackets, a machine called "Line D" would count in days."""
+        bracketed = re.search(r"[(\[](.+)[)\]]$", self.table.labels[index])
+        measure = measure_in(bracketed[1]) if bracketed else None
+        return measure.unit if measure else None
+
     def read_units(self, places: Sequence[int]) -> None:
-        """From headers such as "Saw (min)". Without brackets, a machine called "Line D" would count in days."""
-        for index in places:
-            bracketed = re.search(r"[(\[](.+)[)\]]$", self.table.labels[index])
-            if bracketed and (measure := measure_in(bracketed[1])):
-                self.table.set_unit_of(index, measure.unit)
-        stated = [self.table.measure(self.table.rows[0], index).unit for index in places]
-        if len(set(stated)) > 1:
-            self.table.units.adopt(smallest(stated))
-        elif not self.table.units.unit:
-            for index in places:  # one unit throughout changes no number
-                self.table.set_unit_of(index, None)
+        units = {index: self.unit_of(index) for index in places}
+        if len(set(units.values())) > 1:
+            self.table.units.adopt(smallest(units.values()))
+        if self.table.units.unit:  # otherwise there is one unit throughout, which changes no number
+            for index, unit in units.items():
+                self.table.set_unit_of(index, unit)
 
     def job(self, name: str, route: list[Option]) -> Job:
         if not route:
@@ -112,6 +114,7 @@ def read_pair(sheets: Sequence[Sheet], context: Context) -> tuple[Reading, list[
     _require_match(machines, times)
     _doubt_times_by_machine(machines, times)
     _doubt_words_among_numbers(machines)
+    _read_row_of_units(times)
     jobs = {}
     for name, row in machines.rows.items():
         timed = times.rows[name]
@@ -134,6 +137,18 @@ def _require_match(machines: Matrix, times: Matrix) -> None:
         raise InputError(f"{both}, but job {shown(min(odd))} is on only one")
     if len(machines.places) != len(times.places):
         raise InputError(f"{both}, but they differ in width")
+
+
+def _read_row_of_units(times: Matrix) -> None:
+    """Units in the headers themselves are only warned of, because release 1 took such numbers as they stand."""
+    table = times.table
+    if table.labels != table.headers:
+        times.read_units(times.places)
+    elif len({table.units.unit, *map(times.unit_of, times.places)} - {None}) > 1:
+        table.account.assume(
+            f"the numbers in {table.sheet.title} are taken as they stand, whatever units their headers name; "
+            "to have them converted, write the units in a row under the header"
+        )
 
 
 def _doubt_times_by_machine(machines: Matrix, times: Matrix) -> None:
@@ -168,9 +183,15 @@ def _add_job_values(sheet: Sheet, jobs: dict[str, Job], context: Context) -> boo
     if "job" not in table.column and len(table.rows) != len(jobs):
         raise table.fault(f"there are {len(table.rows)} rows for {len(jobs)} jobs; add a job column")
     names = [table.name(row, "job") for row in table.rows] if "job" in table.column else list(jobs)
+    seen: set[str] = set()
+    repeated = []
     for row, name in zip(table.rows, names, strict=True):
         if name not in jobs:
             raise table.error(row, "job", unknown("job", name, jobs))
+        if name in seen:
+            repeated.append(row.number)
+        seen.add(name)
         jobs[name] = replace(jobs[name], **job_values(table, name, [row]))
+    table.account.assume_of_rows(sheet, repeated, "of a job that stands twice, the later row counts")
     table.give_account()
     return True

@@ -64,7 +64,7 @@ class NamedColumns:
         """A row of units under the header is read as part of it."""
         found = columns.match(self.headers, self.fields, self._given)
         times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in TIME_FIELDS]
-        if not self.rows or not is_row_of_units(self.rows[0], times):
+        if not self.rows or not is_row_of_units(self.rows[0], self.rows[1:], times):
             return self.headers
         below = [name_of(cell) for cell in self.rows.pop(0).cells]
         return [

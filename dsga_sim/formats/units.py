@@ -41,13 +41,15 @@ def words_in(text: str) -> list[str]:
 
 
 def per_in(text: str) -> Per | None:
-    """From "100 pcs", "piece" or "lot"."""
-    text = re.sub(r"(?<=\d)[.,' ](?=\d{3})", "", text.replace("hundred", "100").replace("thousand", "1000"))
-    first = re.search(r"\d{1,9}|[a-z]+", text)
+    """From "100 pcs", "1k", "piece" or "lot"."""
+    text = text.replace("hundred", "100").replace("thousand", "1000")
+    text = re.sub(r"(?<=\d)[.,' ](?=\d{3})", "", text)  # thousands marks
+    first = re.search(r"(?P<count>\d{1,9}(?:[.,]\d+)?)(?P<thousands> ?k\b)?|[a-z]+", text)
     if not first:
         return None
-    if first[0].isdigit():
-        return int(first[0]) or None
+    if first["count"]:
+        count = float(first["count"].replace(",", "."))
+        return count * (1000 if first["thousands"] else 1) or None
     if _PIECES.fullmatch(first[0]):
         return 1
     return "order" if _WHOLE.fullmatch(first[0]) else None

@@ -230,3 +230,48 @@ def test_a_sheet_of_orders_that_makes_no_sense_is_named_and_not_used(write):
     scenario, warning = loaded(write("shop.xlsx", xlsx(Orders="Order,Due/A,9/A,5", Ops=OPERATIONS)))
     assert not scenario.has_due_dates
     assert "sheet 'Orders' (row 3: order 'A' stands twice" in warning
+
+
+@pytest.mark.parametrize(("per", "time"), [("1k pcs", 2), ("2.5 pcs", 800), ("1.000 pcs", 2), ("10 kits", 200)])
+def test_the_whole_number_of_pieces_that_a_time_is_for_is_read(read, per, time):
+    for text in (f"Run time (min per {per})//A,Saw,1000,2", f"Run time,Per//A,Saw,1000,2,{per}"):
+        assert steps(read(f"Job,Machine,Qty,{text}")[0]) == [("A", "Saw", time, 0, 0)]
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "warning", "clear"),
+    [
+        ("Time (min)//A,Saw,1:30", "'1:30' in 'Time (min)' is read as hours and", "Time (min)//A,Saw,1:30:00"),
+        ("Time,Due//A,Saw,1,46402.5", "dates that lost their format", "Time (s),Due (s)//A,Saw,1,46402.5"),
+    ],
+)
+def test_a_doubtful_time_keeps_its_value_and_is_named(read, doubtful, warning, clear):
+    (one, said), (other, silence) = read(f"Job,Machine,{doubtful}"), read(f"Job,Machine,{clear}")
+    assert (one.shop, warning in said, silence) == (other.shop, True, "")
+
+
+def test_a_list_of_no_machines_is_named(read):
+    assert "',' is read as one machine" in read('Job,Eligible machines,Time//A,",",2')[1]
+
+
+def test_two_columns_for_one_machine_are_refused(write):
+    with pytest.raises(InputError, match="already on M1"):
+        loaded(write("shop.xlsx", xlsx(Ops=[["Job", "Op", "M1", "M1"], ["A", 1, 2, "3"]])))
+
+
+def test_an_order_of_a_product_called_like_a_unit_is_no_row_of_units(write):
+    book = xlsx(Orders="Note,Order,Part/,A,S/,B,L", Routings="Part,Machine,Time/S,Saw,2/L,Saw,3")
+    assert steps(loaded(write("shop.xlsx", book))[0]) == [("A", "Saw", 2, 0, 0), ("B", "Saw", 3, 0, 0)]
+
+
+def test_an_orders_quantity_that_its_steps_overrule_is_named(write):
+    book = xlsx(Orders="Order,Qty,Due/A,100,5/B,3,5", Ops="Order,Machine,Unit time,Qty/A,Saw,2,1/B,Saw,2,3")
+    scenario, warning = loaded(write("shop.xlsx", book))
+    assert steps(scenario) == [("A", "Saw", 2, 0, 0), ("B", "Saw", 6, 0, 0)]
+    assert "wins over the order's (row 2 of sheet 'Orders')" in warning
+
+
+def test_a_machine_with_two_speeds_is_refused(write):
+    book = xlsx(Ops="Job,Machine,Time/A,Mill,2", Centres="Work center,Machine,Speed/Mill,Old,0.5/Mill,Old,2")
+    with pytest.raises(InputError, match="row 3: 'Old' already has another speed"):
+        loaded(write("shop.xlsx", book), work_centres="Centres")

@@ -8,7 +8,7 @@ import xlsxwriter
 import dsga_sim
 from dsga_sim import InputError
 from dsga_sim.formats.sheets import markup
-from tests.formats.books import ods, routes, xls, xlsx
+from tests.formats.books import loaded, ods, routes, xls, xlsx
 from tests.shops import SAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsga_sim.model.errors.InputWarning")
@@ -72,6 +72,26 @@ def test_a_pair_of_sheets_with_due_dates(write):
     scenario = dsga_sim.load(write("shop.xlsx", xlsx(**grids)))
     assert routes(scenario) == {"J1": [("M1", 3), ("M2", 2)], "J2": [("M2", 4), ("M1", 1)]}
     assert [(job.weight, job.due) for job in scenario.shop.jobs] == [(5, 20), (1, 30)]
+
+
+def test_machines_called_like_units_are_no_row_of_units(write):
+    book = xlsx(Machines="Job,O1,O2/Gear,S,D/Shaft,D,S", Times="Job,O1,O2/Gear,1,2/Shaft,3,4")
+    assert routes(write("shop.xlsx", book)) == {"Gear": [("S", 1), ("D", 2)], "Shaft": [("D", 3), ("S", 4)]}
+
+
+@pytest.mark.parametrize(
+    ("sheets", "times", "warning"),
+    [
+        ({"Times": "Job,O1,O2/,min,h/J1,30,2"}, [0.5, 2], ""),
+        ({"Times": "Job,O1 (h),O2 (h)/J1,30,2"}, [30, 2], ""),
+        ({"Times": "Job,O1 (min),O2 (h)/J1,30,2"}, [30, 2], "are taken as they stand"),
+        ({"Times": "Job,O1,O2/J1,30,2", "Due": "Job,Due/J1,5/J1,9"}, [30, 2], "the later row counts (row 3"),
+    ],
+)
+def test_what_a_pair_of_sheets_says_is_used_or_named(write, sheets, times, warning):
+    scenario, said = loaded(write("shop.xlsx", xlsx(Machines="Job,O1,O2/J1,1,2", **sheets)), time_unit="h")
+    assert [time for _, time in routes(scenario)["J1"]] == times
+    assert (warning in said) if warning else not said
 
 
 @pytest.mark.parametrize(

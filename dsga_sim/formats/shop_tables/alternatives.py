@@ -35,7 +35,7 @@ def machines_by_text(table: Table, named_elsewhere: Collection[str]) -> dict[str
         is_list = len(parts) > 1 and text not in named_elsewhere
         if names := bracketed(text):
             machines[text] = names
-        elif is_list and promises_lists:
+        elif is_list and promises_lists and parts_of(text):
             machines[text] = parts_of(text)
         elif is_list and known.issuperset(parts):
             machines[text] = tuple(dict.fromkeys(parts))

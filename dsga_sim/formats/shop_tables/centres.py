@@ -84,7 +84,10 @@ class CentreTable:
         speeds: dict[str, float] = {}
         for row in rows:
             own_name = table.name(row, self._members) if self._members and table.has(row, self._members) else name
-            speeds |= dict.fromkeys(self._machines(row, own_name), self._speed(row))
+            machines, speed = self._machines(row, own_name), self._speed(row)
+            for machine in machines:
+                if speeds.setdefault(machine, speed) != speed:
+                    raise table.error(row, None, f"{shown(machine)} already has another speed; give it one row")
         if speeds == {name: 1}:
             return None
         is_plain = speeds == dict.fromkeys(_numbered(name, len(speeds)), 1)

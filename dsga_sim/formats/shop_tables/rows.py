@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from dsga_sim.formats.cells import name_of
@@ -79,14 +80,15 @@ def by_step(table: Table, rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
     numbered = [match for label in labels if (match := _NUMBERED.fullmatch(label[-100:]))]
     keyed: list[tuple[Any, Row]] = list(zip(labels, rows, strict=True))
     if len(numbered) == len(rows) and len({match["prefix"] for match in numbered}) == 1:
-        keyed = sorted(zip((float(match["number"].replace(",", ".")) for match in numbered), rows, strict=True))
+        numbers = [float(match["number"].replace(",", ".")) for match in numbered]
+        keyed = sorted(zip(numbers, rows, strict=True), key=itemgetter(0))
         dotted = {match["number"] for match in numbered if "." in match["number"]}
         if len(dotted) > len(set(map(float, dotted))):
             raise table.error(rows[0], "step", "steps such as 1.1 and 1.10 are one number; number them 10, 20, 30")
     elif any(label.isdigit() for label in labels):
         label, row = next((each for each in keyed if not each[0].isdigit()), keyed[0])
         raise table.error(row, "step", f"{shown(label)} is not a number like the job's other steps; number it")
-    steps = [[row for _, row in group] for _, group in groupby(keyed, key=lambda pair: pair[0])]
+    steps = [[row for _, row in group] for _, group in groupby(keyed, key=itemgetter(0))]
     if table.is_in_doubt("step") and len(numbered) < len(rows) and len(steps) < len(rows):
         row = next(step[1] for step in steps if len(step) > 1)
         raise table.error(row, "step", "a word repeats here; if these rows are alternatives, number the steps")

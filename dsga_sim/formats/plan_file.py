@@ -4,13 +4,12 @@ import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
-
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Any
 
 from dsga_sim.formats.account import Account
 from dsga_sim.formats.labels import Article, Labels
 from dsga_sim.formats.output import PathLike, csv_bytes, json_text, require_writable, write_atomically
+from dsga_sim.formats.plan_schema import Figures, PlanFile
 from dsga_sim.formats.plan_workbook import workbook_bytes
 from dsga_sim.formats.schedule_columns import is_read, plan_print
 from dsga_sim.formats.schedule_progress import progress_cells
@@ -20,17 +19,11 @@ from dsga_sim.formats.structured import parse_json
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, counted, located
-from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.parsing import parse
-from dsga_sim.model.plan import PartlyDone, Plan, Policy, Progress, Pull, Reported, Scheduled, Step
-from dsga_sim.model.settings import Amount, Date, Name, Names, Section, TimeUnit
+from dsga_sim.model.plan import PartlyDone, Plan, Progress, Pull, Reported, Scheduled, Step
 
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".xlsx")
-Time = (
-    Annotated[int, Field(strict=True, ge=-(2**62), le=2**62)]
-    | Annotated[float, Field(strict=True, allow_inf_nan=False)]
-)
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,16 +51,8 @@ class SavedPlan(Plan):
             name: [{"job": job, "step": step} for job, step in steps] for name, steps in self.sequences.items()
         }
         document: dict[str, Any] = {key: value for key, value in head.items() if value is not None} | dict(self.record)
-        if progress := self.progress:
-            document["progress"] = {
-                "now": progress.now,
-                "begun": [step._asdict() | reported._asdict() for step, reported in progress.begun.items()],
-                "frozen": [step._asdict() | {"machine": machine} for step, machine in progress.frozen.items()],
-            }
-            if progress.partly:
-                document["progress"]["partly"] = [
-                    step._asdict() | part._asdict() for step, part in progress.partly.items()
-                ]
+        if self.progress:
+            document["progress"] = _progress_record(self.progress)
         if labels := self.labels.to_dict():
             document["labels"] = labels
         if self.pull:
@@ -112,7 +97,10 @@ class SavedPlan(Plan):
                 if self.pull:
                     only_on = self.pull.machines.get(step)
                     row["only_on"] = only_on and json.dumps(list(only_on), ensure_ascii=False)
-                rows.append(row | of_all | (progress_cells(self.progress, self.clock, step) if self.progress else {}))
+                row |= of_all
+                if self.progress:
+                    row |= progress_cells(self.progress, self.clock, step)
+                rows.append(row)
         if not any(operation.setup_start is not None for operation in self.operations):
             return [{key: value for key, value in row.items() if not key.startswith("setup")} for row in rows]
         return rows
@@ -120,7 +108,7 @@ class SavedPlan(Plan):
     def outlooks(self) -> dict[str, dict[str, Any]]:
         """By job: its `completion`, `promise`, `due` and `on_time`, where the plan was measured."""
         with located(self.path or "the plan"):
-            return {each.job: dict(each) for each in parse(_Figures, dict(self.record)).jobs}
+            return {each.job: dict(each) for each in parse(Figures, dict(self.record)).jobs}
 
     def _row(self, operation: Scheduled) -> dict[str, Any]:
         row = operation._asdict()
@@ -140,86 +128,15 @@ class SavedPlan(Plan):
             write_atomically(path, csv_bytes(self.rows()) if suffix == ".csv" else workbook_bytes(self))
 
 
-class _Step(BaseModel):
-    job: Name
-    step: Annotated[int, Field(ge=1)]
-
-
-class _Placed(_Step):
-    machine: Name
-
-
-class _Begun(_Placed):
-    start: Time
-    end: Time | None
-
-
-class _Timed(_Placed):
-    start: Time
-    end: Time
-    setup_start: Time | None = None
-    setup_end: Time | None = None
-
-
-class _Partly(_Step):
-    run_share: Amount
-    pieces_done: Amount
-
-
-class _Progress(BaseModel):
-    now: Time
-    begun: list[_Begun]
-    frozen: list[_Placed]
-    partly: list[_Partly] = []
-
-
-class _Article(BaseModel):
-    product: str | None = None
-    quantity: Time | None = None
-    pieces: tuple[Time | None, ...] = ()
-
-
-class _Labels(BaseModel):
-    operations: dict[Name, list[Name]] = {}
-    articles: dict[Name, _Article] = {}
-    pools: dict[str, list[Name]] = {}
-    unlimited: list[Name] = []
-
-
-class _Outlook(BaseModel):
-    job: Name
-    completion: Time | None = None
-    promise: Time | None = None
-    due: Time | None = None
-    on_time: Time | None = None
-
-
-class _Figures(BaseModel):
-    jobs: list[_Outlook] = []
-
-
-class _Ranked(_Step):
-    model_config = ConfigDict(extra="forbid")
-
-    priority: Annotated[float, Field(strict=True, ge=-MAX_TIME, le=MAX_TIME)]
-    machines: Names | None = None
-
-
-class _Pull(Section):
-    changeover_penalty: Amount = 0
-
-
-class _PlanFile(BaseModel):
-    policy: Policy = "sequence"
-    rule: str | None = None
-    time_unit: TimeUnit | None = None
-    start: Date | None = None
-    progress: _Progress | None = None
-    sequences: dict[Name, list[_Step]]
-    operations: list[_Timed] = []
-    pull: _Pull | None = None
-    priorities: list[_Ranked] = []
-    labels: _Labels = _Labels()
+def _progress_record(progress: Progress) -> dict[str, Any]:
+    record = {
+        "now": progress.now,
+        "begun": [step._asdict() | reported._asdict() for step, reported in progress.begun.items()],
+        "frozen": [step._asdict() | {"machine": machine} for step, machine in progress.frozen.items()],
+    }
+    if progress.partly:
+        record["partly"] = [step._asdict() | part._asdict() for step, part in progress.partly.items()]
+    return record
 
 
 def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
@@ -232,7 +149,8 @@ def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
         text = "" if is_workbook(data) else decode(data, flag=None)[0]
         if text.lstrip().startswith(("{", "[")) or Path(path).suffix.lower() == ".json":
             return _from_json(parse_json(decode(data, file=path, flag=None)[0]), str(path))
-        account = Account([name for name in ([ignore] if isinstance(ignore, str) else ignore) if not is_read(name)])
+        ignored = [ignore] if isinstance(ignore, str) else ignore
+        account = Account([name for name in ignored if not is_read(name)])
         schedule = read_schedule(read_sheets(data, None, path, flag=None), account)
         account.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
         return SavedPlan(**vars(schedule.plan), clock=schedule.clock, path=str(path), labels=schedule.labels)
@@ -245,7 +163,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         )
     if isinstance(data, dict) and "pull" in data and "priorities" in data:
         data = {"policy": "dispatch", "sequences": {}} | data  # under pull, the priorities are the plan
-    file = parse(_PlanFile, data)
+    file = parse(PlanFile, data)
     priorities, pull = _rankings(file)
     progress = None
     if given := file.progress:
@@ -260,7 +178,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         rule=file.rule,
         operations=[Scheduled(**dict(each)) for each in file.operations],
         progress=progress,
-        record={key: value for key, value in data.items() if key not in (*_PlanFile.model_fields, "version")},
+        record={key: value for key, value in data.items() if key not in (*PlanFile.model_fields, "version")},
         clock=Clock(file.start, file.time_unit),
         path=path,
         priorities=priorities,
@@ -269,7 +187,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
     )
 
 
-def _rankings(file: _PlanFile) -> tuple[dict[Step, float], Pull | None]:
+def _rankings(file: PlanFile) -> tuple[dict[Step, float], Pull | None]:
     priorities, machines = {}, {}
     for number, each in enumerate(file.priorities, 1):
         if (step := Step(each.job, each.step)) in priorities:

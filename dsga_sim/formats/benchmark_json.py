@@ -56,20 +56,18 @@ class _Graph(BaseModel):
 
 
 def read_json(text: str, instance: str | int | None) -> Reading:
-    data = parse_json(text)
-    if (
-        isinstance(data, dict)
-        and data
-        and all(isinstance(each, dict) and "duration_matrix" in each for each in data.values())
-    ):
+    parsed = parse_json(text)
+    data = parsed if isinstance(parsed, dict) else {}
+    is_collection = data and all(isinstance(each, dict) and "duration_matrix" in each for each in data.values())
+    if is_collection:
         data = list(data.values())[pick_instance(list(data), instance)]
-    if isinstance(data, dict) and ("duration_matrix" in data or "machines_matrix" in data):
+    if "duration_matrix" in data or "machines_matrix" in data:
         return _read(_Matrices, _from_matrices, data)
-    if isinstance(data, dict) and "data" in data:
+    if "data" in data:
         return _read(_Records, _from_records, data)
-    if isinstance(data, dict) and "sequences" in data:
+    if "sequences" in data:
         raise InputError("this is a plan; give it with --plan, after the shop that it is for")
-    if isinstance(data, dict) and "precedences" in data:
+    if "precedences" in data:
         return _read(_Graph, _from_graph, data)
     raise InputError(
         "this JSON has neither job_shop_lib's duration_matrix nor ScheduleOpt's data or precedences; use one of those"
@@ -109,13 +107,7 @@ def _from_matrices(given: _Matrices) -> Reading:
     for name, matrix in given:
         if matrix is not None and [len(row) for row in matrix] != shape:
             raise InputError(f"{name} and duration_matrix differ in shape; give both one entry an operation")
-    routes: list[Route] = [
-        [
-            [(machine, time) for machine in dict.fromkeys(each if isinstance(each, list) else [each])]
-            for each, time in zip(*rows, strict=True)
-        ]
-        for rows in zip(given.machines_matrix, given.duration_matrix, strict=True)
-    ]
+    routes = list(map(_route, given.machines_matrix, given.duration_matrix))
     jobs = list(shop_of_routes(routes).jobs)
     for index, row in enumerate(given.release_dates_matrix or ()):
         first, *later = (release or 0 for release in row)
@@ -129,6 +121,15 @@ def _from_matrices(given: _Matrices) -> Reading:
     if given.due_dates_matrix and any(each is not None for row in given.deadlines_matrix or () for each in row):
         left_out.append("deadlines_matrix")
     return Reading(Shop(tuple(jobs)), "json", ["job_shop_lib's layout"], left_out=left_out)
+
+
+def _route(machines: list[int | list[int]], times: list[float]) -> Route:
+    """An operation has one time, on one machine or on any of several."""
+    route = []
+    for given, time in zip(machines, times, strict=True):
+        alternatives = dict.fromkeys(given) if isinstance(given, list) else [given]
+        route.append([(machine, time) for machine in alternatives])
+    return route
 
 
 def _from_records(given: _Records) -> Reading:

@@ -60,23 +60,35 @@ def _read_rows(lines: list[Line], layout: str | None) -> Reading:
     if layout == "taillard" or (layout is None and _is_bare_taillard(rows, jobs, machines)):
         return Reading(_from_matrices(header, rows[:jobs], rows[jobs:]), "taillard", notes)
     _require_rows(header, rows, jobs)
-    readers = {"standard": _standard_route, "flexible": _flexible_route}
-    readings, faults = [], []
-    for name in [layout] if layout else sorted(readers, reverse=len(header.words) == 2):
-        routes: list[Route] = []
-        try:
-            readings.append(Reading(_shop_of(rows, machines, readers[name], routes), name, notes))
-        except InputError as error:
-            faults.append((len(routes), error))
-        if readings and len(header.words) == 3:
-            break
-    if not readings:  # the layout that got further is the one that was meant
-        raise max(faults, key=lambda fault: fault[0])[1]
-    if len(readings) > 1:
-        readings[0].assumed.append(
+    if layout:
+        candidates = [layout]
+    else:  # a third size is the flexibility
+        candidates = ["flexible", "standard"] if len(header.words) == 3 else ["standard", "flexible"]
+    first, *others = _fitting_layouts(rows, machines, candidates)
+    reading = Reading(first.shop, first.format, notes)
+    if others:
+        reading.assumed.append(
             "the rows are read in the standard layout, but fit the flexible one too; say which with --format"
         )
-    return readings[0]
+    return reading
+
+
+def _fitting_layouts(rows: Sequence[Line], machines: int, layouts: Sequence[str]) -> list[Reading]:
+    """If none fits, the layout that got further is the one that was meant, and its fault is raised."""
+    readers = {"standard": _standard_route, "flexible": _flexible_route}
+    readings = []
+    faults = []
+    for layout in layouts:
+        routes: list[Route] = []
+        try:
+            readings.append(Reading(_shop_of(rows, machines, readers[layout], routes), layout))
+        except InputError as error:
+            faults.append((len(routes), error))
+        if readings and layout == "flexible":  # it is tried first only where the header speaks for it
+            break
+    if not readings:
+        raise max(faults, key=lambda fault: fault[0])[1]
+    return readings
 
 
 def _sizes(header: Line) -> tuple[int, int]:
@@ -105,7 +117,9 @@ def _require_rows(header: Line, rows: Sequence[Line], count: int) -> None:
 
 
 def _standard_route(line: Line) -> Route:
-    count = len(line.words) - 2 * (line.words[-2:] == ["-1", "-1"])
+    count = len(line.words)
+    if line.words[-2:] == ["-1", "-1"]:
+        count -= 2
     require_size(count // 2)
     if count % 2 or not count:
         raise line.error(f"a job is pairs of machine and time, but this row has {count} numbers; is it cut short?")
@@ -124,10 +138,12 @@ def _flexible_route(line: Line) -> Route:
 
 def _shop_of(rows: Sequence[Line], machines: int, read_route: Callable[[Line], Route], routes: list[Route]) -> Shop:
     """`routes` receives each row as it is read, so that the caller can see how far a failed reading got."""
-    operations, lowest, highest = 0, machines, 0
+    operations = 0
+    lowest, highest = machines, 0
     for line in rows:
         route = read_route(line)
-        require_size(operations := operations + len(route))
+        operations += len(route)
+        require_size(operations)
         used = [machine for step in route for machine, _ in step]
         lowest, highest = min(lowest, *used), max(highest, *used)
         if highest > machines or highest - lowest >= machines:
@@ -178,24 +194,35 @@ def _read_taillard(lines: list[Line], instance: str | int | None) -> Reading:
     starts = [index for index, label in enumerate(labels) if label == "times"]
     if not starts or not starts[0]:
         raise InputError("Taillard's layout needs a line with the number of jobs and machines, then 'Times'")
-    chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
-    first, stop = starts[chosen], starts[chosen + 1] - 1 if chosen + 1 < len(starts) else len(lines)
-    stop -= chosen + 1 < len(starts) and not NUMBER.fullmatch(lines[stop - 1].words[0])
+    first, following = _chosen_start(starts, instance)
+    stop = len(lines)
+    if following is not None:
+        stop = following - 1  # the next instance's sizes
+        if not NUMBER.fullmatch(lines[stop - 1].words[0]):  # and its title
+            stop -= 1
     if "machines" not in labels[first:stop]:
         raise lines[first].error("no 'Machines' follows these times; is the file cut short?")
     if stray := [line for line in lines[: starts[0] - 1] if NUMBER.fullmatch(line.words[0])]:
         raise stray[0].error("these numbers belong to no instance; put # before them if they are a comment")
     middle = labels.index("machines", first)
-    return Reading(_from_matrices(lines[first - 1], lines[first + 1 : middle], lines[middle + 1 : stop]), "taillard")
+    header, times, machines = lines[first - 1], lines[first + 1 : middle], lines[middle + 1 : stop]
+    return Reading(_from_matrices(header, times, machines), "taillard")
+
+
+def _chosen_start(starts: Sequence[int], instance: str | int | None) -> tuple[int, int | None]:
+    """Of instances that have only numbers: where the chosen one starts, and where the next does, if there is one."""
+    chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
+    return starts[chosen], starts[chosen + 1] if chosen + 1 < len(starts) else None
 
 
 def _read_flow_shop(lines: list[Line], instance: str | int | None) -> Reading:
     """Taillard's: the sizes, "processing times :", and a row for each machine."""
     starts = [index for index, line in enumerate(lines) if "".join(line.words).lower() == "processingtimes:"]
-    chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
-    header = lines[max(0, starts[chosen] - 1)]
+    first, following = _chosen_start(starts, instance)
+    header = lines[max(0, first - 1)]
     jobs, machines = _sizes(header)
-    rest = lines[starts[chosen] + 1 : starts[chosen + 1] - 1 if chosen + 1 < len(starts) else None]
+    stop = len(lines) if following is None else following - 1
+    rest = lines[first + 1 : stop]
     if labels := [line for line in rest if line.words[0].lower().startswith("machines")]:
         raise labels[0].error("this is an open shop, whose jobs have no order of steps; that cannot be planned")
     rows = [line for line in rest if NUMBER.fullmatch(line.words[0])]
@@ -231,11 +258,12 @@ def _read_library(text: str, instance: str | int | None) -> Reading:
     if not marks:
         raise InputError("no line says 'instance NAME', as in OR-Library's files; leave out --format")
     chosen = pick_instance([mark[1] for mark in marks], instance)
-    start, stop = marks[chosen].end(), marks[chosen + 1].start() if chosen + 1 < len(marks) else len(text)
-    lines = [line for line in lines_of(text[start:stop], text.count("\n", 0, start) + 1) if line.words[0][:3] != "+++"]
-    return Reading(
-        _read_rows(lines, "standard").shop, "orlib", [f"instance {marks[chosen][1]}, of {len(marks)} in the file"]
-    )
+    start = marks[chosen].end()
+    stop = marks[chosen + 1].start() if chosen + 1 < len(marks) else len(text)
+    first_number = text.count("\n", 0, start) + 1
+    lines = [line for line in lines_of(text[start:stop], first_number) if not line.words[0].startswith("+++")]
+    note = f"instance {marks[chosen][1]}, of {len(marks)} in the file"
+    return Reading(_read_rows(lines, "standard").shop, "orlib", [note])
 
 
 def pick_instance(names: list[str], instance: str | int | None) -> int:
@@ -243,7 +271,10 @@ def pick_instance(names: list[str], instance: str | int | None) -> int:
         if len(names) == 1:
             return 0
         raise InputError(f"this file holds {len(names)} instances ({listed(names, 5)}); choose one with --instance")
-    for candidates in ([name.casefold() for name in names], [str(number) for number in range(1, len(names) + 1)]):
-        if str(instance).casefold() in candidates:
-            return candidates.index(str(instance).casefold())
+    wanted = str(instance).casefold()
+    by_name = [name.casefold() for name in names]
+    by_number = [str(number) for number in range(1, len(names) + 1)]
+    for candidates in (by_name, by_number):
+        if wanted in candidates:
+            return candidates.index(wanted)
     raise unknown("instance", str(instance), names)

@@ -21,8 +21,12 @@ _CLOCK = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
 _WITH_UNIT = re.compile(r"(.*[0-9])\s*([a-zA-Z]+)\.?")
 _PART = re.compile(r"([0-9][0-9.,]*)\s*([a-zA-Z]+)[.,\s]*")  # of "1h 30m", or the days of "1 days 02:00:00"
 _ISO_DURATION = re.compile(r"P(?=.*[0-9])(\d+D)?(?:T(\d+(?:\.\d+)?H)?(\d+M)?(\d+(?:\.\d+)?S)?)?")
-_TIME_OF_DAY = r"(?:[\sT,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?"
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})" + _TIME_OF_DAY, re.I | re.A)
+_DATE = re.compile(
+    r"(?P<first>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<second>\d\d?|[a-z]{3,9})[-/., ]+(?P<third>\d{1,4})"
+    r"(?:[\sT,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?)?",
+    re.I | re.A,
+)
+_OTHER_MARK = {".": ",", ",": "."}
 DAY_NUMBERS = range(36_526, 73_051)  # the days of this century, as a spreadsheet counts them from 1899
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -49,37 +53,57 @@ def elapsed(moment: date) -> timedelta | None:
     return datetime.combine(moment, moment.time() if isinstance(moment, datetime) else time()) - zero
 
 
+def _decimal_mark_in(text: str) -> str | None:
+    """The mark that this cell shows to be the decimal one, if it does."""
+    if _EITHER.fullmatch(text):
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        return grouped["point"][0] if grouped["point"] else _OTHER_MARK.get(grouped["group"])
+    if _PLAIN.fullmatch(text):
+        return next((mark for mark in ",." if mark in text), None)
+    return None
+
+
+def _date_order_in(text: str) -> str | None:
+    """A number above 12 can only be the day."""
+    parts = _DATE.fullmatch(text)
+    if not parts or len(parts["first"]) > 2 or not (parts["first"] + parts["second"]).isdigit():
+        return None
+    if int(parts["first"]) > 12:
+        return "dmy"
+    return "mdy" if int(parts["second"]) > 12 else None
+
+
+def _at_time_of_day(day: datetime, parts: re.Match[str]) -> datetime:
+    hour = int(parts["hour"])
+    if parts["half"]:
+        hour = hour % 12 + (12 if parts["half"].lower() == "pm" else 0)
+    if hour == 24:
+        day += timedelta(days=1)
+        hour = 0
+    seconds = float((parts["seconds"] or "0").replace(",", "."))
+    return day.replace(hour=hour, minute=int(parts["minute"])) + timedelta(seconds=seconds)
+
+
 class Notation:
     """How one table writes numbers and dates. What a single cell leaves open, the others or the user settle."""
 
     def __init__(self, cells: Iterable[Cell], delimiter: str, decimal: str | None, date_order: str | None) -> None:
-        marks, orders = set(), set()
-        for text in {cell for cell in cells if isinstance(cell, str) and not cell.isdigit() and len(cell) < 60}:
-            if _EITHER.fullmatch(text):
-                continue
-            if grouped := _GROUPED.fullmatch(text):
-                marks.add(grouped["point"][0] if grouped["point"] else {".": ",", ",": "."}.get(grouped["group"]))
-            elif _PLAIN.fullmatch(text):
-                marks.add("," if "," in text else "." if "." in text else None)
-            elif (parts := _DATE.fullmatch(text)) and len(parts[1]) < 3 and (parts[1] + parts[3]).isdigit():
-                orders.add("dmy" if int(parts[1]) > 12 else "mdy" if int(parts[3]) > 12 else None)
-        marks.discard(None)
-        orders.discard(None)
+        texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit() and len(cell) < 60}
+        marks = {mark for text in texts if (mark := _decimal_mark_in(text))}
+        orders = {order for text in texts if (order := _date_order_in(text))}
         self.decimal = decimal or (next(iter(marks)) if len(marks) == 1 else None)
         self.date_order = date_order or (next(iter(orders)) if len(orders) == 1 else None)
         self._mixed = len(orders) > 1
         self._point_by_default = delimiter != ";" and not marks
 
     def number(self, cell: Cell, lowest: float = 0) -> float:
-        value = self._parse(cell) if isinstance(cell, str) else math.nan
-        if isinstance(cell, int | float) and not isinstance(cell, bool):
-            value = cell
-        if isinstance(value, float) and math.isnan(value):
-            raise InputError(
-                "the cell is empty; fill it in"
-                if cell == ""
-                else f"{shown(cell)} is not a number; write one, such as 2.5"
-            )
+        if cell == "":
+            raise InputError("the cell is empty; fill it in")
+        value = self._parse(cell) if isinstance(cell, str) else cell
+        is_nan = isinstance(value, float) and math.isnan(value)
+        if is_nan or isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(f"{shown(cell)} is not a number; write one, such as 2.5")
         if not lowest <= value <= MAX_TIME:
             raise InputError(f"{shown(cell)} is out of range; write a number from {lowest:g} to {MAX_TIME:.0e}")
         return int(value) if value % 1 == 0 else value
@@ -95,7 +119,8 @@ class Notation:
                     'with --decimal (in a scenario: decimal = "," or "." under [shop])'
                 )
             return float(re.sub("[.,]", "." if decimal in text else "", text))
-        if (grouped := _GROUPED.fullmatch(text)) and (grouped["point"] or "x")[0] != grouped["group"]:
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and not (grouped["point"] or "").startswith(grouped["group"]):
             text = text.replace(grouped["group"], "")
         return float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else math.nan
 
@@ -138,32 +163,32 @@ class Notation:
             return to_date(cell) if re.match(r"\d{4}-\d\d-\d\d", cell) else None
         try:
             year, month, day = self._year_month_day(parts)
-            hour = int(parts[5] or 0) if not parts[8] else int(parts[5]) % 12 + 12 * (parts[8].lower() == "pm")
-            if parts[5] is None:
-                return Day(year + 2000 * (year < 100), month, day)
-            seconds = timedelta(days=hour == 24, seconds=float((parts[7] or "0").replace(",", ".")))
-            return (
-                datetime(year + 2000 * (year < 100), month, day, 0 if hour == 24 else hour, int(parts[6] or 0))
-                + seconds
-            )
+            if year < 100:
+                year += 2000
+            if parts["hour"] is None:
+                return Day(year, month, day)
+            return _at_time_of_day(datetime(year, month, day), parts)
         except InputError:
             raise
         except (ValueError, OverflowError):
             raise InputError(f"{shown(cell)} is not a date that exists; write it as 2027-02-05 14:30") from None
 
     def _year_month_day(self, parts: re.Match[str]) -> tuple[int, int, int]:
-        first, second, third = (
-            int(part) if part.isdigit() else _MONTHS.index(part[:3].lower()) + 1 for part in parts.group(1, 3, 4)
-        )
-        if parts[1].isdigit() and len(parts[1]) == 4:
+        words = parts.group("first", "second", "third")
+        first, second, third = (int(word) if word.isdigit() else _MONTHS.index(word[:3].lower()) + 1 for word in words)
+        if words[0].isalpha():
+            return third, first, second
+        if len(words[0]) == 4:
             return first, second, third
-        order = "mdy" if parts[1].isalpha() else "dmy" if parts[3].isalpha() else self.date_order
-        if not order and self._mixed:
+        if words[1].isalpha() or self.date_order == "dmy":
+            return third, second, first
+        if self.date_order == "mdy":
+            return third, first, second
+        if self._mixed:
             raise InputError("some dates here have the day first and some the month; write all as 2027-02-05")
-        if not order and parts[2] != "." and first != second:
-            raise InputError(
-                f"in {shown(parts[0])}, day and month cannot be told apart; say which comes first with "
-                "--date-order dmy "
-                'or mdy (in a scenario: date_order = "dmy" under [shop]), or write dates as 2027-02-05'
-            )
-        return (third, first, second) if order == "mdy" else (third, second, first)
+        if parts["mark"] == "." or first == second:
+            return third, second, first
+        raise InputError(
+            f"in {shown(parts[0])}, day and month cannot be told apart; say which comes first with --date-order dmy "
+            'or mdy (in a scenario: date_order = "dmy" under [shop]), or write dates as 2027-02-05'
+        )

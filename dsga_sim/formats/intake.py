@@ -18,6 +18,10 @@ from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, located
 
 _TABLES = ("table", "matrices", "flowshop")
+# How a file's first line may begin. A CSV file's "sep=;" is no key.
+_TOML_KEY = re.compile(r"""(?!"?sep=)["']?[\w.-]+["']?\s*=""")
+_TOML_SECTION = re.compile(r"\[\[?\s*[A-Za-z][\w. ]*\]?\]?\s*(#|$)")
+_JSON = re.compile(r'\{\s*("|\}|$)|\[\s*([\[{"\d\]]|$)|\{\{')
 
 
 def recognise(data: bytes, encoding: str | None) -> str:
@@ -28,9 +32,9 @@ def recognise(data: bytes, encoding: str | None) -> str:
     first = re.search(r"^[ \t]*+([^#\s].*)", text, re.M)
     if not first:
         raise InputError("the file has only comments; add the shop")
-    if re.match(r"""(?!"?sep=)["']?[\w.-]+["']?\s*=|\[\[?\s*[A-Za-z][\w. ]*\]?\]?\s*(#|$)""", first[1]):
+    if _TOML_KEY.match(first[1]) or _TOML_SECTION.match(first[1]):
         return "scenario"
-    if re.match(r'\{\s*("|\}|$)|\[\s*([\[{"\d\]]|$)|\{\{', first[1]):
+    if _JSON.match(first[1]):
         return "json"
     return benchmark_text.recognise(text) or "table"
 
@@ -58,9 +62,8 @@ def _read_benchmark(path: Path, kind: str, data: bytes, options: ReadOptions) ->
     if kind == "json":
         result = read_json(text, options.instance)
     else:
-        result = benchmark_text.read_benchmark(
-            text, None if kind == "standard" and not options.format else kind, options.instance
-        )
+        rows_decide = kind == "standard" and not options.format
+        result = benchmark_text.read_benchmark(text, None if rows_decide else kind, options.instance)
     account = Account(options.ignore)
     for part in result.left_out:
         account.leave_out(part)

@@ -29,7 +29,9 @@ class Matrix:
     def __init__(self, sheet: Sheet, context: Context) -> None:
         width = max(len(cells) for _, cells in sheet.rows[:30])
         at = next(index for index, (_, cells) in enumerate(sheet.rows) if len(cells) > 1 or width == 1)
-        first, second = ([name_of(cell) for cell in cells] for _, cells in (sheet.rows[at], sheet.rows[at:][:2][-1]))
+        below = min(at + 1, len(sheet.rows) - 1)
+        first = [name_of(cell) for cell in sheet.rows[at][1]]
+        second = [name_of(cell) for cell in sheet.rows[below][1]]
         has_corner = not first[0] or bool(columns.match(first[:1], ["job", "product"], context.options.columns))
         names_steps = all(STEP.fullmatch(text) for text in first[1:])
         words_over_numbers = NUMERIC.fullmatch(second[-1]) and not NUMERIC.fullmatch(first[-1])

@@ -53,29 +53,29 @@ def _write(path: Path, content: bytes | None) -> None:
 
 def json_text(data: object) -> str:
     """Strict JSON, with one line for each record of a list."""
+    return _laid_out(_strict(data), "") + "\n"
 
-    def strict(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: strict(each) for key, each in value.items()}
-        if isinstance(value, list | tuple):
-            return [strict(each) for each in value]
-        if isinstance(value, float) and not math.isfinite(value):
-            return None
-        return value.isoformat() if isinstance(value, datetime) else value
 
-    def laid_out(value: Any, indent: str) -> str:
-        inner = indent + "  "
-        if isinstance(value, dict) and any(isinstance(each, dict | list) for each in value.values()):
-            return (
-                "{\n"
-                + ",\n".join(f"{inner}{json.dumps(key)}: {laid_out(each, inner)}" for key, each in value.items())
-                + f"\n{indent}}}"
-            )
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            return "[\n" + ",\n".join(inner + json.dumps(each) for each in value) + f"\n{indent}]"
-        return json.dumps(value)
+def _strict(value: Any) -> Any:
+    """JSON has no dates, and no infinite numbers."""
+    if isinstance(value, dict):
+        return {key: _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.isoformat() if isinstance(value, datetime) else value
 
-    return laid_out(strict(data), "") + "\n"
+
+def _laid_out(value: Any, indent: str) -> str:
+    inner = indent + "  "
+    if isinstance(value, dict) and any(isinstance(each, dict | list) for each in value.values()):
+        entries = ",\n".join(f"{inner}{json.dumps(key)}: {_laid_out(each, inner)}" for key, each in value.items())
+        return f"{{\n{entries}\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        records = ",\n".join(inner + json.dumps(each) for each in value)
+        return f"[\n{records}\n{indent}]"
+    return json.dumps(value)
 
 
 def as_text_cell(text: str) -> str:

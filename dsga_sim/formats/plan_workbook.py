@@ -65,9 +65,12 @@ def _work_lists(plan: "SavedPlan", rows: Sequence[Cells]) -> list[_WorkList]:
     for row in rows:
         if row.get("progress") != FINISHED:
             lists[pool_of.get(row["machine"], "All machines") if plan.pull else row["machine"]].append(row)
-    for own in lists.values() if plan.pull else ():
-        own.sort(key=lambda row: (0, row.get("start", 0)) if row.get("progress") else (1, row.get("priority") or 0))
-    return [_WorkList(name, own) for name, own in lists.items()]
+    return [_WorkList(name, sorted(own, key=_turn_under_pull) if plan.pull else own) for name, own in lists.items()]
+
+
+def _turn_under_pull(row: Cells) -> tuple[int, float]:
+    """Running and frozen work comes first, by its start, and then the rest by priority."""
+    return (0, row.get("start", 0)) if row.get("progress") else (1, row.get("priority") or 0)
 
 
 def _fingerprints(plan: "SavedPlan", work: _WorkList) -> Iterator[str]:
@@ -96,7 +99,7 @@ def _moment(plan: "SavedPlan", time: float | None) -> datetime | float | None:
 
 
 def _order(plan: "SavedPlan", job: str, outlook: Cells) -> Cells:
-    article, chance = plan.labels.article(job), outlook.get("on_time")
+    article = plan.labels.article(job)
     return {
         "job": job,
         "product": article.product,
@@ -104,7 +107,7 @@ def _order(plan: "SavedPlan", job: str, outlook: Cells) -> Cells:
         "due": _moment(plan, outlook.get("due")),
         "planned end": _moment(plan, outlook.get("completion")),
         "promise": _moment(plan, outlook.get("promise")),
-        "on time": chance,
+        "on time": outlook.get("on_time"),
     }
 
 

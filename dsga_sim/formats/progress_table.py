@@ -24,7 +24,9 @@ class _ProgressTable(Table):
     naming = '--progress-column {0}="{1}"'
 
 
-_FIELDS = ("job", "step", "start", "end", "machine", "status", "done", "left", "quantity")
+_OF_A_BOOKING = ("job", "step", "start", "end")
+_WITHOUT_QUANTITY = (*_OF_A_BOOKING, "machine", "status", "done", "left")
+_FIELDS = (*_WITHOUT_QUANTITY, "quantity")
 _NEEDED = ("job", "step", "end")
 _MEND = "Name a column that is meant with --progress-column, or accept this with --ignore NAME (or rows)"
 _PARTLY = ("part", "teil", "pcnf")  # how a status begins that says that a booking did not finish its operation
@@ -46,7 +48,7 @@ def read_progress(source: TableSource, old: OldPlan, now: float, options: ReadOp
 
 def _table(sheets: Sequence[Sheet], context: Context) -> Table:
     options = context.options
-    sheet = main_sheet(sheets, _FIELDS[:4], options)
+    sheet = main_sheet(sheets, _OF_A_BOOKING, options)
     # An exported schedule has its times both as numbers and as dates, and may have been given actual ones too.
     heads = [str(cell) for _, cells in sheet.rows[:30] for cell in cells]
     actual = [header for header in heads if plain(header).startswith("actual")]
@@ -56,7 +58,7 @@ def _table(sheets: Sequence[Sheet], context: Context) -> Table:
     context.options = options.model_copy(update={"columns": usual | chosen | options.columns})
     # Without a count of pieces done, a quantity could be the order's or the booking's.
     counts_pieces = match(heads, _FIELDS, options.columns).keys() & {"done", "left"}
-    table = _ProgressTable(sheet, _FIELDS if counts_pieces else _FIELDS[:-1], context)
+    table = _ProgressTable(sheet, _FIELDS if counts_pieces else _WITHOUT_QUANTITY, context)
     require_mapped(options, [table])
     if missing := [field for field in _NEEDED if field not in table.column]:
         raise table.fault(
@@ -64,7 +66,7 @@ def _table(sheets: Sequence[Sheet], context: Context) -> Table:
             f"the column with {' '.join(table.naming.format(field, 'HEADER') for field in missing)}"
         )
     if table.rows:
-        table.require(*(field for field in _FIELDS[:5] if field in table.column))
+        table.require(*(field for field in (*_OF_A_BOOKING, "machine") if field in table.column))
         drop_totals(table, "step")
         require_clear_counts(table)
     table.give_account(used=exported_columns(table) if is_exported else ())
@@ -80,9 +82,11 @@ def _bookings(table: Table, old: OldPlan) -> list[Booking]:
     for row, step in zip(rows, steps_of(table, rows, old), strict=True):
         if step.step == GONE:
             gone.append(row.number)
-        elif table.has(row, "start") or table.has(row, "end"):
-            bookings.append(_booking(table, row, step, old))
-        elif (booking := _booking(table, row, step, old)).is_last or booking.done or booking.left == 0:
+            continue
+        booking = _booking(table, row, step, old)
+        if booking.start is not None or booking.end is not None:
+            bookings.append(booking)
+        elif booking.is_last or booking.done:
             bookings.append(booking)
             timeless.append(row.number)
     table.account.leave_rows(table.sheet, gone, "bookings of steps that the shop's table no longer has")

@@ -48,7 +48,7 @@ class ReadOptions(Section):
     routings: str | None = Field(default=None, description="A second table, joined on the product or the order.")
     sheet: str | None = None
     instance: str | int | None = Field(
-        default=None, description=("One of several instances in a file, by name or number.")
+        default=None, description="One of several instances in a file, by name or number."
     )
     columns: dict[str, Name] = Field(default={}, description='Which column is which, such as duration = "Run time".')
     encoding: str | None = None

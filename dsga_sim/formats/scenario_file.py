@@ -1,6 +1,7 @@
 """Scenario files, and `load`, which turns any target into a scenario."""
 
 import os
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -131,33 +132,35 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
         raise InputError(
             f"version: this file is of format {version}, and this dsga-sim reads up to {VERSION}; upgrade it"
         )
-    file = parse(ScenarioFile, data | clock)
-    settings = parse(
-        Settings, {key: value for key, value in (data | clock).items() if key not in ("version", "shop", "jobs")}
-    )
+    data |= clock
+    file = parse(ScenarioFile, data)
+    settings = parse(Settings, {key: value for key, value in data.items() if key not in ("version", "shop", "jobs")})
     if (file.shop is None) == (file.jobs is None):
         raise InputError('give the shop in one way: either shop = "la01" (or a path), or [[jobs]] sections')
     bounds = None
     if file.shop is None:
-        reading = Reading(
-            Shop(tuple(each.job(number) for number, each in enumerate(file.jobs or (), 1))), "jobs in place"
-        )
+        jobs = tuple(each.job(number) for number, each in enumerate(file.jobs or (), 1))
+        reading = Reading(Shop(jobs), "jobs in place")
     else:
         source = ShopFile(file=file.shop) if isinstance(file.shop, str) else file.shop
-        given = source.model_dump(exclude={"file"}, exclude_unset=True)
-        given |= {key: str(path.parent / given[key].replace("\\", "/")) for key in JOINED if given.get(key)}
-        given |= overrides.model_dump(
-            exclude_unset=True, exclude={"format"} if overrides.format == "scenario" else None
-        )
-        given["columns"] = source.columns | overrides.columns
-        given["ignore"] = [*source.ignore, *overrides.ignore]
         _require_one_aim(source, settings)
         settings = _with_aims(settings, source)
         with located("shop"):
-            reading, bounds = _read_shop(source.file, path.parent, ReadOptions(**given), settings)
+            reading, bounds = _read_shop(source.file, path.parent, _options(source, path.parent, overrides), settings)
     reading.files.append(path)
     reading.format = f"scenario; shop: {reading.format}"
     return _scenario(reading, _with_aims(settings, overrides), str(path), bounds), reading
+
+
+def _options(source: ShopFile, folder: Path, overrides: ReadOptions) -> ReadOptions:
+    """Those of the scenario, whose paths start in its own folder, and then those of the call."""
+    own = source.model_dump(exclude={"file"}, exclude_unset=True)
+    paths = {key: str(folder / own[key].replace("\\", "/")) for key in JOINED if own.get(key)}
+    called = overrides.model_dump(exclude_unset=True)
+    if overrides.format == "scenario":  # that was said of the scenario, not of its shop
+        del called["format"]
+    added_up = {"columns": source.columns | overrides.columns, "ignore": [*source.ignore, *overrides.ignore]}
+    return ReadOptions.model_validate(own | paths | called | added_up)
 
 
 def _require_one_aim(source: ShopFile, settings: Settings) -> None:
@@ -168,11 +171,19 @@ def _require_one_aim(source: ShopFile, settings: Settings) -> None:
         raise InputError("shop, due_time: the top of the file gives another; keep one of the two")
 
 
+def _warn_of_twins(file: str, what: str, names: Iterable[str]) -> None:
+    """Of the first two names that differ only in case."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        first = spellings.setdefault(name.casefold(), name)
+        if first != name:
+            warn(f"{file}: {first!r} and {name!r} count as two {what}", InputWarning, 1)
+            return
+
+
 def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | None) -> Scenario:
-    for what, names in (("machines", reading.shop.machines), ("jobs", [job.name for job in reading.shop.jobs])):
-        spelling: dict[str, str] = {}
-        if twin := next((each for each in names if spelling.setdefault(each.casefold(), each) != each), None):
-            warn(f"{name}: {spelling[twin.casefold()]!r} and {twin!r} count as two {what}", InputWarning, 1)
+    _warn_of_twins(name, "machines", reading.shop.machines)
+    _warn_of_twins(name, "jobs", (job.name for job in reading.shop.jobs))
     implied: dict[str, Any] = {"time_unit": reading.time_unit} if reading.time_unit else {}
     # What the scenario itself says of a centre or a changeover wins.
     own_centres = {centre.name for centre in settings.work_centres}

@@ -73,7 +73,7 @@ def _tables(sheets: Sequence[Sheet], account: Account, is_ours: bool) -> list[Ta
     context = Context(ReadOptions(columns=_STEP), Units(None), account)
     tables = [Table(sheet, FIELDS, context) for sheet in listing]
     for table in tables:
-        needed = FIELDS[:2] if "changeover_penalty" in table.column else FIELDS[:3]
+        needed = ("job", "step") if "changeover_penalty" in table.column else ("job", "step", "machine")
         if missing := [field for field in needed if field not in table.column]:
             raise table.fault(f"a schedule needs the columns job, step and machine; add {' and '.join(missing)}")
         table.trust_all()

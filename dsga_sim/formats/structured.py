@@ -12,9 +12,10 @@ from dsga_sim.model.limits import MAX_NESTING
 
 
 def _require_shallow(text: str) -> None:
-    bare = re.sub(r'"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*\'?|#.*', "s", text)
+    bare = re.sub(r'"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*\'?|#.*', "s", text)  # without strings and comments
     depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[\[\]{}]", bare))
-    if max(depths, default=0) > MAX_NESTING or re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}", bare):
+    has_long_dotted_key = re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}", bare)
+    if max(depths, default=0) > MAX_NESTING or has_long_dotted_key:
         raise InputError(f"the nesting is past the limit of {MAX_NESTING} levels; flatten it")
 
 
@@ -60,20 +61,19 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def toml_value(value: object) -> str:
     if isinstance(value, dict):
-        pairs = (
-            f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(each)}"
-            for key, each in value.items()
-        )
+        pairs = (f"{_toml_key(key)} = {toml_value(each)}" for key, each in value.items())
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return (
-        value.isoformat()
-        if isinstance(value, datetime)
-        else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    )
+    if isinstance(value, datetime):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
 
 
 def toml_section(header: str, table: dict[str, Any]) -> str:

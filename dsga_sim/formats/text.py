@@ -123,10 +123,9 @@ def _guess(data: bytes) -> str:
 def _code_page(data: bytes) -> str:
     """A few accents say too little for statistics, so text that reads as Western European is taken to be that."""
     western = data[:1_000_000].decode("cp1252", "replace")
-    # Other scripts, read as Western, give long runs of accents.
-    if {letter for letter in set(western) if not letter.isascii()} <= _WESTERN and not re.search(
-        "[^\0-\xa0]{3}", western
-    ):
+    accents = {letter for letter in set(western) if not letter.isascii()}
+    has_long_run = re.search("[^\0-\xa0]{3}", western)  # as other scripts have, when they are read as Western
+    if accents <= _WESTERN and not has_long_run:
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -54,8 +54,9 @@ class JobMaker:
             pieces = tuple(_pieces_left(step, order, step.ways[0].quantity or quantity) for step in steps)
             self.articles[order.name] = Article(None, quantity, pieces)
         values = routing.values | dict(order.values)
-        if routing.values.get("release", values.get("release")) != values.get("release") and steps[0].release is None:
-            steps[0] = steps[0]._replace(release=routing.values["release"])  # both dates hold
+        own_release = routing.values.get("release")
+        if own_release not in (None, values.get("release")) and steps[0].release is None:
+            steps[0] = steps[0]._replace(release=own_release)  # both the order's date and the routing's hold
         # Numbers that only count the places in the route say nothing of their own.
         is_numbered = any(step.label != str(place) for place, step in enumerate(steps, 1))
         details = tuple(_details(step, is_numbered) for step in steps)
@@ -65,7 +66,8 @@ class JobMaker:
         stated = of_job if way.quantity is None else way.quantity
         quantity = 1 if stated is None else stated
         left = _pieces_left(step, order, quantity)
-        if not left and not step.made == order.made == NOTHING_MADE:
+        is_counted = step.made != NOTHING_MADE or order.made != NOTHING_MADE
+        if is_counted and not left:
             return None
         per: Per | None = self._time_per or way.per
         if per == "order":

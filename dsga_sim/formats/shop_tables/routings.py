@@ -116,14 +116,15 @@ class RoutingReader:
         steps = by_step(table, operations)
         in_order = [*heading, *(row for _, own in steps for row in own)]
         values = job_values(table, name, rows, ["weight"]) | self._due(in_order)
-        own_fields = []
+        at_the_start = [*heading, *steps[0][1]]
+        own_fields = []  # in which the steps differ
         for field in ("release", "family"):
             if len(stated := _stated(table, in_order, field)) > 1:
                 own_fields.append(field)
-                stated = _stated(table, [*heading, *steps[0][1]], field)
+                stated = _stated(table, at_the_start, field)
             if stated:
                 values[field] = next(iter(stated))
-        if "release" in values and not _stated(table, [*heading, *steps[0][1]], "release"):
+        if "release" in values and not _stated(table, at_the_start, "release"):
             remark = "a release on a later step alone holds for the whole job, unless the first step has one too"
             self._remarks[remark].append(rows[0].number)
         quantity = next((table.number(row, "quantity") for row in rows if table.has(row, "quantity")), None)
@@ -198,7 +199,8 @@ class RoutingReader:
 
     def _run_time(self, row: Row) -> tuple[float, distributions.Distribution | None]:
         table = self.table
-        if "duration" in table.column and not ("mode" in table.column and any(table.has(row, f) for f in _TRIANGLE)):
+        has_triangle = "mode" in table.column and any(table.has(row, corner) for corner in _TRIANGLE)
+        if "duration" in table.column and not has_triangle:
             if table.has(row, "duration"):
                 return table.duration(row, "duration"), None
             if not any(self._once(row, index) for index in (*table.columns_of("setup"), *self._waits)):

@@ -79,7 +79,11 @@ def _require_quantity(table: Table, row: Row, field: str, has_quantity: bool) ->
 
 
 def require_clear_counts(table: Table) -> None:
-    if not table.is_in_doubt("done") or not columns.likely([table.header("done")], "done")[-1]:
+    """Under a header such as "Done", which does not say that it counts pieces, ones and zeros may be yes and no."""
+    if not table.is_in_doubt("done"):
+        return
+    *_, vaguest_tier = columns.likely([table.header("done")], "done")
+    if not vaguest_tier:
         return
     if "1" in (values := table.names("done")) and values <= {"0", "1"}:
         row = next(row for row in table.rows if table.has(row, "done") and table.name(row, "done") == "1")

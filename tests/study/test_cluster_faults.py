@@ -1,5 +1,7 @@
 """A cluster that cannot do the work says why. All of it runs on this machine's loopback."""
 
+import logging
+import signal
 import subprocess
 import sys
 import time
@@ -73,10 +75,25 @@ def test_losing_every_worker_is_an_error(scheduler):
             next(coming)
 
 
-def test_losing_the_scheduler_is_an_error(scheduler):
+def test_a_fault_is_blamed_on_its_cause(scheduler, tmp_path):
+    class CannotBeUnpacked:
+        def __reduce__(self):
+            return int, ("a broken library",)
+
+    with worker(scheduler):
+        with pytest.raises(FileNotFoundError):
+            list(rows(scheduler, lambda _: (tmp_path / "missing").read_text()))
+        with pytest.raises(dsga_sim.InputError, match=r"cannot import .* broken library"):
+            list(rows(scheduler, CannotBeUnpacked()))
+
+
+@pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
+def test_losing_the_scheduler_is_an_error_with_no_traceback(scheduler, fate, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
     with worker(scheduler):
         coming = rows(scheduler, lambda _: time.sleep(60))
         assert next(coming) == (0, 7)
-        scheduler.kill()
+        scheduler.send_signal(getattr(signal, fate))
         with pytest.raises(dsga_sim.InputError, match="scheduler was lost"):
             next(coming)
+    assert "Traceback" not in caplog.text

@@ -1,9 +1,11 @@
 """`benchmark`: repeated runs of a method on many shops."""
 
+import os
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from glob import glob
 from typing import Any
 
 from dsga_sim.formats.instances import matching
@@ -28,9 +30,8 @@ class Benchmark(Shown):
     resumed: int = 0
 
     def __repr__(self) -> str:
-        return (
-            f"<Benchmark of {self.method}: {counted(len(self.runs), 'run')} on {counted(len(self.instances), 'shop')}>"
-        )
+        runs, shops = counted(len(self.runs), "run"), counted(len(self.instances), "shop")
+        return f"<Benchmark of {self.method}: {runs} on {shops}>"
 
     def rows(self) -> list[Row]:
         return self.runs
@@ -52,7 +53,7 @@ def benchmark(
     on_run: OnRun | None = None,
     **search: Any,
 ) -> Benchmark:
-    """Solve each target `runs` times. Names may be ranges (la01-la10) or patterns (ta*).
+    """Solve each target `runs` times. Names may be ranges (la01-la10) or patterns (ta*, shops/*.txt).
 
     `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications, parameters and
     model.
@@ -72,22 +73,37 @@ def benchmark(
 def expanded(targets: Target | Sequence[Target]) -> list[Target]:
     found: list[Target] = []
     for target in targets if isinstance(targets, list | tuple) else [targets]:
-        names = matching(target) if isinstance(target, str) else []
-        if not names and isinstance(target, str) and "*" in target:
-            raise InputError(f"no bundled instance matches {target!r}; `dsga-sim instances` lists them")
-        found += names or [target]  # type: ignore[list-item]
+        found += _named_by(target) if isinstance(target, str) else [target]  # type: ignore[list-item]
     return found
+
+
+def _named_by(text: str) -> list[str]:
+    """Bundled instances come first. A pattern that fits none may stand for files, as no shell expands it on Windows."""
+    if names := matching(text):
+        return names
+    if os.path.exists(text):
+        return [text]
+    files = sorted(glob(text, recursive=True))
+    if not files and "*" in text:
+        raise InputError(f"no bundled instance or file matches {text!r}; `dsga-sim instances` lists the bundled ones")
+    return files or [text]
 
 
 def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> Row:
     result = search_floor(Floor(scenario, model=options.model), options, seed + number)
     if result.interrupted:
         raise KeyboardInterrupt
-    value, known = result.objective.value, result.best_known
-    row = {"instance": scenario.name, "run": number, "seed": seed + number, "value": value, "best_known": known}
-    return (
-        row | {"gap": gap(value, known), "lower_bound": result.lower_bound, "seconds": result.seconds} | result.counts
-    )
+    return {
+        "instance": scenario.name,
+        "run": number,
+        "seed": seed + number,
+        "value": result.objective.value,
+        "best_known": result.best_known,
+        "gap": gap(result.objective.value, result.best_known),
+        "lower_bound": result.lower_bound,
+        "seconds": result.seconds,
+        **result.counts,
+    }
 
 
 def gap(value: float, reference: float | None) -> float | None:

@@ -3,13 +3,14 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 from dsga_sim.formats.output import PathLike, write_atomically
-from dsga_sim.model.errors import InputError, require_range
+from dsga_sim.model.errors import InputError, InputWarning, require_range
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.simulation.kernel_cache import user_cache
 from dsga_sim.study.cluster import on_cluster
@@ -37,36 +38,53 @@ def run_campaign(
     """
     require_range("the number of runs", len(runs), 1, MAX_RUNS)
     own = identity(__version__, given)
+    seed_if_new = seed_or_drawn(seed)
     folder = Path(store) if store else _default_store(f"{own[:24]}-{seed}")
-    stored, seed = _open(folder, own, seed) if folder else (own, seed_or_drawn(seed))
-    if stored not in (own, identity(RELEASE_1, given)):
-        raise _other_inputs(folder)
+    stored, stored_seed = _open(folder, own, seed_if_new) if folder else (own, seed_if_new)
+    if seed not in (None, stored_seed) or stored not in (own, identity(RELEASE_1, given)):
+        raise InputError(
+            f"{folder}: the runs stored here came from different inputs (shop, settings, options, seed or version); "
+            "choose another --store, or delete this one"
+        )
+    seed = stored_seed
     rows = _stored_rows(folder, stored, seed, len(runs)) if folder else {}
-    resumed, missing = len(rows), {number: run for number, run in enumerate(runs) if number not in rows}
+    resumed = len(rows)
+    missing = {number: run for number, run in enumerate(runs) if number not in rows}
     if missing and stored != own:
         raise InputError(
             f"{folder}: dsga-sim {RELEASE_1} stored {resumed} of these {len(runs)} runs, and runs of two versions "
             "are never mixed; finish them with that version, or choose another --store"
         )
-    finished = (
-        on_cluster(missing, seed, cluster)
-        if cluster and missing
-        else ((number, run(seed)) for number, run in missing.items())
-    )
-    for number, row in finished:
-        rows[number] = row
-        if folder:
-            folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(_file(folder, number), json.dumps({"inputs": [own, seed, number], "row": row}))
-        if on_run:
-            on_run(len(rows), len(runs))
+    with closing(_carry_out(missing, seed, cluster)) as finished:  # so that a cluster stops work if `on_run` raises
+        for number, row in finished:
+            rows[number] = row
+            if folder:
+                _keep(folder, number, {"inputs": [own, seed, number], "row": row})
+            if on_run:
+                on_run(len(rows), len(runs))
     if folder and not store:
         shutil.rmtree(folder, ignore_errors=True)
     return [rows[number] for number in range(len(runs))], seed, resumed
 
 
-def _file(folder: Path | None, number: int) -> Path:
-    return Path(folder or "", f"run-{number:06}.json")
+def _carry_out(runs: Mapping[int, Run], seed: int, cluster: str | None) -> Generator[tuple[int, Row], None, None]:
+    if cluster and runs:
+        return on_cluster(runs, seed, cluster)
+    return ((number, run(seed)) for number, run in runs.items())
+
+
+def _keep(folder: Path, number: int, record: dict[str, Any]) -> None:
+    """A store that fails must not end the campaign, which still holds all its rows."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)  # the same command, run twice at once, may have removed it
+        write_atomically(_file(folder, number), json.dumps(record))
+    except (OSError, InputError):
+        mend = "the study goes on, but would repeat them if it were resumed"
+        warn(f"{folder}: finished runs cannot be written here; {mend}", InputWarning, 1)
+
+
+def _file(folder: Path, number: int) -> Path:
+    return folder / f"run-{number:06}.json"
 
 
 def _default_store(name: str) -> Path | None:
@@ -76,27 +94,17 @@ def _default_store(name: str) -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-def _open(folder: Path, own: str, seed: int | None) -> tuple[str, int]:
-    """Make the store if there is none. Gives its identity and its seed, which must be the one asked for, if any."""
+def _open(folder: Path, own: str, seed: int) -> tuple[str, int]:
+    """Gives the store's identity and its seed. If there is no store yet, it is made with those given."""
     manifest = folder / "campaign.json"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not manifest.exists():
-            write_atomically(manifest, json.dumps({"inputs": own, "seed": seed_or_drawn(seed)}))
+            write_atomically(manifest, json.dumps({"inputs": own, "seed": seed}))
         stored = json.loads(manifest.read_text(encoding="utf-8"))
-        stored_identity, stored_seed = stored["inputs"], int(stored["seed"])
+        return stored["inputs"], int(stored["seed"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: cannot be used as a store ({error}); choose another folder") from None
-    if seed not in (None, stored_seed):
-        raise _other_inputs(folder)
-    return stored_identity, stored_seed
-
-
-def _other_inputs(folder: Path | None) -> InputError:
-    return InputError(
-        f"{folder}: the runs stored here came from different inputs (shop, settings, options, seed or version); "
-        "choose another --store, or delete this one"
-    )
 
 
 def _stored_rows(folder: Path, stored: str, seed: int, count: int) -> dict[int, Row]:

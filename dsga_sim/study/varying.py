@@ -1,6 +1,6 @@
 """A scenario with some of its values changed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 from warnings import warn
@@ -76,7 +76,9 @@ def _warn_of_newcomers(before: Scenario, after: Scenario) -> None:
     for old, new, calendars in groups:
         for group, names in new.items():
             with_shifts = {name for name in names if calendars.get(name, Calendar()).period}
-            if with_shifts and (always := [name for name in names if name not in {*with_shifts, *old[group]}]):
+            added = [name for name in names if name not in old.get(group, ())]
+            always = [name for name in added if name not in with_shifts]
+            if with_shifts and always:
                 mend = f"name {group} itself in a shift"
                 warn(f"no shift covers the added {listed(always, 3)}, so it is always there; {mend}", InputWarning, 1)
 
@@ -88,7 +90,9 @@ def _with_mean(distribution: dict[str, Any], value: Any) -> dict[str, Any]:
 
 
 def _walk(value: Any, path: Path) -> Iterator[Path]:
-    if path and isinstance(path[-1], str) and not (len(path) == 1 and isinstance(value, dict | list)):
+    """The paths that end in a key, other than a whole section's."""
+    is_section = len(path) == 1 and isinstance(value, dict | list)
+    if path and isinstance(path[-1], str) and not is_section:
         yield path
     if isinstance(value, dict):
         for key, each in value.items():
@@ -99,30 +103,41 @@ def _walk(value: Any, path: Path) -> Iterator[Path]:
 
 
 def _paths(data: dict[str, Any], key: str) -> list[Path]:
+    """All the values that a key stands for. They differ only in the number of their rule."""
     unset: list[Path] = [("objective", "due_factor")]
     unset += [("processing", index, "mean") for index, rule in enumerate(data["processing"]) if "cv" in rule]
     paths = list(dict.fromkeys([*_walk(data, ()), *unset]))
-    wanted = key.replace("[", ".").replace("]", "").replace("work_centers", "work_centres").split(".")
-
-    def general(path: Path) -> str:
-        return ".".join(part for part in path if isinstance(part, str))
-
-    def fits(path: Path) -> bool:
-        rule = data[str(path[0])][path[1]] if len(path) > 1 and isinstance(path[1], int) else {}
-        parts = iter({str(part + 1), rule.get("name")} if isinstance(part, int) else {part} for part in path)
-        if (
-            wanted[-1] == "count"
-            and rule.get("count") == "unlimited"
-            and {rule["name"], str(int(path[1]) + 1)}.isdisjoint(wanted)
-        ):
-            return False
-        return path[-1] == wanted[-1] and all(any(word in part for part in parts) for word in wanted)
-
-    found = [path for path in paths if fits(path)]
+    words = key.replace("[", ".").replace("]", "").replace("work_centers", "work_centres").split(".")
+    found = [path for path in paths if _fits(words, path, data)]
     if not found:
-        if "0" in wanted:
+        if "0" in words:
             raise InputError(f"rules are counted from 1; write 1 in place of 0 in {key!r}")
-        raise InputError(f"the scenario has no such value: {unknown('key', key, dict.fromkeys(map(general, paths)))}")
-    if len(meanings := dict.fromkeys(map(general, found))) > 1:
+        known = dict.fromkeys(map(_meaning, paths))
+        raise InputError(f"the scenario has no such value: {unknown('key', key, known)}")
+    meanings = dict.fromkeys(map(_meaning, found))
+    if key in meanings:  # a whole path, such as `start`, which is also a part of `outages.start`
+        return [path for path in found if _meaning(path) == key]
+    if len(meanings) > 1:
         raise InputError(f"{key!r} could mean {listed(meanings)}; write one of these")
     return found
+
+
+def _meaning(path: Path) -> str:
+    return ".".join(part for part in path if isinstance(part, str))
+
+
+def _fits(words: Sequence[str], path: Path, data: dict[str, Any]) -> bool:
+    """Whether the words name the path's last part, and other parts of it in their order."""
+    if path[-1] != words[-1]:
+        return False
+    names: list[set[str | None]] = []
+    for part in path:
+        if isinstance(part, str):
+            names.append({part})
+            continue
+        rule = data[str(path[0])][part]
+        names.append({str(part + 1), rule.get("name")})
+        if words[-1] == "count" and rule.get("count") == "unlimited" and names[-1].isdisjoint(words):
+            return False  # an unlimited centre gets a count only if it is named
+    remaining = iter(names)
+    return all(any(word in each for each in remaining) for word in words)

@@ -70,3 +70,15 @@ def test_a_pull_plan_comes_back_from_the_engines_as_it_went_in(write):
     assert (again.priorities, again.pull) == (priorities, plan.pull)
     assert [step.job for step in again.sequences["Mill 2"]] == list("BADC")
     assert dsga_sim.simulate(shop, plan, policy="sequence").plan.sequences == again.sequences
+
+
+def test_a_whole_path_is_not_ambiguous(write):
+    text = "start = 2027-01-04T06:00:00\ntime_unit = 'min'\n" + JOBS + "[[outages]]\nstart = 5\nend = 9\n"
+    settings = varied(dsga_sim.load(write("shop.toml", text)), {"start": "2027-01-05T06:00"}).settings
+    assert (settings.start.day, settings.outages[0].start) == (5, 5)
+
+
+def test_a_centre_with_shifts_may_be_renamed(write):
+    scenario = dsga_sim.load(write("shop.toml", MILLS + "[[shifts]]\nperiod = 9\nopen = [[0, 5]]"))
+    with pytest.warns(InputWarning, match="no route uses"):
+        assert list(varied(scenario, {"name": "Lathe"}).centres) == ["Lathe"]

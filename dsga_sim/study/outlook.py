@@ -92,22 +92,19 @@ def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]
 def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
     floor, span = sampled.floor, max(1.0, sampled["span"].sum(dtype=float))
     usage = sampled["usage"][:, : len(floor.machine_names)]
-    totals = (usage[name].sum(axis=0, dtype=float) / span for name in ("working", "setup", "repair", "closed"))
-    columns = (
-        *totals,
-        sampled["critical"].sum(axis=0),
-        _critical_shares(sampled, "critical_time"),
-        sampled["machine_drift"].mean(axis=0),
-    )
+    parts = [usage[name].sum(axis=0, dtype=float) / span for name in ("working", "setup", "repair", "closed")]
+    hits = sampled["critical"].sum(axis=0).tolist()
+    shares = _critical_shares(sampled, "critical_time").tolist()
+    drifts = sampled["machine_drift"].mean(axis=0).tolist()
     outlooks = []
-    for name, (working, setup, repair, closed, hits, share, drift) in zip(
-        floor.machine_names, np.transpose(columns).tolist(), strict=True
-    ):
+    for row, name in enumerate(floor.machine_names):
+        working, setup, repair, closed = (float(part[row]) for part in parts)
         if name in floor.scenario.unlimited and working + setup > 1 - closed:  # several jobs at once
             working, setup = (each * (1 - closed) / (working + setup) for each in (working, setup))
         idle = max(0, round(1 - working - setup - repair - closed, 12))
-        critical = _share(int(hits), len(usage), floor.random)
-        outlooks.append(MachineOutlook(name, working, setup, repair + closed, idle, closed, *critical, share, drift))
+        down = repair + closed
+        critical = _share(hits[row], len(usage), floor.random)
+        outlooks.append(MachineOutlook(name, working, setup, down, idle, closed, *critical, shares[row], drifts[row]))
     return outlooks
 
 

@@ -54,17 +54,19 @@ class Trace:
         ]
         machines = floor.arrays.options["machine"].tolist()
         records = self.runs.records[0][["option", "setup_start", "setup_end", "start", "end"]]
-        for step, (option, *ticks) in zip(floor.steps, records.tolist(), strict=True):
-            setup, (start, end) = [floor.time(each) for each in ticks[:2] if each != NONE], map(floor.time, ticks[2:])
+        for step, (option, setup_start, setup_end, start, end) in zip(floor.steps, records.tolist(), strict=True):
             machine = floor.machine_names[machines[option]]
-            operations.append(Scheduled(*step, machine, begun[step].start if step in begun else start, end, *setup))
+            setup = [floor.time(ticks) for ticks in (setup_start, setup_end) if ticks != NONE]
+            began = begun[step].start if step in begun else floor.time(start)
+            operations.append(Scheduled(*step, machine, began, floor.time(end), *setup))
         return sorted(operations, key=lambda operation: (operation.start, operation.end))
 
     def intervals(self) -> list[Interval]:
-        floor, critical = self.floor, critical_operations(self.floor, self.runs)[0].tolist()
-        makespan, now = int(self.runs.completion.max()), floor.progress.now
+        floor = self.floor
+        critical = critical_operations(floor, self.runs)[0].tolist()
+        makespan = int(self.runs.completion.max())
         found = [
-            Interval(machine, "reported", *step, start, now if end is None else end)
+            Interval(machine, "reported", *step, start, floor.progress.now if end is None else end)
             for step, (machine, start, end) in floor.progress.begun.items()
         ]
         members = floor.scenario.staff.members

@@ -64,11 +64,8 @@ def _candidates(values: np.ndarray) -> Iterator[tuple[str, dict[str, float], Any
     for name, family in (("lognormal", stats.lognorm), ("gamma", stats.gamma), ("weibull", stats.weibull_min)):
         shape, _, scale = family.fit(values / mean, floc=0)
         law = family(shape, scale=scale * mean)
-        yield (
-            name,
-            {"mean": law.mean()} | ({"shape": shape} if name == "weibull" else {"cv": law.std() / law.mean()}),
-            law,
-        )
+        spread = {"shape": shape} if name == "weibull" else {"cv": law.std() / law.mean()}
+        yield name, {"mean": law.mean()} | spread, law
     if cv < 0.4:  # the cut at zero then hardly matters
         yield "normal", {"mean": mean, "cv": cv}, stats.norm(mean, values.std())
     margin = np.ptp(values) / (len(values) - 1)
@@ -86,7 +83,8 @@ def _peaked(name: str, values: np.ndarray) -> tuple[str, dict[str, float], Any]:
     def arguments(point: np.ndarray) -> tuple[float, ...]:
         below, peak, above = point
         low, high = max(0, least - below * width), least + (1 + above) * width
-        return *((peak,) if name == "triangular" else (1 + 4 * peak, 5 - 4 * peak)), low, high - low
+        shapes = (peak,) if name == "triangular" else (1 + 4 * peak, 5 - 4 * peak)
+        return *shapes, low, high - low
 
     def misfit(point: np.ndarray) -> float:
         return float(-family.logpdf(values, *arguments(point)).sum())

@@ -23,8 +23,10 @@ class Nominal(NamedTuple):
 def nominal_times(operations: Sequence[Done]) -> Nominal:
     """The planned time if there is one; else a fixed part plus a part for each piece, by activity and machine."""
     actual = np.array([each.duration for each in operations])
-    times, evidence = np.array([each.planned or math.nan for each in operations], float), np.full(len(actual), _FEWEST)
-    planned, without_quantity = ~np.isnan(times), times.copy()
+    times = np.array([each.planned or math.nan for each in operations], float)
+    planned = ~np.isnan(times)
+    without_quantity = times.copy()
+    evidence = np.full(len(actual), _FEWEST)  # how many operations share each one's estimate; a planned time needs none
     groups = defaultdict(list)
     for index, each in enumerate(operations):
         if not each.planned:
@@ -46,11 +48,8 @@ def nominal_times(operations: Sequence[Done]) -> Nominal:
     total = _deviance(actual, np.full(len(actual), actual.mean()))
     before, after = (min(1.0, _deviance(actual, each) / total) for each in (without_quantity, times))
     known = "planned time" if planned.any() else "activity and product"
-    return Nominal(
-        times,
-        telling,
-        {known: float(1 - max(before, after)), "quantity": float(max(0, before - after)), "variability": float(after)},
-    )
+    explained = {known: 1 - max(before, after), "quantity": max(0.0, before - after), "variability": after}
+    return Nominal(times, telling, explained)
 
 
 def _quantities(operations: Sequence[Done]) -> np.ndarray:
@@ -59,8 +58,10 @@ def _quantities(operations: Sequence[Done]) -> np.ndarray:
 
 def _by_product(actual: np.ndarray, operations: Sequence[Done]) -> np.ndarray:
     """A mean for each product that is seen often enough, if those earn their parameters (BIC)."""
-    flat, products = np.full(len(actual), actual.mean()), np.array([each.first.family for each in operations])
-    fitted, common = flat.copy(), [name for name, count in Counter(products).items() if count >= _FEWEST]
+    products = np.array([each.first.family for each in operations])
+    common = [name for name, count in Counter(products).items() if count >= _FEWEST]
+    flat = np.full(len(actual), actual.mean())
+    fitted = flat.copy()
     for name in common:
         fitted[products == name] = actual[products == name].mean()
     return fitted if _earns(actual, flat, fitted, max(1, len(common))) else flat

@@ -73,14 +73,14 @@ def join_rows(events: Sequence[Event], repairs: dict[str, Timeline], worked: Wor
 def uptimes(busy: Timeline, repairs: Timeline) -> tuple[list[float], float]:
     """The working time before each failure, and all the working time, which includes that after the last."""
     ends = [-np.inf, *(end for _, end in repairs.spans)]
-    return [busy.covered(since, start) for since, (start, _) in zip(ends, repairs.spans, strict=False)], busy.less(
-        repairs
-    )
+    lives = [busy.covered(since, start) for since, (start, _) in zip(ends, repairs.spans, strict=False)]
+    return lives, busy.less(repairs)
 
 
 def broken_assumptions(events: Sequence[Event], operations: Sequence[Done]) -> list[str]:
     visits = Counter(visit for visit, _ in groupby((each.first.order, each.first.machine) for each in operations))
-    orders, revisiting = {order for order, _ in visits}, {order for (order, _), count in visits.items() if count > 1}
+    orders = {order for order, _ in visits}
+    revisiting = {order for (order, _), count in visits.items() if count > 1}
     split = sum(len(each.rows) > 1 for each in operations)
     streamed = sum(
         one.first.order == other.first.order and other.first.start < max(row.end for row in one.rows)

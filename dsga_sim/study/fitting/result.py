@@ -48,15 +48,12 @@ class Fit(Shown):
             for key, fit in rule.fits.items()
         ]
         shop = self.scenario.shop
-        size = {
+        return {
+            "log": self.log,
             "rows": self.rows_read,
             "jobs": len(shop.jobs),
             "operations": shop.operation_count,
             "machines": len(shop.machines),
-        }
-        return {
-            "log": self.log,
-            **size,
             "left_out": self.left_out,
             "explained": self.explained,
             "hours": next((each.hours for each in self.scenario.settings.shifts), None),
@@ -66,31 +63,46 @@ class Fit(Shown):
         }
 
     def save(self, path: PathLike) -> Path:
-        """Write the scenario and, beside it, its job table, whose path is returned."""
+        """Write the scenario and, beside it, its job table, whose path is returned. If one fails, neither changes."""
+        require_room(path)
         table = job_table_path(path)
-        require_writable(path, (".toml",))
-        if table.exists() and not Path(path).exists():
-            raise InputError(f"{table}: the job table would replace this file; give the scenario another name")
+        earlier = table.read_bytes() if table.exists() else None
         write_atomically(table, job_table_text(self.scenario.shop))
-        head = {"version": 1, "shop": table.name} | self.scenario.settings.model_dump(
-            include={"time_unit", "start"}, exclude_none=True
-        )
+        try:
+            write_atomically(path, self._scenario_text(table.name))
+        except InputError:  # an earlier scenario must not be left with these jobs
+            if earlier is None:
+                table.unlink()
+            else:
+                write_atomically(table, earlier)
+            raise
+        return table
+
+    def _scenario_text(self, table: str) -> str:
+        settings = self.scenario.settings
+        clock = settings.model_dump(include={"time_unit", "start"}, exclude_none=True)
         parts = [
             _comment(f"Fitted by dsga-sim from {Path(self.log).name}.", *self.findings(), *self.warnings),
-            toml_section("", head),
+            toml_section("", {"version": 1, "shop": table} | clock),
         ]
-        parts += [toml_section("[[shifts]]", {"hours": each.hours}) for each in self.scenario.settings.shifts]
+        parts += [toml_section("[[shifts]]", {"hours": each.hours}) for each in settings.shifts]
         for rule in self.rules:
-            parts.append(
-                _comment(*(f"{key}: {fit.words()}" for key, fit in rule.fits.items()))
-                + toml_section(f"[[{rule.section}]]", rule.table())
-            )
-        write_atomically(path, "\n".join(parts))
-        return table
+            evidence = _comment(*(f"{key}: {fit.words()}" for key, fit in rule.fits.items()))
+            parts.append(evidence + toml_section(f"[[{rule.section}]]", rule.table()))
+        return "\n".join(parts)
 
 
 def job_table_path(scenario: PathLike) -> Path:
     return Path(scenario).parent / f"{Path(scenario).stem}_jobs.csv"
+
+
+def require_room(scenario: PathLike) -> None:
+    """A job table is replaced only together with its scenario. One that stands alone is someone else's file."""
+    table = job_table_path(scenario)
+    require_writable(scenario, (".toml",))
+    require_writable(table)
+    if table.exists() and not Path(scenario).exists():
+        raise InputError(f"{table}: the job table would replace this file; give the scenario another name")
 
 
 def _comment(*paragraphs: str) -> str:

@@ -33,8 +33,10 @@ def _fits(values: Sequence[tuple[str, float]], machines: Sequence[str]) -> dict[
     for machine, value in values:
         own[machine].append(value)
     fits = {machine: choose(np.array(own[machine])) for machine in machines if len(own[machine]) >= _FEWEST}
-    if values and (few := [machine for machine in machines if machine not in fits]):
-        fits |= dict.fromkeys(few, choose(np.array([value for _, value in values]))._replace(pooled=len(machines) > 1))
+    few = [machine for machine in machines if machine not in fits]
+    if values and few:
+        of_all = choose(np.array([value for _, value in values]))
+        fits |= dict.fromkeys(few, of_all._replace(pooled=len(machines) > 1))
     return fits
 
 

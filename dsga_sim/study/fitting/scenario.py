@@ -146,13 +146,7 @@ def _shop(operations: Sequence[Done], times: np.ndarray, setups: Sequence[Done])
     for setup in setups:
         releases[setup.first.order] = min(setup.first.start, releases.get(setup.first.order, 0))
     jobs = (
-        Job(
-            name,
-            tuple(routes[name]),
-            round(releases[name], 4),
-            dues.get(name),
-            family=firsts[name].family,
-        )
+        Job(name, tuple(routes[name]), round(releases[name], 4), dues.get(name), family=firsts[name].family)
         for name in sorted(routes, key=natural_order)
     )
     return Shop(tuple(jobs))
@@ -172,6 +166,6 @@ def _caveats(work: Sequence[Event], setups: bool, breakdowns: bool, hours: bool)
             "a setup is charged at every change of family (the product, or else the order), whether or not the "
             "log has one there"
         )
-    return caveats + (
-        ["uptime is counted in working time, and work is taken to resume after a repair"] if breakdowns else []
-    )
+    if breakdowns:
+        caveats.append("uptime is counted in working time, and work is taken to resume after a repair")
+    return caveats

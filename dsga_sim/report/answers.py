@@ -33,7 +33,7 @@ def _(result: Replan) -> list[str]:
 @answer.register
 def _(result: Comparison) -> list[str]:
     best, *others = result.standings
-    random = result.replications > 1
+    random = result.random
     objective = result.scenario.objective
     unit = unit_of(objective.measure, result.scenario.clock)
     sentences = [f"{best.name} is best, with a {objective_name(objective, random)} of {number(best.value)}{unit}."]
@@ -44,9 +44,11 @@ def _(result: Comparison) -> list[str]:
     if stuck := [other.name for other in others if math.isinf(other.value)]:
         sentences.append(f"Infeasible (deadlock): {some(stuck, 8)}.")
     if random:
-        sentences.append(
-            f"All met the same {result.replications:,} replications; the intervals of all pairs hold together with 95%."
-        )
+        runs = counted(result.replications, "replication")
+        if any(math.isinf(pair.ci_high) for pair in result.pairs):
+            sentences.append(f"With only {runs}, the differences have no intervals; give more with --replications.")
+        else:
+            sentences.append(f"All met the same {runs}; the intervals of all pairs hold together with 95%.")
     return sentences
 
 
@@ -54,40 +56,48 @@ def point_name(sweep: Sweep, row: dict[str, object]) -> str:
     return ", ".join(f"{key} = {row[key]}" for key in sweep.keys)
 
 
+def swept_objective(sweep: Sweep) -> str:
+    if any(key.endswith(("risk", "level")) for key in sweep.keys):
+        return "objective"  # which is another at each point
+    random = any(row["replications"] > 1 for row in sweep.points)
+    return objective_name(sweep.scenario.objective, random)
+
+
 @answer.register
 def _(result: Sweep) -> list[str]:
-    name = objective_name(result.scenario.objective, any(row["replications"] > 1 for row in result.points))
-    low, high = (pick(result.points, key=lambda row: row["value"]) for pick in (min, max))
+    name = swept_objective(result)
     unit = unit_of(result.scenario.objective.measure, result.scenario.clock)
-    sentences = [f"With everything varying, the {name} is {number(low['value'])}{unit}."]
-    if result.keys:
-        sentences = [
-            f"The {name} runs from {number(low['value'])}{unit} ({point_name(result, low)}) to "
-            f"{number(high['value'])}{unit} ({point_name(result, high)}).",
-            "A plan was searched anew at each point." if result.solved else "The same plan or rule ran at every point.",
-        ]
-        if low["value"] == high["value"]:
-            sentences[0] = f"The {name} is {number(low['value'])}{unit} at every point."
-    if result.sources:
-        worst = max(result.sources, key=lambda row: row["cost"])
-        where = f" at {point_name(result, worst)}" if result.keys else ""
-        cost = f"{number(worst['cost'])}{unit} ({interval(worst['ci_low'], worst['ci_high'])})"
-        first = f"Fix {worst['source']} first: without this variability, the {name} falls by {cost}{where}."
-        sentences.insert(0, first if worst["ci_low"] > 0 else "No source of variability has a clear cost.")
-    return sentences
+    sentences = [_first_to_fix(result, name, unit)] if result.sources else []
+    low = min(result.points, key=lambda row: row["value"])
+    high = max(result.points, key=lambda row: row["value"])
+    least, most = number(low["value"]) + unit, number(high["value"]) + unit
+    if not result.keys:
+        return [*sentences, f"With everything varying, the {name} is {least}."]
+    if low["value"] == high["value"]:
+        curve = f"The {name} is {least} at every point."
+    else:
+        curve = f"The {name} runs from {least} ({point_name(result, low)}) to {most} ({point_name(result, high)})."
+    how = "A plan was searched anew at each point." if result.solved else "The same plan or rule ran at every point."
+    return [*sentences, curve, how]
+
+
+def _first_to_fix(result: Sweep, objective: str, unit: str) -> str:
+    clear = [row for row in result.sources if row["ci_low"] > 0]
+    if not clear:
+        return "No source of variability has a clear cost."
+    worst = max(clear, key=lambda row: row["cost"])
+    where = f" at {point_name(result, worst)}" if result.keys else ""
+    cost = f"{number(worst['cost'])}{unit} ({interval(worst['ci_low'], worst['ci_high'])})"
+    return f"Fix {worst['source']} first: without this variability, the {objective} falls by {cost}{where}."
 
 
 @answer.register
 def _(result: Benchmark) -> list[str]:
-    sentences = [
-        f"{counted(len(result.runs), 'run')} of the {result.method} method on {counted(len(result.instances), 'shop')}."
-    ]
-    if known := [row for row in result.instances if row["gap"] is not None]:
-        hits, mean = (
-            sum(row["best"] <= row["best_known"] for row in known),
-            sum(row["gap"] for row in known) / len(known),
-        )
-        sentences.insert(
-            0, f"The best known makespan was reached on {hits} of {len(known)}; the mean gap is {mean:.2f}%."
-        )
-    return sentences
+    runs, shops = counted(len(result.runs), "run"), counted(len(result.instances), "shop")
+    extent = f"{runs} of the {result.method} method on {shops}."
+    known = [row for row in result.instances if row["gap"] is not None]
+    if not known:
+        return [extent]
+    hits = sum(row["best"] <= row["best_known"] for row in known)
+    mean = sum(row["gap"] for row in known) / len(known)
+    return [f"The best known makespan was reached on {hits} of {len(known)}; the mean gap is {mean:.2f}%.", extent]

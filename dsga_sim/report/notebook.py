@@ -3,7 +3,7 @@
 import jinja2
 
 from dsga_sim.report.answers import Outcome, answer
-from dsga_sim.report.tables import provenance, tables
+from dsga_sim.report.tables import fit_table, provenance, tables
 from dsga_sim.study.fitting.result import Fit
 
 _MOST_ROWS = 15
@@ -22,6 +22,7 @@ _TEMPLATE = """<div>
 def summary(result: Outcome | Fit) -> str:
     template = jinja2.Environment(autoescape=True).from_string(_TEMPLATE)
     if isinstance(result, Fit):
-        return template.render(sentences=[*result.findings(), *result.warnings], tables=[])
+        sentences = [*result.findings(), *result.warnings]
+        return template.render(sentences=sentences, tables=[fit_table(result)], most=_MOST_ROWS)
     shown = [table for table in tables(result) if table.in_terminal]
     return template.render(sentences=[*answer(result), provenance(result)], tables=shown, most=_MOST_ROWS)

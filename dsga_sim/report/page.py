@@ -10,7 +10,7 @@ import vl_convert
 from dsga_sim.formats.output import PathLike, require_writable, write_atomically
 from dsga_sim.formats.scenario_file import settings_text
 from dsga_sim.report.answers import Outcome, answer
-from dsga_sim.report.phrases import counted
+from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
 from dsga_sim.report.study_charts import benchmark_charts, comparison_charts, sweep_charts
 from dsga_sim.report.style import Chart
@@ -39,10 +39,10 @@ def save_chart(chart: Chart, path: PathLike) -> None:
     spec, suffix = chart.to_dict(validate=False), Path(path).suffix.lower()
     if suffix == ".png":
         write_atomically(path, vl_convert.vegalite_to_png(spec, scale=1.5))
+    elif suffix == ".svg":
+        write_atomically(path, vl_convert.vegalite_to_svg(spec))
     else:
-        write_atomically(
-            path, vl_convert.vegalite_to_svg(spec) if suffix == ".svg" else vl_convert.vegalite_to_pdf(spec)
-        )
+        write_atomically(path, vl_convert.vegalite_to_pdf(spec))
 
 
 def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -> None:
@@ -54,16 +54,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
     facts: dict[str, Any] = {"name": "Benchmark"}
     if scenario:
-        size = (
-            (len(scenario.shop.jobs), "job"),
-            (len(scenario.shop.machines), "machine"),
-            (scenario.shop.operation_count, "operation"),
-        )
-        facts = {
-            "name": scenario.name,
-            "size": ", ".join(counted(*each) for each in size),
-            "settings": settings_text(scenario.settings),
-        }
+        facts = {"name": scenario.name, "size": size_of(scenario.shop), "settings": settings_text(scenario.settings)}
     evidence = [table for table in tables(outcome) if table.on_page]
     page = template.render(
         **facts,

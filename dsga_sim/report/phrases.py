@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import counted as counted
 from dsga_sim.model.settings import SECONDS, Objective
+from dsga_sim.model.shop import Shop
 
 MEASURE_NAMES = {
     "makespan": "makespan",
@@ -33,6 +34,11 @@ def number(value: float | None) -> str:
 def some(texts: Sequence[str], most: int) -> str:
     rest = f", and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def size_of(shop: Shop) -> str:
+    counts = {"job": len(shop.jobs), "machine": len(shop.machines), "operation": shop.operation_count}
+    return ", ".join(counted(count, noun) for noun, count in counts.items())
 
 
 def exact(value: float) -> str:

@@ -37,15 +37,15 @@ def _now(result: Simulation) -> float:
 
 def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
     scenario, measure = result.scenario, result.scenario.objective.measure
+    yield "gantt", nominal_gantt(result, whole=False)
     if not result.random:
-        yield "gantt", nominal_gantt(result, whole=False)
         if scenario.failures or scenario.delays:
             title, until = "With breakdowns and delays", result.statistics["makespan"].mean
             yield "disturbed", gantt(scenario, result.trace(0), title, until, _now(result), whole=False)
         return
     outcomes = result.samples[measure]
-    bad = int(np.lexsort((result.samples["makespan"], outcomes))[int(0.95 * (len(outcomes) - 1))])
-    yield "gantt", nominal_gantt(result, whole=False)
+    best_first = np.lexsort((result.samples["makespan"], outcomes))
+    bad = int(best_first[int(0.95 * (len(outcomes) - 1))])
     value = number(float(outcomes[bad])) + unit_of(measure, scenario.clock)
     title = f"A bad day: only 1 run in 20 is worse ({MEASURE_NAMES[measure]} {value}, replication {bad})"
     yield "bad_day", gantt(scenario, result.trace(bad), title, result.makespan, _now(result), whole=False)
@@ -65,10 +65,8 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
             yield "on_time", _on_time(result)
         samples = result.baseline_samples if isinstance(result, Result) else {}
         rivals = {baseline_name(each): samples[each.name] for each in baselines}
-        yield (
-            "distribution",
-            distribution(scenario, {f"this plan, under {policy_of(result.plan)}": result.samples[measure]} | rivals),
-        )
+        own = {f"this plan, under {policy_of(result.plan)}": result.samples[measure]}
+        yield "distribution", distribution(scenario, own | rivals)
         if baselines:
             gains = [(baseline_name(each), each.gain, each.ci_low, each.ci_high) for each in baselines]
             yield "gains", differences(scenario, gains, "This plan's gain over its baselines", "gain in")

@@ -118,4 +118,5 @@ def brief_measure(result: Simulation) -> str:
     name = result.scenario.objective.measure
     unit = unit_of(name, result.scenario.clock)
     figures = ", ".join(f"{figure} {number(getattr(result.statistics[name], figure))}" for figure in _OF_A_SAMPLE)
-    return f"Its spread{f' in{unit}' if unit else ''}: {figures}."
+    subject = MEASURE_NAMES[name].capitalize()
+    return f"{subject} in{unit}: {figures}." if unit else f"{subject}: {figures}."

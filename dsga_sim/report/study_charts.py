@@ -1,6 +1,7 @@
 """The charts of comparisons, sweeps and benchmarks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import cycle
 
 import altair as alt
@@ -8,7 +9,7 @@ import numpy as np
 
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.report import style
-from dsga_sim.report.answers import point_name
+from dsga_sim.report.answers import point_name, swept_objective
 from dsga_sim.report.phrases import MEASURE_NAMES, interval, number, objective_name, with_unit
 from dsga_sim.report.style import Chart
 from dsga_sim.study.benchmarking import Benchmark, gap
@@ -19,30 +20,29 @@ _MOST_CURVES = 5
 
 
 def distribution(scenario: Scenario, samples: Mapping[str, np.ndarray]) -> Chart:
-    levels, measure = np.linspace(0.005, 0.995, 199), scenario.objective.measure
-    rows = [
-        {"name": name, "value": value, "chance": level}
-        for name, values in samples.items()
-        for value, level in zip(
-            np.quantile(values, levels, method="inverted_cdf").tolist(), levels.tolist(), strict=True
-        )
-    ]
-    chart = (
-        style.base(rows)
-        .mark_line()
-        .encode(
-            alt.X(
-                "value:Q", title=with_unit(MEASURE_NAMES[measure], measure, scenario.clock), scale=alt.Scale(zero=False)
-            ),
-            alt.Y("chance:Q", title="Chance of this or less", axis=alt.Axis(format="%")),
-            style.colours("name", dict(zip(samples, cycle(style.SERIES), strict=False)), len(samples) > 1),
-            order="chance:Q",
-            tooltip=["name:N", alt.Tooltip("value:Q", format=".5~r"), alt.Tooltip("chance:Q", format=".1%")],
-        )
+    measure = scenario.objective.measure
+    chances = np.linspace(0.005, 0.995, 199).tolist()
+    rows = []
+    for name, outcomes in samples.items():
+        values = np.quantile(outcomes, chances, method="inverted_cdf").tolist()
+        rows += [
+            {"name": name, "value": value, "chance": chance} for value, chance in zip(values, chances, strict=True)
+        ]
+    label = with_unit(MEASURE_NAMES[measure], measure, scenario.clock)
+    curves = style.base(rows).mark_line()
+    curves = curves.encode(
+        alt.X("value:Q", title=label, scale=alt.Scale(zero=False)),
+        alt.Y("chance:Q", title="Chance of this or less", axis=alt.Axis(format="%")),
+        style.colours("name", _palette(samples), len(samples) > 1),
+        order="chance:Q",
+        tooltip=["name:N", alt.Tooltip("value:Q", format=".5~r"), alt.Tooltip("chance:Q", format=".1%")],
     )
-    return style.finished(
-        chart, f"The distribution of the {MEASURE_NAMES[measure]}", 240, "Further left is better, and steeper is surer."
-    )
+    title = f"The distribution of the {MEASURE_NAMES[measure]}"
+    return style.finished(curves, title, 240, "Further left is better, and steeper is surer.")
+
+
+def _palette(names: Iterable[str]) -> dict[str, str]:
+    return dict(zip(dict.fromkeys(names), cycle(style.SERIES), strict=False))
 
 
 def differences(scenario: Scenario, found: Sequence[tuple[str, float, float, float]], title: str, what: str) -> Chart:
@@ -70,46 +70,35 @@ def differences(scenario: Scenario, found: Sequence[tuple[str, float, float, flo
         chart.mark_circle(size=70, opacity=1, color=style.BLUE).encode(x="value:Q"),
         style.base([{"value": 0}]).mark_rule(color=style.GREY).encode(x="value:Q"),
     )
-    return style.finished(
-        layers,
-        title,
-        style.rows_height(len(rows)),
-        "On the same draws. A 95% interval that crosses zero shows no clear difference." if random else "",
-    )
+    subtitle = "On the same draws. A 95% interval that crosses zero shows no clear difference." if random else ""
+    if any(math.isinf(high) for *_, high in found):
+        subtitle = "There are too few replications for intervals, so no difference is clear."
+    return style.finished(layers, title, style.rows_height(len(rows)), subtitle)
 
 
 def comparison_charts(result: Comparison) -> Iterator[tuple[str, Chart]]:
-    standings = [each for each in result.standings if each.name in result.samples]
-    if len(standings) > 1:
-        behind = [
-            (each.name, each.difference, each.difference_ci_low, each.difference_ci_high) for each in standings[1:]
-        ]
-        yield (
-            "differences",
-            differences(result.scenario, behind, f"How far each is behind {standings[0].name}", "excess in"),
-        )
+    best, *others = (each for each in result.standings if each.name in result.samples)
+    if others:
+        behind = [(each.name, each.difference, each.difference_ci_low, each.difference_ci_high) for each in others]
+        yield "differences", differences(result.scenario, behind, f"How far each is behind {best.name}", "excess in")
     if result.replications > 1:
-        yield (
-            "distribution",
-            distribution(result.scenario, {each.name: result.samples[each.name] for each in standings[:_MOST_CURVES]}),
-        )
+        samples = {each.name: result.samples[each.name] for each in [best, *others][:_MOST_CURVES]}
+        yield "distribution", distribution(result.scenario, samples)
 
 
 def sweep_charts(result: Sweep) -> Iterator[tuple[str, Chart]]:
-    scenario = result.scenario
     if result.sources:
-        costs = [
-            (
-                "; ".join(filter(None, [row["source"], point_name(result, row)])),
-                row["cost"],
-                row["ci_low"],
-                row["ci_high"],
-            )
-            for row in result.sources
-        ]
-        yield "sources", differences(scenario, costs, "What each source of variability costs", "rise in")
-    if not result.keys:
-        return
+        costs = []
+        for row in result.sources:
+            name = f"{row['source']}; {point_name(result, row)}" if result.keys else row["source"]
+            costs.append((name, row["cost"], row["ci_low"], row["ci_high"]))
+        yield "sources", differences(result.scenario, costs, "What each source of variability costs", "rise in")
+    if result.keys:
+        yield "curves", _curves(result)
+
+
+def _curves(result: Sweep) -> Chart:
+    """The first key runs across, and there is a curve for each combination of the others."""
     first, *others = result.keys
     numeric = all(isinstance(row[first], int | float) and not isinstance(row[first], bool) for row in result.points)
     rows = [
@@ -121,30 +110,17 @@ def sweep_charts(result: Sweep) -> Iterator[tuple[str, Chart]]:
         | {key: row[key] for key in ("value", "ci_low", "ci_high")}
         for row in result.points
     ]
-    label = with_unit(objective_name(scenario.objective), scenario.objective.measure, scenario.clock)
-    across = (
-        alt.X("x:Q", title=first, scale=alt.Scale(zero=False))
-        if numeric
-        else alt.X("x:N", title=first, sort=None, axis=alt.Axis(labelAngle=0))
-    )
-    series = style.colours(
-        "series",
-        dict(zip(dict.fromkeys(row["series"] for row in rows), cycle(style.SERIES), strict=False)),
-        bool(others),
-    )
+    if numeric:
+        across = alt.X("x:Q", title=first, scale=alt.Scale(zero=False))
+    else:
+        across = alt.X("x:N", title=first, sort=None, axis=alt.Axis(labelAngle=0))
+    label = with_unit(swept_objective(result), result.scenario.objective.measure, result.scenario.clock)
+    up = alt.Y("ci_low:Q", title=label, scale=alt.Scale(zero=False))
+    series = style.colours("series", _palette(row["series"] for row in rows), bool(others))
     chart = style.base(rows).encode(across, series, tooltip=["point:N", alt.Tooltip("value:Q", format=".5~r")])
-    band = chart.mark_area(opacity=0.2).encode(
-        alt.Y("ci_low:Q", title=label, scale=alt.Scale(zero=False)), y2="ci_high"
-    )
-    yield (
-        "curves",
-        style.finished(
-            band + chart.mark_line(point=True).encode(y="value:Q"),
-            f"The objective against {first}",
-            280,
-            "Bands are 95% intervals.",
-        ),
-    )
+    bands = chart.mark_area(opacity=0.2).encode(up, y2="ci_high")
+    lines = chart.mark_line(point=True).encode(y="value:Q")
+    return style.finished(bands + lines, f"The objective against {first}", 280, "Bands are 95% intervals.")
 
 
 def benchmark_charts(result: Benchmark) -> Iterator[tuple[str, Chart]]:
@@ -166,7 +142,5 @@ def benchmark_charts(result: Benchmark) -> Iterator[tuple[str, Chart]]:
     chart = style.base(rows).encode(style.rows_axis(list(best), "shop", "Shop"))
     means = chart.mark_bar(color=style.SKY).encode(alt.X("mean(gap):Q", title=title, scale=scale))
     runs = chart.mark_circle(color=style.INK, opacity=0.6).encode(x="gap:Q", tooltip=["shop:N", "seed:N", "value:Q"])
-    yield (
-        "gaps",
-        style.finished(means + runs, "Gaps", style.rows_height(len(best)), "Bars are means, and dots are runs."),
-    )
+    height = style.rows_height(len(best))
+    yield "gaps", style.finished(means + runs, "Gaps", height, "Bars are means, and dots are runs.")

@@ -2,7 +2,9 @@
 
 from functools import singledispatch
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from dsga_sim.model.plan import Plan
 from dsga_sim.report.answers import Outcome
 from dsga_sim.report.phrases import counted, exact, headed, interval, number
 from dsga_sim.report.plan_tables import Table as Table
@@ -15,6 +17,9 @@ from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 from dsga_sim.study.sweeping import Sweep
 from dsga_sim.study.translating import policy_of
+
+if TYPE_CHECKING:  # fitting needs scipy.stats, which is slow to import
+    from dsga_sim.study.fitting.result import Fit
 
 
 @singledispatch
@@ -35,25 +40,14 @@ def _(result: Replan) -> list[Table]:
 
 @tables.register
 def _(result: Comparison) -> list[Table]:
-    rows = [
-        [
-            each.name,
-            each.policy,
-            number(each.value),
-            number(each.difference),
-            interval(each.difference_ci_low, each.difference_ci_high),
-        ]
-        for each in result.standings
-    ]
     objective = headed("Objective", result.scenario.objective.measure, result.scenario.clock)
-    width = 5 if result.replications > 1 else 4
-    return [
-        Table(
-            "Standings",
-            ["Candidate", "Policy", objective, "Behind by", "Paired interval"][:width],
-            [row[:width] for row in rows],
-        )
-    ]
+    headers = ["Candidate", "Policy", objective, "Behind by"]
+    rows = [[each.name, each.policy, number(each.value), number(each.difference)] for each in result.standings]
+    if result.random:
+        headers.append("Paired interval")
+        for row, each in zip(rows, result.standings, strict=True):
+            row.append(interval(each.difference_ci_low, each.difference_ci_high))
+    return [Table("Standings", headers, rows)]
 
 
 @tables.register
@@ -109,22 +103,37 @@ def _(result: Benchmark) -> list[Table]:
     return [Table("Shops", ["Shop", "Best known", "Best", "Mean", "Spread", "Mean gap", "Seconds"], rows)]
 
 
+def fit_table(result: "Fit") -> Table:
+    rows = []
+    for rule in result.rules:
+        machines = rule.machines[0] if len(rule.machines) == 1 else f"{len(rule.machines)} machines"
+        for key, fit in rule.fits.items():
+            times = rule.section if len(rule.fits) == 1 else key
+            sample = f"pooled {fit.n}" if fit.pooled else str(fit.n)
+            p_value = "-" if fit.p is None else f"{fit.p:.3f}"
+            rows.append([machines, times, fit.spec["distribution"], sample, p_value])
+    return Table("Distributions", ["Machine", "Times of", "Distribution", "Sample", "KS p"], rows)
+
+
 def provenance(outcome: Outcome) -> str:
     """How the result was made, on one line."""
     facts = []
     if isinstance(outcome, Simulation):
-        facts.append(f"{policy_of(outcome.plan)} policy")
-        if outcome.plan.rule:
-            facts[0] = f"rule {outcome.plan.rule}, run live" + " under pull" * bool(outcome.plan.pull)
+        facts.append(_execution(outcome.plan))
         if outcome.model:
             facts.append(f"model {outcome.model}")
     if isinstance(outcome, Result) and (outcome.history or not isinstance(outcome, Replan)):
-        facts.append(
-            f"{outcome.method} method, {counted(len(outcome.history), 'iteration')} in {outcome.seconds:.1f} s"
-        )
+        iterations = counted(len(outcome.history), "iteration")
+        facts.append(f"{outcome.method} method, {iterations} in {outcome.seconds:.1f} s")
     if isinstance(outcome, Result) and outcome.interrupted:
         facts.append("interrupted")
     if isinstance(outcome, Sweep | Benchmark) and outcome.resumed:
         facts.append(f"{counted(outcome.resumed, 'run')} resumed from disk")
     text = "; ".join([*facts, f"seed {outcome.seed}"])
     return f"{text[0].upper()}{text[1:]}."
+
+
+def _execution(plan: Plan) -> str:
+    if not plan.rule:
+        return f"{policy_of(plan)} policy"
+    return f"rule {plan.rule}, run live under pull" if plan.pull else f"rule {plan.rule}, run live"

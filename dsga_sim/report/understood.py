@@ -10,7 +10,7 @@ from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Crew
 from dsga_sim.model.shop import Job
-from dsga_sim.report.phrases import counted, exact, moment, objective_name, percent, unit_of
+from dsga_sim.report.phrases import counted, exact, moment, objective_name, percent, size_of, unit_of
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.simulation.floor import Floor
 
@@ -55,8 +55,7 @@ def understood(scenario: Scenario, reading: Reading) -> Understood:
 
 def in_words(facts: Understood) -> list[str]:
     scenario, shop = facts.scenario, facts.scenario.shop
-    size = (len(shop.jobs), "job"), (len(shop.machines), "machine"), (shop.operation_count, "operation")
-    lines = [f"{scenario.name}: {', '.join(counted(*each) for each in size)}", f"Format: {facts.reading.format}"]
+    lines = [f"{scenario.name}: {size_of(shop)}", f"Format: {facts.reading.format}"]
     lines += [f"  {note}" for note in facts.reading.notes]
     lines.append(f"Machines: {listed(shop.machines, 12)}")
     if scenario.centres:

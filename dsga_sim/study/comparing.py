@@ -16,6 +16,7 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.settings import Objective
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.rules import pull_differs, rule_names, rule_strategy
@@ -23,8 +24,10 @@ from dsga_sim.simulation.strategy import DISPATCH, PULL, Strategy
 from dsga_sim.study import inputs
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.showing import Shown
-from dsga_sim.study.statistics import paired_difference, risk_estimate
+from dsga_sim.study.statistics import risk_estimate, stated_difference
 from dsga_sim.study.translating import deadlocks, strategy_of
+
+Plans = Sequence[inputs.PlanLike] | Mapping[str, inputs.PlanLike]
 
 
 class Standing(NamedTuple):
@@ -64,14 +67,20 @@ class Comparison(Shown):
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.standings)} on {self.scenario.name}: {self.standings[0].name} is best>"
 
+    @property
+    def random(self) -> bool:
+        """Whether the figures are estimates. A single replication of a shop that varies gives an endless interval."""
+        return self.replications > 1 or math.isinf(self.standings[0].ci_high)
+
     def rows(self) -> list[dict[str, Any]]:
         return [standing._asdict() for standing in self.standings]
 
     def to_dict(self) -> dict[str, Any]:
-        head = {"scenario": self.scenario.name, "seed": self.seed, "replications": self.replications}
-        objective = self.scenario.objective.model_dump(exclude={"due_factor"})
-        return head | {
-            "objective": objective,
+        return {
+            "scenario": self.scenario.name,
+            "seed": self.seed,
+            "replications": self.replications,
+            "objective": self.scenario.objective.model_dump(exclude={"due_factor"}),
             "standings": self.rows(),
             "pairs": [pair._asdict() for pair in self.pairs],
         }
@@ -82,7 +91,7 @@ class Comparison(Shown):
 
 def compare(
     target: Target,
-    plans: Sequence[inputs.PlanLike] | Mapping[str, inputs.PlanLike] = (),
+    plans: Plans = (),
     *,
     rules: Sequence[str] | None = None,
     policy: str | None = None,
@@ -97,52 +106,65 @@ def compare(
     Rules run under pull if that is the policy given, and otherwise under dispatch. Where neither rules nor a policy
     are named, they run under both.
     """
-    workers, seed, scenario = (
-        inputs.checked_workers(workers, replications, engine),
-        inputs.seed_or_drawn(seed),
-        load(target),
-    )
-    plans = [plans] if isinstance(plans, str | os.PathLike | Plan) else plans
-    rules = [rules] if isinstance(rules, str) else rules
-    given = [
-        inputs.checked_plan(scenario, plan, policy)
-        for plan in (plans.values() if isinstance(plans, Mapping) else plans)
-    ]
-    names = (
-        list(plans)
-        if isinstance(plans, Mapping)
-        else [getattr(plan, "path", None) or f"plan {n}" for n, plan in enumerate(given, 1)]
-    )
+    workers = inputs.checked_workers(workers, replications, engine)
+    seed = inputs.seed_or_drawn(seed)
+    scenario = load(target)
+    given = _named_plans(scenario, plans, policy)
     # Plans made in mid-run are compared from the latest state of the floor that any of them knows.
-    latest = max((plan.progress for plan in given if plan.progress), key=lambda each: each.now, default=None)
+    states = [plan.progress for plan in given.values() if plan.progress]
+    latest = max(states, key=lambda each: each.now, default=None)
     floor = Floor(scenario_at(scenario, latest), latest, inputs.checked_model(model))
-    field: dict[str, Strategy] = {}
-    for name, plan in zip(map(str, names), given, strict=True):
-        field[name if name not in field else f"{name} ({len(field) + 1})"] = strategy_of(floor, plan, None, policy)
-    for name, strategy in _rules(floor, rules, policy).items():
-        field[f"rule {name}" if name in names else name] = strategy
-    objective, samples = scenario.objective, {}
+    candidates = {name: strategy_of(floor, plan, None, policy) for name, plan in given.items()}
+    for name, strategy in _rules(floor, [rules] if isinstance(rules, str) else rules, policy).items():
+        candidates[f"rule {name}" if name in given else name] = strategy
+
+    samples = {}
     with floor.processes.spread(workers):
-        notice_chance(floor, field.values())
-        for name, strategy in field.items():
+        notice_chance(floor, candidates.values())
+        for name, strategy in candidates.items():
             if not deadlocks(floor, strategy):
                 with suppress(Infeasible):
                     sampled = Replications(floor, strategy, seed, engine, workers).extend_to(replications)
-                    samples[name] = sampled[objective.measure]
+                    samples[name] = sampled[scenario.objective.measure]
     if not samples:
         raise InputError("there is nothing to compare; give a plan that does not deadlock, or a rule")
-    values = {name: risk_estimate(outcomes, objective, floor.random) for name, outcomes in samples.items()}
+    standings, pairs = _ranked(candidates, samples, scenario.objective, floor.random)
+    return Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples)
+
+
+def _named_plans(scenario: Scenario, plans: Plans, policy: str | None) -> dict[str, Plan]:
+    """A plan that was given no name is called by its file, or else by its place."""
+    if isinstance(plans, Mapping):
+        return {str(name): inputs.checked_plan(scenario, plan, policy) for name, plan in plans.items()}
+    named = {}
+    for number, each in enumerate([plans] if isinstance(plans, str | os.PathLike | Plan) else plans, 1):
+        plan = inputs.checked_plan(scenario, each, policy)
+        name = str(getattr(plan, "path", None) or f"plan {number}")
+        named[f"{name} ({number})" if name in named else name] = plan
+    return named
+
+
+def _ranked(
+    candidates: Mapping[str, Strategy], samples: Mapping[str, np.ndarray], objective: Objective, random: bool
+) -> tuple[list[Standing], list[Pair]]:
+    """A candidate with no sample deadlocks, and comes last."""
+    values = {name: risk_estimate(outcomes, objective, random) for name, outcomes in samples.items()}
     ranking = sorted(values, key=lambda name: values[name].value)
+    best = ranking[0]
     # The best is picked from the same data, so the correction counts every pair, not only those with the best.
     count = math.comb(len(ranking), 2)
     pairs = [
-        Pair(a, b, *paired_difference(samples[b], samples[a], objective, floor.random, count))
-        for a, b in combinations(ranking, 2)
+        Pair(better, worse, *stated_difference(samples[worse], samples[better], objective, random, count))
+        for better, worse in combinations(ranking, 2)
     ]
-    behind = {pair.worse: pair[2:] for pair in pairs if pair.better == ranking[0]} | {ranking[0]: (0.0, 0.0, 0.0)}
-    standings = [Standing(name, field[name].policy, *values[name], *behind[name]) for name in ranking]
-    standings += [Standing._make((name, field[name].policy, *[math.inf] * 6)) for name in field if name not in samples]
-    return Comparison(scenario, seed, len(samples[ranking[0]]), standings, pairs, samples)
+    behind = {pair.worse: (pair.difference, pair.ci_low, pair.ci_high) for pair in pairs if pair.better == best}
+    behind[best] = (0.0, 0.0, 0.0)
+    standings = [Standing(name, candidates[name].policy, *values[name], *behind[name]) for name in ranking]
+    never = (math.inf, math.inf, math.inf)
+    standings += [
+        Standing(name, each.policy, *never, *never) for name, each in candidates.items() if name not in samples
+    ]
+    return standings, pairs
 
 
 def _rules(floor: Floor, names: Sequence[str] | None, policy: str | None) -> dict[str, Strategy]:

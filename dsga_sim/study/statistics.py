@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.model.objectives import quantile, risk_value, tail_scores
+from dsga_sim.model.objectives import quantile, tail_scores
 from dsga_sim.model.settings import Objective
 
 ALPHA = 0.05
 _RESAMPLES = 200
+_FEWEST_IN_TAIL = 5  # replications, for a CVaR to have an interval
 
 
 class Estimate(NamedTuple):
@@ -50,6 +51,10 @@ def exactly(value: float) -> Estimate:
     return Estimate(float(value), float(value), float(value))
 
 
+def _without_interval(value: float) -> Estimate:
+    return Estimate(value, -math.inf, math.inf)
+
+
 def mean_estimate(values: np.ndarray, alpha: float = ALPHA) -> Estimate:
     """Student's t interval."""
     from scipy.special import stdtrit
@@ -72,7 +77,7 @@ def quantile_estimate(values: np.ndarray, level: float) -> Estimate:
 def cvar_estimate(values: np.ndarray, level: float) -> Estimate:
     estimate = mean_estimate(tail_scores(values, level))
     in_tail = round(len(values) * (1 - level), 6)
-    return estimate if in_tail >= 5 else estimate._replace(ci_low=-math.inf, ci_high=math.inf)
+    return estimate if in_tail >= _FEWEST_IN_TAIL else _without_interval(estimate.value)
 
 
 def std_estimate(values: np.ndarray) -> Estimate:
@@ -86,7 +91,9 @@ def share_estimate(hits: int, count: int) -> Estimate:
     z, share = 1.959964, hits / count
     centre, scale = share + z * z / (2 * count), 1 + z * z / count
     half = z * math.sqrt(share * (1 - share) / count + z * z / (4 * count * count))
-    return Estimate(share, min(share, max(0, (centre - half) / scale)), max(share, min(1, (centre + half) / scale)))
+    low = max(0, (centre - half) / scale)
+    high = min(1, (centre + half) / scale)
+    return Estimate(share, min(share, low), max(share, high))  # rounding may leave a share of 0 or 1 just outside
 
 
 def risk_estimate(values: np.ndarray, objective: Objective, random: bool) -> Estimate:
@@ -99,14 +106,13 @@ def risk_estimate(values: np.ndarray, objective: Objective, random: bool) -> Est
 
 
 def summarise(values: np.ndarray, level: float, random: bool) -> Summary:
-    mean, figures = exactly(values[0]), dict.fromkeys(("p50", "p90", "p95", "cvar"), exactly(values[0]))
-    figures["std"] = exactly(0)
     if random:
-        mean, figures = (
-            mean_estimate(values),
-            {f"p{rank}": quantile_estimate(values, rank / 100) for rank in (50, 90, 95)},
-        )
+        mean = mean_estimate(values)
+        figures = {f"p{rank}": quantile_estimate(values, rank / 100) for rank in (50, 90, 95)}
         figures |= {"cvar": cvar_estimate(values, level), "std": std_estimate(values)}
+    else:
+        mean = exactly(values[0])
+        figures = dict.fromkeys(("p50", "p90", "p95", "cvar"), mean) | {"std": exactly(0)}
     intervals = {name: each.non_negative()[1:] for name, each in figures.items()}
     points = {name: each.value for name, each in figures.items()}
     return Summary(*mean.non_negative(), **points, cvar_level=level, replications=len(values), intervals=intervals)
@@ -124,13 +130,30 @@ def paired_difference(
         return mean_estimate(one - other, alpha)
     if objective.risk == "cvar":
         return mean_estimate(tail_scores(one, level) - tail_scores(other, level), alpha)
+    return _quantile_difference(one, other, level, alpha)
+
+
+def stated_difference(
+    one: np.ndarray, other: np.ndarray, objective: Objective, random: bool, comparisons: int = 1
+) -> Estimate:
+    """A paired difference for a reader. A sample too small to give the objective an interval gives this none either."""
+    difference = paired_difference(one, other, objective, random, comparisons)
+    if math.isinf(risk_estimate(one, objective, random).ci_high):
+        return _without_interval(difference.value)
+    return difference
+
+
+def _quantile_difference(one: np.ndarray, other: np.ndarray, level: float, alpha: float) -> Estimate:
+    """A paired bootstrap. Beyond 20,000 replications it resamples that many, and scales the error down."""
     from scipy.special import ndtri
 
     def difference(rows: np.ndarray) -> float:
-        return float(risk_value(one[rows], "quantile", level) - risk_value(other[rows], "quantile", level))
+        return float(quantile(one[rows], level) - quantile(other[rows], level))
 
-    # A paired bootstrap. Beyond 20,000 replications it resamples that many, and scales the error down.
-    generator, size = np.random.default_rng(0), min(len(one), 20_000)
-    spread = np.std([difference(generator.integers(len(one), size=size)) for _ in range(_RESAMPLES)], ddof=1)
-    value, half = difference(np.arange(len(one))), float(ndtri(1 - alpha / 2) * spread * math.sqrt(size / len(one)))
+    count = len(one)
+    size = min(count, 20_000)
+    generator = np.random.default_rng(0)
+    spread = np.std([difference(generator.integers(count, size=size)) for _ in range(_RESAMPLES)], ddof=1)
+    half = float(ndtri(1 - alpha / 2) * spread * math.sqrt(size / count))
+    value = difference(np.arange(count))
     return Estimate(value, value - half, value + half)

@@ -25,7 +25,7 @@ from dsga_sim.study.showing import Shown
 from dsga_sim.study.simulating import Simulation, simulate, way_out
 from dsga_sim.study.solving import SearchOptions, search_floor
 from dsga_sim.study.sources import calmer_floors
-from dsga_sim.study.statistics import paired_difference, risk_estimate
+from dsga_sim.study.statistics import risk_estimate, stated_difference
 from dsga_sim.study.translating import plan_of, policy_of, strategy_of
 from dsga_sim.study.varying import varied
 
@@ -92,29 +92,25 @@ def sweep(
         raise InputError(
             f"{scenario.name}: nothing varies here; add [[processing]], [[breakdowns]], [[rework]] or [[releases]]"
         )
-    bare = None
-    if fixed:
-        ranking: dict[str, Any] = {"priorities": fixed.priorities, "pull": fixed.pull}
-        bare = Plan(fixed.sequences, fixed.policy, fixed.rule, progress=fixed.progress, **ranking)
-    policies = [
-        next((value for key, value in point.items() if key.endswith("policy")), options.policy) for point in grid
-    ]
-    runs = [
-        partial(
-            _run,
-            each,
-            bare and _on_these_machines(bare, scenario, each, policy),
-            rule,
-            replace(options, policy=policy),
-            sources,
-        )
-        for each, policy in zip(scenarios, policies, strict=True)
-    ]
+    bare = _bare(fixed) if fixed else None
+    runs = []
+    for point, there in zip(grid, scenarios, strict=True):
+        policy = next((value for key, value in point.items() if key.endswith("policy")), options.policy)
+        plan_there = _on_these_machines(bare, scenario, there, policy) if bare else None
+        runs.append(partial(_run, there, plan_there, rule, replace(options, policy=policy), sources))
     given = content_of(scenario), grid, bare, bare and bare.progress, rule, sources, replace(options, workers=None)
     rows, seed, resumed = run_campaign(runs, given, seed, store, cluster, on_run)
+    # A point's keys come first, and keep their values where a figure has the same name, as "policy" has.
     points = [point | row["figures"] | point for point, row in zip(grid, rows, strict=True)]
     costs = [point | cost for point, row in zip(grid, rows, strict=True) for cost in row["sources"]]
     return Sweep(scenario, seed, list(vary), not (fixed or rule), points, costs, resumed)
+
+
+def _bare(plan: Plan) -> Plan:
+    """Without its times and figures, on which no run depends."""
+    return Plan(
+        plan.sequences, plan.policy, plan.rule, progress=plan.progress, priorities=plan.priorities, pull=plan.pull
+    )
 
 
 def _on_these_machines(plan: Plan, written: Scenario, point: Scenario, policy: str | None) -> Plan:
@@ -128,9 +124,10 @@ def _on_these_machines(plan: Plan, written: Scenario, point: Scenario, policy: s
             "this plan names each operation's machine, so it cannot run on more or fewer of them; give a rule, a pull "
             "plan or --policy pull, or leave out the plan to solve anew"
         )
-    operations = operations_by_step(point)
-    ranked, sequences = plan_of(floor, strategy), dict[str, list[Step]]()
-    for step, options in operations.items():  # which only makes the plan valid: under pull or a rule they bind nothing
+    ranked = plan_of(floor, strategy)
+    # The sequences only make the plan valid: under pull or a rule, they bind nothing.
+    sequences: dict[str, list[Step]] = {}
+    for step, options in operations_by_step(point).items():
         sequences.setdefault(options[0].machine, []).append(step)
     pull = ranked.pull
     if pull:
@@ -144,15 +141,21 @@ def _run(
     scenario: Scenario, plan: Plan | None, rule: str | None, options: SearchOptions, sources: bool, seed: int
 ) -> Row:
     if plan or rule:
-        shared: dict[str, Any] = {
-            "policy": options.policy,
-            "replications": options.replications,
-            "workers": options.workers,
-            "model": options.model,
-        }
-        result = simulate(scenario, plan, rule=rule, engine=options.engine or "compiled", seed=seed, **shared)
-    elif (result := search_floor(Floor(scenario, model=options.model), options, seed)).interrupted:
-        raise KeyboardInterrupt
+        result = simulate(
+            scenario,
+            plan,
+            rule=rule,
+            policy=options.policy,
+            engine=options.engine or "compiled",
+            replications=options.replications,
+            seed=seed,
+            workers=options.workers,
+            model=options.model,
+        )
+    else:
+        result = search_floor(Floor(scenario, model=options.model), options, seed)
+        if result.interrupted:
+            raise KeyboardInterrupt
     if not result.feasible:
         raise InputError(f"{result.notes[0]}; {way_out(options.model is not None)}")
     summary = result.statistics[scenario.objective.measure]
@@ -167,16 +170,19 @@ def _run(
 
 
 def _costs(result: Simulation, options: SearchOptions) -> list[Row]:
-    floor, objective = Floor(result.scenario, result.plan.progress, options.model), result.scenario.objective
+    objective = result.scenario.objective
+    floor = Floor(result.scenario, result.plan.progress, options.model)
     floor.random = result.random
-    strategy, full = strategy_of(floor, result.plan, None, None), result.samples[objective.measure]
+    strategy = strategy_of(floor, result.plan, None, None)
+    full = result.samples[objective.measure]
     workers = inputs.checked_workers(options.workers, len(full), "compiled")
-    calmer, rows = list(calmer_floors(floor)), []
+    calmer = list(calmer_floors(floor))
+    rows = []
     for name, calm in calmer:
         with floor.processes.spread(workers):
             sampled = Replications(calm, strategy, result.seed, "compiled", workers).extend_to(len(full))
         values = sampled[objective.measure]
-        cost = paired_difference(full, values, objective, floor.random, len(calmer))
+        cost = stated_difference(full, values, objective, floor.random, len(calmer))
         without = risk_estimate(values, objective, floor.random).value
         rows.append(
             {"source": name, "without": without, "cost": cost.value, "ci_low": cost.ci_low, "ci_high": cost.ci_high}

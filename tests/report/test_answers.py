@@ -1,5 +1,7 @@
 """What the words and the Gantt chart say of centres, crews and a user's model."""
 
+import math
+
 import pytest
 
 import dsga_sim
@@ -9,6 +11,7 @@ from dsga_sim.report.phrases import number
 from tests.shops import SAMPLES
 
 JOBS = "".join(f"[[jobs]]\nname = '{name}'\nroute = [{{ C = 10 }}]\n" for name in "ABC")
+VARYING = "[[processing]]\ndistribution = 'gamma'\ncv = 0.3\n"
 CROSSING = (
     "[[jobs]]\nname = 'A'\nroute = [{ M = 1 }, { N = 1 }]\n[[jobs]]\nname = 'B'\nroute = [{ N = 1 }, { M = 1 }]\n"
 )
@@ -97,3 +100,27 @@ def test_baselines_name_their_policy_and_a_weak_bound_is_left_out():
 
 def test_figures_have_thousands_marks():
     assert [number(value) for value in (1234567.8, 1200, 12.3456, 0)] == ["1,234,568", "1,200", "12.35", "0"]
+
+
+@pytest.mark.parametrize(("risk", "replications"), [("mean", 1), ("cvar", 5), ("quantile", 5)])
+def test_too_few_replications_show_neither_a_tie_nor_a_lead(write, risk, replications):
+    shop = write("shop.toml", f"shop = 'la01'\n[objective]\nrisk = '{risk}'\n{VARYING}")
+    result = dsga_sim.compare(shop, rules=["MWKR", "MOPNR"], replications=replications, seed=1)
+    assert result.pairs[0].ci_high == math.inf
+    assert answer(result)[1].startswith("It cannot be told apart")
+    assert "no intervals" in answer(result)[2]
+    assert "too few" in dsga_sim.charts(result)["differences"].title.subtitle
+
+
+def test_a_sweep_over_risks_calls_no_cvar_a_mean(write):
+    result = dsga_sim.sweep(write("shop.toml", JOBS + VARYING), {"risk": ["mean", "cvar"]}, rule="FIFO", seed=1)
+    assert answer(result)[0].startswith("The objective runs from")
+
+
+def test_a_clear_cost_is_named_though_a_larger_one_is_unclear(write):
+    result = dsga_sim.sweep(write("shop.toml", JOBS + VARYING), rule="FIFO", sources=True, seed=1)
+    result.sources = [
+        {"source": "breakdowns", "cost": 9, "ci_low": -1, "ci_high": 19},
+        {"source": "rework", "cost": 5, "ci_low": 4, "ci_high": 6},
+    ]
+    assert answer(result)[0].startswith("Fix rework first")

@@ -1,17 +1,24 @@
 """`check`, `fit`, `instances`, `init` and `schema`."""
 
 import json
+import os
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import ShopFlags, TableFlags, require_outputs
+from dsga_sim.cli.options import ShopFlags, TableFlags
+from dsga_sim.cli.outputs import Outputs, require_outputs
 from dsga_sim.model.errors import InputError
+
+if TYPE_CHECKING:
+    from dsga_sim.study.fitting.result import Fit
+
+_MOST_FAULTS = 10
 
 
 def check(target: options.Target, shop: ShopFlags, plan: options.PlanIn = None, as_json: options.Json = False) -> None:
@@ -28,55 +35,62 @@ def check(target: options.Target, shop: ShopFlags, plan: options.PlanIn = None, 
         say(*in_words(facts))
         if plan:
             say("", f"{plan} is {'invalid:' if faults else 'valid.'}", style="bold")
-            say(*(f"- {fault}" for fault in faults[:10]), *[f"... and {len(faults) - 10:,} more"] * (len(faults) > 10))
+            say(*(f"- {fault}" for fault in faults[:_MOST_FAULTS]))
+            if len(faults) > _MOST_FAULTS:
+                say(f"... and {len(faults) - _MOST_FAULTS:,} more")
     if faults:
         raise typer.Exit(1)
 
 
 def fit(
-    log: Annotated[Path, Argument(help="A table of order, activity, machine, start and end.")],
-    out: Annotated[Path, Option(metavar="SCENARIO.toml", help="The scenario to write; its job table goes beside it.")],
+    log: Annotated[Path, Argument(help="Name a table of order, activity, machine, start and end.")],
+    out: Annotated[Path, Option(metavar="SCENARIO.toml", help="Write the scenario here, and its job table beside it.")],
     table: TableFlags,
-    setup_type: Annotated[list[str] | None, Option(metavar="TYPE", help="An event type that is a setup.")] = None,
-    breakdown_type: Annotated[list[str] | None, Option(metavar="TYPE", help="An event type that is a repair.")] = None,
+    setup_type: Annotated[
+        list[str] | None, Option(metavar="TYPE", help="Count rows of this event type as setups.")
+    ] = None,
+    breakdown_type: Annotated[
+        list[str] | None, Option(metavar="TYPE", help="Count rows of this event type as repairs.")
+    ] = None,
     hours: Annotated[
-        list[str] | None, Option(metavar="'mon-fri 06:00-14:00'", help="When the shop is open; may be repeated.")
+        list[str] | None,
+        Option(metavar="'mon-fri 06:00-14:00'", help="Say when the shop is open. Repeat this for other days."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a scenario to a production log."""
-    from dsga_sim.cli.terminal import say, show_table
+    from dsga_sim.cli.terminal import say
     from dsga_sim.formats.output import json_text
-    from dsga_sim.report.tables import Table
-    from dsga_sim.study.fitting.result import job_table_path
+    from dsga_sim.study.fitting.result import job_table_path, require_room
 
     require_outputs([log], (out, (".toml",)), (job_table_path(out), ()))
+    require_room(out)
     fitted = dsga_sim.fit(
         log, setup_types=setup_type or (), breakdown_types=breakdown_type or (), hours=hours or (), **table.keywords()
     )
-    jobs = fitted.save(out)
+    outputs = Outputs()
+    saved = outputs.write(out, fitted.save)
     if as_json:
         print(json_text(fitted.to_dict()), end="")
-        return
-    rows = [
-        [
-            rule.machines[0] if len(rule.machines) == 1 else f"{len(rule.machines)} machines",
-            rule.section if len(rule.fits) == 1 else key,
-            each.spec["distribution"],
-            f"{'pooled ' * each.pooled}{each.n}",
-            "-" if each.p is None else f"{each.p:.3f}",
-        ]
-        for rule in fitted.rules
-        for key, each in rule.fits.items()
-    ]
+    else:
+        _show_fit(fitted)
+        if saved:
+            say("", f"Wrote {saved} and {job_table_path(saved)}.")
+    outputs.raise_faults()
+
+
+def _show_fit(fitted: "Fit") -> None:
+    from dsga_sim.cli.terminal import say, show_table
+    from dsga_sim.report.tables import fit_table
+
     say(*fitted.findings(), *(f"Read: {note}" for note in fitted.notes), "")
-    show_table(Table("", ["Machine", "Times of", "Distribution", "Sample", "KS p"], rows))
+    show_table(fit_table(fitted))
     say("", "Where the log and the model differ:", style="bold")
-    say(*(f"- {warning}" for warning in fitted.warnings), "", f"Wrote {out} and {jobs}.")
+    say(*(f"- {warning}" for warning in fitted.warnings))
 
 
 def instances(
-    pattern: Annotated[str, Argument(help="A name, a range (la01-la10) or a pattern ('ta*').")] = "*",
+    pattern: Annotated[str, Argument(help="List only this name, range (la01-la10) or pattern ('ta*').")] = "*",
     as_json: options.Json = False,
 ) -> None:
     """List the bundled benchmark instances."""
@@ -92,11 +106,11 @@ def instances(
         print("{:6} {:>5} {:>9} {:>6} {:>6}  {}".format(*row))
 
 
-def init(path: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml")) -> None:
+def init(path: Annotated[Path, Argument(help="Name the file to write.")] = Path("scenario.toml")) -> None:
     """Write a commented scenario to start from."""
     from dsga_sim.formats.output import write_atomically
 
-    if path.exists():
+    if os.path.exists(path):
         raise InputError(f"{path}: this already exists; name another file")
     write_atomically(path, (files("dsga_sim") / "data" / "template.toml").read_bytes())
     print(f"Wrote {path}. Edit it, then run: dsga-sim solve {path}")

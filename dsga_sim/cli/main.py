@@ -1,20 +1,31 @@
 """The `dsga-sim` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import errno
 import gc
 import io
+import os
 import sys
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
 from dsga_sim.cli import files, planning, studies
-from dsga_sim.cli.options import command
+from dsga_sim.cli.command import command
 from dsga_sim.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for function in (
-    *(planning.solve, planning.simulate, files.check, studies.compare, studies.sweep, studies.benchmark),
-    *(files.fit, planning.replan, files.instances, files.init, files.schema),
+    planning.solve,
+    planning.simulate,
+    files.check,
+    studies.compare,
+    studies.sweep,
+    studies.benchmark,
+    files.fit,
+    planning.replan,
+    files.instances,
+    files.init,
+    files.schema,
 ):
     app.command()(command(function))
 
@@ -29,7 +40,7 @@ def _show_version(wanted: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """A job-shop scheduler that plans for the shop as it really behaves."""
+    """Schedule a job shop, and plan for the shop as it really behaves."""
 
 
 class _Pipe(io.FileIO):
@@ -38,15 +49,28 @@ class _Pipe(io.FileIO):
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
-        except BrokenPipeError:
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows calls a broken pipe an invalid argument
+                raise
             return len(data)
+
+
+def _forgiving(stream: TextIO, errors: str) -> TextIO:
+    """A stream that survives a letter that it cannot encode, and a reader that has left."""
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    stream.reconfigure(errors=errors)
+    if stream not in (sys.__stdout__, sys.__stderr__) or stream.isatty():
+        return stream
+    pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+    return io.TextIOWrapper(pipe, stream.encoding, errors, line_buffering=True)
 
 
 def main() -> None:
     gc.set_threshold(100_000)  # imports and large shops make many objects that live long, and little garbage
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
-        if sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
-            pipe = io.BufferedWriter(_Pipe(sys.stdout.fileno(), "w", closefd=False))
-            sys.stdout = io.TextIOWrapper(pipe, sys.stdout.encoding, "replace", line_buffering=True)
-    app(prog_name="dsga-sim", windows_expand_args=False)  # ta* means bundled instances, not the folder's files
+    sys.stdout = _forgiving(sys.stdout, "replace")
+    sys.stderr = _forgiving(sys.stderr, "backslashreplace")
+    # On Windows, typer would expand ta* to the folder's files, where it means bundled instances. Only ~ is expanded.
+    if sys.platform == "win32":
+        sys.argv[1:] = map(os.path.expanduser, sys.argv[1:])
+    app(prog_name="dsga-sim", windows_expand_args=False)

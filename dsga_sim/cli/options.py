@@ -1,41 +1,39 @@
-"""The options that commands share, and what turns a function into a command."""
+"""The options that commands share."""
 
-import inspect
-import os
-import sys
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, is_dataclass
-from functools import wraps
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 from dsga_sim.cli.own_model import load_model
-from dsga_sim.model.errors import InputError, printable, shown
+from dsga_sim.model.errors import InputError, shown
 
 if TYPE_CHECKING:
     from dsga_sim.formats.reading import Reading
     from dsga_sim.model.plan import Plan
     from dsga_sim.model.scenario import Scenario
 
-Target = Annotated[str, Argument(metavar="TARGET", help="A bundled name (la01), a shop file or a scenario file.")]
-Seed = Annotated[int | None, Option(help="The random seed. Without it, one is drawn and printed.")]
+Target = Annotated[str, Argument(metavar="TARGET", help="Name a bundled shop (la01), a shop file or a scenario file.")]
+Seed = Annotated[int | None, Option(help="Set the random seed. Without it, one is drawn and printed.")]
 Json = Annotated[bool, Option("--json", help="Print only the result, as JSON.")]
-Report = Annotated[Path | None, Option(metavar="PAGE.html", help="Write a self-contained report.")]
+Report = Annotated[Path | None, Option(metavar="PAGE.html", help="Write a report, as one page that needs no network.")]
 Gantt = Annotated[Path | None, Option(metavar="FILE.png|.svg|.pdf", help="Draw the schedule.")]
 Rows = Annotated[Path | None, Option(metavar="FILE.csv|.json", help="Write the figures as tidy CSV or as JSON.")]
-PlanOut = Annotated[list[Path] | None, Option(metavar="PLAN.json|.csv|.xlsx", help="Write the plan; may be repeated.")]
-PlanIn = Annotated[Path | None, Option(metavar="PLAN", help="A plan file, or an exported schedule.")]
+PlanOut = Annotated[
+    list[Path] | None, Option(metavar="PLAN.json|.csv|.xlsx", help="Write the plan. Repeat this for more files.")
+]
+PlanIn = Annotated[Path | None, Option(metavar="PLAN", help="Use this plan file or exported schedule.")]
 Rule = Annotated[
     str | None,
-    Option(metavar="NAME", help="FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC or ATCS."),
+    Option(
+        metavar="NAME",
+        help="Run a dispatching rule: FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC or ATCS.",
+    ),
 ]
 Store = Annotated[Path | None, Option(metavar="FOLDER", help="Keep finished runs here, and resume from them.")]
-Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="How to read a date such as 05/02/2027.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")]
 
 
 def pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:
@@ -60,17 +58,26 @@ def typed(text: str) -> Any:
 
 @dataclass
 class TableFlags:
-    sheet: Annotated[str | None, Option(help="The sheet to read.")] = None
-    column: Annotated[list[str] | None, Option(metavar="FIELD=HEADER", help='Name a column: duration="Run time".')] = (
+    sheet: Annotated[str | None, Option(help="Read this sheet of a workbook.")] = None
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="FIELD=HEADER", help='Say which column holds a field, as in duration="Run time".'),
+    ] = None
+    encoding: Annotated[str | None, Option(help="Read the text in this encoding, such as cp1250.")] = None
+    decimal: Annotated[str | None, Option(metavar=".|,", help="Read numbers with this decimal mark.")] = None
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="Say how to read a date such as 05/02/2027.")] = (
         None
     )
-    encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1250.")] = None
-    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None
-    date_order: DateOrder = None
-    time_unit: Annotated[str | None, Option(metavar="s|min|h|d", help="The unit of plain numbers.")] = None
+    time_unit: Annotated[
+        str | None, Option(metavar="s|min|h|d", help="Read times that are plain numbers in this unit.")
+    ] = None
     ignore: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Leave a column or sheet unused, without a warning; or rows, or '*'."),
+        Option(
+            metavar="NAME",
+            help="Leave this column or sheet unused, without a warning. Write 'rows' for warnings about rows, "
+            "or '*' for everything.",
+        ),
     ] = None
 
     def keywords(self) -> dict[str, Any]:
@@ -82,22 +89,41 @@ class TableFlags:
 class ShopFlags(TableFlags):
     format: Annotated[
         str | None,
-        Option(help="scenario, standard, flexible, assembly, taillard, orlib, json, table, matrices or flowshop."),
+        Option(
+            help="Read the file as scenario, standard, flexible, assembly, taillard, orlib, json, table, matrices or "
+            "flowshop. Without this, the format is recognised."
+        ),
     ] = None
-    instance: Annotated[str | None, Option(help="One of several instances in a file.")] = None
-    routings: Annotated[str | None, Option(metavar="TABLE", help="Routings to join to a table of orders.")] = None
-    start: Annotated[str | None, Option(metavar="DATE", help="Time zero, such as 2027-01-04T06:00.")] = None
+    instance: Annotated[str | None, Option(help="Read this instance, where a file holds several.")] = None
+    routings: Annotated[str | None, Option(metavar="TABLE", help="Join these routings to a table of orders.")] = None
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="Set the date of time zero, such as 2027-01-04T06:00.")
+    ] = None
     work_centres: Annotated[
         str | None,
-        Option("--work-centres", "--work-centers", metavar="TABLE", help="Work centres: name, count and speed."),
+        Option(
+            "--work-centres",
+            "--work-centers",
+            metavar="TABLE",
+            help="Read each work centre's name, count and speed from this table.",
+        ),
     ] = None
-    changeovers: Annotated[str | None, Option(metavar="TABLE", help="Changeover times, as a list or a matrix.")] = None
-    time_per: Annotated[str | None, Option(metavar="order|piece|N", help="What a table's run time is for.")] = None
+    changeovers: Annotated[
+        str | None, Option(metavar="TABLE", help="Read changeover times from this list or matrix.")
+    ] = None
+    time_per: Annotated[
+        str | None,
+        Option(metavar="order|piece|N", help="Say whether a table's run time is for the order, one piece or N pieces."),
+    ] = None
     objective: Annotated[
         str | None,
-        Option(metavar="MEASURE", help="makespan, weighted_tardiness, tardy_jobs, max_tardiness or flow_time."),
+        Option(
+            metavar="MEASURE", help="Minimise makespan, weighted_tardiness, tardy_jobs, max_tardiness or flow_time."
+        ),
     ] = None
-    due_time: Annotated[str | None, Option(metavar="HH:MM", help="The time of day of a due date that has none.")] = None
+    due_time: Annotated[
+        str | None, Option(metavar="HH:MM", help="Give this time of day to each due date that has none.")
+    ] = None
 
     def read(self, target: str) -> tuple["Scenario", "Reading"]:
         from dsga_sim.formats.scenario_file import load_with_notes
@@ -114,11 +140,13 @@ class ShopFlags(TableFlags):
 @dataclass
 class RunFlags:
     policy: Annotated[
-        str | None, Option(metavar="auto|sequence|dispatch|pull", help="How the floor carries a plan out.")
+        str | None, Option(metavar="auto|sequence|dispatch|pull", help="Choose how the floor carries a plan out.")
     ] = None
-    engine: Annotated[str | None, Option(metavar="compiled|simpy", help="What runs the shop.")] = None
-    replications: Annotated[int, Option(help="Replications behind the reported figures.")] = 1000
-    workers: Annotated[int | None, Option(help="Cores to use; all by default.")] = None
+    engine: Annotated[
+        str | None, Option(metavar="compiled|simpy", help="Choose the engine that simulates the shop.")
+    ] = None
+    replications: Annotated[int, Option(help="Base the reported figures on this many replications.")] = 1000
+    workers: Annotated[int | None, Option(help="Use this many cores. By default, all are used.")] = None
     model: Annotated[
         str | None, Option(metavar="FILE.py:CLASS", help="Run the shop in your own subclass of SimpyShop.")
     ] = None
@@ -130,63 +158,22 @@ class RunFlags:
 
 @dataclass
 class SearchFlags(RunFlags):
-    method: Annotated[str, Option(metavar="hybrid|paper|classic", help="The search.")] = "hybrid"
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="10 unless --iterations is given.")] = None
-    iterations: Annotated[int | None, Option(help="Rounds of the outer level; with --seed, exactly repeatable.")] = None
-    param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Set a search parameter: population=50.")] = (
-        None
-    )
+    method: Annotated[str, Option(metavar="hybrid|paper|classic", help="Choose the method of search.")] = "hybrid"
+    time_limit: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Search for this long. The default is 10, unless --iterations is given."),
+    ] = None
+    iterations: Annotated[
+        int | None, Option(help="Search for this many rounds. With --seed, the result can be repeated exactly.")
+    ] = None
+    param: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Set a search parameter, as in population=50.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         from dsga_sim.search.parameters import as_parameters
 
         given = super().keywords()
-        values = {
-            key.replace("-", "_"): typed(value)
-            for key, value in pairs(given.pop("param", None), "--param", "population=50").items()
-        }
+        written = pairs(given.pop("param", None), "--param", "population=50")
+        values = {key.replace("-", "_"): typed(value) for key, value in written.items()}
         return given | {"parameters": as_parameters(values)}
-
-
-def require_outputs(sources: Sequence[str | Path | None], *outputs: tuple[Path | None, Sequence[str]]) -> None:
-    """Refuse, before any work, a path that cannot be written, has the wrong ending, or is one of the inputs."""
-    from dsga_sim.formats.output import require_writable
-
-    for path, suffixes in outputs:
-        if path:
-            if sum(other == path for other, _ in outputs) > 1:
-                raise InputError(f"{path}: two outputs have this name; give each its own")
-            require_writable(path, suffixes)
-            if path.exists() and any(source and os.path.exists(source) and path.samefile(source) for source in sources):
-                raise InputError(f"{path}: this file is an input, and would be lost; choose another path")
-
-
-def _complain(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
-
-
-def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Spread each dataclass parameter into options of its own, and turn bad input into a message and exit code 2."""
-    parameters = inspect.signature(function).parameters.values()
-    groups = {each.name: each.annotation for each in parameters if is_dataclass(each.annotation)}
-
-    @wraps(function)
-    def run(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})  # type: ignore[operator]
-        try:
-            with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_: _complain("Warning", message)
-                function(**given)
-        except InputError as error:
-            _complain("Error", error)
-            raise typer.Exit(2) from None
-        except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
-            raise typer.Exit(130) from None
-
-    spread = [each for each in parameters if each.name not in groups]
-    spread += [each for group in groups.values() for each in inspect.signature(group).parameters.values()]  # type: ignore[arg-type]
-    run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in spread])  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in spread}
-    return run

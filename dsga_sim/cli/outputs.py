@@ -1,12 +1,33 @@
-"""Writing a command's files after its work, when a failure must not lose the result."""
+"""A command's files: checked before its work, and written after it so that a failure never loses the result."""
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
 
 from dsga_sim.model.errors import InputError
+
+PLANS = (".json", ".csv", ".xlsx")
+ROWS = (".csv", ".json")
+PAGES = (".html", ".htm")
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def require_outputs(sources: Sequence[str | Path | None], *outputs: tuple[Path | None, Sequence[str]]) -> None:
+    """Refuse, before any work, a path that cannot be written, has the wrong ending, or is one of the inputs."""
+    from dsga_sim.formats.output import require_writable
+
+    paths = [path for path, _ in outputs]
+    inputs = [source for source in sources if source and os.path.exists(source)]
+    for path, suffixes in outputs:
+        if path is None:
+            continue
+        if paths.count(path) > 1:
+            raise InputError(f"{path}: two outputs have this name; give each its own")
+        require_writable(path, suffixes)
+        if path.exists() and any(map(path.samefile, inputs)):
+            raise InputError(f"{path}: this file is an input, and would be lost; choose another path")
 
 
 class Outputs:
@@ -14,7 +35,7 @@ class Outputs:
         self.written: list[Path] = []
         self.faults: list[str] = []
 
-    def write(self, path: Path | None, save: Callable[[Path], None]) -> Path | None:
+    def write(self, path: Path | None, save: Callable[[Path], object]) -> Path | None:
         """Gives the file that was written: the one asked for, one beside it, or one in a temporary folder."""
         if path is None:
             return None
@@ -33,6 +54,11 @@ class Outputs:
             return place
         self.faults.append(f"{fault}, and no other place would take it")
         return None
+
+    def raise_faults(self) -> None:
+        """Call this last, once the result has been printed."""
+        if self.faults:
+            raise InputError(". ".join(self.faults))
 
 
 def _places_for(path: Path) -> Iterator[Path]:

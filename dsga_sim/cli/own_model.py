@@ -1,5 +1,6 @@
 """`--model FILE.py:CLASS`."""
 
+import os
 import runpy
 import sys
 from pathlib import Path
@@ -14,7 +15,7 @@ def load_model(text: str) -> type:
     if not name.isidentifier():  # the colon, if there is one, is a drive's
         file, name = text, ""
     path = Path(file)
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"--model {shown(text)}: there is no such file; write it as --model my_shop.py:MyShop")
     sys.path.insert(0, str(path.resolve().parent))
     # A module of this name cannot be imported, so workers are sent the class itself.

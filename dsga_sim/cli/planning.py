@@ -9,14 +9,13 @@ from typer import Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, require_outputs, typed
-from dsga_sim.cli.outputs import Outputs
-from dsga_sim.model.errors import InputError, shown
+from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, typed
+from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, Outputs, require_outputs
+from dsga_sim.model.errors import InputError, require_range, shown
+from dsga_sim.model.limits import MAX_REPLICATIONS
 
 if TYPE_CHECKING:
     from dsga_sim.study.solving import OnProgress, Result
-
-_PICTURES, _PAGES, _PLANS = (".png", ".svg", ".pdf"), (".html", ".htm"), (".json", ".csv", ".xlsx")
 
 
 def _search(
@@ -30,7 +29,7 @@ def _search(
     from dsga_sim.cli.terminal import deliver, progress_bar
     from dsga_sim.report.phrases import number
 
-    require_outputs(sources, *((path, _PLANS) for path in out), (report, _PAGES), (gantt, _PICTURES))
+    require_outputs(sources, *((path, PLANS) for path in out), (report, PAGES), (gantt, PICTURES))
     with progress_bar("Searching") as update:
         result = search(
             lambda share, latest: update(share, f"{latest.stage}: best {number(latest.best)}" if latest else "")
@@ -68,23 +67,31 @@ def solve(
 
 def replan(
     target: options.Target,
-    plan: Annotated[Path, Option(metavar="PLAN", help="The plan that the floor is running.")],
+    plan: Annotated[Path, Option(metavar="PLAN", help="Start from this plan, which the floor is running.")],
     search: SearchFlags,
     shop: ShopFlags,
     progress: Annotated[
-        Path | None, Option(metavar="TABLE", help="What has begun: job, step, start, end, machine and pieces done.")
+        Path | None,
+        Option(
+            metavar="TABLE", help="Read what has begun from a table of job, step, start, end, machine and pieces done."
+        ),
     ] = None,
     now: Annotated[
-        str | None, Option(metavar="TIME", help="The time now: a number, or a date such as 2027-01-05T10:00.")
+        str | None, Option(metavar="TIME", help="Give the time now, as a number or as a date such as 2027-01-05T10:00.")
     ] = None,
-    keep_order: Annotated[bool, Option("--keep-order", help="Only fit the new orders in.")] = False,
-    freeze: Annotated[str, Option(metavar="DURATION", help="Hold what is due to start within this time: 8h.")] = "0",
-    progress_sheet: Annotated[str | None, Option(metavar="SHEET", help="The sheet that holds the progress.")] = None,
+    keep_order: Annotated[
+        bool, Option("--keep-order", help="Keep the old order of work, and only fit the new orders in.")
+    ] = False,
+    freeze: Annotated[
+        str, Option(metavar="DURATION", help="Hold the work that is due to start within this time, such as 8h.")
+    ] = "0",
+    progress_sheet: Annotated[str | None, Option(metavar="SHEET", help="Read the progress from this sheet.")] = None,
     progress_encoding: Annotated[
-        str | None, Option(metavar="ENCODING", help="The progress table's encoding, such as cp1250.")
+        str | None, Option(metavar="ENCODING", help="Read the progress in this encoding, such as cp1250.")
     ] = None,
     progress_column: Annotated[
-        list[str] | None, Option(metavar="FIELD=HEADER", help='Name a column of the progress table: end="Done at".')
+        list[str] | None,
+        Option(metavar="FIELD=HEADER", help='Say which column of the progress holds a field, as in end="Done at".'),
     ] = None,
     seed: options.Seed = None,
     out: options.PlanOut = None,
@@ -96,7 +103,6 @@ def replan(
     scenario, reading = shop.read(target)
 
     def run(on_progress: "OnProgress") -> "Result":
-        notation = {"date_order": shop.date_order, "decimal": shop.decimal}
         return dsga_sim.replan(
             scenario,
             plan,
@@ -110,7 +116,9 @@ def replan(
             columns=pairs(progress_column, "--progress-column", 'end="Done at"'),
             seed=seed,
             on_progress=on_progress,
-            **notation | search.keywords(),
+            date_order=shop.date_order,
+            decimal=shop.decimal,
+            **search.keywords(),
         )
 
     _search(run, [*reading.files, progress], out or [], report, gantt, as_json)
@@ -129,7 +137,7 @@ def simulate(
     trace: Annotated[
         Path | None, Option(metavar="FILE.csv|.json", help="Write one replication as SimPy plays it.")
     ] = None,
-    trace_replication: Annotated[int, Option(help="The replication to trace, counted from 0.")] = 0,
+    trace_replication: Annotated[int, Option(help="Trace this replication, counted from 0.")] = 0,
     out: options.Rows = None,
     report: options.Report = None,
     gantt: options.Gantt = None,
@@ -140,13 +148,9 @@ def simulate(
     from dsga_sim.formats.output import save_rows
 
     scenario, reading = shop.read(target)
-    require_outputs(
-        [*reading.files, plan],
-        (out, (".csv", ".json")),
-        (trace, (".csv", ".json")),
-        (report, _PAGES),
-        (gantt, _PICTURES),
-    )
+    require_outputs([*reading.files, plan], (out, ROWS), (trace, ROWS), (report, PAGES), (gantt, PICTURES))
+    if trace:
+        require_range("--trace-replication", trace_replication, 0, MAX_REPLICATIONS)
     given = shop.plan(plan) if plan else None
     with progress_bar("Simulating"):
         result = dsga_sim.simulate(scenario, given, rule=rule, precision=_share(precision), seed=seed, **run.keywords())

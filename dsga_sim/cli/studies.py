@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, require_outputs, typed
-from dsga_sim.cli.outputs import Outputs
+from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, typed
+from dsga_sim.cli.outputs import PAGES, ROWS, Outputs, require_outputs
 
 if TYPE_CHECKING:
     from dsga_sim.report.answers import Outcome
@@ -25,7 +25,7 @@ def _study(
 ) -> None:
     from dsga_sim.cli.terminal import deliver, progress_bar
 
-    require_outputs(sources, (out, (".csv", ".json")), (report, (".html", ".htm")))
+    require_outputs(sources, (out, ROWS), (report, PAGES))
     with progress_bar("Running") as update:
         result = study(lambda done, total: update(done / total, f"{done} of {total}"))
     outputs = Outputs()
@@ -37,25 +37,28 @@ def compare(
     target: options.Target,
     run: RunFlags,
     shop: ShopFlags,
-    plan: Annotated[list[Path] | None, Option(metavar="PLAN", help="A plan to compare; may be repeated.")] = None,
-    rule: Annotated[list[str] | None, Option(metavar="NAME", help="A rule to compare, or none. Default: all.")] = None,
+    plan: Annotated[
+        list[Path] | None, Option(metavar="PLAN", help="Compare this plan. Repeat this for more plans.")
+    ] = None,
+    rule: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Compare this rule, or write none for no rules. By default, all rules take part."),
+    ] = None,
     seed: options.Seed = None,
     out: options.Rows = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Set plans and rules side by side on the same draws."""
-    (scenario, reading), plans = shop.read(target), plan or []
+    scenario, reading = shop.read(target)
+    paths = plan or []
     rules = [name for name in rule if name.lower() != "none"] if rule else None
-    _study(
-        lambda _: dsga_sim.compare(
-            scenario, [shop.plan(each) for each in plans], rules=rules, seed=seed, **run.keywords()
-        ),
-        [*reading.files, *plans],
-        out,
-        report,
-        as_json,
-    )
+
+    def study(_: "OnRun") -> "Outcome":
+        plans = [shop.plan(path) for path in paths]
+        return dsga_sim.compare(scenario, plans, rules=rules, seed=seed, **run.keywords())
+
+    _study(study, [*reading.files, *paths], out, report, as_json)
 
 
 def sweep(
@@ -63,7 +66,8 @@ def sweep(
     search: SearchFlags,
     shop: ShopFlags,
     vary: Annotated[
-        list[str] | None, Option(metavar="KEY=V1,V2,...", help="A scenario value and its grid; may be repeated.")
+        list[str] | None,
+        Option(metavar="KEY=V1,V2,...", help="Try these values for a key of the scenario. Repeat this for a grid."),
     ] = None,
     sources: Annotated[bool, Option("--sources", help="Find what each source of variability costs.")] = False,
     plan: options.PlanIn = None,
@@ -75,7 +79,7 @@ def sweep(
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
-    """Study robustness: a fixed plan or rule, or a new search, at each point of a grid."""
+    """Measure a plan or rule, or search anew, at each point of a grid."""
     scenario, reading = shop.read(target)
     grid = {
         key: [typed(value) for value in values.split(",")]
@@ -100,10 +104,10 @@ def sweep(
 
 
 def benchmark(
-    names: Annotated[list[str], Argument(help="Bundled names, ranges (la01-la10), patterns ('ta*') or files.")],
+    names: Annotated[list[str], Argument(help="Name bundled shops, ranges (la01-la10), patterns ('ta*') or files.")],
     search: SearchFlags,
     shop: ShopFlags,
-    runs: Annotated[int, Option(help="Runs on each shop.")] = 1,
+    runs: Annotated[int, Option(help="Solve each shop this many times.")] = 1,
     seed: options.Seed = None,
     store: options.Store = None,
     cluster: options.Cluster = None,
@@ -111,7 +115,7 @@ def benchmark(
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve many shops, and report best, mean, gap and time."""
+    """Solve many shops, and report the best, the mean, the gap and the time."""
     from dsga_sim.study.benchmarking import expanded
 
     loaded = [shop.read(str(name)) for name in expanded(names)]

@@ -1,29 +1,29 @@
-"""Printing: results on standard output, plain when piped, and progress on standard error, only to a terminal."""
+"""Printing: results on standard output, plain when piped, and progress on standard error."""
 
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import count
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, ProgressColumn, Task, TextColumn, TimeElapsedColumn
 from rich.table import Table as Grid
 from rich.text import Text
 
 from dsga_sim.cli.outputs import Outputs
 from dsga_sim.formats.output import json_text
-from dsga_sim.model.errors import InputError, printable
+from dsga_sim.model.errors import printable
 from dsga_sim.report.answers import Outcome, answer
 from dsga_sim.report.plan_tables import brief_measure
 from dsga_sim.report.tables import Table, provenance, tables
-from dsga_sim.simulation.jit import on_compiling
+from dsga_sim.simulation.jit import on_compiling, working_time
 from dsga_sim.simulation.kernel_cache import cache_root
 from dsga_sim.study.simulating import Simulation
 
-_SCREEN = 23
+_SCREEN = 23  # lines
+_FUNCTIONS_A_LINE = 40
 _FEWEST_ROWS = 5  # of a plan's table, even if the screen is full
 _ENDLESS = 1_000_000  # columns
 
@@ -35,82 +35,123 @@ def say(*lines: str, style: str = "") -> None:
 
 def show_table(table: Table, most: int | None = None) -> None:
     """No cell is cut or folded: a table that is wider than the terminal runs over."""
-    is_cut = most is not None and len(table.rows) > most
-    rows = table.rows[: most - 1] if is_cut and most else table.rows
+    rows = table.rows
+    if most is not None and len(rows) > most:
+        rows = rows[: most - 1]  # the last line says what is left out
     grid = Grid(box=None, pad_edge=False, header_style="bold")
     for index, header in enumerate(table.headers):
         grid.add_column(Text(printable(header)), justify="right" if index else "left", no_wrap=True)
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     Console(width=_ENDLESS).print(grid)
-    if is_cut:
+    if len(rows) < len(table.rows):
         say(f"... and {len(table.rows) - len(rows):,} more, which --json and --report have")
 
 
 @contextmanager
 def progress_bar(doing: str) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function that takes the share done and a remark. While kernels compile, the bar counts them."""
-    columns = TextColumn(doing), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    """Gives a function that takes the share done and a remark. Until that is called, the bar only pulses."""
+    remarks = _Remarks()
     bar = Progress(
-        *columns,
+        TextColumn(doing),
+        BarColumn(),
+        TimeElapsedColumn(),
+        remarks,
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
         refresh_per_second=5,
         disable=not sys.stderr.isatty(),
     )
-    task, kernels = bar.add_task("", total=1), count(1)
+    task = bar.add_task("", total=None)
+    with bar, on_compiling(remarks.note_compiling):
+        yield lambda share, remark: bar.update(task, total=1, completed=share, description=remark)
 
-    def compiling() -> None:
-        if (number := next(kernels)) == 1:
+
+class _Remarks(ProgressColumn):
+    """The latest remark or, for as long as numba compiles, how many functions it has taken up."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._functions = 0
+        self._compiling_at: float | None = None
+
+    def note_compiling(self) -> None:
+        self._functions += 1
+        self._compiling_at = working_time()
+        if self._functions == 1:
             later = "Later runs use them again." if cache_root() else "To keep them, set NUMBA_CACHE_DIR to a folder."
-            print(f"Compiling the kernels that this shop needs, for up to a minute. {later}", file=sys.stderr)
-        bar.update(task, description=f"compiling kernel {number}")
+            print(f"Compiling the kernels that this shop needs, which may take a minute. {later}", file=sys.stderr)
+        elif self._functions % _FUNCTIONS_A_LINE == 0 and not sys.stderr.isatty():  # where there is no bar
+            print(f"Still compiling, at function {self._functions}.", file=sys.stderr)
 
-    with bar, on_compiling(compiling):
-        yield lambda share, remark: bar.update(task, completed=share, description=remark)
+    def render(self, task: Task) -> Text:
+        is_compiling = working_time() == self._compiling_at  # that clock stands still meanwhile
+        return Text(f"compiling function {self._functions}" if is_compiling else task.description)
 
 
 def deliver(outcome: Outcome, as_json: bool, outputs: Outputs, report: Path | None, gantt: Path | None = None) -> None:
     """Draw what was asked for, and print the result. Only then is a file that could not be written an error."""
-    if gantt and isinstance(outcome, Simulation) and outcome.feasible:
-        from dsga_sim.report.page import save_chart
-        from dsga_sim.report.plan_charts import nominal_gantt
+    page = None
+    try:
+        if gantt and isinstance(outcome, Simulation) and outcome.feasible:
+            _draw_gantt(outcome, gantt, outputs)
+        if report:
+            page = _write_report(outcome, report, outputs)
+    finally:  # drawing a large plan is slow, and Ctrl-C meanwhile must not lose the result
+        if as_json:
+            sys.stdout.write(json_text(outcome.to_dict()))
+        else:
+            _summarise(outcome, _closing(outcome, outputs, page))
+    outputs.raise_faults()
 
-        outputs.write(gantt, partial(save_chart, nominal_gantt(outcome)))
-    closing = [provenance(outcome)]
-    if outputs.written:
-        closing.append(f"Wrote {', '.join(map(str, outputs.written))}.")
-    if report:
-        from dsga_sim.report.page import write_report
 
-        seed = () if any(word.startswith("--seed") for word in sys.argv) else ("--seed", str(outcome.seed))
-        command = shlex.join(["dsga-sim", *sys.argv[1:], *seed])
-        if page := outputs.write(report, lambda path: write_report(outcome, path, command)):
-            closing.append(f"Open the report: {page}")
-    if as_json:
-        sys.stdout.write(json_text(outcome.to_dict()))
-    else:
-        _summarise(outcome, closing)
-    if outputs.faults:
-        raise InputError(". ".join(outputs.faults))
+def _draw_gantt(result: Simulation, path: Path, outputs: Outputs) -> None:
+    from dsga_sim.report.page import save_chart
+    from dsga_sim.report.plan_charts import nominal_gantt
+
+    outputs.write(path, partial(save_chart, nominal_gantt(result)))
+
+
+def _write_report(outcome: Outcome, path: Path, outputs: Outputs) -> Path | None:
+    from dsga_sim.report.page import write_report
+
+    words = ["dsga-sim", *sys.argv[1:]]
+    if not any(word.startswith("--seed") for word in words):
+        words += ["--seed", str(outcome.seed)]
+    return outputs.write(path, partial(write_report, outcome, command=shlex.join(words)))
+
+
+def _closing(outcome: Outcome, outputs: Outputs, page: Path | None) -> list[str]:
+    lines = [provenance(outcome)]
+    if files := [str(path) for path in outputs.written if path != page]:
+        lines.append(f"Wrote {', '.join(files)}.")
+    if page:
+        lines.append(f"Open the report: {page}")
+    return lines
 
 
 def _summarise(outcome: Outcome, closing: Sequence[str]) -> None:
     first, *rest = answer(outcome)
-    if (
-        isinstance(outcome, Simulation)
-        and outcome.random
-        and outcome.statistics[outcome.scenario.objective.measure].std
-    ):
+    if isinstance(outcome, Simulation) and _has_spread(outcome):
         rest.append(brief_measure(outcome))
     say(first, style="bold")
     say(*rest, "")
-    console = Console()
-    used = sum(len(Text(line).wrap(console, console.width)) for line in (first, *rest, *closing)) + 3
+    # A study's table is its result, so it is shown whole. A plan's is cut to the screen.
+    most_rows = _rows_left([first, *rest, *closing]) if isinstance(outcome, Simulation) else None
     for table in tables(outcome):
-        # A study's table is its result, so it is shown whole.
         if table.in_terminal:
-            show_table(table, max(_FEWEST_ROWS, _SCREEN - used) if isinstance(outcome, Simulation) else None)
+            show_table(table, most_rows)
             say("")
     say(*closing)
+
+
+def _has_spread(result: Simulation) -> bool:
+    return result.random and result.statistics[result.scenario.objective.measure].std > 0
+
+
+def _rows_left(sentences: Sequence[str]) -> int:
+    console = Console()
+    lines = sum(len(Text(sentence).wrap(console, console.width)) for sentence in sentences)
+    around_table = 3  # its header, and a blank line on each side
+    return max(_FEWEST_ROWS, _SCREEN - lines - around_table)

@@ -5,10 +5,15 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
+import numba
 import pytest
+import typer.core
 
 import dsga_sim
+from dsga_sim.cli import main, terminal
+from dsga_sim.simulation.jit import on_compiling
 from tests.shops import SAMPLES, SCENARIOS
 
 SHOP = SCENARIOS / "machine_shop.toml"
@@ -62,7 +67,10 @@ def test_names_are_not_markup(cli, write):
         (["simulate", "ft06", "--rule", "SPT", "--precision", "fine"], "percentage"),
         (["simulate", "ft06", "--plan", SAMPLES / "v1" / "plan.json"], "another shop"),
         (["sweep", "ft06", "--sources"], "nothing varies"),
+        (["simulate", "ft06", "--rule", "SPT", "--trace", "t.csv", "--trace-replication", -1], "--trace-replication"),
         (["benchmark", "zz*"], "no bundled instance"),
+        (["benchmark", "ft06", "--seed", -1], "Error: the seed must"),
+        (["init", "x" * 300], "cannot be written"),
     ],
 )
 def test_bad_input_exits_2_with_one_line(cli, words, message):
@@ -138,9 +146,48 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
-def test_a_reader_that_leaves_early_does_not_change_the_exit_code():
+def test_a_reader_that_leaves_early_does_not_change_the_exit_code(write):
+    shop = write("shop.csv", "job,machine,duration,Colour\nA,Saw,1,red")  # which prints a warning too
     reading, writing = os.pipe()
     os.close(reading)
-    done = subprocess.run([sys.executable, "-m", "dsga_sim", "check", "la01"], stdout=writing, stderr=subprocess.PIPE)
+    done = subprocess.run([sys.executable, "-m", "dsga_sim", "check", shop], stdout=writing, stderr=writing)
     os.close(writing)
-    assert (done.returncode, done.stderr) == (0, b"")
+    assert done.returncode == 0
+
+
+def test_on_windows_a_pattern_is_not_expanded_to_the_folders_files(write, tmp_path, monkeypatch, capsys):
+    def listed(start):
+        with pytest.raises(SystemExit):
+            start()
+        return capsys.readouterr().out
+
+    write("tasks.txt", "")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(sys, "argv", ["dsga-sim", "instances", "ta*"])
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # typer replaces it
+    assert listed(main.app) == "", "typer no longer takes this for Windows, so the test shows nothing"
+    assert "ta80" in listed(main.main)
+
+
+def test_a_pattern_that_fits_no_bundled_name_stands_for_files(cli, write):
+    write("a.txt", "1 1\n0 5\n")
+    write("b.txt", "1 1\n0 6\n")
+    assert [run["value"] for run in json.loads(cli("benchmark", "*.txt", "--json").stdout)["runs"]] == [5, 6]
+
+
+def test_the_bar_speaks_of_compiling_only_meanwhile(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_FUNCTIONS_A_LINE", 2)
+    remarks, task, shown = terminal._Remarks(), SimpleNamespace(description="3 of 4"), []
+
+    def look():
+        shown.append(remarks.render(task).plain)
+
+    with on_compiling(remarks.note_compiling), on_compiling(look):
+        numba.njit(lambda: 1)()
+        numba.njit(lambda: 2)()
+    look()
+    assert shown == ["compiling function 1", "compiling function 2", "3 of 4"]
+    first, second = capsys.readouterr().err.splitlines()
+    assert first.startswith("Compiling the kernels")
+    assert second == "Still compiling, at function 2."

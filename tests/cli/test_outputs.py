@@ -1,0 +1,76 @@
+"""A file that cannot be written after the work costs no result."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import dsga_sim
+from dsga_sim.report import page
+
+LOG = "Order,Activity,Machine,Start,End\nA,Cut,Saw,0,{}\n"
+
+
+@pytest.fixture
+def hold(monkeypatch):
+    """As a spreadsheet holds a file on Windows: it looks writable, but cannot be replaced."""
+
+    def hold(name):
+        replace = Path.replace
+
+        def busy(draft, target):
+            if target.name == name:
+                raise OSError(16, "Device or resource busy")
+            return replace(draft, target)
+
+        monkeypatch.setattr(Path, "replace", busy)
+
+    return hold
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "simulate la01 --rule SPT --out held.csv",
+        "simulate la01 --rule SPT --trace held.csv",
+        "compare la01 --rule SPT --out held.csv",
+        "sweep la01 --rule SPT --vary jobs.J1.release=0 --out held.csv",
+        "benchmark la01 --iterations 1 --out held.csv",
+    ],
+)
+def test_a_study_is_saved_beside_a_file_that_is_held(cli, hold, line):
+    hold("held.csv")
+    result = cli(*line.split(), "--seed", 4, "--json", code=2)
+    assert "saved as held-2.csv" in result.stderr
+    assert json.loads(result.stdout)["seed"] == 4
+    assert len(Path("held-2.csv").read_text().splitlines()) > 1
+
+
+@pytest.mark.parametrize("held", ["fitted.toml", "fitted_jobs.csv"])
+def test_a_fit_is_saved_beside_the_earlier_one_which_stays_whole(cli, write, hold, held):
+    cli("fit", write("old.csv", LOG.format(5)), "--out", "fitted.toml")
+    hold(held)
+    result = cli("fit", write("new.csv", LOG.format(8)), "--out", "fitted.toml", code=2)
+    assert "saved as fitted-2.toml" in result.stderr
+    assert [dsga_sim.simulate(name, rule="FIFO").makespan for name in ("fitted.toml", "fitted-2.toml")] == [5, 8]
+
+
+def test_a_fit_replaces_no_table_but_its_own(cli, write):
+    mine = write("fitted_jobs.csv", "mine")
+    assert "another name" in cli("fit", write("log.csv", LOG.format(5)), "--out", "fitted.toml", code=2).stderr
+    assert (mine.read_text(), list(Path().glob("*.toml"))) == ("mine", [])
+
+
+def test_a_store_that_fails_does_not_end_the_study(cli, hold):
+    hold("run-000000.json")
+    result = cli("benchmark", "la01", "--runs", 2, "--iterations", 1, "--store", "runs", "--json")
+    assert "finished runs cannot be written" in result.stderr
+    assert len(json.loads(result.stdout)["runs"]) == 2
+
+
+def test_ctrl_c_while_drawing_still_prints_the_plan(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(page, "charts", interrupt)
+    assert json.loads(cli("solve", "la01", "--report", "page.html", "--json", code=130).stdout)["makespan"] == 666

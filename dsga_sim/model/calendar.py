@@ -102,7 +102,8 @@ def weekdays_in(text: str) -> list[str]:
         ends = [end.strip() for end in re.split("[-\u2013]", part, maxsplit=1)]
         for end in ends:
             require_choice("day", end, _WEEKDAYS)
-        first, last = _WEEKDAYS.index(ends[0]), _WEEKDAYS.index(ends[-1])
+        first = _WEEKDAYS.index(ends[0])
+        last = _WEEKDAYS.index(ends[-1])
         days += [_WEEKDAYS[(first + offset) % 7] for offset in range((last - first) % 7 + 1)]
     return days
 

@@ -197,9 +197,8 @@ class Scenario:
         for number, rule in enumerate(self.settings.breakdowns, 1):
             uptime, repair = distribution_of(rule.uptime), distribution_of(rule.repair)
             failures = Failures(uptime, repair, rule.clock == "elapsed", rule.interrupted == "restart")
-            self.failures |= dict.fromkeys(
-                self._machines(f"breakdowns #{number}", rule.machines, "breakdowns"), failures
-            )
+            machines = self._machines(f"breakdowns #{number}", rule.machines, "breakdowns")
+            self.failures |= dict.fromkeys(machines, failures)
         self.delays: dict[str, Distribution] = {}
         for number, release in enumerate(self.settings.releases, 1):
             jobs = self._selected(f"releases #{number}", "job", release.jobs)
@@ -255,9 +254,8 @@ class Scenario:
                 start, end = self.clock.time(outage.start), self.clock.time(outage.end)
                 if end <= start:
                     raise InputError("end must come after start (a date with no time is that day at 00:00)")
-            for names, outages in zip(
-                self._covered(f"outages #{number}", outage), (of_machines, of_members), strict=True
-            ):
+            machines, members = self._covered(f"outages #{number}", outage)
+            for names, outages in ((machines, of_machines), (members, of_members)):
                 for name in names if end > 0 else ():
                     outages.setdefault(name, []).append((max(0, start), end))
         for calendars, outages in ((self.calendars, of_machines), (self.staff.calendars, of_members)):

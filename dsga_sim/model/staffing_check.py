@@ -52,7 +52,8 @@ def staffing_faults(scenario: Scenario, needs: Sequence[Need], slack: float) -> 
 
 def _network(scenario: Scenario, needs: Sequence[Need]) -> dict[tuple[Hashable, Hashable], float]:
     staff = scenario.staff
-    first, last = min(need.start for need in needs), max(need.end for need in needs)
+    first = min(need.start for need in needs)
+    last = max(need.end for need in needs)
     calendars = [*staff.calendars.values(), *(scenario.calendars.get(need.machine) for need in needs)]
     cuts = sorted({*(need.start for need in needs), *(need.end for need in needs), *edges(calendars, first, last)})
 

@@ -46,7 +46,8 @@ class TimeCheck:
 
     def _done(self, step: Step) -> float:
         """The end of the wait after a step. Of a random one that the floor has begun, nothing is certain."""
-        wait, reported = self.jobs[step.job].details_of(step.step).wait_time, self.progress.begun.get(step)
+        wait = self.jobs[step.job].details_of(step.step).wait_time
+        reported = self.progress.begun.get(step)
         under_way = reported is not None and reported.end is not None
         return self.timed[step].end + (0 if under_way and wait.random else wait.mean)
 
@@ -64,7 +65,8 @@ class TimeCheck:
                 if operation.start not in tied:
                     known = not (previous and previous.start in tied)
                     yield from self._setup_faults(operation, self._changeover(previous, operation) * known, free)
-            previous, free = operation, max(free, operation.end)
+            previous = operation
+            free = max(free, operation.end)
 
     def _arrival(self, operation: Scheduled) -> float:
         job, step = operation.key

@@ -1,5 +1,6 @@
 """Is a plan valid? This shares no code with the engines, so that it can vouch for them."""
 
+import math
 from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -47,12 +48,13 @@ def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
 
 
 def _pull_faults(scenario: Scenario, plan: Plan, operations: dict[Step, Operation]) -> list[str]:
-    found = [f"the priority of {Step(*step)} is not a number" for step, each in plan.priorities.items() if each - each]
+    unusable = [step for step, priority in plan.priorities.items() if not math.isfinite(priority)]
+    found = [f"the priority of {Step(*step)} is not a number" for step in unusable]
     if not plan.pull:
         return found
     if plan.policy != "dispatch":
         found.append('pull is a kind of dispatch, but the policy is "sequence"')
-    if not 0 <= plan.pull.changeover_penalty < float("inf"):
+    if not 0 <= plan.pull.changeover_penalty < math.inf:
         found.append(f"the changeover penalty is {plan.pull.changeover_penalty}, and should be from 0")
     if plan.priorities:
         begun = plan.progress.begun if plan.progress else {}

@@ -54,7 +54,9 @@ def _forward(floor: Floor, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     arrays = floor.arrays
     lengths = (times + arrays.operations["wait"]).tolist()
     needs = arrays.operations[["release", "first_part", "stop_part"]].tolist()
-    heads, clocks, parts = [0] * len(times), arrays.jobs["release"].tolist(), arrays.parts.tolist()
+    heads = [0] * len(times)
+    clocks = arrays.jobs["release"].tolist()
+    parts = arrays.parts.tolist()
     routes = arrays.jobs[["first", "stop"]].tolist()
     for job in parts_first(floor):
         for operation in range(*routes[job]):
@@ -66,8 +68,11 @@ def _forward(floor: Floor, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _backward(floor: Floor, times: np.ndarray, targets: np.ndarray) -> np.ndarray:
     arrays = floor.arrays
-    own, waits, users = times.tolist(), arrays.operations["wait"].tolist(), arrays.users.tolist()
-    tails, routes = [0.0] * len(own), arrays.jobs[["first", "stop", "first_user", "stop_user"]].tolist()
+    own = times.tolist()
+    waits = arrays.operations["wait"].tolist()
+    users = arrays.users.tolist()
+    tails = [0.0] * len(own)
+    routes = arrays.jobs[["first", "stop", "first_user", "stop_user"]].tolist()
     for job in reversed(parts_first(floor)):
         first, stop, first_user, stop_user = routes[job]
         tail = max([-targets[job], *(own[user] + tails[user] for user in users[first_user:stop_user])])
@@ -80,7 +85,8 @@ def _backward(floor: Floor, times: np.ndarray, targets: np.ndarray) -> np.ndarra
 def _shared_work(floor: Floor, paths: _Paths) -> Iterator[float]:
     """All that must be done by the whole shop, by a centre or by a crew, shared out evenly."""
     arrays = floor.arrays
-    options, machines = arrays.options, arrays.machines[arrays.options["machine"]]
+    options = arrays.options
+    machines = arrays.machines[arrays.options["machine"]]
 
     def evenly(work_by_option: np.ndarray, hands: int) -> float:
         work = _least(floor, work_by_option)
@@ -108,7 +114,8 @@ def _single_machines(floor: Floor, paths: _Paths, bound: float) -> float:
     fixed = np.flatnonzero((operations["stop"] - operations["first"] == 1) & ~arrays.machines["unlimited"][machines])
     fixed = fixed[np.lexsort((paths.heads[fixed], machines[fixed]))]
     for own in np.split(fixed, np.flatnonzero(np.diff(machines[fixed])) + 1) if len(fixed) else ():
-        machine, (heads, times, tails) = machines[own[0]], (each[own] for each in paths)
+        machine = machines[own[0]]
+        (heads, times, tails) = (each[own] for each in paths)
         # Jackson's schedule is not worth its time where even the crudest overestimate cannot raise the bound.
         if heads.max() + times.sum() + tails.max() > bound:
             bound = max(bound, _preemptive(heads.tolist(), times.tolist(), tails.tolist()))

@@ -64,7 +64,9 @@ class Budget:
     def pace(self) -> Callable[[], float]:
         """A gauge from 0, now, to 1 at the deadline, for work that must wind down in time."""
         left = self.seconds_left
-        return lambda: 0.0 if self.iterations else 1 - self.seconds_left / left if left else 1.0
+        if self.iterations:
+            return lambda: 0.0
+        return lambda: 1 - self.seconds_left / left if left else 1.0
 
     def record(self, stage: str, value: float, best: float, seed_changed: bool) -> None:
         self.watch.history.append(Sighting(stage, self.watch.seconds, float(value), float(best), seed_changed))

@@ -50,7 +50,9 @@ class Fitness:
 
     def outcomes(self, orders: np.ndarray) -> np.ndarray:
         """The measure for each [order, replication]."""
-        floor, draws, size = self.floor, self.draws, batch_size(self.floor, self.engine)
+        floor = self.floor
+        draws = self.draws
+        size = batch_size(self.floor, self.engine)
         count = len(draws.keys)
         values = np.full((len(orders), count), np.inf)
         together = max(1, size // count)
@@ -99,7 +101,8 @@ def risks(floor: Floor, outcomes: np.ndarray) -> np.ndarray:
     """The objective of each row of outcomes."""
     if outcomes.shape[1] == 1:
         return outcomes[:, 0]
-    objective, finite = floor.scenario.objective, np.isfinite(outcomes).all(axis=1)
+    objective = floor.scenario.objective
+    finite = np.isfinite(outcomes).all(axis=1)
     return np.where(finite, risk_value(np.where(finite[:, None], outcomes, 0), objective.risk, objective.level), np.inf)
 
 

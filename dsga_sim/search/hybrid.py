@@ -28,7 +28,10 @@ class Hybrid:
     def __init__(
         self, name: str, fitness: Fitness, starts: list[np.ndarray], parameters: Parameters, random: np.random.Generator
     ) -> None:
-        self.name, self.fitness, self.parameters, self.random = name, fitness, parameters, random
+        self.name = name
+        self.fitness = fitness
+        self.parameters = parameters
+        self.random = random
         self.floor = floor = fitness.floor
         self.local_search = local_search_for(fitness)
         self.pool = Pool(parameters.seeds or (4 if floor.random or floor.model else self.local_search.seeds))
@@ -41,8 +44,9 @@ class Hybrid:
 
     def run(self, budget: Budget, workers: int, bound: float = -math.inf) -> Seed:
         """Iterate until the budget ends, the bound is met, or a small shop has long shown nothing new."""
-        size, resumed = len(self.floor.steps), bool(self.pool.seeds)
-        stall = 16 + (size / 6) ** 3 * self.local_search.stamina
+        size = len(self.floor.steps)
+        resumed = bool(self.pool.seeds)
+        stall = 16 + (size / 6) ** 3 * self.local_search.stamina  # iterations without gain that end the run
         room = _LAG if budget.iterations else workers
         under_way: list[Future[Improved]] = []
         begun = done = last_gain = 0
@@ -56,7 +60,8 @@ class Hybrid:
                         begun += 1
                     if not under_way:
                         break
-                    for finished in wait(under_way[:1] if budget.iterations else under_way, 0.1, FIRST_COMPLETED).done:
+                    awaited = under_way[:1] if budget.iterations else under_way
+                    for finished in wait(awaited, 0.1, FIRST_COMPLETED).done:
                         under_way.remove(finished)
                         done += 1
                         if self._take_in(finished.result(), budget, done):
@@ -102,7 +107,9 @@ class Hybrid:
         return search.improve(self._inner_ga(search, child))
 
     def _inner_ga(self, search: LocalSearch, seed: np.ndarray) -> np.ndarray:
-        given, fitness, size = self.parameters, search.fitness, len(seed)
+        given = self.parameters
+        fitness = search.fitness
+        size = len(seed)
         generations = search.generations if given.generations is None else given.generations
         if not generations:
             return seed

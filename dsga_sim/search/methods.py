@@ -50,7 +50,9 @@ def _built_in_or_paper(search: Search, method: Method) -> Found:
 
 def _paper(search: Search, method: Method) -> Found:
     """A chromosome gives each machine an order. So pull is searched as dispatch, and members go by the longest wait."""
-    floor, budget, wanted = search.floor, search.budget, search.modes[0]
+    floor = search.floor
+    budget = search.budget
+    wanted = search.modes[0]
     mode = min(wanted, DISPATCH)
     like = Strategy(np.empty(0), mode, staffing=LONGEST_WAIT if floor.crews and wanted != PULL else None)
     seed = (search.warm_orders(mode) or [natural_order(floor)])[0]
@@ -75,7 +77,8 @@ def _paper(search: Search, method: Method) -> Found:
 
 def _fitted(search: Search, seed: Strategy) -> Parameters:
     """Time some runs of the first seed, and fit the parameters to the runs that the budget affords."""
-    floor, draws = search.floor, search.fitness(seed, 4, search.budget).draws
+    floor = search.floor
+    draws = search.fitness(seed, 4, search.budget).draws
     sample = draws.rows(0, 1 if search.engine == "simpy" else len(draws.keys))
     taken: list[float] = []
     while len(taken) < 5 and (not taken or sum(taken) < 0.02 * search.budget.seconds_left):

@@ -89,7 +89,9 @@ def _with_delays_seen(search: Search, strategies: list[Strategy]) -> Floor | Non
     if not (travel.any() or held.any()):
         return None
 
-    jobs, operations, options = arrays.jobs.copy(), arrays.operations.copy(), arrays.options.copy()
+    jobs = arrays.jobs.copy()
+    operations = arrays.operations.copy()
+    options = arrays.options.copy()
     travel_ticks = (travel / seen).astype(np.int64)
     is_first = np.arange(len(operations)) == jobs["first"][operations["job"]]
     jobs["release"][operations["job"][is_first]] += travel_ticks[is_first]

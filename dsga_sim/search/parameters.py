@@ -50,16 +50,23 @@ class Parameters:
         for field in fields(self):
             value = plain(getattr(self, field.name))
             object.__setattr__(self, field.name, value)
-            kind = bool if field.type is bool else float if _RANGES[field.name] == (0, 1) else int
-            if value is not None and type(value) not in {float: (int, float), int: (int, _Usual), bool: (bool,)}[kind]:
-                wanted = {bool: "true or false", float: "a number", int: "a whole number"}[kind]
-                raise InputError(f"{field.name} must be {wanted}, not {value!r}")
-            if kind is not bool:
-                require_range(field.name, value, *_RANGES[field.name])
+            if value is not None:
+                _require_fitting(field.name, value)
 
     @property
     def sets_best_few(self) -> bool:
         return not isinstance(self.best_few, _Usual)
+
+
+def _require_fitting(name: str, value: Any) -> None:
+    if name not in _RANGES:
+        if type(value) is not bool:
+            raise InputError(f"{name} must be true or false, not {value!r}")
+        return
+    is_share = _RANGES[name] == (0, 1)
+    if type(value) not in ((int, float) if is_share else (int, _Usual)):
+        raise InputError(f"{name} must be {'a number' if is_share else 'a whole number'}, not {value!r}")
+    require_range(name, value, *_RANGES[name])
 
 
 def as_parameters(given: Parameters | Mapping[str, Any] | None) -> Parameters | None:

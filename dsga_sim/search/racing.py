@@ -28,7 +28,8 @@ def race(
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
     first_round = _FIRST_ROUND_IN_A_MODEL if floor.model else _FIRST_ROUND
     workers = threads_for(engine, workers)
-    running, dropped = list(range(len(field))), list[int]()
+    running = list(range(len(field)))
+    dropped = list[int]()
     outcomes = np.empty((len(field), 0))
 
     def measure(first: int, count: int) -> np.ndarray:
@@ -52,7 +53,8 @@ def race(
             break
         running = [running[place] for place in np.argsort(risks(floor, outcomes[running]), kind="stable")]
         behind = [index for index in running[1:] if _clearly_behind(floor, outcomes[index], outcomes[running[0]])]
-        running, dropped = [index for index in running if index not in behind], behind + dropped
+        running = [index for index in running if index not in behind]
+        dropped = behind + dropped
     return running + dropped
 
 

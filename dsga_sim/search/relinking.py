@@ -15,7 +15,8 @@ def places_on_machines(floor: Floor, order: np.ndarray) -> np.ndarray:
     """For each operation: its option, and its place on its machine."""
     options = floor.arrays.options
     rows = order[np.argsort(options["machine"][order], kind="stable")]
-    machines, places = options["machine"][rows], np.empty((2, len(order)), np.int32)
+    machines = options["machine"][rows]
+    places = np.empty((2, len(order)), np.int32)
     places[:, options["operation"][rows]] = rows, np.arange(len(rows)) - np.searchsorted(machines, machines)
     return places
 
@@ -43,12 +44,15 @@ def _swap_toward(order: np.ndarray, goal: np.ndarray, machine: np.ndarray, swaps
     neighbours are never of one job, and every order on the way is feasible."""
     unsorted, work = True, 0
     while swaps > 0 and unsorted and work < _MOST_WORK:
-        unsorted, work, key = False, work + len(order), key + GOLDEN
+        unsorted = False
+        work += len(order)
+        key += GOLDEN
         offset = int(uniform(key) * len(order))
         for index in range(len(order) - 1):
             left = (index + offset) % (len(order) - 1)
             if goal[left] > goal[left + 1]:
-                unsorted, key = True, key + GOLDEN
+                unsorted = True
+                key += GOLDEN
                 if uniform(key) < 0.5 and swaps > 0:
                     swaps -= machine[left] == machine[left + 1]
                     order[left], order[left + 1] = order[left + 1], order[left]
@@ -58,7 +62,8 @@ def _swap_toward(order: np.ndarray, goal: np.ndarray, machine: np.ndarray, swaps
 
 def midpoint(floor: Floor, orders: list[np.ndarray]) -> np.ndarray:
     """The first order's options, sorted by their operations' mean place in all the orders."""
-    operation, total = floor.arrays.options["operation"], np.zeros(len(orders[0]))
+    operation = floor.arrays.options["operation"]
+    total = np.zeros(len(orders[0]))
     for order in orders:
         total[operation[order]] += np.arange(len(order))
     return orders[0][np.argsort(total[operation[orders[0]]], kind="stable")]
@@ -74,7 +79,8 @@ def shift_job(floor: Floor, order: np.ndarray, random: np.random.Generator) -> n
 def in_route_order(floor: Floor, order: np.ndarray) -> np.ndarray:
     """The order with pinned operations first, and each of the others put off until after its job's earlier steps and
     its parts."""
-    arrays, order = floor.arrays, floor.pinned_first(order)
+    arrays = floor.arrays
+    order = floor.pinned_first(order)
     operations = arrays.options["operation"][order]
     places = np.empty(len(order))
     places[operations] = np.arange(len(order))

@@ -41,7 +41,8 @@ def _is_large(search: Search) -> bool:
 def _at_mean_times(search: Search, rules: list[Strategy], budget: Budget, goal: float) -> tuple[Hybrid, Tuner | None]:
     """The hybrid on the nominal shop under the sequence policy, from the rules and, if it is large, a tuned one."""
     floor = search.floor.nominal
-    starts, building = search.warm_orders(SEQUENCE), budget if budget.iterations else budget.part(0.3)
+    starts = search.warm_orders(SEQUENCE)
+    building = budget if budget.iterations else budget.part(0.3)
     for strategy in [*rules[:1], *([by_family(floor)] if floor.scenario.setups else []), *rules[1:]]:
         if not (starts and building.over):
             starts.append(frozen(floor, strategy))
@@ -50,8 +51,11 @@ def _at_mean_times(search: Search, rules: list[Strategy], budget: Budget, goal: 
     is_worth_tuning = _is_large(search) or (ripples.applies(floor) and len(floor.steps) >= _TUNED_FOR_A_SUM)
     if is_worth_tuning and not tabu.applies(floor) and not budget.over:
         tuner = Tuner(floor, search.random, search.workers)
-        shares = (0.07, 0.6 if floor.crews else 0.3) if _is_large(search) else (0.02, 0.06)
-        starts.append(frozen(floor, tuner.tune_rule(budget, *shares)))
+        if _is_large(search):
+            tuned = tuner.tune_rule(budget, for_numbers=0.07, for_jobs=0.6 if floor.crews else 0.3)
+        else:
+            tuned = tuner.tune_rule(budget, for_numbers=0.02, for_jobs=0.06)
+        starts.append(frozen(floor, tuned))
     fitness = Fitness(floor, Strategy(starts[0], SEQUENCE), search.engine, mean_draws(floor), budget)
     stage = Hybrid("mean times", fitness, starts, search.parameters, search.random)
     stage.run(budget.part(1), search.workers, goal)
@@ -61,7 +65,9 @@ def _at_mean_times(search: Search, rules: list[Strategy], budget: Budget, goal: 
 def _with_nothing_random(search: Search) -> Found:
     """The plan at mean times, and then what that leaves out: dispatch, pull, failures like clockwork, or a fitness of
     the user's."""
-    floor, budget, wanted = search.floor, search.budget, search.modes[0]
+    floor = search.floor
+    budget = search.budget
+    wanted = search.modes[0]
     mode = min(wanted, DISPATCH)  # with nothing random, a dispatch order can do all that pull can
     goes_on = mode != SEQUENCE or search.custom or floor.scenario.failures or floor.scenario.delays
     tries_waits = floor.crews and wanted != PULL and len(floor.steps) <= _FEW_OPERATIONS and not search.custom
@@ -76,7 +82,7 @@ def _with_nothing_random(search: Search) -> Found:
 
     if mode != SEQUENCE and tuner and not search.custom:
         tuner = Tuner(floor, search.random, search.workers, tuner)
-        tuner.set_out([tuner.tune_rule(budget, 0.05, 0.25)], budget)
+        tuner.set_out([tuner.tune_rule(budget, for_numbers=0.05, for_jobs=0.25)], budget)
         tuner.run(budget.part(0.3), search.workers, search.goal)
         finalists += tuner.finalists() if wanted == PULL else []
         starts.append(frozen(floor, tuner.finalists()[-1]))
@@ -134,15 +140,17 @@ def _stages(search: Search, starts: list[np.ndarray], rules: list[Strategy], ear
     to_beat = math.inf
     if PULL in modes or (earlier and DISPATCH in modes):
         tuner = Tuner(floor, search.random, search.workers, earlier)
-        shares = (0.08, 0.35) if _is_large(search) else (0.03, 0.05)
-        rules = [tuner.tune_rule(search.budget, *shares), *rules]
+        for_numbers, for_jobs = (0.08, 0.35) if _is_large(search) else (0.03, 0.05)
+        rules = [tuner.tune_rule(search.budget, for_numbers, for_jobs), *rules]
         if PULL in modes:
             tuner.set_out([rules[0], *search.warm_strategies(), Strategy(starts[0], DISPATCH)], search.budget)
-            stages[PULL], tuned = tuner, tuner.finalists()[-1]
+            stages[PULL] = tuner
             if _is_large(search):
+                tuned = tuner.finalists()[-1]
                 to_beat = _OUT_OF_THE_RUNNING * search.estimate(tuned, [tuned.order])
     for mode in [mode for mode in modes if mode != PULL] or [DISPATCH]:
-        like, orders = Strategy(starts[0], mode), [*starts, *_rule_orders(search, mode, rules)]
+        like = Strategy(starts[0], mode)
+        orders = [*starts, *_rule_orders(search, mode, rules)]
         if to_beat == math.inf or search.estimate(like, [*search.warm_orders(mode), *orders]) <= to_beat:
             stages[mode] = search.stage(like, orders)
     return stages
@@ -150,12 +158,13 @@ def _stages(search: Search, starts: list[np.ndarray], rules: list[Strategy], ear
 
 def _hold_trials(search: Search, stages: dict[int, Stage]) -> list[Strategy]:
     """Run each stage for a while, and the leader for the rest. Gives all finalists, the leader's first."""
-    budget, leader = search.budget, next(iter(stages))
+    budget = search.budget
+    leader = next(iter(stages))
     share = 1 - _MEAN_TIME
     if len(stages) > 1:
-        trial = min(
-            _TRIALS, (budget.seconds_left / budget.seconds / 2) if search.fits_to_time and budget.seconds else 1
-        )
+        trial = _TRIALS
+        if search.fits_to_time and budget.seconds:
+            trial = min(trial, budget.seconds_left / budget.seconds / 2)
         for stage in stages.values():
             stage.run(budget.part(trial / len(stages)), search.workers)
         tried = [each for stage in stages.values() for each in stage.finalists()]

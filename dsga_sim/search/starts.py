@@ -20,7 +20,8 @@ _FIRST = ("ATCS", "ATC", "FDD/MWKR", "MWKR", "SLACK", "EDD")
 
 
 def all_rules(floor: Floor, modes: Sequence[int] = (DISPATCH,)) -> list[Strategy]:
-    facts, names = option_facts(floor), sorted(rule_names(floor), key=lambda name: name not in _FIRST)
+    facts = option_facts(floor)
+    names = sorted(rule_names(floor), key=lambda name: name not in _FIRST)
     return [rule_strategy(floor, name, mode, facts) for name in names for mode in modes]
 
 
@@ -45,7 +46,8 @@ def frozen(floor: Floor, strategy: Strategy) -> np.ndarray:
 def order_as_run(floor: Floor, strategy: Strategy, records: np.ndarray) -> np.ndarray:
     order = strategy.order
     if strategy.mode != SEQUENCE:  # zero-length operations can tie in time, so their order is read from `previous`
-        depth, ancestor = (records["previous"] >= 0).astype(int), records["previous"].copy()
+        depth = (records["previous"] >= 0).astype(int)
+        ancestor = records["previous"].copy()
         while (linked := ancestor >= 0).any():
             depth[linked] += depth[ancestor[linked]]
             ancestor[linked] = ancestor[ancestor[linked]]

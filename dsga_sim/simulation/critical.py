@@ -13,7 +13,8 @@ def critical_operations(floor: Floor, runs: Runs) -> np.ndarray:
 
     Those jobs are the last to finish, the latest, all the late ones, or all. When none is late, the last stands in.
     """
-    measure, completion = floor.scenario.objective.measure, runs.completion[0]
+    measure = floor.scenario.objective.measure
+    completion = runs.completion[0]
     counts = completion == completion.max(axis=1, keepdims=True)
     if measure == "flow_time":
         counts[:] = True
@@ -39,7 +40,8 @@ def _what_it_came_from(arrays: Arrays, records: np.ndarray, number: int) -> tupl
     for link in range(operation.first_part, operation.stop_part):
         part = arrays.jobs[arrays.parts[link]]
         if part.first < part.stop and records[part.stop - 1].done > arrival:
-            arrival, cause = records[part.stop - 1].done, part.stop - 1
+            arrival = records[part.stop - 1].done
+            cause = part.stop - 1
     return arrival, cause
 
 

@@ -24,7 +24,8 @@ class Facts(NamedTuple):
 def option_facts(floor: Floor) -> Facts:
     arrays = floor.arrays
     options, operations = arrays.options, arrays.operations
-    jobs, operation = arrays.jobs[options["job"]], options["operation"]
+    jobs = arrays.jobs[options["job"]]
+    operation = options["operation"]
     time = options["time"] + options["setup"]
     total = np.concatenate([[0], np.cumsum(time[floor.quickest] + operations["wait"])])
     beyond, dues, weights = _inherited(floor, total)
@@ -44,7 +45,9 @@ def option_facts(floor: Floor) -> Facts:
 def _inherited(floor: Floor, total: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each job: the work beyond it, its due date and its weight. `total` is the work before each operation."""
     arrays = floor.arrays
-    beyond, dues, weights = np.zeros(len(arrays.jobs), np.int64), floor.dues.copy(), floor.weights.copy()
+    beyond = np.zeros(len(arrays.jobs), np.int64)
+    dues = floor.dues.copy()
+    weights = floor.weights.copy()
     for part in reversed(parts_first(floor)) if len(arrays.users) else ():
         users = arrays.users[arrays.jobs["first_user"][part] : arrays.jobs["stop_user"][part]]
         if len(users):

@@ -67,8 +67,11 @@ class Floor:
     def nominal(self) -> "Floor":
         """The same floor with mean times, and no breakdowns, rework or release delays."""
         arrays = self.arrays
-        jobs, operations, options = arrays.jobs.copy(), arrays.operations.copy(), arrays.options.copy()
-        machines, table = arrays.machines.copy(), arrays.laws.table.copy()
+        jobs = arrays.jobs.copy()
+        operations = arrays.operations.copy()
+        options = arrays.options.copy()
+        machines = arrays.machines.copy()
+        table = arrays.laws.table.copy()
         jobs["delay_law"][~jobs["begun"]] = NONE
         operations["wait_law"] = options["law"] = options["setup_law"] = machines["uptime_law"] = NONE
         mark_plain(machines, options)

@@ -46,7 +46,8 @@ class _Compiler(event.Listener):
     def on_start(self, _: object) -> None:
         with self._lock:
             if not self._depth:
-                self._since, self._was_collecting = time.perf_counter(), gc.isenabled()
+                self._since = time.perf_counter()
+                self._was_collecting = gc.isenabled()
                 gc.disable()  # sweeping the compiler's long-lived objects is a good part of its time
             self._depth += 1
 

@@ -35,7 +35,8 @@ def cache_for(function: Callable[..., Any]) -> Any:
     root = cache_root()
     if not root or not _is_writable(folder := root / _digest(function.__module__)):
         return NullCache()
-    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         found = _Forgiving(function)
     except (OSError, RuntimeError):

@@ -151,7 +151,8 @@ class Packing:
     def _machines(self) -> np.ndarray:
         scenario, staff = self.scenario, self.scenario.staff
         crew_number: dict[str | None, int] = {name: number for number, name in enumerate(staff.crews)}
-        machines, timekeepers = np.zeros(len(self._machine_number), MACHINE), self._timekeepers()
+        machines = np.zeros(len(self._machine_number), MACHINE)
+        timekeepers = self._timekeepers()
         for (name, number), machine in zip(self._machine_number.items(), machines, strict=True):
             self._keep_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
             machine["key"] = key_of("machine", name)

@@ -19,7 +19,8 @@ def remaining_time(distribution: Distribution, multiplier: float, worked: float)
 
     if kind == "exponential":
         return Distribution(kind, values[0] * multiplier, (values[0] * multiplier,))
-    low, width = values[0], values[-1] - values[0]
+    low = values[0]
+    width = values[-1] - values[0]
     if kind == "lognormal":
         law = stats.lognorm(values[1], scale=np.exp(values[0]))
     elif kind == "normal":

@@ -23,7 +23,8 @@ Row = Any  # one record of a structured array
 
 
 def pack_laws(distributions: Sequence[Distribution], ticks_per_unit: int) -> Laws:
-    rows, parameters = [], list[float]()
+    rows = []
+    parameters = list[float]()
     for kind, mean, values in distributions:
         rows.append((KINDS.index(kind), len(parameters), len(values), mean))
         parameters += values
@@ -59,7 +60,8 @@ def chance(state: Row) -> float:
 def _normal(key: Key) -> float:
     """Marsaglia's polar method."""
     while True:
-        across, up = 2 * uniform(key + GOLDEN) - 1, 2 * uniform(key) - 1
+        across = 2 * uniform(key + GOLDEN) - 1
+        up = 2 * uniform(key) - 1
         square = across * across + up * up
         if square < 1:
             return across * math.sqrt(-2 * math.log(square) / square)
@@ -97,7 +99,9 @@ def _normal_above(key: Key, cut: float) -> float:
 
 @inlined
 def _sample(laws: Laws, law: int, key: Key) -> float:
-    kind, first, values = laws.table[law].kind, laws.table[law].first, laws.parameters
+    kind = laws.table[law].kind
+    first = laws.table[law].first
+    values = laws.parameters
     if kind == FIXED:
         return laws.table[law].mean
     if kind == EXPONENTIAL:
@@ -107,7 +111,8 @@ def _sample(laws: Laws, law: int, key: Key) -> float:
     if kind == GAMMA:
         return _gamma(key, values[first]) * values[first + 1]
     if kind == NORMAL:
-        mu, sigma = values[first], values[first + 1]
+        mu = values[first]
+        sigma = values[first + 1]
         return max(0.0, mu + sigma * _normal_above(key, -mu / sigma))
     if kind == WEIBULL:
         return values[first + 1] * (-math.log(uniform(key))) ** (1 / values[first])
@@ -115,12 +120,15 @@ def _sample(laws: Laws, law: int, key: Key) -> float:
         return values[first + int(uniform(key) * laws.table[law].count)]
     if kind == UNIFORM:
         return values[first] + (values[first + 1] - values[first]) * uniform(key)
-    low, width = values[first], values[first + 2] - values[first]
+    low = values[first]
+    width = values[first + 2] - values[first]
     peak = (values[first + 1] - low) / width
     if kind == TRIANGULAR:  # a weighted mean of the smaller and larger of two uniforms (Stein and Keblis 2009)
-        one, other = uniform(key), uniform(key + GOLDEN)
+        one = uniform(key)
+        other = uniform(key + GOLDEN)
         return low + width * ((1 - peak) * min(one, other) + peak * max(one, other))
-    below, above = _gamma(subkey(key, 4), 1 + 4 * peak), _gamma(subkey(key, 5), 5 - 4 * peak)
+    below = _gamma(subkey(key, 4), 1 + 4 * peak)
+    above = _gamma(subkey(key, 5), 5 - 4 * peak)
     return low + width * below / (below + above)
 
 

@@ -15,7 +15,8 @@ def smoothed(floor: Floor) -> Floor:
     machines, options = floor.arrays.machines.copy(), floor.arrays.options.copy()
     crews = floor.crews and floor.crews._replace(members=floor.crews.members.copy())
     many = _AVERAGE_OUT * np.bincount(options["machine"], minlength=len(machines))
-    stretch, stops = np.ones(len(machines)), list(floor.stops)
+    stretch = np.ones(len(machines))
+    stops = list(floor.stops)
     for number, (closings, failures) in enumerate(floor.stops):
         if closings.number > many[number]:
             stretch[number] *= closings.stretch

@@ -98,7 +98,8 @@ class WorkLeft:
                 return Release(now, delay and remaining_time(delay, 1, now - release), False)
             return Release(release, delay, False)
         latest = max(step for step in range(1, len(job.route) + 1) if Step(job.name, step) in begun)
-        end, wait = begun[Step(job.name, latest)].end, job.details_of(latest).wait_time
+        end = begun[Step(job.name, latest)].end
+        wait = job.details_of(latest).wait_time
         if end is None:
             return Release(now, None, True)
         if wait.random and (rest := remaining_time(wait, 1, now - end)).mean:

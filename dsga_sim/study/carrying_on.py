@@ -49,9 +49,11 @@ def held(floor: Floor, old: OldPlan, before: Sequence[Scheduled], horizon: float
     """Operations that start before the horizon, as planned or as things stand, and all that those wait for."""
     soon = {each.key for each in (*old.plan.operations, *before) if each.start < horizon and each.key in old.known}
     found: dict[Step, str] = {}
-    machines, parts = set(), set[str]()
+    machines = set()
+    parts = set[str]()
     for option in floor.arrays.options[np.flip(frozen(floor, carrying_on(floor, old)))]:
-        step, machine = floor.steps[option["operation"]], floor.machine_names[option["machine"]]
+        step = floor.steps[option["operation"]]
+        machine = floor.machine_names[option["machine"]]
         awaited = step.job in parts or Step(step.job, step.step + 1) in found
         needed = step in soon or awaited or (machine in machines and step in old.known)
         if needed and step not in floor.progress.begun:

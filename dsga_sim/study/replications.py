@@ -64,7 +64,8 @@ class Replications:
         return [name for name in MEASURES if self.floor.scenario.has_due_dates or name not in DUE_DATE_MEASURES]
 
     def extend_to(self, count: int) -> "Replications":
-        count, arrays = count if self.floor.random else 1, self.floor.arrays
+        count = count if self.floor.random else 1
+        arrays = self.floor.arrays
         if self.floor.flickers and count * self.floor.stop_count > _STOPS_IN_A_LONG_WAIT[self.engine]:
             warn(f"{stops_in_words(self.floor)}, so this may take minutes; ask for fewer replications", InputWarning, 1)
         self._key = stream(self.random_seed, Purpose.REPORT)
@@ -96,13 +97,15 @@ class Replications:
 
     def _details(self, runs: Runs) -> dict[str, np.ndarray]:
         floor, records = self.floor, runs.records
-        rows, machines = len(records), len(floor.machine_names)
+        rows = len(records)
+        machines = len(floor.machine_names)
         cell = (floor.arrays.options["machine"][records["option"]] + machines * np.arange(rows)[:, None]).ravel()
 
         def by_machine(values: np.ndarray) -> np.ndarray:
             return np.bincount(cell, values.ravel(), rows * machines).reshape(rows, machines)
 
-        critical, drift = critical_operations(floor, runs), np.abs(records["start"] - self.planned_starts) / floor.scale
+        critical = critical_operations(floor, runs)
+        drift = np.abs(records["start"] - self.planned_starts) / floor.scale
         on_path = by_machine(critical * (records["end"] - beginnings(records)))
         for_crews = np.zeros((rows, len(floor.scenario.staff.crews) + 1))  # the last column is for NONE
         for role, waited in (("setters", "for_setter"), ("runners", "for_runner")) if floor.crews else ():

@@ -165,7 +165,8 @@ def simulate(
     if (plan is None) == (rule is None):
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
     require_range("precision", precision, 1e-6, 1)
-    workers, scenario = inputs.checked_workers(workers, replications, engine), load(target)
+    workers = inputs.checked_workers(workers, replications, engine)
+    scenario = load(target)
     given = None if plan is None else inputs.checked_plan(scenario, plan, policy)
     progress = given.progress if given else None
     floor = Floor(scenario_at(scenario, progress), progress, inputs.checked_model(model))

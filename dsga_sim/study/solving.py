@@ -145,7 +145,8 @@ def solve(
     )
     if model and fitness:
         raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
-    seed, scenario = inputs.seed_or_drawn(seed), load(target)
+    seed = inputs.seed_or_drawn(seed)
+    scenario = load(target)
     plan = None if warm_start is None else inputs.checked_plan(scenario, warm_start)
     progress = plan.progress if plan else None
     floor = Floor(scenario_at(scenario, progress), progress, model)

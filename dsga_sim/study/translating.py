@@ -60,7 +60,8 @@ def _priorities(floor: Floor, plan: Plan, gap: float) -> np.ndarray:
 
 
 def _under_pull(floor: Floor, plan: Plan) -> Strategy:
-    pull, options = plan.pull or Pull(), floor.arrays.options
+    pull = plan.pull or Pull()
+    options = floor.arrays.options
     if plan.priorities:
         priorities = _priorities(floor, plan, pull.changeover_penalty)
     else:
@@ -116,7 +117,8 @@ def _priorities_of(floor: Floor, strategy: Strategy) -> dict[Step, float]:
 def _pull_of(floor: Floor, strategy: Strategy) -> Pull:
     if strategy.rule or not strategy.score:
         return Pull()
-    operations, chosen = floor.arrays.operations, floor.arrays.options[np.sort(strategy.order)]
+    operations = floor.arrays.operations
+    chosen = floor.arrays.options[np.sort(strategy.order)]
     narrowed = np.bincount(chosen["operation"], minlength=len(operations)) < operations["stop"] - operations["first"]
     machines: dict[Step, tuple[str, ...]] = {}
     for operation, machine in chosen[["operation", "machine"]][narrowed[chosen["operation"]]].tolist():

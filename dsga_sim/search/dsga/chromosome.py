@@ -20,7 +20,9 @@ def natural_order(floor: Floor) -> np.ndarray:
     by_column = operations[np.argsort(column, kind="stable")]
     order = by_column["first"].astype(np.int32)
     if floor.flexible:
-        machine, time, load = options["machine"].tolist(), options["time"].tolist(), [0] * len(floor.machine_names)
+        machine = options["machine"].tolist()
+        time = options["time"].tolist()
+        load = [0] * len(floor.machine_names)
         for place, (first, stop) in enumerate(by_column[["first", "stop"]].tolist()):
             order[place] = best = min(range(first, stop), key=lambda option: load[machine[option]] + time[option])
             load[machine[best]] += time[best]
@@ -38,7 +40,8 @@ class Decoder:
     def __init__(self, floor: Floor, seed: np.ndarray) -> None:
         self.seed = in_rows(floor, seed)
         options = floor.arrays.options
-        machine, turn = options["machine"][self.seed], floor.arrays.operations["turn"][options["operation"][self.seed]]
+        machine = options["machine"][self.seed]
+        turn = floor.arrays.operations["turn"][options["operation"][self.seed]]
         # One bit for each pair of neighbours in a row.
         has_queue = ~floor.arrays.machines["unlimited"][machine[1:]]
         self.places = np.flatnonzero((machine[:-1] == machine[1:]) & (turn[:-1] == NONE) & has_queue)

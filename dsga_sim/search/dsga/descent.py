@@ -35,7 +35,8 @@ def descend(
             tried = [Solution(next(values), order) for order in batch]
             found = min([best[index], *tried], key=lambda solution: solution.value)
             if found is not best[index]:
-                best[index], moves[index] = found, neighbours(fitness, found.order, random, blind_moves)
+                best[index] = found
+                moves[index] = neighbours(fitness, found.order, random, blind_moves)
     return best
 
 
@@ -47,7 +48,8 @@ def neighbours(fitness: Fitness, order: np.ndarray, random: np.random.Generator,
     if runs.outcome[0] == DEADLOCK:
         return
     chosen = floor.arrays.options[order]
-    operations, machines = floor.arrays.operations[chosen["operation"]], chosen["machine"]
+    operations = floor.arrays.operations[chosen["operation"]]
+    machines = chosen["machine"]
     starts = runs.records["start"][0][chosen["operation"]]
     critical = machines == runs.outcome[0]  # work that never finishes may do so elsewhere
     if runs.outcome[0] == FINISHED:

@@ -48,7 +48,8 @@ def dynamic_seed_ga(
     fitness: Fitness, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
 ) -> Solution:
     """Each iteration runs the inner GA around the seed, improves its best few, and makes the best the next seed."""
-    best, few = Solution(fitness.of(seed), seed), parameters.best_few
+    best = Solution(fitness.of(seed), seed)
+    few = parameters.best_few
     for _ in range(fitness.budget.iterations or 10**15):
         if _done(fitness, parameters, best, bound):
             break
@@ -57,7 +58,8 @@ def dynamic_seed_ga(
         found[:few] = descend(fitness, found[:few], random)
         # Among equals a new solution is preferred, which lets the seed cross plateaus.
         others = [each for each in found if not np.array_equal(each.order, inner.decoder.seed)]
-        seed_before, best = best, min([*others, best], key=lambda solution: solution.value)
+        seed_before = best
+        best = min([*others, best], key=lambda solution: solution.value)
         fitness.budget.record("paper", best.value, best.value, best is not seed_before)
     return best
 

@@ -75,16 +75,20 @@ def anneal(
 ) -> np.ndarray:
     """Cool over `steps` moves, or by the deadline. With several lanes the sample is changed often, so that the plan
     cannot fit its noise, and the last order is given; with one, the best."""
-    arrays, graph, pace = sketch_of(floor).arrays, graph_of(floor, feasible), budget.pace()
+    arrays = sketch_of(floor).arrays
+    graph = graph_of(floor, feasible)
+    pace = budget.pace()
     lanes = lanes_of(floor, graph, sample())
-    annealer, cut = new_annealer(floor, lanes, graph, random), new_cut(arrays, graph, lanes)
-    state, width = annealer.state[0], lanes.ends.shape[1]
+    annealer = new_annealer(floor, lanes, graph, random)
+    cut = new_cut(arrays, graph, lanes)
+    state = annealer.state[0]
+    width = lanes.ends.shape[1]
     hot, cold, _ = _ONE_LANE if width == 1 else _MANY_LANES
-    # No one temperature suits every shop, so it varies from one search to the next.
-    unit = (1 if state["form"] == COUNT else state["typical"]) * 1.6 ** random.uniform(-1, 1)
+    unit = (1 if state["form"] == COUNT else state["typical"]) * temperature_factor(random)
     if state["form"] == TOTAL:
         unit *= 5 * annealer.weight.mean()  # a move shifts several jobs at once
-    cost = len(graph.order) * (width if lanes.closes else 1 + width / 8) / (8 if state["by_cut"] else 1)
+    cost_of_lanes = width if lanes.closes else 1 + width / 8  # hours keep lanes from sharing instructions
+    cost = len(graph.order) * cost_of_lanes / (8 if state["by_cut"] else 1)
     slice_steps = max(1, min(steps // 20, int(_SLICE / cost), _MOVES_A_SAMPLE if width > 1 else steps))
     done = 0
     while (cooled := max(done / steps, pace())) < 1 and not budget.over:
@@ -101,6 +105,11 @@ def anneal(
     return real_order(floor, annealer.best_order if width == 1 else graph.option[graph.order])
 
 
+def temperature_factor(random: np.random.Generator) -> float:
+    """No one temperature suits every shop, so it varies from one search to the next."""
+    return 1.6 ** random.uniform(-1, 1)
+
+
 def goals_of(floor: Floor) -> tuple[int, np.ndarray, np.ndarray]:
     """The measure's form, and each job's target and weight."""
     measure, jobs = floor.scenario.objective.measure, floor.arrays.jobs
@@ -110,17 +119,22 @@ def goals_of(floor: Floor) -> tuple[int, np.ndarray, np.ndarray]:
 
 
 def new_annealer(floor: Floor, lanes: Lanes, graph: Graph, random: np.random.Generator) -> Annealer:
-    measure, number, arrays = floor.scenario.objective.measure, lanes.ends.dtype, floor.arrays
-    _, target, weight = goals_of(floor)
-    state, width = np.zeros(1, _STATE), lanes.ends.shape[1]
-    state["form"], state["best"], state["key"] = _FORM[measure], math.inf, random.integers(2**63)
+    arrays = floor.arrays
+    number = lanes.ends.dtype
+    form, target, weight = goals_of(floor)
+    state = np.zeros(1, _STATE)
+    width = lanes.ends.shape[1]
+    state["form"] = form
+    state["best"] = math.inf
+    state["key"] = random.integers(2**63)
     state["typical"] = max(1.0, np.minimum.reduceat(arrays.options["time"], arrays.operations["first"]).mean())
     state["reach"] = (_ONE_LANE if width == 1 else _MANY_LANES).reach
     state["exchanges"] = 0.6
-    state["by_cut"] = measure == "makespan" and not lanes.closes and arrays.chains
-    state["paths"] = 1 if width == 1 and _FORM[measure] == LARGEST else 4
-    state["thrift"] = 1 / len(arrays.machines) if _FORM[measure] == LARGEST else 0
-    values, role = np.zeros(width, number), np.zeros(len(graph.order), np.uint8)
+    state["by_cut"] = floor.scenario.objective.measure == "makespan" and not lanes.closes and arrays.chains
+    state["paths"] = 1 if width == 1 and form == LARGEST else 4
+    state["thrift"] = 1 / len(arrays.machines) if form == LARGEST else 0
+    values = np.zeros(width, number)
+    role = np.zeros(len(graph.order), np.uint8)
     return Annealer(
         target.astype(number),
         weight.astype(number),
@@ -135,12 +149,16 @@ def new_annealer(floor: Floor, lanes: Lanes, graph: Graph, random: np.random.Gen
 @inlined
 def _measure(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
     """Fill `values` from the jobs' ends."""
-    values, state = annealer.values, annealer.state[0]
-    zero, form = values.dtype.type(0), state.form
+    values = annealer.values
+    state = annealer.state[0]
+    zero = values.dtype.type(0)
+    form = state.form
     for lane in range(len(values)):
         values[lane] = zero
     for job in range(len(graph.job_last)):
-        last, target, weight = graph.job_last[job], annealer.target[job], annealer.weight[job]
+        last = graph.job_last[job]
+        target = annealer.target[job]
+        weight = annealer.weight[job]
         if form == LARGEST:
             for lane in range(len(values)):
                 values[lane] = larger(values[lane], lanes.ends[last, lane] - target)
@@ -155,7 +173,9 @@ def _measure(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
 @inlined
 def _energy(graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
     """What the annealer lowers: the risk figure, and smaller terms that tilt its plateaus, such as the total work."""
-    state, values, total = annealer.state[0], annealer.values, 0.0
+    state = annealer.state[0]
+    values = annealer.values
+    total = 0.0
     for lane in range(len(values)):
         value = float(values[lane])
         total += value if state.low == -math.inf else min(max(value, state.low), state.high) + 0.02 * value
@@ -170,20 +190,24 @@ def _energy(graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
 @inlined
 def _job_that_counts(graph: Graph, lanes: Lanes, annealer: Annealer, lane: int) -> Node:
     """The last operation of the job with the largest overrun or, for a sum, of a late job drawn by weight."""
-    chosen, highest = graph.job_last[0], -math.inf
+    chosen = graph.job_last[0]
+    highest = -math.inf
     for job in range(len(graph.job_last)):
         score = float(lanes.ends[graph.job_last[job], lane] - annealer.target[job])
         if score > 0:
             luck = chance(annealer.state[0])
             score = score + luck if annealer.state[0].form == LARGEST else annealer.weight[job] / -math.log(luck)
         if score > highest:
-            chosen, highest = graph.job_last[job], score
+            chosen = graph.job_last[job]
+            highest = score
     return chosen
 
 
 @inlined
 def _trace_paths(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
-    state, ends, count = annealer.state[0], lanes.ends, len(graph.order)
+    state = annealer.state[0]
+    ends = lanes.ends
+    count = len(graph.order)
     for _ in range(state.paths):
         for _ in range(20):  # prefer a lane that counts in the risk figure
             lane = int(chance(state) * len(annealer.values))
@@ -221,8 +245,12 @@ def _has_move(arrays: Arrays, graph: Graph, node: Node, role: int) -> bool:
 @kernel
 def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, steps: int) -> None:
     """Try `steps` moves. Ends hold before position `known`, and tails from `settled` on; at the end all ends hold."""
-    state, count = annealer.state[0], len(graph.order)
-    known, settled, place, energy = 0, count, -1, 0.0
+    state = annealer.state[0]
+    count = len(graph.order)
+    known = 0
+    settled = count
+    place = -1
+    energy = 0.0
     while True:
         place -= 1
         begins_sweep = place < graph.pinned or steps == 0
@@ -241,7 +269,8 @@ def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: A
                 own_first, own_last = _apply(arrays, graph, lanes, cut, annealer, made)
                 if own_first < 0:
                     break
-                touched, last = min(touched, own_first), max(last, own_last)
+                touched = min(touched, own_first)
+                last = max(last, own_last)
                 made += 1
             if made == 0:
                 continue
@@ -259,7 +288,8 @@ def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: A
             known = touched
             for index in range(made - 1, -1, -1):
                 own_first, own_last = _apply(arrays, graph, lanes, cut, annealer, index)
-                known, settled = min(known, own_first), max(settled, own_last + 1)
+                known = min(known, own_first)
+                settled = max(settled, own_last + 1)
             continue
         energy += rise
         if len(annealer.values) == 1 and annealer.values[0] < state.best:

@@ -33,8 +33,11 @@ def new_cut(arrays: Arrays, graph: Graph, lanes: Lanes) -> Cut:
 def update_tails(graph: Graph, lanes: Lanes, tails: np.ndarray, first: int, stop: int) -> None:
     for place in range(stop - 1, first - 1, -1):
         node = graph.order[Node(place)]
-        by_job, by_machine, option = graph.job_after[node], graph.machine_after[node], graph.option[node]
-        early, late = lanes.early[by_machine], lanes.late[node]
+        by_job = graph.job_after[node]
+        by_machine = graph.machine_after[node]
+        option = graph.option[node]
+        early = lanes.early[by_machine]
+        late = lanes.late[node]
         if tails.shape[1] == 1:
             tails[node, 0] = larger(tails[by_job, 0], early + tails[by_machine, 0]) + (late + lanes.times[option, 0])
         else:
@@ -47,7 +50,9 @@ def update_tails(graph: Graph, lanes: Lanes, tails: np.ndarray, first: int, stop
 @inlined
 def makespans(graph: Graph, lanes: Lanes, cut: Cut, last: int, values: np.ndarray) -> None:
     """Each lane's makespan, given ends up to position `last` and tails behind it."""
-    count, position, zero = Node(len(graph.order)), graph.position, values.dtype.type(0)
+    count = Node(len(graph.order))
+    position = graph.position
+    zero = values.dtype.type(0)
     for lane in range(len(values)):
         values[lane] = zero
     for job in range(len(cut.near_in_job)):

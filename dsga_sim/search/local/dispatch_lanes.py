@@ -38,28 +38,23 @@ class _Runs(NamedTuple):
 def dispatcher_in_lanes(floor: Floor, order: np.ndarray) -> Callable[[np.ndarray, Draws], np.ndarray] | None:
     """A function that gives the completions for rows of priorities; None if the shop is not plain."""
     arrays = floor.arrays
-    jobs, option_of = arrays.jobs, np.sort(order).astype(_Index)
-    if (
-        len(jobs) > _MOST_JOBS
-        or len(floor.pinned)
-        or floor.crews
-        or not (arrays.chains and arrays.machines["plain"].all())
-    ):
+    jobs = arrays.jobs
+    option_of = np.sort(order).astype(_Index)
+    is_plain = arrays.chains and arrays.machines["plain"].all() and not floor.crews
+    if not is_plain or len(jobs) > _MOST_JOBS or len(floor.pinned):
         return None
-    machine_of, routes = (
-        arrays.options["machine"][option_of].astype(_Index),
-        np.array([jobs["first"], jobs["stop"]], _Index),
-    )
+    machine_of = arrays.options["machine"][option_of].astype(_Index)
+    routes = np.array([jobs["first"], jobs["stop"]], _Index)
 
     def completions(priorities: np.ndarray, draws: Draws) -> np.ndarray:
         longest = draws.releases.max() + draws.times.sum(axis=1, dtype=float).max()  # so that no key loses its job
-        width, units = len(priorities), _HORIZON / max(1, longest)
+        width = len(priorities)
+        units = _HORIZON / max(1, longest)
         key, rank, machine, completion = np.empty((4, len(jobs), width))
         completion[:] = np.rint(draws.releases[np.arange(width) % len(draws.keys)].T * units) * _TIME
         operation = np.repeat(routes[0, :, None], width, axis=1)
-        runs = _Runs(
-            key, rank, machine, operation, completion, np.zeros((len(arrays.machines), width)), np.empty((3, width))
-        )
+        free = np.zeros((len(arrays.machines), width))
+        runs = _Runs(key, rank, machine, operation, completion, free, chosen=np.empty((3, width)))
         _dispatch(option_of, machine_of, routes[1], priorities, draws.times, units, runs)
         return completion.T / (_TIME * units)
 
@@ -77,7 +72,9 @@ def _dispatch(
     runs: _Runs,
 ) -> None:
     jobs, width = runs.key.shape
-    least, taken, until = runs.chosen[0], runs.chosen[1], runs.chosen[2]
+    least = runs.chosen[0]
+    taken = runs.chosen[1]
+    until = runs.chosen[2]
     for step in range(-jobs, len(option_of)):  # the first steps only bring each job to its first machine
         row = 0
         for lane in range(width):
@@ -92,9 +89,11 @@ def _dispatch(
             runs.key[job, lane], runs.machine[job, lane] = _DONE, -2
             if operation < stops[job]:
                 level = min(max(int((priorities[lane, option_of[operation]] + 3.5) * (_LEVELS / 8)), 0), _LEVELS - 1)
-                runs.rank[job, lane], runs.machine[job, lane] = level * _MOST_JOBS + job, machine_of[operation]
+                runs.rank[job, lane] = level * _MOST_JOBS + job
+                runs.machine[job, lane] = machine_of[operation]
                 runs.key[job, lane] = larger(end, runs.free[machine_of[operation], lane]) + runs.rank[job, lane]
-            least[lane], row = _DONE, row + 1 if row + 1 < len(times) else 0
+            least[lane] = _DONE
+            row = row + 1 if row + 1 < len(times) else 0
         for other in range(jobs if step >= -1 else 0):
             for lane in range(width):
                 held = (until[lane] + runs.rank[other, lane]) * (runs.machine[other, lane] == taken[lane])

@@ -30,17 +30,23 @@ class Graph(NamedTuple):
 
 def graph_of(floor: Floor, feasible: np.ndarray) -> Graph:
     """The graph of an order in which every operation already stands after all that it waits for."""
-    sketch, real = sketch_of(floor), len(feasible)
-    options, count = sketch.arrays.options, len(sketch.arrays.operations)
+    sketch = sketch_of(floor)
+    real = len(feasible)
+    options = sketch.arrays.options
+    count = len(sketch.arrays.operations)
     chosen = _with_extras(floor, floor.pinned_first(feasible))
-    order, machines = options["operation"][chosen].astype(Node), options["machine"][chosen]
+    order = options["operation"][chosen].astype(Node)
+    machines = options["machine"][chosen]
     machine_before, machine_after = sketch.before[1, : count + 1].copy(), sketch.after[1, : count + 1].copy()
     by_machine = np.argsort(machines, kind="stable")
     rows, row_machines = order[by_machine], machines[by_machine]
     linked = (np.diff(row_machines) == 0) & ~sketch.arrays.machines["unlimited"][row_machines[1:]]
-    machine_before[rows[1:][linked]], machine_after[rows[:-1][linked]] = rows[:-1][linked], rows[1:][linked]
+    earlier, later = rows[:-1][linked], rows[1:][linked]
+    machine_before[later] = earlier
+    machine_after[earlier] = later
     position, option = np.zeros((2, count + 1), Node)
-    position[order], option[order] = np.arange(count), chosen
+    position[order] = np.arange(count)
+    option[order] = chosen
     return Graph(
         job_before=sketch.before[0],
         job_after=sketch.after[0],
@@ -96,7 +102,8 @@ def relocate(graph: Graph, operation: Node, before: Node, after: Node) -> tuple[
 
     A move that would close a circle changes nothing, and gives (-1, -1).
     """
-    nothing, here = len(graph.order), whole(graph.position[operation])
+    nothing = len(graph.order)
+    here = whole(graph.position[operation])
     old_before, old_after = graph.machine_before[operation], graph.machine_after[operation]
     link(graph, operation, before, after)
     first, last, possible = here, here, True
@@ -126,15 +133,19 @@ def _carry_past(graph: Graph, job_link: np.ndarray, machine_link: np.ndarray, st
     for index in range(1, length):
         node = buffer[Node(index)] = order[Node(start + index * step)]
         marked[node] = marked[job_link[node]] | marked[machine_link[node]]
-    possible, carried = marked[order[Node(goal)]] == 0, 0
+    possible = marked[order[Node(goal)]] == 0
+    carried = 0
     for index in range(length):
         carried += int(marked[buffer[Node(index)]])
-    staying, moving = start, goal - (carried - 1) * step
+    staying = start
+    moving = goal - (carried - 1) * step
     for index in range(length):
         node = buffer[Node(index)]
-        mark, marked[node] = int(marked[node]), 0
+        mark = int(marked[node])
+        marked[node] = 0
         if possible:
             place = Node(moving if mark else staying)
             order[place], graph.position[node] = node, place
-            moving, staying = moving + step * mark, staying + step * (1 - mark)
+            moving += step * mark
+            staying += step * (1 - mark)
     return possible

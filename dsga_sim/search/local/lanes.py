@@ -37,7 +37,9 @@ class Lanes(NamedTuple):
 
 
 def lanes_of(floor: Floor, graph: Graph, draws: Draws, openings: Openings | None = None) -> Lanes:
-    sketch, count, width = sketch_of(floor), len(graph.order), len(draws.keys)
+    sketch = sketch_of(floor)
+    count = len(graph.order)
+    width = len(draws.keys)
     arrays = sketch.arrays
     number = np.float64 if width == 1 else np.float32  # exact for one lane; twice the lanes otherwise
     times = np.empty((len(arrays.options), width), number)
@@ -77,7 +79,8 @@ def _fold_in_disturbances(floor: Floor, graph: Graph, draws: Draws, lanes: Lanes
     runs = run(_always_open(floor), plan, draws, "compiled", detailed=True)
     if runs.outcome[0] != FINISHED:
         return
-    fails, means = arrays.machines[arrays.machines["uptime_law"] != NONE], arrays.laws.table["mean"]
+    fails = arrays.machines[arrays.machines["uptime_law"] != NONE]
+    means = arrays.laws.table["mean"]
     stretch = np.ones(len(arrays.machines))
     stretch[arrays.machines["uptime_law"] != NONE] += means[fails["repair_law"]] / means[fails["uptime_law"]]
     lanes.times[: len(arrays.options)] *= stretch[arrays.options["machine"], None]
@@ -111,7 +114,8 @@ def _set_setups(arrays: Arrays, graph: Graph, lanes: Lanes) -> None:
 @inlined
 def update_setup(arrays: Arrays, graph: Graph, lanes: Lanes, node: Node) -> float:
     """Look up an operation's setup again, and give how much longer it has become."""
-    option, before = arrays.options[graph.option[node]], graph.machine_before[node]
+    option = arrays.options[graph.option[node]]
+    before = graph.machine_before[node]
     spec = arrays.machines[Node(option.machine)]
     family = arrays.options[graph.option[before]].family if before < len(graph.order) else spec.family
     law = changeover_law(arrays, option.machine, family, option.family)
@@ -133,17 +137,22 @@ def end_in_hours(
         free = work_until(lanes.openings, option, machine, free, early)[0]
     ready = larger(free, arrival)
     if late and not time:  # empty work still needs an open machine after its setup
-        ready, late = work_until(lanes.openings, option, machine, ready, late)[0], time
+        ready = work_until(lanes.openings, option, machine, ready, late)[0]
+        late = time
     return work_until(lanes.openings, option, machine, ready, late + time)
 
 
 @inlined
 def update_ends(arrays: Arrays, graph: Graph, lanes: Lanes, first: int, stop: int) -> None:
     """Work out the ends of the operations at these positions."""
-    times, ends, width = lanes.times, lanes.ends, lanes.ends.shape[1]
+    times = lanes.times
+    ends = lanes.ends
+    width = lanes.ends.shape[1]
     for place in range(first, stop):
         node = graph.order[Node(place)]
-        by_job, by_machine, option = graph.job_before[node], graph.machine_before[node], graph.option[node]
+        by_job = graph.job_before[node]
+        by_machine = graph.machine_before[node]
+        option = graph.option[node]
         early, late = lanes.early[node], lanes.late[node]
         if lanes.closes and lanes.openings.stretch[Node(arrays.options[option].machine)]:
             machine = arrays.options[option].machine

@@ -42,7 +42,8 @@ def _gap_on(arrays: Arrays, graph: Graph, machine: int, place: int) -> tuple[Nod
 @inlined
 def _propose(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool) -> Move:
     """A move for an operation on a critical path, which `waits` for its machine there or has another to go to."""
-    first, others = arrays.operations[node].first, arrays.operations[node].stop - arrays.operations[node].first - 1
+    first = arrays.operations[node].first
+    others = arrays.operations[node].stop - arrays.operations[node].first - 1
     if others and (not waits or chance(state) < 0.6):
         option = first + int(chance(state) * others)
         option += option >= graph.option[node]
@@ -73,11 +74,8 @@ def plan_moves(arrays: Arrays, graph: Graph, state: Row, node: Node, waits: bool
         return 1
     partner = before if chance(state) < 0.5 else after
     machine = arrays.options[graph.option[node]].machine
-    if (
-        partner < len(graph.order)
-        and graph.position[partner] >= graph.pinned
-        and not arrays.machines[machine].unlimited
-    ):
+    is_movable = partner < len(graph.order) and graph.position[partner] >= graph.pinned
+    if is_movable and not arrays.machines[machine].unlimited:
         for other in range(arrays.operations[partner].first, arrays.operations[partner].stop):
             if arrays.options[other].machine == machine:
                 _write(moves[1], (partner, Node(other), graph.machine_before[node], graph.machine_after[node]))
@@ -97,7 +95,9 @@ def apply(arrays: Arrays, graph: Graph, lanes: Lanes, row: np.ndarray) -> tuple[
     Gives the first and last position that it touched (-1 if it is no possible move), and how much work it added.
     """
     node, option, before, after = row[0], row[1], row[2], row[3]
-    was, was_before, left_behind = graph.option[node], graph.machine_before[node], graph.machine_after[node]
+    was = graph.option[node]
+    was_before = graph.machine_before[node]
+    left_behind = graph.machine_after[node]
     if option == was and before == was_before:
         return -1, -1, 0.0
     first, last = relocate(graph, node, before, after)

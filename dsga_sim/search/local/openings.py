@@ -27,10 +27,13 @@ def openings_of(arrays: Arrays, horizon: float) -> Openings:
     for number, spec in enumerate(machines if machines["closes"].any() else ()):
         hours = spans[spec["first_window"] : spec["stop_outage"]].tobytes()
         alike.setdefault((spec["period"], spec["stop_window"] - spec["first_window"], hours), []).append(number)
-    first, stretch = np.zeros(len(machines), np.int64), np.zeros(len(machines))
-    rows, used = np.empty(_MOST + len(alike) if alike else 0, _OPENING), 0
+    first = np.zeros(len(machines), np.int64)
+    stretch = np.zeros(len(machines))
+    rows = np.empty(_MOST + len(alike) if alike else 0, _OPENING)
+    used = 0
     for group in alike.values():
-        spec, first[group] = machines[group[0]], used
+        spec = machines[group[0]]
+        first[group] = used
         used += _write_out(spec, spans, arrays.now, int(horizon), rows[used : used + 1 + _MOST // len(alike)])
         open_in_period = np.diff(spans[spec["first_window"] : spec["stop_window"]]).sum()
         stretch[group] = spec["period"] / open_in_period if spec["period"] else spec["closes"]
@@ -54,7 +57,8 @@ def _write_out(spec: np.void, spans: np.ndarray, time: int, horizon: int, rows: 
 @inlined
 def work_until(openings: Openings, option: Node, machine: int, time: float, work: float) -> tuple[float, float]:
     """When work begun at `time` ends, and the machine's open time until then."""
-    rows, at = openings.rows, openings.near[_Index(option)]
+    rows = openings.rows
+    at = openings.near[_Index(option)]
     while at > openings.first[_Index(machine)] and rows[_Index(at - 1)].closes > time:
         at -= 1
     while rows[_Index(at)].closes <= time:

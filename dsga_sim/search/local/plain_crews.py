@@ -37,9 +37,9 @@ def applies(floor: Floor, like: Strategy) -> bool:
     in_order = like.mode == SEQUENCE and like.staffing is None and not len(floor.pinned)
     plain = arrays.chains and machines["plain"].all() and arrays.options["time"].all()
     all_there = (arrays.jobs["release"] == arrays.now).all() and (arrays.jobs["delay_law"] == NONE).all()
-    one_crew = (
-        len(floor.scenario.staff.crews) == 1 and not floor.scenario.staff.calendars and not machines["runners"].any()
-    )
+    staff = floor.scenario.staff
+    runs_every_machine = (machines["runners"] == 0).all()  # the crew numbered 0 does
+    one_crew = len(staff.crews) == 1 and not staff.calendars and runs_every_machine
     return bool(in_order and plain and all_there and one_crew and floor.scenario.objective.measure == "makespan")
 
 
@@ -59,16 +59,19 @@ def plain_shop(floor: Floor) -> PlainShop:
 @inlined
 def _link(arrays: Arrays, shop: PlainShop, order: np.ndarray) -> tuple[int, int]:
     """Give each place its successors and its tail. Gives the longest tail, and all the work."""
-    places, none = shop.places, _Index(len(order))
+    places = shop.places
+    none = _Index(len(order))
     for job in range(len(shop.later_in_job)):
         shop.later_in_job[job] = none
     for machine in range(len(shop.later_on_machine)):
         shop.later_on_machine[machine] = none
     longest = work = 0
     for index in range(len(order) - 1, -1, -1):
-        option, own = arrays.options[_Index(order[index])], places[_Index(index)]
+        option = arrays.options[_Index(order[index])]
+        own = places[_Index(index)]
         own.time, own.job, own.waits_for = option.time, option.job, 0
-        own.next_step, own.next_here = shop.later_in_job[own.job], shop.later_on_machine[_Index(option.machine)]
+        own.next_step = shop.later_in_job[own.job]
+        own.next_here = shop.later_on_machine[_Index(option.machine)]
         shop.later_in_job[own.job] = shop.later_on_machine[_Index(option.machine)] = index
         places[own.next_step].waits_for += 1
         places[own.next_here].waits_for += 1
@@ -82,7 +85,10 @@ def _link(arrays: Arrays, shop: PlainShop, order: np.ndarray) -> tuple[int, int]
 @inlined
 def play(arrays: Arrays, shop: PlainShop, order: np.ndarray, limit: float) -> bool:
     """Fill `completion` and `as_started`. Says False, and leaves them, once the makespan must be above the limit."""
-    places, ready, running, members = shop.places, shop.ready, shop.running, len(shop.running)
+    places = shop.places
+    ready = shop.ready
+    running = shop.running
+    members = len(shop.running)
     now = arrays.now
     longest, work = _link(arrays, shop, order)
     if now + longest > limit:
@@ -103,7 +109,8 @@ def play(arrays: Arrays, shop: PlainShop, order: np.ndarray, limit: float) -> bo
             if now + places[place].tail > limit:
                 return False
             places[place].end = shop.completion[places[place].job] = now + places[place].time
-            running[_Index(busy)], shop.as_started[_Index(started)] = place, order[place]
+            running[_Index(busy)] = place
+            shop.as_started[_Index(started)] = order[place]
             busy += 1
             started += 1
         soonest = places[running[0]].end

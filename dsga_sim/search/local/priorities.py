@@ -28,8 +28,11 @@ def climb(
     floor: Floor, order: np.ndarray, sample: Callable[[int], Draws], budget: Budget, random: np.random.Generator
 ) -> np.ndarray:
     """Take steps that shrink toward the last of them, or toward the deadline. Keys are shares of the order's length."""
-    arrays, count, pace = floor.arrays, len(floor.arrays.options), budget.pace()
-    pairs, steps = max(2, min(_PAIRS, 100_000 // count)), _STEPS * len(order)
+    arrays = floor.arrays
+    count = len(arrays.options)
+    pace = budget.pace()
+    pairs = max(2, min(_PAIRS, 100_000 // count))
+    steps = _STEPS * len(order)
     keys = np.full(count, np.inf, np.float32)
     keys[order] = np.arange(len(order)) / len(order)
     keys[floor.pinned] = np.arange(-len(floor.pinned), 0) - 10
@@ -43,10 +46,11 @@ def climb(
         nudge, rate = (first * (last / first) ** spent for first, last in (_NUDGE, _RATE))
         whole_jobs = _WHOLE_JOBS * (random.random((pairs, len(arrays.jobs)), np.float32) - 0.5) - 0.5
         nudges = random.random((pairs, count), np.float32) + whole_jobs.repeat(options_of_job, axis=1)
-        nudges *= 12**0.5 * nudge
+        nudges *= 12**0.5 * nudge  # a uniform draw has a variance of 1/12
         nudges[:, floor.pinned] = 0
         priorities = np.concatenate([keys + nudges, keys - nudges])
-        if (completion := in_lanes(priorities, draws) if in_lanes else _in_engine(floor, priorities, draws)) is None:
+        completion = in_lanes(priorities, draws) if in_lanes else _in_engine(floor, priorities, draws)
+        if completion is None:
             break
         outcomes = floor.measure(floor.scenario.objective.measure, completion.reshape(2, pairs, -1), draws.releases)
         keys += rate * downhill(floor, outcomes, nudges)

@@ -25,9 +25,11 @@ class Alternatives(NamedTuple):
 
 
 def new_alternatives(floor: Floor, graph: Graph, random: np.random.Generator) -> Alternatives:
-    arrays, count = sketch_of(floor).arrays, len(graph.order)
+    arrays = sketch_of(floor).arrays
+    count = len(graph.order)
     options = np.zeros(len(arrays.options), _OPTION)
-    options["time"], options["machine"] = arrays.options["time"] + arrays.options["setup"], arrays.options["machine"]
+    options["time"] = arrays.options["time"] + arrays.options["setup"]
+    options["machine"] = arrays.options["machine"]
     # Where all machines are busy, saving work matters as much as the one path. No one weight suits every shop.
     options["cost"] = options["time"] * random.choice(_TOLLS)
     near = np.full(len(arrays.machines), count, Node)
@@ -40,7 +42,8 @@ def new_alternatives(floor: Floor, graph: Graph, random: np.random.Generator) ->
 @inlined
 def _first_gap(graph: Graph, tabu: Tabu, alternatives: Alternatives, machine: Node, ready: int) -> tuple[Node, Node]:
     """The gap on a machine after all that ends by `ready`. An earlier one would only lengthen the tail."""
-    nothing, before = Node(len(graph.order)), alternatives.near[machine]
+    nothing = Node(len(graph.order))
+    before = alternatives.near[machine]
     if before == nothing:
         return nothing, nothing
     after = graph.machine_after[before]
@@ -58,18 +61,25 @@ def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, fir
 
     Gaps are tried until the tail behind is no longer than the job's own. None of those can close a circle.
     """
-    state, chosen, end, tail = tabu.state[0], alternatives.state[0], tabu.end, tabu.tail
+    state = tabu.state[0]
+    chosen = alternatives.state[0]
+    end = tabu.end
+    tail = tabu.tail
     chosen.node = NONE
     for index in range(first, len(graph.order)):
         node = tabu.path[Node(index)]
-        ready, rest, present = end[graph.job_before[node]], tail[graph.job_after[node]], graph.option[node]
+        ready = end[graph.job_before[node]]
+        rest = tail[graph.job_after[node]]
+        present = graph.option[node]
         for number in range(alternatives.first[node], alternatives.first[node + Node(1)]):
             option = alternatives.options[Node(number)]
             toll = option.cost - alternatives.options[present].cost
             if number == present or ready + option.time + rest + toll > state.estimate:
                 continue
             before, after = _first_gap(graph, tabu, alternatives, option.machine, ready)
-            shortest, best_before, best_after = max(ready, end[before]) + max(rest, tail[after]), before, after
+            shortest = max(ready, end[before]) + max(rest, tail[after])
+            best_before = before
+            best_after = after
             while tail[after] > rest:
                 before, after = after, graph.machine_after[after]
                 length = end[before] + max(rest, tail[after])
@@ -86,15 +96,20 @@ def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, fir
                 state.estimate = estimate
                 if state.ties > 1 and below(state, state.ties):
                     continue
-            chosen.node, chosen.option, chosen.before, chosen.after = node, number, best_before, best_after
+            chosen.node = node
+            chosen.option = number
+            chosen.before = best_before
+            chosen.after = best_after
 
 
 @inlined
 def reassign(graph: Graph, tabu: Tabu, alternatives: Alternatives, path_length: int) -> tuple[int, int]:
     """Make the chosen move. Gives the first position whose head may change, and the last whose tail may."""
     state, chosen = tabu.state[0], alternatives.state[0]
-    node, nothing = Node(chosen.node), Node(len(graph.order))
-    left, taken = alternatives.options[graph.option[node]], alternatives.options[chosen.option]
+    node = Node(chosen.node)
+    nothing = Node(len(graph.order))
+    left = alternatives.options[graph.option[node]]
+    taken = alternatives.options[chosen.option]
     neighbour = graph.machine_before[node] if graph.machine_before[node] != nothing else graph.machine_after[node]
     until = state.step + 2 + path_length * (1 + below(state, 4)) // 16
     first, last = relocate(graph, node, Node(chosen.before), Node(chosen.after))

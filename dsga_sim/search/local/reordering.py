@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.local.annealing import COUNT, LARGEST, goals_of
+from dsga_sim.search.local.annealing import COUNT, LARGEST, goals_of, temperature_factor
 from dsga_sim.search.local.plain_crews import PlainShop, applies, plain_shop, play
 from dsga_sim.simulation.arrays import Arrays
 from dsga_sim.simulation.compiled.crews import Staff, new_staff
@@ -54,13 +54,15 @@ def reorder(
     floor: Floor, start: Strategy, steps: int, bound: float, budget: Budget, random: np.random.Generator
 ) -> np.ndarray:
     """Cool over `steps` moves, or by the deadline, and give the best order met."""
-    search, pace = _new_search(floor, start.order, random), budget.pace()
+    search = _new_search(floor, start.order, random)
+    pace = budget.pace()
     plain = plain_shop(floor) if applies(floor, start) else None
     engine = None if plain else _engine(floor, start._replace(order=search.trial[None]))
     state = search.state[0]
     unit = {LARGEST: state["typical"], COUNT: 1}.get(state["form"], 5 * state["typical"] * search.weight.mean())
-    unit *= 1.6 ** random.uniform(-1, 1)  # no one temperature suits every shop
-    slice_steps, done = max(1, min(steps // 30, _SLICE // len(start.order))), 0
+    unit *= temperature_factor(random)
+    slice_steps = max(1, min(steps // 30, _SLICE // len(start.order)))
+    done = 0
     while (cooled := max(done / steps, pace())) < 1 and not budget.over:
         state["temperature"] = unit * _HOT * (_COLD / _HOT) ** cooled
         _take_steps(floor.arrays, search, plain, engine, slice_steps)
@@ -73,7 +75,9 @@ def reorder(
 def _new_search(floor: Floor, order: np.ndarray, random: np.random.Generator) -> Reordering:
     form, target, weight = goals_of(floor)
     state = np.zeros(1, _STATE)
-    state["form"], state["pinned"], state["key"] = form, len(floor.pinned), random.integers(2**63)
+    state["form"] = form
+    state["pinned"] = len(floor.pinned)
+    state["key"] = random.integers(2**63)
     state["energy"] = state["best"] = math.inf
     state["typical"] = max(1.0, floor.arrays.options["time"][floor.quickest].mean())
     state["reach"] = 0.3 * len(floor.machine_names)
@@ -102,11 +106,13 @@ def _waits_for(arrays: Arrays, later: Row, earlier: Row) -> bool:
 @inlined
 def _carry(arrays: Arrays, search: Reordering, source: int, goal: int) -> None:
     """Carry the entry at `source` just past `goal`, with all between that is chained to it by routes and parts."""
-    trial, step = search.trial, 1 if goal > source else -1
+    trial = search.trial
+    step = 1 if goal > source else -1
     count, staying = 1, source
     search.carried[0] = trial[source]
     for place in range(source + step, goal + step, step):
-        option, chained = arrays.options[trial[place]], False
+        option = arrays.options[trial[place]]
+        chained = False
         for index in range(count):
             other = arrays.options[search.carried[index]]
             chained |= _waits_for(arrays, option, other) if step > 0 else _waits_for(arrays, other, option)
@@ -122,7 +128,8 @@ def _carry(arrays: Arrays, search: Reordering, source: int, goal: int) -> None:
 
 @inlined
 def _move(arrays: Arrays, search: Reordering) -> None:
-    state, trial = search.state[0], search.trial
+    state = search.state[0]
+    trial = search.trial
     source = state.pinned + int(chance(state) * (len(trial) - state.pinned))
     operation = arrays.operations[arrays.options[trial[source]].operation]
     if operation.stop - operation.first > 1 and chance(state) < 0.4:
@@ -146,7 +153,9 @@ def _move(arrays: Arrays, search: Reordering) -> None:
 @inlined
 def _value_and_energy(search: Reordering, completion: np.ndarray) -> tuple[float, float]:
     """The measure, and what is lowered: that, tilted so that plateaus slope toward earlier ends."""
-    state, value, tilt = search.state[0], 0.0, 0.0
+    state = search.state[0]
+    value = 0.0
+    tilt = 0.0
     for job in range(len(completion)):
         overrun = max(completion[job] - search.target[job], 0.0)
         if state.form == LARGEST:
@@ -174,7 +183,8 @@ def _play_in_engine(arrays: Arrays, engine: Engine, trial: np.ndarray) -> bool:
 
 @kernel
 def _take_steps(arrays: Arrays, search: Reordering, plain: PlainShop | None, engine: Engine | None, steps: int) -> None:
-    state, trial = search.state[0], search.trial
+    state = search.state[0]
+    trial = search.trial
     value = energy = math.inf
     for _ in range(steps):
         for place in range(len(trial)):

@@ -69,7 +69,9 @@ def anneal_sum(
 
     The first and last temperatures are in what it costs to delay a typical job by a typical operation.
     """
-    arrays, graph, pace = sketch_of(floor).arrays, graph_of(floor, feasible), budget.pace()
+    arrays = sketch_of(floor).arrays
+    graph = graph_of(floor, feasible)
+    pace = budget.pace()
     lanes = lanes_of(floor, graph, mean_draws(floor))
     ripples = new_ripples(floor, graph, random)
     state = ripples.state[0]
@@ -87,22 +89,31 @@ def anneal_sum(
 
 
 def new_ripples(floor: Floor, graph: Graph, random: np.random.Generator) -> Ripples:
-    nodes, state = np.zeros(len(graph.marked), _NODE), np.zeros(1, _STATE)
+    nodes = np.zeros(len(graph.marked), _NODE)
+    state = np.zeros(1, _STATE)
     by_flow_time = floor.scenario.objective.measure == "flow_time"
     weights = np.ones(len(floor.weights)) if by_flow_time else floor.weights * np.isfinite(floor.dues)
     targets = floor.arrays.jobs["release"] - floor.waited if by_flow_time else np.nan_to_num(floor.dues, posinf=0)
     nodes["weight"][graph.job_last], nodes["target"][graph.job_last] = weights, targets
-    state["best"], state["key"] = math.inf, random.integers(2**63)
-    state["reach"], state["exchanges"], state["margin"] = 0.3, 0.9, _MARGIN
+    state["best"] = math.inf
+    state["key"] = random.integers(2**63)
+    state["reach"] = 0.3
+    state["exchanges"] = 0.9
+    state["margin"] = _MARGIN
     return Ripples(nodes, np.empty((2, 4), Node), graph.option[graph.order].astype(np.int32), state)
 
 
 @inlined
 def _retime(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples, node: Node) -> None:
     """Work out an operation's end again, and note what it was."""
-    own, ends, option = ripples.nodes[node], lanes.ends, graph.option[node]
-    free, arrival, time = ends[graph.machine_before[node], 0], ends[graph.job_before[node], 0], lanes.times[option, 0]
-    own.end_before, own.reading_before = ends[node, 0], own.reading
+    own = ripples.nodes[node]
+    ends = lanes.ends
+    option = graph.option[node]
+    free = ends[graph.machine_before[node], 0]
+    arrival = ends[graph.job_before[node], 0]
+    time = lanes.times[option, 0]
+    own.end_before = ends[node, 0]
+    own.reading_before = own.reading
     stretch = lanes.openings.stretch[Node(arrays.options[option].machine)] if lanes.closes else 0.0
     if stretch:
         ends[node, 0], open_time = end_in_hours(
@@ -121,7 +132,9 @@ def _update_flows(graph: Graph, lanes: Lanes, ripples: Ripples, first: int, stop
     nodes, ends = ripples.nodes, lanes.ends
     for place in range(stop - 1, first - 1, -1):
         node = graph.order[Node(place)]
-        own, by_job, by_machine = nodes[node], graph.job_before[node], graph.machine_before[node]
+        own = nodes[node]
+        by_job = graph.job_before[node]
+        by_machine = graph.machine_before[node]
         own.cause = by_machine if ends[by_machine, 0] + lanes.early[node] >= ends[by_job, 0] else by_job
         next_step, next_here = graph.job_after[node], graph.machine_after[node]
         own.flow = own.weight * (ends[node, 0] > own.target)
@@ -194,7 +207,9 @@ def _hold_flows_from(graph: Graph, lanes: Lanes, ripples: Ripples, first: int) -
 
 @inlined
 def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples, planned: int) -> None:
-    state, moves, count = ripples.state[0], ripples.moves, len(graph.order)
+    state = ripples.state[0]
+    moves = ripples.moves
+    count = len(graph.order)
     earliest = count
     for index in range(planned):
         for node in (moves[index, 0], moves[index, 3]):
@@ -207,7 +222,8 @@ def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples, pla
         own_first, own_last, _ = apply(arrays, graph, lanes, moves[made])
         if own_first < 0:
             break
-        new_follower, old_follower = graph.machine_after[moves[made, 0]], moves[made, 3]
+        new_follower = graph.machine_after[moves[made, 0]]
+        old_follower = moves[made, 3]
         first = min(first, own_first)
         last = max(last, own_last, whole(max(graph.position[new_follower], graph.position[old_follower])))
         made += 1
@@ -231,9 +247,14 @@ def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples, pla
 def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, ripples: Ripples, steps: int) -> int:
     """Try up to `steps` moves, and say how many. Sweeps run from the last operation to the first, and flows hold from
     position `settled` on."""
-    state, count, nodes = ripples.state[0], len(graph.order), ripples.nodes
-    state.value, state.settled = _take_stock(arrays, graph, lanes, ripples), count
-    taken, enough, most_flow = 0, state.followed + _SLICE, 0.0
+    state = ripples.state[0]
+    count = len(graph.order)
+    nodes = ripples.nodes
+    state.value = _take_stock(arrays, graph, lanes, ripples)
+    state.settled = count
+    taken = 0
+    enough = state.followed + _SLICE
+    most_flow = 0.0
     while True:
         if state.value < state.best:
             state.best = state.value

@@ -11,7 +11,7 @@ from dsga_sim.search.dsga.descent import descend
 from dsga_sim.search.dsga.genetic import Solution
 from dsga_sim.search.fitness import Fitness
 from dsga_sim.search.local import plain_crews, ripples, tabu, windows
-from dsga_sim.search.local.annealing import anneal
+from dsga_sim.search.local.annealing import anneal, temperature_factor
 from dsga_sim.search.local.judging import wander
 from dsga_sim.search.local.priorities import climb
 from dsga_sim.search.local.reordering import reorder
@@ -60,12 +60,12 @@ class LocalSearch:
 
     def first_seed(self, starts: list[np.ndarray], number: int) -> np.ndarray:
         """Where iteration `number` sets out from while the pool is filling. `starts` has the best first."""
-        if number < (len(starts) if self.floor.random else min(2, len(starts))):
+        taken_as_they_are = len(starts) if self.floor.random else min(2, len(starts))
+        if number < taken_as_they_are:
             return starts[number if self.size < 1000 else 0]
         # Small shops gain from seeds far apart; large ones have no time to recover from a poor start.
-        return frozen(
-            self.floor, shaken(self.floor, starts[0], min(self._shake(), (500 / self.size) ** 2), self.random)
-        )
+        strength = min(self._shake(), (500 / self.size) ** 2)
+        return frozen(self.floor, shaken(self.floor, starts[0], strength, self.random))
 
     def child(self, seeds: list[Seed]) -> np.ndarray:
         floor, random = self.floor, self.random
@@ -76,8 +76,10 @@ class LocalSearch:
             return shift_job(floor, one.order, random)
         if self.parameters.relinking and (apart := distance(one.places, other.places)) > 4:
             return walk(floor, one.order, other.order, apart / 2, random)
-        elsewhere = frozen(floor, shaken(floor, np.arange(len(floor.arrays.options), dtype=np.int32), 1, random))
-        return walk(floor, one.order, elsewhere, 2 + min(self.size, 1000) * random.random() / 4, random)
+        all_options = np.arange(len(floor.arrays.options), dtype=np.int32)
+        elsewhere = frozen(floor, shaken(floor, all_options, 1, random))
+        swaps = 2 + min(self.size, 1000) * random.random() / 4
+        return walk(floor, one.order, elsewhere, swaps, random)
 
     def finalists(self, orders: list[np.ndarray]) -> list[np.ndarray]:
         """What is worth racing, given the pool's orders with the best first."""
@@ -104,7 +106,8 @@ class LocalSearch:
         feasible = order if self.fitness.like.mode == SEQUENCE else frozen(floor, self.fitness.strategy(order))
         lanes = 64 if floor.scenario.objective.risk == "mean" else 192  # few lanes fall in a tail
         lanes = max(8, min(lanes, 500_000 // len(floor.arrays.options))) if floor.random else 1
-        sample, steps = partial(self.fresh_draws, lanes), self.size * min(_MOVES, 10 * self.size)
+        sample = partial(self.fresh_draws, lanes)
+        steps = self.size * min(_MOVES, 10 * self.size)
         if self.budget.iterations and floor.scenario.calendars:  # with no deadline to cut it short
             steps = max(self.size, min(steps, _MOST_WORK // (self.size * lanes)))
         return anneal(floor, feasible, steps, sample, self.bound, self.budget, self.random)
@@ -139,17 +142,16 @@ class Rippling(LocalSearch):
     seeds = 20  # with fewer, all soon have the same order of jobs
 
     def improve(self, order: np.ndarray) -> Improved:
-        spread = 1.6 ** self.random.uniform(-1, 1)  # no one temperature suits every shop
-        return self._rippled(order, min(50, 10 * self.size), (2 * spread, 0.4 * spread))
+        factor = temperature_factor(self.random)
+        return self._rippled(order, moves=min(50, 10 * self.size), temperatures=(2 * factor, 0.4 * factor))
 
     def _shake(self) -> float:
         return self.random.choice([0.1, 0.15, 0.25, 0.6])
 
     def _rippled(self, order: np.ndarray, moves: int, temperatures: tuple[float, float]) -> Improved:
         steps = moves * self.size
-        return self._valued(
-            ripples.anneal_sum(self.floor, order, steps, temperatures, self.bound, self.budget, self.random)
-        )
+        annealed = ripples.anneal_sum(self.floor, order, steps, temperatures, self.bound, self.budget, self.random)
+        return self._valued(annealed)
 
 
 class LongRippling(Rippling):
@@ -158,7 +160,8 @@ class LongRippling(Rippling):
     seeds = 1
 
     def improve(self, order: np.ndarray) -> Improved:
-        return self._rippled(order, _MOVES if self.budget.iterations else 9000, (1, 0.1))
+        moves = _MOVES if self.budget.iterations else 9000  # as a rule, the deadline comes first
+        return self._rippled(order, moves, temperatures=(1, 0.1))
 
     def first_seed(self, starts: list[np.ndarray], number: int) -> np.ndarray:
         return starts[0]
@@ -242,7 +245,8 @@ class Judging(LocalSearch):
 
 
 def local_search_for(fitness: Fitness) -> type[LocalSearch]:
-    floor, in_sequence = fitness.floor, fitness.like.mode == SEQUENCE
+    floor = fitness.floor
+    in_sequence = fitness.like.mode == SEQUENCE
     if fitness.custom:
         return Descent
     if floor.model:

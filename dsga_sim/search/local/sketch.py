@@ -42,7 +42,8 @@ class _Drawing:
     """While the number of extra operations is not known, source s is written as -1 - s."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self.arrays, self.real = arrays, len(arrays.operations)
+        self.arrays = arrays
+        self.real = len(arrays.operations)
         self.extras: list[tuple[int, int, int]] = []  # time, anchor and side
         self.arcs: list[tuple[int, int]] = []
         self.step_releases: list[int] = []
@@ -98,17 +99,16 @@ class _Drawing:
         arrays = self.arrays
         if not len(times):
             return arrays
-        machine, operations, options = (
-            np.zeros(1, MACHINE),
-            np.zeros(len(times), OPERATION),
-            np.zeros(len(times), OPTION),
-        )
+        machine = np.zeros(1, MACHINE)
+        operations = np.zeros(len(times), OPERATION)
+        options = np.zeros(len(times), OPTION)
         machine["setup_table"] = machine["uptime_law"] = operations["turn"] = NONE
         machine["unlimited"] = machine["plain"] = True
         operations["first"] = len(arrays.options) + np.arange(len(times))
         operations["stop"] = operations["first"] + 1
         options["operation"] = self.real + np.arange(len(times))
-        options["machine"], options["time"] = len(arrays.machines), times
+        options["machine"] = len(arrays.machines)
+        options["time"] = times
         return arrays._replace(
             machines=np.append(arrays.machines, machine),
             operations=np.append(arrays.operations, operations),

@@ -51,7 +51,8 @@ def search_on(
     budget: Budget,
     most: float = math.inf,
 ) -> tuple[np.ndarray, int]:
-    state, target = tabu.state[0], round(max(bound, -1) * floor.scale)
+    state = tabu.state[0]
+    target = round(max(bound, -1) * floor.scale)
     width = int(state["stop"] - state["start"])
     steps = int(min(most, max(1, _SLICE // width)))
     while take_steps(graph, tabu, alternatives, steps, patience, target) and state["step"] < most and not budget.over:
@@ -71,13 +72,19 @@ def _update_times(graph: Graph, tabu: Tabu, first: int, last: int) -> None:
 
     Each pass reads the order two places ahead, so that the processor knows early where a time will be stored.
     """
-    order, time, end, tail, top = graph.order, tabu.time, tabu.end, tabu.tail, tabu.state[0].stop - 1
-    node, second = order[Node(first)], order[Node(min(first + 1, top))]
+    order = graph.order
+    time = tabu.time
+    end = tabu.end
+    tail = tabu.tail
+    top = tabu.state[0].stop - 1
+    node = order[Node(first)]
+    second = order[Node(min(first + 1, top))]
     for place in range(first, top + 1):
         third = order[Node(min(place + 2, top))]
         end[node] = max(end[graph.job_before[node]], end[graph.machine_before[node]]) + time[node]
         node, second = second, third
-    node, second = order[Node(last)], order[Node(max(last - 1, 0))]
+    node = order[Node(last)]
+    second = order[Node(max(last - 1, 0))]
     for place in range(last, tabu.state[0].start - 1, -1):
         third = order[Node(max(place - 2, 0))]
         tail[node] = max(tail[graph.job_after[node]], tail[graph.machine_after[node]]) + time[node]
@@ -88,22 +95,28 @@ def _update_times(graph: Graph, tabu: Tabu, first: int, last: int) -> None:
 def _longest_way_out(graph: Graph, tabu: Tabu) -> tuple[Node, int]:
     """The window's last operation on a longest path, and that path's length. A random pivot settles ties."""
     state = tabu.state[0]
-    chosen, longest, pivot = tabu.exits[0], -1, below(state, state.exits)
+    chosen = tabu.exits[0]
+    longest = -1
+    pivot = below(state, state.exits)
     for index in range(state.job_exits):
         node = tabu.exits[index]
         length = tabu.end[node] + tabu.tail[graph.job_after[node]]
-        chosen, longest = node if length + (index <= pivot) > longest else chosen, max(longest, length)
+        chosen = node if length + (index <= pivot) > longest else chosen
+        longest = max(longest, length)
     for index in range(state.job_exits, state.exits):
         node = graph.machine_before[tabu.exits[index]]
         length = tabu.end[node] + tabu.tail[tabu.exits[index]]
-        chosen, longest = node if length + (index <= pivot) > longest else chosen, max(longest, length)
+        chosen = node if length + (index <= pivot) > longest else chosen
+        longest = max(longest, length)
     return chosen, longest
 
 
 @inlined
 def _critical_path(graph: Graph, tabu: Tabu) -> tuple[int, int]:
     """Write the movable part of a random longest path at the back of `path`. Gives its first index and its length."""
-    end, state, count = tabu.end, tabu.state[0], len(graph.order)
+    end = tabu.end
+    state = tabu.state[0]
+    count = len(graph.order)
     node, makespan = _longest_way_out(graph, tabu)
     first = count
     while node < count and graph.position[node] >= max(graph.pinned, state.start):
@@ -118,7 +131,8 @@ def _critical_path(graph: Graph, tabu: Tabu) -> tuple[int, int]:
 
 @inlined
 def _is_tabu(tabu: Tabu, source: int, target: int) -> bool:
-    moved, forward = tabu.path[Node(source)], source < target
+    moved = tabu.path[Node(source)]
+    forward = source < target
     for index in range(target, source, -1 if forward else 1):
         node = tabu.path[Node(index)]
         if tabu.until[_pair(tabu, node, moved) if forward else _pair(tabu, moved, node)] > tabu.state[0].step:
@@ -129,8 +143,12 @@ def _is_tabu(tabu: Tabu, source: int, target: int) -> bool:
 @inlined
 def _consider(graph: Graph, tabu: Tabu, source: int, target: int, estimate: int) -> None:
     """Choose, if it is allowed, to move the path's operation at `source` just past the one at `target`."""
-    path, time, state = tabu.path, tabu.time, tabu.state[0]
-    moved, passed, forward = path[Node(source)], path[Node(target)], source < target
+    path = tabu.path
+    time = tabu.time
+    state = tabu.state[0]
+    moved = path[Node(source)]
+    passed = path[Node(target)]
+    forward = source < target
     near, far = (tabu.end, tabu.tail) if forward else (tabu.tail, tabu.end)
     # A circle needs a path from the job's next step to `passed`, and such a path would show in heads and tails.
     onward = graph.job_after[moved] if forward else graph.job_before[moved]
@@ -155,22 +173,29 @@ def _rank_end(graph: Graph, tabu: Tabu, edge: int, limit: int, step: int) -> Non
     The names suit the block's back. Its front is the back in the reversed graph, where heads and tails change
     places. The stretch that a move passes grows by one operation at a time, so an estimate takes constant time.
     """
-    path, time, state = tabu.path, tabu.time, tabu.state[0]
+    path = tabu.path
+    time = tabu.time
+    state = tabu.state[0]
     near, far = (tabu.end, tabu.tail) if step < 0 else (tabu.tail, tabu.end)
     job_in, job_out = (graph.job_before, graph.job_after) if step < 0 else (graph.job_after, graph.job_before)
     machine_in = graph.machine_before if step < 0 else graph.machine_after
     machine_out = graph.machine_after if step < 0 else graph.machine_before
     last = path[Node(edge)]
-    last_ready, last_rest, beyond = near[job_in[last]], far[job_out[last]], far[machine_out[last]]
+    last_ready = near[job_in[last]]
+    last_rest = far[job_out[last]]
+    beyond = far[machine_out[last]]
     # The longest paths through the stretch, named for the arcs by which they enter and leave it.
     machine_machine = time[last]
-    job_machine, machine_job = last_ready + time[last], time[last] + last_rest
+    job_machine = last_ready + time[last]
+    machine_job = time[last] + last_rest
     job_job = last_ready + machine_job
     # And with the last operation taken out, those from the stretch's front, and from any of its jobs, to the end.
     from_front, from_job = beyond, 0
     for inner in range(edge + step, limit + step, step):
         node = path[Node(inner)]
-        ready, rest, free = near[job_in[node]], far[job_out[node]], near[machine_in[node]]
+        ready = near[job_in[node]]
+        rest = far[job_out[node]]
+        free = near[machine_in[node]]
         start = max(ready, job_machine, free + machine_machine)
         outward = max(job_job, free + machine_job, start + time[node] + max(rest, beyond))
         from_front = max(from_front, rest) + time[node]
@@ -180,13 +205,17 @@ def _rank_end(graph: Graph, tabu: Tabu, edge: int, limit: int, step: int) -> Non
             _consider(graph, tabu, inner, edge, outward)
         if inward <= state.estimate and inner != edge + step:
             _consider(graph, tabu, edge, inner, inward)
-        machine_machine, machine_job = machine_machine + time[node], max(machine_job, rest) + time[node]
-        job_machine, job_job = max(job_machine, ready + machine_machine), max(job_job, ready + machine_job)
+        machine_machine += time[node]
+        machine_job = max(machine_job, rest) + time[node]
+        job_machine = max(job_machine, ready + machine_machine)
+        job_job = max(job_job, ready + machine_job)
 
 
 @inlined
 def _choose_move(graph: Graph, tabu: Tabu, first: int) -> None:
-    path, state, count = tabu.path, tabu.state[0], len(graph.order)
+    path = tabu.path
+    state = tabu.state[0]
+    count = len(graph.order)
     state.estimate, state.source, state.refused = NEVER, -1, 0
     while first < count:
         last = first
@@ -222,7 +251,8 @@ def take_steps(
 ) -> bool:
     """Go on for some steps, and say whether it is worth going on further."""
     state = tabu.state[0]
-    first, last = state.start, state.stop - 1
+    first = state.start
+    last = state.stop - 1
     for step in range(steps + 1):
         _update_times(graph, tabu, first, last)
         start, makespan = _critical_path(graph, tabu)

@@ -35,16 +35,20 @@ class Tabu(NamedTuple):
 
 
 def new_tabu(floor: Floor, graph: Graph, random: np.random.Generator) -> Tabu:
-    sketch, count = sketch_of(floor), len(graph.order)
+    sketch = sketch_of(floor)
+    count = len(graph.order)
     options = sketch.arrays.options[graph.option[:count]]
-    sizes, slot = np.bincount(options["machine"]), np.arange(count, dtype=Node)
+    sizes = np.bincount(options["machine"])
+    slot = np.arange(count, dtype=Node)
     if not floor.flexible:
-        slot[np.argsort(options["machine"], kind="stable")] = np.arange(count) - np.repeat(
-            np.cumsum(sizes) - sizes, sizes
-        )
+        by_machine = np.argsort(options["machine"], kind="stable")
+        first_on_machine = np.repeat(np.cumsum(sizes) - sizes, sizes)
+        slot[by_machine] = np.arange(count) - first_on_machine
     stride = (int(slot.max()) + 1) | 1
     state = np.zeros(1, _STATE)
-    state["best"], state["stride"], state["origin"] = NEVER, stride, floor.arrays.now
+    state["best"] = NEVER
+    state["stride"] = stride
+    state["origin"] = floor.arrays.now
     state["tenure"] = 3 + min(10, len(floor.arrays.jobs) // len(sizes))
     state["key"] = random.integers(2**63)
     state["stop"] = count

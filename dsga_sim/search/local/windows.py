@@ -31,9 +31,14 @@ def sweep_windows(
     floor: Floor, order: np.ndarray, width: int, bound: float, budget: Budget, random: np.random.Generator
 ) -> tuple[np.ndarray, int]:
     """An order that is no worse, and the steps taken. Stops after some sweeps with no gain, or at the bound."""
-    count, best, idle, steps, most = len(order), NEVER, 0, 0, _FIRST_STEPS
+    count = len(order)
+    best = NEVER
+    idle = 0
+    steps = 0
+    most = _FIRST_STEPS
     while idle < _IDLE_SWEEPS:
-        idle, own_width = idle + 1, int(width * 2 ** random.uniform(-1, 1))
+        idle += 1
+        own_width = int(width * 2 ** random.uniform(-1, 1))
         for start in range(-int(random.integers(own_width)), count, own_width):
             graph = graph_of(floor, order)
             tabu = new_tabu(floor, graph, random)
@@ -57,10 +62,13 @@ def narrow(graph: Graph, tabu: Tabu, start: int, stop: int) -> None:
 
     Heads before the window and tails after it cannot change. Nor can a path that skips it, so no plan gets worse.
     """
-    nodes, state = graph.order[start:stop], tabu.state[0]
+    nodes = graph.order[start:stop]
+    state = tabu.state[0]
     by_job, by_machine = graph.job_after[nodes], graph.machine_after[nodes]
     job_exits = nodes[(by_job == len(graph.order)) | (graph.position[by_job] >= stop)]
     exits = np.concatenate([job_exits, by_machine[graph.position[by_machine] >= stop]])
-    tabu.exits[: len(exits)], tabu.best_order[:] = exits, graph.option[graph.order]
-    state["start"], state["stop"], state["job_exits"], state["exits"] = start, stop, len(job_exits), len(exits)
+    tabu.exits[: len(exits)] = exits
+    tabu.best_order[:] = graph.option[graph.order]
+    state["start"], state["stop"] = start, stop
+    state["job_exits"], state["exits"] = len(job_exits), len(exits)
     state["best"] = NEVER

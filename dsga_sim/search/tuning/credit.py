@@ -22,7 +22,8 @@ def applies(floor: Floor) -> bool:
 class Credit:
     def __init__(self, floor: Floor, records: np.ndarray) -> None:
         """`records` are some runs of the ranking that is being nudged."""
-        jobs, owners = floor.arrays.jobs, floor.arrays.operations["job"]
+        jobs = floor.arrays.jobs
+        owners = floor.arrays.operations["job"]
         _, self.targets, self.weights = goals_of(floor)
         self.edges = np.linspace(floor.arrays.now, records["done"].max() + 1, _PERIODS + 1)[1:]
         is_first = np.arange(len(owners)) == jobs["first"][owners]

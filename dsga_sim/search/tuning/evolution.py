@@ -18,7 +18,10 @@ class Steps:
     """Some steps on the same replications. With no noise, a lucky try is as good as it looks, so the best is kept."""
 
     def __init__(self, trials: Trials, level: Level, draws: Draws) -> None:
-        self.trials, self.floor, self.level, self.draws = trials, trials.floor, level, draws
+        self.trials = trials
+        self.floor = trials.floor
+        self.level = level
+        self.draws = draws
         self.luckiest: tuple[float, Rankings] | None = None
         self.credit = self.shares = None
         if credit.applies(self.floor) and level.is_local:

@@ -61,7 +61,8 @@ class Features:
     def _prices(self, facts: Facts) -> np.ndarray:
         """For each operation, how scarce its machines' time is: 1 on the busiest, and falling quickly."""
         arrays = self.floor.arrays
-        options, counts = arrays.options, arrays.operations["stop"] - arrays.operations["first"]
+        options = arrays.options
+        counts = arrays.operations["stop"] - arrays.operations["first"]
         shares = facts.time / counts[options["operation"]]
         loads = np.bincount(options["machine"], shares, len(arrays.machines)) * ~arrays.machines["unlimited"]
         for machine, keeper in enumerate(arrays.machines["timekeeper"].tolist()):
@@ -119,6 +120,7 @@ class Level:
 
 
 def _noise(shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    """Uniform, with a standard deviation of 1."""
     return (random.random(shape, np.float32) - 0.5) * 12**0.5
 
 
@@ -170,7 +172,8 @@ class Operations(Level):
     nudge, rate = (0.9, 0.4), (0.4, 0.1)
 
     def __init__(self, features: Features, start: Rankings) -> None:
-        self.jobs, self.count = features.jobs, len(features.jobs)
+        self.jobs = features.jobs
+        self.count = len(features.jobs)
         self.has_tolerance = start.tolerance is not None
         tolerance = [] if start.tolerance is None else np.clip(start.tolerance[0], -0.1, features.slowness.max() + 0.1)
         self.point = np.concatenate([start.priority[0], np.multiply(tolerance, 2), [np.log(start.penalty[0] + 0.01)]])

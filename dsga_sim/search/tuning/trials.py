@@ -38,7 +38,8 @@ class Trials:
 
     def outcomes(self, rankings: Rankings, draws: Draws, columns: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The measure for each [row, column], and the jobs' completions. The runs take the replications in turn."""
-        floor, rows = self.floor, len(rankings.priority)
+        floor = self.floor
+        rows = len(rankings.priority)
         orders = orders_like(floor.arrays, floor.crews, _ANY_PULL, self._by_option(rankings))
         orders.terms["penalty"] = rankings.penalty
         if rankings.latest is not None:

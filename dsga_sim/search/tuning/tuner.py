@@ -88,6 +88,7 @@ class Tuner:
         self, level: Level, budget: Budget, patience: float, least_gain: float, bound: float = -math.inf
     ) -> np.ndarray:
         """Go on until `patience` iterations have not earned `least_gain`. Gives the best point."""
+        stage = level.name if self.floor.random else f"{level.name}, at mean times"
         least = to_beat = self._value(level.here)
         self._keep_if_best(least, level.here)
         best_point, done, last_gain = level.point, 0, 0
@@ -101,12 +102,7 @@ class Tuner:
             self._keep_if_best(value, level.here)
             if steps.luckiest:
                 self._keep_if_best(*steps.luckiest)
-            budget.record(
-                level.name if self.floor.random else f"{level.name}, at mean times",
-                value,
-                self.best_value,
-                value < least,
-            )
+            budget.record(stage, value, self.best_value, value < least)
             if value < least:
                 least, best_point = value, level.point
             if value < to_beat * (1 - least_gain):
@@ -116,7 +112,8 @@ class Tuner:
     def _imitations(self, strategy: Strategy) -> Iterator[Rankings]:
         """Fixed priorities: a strategy's own score at each operation's mean start, mixed with that start."""
         floor, features = self.floor, self.features
-        operation, first = floor.arrays.options["operation"], floor.arrays.operations["first"]
+        operation = floor.arrays.options["operation"]
+        first = floor.arrays.operations["first"]
         runs = beginnings(self.trials.records(strategy, self.sample.rows(0, 8)))
         starts = np.mean([open_time_until(floor, run[operation].astype(float))[first] for run in runs], axis=0)
         tolerance = None
@@ -124,9 +121,13 @@ class Tuner:
             used = np.zeros(len(operation))
             used[strategy.order] = features.slowness[strategy.order]
             tolerance = np.maximum.reduceat(used, first)[None] + 0.05
-        own, penalty, weights_of_start = np.zeros(len(first)), 1.0, [0.5]
+        own = np.zeros(len(first))
+        penalty = 1.0
+        weights_of_start = [0.5]
         if score := strategy.score:
-            own, penalty, weights_of_start = score.priority[first], score.penalty, [0, 0.1, 0.3]
+            own = score.priority[first]
+            penalty = score.penalty
+            weights_of_start = [0, 0.1, 0.3]
             if score.latest is not None:
                 own = own + score.urgency * np.maximum(score.latest[first] - starts, 0)
         for weight in weights_of_start:

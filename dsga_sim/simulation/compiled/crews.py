@@ -93,7 +93,8 @@ def dismiss(staff: Staff, machine: int) -> None:
 
 @inlined
 def nudge(desk: Desk, staff: Staff, machine: int) -> None:
-    tally, piece = desk.tally[0], staff.pieces[Index(machine)]
+    tally = desk.tally[0]
+    piece = staff.pieces[Index(machine)]
     if not piece.nudged:
         piece.nudged = True
         staff.nudges[Index(tally.nudges)] = machine
@@ -109,7 +110,9 @@ def claim_of(orders: Orders, option: int, rank: float, waiting_since: int) -> fl
 
 @inlined
 def note_wait_for_member(arrays: Arrays, desk: Desk, machine: int, for_setup: bool, since: int, record: Row) -> None:
-    since, now, spec = max(since, desk.states[machine].repaired_at), desk.tally[0].now, arrays.machines[machine]
+    since = max(since, desk.states[machine].repaired_at)
+    now = desk.tally[0].now
+    spec = arrays.machines[machine]
     waited = open_ticks(spec, arrays.spans, since, now) if spec.closes else now - since
     if for_setup:
         record.for_setter += waited
@@ -126,7 +129,8 @@ def _begin_phase(piece: Row, phase: int, duration: int, resumes: bool) -> None:
 
 @inlined
 def take_in_hand(arrays: Arrays, desk: Desk, staff: Staff, option: Row, rank: float, record: Row) -> None:
-    state, piece = desk.states[Index(option.machine)], staff.pieces[Index(option.machine)]
+    state = desk.states[Index(option.machine)]
+    piece = staff.pieces[Index(option.machine)]
     record.previous = state.last
     record.setup_start = record.setup_end = NONE
     state.last = option.operation
@@ -139,7 +143,8 @@ def take_in_hand(arrays: Arrays, desk: Desk, staff: Staff, option: Row, rank: fl
 @inlined
 def end_stretch(arrays: Arrays, desk: Desk, staff: Staff, machine: int) -> bool:
     """A machine reports back. Says whether its operation is finished; if not, it will carry on."""
-    piece, now = staff.pieces[Index(machine)], desk.tally[0].now
+    piece = staff.pieces[Index(machine)]
+    now = desk.tally[0].now
     piece.working = False
     next_look(arrays.machines[machine], desk.states[machine], arrays.spans, arrays.laws, now)  # it may fail just now
     if piece.left == 0 and piece.phase == RUNNING:
@@ -155,8 +160,11 @@ def end_stretch(arrays: Arrays, desk: Desk, staff: Staff, machine: int) -> bool:
 @inlined
 def carry_on(arrays: Arrays, desk: Desk, staff: Staff, machine: int, run_time: int, record: Row) -> None:
     """Go on with the work in hand: work the next stretch, or call for a member, or wait for the job."""
-    spec, state, piece = arrays.machines[Index(machine)], desk.states[Index(machine)], staff.pieces[Index(machine)]
-    option, tally = arrays.options[Index(desk.posts[Index(machine)].running)], desk.tally[0]
+    spec = arrays.machines[Index(machine)]
+    state = desk.states[Index(machine)]
+    piece = staff.pieces[Index(machine)]
+    option = arrays.options[Index(desk.posts[Index(machine)].running)]
+    tally = desk.tally[0]
     now = tally.now
     if piece.phase == AWAITING_JOB:
         if not is_present(desk, option):
@@ -172,7 +180,8 @@ def carry_on(arrays: Arrays, desk: Desk, staff: Staff, machine: int, run_time: i
             piece.left = piece.duration
             piece.attempts += 1
         member = staff.members[Index(piece.member)]
-        start, end = now, min(now + piece.left, next_stop(spec, state, now), member.closes)
+        start = now
+        end = min(now + piece.left, next_stop(spec, state, now), member.closes)
         spent = end - start
         wear(spec, state, spent)
         piece.failures = state.failures
@@ -205,7 +214,8 @@ def is_present(desk: Desk, option: Row) -> bool:
 
 @inlined
 def _can_go_on(arrays: Arrays, desk: Desk, staff: Staff, machine: int) -> bool:
-    piece, now = staff.pieces[Index(machine)], desk.tally[0].now
+    piece = staff.pieces[Index(machine)]
+    now = desk.tally[0].now
     if piece.member == NONE or _next_on_duty(arrays, staff, piece.member, now) > now:
         return False
     spec = arrays.machines[Index(machine)]
@@ -216,7 +226,8 @@ def _can_go_on(arrays: Arrays, desk: Desk, staff: Staff, machine: int) -> bool:
 
 @inlined
 def _place_in_line(arrays: Arrays, orders: Orders, desk: Desk, staff: Staff, machine: int) -> tuple[int, float, int]:
-    piece, running = staff.pieces[Index(machine)], desk.posts[Index(machine)].running
+    piece = staff.pieces[Index(machine)]
+    running = desk.posts[Index(machine)].running
     option = arrays.options[Index(running)]
     standing = 0 if piece.resumes else 2 - int(is_present(desk, option))
     return standing, claim_of(orders, running, piece.rank, piece.since), whole(option.operation)
@@ -225,13 +236,15 @@ def _place_in_line(arrays: Arrays, orders: Orders, desk: Desk, staff: Staff, mac
 @inlined
 def send_members(arrays: Arrays, orders: Orders, desk: Desk, staff: Staff, records: np.ndarray) -> bool:
     """Answer the machines' calls, in line. Says whether any is left unanswered."""
-    tally, count = desk.tally[0], 0
+    tally = desk.tally[0]
+    count = 0
     for machine in range(len(staff.pieces)):
         piece = staff.pieces[machine]
         if not piece.working:
             dismiss(staff, machine)
         if piece.calling:
-            own, place = _place_in_line(arrays, orders, desk, staff, machine), count
+            own = _place_in_line(arrays, orders, desk, staff, machine)
+            place = count
             while place and own < _place_in_line(arrays, orders, desk, staff, staff.calls[Index(place - 1)]):
                 staff.calls[Index(place)] = staff.calls[Index(place - 1)]
                 place -= 1

@@ -69,7 +69,9 @@ class Desk(NamedTuple):
 
 
 def new_desk(arrays: Arrays) -> Desk:
-    machines, jobs, options = len(arrays.machines), len(arrays.jobs), len(arrays.options)
+    machines = len(arrays.machines)
+    jobs = len(arrays.jobs)
+    options = len(arrays.options)
     room = np.bincount(arrays.options["machine"], minlength=machines)
     posts = np.empty(machines, _POST)
     posts["queue"] = np.cumsum(room) - room
@@ -95,9 +97,8 @@ def new_desk(arrays: Arrays) -> Desk:
 @inlined
 def clear_desk(arrays: Arrays, desk: Desk, releases: np.ndarray) -> None:
     tally = desk.tally[0]
-    tally.reports = tally.timers = tally.arrivals = tally.visits = tally.pairs = tally.instant_pairs = tally.nudges = (
-        tally.held_up
-    ) = 0
+    tally.reports = tally.timers = tally.arrivals = tally.visits = 0
+    tally.pairs = tally.instant_pairs = tally.nudges = tally.held_up = 0
     tally.now = tally.last_work_ends = arrays.now
     tally.alarm, tally.failed = NEVER, NONE
     tally.jobs_left = len(releases)
@@ -139,7 +140,8 @@ def next_instant(desk: Desk) -> int:
 
 @inlined
 def visit(desk: Desk, machine: int) -> None:
-    post, tally = desk.posts[Index(machine)], desk.tally[0]
+    post = desk.posts[Index(machine)]
+    tally = desk.tally[0]
     if not (post.listed or post.occupied):
         post.listed = True
         desk.to_visit[Index(tally.visits)] = machine
@@ -156,7 +158,8 @@ def _arrive(desk: Desk, job: Row) -> None:
 @inlined
 def leave_step(arrays: Arrays, desk: Desk, option: Row, end: int, record: Row, completion: np.ndarray) -> None:
     """Send on a job whose work ends at `end`."""
-    job, tally = desk.jobs[Index(option.job)], desk.tally[0]
+    job = desk.jobs[Index(option.job)]
+    tally = desk.tally[0]
     job.step += 1
     job.present = False
     if not arrays.chains:

@@ -105,10 +105,12 @@ def _see_reports(arrays: Arrays, desk: Desk, staff: Staff | None, records: np.nd
 @inlined
 def _keep_the_ready(arrays: Arrays, orders: Orders, desk: Desk) -> None:
     """Leave in `to_visit` the machines that have work and are available. Stopped ones report back."""
-    tally, ready = desk.tally[0], 0
+    tally = desk.tally[0]
+    ready = 0
     for index in range(tally.visits):
         machine = desk.to_visit[index]
-        spec, post = arrays.machines[Index(machine)], desk.posts[Index(machine)]
+        spec = arrays.machines[Index(machine)]
+        post = desk.posts[Index(machine)]
         post.listed = False
         if not post.waiting:
             continue
@@ -145,7 +147,8 @@ def _write_lists(arrays: Arrays, order: np.ndarray, desk: Desk) -> None:
 def _pair(desk: Desk, priority: np.ndarray, option: int) -> None:
     tally = desk.tally[0]
     pair = desk.pairs[Index(tally.pairs)]
-    pair.option, pair.rank = option, priority[Index(option)]
+    pair.option = option
+    pair.rank = priority[Index(option)]
     pair.member, pair.sets_up = NONE, True
     tally.pairs += 1
 
@@ -191,7 +194,8 @@ def _start_pairs(
     for index in range(tally.pairs):
         pair = desk.pairs[index]
         option = arrays.options[Index(pair.option)]
-        job, post = desk.jobs[Index(option.job)], desk.posts[Index(option.machine)]
+        job = desk.jobs[Index(option.job)]
+        post = desk.posts[Index(option.machine)]
         job.matched = False
         if only_instant and not takes_no_time(arrays, pair):
             if staff is not None:
@@ -199,7 +203,8 @@ def _start_pairs(
             continue
         if orders.mode != SEQUENCE:
             unqueue(arrays, orders, row, desk, pair.option)
-        record, unlimited = _record(desk, records, option), arrays.machines[Index(option.machine)].unlimited
+        record = _record(desk, records, option)
+        unlimited = arrays.machines[Index(option.machine)].unlimited
         record.option = pair.option
         post.taken += 1
         if not unlimited:
@@ -251,7 +256,8 @@ def _play(
     completion: np.ndarray,
 ) -> int:
     """One replication, round by round. Gives its outcome."""
-    tally, idle_rounds = desk.tally[0], 0
+    tally = desk.tally[0]
+    idle_rounds = 0
     while tally.jobs_left and tally.failed == NONE:
         tally.now = next_instant(desk)
         if tally.now >= NEVER:
@@ -291,12 +297,14 @@ def _play(
 
 @kernel
 def run_orders(arrays: Arrays, orders: Orders, draws: Draws, runs: Runs, desk: Desk, staff: Staff | None) -> None:
-    detailed, columns = len(runs.usage) > 0, runs.completion.shape[1]
+    detailed = len(runs.usage) > 0
+    columns = runs.completion.shape[1]
     for run in range(len(orders.priority) * columns):
         row, column = divmod(run, columns)
         if runs.outcome[row] != FINISHED:
             continue
-        replication, completion = run % len(draws.keys), runs.completion[row, column]
+        replication = run % len(draws.keys)
+        completion = runs.completion[row, column]
         reset(arrays, desk.states, draws.keys[replication])
         clear_desk(arrays, desk, draws.releases[replication])
         if staff is not None:

@@ -22,12 +22,15 @@ def next_opening(spec: Row, spans: np.ndarray, time: int) -> tuple[int, int]:
     while True:
         closes = NEVER
         if spec.period:
-            day, window = time - time % spec.period, spec.first_window
+            day = time - time % spec.period
+            window = spec.first_window
             while day + spans[window, 1] <= time:
                 window += 1
                 if window == spec.stop_window:
-                    day, window = day + spec.period, spec.first_window
-            time, closes = max(time, day + spans[window, 0]), day + spans[window, 1]
+                    day += spec.period
+                    window = spec.first_window
+            time = max(time, day + spans[window, 0])
+            closes = day + spans[window, 1]
         coming, stop = spec.first_outage, spec.stop_outage
         while coming < stop:
             middle = (coming + stop) // 2
@@ -54,7 +57,8 @@ def open_ticks(spec: Row, spans: np.ndarray, start: int, end: int) -> int:
 @inlined
 def reset(arrays: Arrays, states: np.ndarray, key: Key) -> None:
     for machine in range(len(states)):
-        spec, state = arrays.machines[machine], states[machine]
+        spec = arrays.machines[machine]
+        state = states[machine]
         state.free = state.failed_at = state.repaired_at = arrays.now
         state.failures = state.working = state.setup = state.repair = state.opens = 0
         state.closes = 0 if spec.closes else NEVER
@@ -126,7 +130,9 @@ def _work_through_stops(
             attempts += 1
             if attempts == MAX_ATTEMPTS:
                 break
-        start, failures, waits = min(start, time), state.failures, 0
+        start = min(start, time)
+        failures = state.failures
+        waits = 0
         stretch = min(left, next_stop(spec, state, time) - time)
         wear(spec, state, stretch)
         time += stretch
@@ -140,10 +146,9 @@ def changeover_law(arrays: Arrays, machine: int, before: int, after: int) -> int
     table = arrays.machines[np.uint64(machine)].setup_table
     if table == NONE or before == after:
         return NONE
-    classes = arrays.family_class
-    return arrays.setup_laws[
-        np.uint64(table), np.uint64(classes[np.uint64(before)]), np.uint64(classes[np.uint64(after)])
-    ]
+    source = arrays.family_class[np.uint64(before)]
+    target = arrays.family_class[np.uint64(after)]
+    return arrays.setup_laws[np.uint64(table), np.uint64(source), np.uint64(target)]
 
 
 @inlined
@@ -170,7 +175,8 @@ def perform(arrays: Arrays, state: Row, option: Row, ready: int, arrival: int, d
     record.previous = state.last
     record.setup_start = record.setup_end = NONE
     if spec.plain:
-        start, spent = max(ready, arrival), duration
+        start = max(ready, arrival)
+        spent = duration
         end = start + duration
     else:
         setup = change_over(arrays, state, option)
@@ -196,7 +202,9 @@ def write_usage(arrays: Arrays, states: np.ndarray, completion: np.ndarray, usag
     for end in completion:
         makespan = max(makespan, end)
     for machine in range(len(states)):
-        spec, state, used = arrays.machines[machine], states[machine], usage[machine]
+        spec = arrays.machines[machine]
+        state = states[machine]
+        used = usage[machine]
         age(spec, state, arrays.spans, arrays.laws, makespan)
         used.working, used.setup = state.working, state.setup
         used.repair = state.repair + open_ticks(spec, arrays.spans, state.failed_at, min(state.repaired_at, makespan))

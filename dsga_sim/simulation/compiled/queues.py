@@ -64,7 +64,8 @@ def _copy(source: Row, target: Row) -> None:
 
 @inlined
 def queue_arrivals(arrays: Arrays, orders: Orders, row: int, desk: Desk) -> None:
-    tally, priority = desk.tally[0], orders.priority[row]
+    tally = desk.tally[0]
+    priority = orders.priority[row]
     while tally.arrivals:
         operation = arrays.operations[Index(desk.arrivals[0, 0])]
         tally.arrivals = pop(desk.arrivals, 0, tally.arrivals)
@@ -96,7 +97,8 @@ def unqueue(arrays: Arrays, orders: Orders, row: int, desk: Desk, chosen: int) -
         post = desk.posts[Index(arrays.options[Index(chosen)].machine)]
         post.waiting = pop(desk.heaps, post.queue, post.waiting)
         return
-    first, stop = chosen, chosen + 1
+    first = chosen
+    stop = chosen + 1
     if orders.mode == PULL:
         operation = arrays.operations[Index(arrays.options[Index(chosen)].operation)]
         first, stop = operation.first, operation.stop
@@ -107,14 +109,16 @@ def unqueue(arrays: Arrays, orders: Orders, row: int, desk: Desk, chosen: int) -
 
 @inlined
 def _is_its_turn(arrays: Arrays, desk: Desk, option: Row) -> bool:
-    spec, taken = arrays.machines[Index(option.machine)], desk.posts[Index(option.machine)].taken
+    spec = arrays.machines[Index(option.machine)]
+    taken = desk.posts[Index(option.machine)].taken
     return taken >= spec.pinned or spec.unlimited or arrays.operations[option.operation].turn == taken
 
 
 @inlined
 def take_top(arrays: Arrays, desk: Desk, machine: int) -> None:
     """Pair a machine with the top of its heap."""
-    tally, number = desk.tally[0], desk.heaps[Index(desk.posts[Index(machine)].queue), 1]
+    tally = desk.tally[0]
+    number = desk.heaps[Index(desk.posts[Index(machine)].queue), 1]
     option = arrays.options[Index(number)]
     if _is_its_turn(arrays, desk, option):
         pair = desk.pairs[Index(tally.pairs)]
@@ -138,11 +142,14 @@ def _sets_up(arrays: Arrays, desk: Desk, option: Row) -> bool:
 @inlined
 def _open_time(arrays: Arrays, desk: Desk, staff: Staff | None, machine: int) -> int:
     """The open ticks from the outset until now, in the hours by which this machine counts slack."""
-    post, hours, now = desk.posts[Index(machine)], arrays.machines[Index(machine)], desk.tally[0].now
+    post = desk.posts[Index(machine)]
+    hours = arrays.machines[Index(machine)]
+    now = desk.tally[0].now
     state = desk.states[Index(machine)]
     still_open = state.opens <= post.open_at and now <= state.closes
     if staff is not None and hours.timekeeper != machine:
-        hours, still_open = staff.crews.members[hours.timekeeper - len(arrays.machines)], False
+        hours = staff.crews.members[hours.timekeeper - len(arrays.machines)]
+        still_open = False
     post.open_time += now - post.open_at if still_open else open_ticks(hours, arrays.spans, post.open_at, now)
     post.open_at = now
     return post.open_time
@@ -151,8 +158,12 @@ def _open_time(arrays: Arrays, desk: Desk, staff: Staff | None, machine: int) ->
 @inlined
 def _choose(arrays: Arrays, orders: Orders, row: int, desk: Desk, staff: Staff | None, choice: Row) -> None:
     """Fill in a machine's first choice: the best waiting work that no other has, and that can be staffed now."""
-    machine, terms, now = choice.machine, orders.terms[row], desk.tally[0].now
-    spec, post, family = arrays.machines[Index(machine)], desk.posts[Index(machine)], desk.states[Index(machine)].family
+    machine = choice.machine
+    terms = orders.terms[row]
+    now = desk.tally[0].now
+    spec = arrays.machines[Index(machine)]
+    post = desk.posts[Index(machine)]
+    family = desk.states[Index(machine)].family
     open_time = _open_time(arrays, desk, staff, machine) if terms.urgency else 0
     has_setter = has_runner = True
     if staff is not None:
@@ -226,7 +237,8 @@ def match(arrays: Arrays, orders: Orders, row: int, desk: Desk, staff: Staff | N
                 best = index
         if best == NONE:
             return
-        choice, pair = desk.choices[Index(best)], desk.pairs[Index(tally.pairs)]
+        choice = desk.choices[Index(best)]
+        pair = desk.pairs[Index(tally.pairs)]
         pair.option, pair.rank, pair.sets_up = choice.option, choice.rank, choice.sets_up
         tally.pairs += 1
         tally.instant_pairs += takes_no_time(arrays, pair)

@@ -53,7 +53,8 @@ def _sort(arrays: Arrays, order: np.ndarray, scratch: _Scratch) -> bool:
     found = 0
     for option in order:
         spec = arrays.options[option]
-        operation, before = spec.operation, last[spec.machine]
+        operation = spec.operation
+        before = last[spec.machine]
         option_of[operation], successor[operation] = option, NONE
         waits_for[operation] = int(before != NONE) + int(operation != arrays.jobs[spec.job].first)
         if arrays.chains or not arrays.machines[spec.machine].unlimited:
@@ -110,13 +111,15 @@ def _run(
         for row in range(len(draws.keys)):
             if runs.outcome[number] != FINISHED:
                 break
-            key, clock = draws.keys[row], runs.completion[number, row]
+            key = draws.keys[row]
+            clock = runs.completion[number, row]
             reset(arrays, states, key)
             for job in range(len(clock)):
                 clock[job] = draws.releases[row, job]
             for option in scratch.sorted_order:
                 spec = arrays.options[np.uint32(option)]
-                state, arrival = states[np.uint64(spec.machine)], clock[np.uint64(spec.job)]
+                state = states[np.uint64(spec.machine)]
+                arrival = clock[np.uint64(spec.job)]
                 if only_adds:
                     end = max(state.free, arrival) + draws.times[row, np.uint32(option)]
                     clock[np.uint64(spec.job)] = state.free = end

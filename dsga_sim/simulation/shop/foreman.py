@@ -57,7 +57,8 @@ class Foreman:
         for member in self.shop.members:
             if member.machine and not member.machine.working:
                 member.step_away()
-        calls, self.calls = sorted(self.calls, key=Call.place_in_line), []
+        calls = sorted(self.calls, key=Call.place_in_line)
+        self.calls = []
         for call in calls:
             if not call.machine.is_available():
                 self.ring_at(call.machine.next_look())

@@ -17,7 +17,8 @@ class Instructions:
         self.score = score = strategy.score
         self._latest = score.latest.tolist() if score and score.latest is not None else None
         self._staffing = None if strategy.staffing is None else strategy.staffing.tolist()
-        self._layout, self._order = layout, order.tolist()
+        self._layout = layout
+        self._order = order.tolist()
         self.lists: list[list[Task]] = [[] for _ in layout.stations]  # by machine, in the plan's order
         for task in map(layout.tasks.__getitem__, self._order):
             self.lists[task.machine].append(task)

@@ -39,7 +39,8 @@ class Luck:
     def _draw(self, duration: Duration, source: int, number: int) -> int:
         if duration.law is None:
             return duration.mean
-        drawn, which = self.layout.drawn, (self.replication, duration.law, source, number)
+        drawn = self.layout.drawn
+        which = (self.replication, duration.law, source, number)
         if (ticks := drawn.get(which)) is None:
             from dsga_sim.simulation.draws import late_draw  # here, so that a worker process can do without numba
 

@@ -44,7 +44,8 @@ def write(shop: Replication, runs: Runs, number: int, row: int) -> None:
     if not len(runs.usage):
         return
     runs.records[row] = np.array([_record(shop.visits[each]) for each in range(len(shop.visits))], RECORD)
-    now, makespan = shop.layout.now, max(shop.layout.now, *completions)
+    now = shop.layout.now
+    makespan = max(now, *completions)
     usage = [_usage(machine, now, makespan) for machine in shop.machines]
     attended = dict.fromkeys(shop.members, 0)
     for machine in shop.machines if attended else ():

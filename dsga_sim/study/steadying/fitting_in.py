@@ -23,7 +23,8 @@ def fitted_in(floor: Floor, strategy: Strategy, is_new: np.ndarray, judge: Judge
     if strategy.rule or not is_new.any() or is_new.all():
         return strategy
     places = _Places(floor, strategy, is_new)
-    best, value = places.at_first, judge(strategy)
+    best = places.at_first
+    value = judge(strategy)
     orders = list(places.orders())
     # A rough pass comes first, so that every order has a place before any has the best one.
     rough = [partial(places.for_all, operations=each, outsets=_OUTSETS[:1]) for each in orders]
@@ -55,7 +56,8 @@ class _Places:
 
     def orders(self) -> Iterator[np.ndarray]:
         """The new operations of each job, after those of its parts. The job that is due first comes first."""
-        scenario, job_of = self.floor.scenario, self.floor.arrays.operations["job"]
+        scenario = self.floor.scenario
+        job_of = self.floor.arrays.operations["job"]
         numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
         with_parts: dict[int, list[int]] = {}
         for job in scenario.parts_first:
@@ -112,7 +114,8 @@ class _Places:
 
 def _keyed_by_time(ranking: Ranking, starts: np.ndarray) -> Ranking:
     """The same lists, with keys that can be compared from one list to another."""
-    lists, times = ranking.lists, np.empty(len(starts))
+    lists = ranking.lists
+    times = np.empty(len(starts))
     times[np.lexsort((ranking.keys, lists))] = starts[np.lexsort((starts, lists))]
     keys = np.empty(len(starts))
     keys[np.lexsort((ranking.keys, times))] = np.arange(len(starts))

@@ -50,7 +50,8 @@ def _ways_back(after: Ranking, before: Ranking) -> tuple[np.ndarray, np.ndarray]
     operation_of = after.floor.arrays.options["operation"]
     has_moved = np.zeros(len(after.keys), bool)
     has_moved[operation_of[after.allowed != before.allowed]] = True
-    home, lists = after.keys.copy(), before.lists
+    home = after.keys.copy()
+    lists = before.lists
     for number in np.unique(lists):
         members = np.flatnonzero(lists == number)
         in_old_order = members[np.argsort(before.keys[members], kind="stable")]

@@ -69,6 +69,15 @@ def test_a_finished_store_gives_its_rows(store):
     assert study.rows() == ANSWERS[store]
 
 
+def test_a_store_made_from_lists_and_numpy_numbers_gives_its_rows():
+    program = runpy.run_path("in_code.py")
+    stored = program["benchmarked"](program["shop"]())
+    assert (stored.resumed, stored.runs[0]["value"]) == (1, 7.5)
+    assert program["swept"]().resumed == 2
+    with pytest.raises(dsga_sim.InputError, match="different inputs"):
+        program["benchmarked"](program["shop"](first_time=4))
+
+
 def test_new_runs_never_join_those_of_release_1():
     Path("benchmark_store", "run-000001.json").unlink()
     with pytest.raises(dsga_sim.InputError, match=r"0\.1\.0 stored 3 of these 4 runs"):

@@ -1,7 +1,8 @@
 """Values as a program gives them, turned into the plain ones that a file would give."""
 
 import math
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Iterable, Iterator, Mapping, MappingView
 from datetime import date, datetime
 from decimal import Decimal
 from numbers import Integral, Real
@@ -43,6 +44,28 @@ def as_tuple(what: str, value: Any) -> tuple[Any, ...]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what} is {shown(value)}; give a list or a tuple")
     return tuple(value)
+
+
+def keep_spelling(owner: object, given: Mapping[str, Any]) -> None:
+    """Note how fields were given, where making them plain changed them. Release 1 knew a store by that spelling."""
+    spelling = {name: _copied(value) for name, value in given.items() if not _is_same(value, getattr(owner, name))}
+    if spelling:
+        object.__setattr__(owner, "_spelling", spelling)
+
+
+def spelling_of(owner: object) -> dict[str, Any]:
+    return getattr(owner, "_spelling", {})
+
+
+def _is_same(given: Any, made: Any) -> bool:
+    return given is made or (type(given) is tuple and all(map(operator.is_, given, made)))
+
+
+def _copied(value: Any) -> Any:
+    """Safe from later changes to the caller's lists, and fit to be pickled."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_copied, value))
+    return None if isinstance(value, Iterator | MappingView) else value
 
 
 class Day(datetime):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from dsga_sim.model.distributions import Distribution, fixed
 from dsga_sim.model.errors import InputError, located, shown
-from dsga_sim.model.in_code import as_moment, as_name, as_number, as_tuple
+from dsga_sim.model.in_code import as_moment, as_name, as_number, as_tuple, keep_spelling
 from dsga_sim.model.limits import MAX_MACHINES, MAX_OPERATIONS, MAX_TIME
 
 Moment = float | datetime
@@ -108,12 +108,14 @@ class Job:
     details: tuple[StepDetails, ...] = ()  # none, or one for each step of the route
 
     def __post_init__(self) -> None:
+        given = {name: getattr(self, name) for name in ("name", "route", "release", "due", "weight", "family")}
         _set(self, name=as_name("a job's name", self.name))
         with located(f"job {shown(self.name)}"):
             self._make_plain()
         if len(self.details) not in (0, len(self.route)):
             raise InputError(f"job {shown(self.name)} has {len(self.route)} steps; give details for each, or for none")
         _set(self, details=self.details if set(self.details) - {NO_DETAILS} else (), family=self.family or self.name)
+        keep_spelling(self, given | {"family": given["family"] or given["name"]})
         if not self.route or not all(self.route):
             raise InputError(f"job {shown(self.name)} needs a route in which every step has a machine")
         if not all(0 <= option.time <= MAX_TIME for operation in self.route for option in operation):
@@ -147,7 +149,9 @@ class Shop:
     machines: tuple[str, ...] = ()  # those that routes use are added, and all are put in natural order
 
     def __post_init__(self) -> None:
+        given = {"jobs": self.jobs}
         _set(self, jobs=as_tuple("the shop's jobs", self.jobs), machines=_names(self.machines))
+        keep_spelling(self, given)
         if not self.jobs:
             raise InputError("the shop has no jobs; give at least one")
         seen = set()

@@ -3,7 +3,7 @@
 import os
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from glob import glob
 from typing import Any
@@ -16,7 +16,6 @@ from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.floor import Floor
 from dsga_sim.study.campaign import OnRun, Row, run_campaign
-from dsga_sim.study.identity import content_of
 from dsga_sim.study.showing import Shown
 from dsga_sim.study.solving import SearchOptions, search_floor
 
@@ -64,7 +63,7 @@ def benchmark(
     require_range("the number of runs", runs * len(scenarios), 1, MAX_RUNS)
     runs = int(runs)
     tasks = [partial(_run, scenario, options, number) for scenario in scenarios for number in range(runs)]
-    given = [(each.name, content_of(each)) for each in scenarios], runs, replace(options, workers=None)
+    given = [(each.name, each) for each in scenarios], runs, options
     rows, seed, resumed = run_campaign(tasks, given, seed, store, cluster, on_run)
     summaries = [_summary(rows[first : first + runs]) for first in range(0, len(rows), runs)]
     return Benchmark(seed, options.method, summaries, rows, resumed)

@@ -1,16 +1,18 @@
 """What a store is known by: the text of all that its rows depend on.
 
 Release 1 took the `repr` of its inputs. So that its stores stay valid, a field that came later is written only where
-it is used.
+it is used, and for those stores a list or a numpy number is written as it was given.
 """
 
 import dataclasses
 import hashlib
 import re
 from types import CodeType, FunctionType
+from typing import Any
 
 from pydantic import BaseModel
 
+from dsga_sim.model.in_code import spelling_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Shop
 
@@ -28,39 +30,55 @@ _LATER_FIELDS = {
 
 
 def identity(version: str, given: object) -> str:
-    return hashlib.sha256(_text((version, given)).encode()).hexdigest()
+    return hashlib.sha256(_text((version, given), as_spelt=version == RELEASE_1).encode()).hexdigest()
 
 
-def content_of(scenario: Scenario) -> str:
+def _text(value: object, as_spelt: bool) -> str:
+    def text(part: object) -> str:
+        return _text(part, as_spelt)
+
+    if type(value) is list:
+        return f"[{', '.join(map(text, value))}]"
+    if type(value) is tuple:
+        return f"({', '.join(map(text, value))}{',' if len(value) == 1 else ''})"
+    if isinstance(value, type):
+        return _code_of(value)
+    if isinstance(value, Scenario):
+        return repr(text(_content_of(value)))
+    if isinstance(value, BaseModel) or dataclasses.is_dataclass(value):
+        fields = ", ".join(f"{name}={text(each)}" for name, each in _fields_of(value, as_spelt).items())
+        return f"{type(value).__name__}({fields})"
+    return repr(value)
+
+
+def _fields_of(value: Any, as_spelt: bool) -> dict[str, object]:
+    if isinstance(value, BaseModel):
+        names = list(type(value).model_fields)
+    else:
+        names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later(value, field.name)]
+    fields = {name: getattr(value, name) for name in names if getattr(value, name) or not _is_later(value, name)}
+    if as_spelt:
+        fields |= spelling_of(value)
+    if "workers" in fields:  # no result depends on their number
+        fields["workers"] = None
+    return fields
+
+
+def _content_of(scenario: Scenario) -> tuple[object, ...]:
     # A date alone and its midnight are written alike, but only the first is moved by `due_time`.
     dues = [scenario.dues] if scenario.settings.due_time else []
-    return _text((_without_operation_numbers(scenario.written_shop), scenario.settings, *dues))
+    return _without_operation_numbers(scenario.written_shop), scenario.settings, *dues
 
 
 def _without_operation_numbers(shop: Shop) -> Shop:
     """They change no result, and release 1 did not keep them."""
+    if not any(job.details for job in shop.jobs):
+        return shop
     jobs = []
     for job in shop.jobs:
         details = tuple(dataclasses.replace(each, name="") for each in job.details)
         jobs.append(dataclasses.replace(job, details=details))
     return Shop(tuple(jobs), shop.machines)
-
-
-def _text(value: object) -> str:
-    if type(value) is list:
-        return f"[{', '.join(map(_text, value))}]"
-    if type(value) is tuple:
-        return f"({', '.join(map(_text, value))}{',' if len(value) == 1 else ''})"
-    if isinstance(value, type):
-        return _code_of(value)
-    if isinstance(value, BaseModel):
-        names = list(type(value).model_fields)
-    elif dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later(value, field.name)]
-    else:
-        return repr(value)
-    used = [name for name in names if getattr(value, name) or not _is_later(value, name)]
-    return f"{type(value).__name__}({', '.join(f'{name}={_text(getattr(value, name))}' for name in used)})"
 
 
 def _code_of(model: type) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_choice, require_range
-from dsga_sim.model.in_code import plain
+from dsga_sim.model.in_code import keep_spelling, plain
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import deadlock, faults
@@ -98,8 +98,10 @@ class SearchOptions:
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
         require_choice("policy", self.policy or "auto", ("auto", *MODES))
-        for name in ("time_limit", "iterations", "workers", "replications"):
-            object.__setattr__(self, name, plain(getattr(self, name)))
+        numbers = {name: getattr(self, name) for name in ("time_limit", "iterations", "workers", "replications")}
+        for name, value in numbers.items():
+            object.__setattr__(self, name, plain(value))
+        keep_spelling(self, numbers)
         object.__setattr__(self, "parameters", as_parameters(self.parameters))
         require_range("the time limit", self.time_limit, 0.001, 10**7)
         require_range("iterations", self.iterations, 1, 10**9)

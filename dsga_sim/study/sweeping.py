@@ -19,7 +19,6 @@ from dsga_sim.simulation.floor import Floor
 from dsga_sim.simulation.strategy import PULL
 from dsga_sim.study import inputs
 from dsga_sim.study.campaign import OnRun, Row, run_campaign
-from dsga_sim.study.identity import content_of
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.showing import Shown
 from dsga_sim.study.simulating import Simulation, simulate, way_out
@@ -75,7 +74,7 @@ def sweep(
     engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
     options, scenario = SearchOptions(**search), load(target)
-    vary = {key: plain(as_tuple(f"vary[{key!r}]", values)) for key, values in (vary or {}).items()}
+    vary = {key: as_tuple(f"vary[{key!r}]", values) for key, values in (vary or {}).items()}
     if not vary and not sources:
         raise InputError(
             "give values to vary (--vary cv=0.1,0.3), or ask what each source of variability costs (--sources)"
@@ -86,7 +85,8 @@ def sweep(
         raise InputError("give a plan or a rule, not both")
     require_range("the number of points", math.prod(map(len, vary.values())), 1, MAX_RUNS)
     fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy)
-    grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
+    grid_as_given = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
+    grid = plain(grid_as_given)
     scenarios = [varied(scenario, point) for point in grid]
     if sources and not any(next(calmer_floors(Floor(each)), None) for each in scenarios):
         raise InputError(
@@ -98,7 +98,7 @@ def sweep(
         policy = next((value for key, value in point.items() if key.endswith("policy")), options.policy)
         plan_there = _on_these_machines(bare, scenario, there, policy) if bare else None
         runs.append(partial(_run, there, plan_there, rule, replace(options, policy=policy), sources))
-    given = content_of(scenario), grid, bare, bare and bare.progress, rule, sources, replace(options, workers=None)
+    given = scenario, grid_as_given, bare, bare and bare.progress, rule, sources, options
     rows, seed, resumed = run_campaign(runs, given, seed, store, cluster, on_run)
     # A point's keys come first, and keep their values where a figure has the same name, as "policy" has.
     points = [point | row["figures"] | point for point, row in zip(grid, rows, strict=True)]

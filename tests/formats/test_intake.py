@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import dsga_sim
 from dsga_sim.cli.main import app
-from dsga_sim.study.identity import content_of
+from dsga_sim.study.identity import RELEASE_1, identity
 from tests.formats.books import grid, loaded, xlsx
 from tests.shops import SAMPLES, SCENARIOS
 
@@ -96,7 +96,7 @@ def test_operation_numbers_leave_a_stores_identity_alone(write):
     numbered, counted = (f"job,step,machine,duration\nA,{first},Saw,2\nA,{2 * first},Mill,3" for first in (10, 1))
     one, other = (dsga_sim.load(write("shop.csv", text)) for text in (numbered, counted))
     assert [details.name for details in one.shop.jobs[0].details] == ["10", "20"]
-    assert content_of(one) == content_of(other)
+    assert identity(RELEASE_1, one) == identity(RELEASE_1, other)
 
 
 def test_the_erp_export_goes_to_a_plan_as_it_is():

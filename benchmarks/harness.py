@@ -7,6 +7,7 @@ import platform
 import re
 import statistics
 import tempfile
+import textwrap
 from argparse import ArgumentParser
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
@@ -71,19 +72,28 @@ class Report:
         return f"![{chart.title.text}]({file})"
 
     def write(self, title: str, *paragraphs: str, peers: Sequence[str] = ()) -> None:
-        found = (
-            re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-            if Path("/proc/cpuinfo").exists()
-            else None
-        )
         versions = ", ".join(f"{name} {version(name)}" for name in ("numba", *peers))
         made = (
-            f"Made by `{self.command}` on {WORKERS} cores of an {found[1] if found else platform.machine()}, with "
+            f"Made by `{self.command}` on {WORKERS} cores of an {_processor()}, with "
             f"Python {platform.python_version()}, {versions}."
         )
-        write_atomically(ROOT / "reports" / f"{self.name}.md", "\n\n".join([f"# {title}", made, *paragraphs]) + "\n")
+        page = "\n\n".join(map(_wrapped, [f"# {title}", made, *paragraphs]))
+        write_atomically(ROOT / "reports" / f"{self.name}.md", page + "\n")
         if not self.arguments.keep:
             self._store.unlink()
+
+
+def _processor() -> str:
+    details = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", details.read_text() if details.exists() else "")
+    return found[1] if found else platform.machine()
+
+
+def _wrapped(paragraph: str) -> str:
+    """Prose is wrapped as the docs are. Tables, lists, headings and pictures stay as they stand."""
+    if paragraph.startswith(("|", "- ", "#", "!")):
+        return paragraph
+    return textwrap.fill(paragraph, 120, break_long_words=False, break_on_hyphens=False)
 
 
 def ours(scenario: dsga_sim.Scenario | str, seconds: float | None, seed: int, **options: Any) -> Row:

@@ -14,6 +14,7 @@ from dsga_sim import Job, Option, Scenario, Shop, load
 from dsga_sim.model.settings import Settings
 
 SECONDS = 10
+MORE_THREADS = 8
 SOLVERS = {"dsga-sim": ours, "PyJobShop": py_job_shop}
 BRANDIMARTE = [f"mk{number:02}" for number in range(1, 11)]
 Shops = dict[str, tuple[Scenario, int | None]]  # by name, each with the best known value
@@ -93,12 +94,19 @@ def main() -> None:
                 solver: [report.run((name, solver, seed), run, scenario, SECONDS, seed) for seed in report.seeds]
                 for solver, run in SOLVERS.items()
             }
+            is_retried = mean(runs["PyJobShop"]) == float("inf")
+            if is_retried:
+                runs["PyJobShop"] = [
+                    report.run((name, "more threads", seed), py_job_shop, scenario, SECONDS, seed, MORE_THREADS)
+                    for seed in report.seeds
+                ]
             means[name] = mean(runs["dsga-sim"])
             reference = known or min(map(mean, runs.values()))
             for solver in SOLVERS:
                 gaps[solver][name] = gap(mean(runs[solver]), reference)
             own_gap = _percent(gaps["dsga-sim"][name])
-            rows[name] = [name, known or "-", values(runs["dsga-sim"]), own_gap, values(runs["PyJobShop"])]
+            peer = values(runs["PyJobShop"]) + " *" * is_retried
+            rows[name] = [name, known or "-", values(runs["dsga-sim"]), own_gap, peer]
         own, peers = ([gaps[solver][name] for name in shops] for solver in SOLVERS)
         behind = sum(one > other for one, other in zip(own, peers, strict=True))
         summary.append([title, len(shops), *map(_percent, (fmean(own), max(own), fmean(peers))), behind])
@@ -110,7 +118,8 @@ def main() -> None:
         "the best known value, which neither solver is told; for the generated shops, to the better of the two. "
         "A gap below zero is a plan that is better than the listed value. "
         "The search's defaults were chosen on some of these shops, so its figures may flatter. PyJobShop is weak with "
-        "two workers, so the gap to the best known says more than the lead over it.",
+        "two workers, so the gap to the best known says more than the lead over it. Where a run of it found no plan, "
+        f"all its runs on that shop were made again with {MORE_THREADS} threads on the same cores (*).",
         table(["Set", "Shops", "Mean gap", "Worst shop", "PyJobShop's mean gap", "Shops behind PyJobShop"], summary),
         f"The mean gap to the tardiness values that Bierwirth and Kuhpfahl published is {to_published:.2f}%.",
         "The tardiness shops have due dates at 1.3 times the work, and weights of 4 for the first fifth of the jobs, 1 "

@@ -1,6 +1,7 @@
 """Choose among strategies with few replications for the poor ones and many for the close ones."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,9 +22,18 @@ _DOUBT = 3  # standard errors behind the leader at which a strategy is dropped
 
 
 def race(
-    floor: Floor, field: Sequence[Strategy], stream_key: Key, engine: Engine, budget: Budget, workers: int
+    floor: Floor,
+    field: Sequence[Strategy],
+    stream_key: Key,
+    engine: Engine,
+    budget: Budget,
+    workers: int,
+    assured: int = 0,
 ) -> list[int]:
-    """The strategies' indices, the best first. Those that time does not reach come last, in their order."""
+    """The strategies' indices, the best first. Those that time does not reach come last, in their order.
+
+    Rounds that stay within the `assured` replications are held even past the deadline.
+    """
     most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(floor.arrays.options))) if floor.random else 1
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
     first_round = _FIRST_ROUND_IN_A_MODEL if floor.model else _FIRST_ROUND
@@ -32,7 +42,7 @@ def race(
     dropped = list[int]()
     outcomes = np.empty((len(field), 0))
 
-    def measure(first: int, count: int) -> np.ndarray:
+    def measure(budget: Budget, first: int, count: int) -> np.ndarray:
         values = np.full((len(field), count), np.nan)
         draws = draw(floor, stream_key, first, count) if not budget.over else None
         for index in running:
@@ -41,10 +51,13 @@ def race(
             values[index] = Fitness(floor, field[index], engine, draws, budget).outcomes(field[index].order[None])[0]
         return values
 
-    while len(running) > 1 and (done := outcomes.shape[1]) < most and not budget.over:
+    while len(running) > 1 and (done := outcomes.shape[1]) < most:
         stop = min(most, 2 * done or max(2, min(32, first_round // len(floor.arrays.options))))
+        of_round = Budget(budget.watch, None, None) if stop <= assured else budget
+        if of_round.over:
+            break
         size = min(batch_size(floor, engine), -(-(stop - done) // workers))
-        more = np.hstack(list(in_batches(measure, done, stop, size, workers)))
+        more = np.hstack(list(in_batches(partial(measure, of_round), done, stop, size, workers)))
         if not done:  # if time ran out in the first round, the race is among those that were reached
             dropped = [index for index in running if np.isnan(more[index, 0])]
             running = [index for index in running if index not in dropped]

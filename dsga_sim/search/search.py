@@ -20,6 +20,8 @@ from dsga_sim.simulation.rules import rule_strategy
 from dsga_sim.simulation.strategy import DISPATCH, PULL, Score, Strategy
 
 CHOICE = 0.04  # the share of the budget that is left for the last race
+# Played for each finalist that is still in the last race, however short the time: some milliseconds.
+_ASSURED_OPTIONS = 50_000
 
 
 @dataclass
@@ -77,12 +79,16 @@ class Search:
     def choose(self, field: list[Strategy], share: float = 1, purpose: Purpose = Purpose.CHOOSE) -> list[Strategy]:
         """The best first. Among equals, the order stands."""
         budget = self.budget if self.budget.iterations else self.budget.part(share)
+        assured = 0
         if share == 1 and budget.seconds is not None and not self.budget.iterations:
             # The last race has its time even if the stages before it overran, or it would choose blindly.
             budget = Budget(budget.watch, max(budget.seconds, CHOICE * (self.budget.seconds or 0)), None, budget.whole)
+            if self.engine == "compiled":
+                assured = _ASSURED_OPTIONS // len(self.floor.arrays.options)
         if not self.floor.random:  # one run each, which is worth a moment past the deadline
             budget = Budget(Watch(), None, 1)
-        ranking = race(self.floor, field, stream(self.random_seed, purpose), self.engine, budget, self.workers)
+        draws = stream(self.random_seed, purpose)
+        ranking = race(self.floor, field, draws, self.engine, budget, self.workers, assured)
         return [field[index] for index in ranking]
 
     def warm_orders(self, mode: int) -> list[np.ndarray]:

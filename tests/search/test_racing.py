@@ -9,10 +9,11 @@ from tests.shops import SCENARIOS
 TARGET = SCENARIOS / "la01_random_times.toml"
 
 
-def race(rules, seconds=None):
+def race(rules, seconds=None, assured=0):
     floor = Floor(dsga_sim.load(TARGET))
     field = [rule_strategy(floor, name) for name in rules]
-    return racing.race(floor, field, stream(1, Purpose.CHOOSE), "compiled", Budget(Watch(), seconds, None), 1)
+    budget = Budget(Watch(), seconds, None)
+    return racing.race(floor, field, stream(1, Purpose.CHOOSE), "compiled", budget, 1, assured)
 
 
 def test_poor_candidates_get_few_replications(monkeypatch):
@@ -24,6 +25,10 @@ def test_poor_candidates_get_few_replications(monkeypatch):
 
 def test_with_no_time_the_order_stands():
     assert race(["LWKR", "MWKR"], seconds=0) == [0, 1]
+
+
+def test_assured_rounds_are_held_with_no_time_left():
+    assert race(["LWKR", "MWKR"], seconds=0, assured=64) == [1, 0]
 
 
 def test_a_search_with_next_to_no_time_still_gives_a_plan():

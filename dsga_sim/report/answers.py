@@ -48,7 +48,7 @@ def _(result: Comparison) -> list[str]:
         if any(math.isinf(pair.ci_high) for pair in result.pairs):
             sentences.append(f"With only {runs}, the differences have no intervals; give more with --replications.")
         else:
-            sentences.append(f"All met the same {runs}; the intervals of all pairs hold together with 95%.")
+            sentences.append(f"All met the same {runs}, and it is 95% sure that the intervals of all pairs hold.")
     return sentences
 
 
@@ -93,7 +93,8 @@ def _first_to_fix(result: Sweep, objective: str, unit: str) -> str:
 
 @answer.register
 def _(result: Benchmark) -> list[str]:
-    runs, shops = counted(len(result.runs), "run"), counted(len(result.instances), "shop")
+    runs = counted(len(result.runs), "run")
+    shops = counted(len(result.instances), "shop")
     extent = f"{runs} of the {result.method} method on {shops}."
     known = [row for row in result.instances if row["gap"] is not None]
     if not known:

@@ -42,7 +42,8 @@ def gantt(
     first = min(0, now, *(each.start for each in intervals))
     last = max(until or 1, now, *(each.end for each in intervals))
     line = TimeLine(scenario.clock, _shop_closures(scenario, intervals), first, last)
-    rows, labels = Rows(scenario, intervals), labels_of(scenario)
+    rows = Rows(scenario, intervals)
+    labels = labels_of(scenario)
     bars = [_bar(each, row, line, labels) for each in intervals for row in rows.of(each)]
     usual_bar = median([bar["end"] - bar["start"] for bar in bars if bar["kind"] == "working"] or [0])
     everything = line.place(first), line.place(last)
@@ -56,7 +57,8 @@ def gantt(
     picked = alt.selection_point(name="picked", fields=["job"], on="click")
     zoom = alt.selection_interval(name="zoom", bind="scales", encodings=["x"])
     faded = alt.when(picked).then(alt.value(1)).otherwise(alt.value(0.15))
-    across, down = line.axis(view), style.rows_axis(rows.names, "row", None)
+    across = line.axis(view)
+    down = style.rows_axis(rows.names, "row", None)
     placed = alt.Chart().encode(across, down)
     tooltip = [
         alt.Tooltip("what:N", title="What"),

@@ -36,7 +36,8 @@ class Rows:
     def _share_out(self, centre: str, intervals: Sequence[Interval]) -> None:
         """The intervals come by start. Each visit takes the first lane that is free."""
         ends = {(each.job, each.step): each.end for each in sorted(intervals, key=lambda each: each.end)}
-        lanes, free_from = self._lanes[centre], [-float("inf")]
+        lanes = self._lanes[centre]
+        free_from = [-float("inf")]
         for each in intervals:
             if (visit := (each.job, each.step)) in self._lane_of:
                 continue

@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from dsga_sim.model.objectives import DUE_DATE_MEASURES
 from dsga_sim.report.phrases import percent, some
 from dsga_sim.study.simulating import Simulation
 
@@ -43,8 +44,14 @@ def resources(result: Simulation) -> list[Resource]:
     return [*groups(result), *machines]
 
 
+def by_load(result: Simulation) -> list[Resource]:
+    """Beside centres and crews, a single machine is a centre of one. A shop with neither has its table of machines."""
+    return sorted(resources(result), key=lambda each: -(each.load or 0)) if groups(result) else []
+
+
 def loads(result: Simulation) -> str:
-    said = [f"{each.name} {each.busyness}" for each in groups(result)]
+    with_work = [each for each in by_load(result) if each.load is not None or each.in_work]
+    said = [f"{each.name} {each.busyness}" for each in with_work]
     return f"Load in open hours: {some(said, _MOST_LOADS)}." if said else ""
 
 
@@ -53,6 +60,9 @@ def hold_up(result: Simulation) -> str:
     if not cause.critical_share:
         return ""
     share = f"{percent(cause.critical_share)} of the critical path"
+    is_mostly_late = any(job.on_time is not None and job.on_time < 0.5 for job in result.jobs)
+    if is_mostly_late and result.scenario.objective.measure in DUE_DATE_MEASURES:
+        share += " of the late orders"
     if cause.kind == "crew":
         return f"Waiting for {cause.name} holds things up most: {share} (busy {cause.busyness} of their hours)."
     if cause.kind == "unlimited centre":

@@ -9,6 +9,7 @@ import vl_convert
 
 from dsga_sim.formats.output import PathLike, require_writable, write_atomically
 from dsga_sim.formats.scenario_file import settings_text
+from dsga_sim.model.errors import InputError, shown
 from dsga_sim.report.answers import Outcome, answer
 from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
@@ -27,6 +28,7 @@ _MOST_OPEN_ROWS = 40  # a longer table is folded, unless it leads
 
 def charts(outcome: Outcome) -> dict[str, Chart]:
     """The charts that apply to a result, by name. They are Altair charts, which a notebook shows as they are."""
+    _require_result(outcome)
     if isinstance(outcome, Simulation):
         return dict(plan_charts(outcome))
     if isinstance(outcome, Comparison):
@@ -34,9 +36,15 @@ def charts(outcome: Outcome) -> dict[str, Chart]:
     return dict(benchmark_charts(outcome) if isinstance(outcome, Benchmark) else sweep_charts(outcome))
 
 
+def _require_result(outcome: object) -> None:
+    if not isinstance(outcome, Outcome):
+        raise InputError(f"give the result of solve, simulate, compare, sweep or benchmark, not {shown(outcome)}")
+
+
 def save_chart(chart: Chart, path: PathLike) -> None:
     require_writable(path, (".png", ".svg", ".pdf"))
-    spec, suffix = chart.to_dict(validate=False), Path(path).suffix.lower()
+    spec = chart.to_dict(validate=False)
+    suffix = Path(path).suffix.lower()
     if suffix == ".png":
         write_atomically(path, vl_convert.vegalite_to_png(spec, scale=1.5))
     elif suffix == ".svg":
@@ -47,6 +55,7 @@ def save_chart(chart: Chart, path: PathLike) -> None:
 
 def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -> None:
     """One page that needs no network: the answer, the evidence, and how to make it again."""
+    _require_result(outcome)
     sentences = answer(outcome)
     specs = {name: chart.to_dict(validate=False) for name, chart in charts(outcome).items()}
     scenario = None if isinstance(outcome, Benchmark) else outcome.scenario

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import timedelta
 
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import counted as counted
@@ -17,6 +18,7 @@ MEASURE_NAMES = {
     "custom": "custom fitness",
 }
 _WITHOUT_UNIT = ("tardy_jobs", "custom")
+_YEAR_GOES_WITHOUT_SAYING = timedelta(days=300)  # from the start
 
 
 def number(value: float | None) -> str:
@@ -70,7 +72,9 @@ def moment(clock: Clock, time: float | None, short: bool = False) -> str:
     if time is None or not math.isfinite(time):
         return number(time)
     if clock.start:
-        return f"{clock.date(time):%a %d %b %H:%M}" if short else f"{clock.date(time):%a %Y-%m-%d %H:%M}"
+        date = clock.date(time)
+        needs_year = not short or abs(date - clock.start) > _YEAR_GOES_WITHOUT_SAYING
+        return f"{date:%a %Y-%m-%d %H:%M}" if needs_year else f"{date:%a %d %b %H:%M}"
     return number(time) if short else f"{number(time)}{unit_of('makespan', clock)}"
 
 
@@ -85,7 +89,8 @@ def duration(clock: Clock, time: float) -> str:
 
 
 def objective_name(objective: Objective, random: bool = True) -> str:
-    measure, level = MEASURE_NAMES[objective.measure], f"{100 * objective.level:g}%"
+    measure = MEASURE_NAMES[objective.measure]
+    level = f"{100 * objective.level:g}%"
     if not random:
         return measure
     return {

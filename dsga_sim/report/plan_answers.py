@@ -40,7 +40,8 @@ def _way_out(result: Simulation) -> str:
 
 
 def _when(result: Simulation) -> str:
-    clock, makespan = result.scenario.clock, result.statistics["makespan"]
+    clock = result.scenario.clock
+    makespan = result.statistics["makespan"]
     if result.random:  # the median, as a mean can fall in hours when the shop is closed
         likely, safe = (moment(clock, time) for time in (makespan.p50, makespan.p90))
         return f"All work is done by {likely} (median), or {safe} (90% sure)."
@@ -54,7 +55,8 @@ def _orders(result: Simulation) -> str:
     if not result.scenario.has_due_dates:
         return ""
     risky = at_risk(result)
-    total = counted(sum(job.due is not None for job in result.jobs), "order")
+    dated = sum(job.due is not None for job in result.jobs)
+    total = counted(dated, "order") + (" with a due date" if dated < len(result.jobs) else "")
     if not risky:
         return "Every order has at least a 90% chance of being on time." if result.random else "Every order is on time."
     if result.random:
@@ -109,8 +111,10 @@ def _bound(result: Result) -> str:
 
 
 def baseline_name(baseline: Baseline) -> str:
-    name = f"{baseline.name} ({baseline.rule})" if baseline.rule else baseline.name
-    return name if baseline.policy in name.split() else f"{name}, under {baseline.policy}"
+    how = [baseline.rule] if baseline.rule else []
+    if baseline.policy not in baseline.name.split():
+        how.append(f"under {baseline.policy}")
+    return f"{baseline.name} ({' '.join(how)})" if how else baseline.name
 
 
 def _against(result: Result, baseline: Baseline) -> str:

@@ -1,6 +1,7 @@
 """The charts of one plan."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import altair as alt
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from dsga_sim.model.shop import natural_order
 from dsga_sim.report import style
 from dsga_sim.report.gantt import gantt
-from dsga_sim.report.loads import groups, resources
+from dsga_sim.report.loads import by_load, groups, resources
 from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, unit_of, with_unit
-from dsga_sim.report.plan_answers import at_risk, baseline_name
+from dsga_sim.report.plan_answers import baseline_name
 from dsga_sim.report.study_charts import differences, distribution
 from dsga_sim.report.style import Chart
 from dsga_sim.study.outlook import PROMISE_LEVEL, JobOutlook
@@ -40,7 +41,8 @@ def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
     yield "gantt", nominal_gantt(result, whole=False)
     if not result.random:
         if scenario.failures or scenario.delays:
-            title, until = "With breakdowns and delays", result.statistics["makespan"].mean
+            title = "With breakdowns and delays"
+            until = result.statistics["makespan"].mean
             yield "disturbed", gantt(scenario, result.trace(0), title, until, _now(result), whole=False)
         return
     outcomes = result.samples[measure]
@@ -80,14 +82,23 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
         yield "convergence", _convergence(result)
 
 
-def _shown_jobs(result: Simulation) -> tuple[list[JobOutlook], str]:
-    pressing = {job.job: job for job in [*at_risk(result), *sorted(result.jobs, key=lambda job: -job.promise)]}
-    note = f" The {_MOST_JOBS} most pressing of {len(pressing):,} orders." if len(pressing) > _MOST_JOBS else ""
-    return sorted(list(pressing.values())[:_MOST_JOBS], key=lambda job: natural_order(job.job)), note
+def _urgency(job: JobOutlook) -> tuple[float, float]:
+    """The least likely to be on time come first, then the least margin. Orders with no due date come last."""
+    if job.due is None or job.on_time is None:
+        return math.inf, -job.promise
+    return job.on_time, job.due - job.promise
+
+
+def _most_pressing(jobs: Sequence[JobOutlook]) -> tuple[list[JobOutlook], str]:
+    """In the order of their names, and with a note if some are left out."""
+    note = f" The {_MOST_JOBS} most pressing of {len(jobs):,} orders." if len(jobs) > _MOST_JOBS else ""
+    pressing = sorted(jobs, key=_urgency)[:_MOST_JOBS]
+    return sorted(pressing, key=lambda job: natural_order(job.job)), note
 
 
 def _completions(result: Simulation) -> Chart:
-    clock, (jobs, note) = result.scenario.clock, _shown_jobs(result)
+    clock = result.scenario.clock
+    jobs, note = _most_pressing(result.jobs)
     middle = "median completion" if result.random else "completion"
     rows = [
         {
@@ -126,7 +137,7 @@ def _completions(result: Simulation) -> Chart:
 
 
 def _on_time(result: Simulation) -> Chart:
-    jobs, note = _shown_jobs(result)
+    jobs, note = _most_pressing([job for job in result.jobs if job.on_time is not None])
     rows = [
         {
             "job": job.job,
@@ -149,11 +160,12 @@ def _on_time(result: Simulation) -> Chart:
 
 
 def _loads(result: Simulation) -> Chart:
-    limited = [each for each in groups(result) if each.load is not None]
+    limited = [each for each in by_load(result) if each.load is not None]
     rows = [{"name": each.label, "kind": each.kind, "load": each.load, "label": each.busyness} for each in limited]
     load = alt.X("load:Q", title="Share of open hours", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%"))
     chart = style.base(rows).encode(load, style.rows_axis([each.label for each in limited], "name", None))
-    bars = chart.mark_bar().encode(style.colours("kind", {"centre": style.BLUE, "crew": style.GREEN}, legend=False))
+    palette = {"centre": style.BLUE, "machine": style.BLUE, "crew": style.GREEN}
+    bars = chart.mark_bar().encode(style.colours("kind", palette, legend=False))
     return style.finished(
         bars + chart.mark_text(align="left", dx=3).encode(text="label:N"),
         "The load of each work centre and crew",
@@ -200,7 +212,8 @@ def _criticality(result: Simulation) -> Chart:
 
 
 def _convergence(result: Result) -> Chart:
-    history, stride = result.history, 1 + len(result.history) // _MOST_SIGHTINGS
+    history = result.history
+    stride = 1 + len(result.history) // _MOST_SIGHTINGS
     rows = [each._asdict() for each in [*history[:-1:stride], history[-1]]]
     name = (
         "custom fitness"

@@ -60,7 +60,8 @@ def on_time(result: Simulation, chance: float | None) -> str:
 
 
 def _orders(result: Simulation) -> dict[str, Column]:
-    clock, risky = result.scenario.clock, {job.job: job for job in at_risk(result)}
+    clock = result.scenario.clock
+    risky = {job.job: job for job in at_risk(result)}
     jobs = [*risky.values(), *sorted((job for job in result.jobs if job.job not in risky), key=lambda job: job.p50)]
     articles = [articles_of(result.scenario).get(job.job, Article()) for job in jobs]
     columns: dict[str, Column] = {"Order": ([job.job for job in jobs], str)}

@@ -63,7 +63,7 @@ def _harm(result: Replan) -> list[str]:
     if late:
         sentences.append(f"Newly {turn}: {some([shift(change) for change in late], 3)}.")
     elif result.scenario.has_due_dates:
-        sentences.append(f"No order is newly {turn}.")
+        sentences.append(f"No order is newly {turn}, compared with carrying on from now.")
     if slipping:
         most = some([f"{change.job} by {duration(clock, _slip(change))}" for change in slipping], 3)
         sentences.append(f"{'Other promises' if late else 'Promises'} that slip: {most}.")

@@ -54,7 +54,8 @@ class TimeLine:
     def _ticks(self, hours: int) -> dict[float, str]:
         """Labels by place. A day's tick stands at its first open moment."""
         assert self.clock.unit
-        length, step = timedelta(hours=hours), hours * 3600 / SECONDS[self.clock.unit]
+        length = timedelta(hours=hours)
+        step = hours * 3600 / SECONDS[self.clock.unit]
         if (self.last - self.first) / step > _MOST_TICKS:
             return {}
         since_tick = (self.clock.date(self.first) - _A_MONDAY) % length

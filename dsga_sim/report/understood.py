@@ -8,7 +8,7 @@ from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import listed
 from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.model.settings import Crew
+from dsga_sim.model.settings import Crew, Processing
 from dsga_sim.model.shop import Job
 from dsga_sim.report.phrases import counted, exact, moment, objective_name, percent, size_of, unit_of
 from dsga_sim.search.bounds import lower_bound
@@ -106,7 +106,8 @@ def _job(scenario: Scenario, index: int) -> str:
 
 
 def _step(scenario: Scenario, job: Job, step: int) -> str:
-    operation, details = job.route[step - 1], job.details_of(step)
+    operation = job.route[step - 1]
+    details = job.details_of(step)
     setups = [details.setup_on(option.machine).mean for option in operation]
     release = scenario.step_releases.get(Step(job.name, step))
     extras = {
@@ -141,9 +142,14 @@ def _details_in_all(scenario: Scenario) -> str:
     return "; ".join(f"{count:,} with {what}" for what, count in counts.items() if count)
 
 
+def _factor(rule: Processing) -> str:
+    numbers = rule.model_dump(include={"mean", "cv", "shape", "low", "mode", "high"}, exclude_none=True)
+    return " ".join([rule.distribution, *(f"{name}={value:g}" for name, value in numbers.items())])
+
+
 def _variability(scenario: Scenario) -> str:
     jobs, settings = scenario.shop.jobs, scenario.settings
-    factors = dict.fromkeys(rule.distribution for rule in settings.processing)
+    factors = dict.fromkeys(map(_factor, settings.processing))
     of_steps = (time for job in jobs for details in job.details for time in (details.setup, details.wait))
     rework = (f"{percent(rule.chance)} on {listed(rule.machines or ['every machine'], 4)}" for rule in settings.rework)
     features = {

@@ -12,7 +12,7 @@ from dsga_sim.simulation.strategy import Strategy
 from dsga_sim.study.inputs import REPLICATIONS
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.simulating import Simulation
-from dsga_sim.study.statistics import paired_difference, risk_estimate
+from dsga_sim.study.statistics import risk_estimate, stated_difference
 
 # Simulated for each baseline, at the usual replications. A paired difference needs fewer than the plan's figures do.
 _OPERATIONS = 2_000_000
@@ -52,7 +52,7 @@ def sample_rivals(
 def baseline(simulation: Simulation, name: str, rival: Strategy, values: np.ndarray) -> Baseline:
     objective, random = simulation.scenario.objective, simulation.random
     own = simulation.samples[objective.measure]
-    gain = paired_difference(values, own[: len(values)], objective, random)
+    gain = stated_difference(values, own[: len(values)], objective, random)
     value = risk_estimate(values, objective, random).value
     if len(values) < len(own):  # on the plan's own footing, and surer than the mean of the few
         value = simulation.objective.value + gain.value

@@ -69,6 +69,7 @@ class Trace:
             Interval(machine, "reported", *step, start, floor.progress.now if end is None else end)
             for step, (machine, start, end) in floor.progress.begun.items()
         ]
+        found += _waits_under_way(floor)
         members = floor.scenario.staff.members
         rows = [*((name, "closed") for name in floor.machine_names), *((name, "off duty") for name in members)]
         closures = [
@@ -83,6 +84,16 @@ class Trace:
                 is_critical = operation != NONE and critical[operation] and kind != "attending"
                 found.append(Interval(name, kind, job, step, *times, is_critical))
         return sorted(found, key=lambda interval: interval.start)
+
+
+def _waits_under_way(floor: Floor) -> Iterator[Interval]:
+    """After work that was reported. Where the wait varies, a run does not record its end."""
+    jobs = {job.name: job for job in floor.scenario.shop.jobs}
+    for step, (machine, _, end) in floor.progress.begun.items():
+        wait = jobs[step.job].details_of(step.step).wait_time
+        has_moved_on = (step.job, step.step + 1) in floor.progress.begun
+        if end is not None and not (wait.random or has_moved_on) and end + wait.mean > floor.progress.now:
+            yield Interval(machine, "wait", *step, end, end + wait.mean)
 
 
 def trace(floor: Floor, strategy: Strategy, draws: Draws) -> Trace:

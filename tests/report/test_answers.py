@@ -1,13 +1,15 @@
 """What the words and the Gantt chart say of centres, crews and a user's model."""
 
 import math
+from datetime import datetime
 
 import pytest
 
 import dsga_sim
-from dsga_sim import Plan
+from dsga_sim import Job, Option, Plan, Scenario, Shop, StepDetails
+from dsga_sim.model.calendar import Clock
 from dsga_sim.report.answers import answer
-from dsga_sim.report.phrases import number
+from dsga_sim.report.phrases import moment, number
 from tests.shops import SAMPLES
 
 JOBS = "".join(f"[[jobs]]\nname = '{name}'\nroute = [{{ C = 10 }}]\n" for name in "ABC")
@@ -91,7 +93,7 @@ def test_a_replan_leaves_an_order_that_deadlocks_in_the_model(write):
 
 def test_baselines_name_their_policy_and_a_weak_bound_is_left_out():
     result = dsga_sim.solve(SAMPLES / "floor" / "long_orders.toml", policy="dispatch", iterations=1, seed=1)
-    assert any("the mean-time plan, under dispatch" in sentence for sentence in answer(result))
+    assert any("the mean-time plan (under dispatch)" in sentence for sentence in answer(result))
     result = dsga_sim.solve("ft06", iterations=8, seed=1)
     assert "lower bound" in " ".join(answer(result))
     result.lower_bound = 20
@@ -124,3 +126,34 @@ def test_a_clear_cost_is_named_though_a_larger_one_is_unclear(write):
         {"source": "rework", "cost": 5, "ci_low": 4, "ci_high": 6},
     ]
     assert answer(result)[0].startswith("Fix rework first")
+
+
+def test_charts_of_many_orders_keep_the_tightest():
+    tight = Job("Tight", [Option("M", 1)], due=5)
+    parts = [Job(f"Part {number}", [Option("M", 10)]) for number in range(50)]
+    varying = {"processing": [{"distribution": "gamma", "cv": 0.1}]}
+    result = dsga_sim.simulate(Scenario(Shop([tight, *parts]), varying), rule="SPT", replications=20, seed=1)
+    charts = dsga_sim.charts(result)
+    assert "Tight" in charts["completions"].to_json(validate=False)
+    assert "most pressing" not in charts["on_time"].to_json(validate=False)
+    assert "Every order has at least" in " ".join(answer(result))
+
+
+def test_a_single_machine_has_its_load_beside_the_centres():
+    shop = Shop([Job("A", [Option("Saw", 30), Option("Mill", 10)], due=1)])
+    settings = {"work_centres": [{"name": "Mill", "count": 2}], "objective": {"measure": "weighted_tardiness"}}
+    text = " ".join(answer(dsga_sim.simulate(Scenario(shop, settings), rule="FIFO")))
+    assert "Load in open hours: Saw 75%, Mill 12%." in text
+    assert "75% of the critical path of the late orders" in text
+
+
+def test_a_date_far_from_the_start_has_its_year():
+    clock = Clock(datetime(2027, 1, 4), "d")
+    assert [moment(clock, day, short=True) for day in (1, 365)] == ["Tue 05 Jan 00:00", "Tue 2028-01-04 00:00"]
+
+
+def test_a_wait_that_is_under_way_is_drawn_after_a_replan(write):
+    shop = Shop([Job("A", [Option("M", 10), Option("N", 10)], details=[StepDetails(wait=100), StepDetails()])])
+    plan = dsga_sim.simulate(shop, rule="FIFO", policy="sequence").plan
+    result = dsga_sim.replan(shop, plan, write("done.csv", "job,step,start,end\nA,1,0,10"), 50, keep_order=True)
+    assert [(each.start, each.end) for each in result.trace() if each.kind == "wait"] == [(10, 110)]

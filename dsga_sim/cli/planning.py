@@ -165,7 +165,8 @@ def simulate(
 def _share(text: str | None) -> float | None:
     if text is None:
         return None
-    value, in_percent = typed(text.removesuffix("%")), text.endswith("%")
+    value = typed(text.removesuffix("%"))
+    in_percent = text.endswith("%")
     if type(value) not in (int, float) or not 0 < value <= (100 if in_percent else 0.2):
         raise InputError(f"--precision {shown(text)}: write a percentage, such as 0.5%")
     return value / 100 if in_percent else value

@@ -9,7 +9,8 @@ from dsga_sim.model.errors import InputWarning, listed, shown
 
 ROWS = "rows"  # to `ignore`, the name of all that is said about single rows
 EVERYTHING = "*"
-ACCEPT = "Accept that with --ignore NAME (or rows, or '*' for all)"
+_ACCEPT = "Accept that with --ignore NAME (or rows, or '*' for all)"
+_OR_NAME = 'If a column is meant, name it instead, as in --column due="HEADER"'
 _MOST_NAMED = 40
 
 
@@ -19,6 +20,7 @@ class Account:
         self._ignored = {plain(name) or name for name in ignore}
         self._left_out: list[str] = []
         self._assumed: list[str] = []
+        self._has_unknown_columns = False
 
     def ignores(self, name: str | None) -> bool:
         """Whether the user wants a column or sheet of this name left unused."""
@@ -36,6 +38,7 @@ class Account:
         if texts:
             self.note(sheet, f"ignored columns: {', '.join(texts.values())}")
         if unaccepted := [text for header, text in texts.items() if not self._accepts(header)]:
+            self._has_unknown_columns |= not all(reasons.values())
             noun = "column" if len(unaccepted) == 1 else "columns"
             self._left_out.append(f"{noun} {listed(unaccepted, _MOST_NAMED)}{_within(sheet)}")
 
@@ -68,8 +71,9 @@ class Account:
             if not self._accepts(ROWS):
                 self._assumed.append(f"{text}; accept that with --ignore rows")
 
-    def warn(self, source: object, mend: str = ACCEPT) -> None:
+    def warn(self, source: object, mend: str | None = None) -> None:
         if self._left_out:
+            mend = mend or (f"{_ACCEPT}. {_OR_NAME}" if self._has_unknown_columns else _ACCEPT)
             warn(f"{source}: not used: {'; '.join(self._left_out)}. {mend}.", InputWarning, 1)
         if self._assumed:
             first, *others = dict.fromkeys(self._assumed)

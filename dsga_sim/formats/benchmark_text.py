@@ -52,7 +52,8 @@ def _read_rows(lines: list[Line], layout: str | None) -> Reading:
     if at is None or len(lines[at].words) not in (2, 3):
         place = f"line {lines[at or 0].number}: " if lines else ""
         raise InputError(f"{place}the file should begin with the number of jobs and of machines, such as '10 5'")
-    header, rows = lines[at], lines[at + 1 :]
+    header = lines[at]
+    rows = lines[at + 1 :]
     notes = [f"ignored line {line.number}, a title" for line in lines[:at]]
     if layout == "assembly" or (layout is None and is_assembly(header, rows)):
         return Reading(read_assembly(header, rows), "assembly", notes)
@@ -94,7 +95,8 @@ def _fitting_layouts(rows: Sequence[Line], machines: int, layouts: Sequence[str]
 def _sizes(header: Line) -> tuple[int, int]:
     if len(header.words) < 2:
         raise header.error("give the number of jobs and of machines here")
-    jobs, machines = header.whole(0, "the number of jobs"), header.whole(1, "the number of machines")
+    jobs = header.whole(0, "the number of jobs")
+    machines = header.whole(1, "the number of machines")
     if not jobs or not machines:
         raise header.error("a shop needs at least one job and one machine")
     with located(f"line {header.number}"):
@@ -145,7 +147,8 @@ def _shop_of(rows: Sequence[Line], machines: int, read_route: Callable[[Line], R
         operations += len(route)
         require_size(operations)
         used = [machine for step in route for machine, _ in step]
-        lowest, highest = min(lowest, *used), max(highest, *used)
+        lowest = min(lowest, *used)
+        highest = max(highest, *used)
         if highest > machines or highest - lowest >= machines:
             raise line.error(
                 f"the header gives {machines} machines, so they are 0 to {machines - 1} or 1 to {machines}, "
@@ -205,7 +208,9 @@ def _read_taillard(lines: list[Line], instance: str | int | None) -> Reading:
     if stray := [line for line in lines[: starts[0] - 1] if NUMBER.fullmatch(line.words[0])]:
         raise stray[0].error("these numbers belong to no instance; put # before them if they are a comment")
     middle = labels.index("machines", first)
-    header, times, machines = lines[first - 1], lines[first + 1 : middle], lines[middle + 1 : stop]
+    header = lines[first - 1]
+    times = lines[first + 1 : middle]
+    machines = lines[middle + 1 : stop]
     return Reading(_from_matrices(header, times, machines), "taillard")
 
 

@@ -233,8 +233,11 @@ class Bookings:
 
     def _pieces_done(self, own: Sequence[Booking]) -> float:
         """The table may hold all of a step's bookings, or only those since the old plan."""
-        step, quantity, then = own[0].step, own[0].quantity, self.old.progress.now
-        part, pieces = self.old.progress.partly.get(step), self.old.pieces(step)
+        step = own[0].step
+        quantity = own[0].quantity
+        then = self.old.progress.now
+        part = self.old.progress.partly.get(step)
+        pieces = self.old.pieces(step)
         booked_then = part.pieces_done if part else 0
         exported_then = quantity - pieces if quantity and pieces else 0
         # A booking that was open then may be in those counts already.

@@ -42,7 +42,8 @@ def instances() -> dict[str, Instance]:
 
 def matching(pattern: str) -> list[str]:
     """The bundled names that a name, a range (la01-la10) or a wildcard (ta*) stands for."""
-    names, pattern = list(instances()), pattern.lower()
+    names = list(instances())
+    pattern = pattern.lower()
     if (ends := re.fullmatch(r"(\w+)-(\w+)", pattern)) and ends[1] in names and ends[2] in names:
         return names[names.index(ends[1]) : names.index(ends[2]) + 1]
     return [name for name in names if fnmatchcase(name, pattern)]

@@ -57,7 +57,8 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
     orders.require("job", "product")
     rows = _order_rows(orders)
     maker = JobMaker(table, orders, options.time_per)
-    jobs, made = [], set()
+    jobs = []
+    made = set()
     for name, row in _still_open(orders, rows).items():
         if (product := orders.name(row, "product")) not in routings:
             raise orders.error(row, "product", f"no routing: {unknown('product', product, routings)}")

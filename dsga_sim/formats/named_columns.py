@@ -43,7 +43,8 @@ class NamedColumns:
         self._choose_columns()
 
     def _data_rows(self) -> Iterator[Row]:
-        header, width = self.sheet.rows[self._at][1], len(self.headers)
+        header = self.sheet.rows[self._at][1]
+        width = len(self.headers)
         if width * len(self.sheet.rows) > MAX_CELLS:
             raise self.fault(f"the table is past the limit of {MAX_CELLS:,} cells; split it")
         for number, cells in self.sheet.rows[self._at + 1 :]:

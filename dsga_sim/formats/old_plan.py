@@ -79,7 +79,8 @@ class OldPlan:
 
     def has_other_pieces(self, step: Step) -> bool:
         """Whether the export has counted pieces since the plan was made."""
-        then, article = self.pieces(step), articles_of(self.scenario).get(step.job)
+        then = self.pieces(step)
+        article = articles_of(self.scenario).get(step.job)
         return bool(then and article and article.pieces_at(step.step) != then)
 
     def _fits(self, job: Job, old: int, new: int) -> bool:
@@ -93,7 +94,8 @@ class OldPlan:
             places = _by_number(self.numbers(job.name), operation_numbers(job))
             if places and (had_numbers or all(self._fits(job, *pair) for pair in places.items())):
                 return places
-        before, now = self.lengths[job.name], len(job.route)
+        before = self.lengths[job.name]
+        now = len(job.route)
         from_the_start = {place: place for place in range(1, min(before, now) + 1)}
         if before == now and all(self._fits(job, *pair) for pair in from_the_start.items()):
             return from_the_start
@@ -106,7 +108,8 @@ class OldPlan:
 
     def _in_turn(self, job: Job, old_places: range, direction: int) -> Places:
         """Each old step takes the next new one that its machine can do."""
-        places, free = {}, list(range(1, len(job.route) + 1))[::direction]
+        places = {}
+        free = list(range(1, len(job.route) + 1))[::direction]
         for old in old_places:
             if new := next((new for new in free if self._fits(job, old, new)), None):
                 places[old] = new

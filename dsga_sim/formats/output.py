@@ -12,21 +12,27 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from dsga_sim.model.errors import InputError, listed
+from dsga_sim.model.errors import InputError, listed, shown
 
 PathLike = str | os.PathLike[str]
 
 
+def as_path(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"the path is {shown(given)}; give the name of a file")
+    return Path(given)
+
+
 def require_writable(path: PathLike, suffixes: Collection[str] = ()) -> None:
     """Find out now, not after the work, that a file cannot be written."""
-    path = Path(path)
+    path = as_path(path)
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in one of {listed(suffixes)}")
     _write(path, None)
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
-    _write(Path(path), content.encode() if isinstance(content, str) else content)
+    _write(as_path(path), content.encode() if isinstance(content, str) else content)
 
 
 def _write(path: Path, content: bytes | None) -> None:

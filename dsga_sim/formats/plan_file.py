@@ -8,7 +8,7 @@ from typing import Any
 
 from dsga_sim.formats.account import Account
 from dsga_sim.formats.labels import Article, Labels
-from dsga_sim.formats.output import PathLike, csv_bytes, json_text, require_writable, write_atomically
+from dsga_sim.formats.output import PathLike, as_path, csv_bytes, json_text, require_writable, write_atomically
 from dsga_sim.formats.plan_schema import Figures, PlanFile
 from dsga_sim.formats.plan_workbook import workbook_bytes
 from dsga_sim.formats.schedule_columns import is_read, plan_print
@@ -144,10 +144,11 @@ def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
 
     `ignore` names columns and sheets that were added to the table, and need no warning.
     """
+    file = as_path(path)
     with located(path):
-        data = read_bytes(Path(path))
+        data = read_bytes(file)
         text = "" if is_workbook(data) else decode(data, flag=None)[0]
-        if text.lstrip().startswith(("{", "[")) or Path(path).suffix.lower() == ".json":
+        if text.lstrip().startswith(("{", "[")) or file.suffix.lower() == ".json":
             return _from_json(parse_json(decode(data, file=path, flag=None)[0]), str(path))
         ignored = [ignore] if isinstance(ignore, str) else ignore
         account = Account([name for name in ignored if not is_read(name)])

@@ -39,7 +39,8 @@ class _WorkList(NamedTuple):
 def workbook_bytes(plan: "SavedPlan") -> bytes:
     from xlsxwriter import Workbook
 
-    rows, output = plan.rows(), io.BytesIO()
+    rows = plan.rows()
+    output = io.BytesIO()
     lists = _work_lists(plan, rows)
     outlooks = plan.outlooks()
     text_stays_text = {"strings_to_formulas": False, "strings_to_urls": False}
@@ -164,8 +165,10 @@ class _Writer:
     def table(
         self, name: str, rows: Sequence[Cells], heading: Sequence[str] = (), date: str = "ddd dd mmm hh:mm"
     ) -> None:
-        sheet, dates = self.book.add_worksheet(name), self._cell_format(date)
-        headers, top = list(dict.fromkeys(header for row in rows for header in row)), len(heading)
+        sheet = self.book.add_worksheet(name)
+        dates = self._cell_format(date)
+        headers = list(dict.fromkeys(header for row in rows for header in row))
+        top = len(heading)
         if heading:
             sheet.write_string(0, 0, heading[0], self.title)
             sheet.merge_range(1, 0, 1, len(headers) - 1, "", self.line)

@@ -61,13 +61,15 @@ def _at_place(job: str, text: str, route: Sequence[str], old: OldPlan) -> int | 
 
 
 def _with_number(text: str, route: Sequence[str], old_route: Sequence[str]) -> int | None:
-    keys, key = [number_key(number) for number in route], number_key(text)
+    keys = [number_key(number) for number in route]
+    key = number_key(text)
     if key in keys:
         return keys.index(key) + 1 if keys.count(key) == 1 else None
     if key in map(number_key, old_route):
         return GONE
     # An export may have dropped it before the plan was made. A small number is more likely a place, in a mixed column.
-    number, first = _whole(text), _whole(route[0])
+    number = _whole(text)
+    first = _whole(route[0])
     if number and first and number < first and (number > len(route) or first < 10):
         return GONE
     return None

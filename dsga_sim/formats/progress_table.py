@@ -69,6 +69,8 @@ def _table(sheets: Sequence[Sheet], context: Context) -> Table:
         table.require(*(field for field in (*_OF_A_BOOKING, "machine") if field in table.column))
         drop_totals(table, "step")
         require_clear_counts(table)
+    else:
+        context.account.assume("there are no bookings here, so no more work has begun than the old plan knew of")
     table.give_account(used=exported_columns(table) if is_exported else ())
     for other in sheets:
         if other is not sheet and other.name != AS_EXPORTED and options.sheet is None:

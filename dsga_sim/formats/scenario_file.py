@@ -84,7 +84,8 @@ def load_with_notes(
         reading = read_tables(name, sheets, given, Clock(settings.start, settings.time_unit), frames=frames)
         with located(name):
             return _scenario(reading, settings, name, None), reading
-    path, data = Path(target), None
+    path = Path(target)
+    data = None
     if str(target).lower() not in instances() or path.is_file():
         data = _read(path)
         with located(path):

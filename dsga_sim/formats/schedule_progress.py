@@ -54,7 +54,8 @@ def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: 
     machines = {step: machine for machine, steps in sequences.items() for step in steps}
     begun, starts = {}, {}
     for row, index in filled(table, "progress"):
-        step, state = step_in(table, row), table.name(row, index).lower()
+        step = step_in(table, row)
+        state = table.name(row, index).lower()
         if state not in (FINISHED, RUNNING, FROZEN):
             raise table.error(
                 row, index, f"{shown(state)} is none of finished, running and frozen; mend it or clear it"

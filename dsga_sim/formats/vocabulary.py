@@ -54,14 +54,14 @@ _LIKELY = {
     "freigabe freigabedatum freigabetermin fruehesterstart verfuegbarab",
     "due": "datedue needdate needby needbydate requireddate requiredby daterequired promisedate promiseddate "
     "orderduedate jobduedate faellig faelligkeit faelligkeitsdatum faelligam endtermin lieferdatum wunschtermin "
-    "bedarfstermin | termin shipdate",
+    "reqdate reqddate requirementdate bedarfstermin | termin shipdate",
     "weight": "jobweight gewichtung",
     "family": "changeoverfamily changeovergroup setupclass partfamily jobfamily familie ruestfamilie ruestgruppe "
     "produktfamilie teilefamilie",
     "quantity": "qtyordered quantityordered orderedqty orderedquantity plannedqty plannedquantity requiredqty "
     "requiredquantity qtyrequired targetqty targetquantity jobqty jobquantity woqty prodqty productionqty "
     "productionquantity lotqty operationqty operationquantity auftragsmenge sollmenge vorgangsmenge losgroesse "
-    "stueckzahl | pieces pcs stueck",
+    "pcsordered piecesordered stueckzahl | pieces pcs stueck",
     "product": "teil teile produkt erzeugnis sach | arbeitsplan",
     "setup": "setup setuptime setupduration preparationtime preptime ruestzeit rustzeit ruesten einrichtzeit tr "
     "| changeover changeovertime",

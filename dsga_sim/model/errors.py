@@ -48,7 +48,9 @@ def unknown(what: str, name: str, known: Collection[str]) -> InputError:
     """An error for a name that is not among `known`, suggesting the nearest."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     nearest = get_close_matches(name.casefold()[:100], by_folded, n=1, cutoff=0.5)
-    mend = f"did you mean {by_folded[nearest[0]]!r}?" if nearest else f"choose from {listed(known, 14)}"
+    with_that_word = [folded for folded in by_folded if name.casefold() in folded.split("_")]
+    likely = " or ".join(repr(by_folded[folded]) for folded in with_that_word[:3] or nearest)
+    mend = f"did you mean {likely}?" if likely else f"choose from {listed(known, 14)}"
     return InputError(f"unknown {what} {shown(name)}; {mend}")
 
 

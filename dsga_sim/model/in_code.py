@@ -17,6 +17,8 @@ def plain(value: Any) -> Any:
     """Without numpy's types or tuples, at any depth."""
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[D]" if value.dtype == "datetime64[D]" else "datetime64[us]").item()
+    if isinstance(value, np.floating):
+        return float(str(value))  # so that a float32 of 0.1 stays 0.1
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, Mapping):
@@ -37,13 +39,24 @@ def as_name(what: str, value: object) -> str:
 def as_number(what: str, value: Any) -> float:
     if not isinstance(value, Real | Decimal) or not math.isfinite(value):
         raise InputError(f"{what} is {shown(value)}; give a finite number")
-    return int(value) if isinstance(value, Integral) else float(value)
+    return int(value) if isinstance(value, Integral) else float(plain(value))
 
 
 def as_tuple(what: str, value: Any) -> tuple[Any, ...]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what} is {shown(value)}; give a list or a tuple")
     return tuple(value)
+
+
+def require_function(what: str, value: object) -> None:
+    if value is not None and not callable(value):
+        raise InputError(f"{what} is {shown(value)}; give a function")
+
+
+def as_flag(what: str, value: object) -> bool:
+    if isinstance(value, str):
+        raise InputError(f"{what} is {shown(value)}; give True or False")
+    return bool(value)
 
 
 def keep_spelling(owner: object, given: Mapping[str, Any]) -> None:

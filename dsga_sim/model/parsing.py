@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from dsga_sim.model.errors import InputError, shown, unknown
 
 Model = TypeVar("Model", bound=BaseModel)
+_AT_THE_TOP = ("time_unit", "start", "due_time")  # TOML gives a key to the section above it
 _EXPECTED = {
     "model_type": "a table of keys",
     "dict_type": "a table of keys",
@@ -33,6 +34,8 @@ def _describe(model: type[BaseModel], fault: dict[str, Any]) -> str:
     if kind == "extra_forbidden":
         key = path.pop()
         problem = str(unknown("key", key, _keys_at(model, path)))
+        if key in _AT_THE_TOP and key in model.model_fields and path[0] != "shifts":
+            problem = f"{key} belongs at the top of the file; move it above the first [section]"
     elif kind == "missing":
         problem = "an entry is missing" if isinstance(path[-1], int) else f"{path.pop()!r} is missing; add it"
     elif kind == "literal_error" and "'" in fault["ctx"]["expected"]:

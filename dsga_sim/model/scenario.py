@@ -16,10 +16,11 @@ from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Step
-from dsga_sim.model.settings import Outages, Rework, Settings, Shifts, distribution_of
+from dsga_sim.model.settings import Outages, Processing, Rework, Settings, Shifts, distribution_of
 from dsga_sim.model.shop import Moment, Option, Shop
 
 START = "start"  # the family of a machine that has run nothing yet
+_UNLIKELY = 5  # as the mean or the cv of a factor on run times
 
 
 class Factor(NamedTuple):
@@ -184,7 +185,8 @@ class Scenario:
         if self.objective.measure in DUE_DATE_MEASURES and not self.has_due_dates:
             raise InputError(
                 f"objective: {self.objective.measure} needs due dates, and no job has one; give jobs a due "
-                "(a key in [[jobs]], or a column in the table), or set due_factor = 1.3 under [objective]"
+                '(a key in [[jobs]], or a column in the table, which --column due="HEADER" names), or make some up '
+                "with due_factor = 1.3 under [objective]"
             )
 
     def _resolve_randomness(self) -> None:
@@ -193,6 +195,7 @@ class Scenario:
             machines = self._machines(f"processing #{number}", processing.machines)
             jobs = self._selected(f"processing #{number}", "job", processing.jobs)
             self._factors.insert(0, (machines, jobs, Factor(processing.build(), processing.per, number)))
+            _warn_of_slips(f"processing #{number}", processing)
         self.failures: dict[str, Failures] = {}
         for number, rule in enumerate(self.settings.breakdowns, 1):
             uptime, repair = distribution_of(rule.uptime), distribution_of(rule.repair)
@@ -275,6 +278,13 @@ class Scenario:
                 raise InputError(f"{place}: a setup is due only when the family changes; let from and to differ")
             for machine in self._machines(place, rule.machines, "changeovers"):
                 self.setups.setdefault(machine, []).append(setup)
+
+
+def _warn_of_slips(place: str, rule: Processing) -> None:
+    if (mean := rule.build().mean) >= _UNLIKELY:
+        warn(f"{place}: this is a factor and not a time, so run times are multiplied by {mean:g}", InputWarning, 1)
+    if rule.cv and rule.cv >= _UNLIKELY:
+        warn(f"{place}: cv = {rule.cv:g} is {rule.cv:.0%}; for {rule.cv:g}%, write {rule.cv / 100:g}", InputWarning, 1)
 
 
 def _frozen(names: Iterable[str] | None) -> frozenset[str] | None:

@@ -22,7 +22,7 @@ from pydantic import (
 from dsga_sim.model import distributions
 from dsga_sim.model.distributions import Distribution, Kind
 from dsga_sim.model.errors import InputError, shown
-from dsga_sim.model.in_code import Day
+from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.limits import MAX_MACHINES, MAX_MEMBERS, MAX_TIME
 from dsga_sim.model.objectives import Measure, Risk
 from dsga_sim.model.shop import Moment
@@ -40,6 +40,7 @@ def clean_name(text: str) -> str:
 
 
 def to_date(value: object) -> datetime:
+    value = plain(value)
     if isinstance(value, str):
         try:
             has_time = len(value.strip()) > len("2027-01-04")
@@ -55,6 +56,7 @@ def to_date(value: object) -> datetime:
 
 
 def to_moment(value: object) -> Moment:
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return to_date(value)
     if not 0 <= value <= MAX_TIME:

@@ -45,9 +45,9 @@ def pull_differs(floor: Floor) -> bool:
 
 def rule_strategy(floor: Floor, name: str, mode: int = DISPATCH, facts: Facts | None = None) -> Strategy:
     """A rule under dispatch or pull."""
-    rule = name.strip().upper().replace("_", "/").replace("-", "/")
+    rule = str(name).strip().upper().replace("_", "/").replace("-", "/")
     if rule not in RULES:
-        raise unknown("rule", name, RULES)
+        raise unknown("rule", str(name), RULES)
     if rule in _NEED_DUE_DATES and not floor.scenario.has_due_dates:
         raise InputError(f"the rule {rule} needs due dates; give jobs a due, or set due_factor under [objective]")
     facts = facts or option_facts(floor)

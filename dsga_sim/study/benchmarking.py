@@ -29,7 +29,8 @@ class Benchmark(Shown):
     resumed: int = 0
 
     def __repr__(self) -> str:
-        runs, shops = counted(len(self.runs), "run"), counted(len(self.instances), "shop")
+        runs = counted(len(self.runs), "run")
+        shops = counted(len(self.instances), "shop")
         return f"<Benchmark of {self.method}: {runs} on {shops}>"
 
     def rows(self) -> list[Row]:
@@ -110,7 +111,8 @@ def gap(value: float, reference: float | None) -> float | None:
 
 
 def _summary(rows: list[Row]) -> Row:
-    values, known = [row["value"] for row in rows], rows[0]["best_known"]
+    values = [row["value"] for row in rows]
+    known = rows[0]["best_known"]
     return {
         "instance": rows[0]["instance"],
         "best_known": known,

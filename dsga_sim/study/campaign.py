@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 from warnings import warn
 
-from dsga_sim.formats.output import PathLike, write_atomically
+from dsga_sim.formats.output import PathLike, as_path, write_atomically
 from dsga_sim.model.errors import InputError, InputWarning, require_range
+from dsga_sim.model.in_code import require_function
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.simulation.kernel_cache import user_cache
 from dsga_sim.study.cluster import on_cluster
@@ -37,9 +38,10 @@ def run_campaign(
     Without a `store`, rows are kept in the user's cache until the campaign is complete, so the same call resumes.
     """
     require_range("the number of runs", len(runs), 1, MAX_RUNS)
+    require_function("on_run", on_run)
     own = identity(__version__, given)
     seed_if_new = seed_or_drawn(seed)
-    folder = Path(store) if store else _default_store(f"{own[:24]}-{seed}")
+    folder = as_path(store) if store else _default_store(f"{own[:24]}-{seed}")
     stored, stored_seed = _open(folder, own, seed_if_new) if folder else (own, seed_if_new)
     if seed not in (None, stored_seed) or stored not in (own, identity(RELEASE_1, given)):
         raise InputError(

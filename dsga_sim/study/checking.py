@@ -12,7 +12,8 @@ from dsga_sim.study.inputs import PlanLike, as_plan, label_of
 
 def check(target: Target, plan: PlanLike) -> list[str]:
     """Everything that is wrong with the plan and its times, by a validator that shares no code with the engines."""
-    scenario, given = load(target), as_plan(plan)
+    scenario = load(target)
+    given = as_plan(plan)
     with located(label_of(given)):
         found = faults(scenario_at(scenario, given.progress), given)
     record = getattr(given, "record", {})

@@ -50,6 +50,8 @@ def as_plan(plan: PlanLike, ignore: Collection[str] = ()) -> Plan:
 def _with_names_as_text(plan: Plan) -> Plan:
     """A plan built in code may name jobs and machines by whole numbers, as its shop may."""
     steps = [*(step for each in plan.sequences.values() for step in each), *plan.priorities]
+    if odd := [step for step in steps if not isinstance(step, tuple | list) or len(step) != 2]:
+        raise InputError(f'the plan holds {shown(odd[0])}; give each operation as (job, step), such as ("J1", 1)')
     if all(isinstance(name, str) for name in (*plan.sequences, *(step[0] for step in steps))):
         return plan
 

@@ -73,12 +73,16 @@ class CrewOutlook(NamedTuple):
 
 
 def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]:
-    floor, completions = sampled.floor, sampled["completion"].T
+    floor = sampled.floor
+    completions = sampled["completion"].T
     scenario, clock = floor.scenario, floor.scenario.clock
-    early, middle, means = quantile(completions, 0.1), quantile(completions, 0.5), completions.mean(axis=1)
+    early = quantile(completions, 0.1)
+    middle = quantile(completions, 0.5)
+    means = completions.mean(axis=1)
     outlooks = []
     for number, (job, due) in enumerate(zip(scenario.shop.jobs, scenario.dues, strict=True)):
-        own, planned = completions[number], floor.time(nominal[number])
+        own = completions[number]
+        planned = floor.time(nominal[number])
         promise = quantile_estimate(own, PROMISE_LEVEL) if floor.random else exactly(own[0])
         on_time = (None,) * 3 if due is None else _share(int(sampled.on_time[number]), sampled.count, floor.random)
         dates = [
@@ -90,7 +94,8 @@ def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]
 
 
 def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
-    floor, span = sampled.floor, max(1.0, sampled["span"].sum(dtype=float))
+    floor = sampled.floor
+    span = max(1.0, sampled["span"].sum(dtype=float))
     usage = sampled["usage"][:, : len(floor.machine_names)]
     parts = [usage[name].sum(axis=0, dtype=float) / span for name in ("working", "setup", "repair", "closed")]
     hits = sampled["critical"].sum(axis=0).tolist()
@@ -109,12 +114,14 @@ def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
 
 
 def centre_outlooks(sampled: Replications) -> list[CentreOutlook]:
-    scenario, shares = sampled.floor.scenario, _critical_shares(sampled, "critical_time")
+    scenario = sampled.floor.scenario
+    shares = _critical_shares(sampled, "critical_time")
     numbers = {name: number for number, name in enumerate(sampled.floor.machine_names)}
     outlooks = []
     for name, machines in scenario.centres.items():
         rows = [numbers[machine] for machine in machines]
-        load, share = _load(sampled, rows), float(shares[rows].sum())
+        load = _load(sampled, rows)
+        share = float(shares[rows].sum())
         if name in scenario.unlimited:
             outlooks.append(CentreOutlook(name, None, None, load, share))
         else:
@@ -123,7 +130,8 @@ def centre_outlooks(sampled: Replications) -> list[CentreOutlook]:
 
 
 def crew_outlooks(sampled: Replications) -> list[CrewOutlook]:
-    staff, first = sampled.floor.scenario.staff, len(sampled.floor.machine_names)
+    staff = sampled.floor.scenario.staff
+    first = len(sampled.floor.machine_names)
     rows = {name: number for number, name in enumerate(staff.members, first)}
     shares = _critical_shares(sampled, "crew_critical_time").tolist()
     return [

@@ -16,6 +16,7 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.formats.sheets import TableSource
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, located, require_range, shown
+from dsga_sim.model.in_code import as_flag
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.plan import Progress, Scheduled
 from dsga_sim.model.progress import contradiction, scenario_at
@@ -85,6 +86,7 @@ def replan(
     takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
     options = SearchOptions(**search)
+    keep_order = as_flag("keep_order", keep_order)
     old = OldPlan(inputs.as_plan(plan, ignore), load(target))
     notation = {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal}
     source = {"sheet": progress_sheet, "encoding": progress_encoding, "ignore": ignore}
@@ -102,9 +104,8 @@ def replan(
         frozen = held(floor, old, before, state.now + horizon)
         floor = Floor(scenario, replace(state, frozen=frozen), options.model)
     is_new = np.array([step not in old.known and step not in state.begun for step in floor.steps], bool)
-    steady = SteadySearch(
-        carrying_on(floor, old, options.policy or scenario.settings.execution.policy), is_new, keep_order
-    )
+    policy = options.policy or scenario.settings.execution.policy
+    steady = SteadySearch(carrying_on(floor, old, policy), is_new, keep_order)
     seed = inputs.seed_or_drawn(seed)
     result = search_floor(floor, options, seed, carrying_on(floor, old), None, on_progress, CARRYING_ON, steady)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_choice, require_range
-from dsga_sim.model.in_code import keep_spelling, plain
+from dsga_sim.model.in_code import keep_spelling, plain, require_function
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import deadlock, faults
@@ -145,6 +145,7 @@ def solve(
         parameters=as_parameters(parameters),
         model=model,
     )
+    require_function("fitness", fitness)
     if model and fitness:
         raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
     seed = inputs.seed_or_drawn(seed)
@@ -174,6 +175,7 @@ def search_floor(
     engine = _engine(floor, options)
     workers = inputs.checked_workers(options.workers, options.replications, engine)
     seconds, iterations = _limits(options)
+    require_function("on_progress", on_progress)
     watch = Watch(on_progress) if on_progress else Watch()
     search = Search(
         floor=floor,

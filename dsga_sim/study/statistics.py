@@ -59,7 +59,8 @@ def mean_estimate(values: np.ndarray, alpha: float = ALPHA) -> Estimate:
     """Student's t interval."""
     from scipy.special import stdtrit
 
-    mean, count = float(values.mean()), len(values)
+    mean = float(values.mean())
+    count = len(values)
     half = float(stdtrit(count - 1, 1 - alpha / 2) * values.std(ddof=1) / math.sqrt(count)) if count > 1 else math.inf
     return Estimate(mean, mean - half, mean + half)
 
@@ -88,8 +89,10 @@ def std_estimate(values: np.ndarray) -> Estimate:
 
 def share_estimate(hits: int, count: int) -> Estimate:
     """Wilson's interval."""
-    z, share = 1.959964, hits / count
-    centre, scale = share + z * z / (2 * count), 1 + z * z / count
+    z = 1.959964
+    share = hits / count
+    centre = share + z * z / (2 * count)
+    scale = 1 + z * z / count
     half = z * math.sqrt(share * (1 - share) / count + z * z / (4 * count * count))
     low = max(0, (centre - half) / scale)
     high = min(1, (centre + half) / scale)
@@ -123,7 +126,8 @@ def paired_difference(
 ) -> Estimate:
     """The objective of `one` less that of `other`, on the same draws. All `comparisons` such intervals hold together
     with 95% (Bonferroni)."""
-    alpha, level = ALPHA / max(1, comparisons), objective.level
+    alpha = ALPHA / max(1, comparisons)
+    level = objective.level
     if not random:
         return exactly(one[0] - other[0])
     if objective.risk == "mean":

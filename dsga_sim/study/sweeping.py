@@ -9,8 +9,8 @@ from typing import Any
 
 from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, counted, require_range
-from dsga_sim.model.in_code import as_tuple, plain
+from dsga_sim.model.errors import InputError, counted, require_range, shown
+from dsga_sim.model.in_code import as_flag, as_tuple, plain
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.plan import Plan, Step
 from dsga_sim.model.scenario import Scenario
@@ -73,7 +73,11 @@ def sweep(
     With `sources`, also find what each source of variability costs at each point. `search` takes `solve`'s method,
     engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
-    options, scenario = SearchOptions(**search), load(target)
+    options = SearchOptions(**search)
+    scenario = load(target)
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f'vary is {shown(vary)}; give a dict, such as {{"cv": [0.1, 0.3]}}')
+    sources = as_flag("sources", sources)
     vary = {key: as_tuple(f"vary[{key!r}]", values) for key, values in (vary or {}).items()}
     if not vary and not sources:
         raise InputError(

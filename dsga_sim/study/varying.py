@@ -52,7 +52,8 @@ def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 def _forget_the_gone(scenario: Scenario, data: dict[str, Any]) -> None:
     """Rules no longer name the machines and members that a smaller centre or crew has lost."""
-    settings, staff = parse(Settings, data), Staff()
+    settings = parse(Settings, data)
+    staff = Staff()
     for crew in settings.crews:
         staff.add(crew, [])
     machines_now = {machine for centre in centres_of(settings.work_centres).values() for machine in centre}

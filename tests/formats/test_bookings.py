@@ -140,3 +140,8 @@ def test_a_booking_with_no_machine_takes_one_that_was_free(write):
 def test_what_cannot_be_is_refused(replan, bookings, message):
     with pytest.raises(InputError, match=message):
         replan(bookings, 50)
+
+
+def test_a_table_with_no_bookings_gives_a_warning(replan):
+    with pytest.warns(InputWarning, match="there are no bookings here"):
+        assert replan("", 50).plan.progress.begun == {}

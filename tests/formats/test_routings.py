@@ -275,3 +275,10 @@ def test_a_machine_with_two_speeds_is_refused(write):
     book = xlsx(Ops="Job,Machine,Time/A,Mill,2", Centres="Work center,Machine,Speed/Mill,Old,0.5/Mill,Old,2")
     with pytest.raises(InputError, match="row 3: 'Old' already has another speed"):
         loaded(write("shop.xlsx", book), work_centres="Centres")
+
+
+def test_a_time_per_piece_with_no_quantity_is_named_and_so_is_the_way_to_mend_it(read):
+    scenario, warning = read("Order,Machine,Run Hrs/Pc,Volume//A,Saw,2,50")
+    assert steps(scenario) == [("A", "Saw", 2, 0, 0)]
+    assert "a time with no quantity is taken as it stands" in warning
+    assert "name it instead, as in --column" in warning

@@ -4,6 +4,7 @@ import json
 from datetime import date, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dsga_sim
@@ -31,6 +32,27 @@ def test_settings_and_parameters_as_dicts():
     assert result.makespan == 17
     assert result.parameters == Parameters(seeds=2)
     assert json.loads(json.dumps(result.to_dict()))["search"]["parameters"]["seeds"] == 2
+
+
+def test_a_narrow_float_keeps_the_value_that_it_shows():
+    assert Job("A", [Option("M", np.float32(0.1))]).route[0][0].time == 0.1
+    frame = pd.DataFrame({"job": ["A"], "machine": ["M"], "duration": np.array([0.1], np.float32)})
+    assert dsga_sim.load(frame).shop.jobs[0].route[0][0].time == 0.1
+
+
+@pytest.mark.parametrize("now", [np.int64(60), np.datetime64("2027-01-04T07:00")])
+def test_start_and_now_may_be_numpys(now):
+    scenario = dsga_sim.load(SHOP, start=np.datetime64("2027-01-04T06:00"), time_unit="min")
+    plan = dsga_sim.simulate(scenario, rule="SPT").plan
+    assert dsga_sim.replan(scenario, plan, now=now, keep_order=True).now == 60
+
+
+@pytest.mark.parametrize(
+    ("numbers", "message"), [({"cv": 20}, "for 20%, write 0.2"), ({"cv": 0.2, "mean": 30}, "multiplied by 30")]
+)
+def test_a_percentage_or_a_time_in_place_of_a_factor_gives_a_warning(numbers, message):
+    with pytest.warns(UserWarning, match=message):
+        Scenario(SHOP, {"processing": [{"distribution": "lognormal"} | numbers]})
 
 
 def test_a_plan_may_use_the_same_whole_numbers():
@@ -64,6 +86,18 @@ def test_a_sweep_over_a_numpy_range():
         (lambda: dsga_sim.solve(SHOP, method=["paper"]), "unknown method"),
         (lambda: dsga_sim.simulate(SHOP, {"1": []}), "give a Plan"),
         (lambda: dsga_sim.solve(3), "data frame"),
+        (lambda: dsga_sim.solve(SHOP, fitness=3), "fitness is '3'; give a function"),
+        (lambda: dsga_sim.solve(SHOP, on_progress=3), "on_progress is '3'; give a function"),
+        (lambda: dsga_sim.simulate(SHOP, rule=["SPT"]), "did you mean 'SPT'"),
+        (lambda: dsga_sim.simulate(SHOP, dsga_sim.Plan({1: [1, 2]})), r"as \(job, step\)"),
+        (lambda: dsga_sim.sweep(SHOP, "cv=0.1,0.2"), "give a dict"),
+        (lambda: dsga_sim.replan(SHOP, "plan.json", keep_order="no"), "give True or False"),
+        (lambda: dsga_sim.fit("log.csv", hours=8), "hours is '8'"),
+        (lambda: dsga_sim.load_plan(None), "give the name of a file"),
+        (lambda: dsga_sim.simulate(SHOP, rule="SPT").plan.save(None), "give the name of a file"),
+        (lambda: dsga_sim.charts(SHOP), "give the result of solve"),
+        (lambda: Scenario(SHOP, {"objective": {"measure": "tardiness"}}), "'weighted_tardiness' or 'max_tardiness'"),
+        (lambda: Scenario(SHOP, {"objective": {"time_unit": "h"}}), "time_unit belongs at the top"),
     ],
 )
 def test_anything_else_is_an_input_error(make, message):

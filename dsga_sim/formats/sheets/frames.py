@@ -5,8 +5,11 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any, Protocol
 
+import numpy as np
+
 from dsga_sim.formats.sheets.sheet import Cell, Sheet, filled
 from dsga_sim.model.errors import InputError
+from dsga_sim.model.in_code import plain
 from dsga_sim.model.limits import MAX_CELLS
 
 
@@ -26,11 +29,15 @@ def read_frame(native: Frame) -> Sheet:
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
-        raise InputError(f"a {type(native).__name__} cannot be read; give a path or a data frame")
+        raise InputError(f"this is of the type {type(native).__name__}; give a path or a data frame")
     if len(frame) * len(frame.columns) > MAX_CELLS:
         raise InputError(f"the table is past the limit of {MAX_CELLS:,} cells; split it")
     columns = _index_columns(nw.maybe_get_index(frame))
-    columns += [_column(series.name, series.to_list(), series.is_null().to_list()) for series in frame.iter_columns()]
+    for series in frame.iter_columns():
+        values = series.to_list()
+        if series.dtype == nw.Float32:  # so that 0.1 stays 0.1
+            values = [plain(np.float32(each)) if isinstance(each, float) else each for each in values]
+        columns.append(_column(series.name, values, series.is_null().to_list()))
     rows = [(number, cells) for number, row in enumerate(zip(*columns, strict=True)) if (cells := filled(row))]
     return Sheet(None, rows)
 

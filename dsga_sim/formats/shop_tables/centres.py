@@ -84,7 +84,8 @@ class CentreTable:
         speeds: dict[str, float] = {}
         for row in rows:
             own_name = table.name(row, self._members) if self._members and table.has(row, self._members) else name
-            machines, speed = self._machines(row, own_name), self._speed(row)
+            machines = self._machines(row, own_name)
+            speed = self._speed(row)
             for machine in machines:
                 if speeds.setdefault(machine, speed) != speed:
                     raise table.error(row, None, f"{shown(machine)} already has another speed; give it one row")
@@ -111,7 +112,8 @@ class CentreTable:
         table = self.table
         if not table.has(row, "count"):
             return [name]
-        text, header = table.name(row, "count"), table.header("count")
+        text = table.name(row, "count")
+        header = table.header("count")
         if header.casefold() in ("machines", "maschinen") and re.search(r"[^\W\d]", text):
             return bracketed(text) or parts_of(text, re.compile("[,;|]"))
         count = table.number(row, "count", lowest=1)

@@ -73,7 +73,7 @@ class JobMaker:
         if per == "order":
             return self._scaled(way, left / quantity if quantity else 1)
         if stated is None:
-            if per not in (None, 1) or "quantity" in self._quantities.column:
+            if per or "quantity" in self._quantities.column:
                 self._without_quantity.append(way.row.number)
             return way.option
         self._multiplied_unasked |= per is None and quantity != 1

@@ -59,7 +59,8 @@ def _empirical(values: np.ndarray) -> dict[str, Any]:
 
 
 def _candidates(values: np.ndarray) -> Iterator[tuple[str, dict[str, float], Any]]:
-    mean, cv = values.mean(), values.std() / values.mean()
+    mean = values.mean()
+    cv = values.std() / values.mean()
     yield "exponential", {"mean": mean}, stats.expon(scale=mean)
     for name, family in (("lognormal", stats.lognorm), ("gamma", stats.gamma), ("weibull", stats.weibull_min)):
         shape, _, scale = family.fit(values / mean, floc=0)
@@ -69,7 +70,8 @@ def _candidates(values: np.ndarray) -> Iterator[tuple[str, dict[str, float], Any
     if cv < 0.4:  # the cut at zero then hardly matters
         yield "normal", {"mean": mean, "cv": cv}, stats.norm(mean, values.std())
     margin = np.ptp(values) / (len(values) - 1)
-    low, high = max(0, values.min() - margin), values.max() + margin
+    low = max(0, values.min() - margin)
+    high = values.max() + margin
     yield "uniform", {"low": low, "high": high}, stats.uniform(low, high - low)
     if len(values) >= _SPARE_PARAMETERS_BELOW and cv < 0.9:
         yield _peaked("triangular", values)
@@ -77,12 +79,14 @@ def _candidates(values: np.ndarray) -> Iterator[tuple[str, dict[str, float], Any
 
 
 def _peaked(name: str, values: np.ndarray) -> tuple[str, dict[str, float], Any]:
-    least, width = values.min(), np.ptp(values)
+    least = values.min()
+    width = np.ptp(values)
     family = stats.triang if name == "triangular" else stats.beta
 
     def arguments(point: np.ndarray) -> tuple[float, ...]:
         below, peak, above = point
-        low, high = max(0, least - below * width), least + (1 + above) * width
+        low = max(0, least - below * width)
+        high = least + (1 + above) * width
         shapes = (peak,) if name == "triangular" else (1 + 4 * peak, 5 - 4 * peak)
         return *shapes, low, high - low
 

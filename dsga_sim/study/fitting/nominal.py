@@ -74,7 +74,8 @@ def _earns(actual: np.ndarray, simple: np.ndarray, fitted: np.ndarray, parameter
 
 def _by_quantity(actual: np.ndarray, quantities: np.ndarray) -> np.ndarray:
     """Least squares for errors in proportion to the time, kept only if it earns its parameter (BIC)."""
-    flat, known = np.full(len(actual), actual.mean()), ~np.isnan(quantities)
+    flat = np.full(len(actual), actual.mean())
+    known = ~np.isnan(quantities)
     if known.sum() < _FEWEST_FOR_QUANTITY or not np.ptp(quantities[known]):
         return flat
     design = np.column_stack([np.ones(len(actual)), np.where(known, quantities, quantities[known].mean())])

@@ -62,7 +62,8 @@ def by(key: Callable[[Event], str], events: Iterable[Event]) -> dict[str, list[E
 
 
 def join_rows(events: Sequence[Event], repairs: dict[str, Timeline], worked: Worked) -> list[Done]:
-    done, nothing = [], Timeline(())
+    done = []
+    nothing = Timeline(())
     for rows in by(lambda event: event.order, events).values():
         for (_, machine), group in groupby(rows, lambda event: (event.activity, event.machine)):
             own = list(group)

@@ -29,7 +29,8 @@ class Fit(Shown):
         return f"<Fit to {self.log}: {counted(self.rows_read, 'row')}, {counted(len(self.rules), 'rule')}>"
 
     def findings(self) -> list[str]:
-        shop, dropped = self.scenario.shop, sum(map(len, self.left_out.values()))
+        shop = self.scenario.shop
+        dropped = sum(map(len, self.left_out.values()))
         shares = ", ".join(f"{name} {share:.0%}" for name, share in self.explained.items())
         return [
             f"{self.rows_read - dropped:,} of {self.rows_read:,} rows were used: {counted(len(shop.jobs), 'order')}, "

@@ -11,6 +11,7 @@ from dsga_sim.formats.reading import parse_options
 from dsga_sim.formats.sheets import TableSource, name_of_source
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, listed, located, require_choice
+from dsga_sim.model.in_code import as_tuple
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Settings, Shifts, TimeUnit
@@ -40,7 +41,7 @@ def fit(
     """
     name = name_of_source(log)
     unit = parse(Settings, {"time_unit": time_unit}).time_unit
-    shifts = shifts_of([hours] if isinstance(hours, str) else hours)
+    shifts = shifts_of([hours] if isinstance(hours, str) else as_tuple("hours", hours or ()))
     read = read_log(log, parse_options(options), unit, wall_clock=bool(shifts))
     with located(name):
         left_out = dict(read.left_out)

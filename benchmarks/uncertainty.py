@@ -105,6 +105,7 @@ def main() -> None:
     )
     over_rule = [gain - gains["best rule"][cell] for cell, gain in gains["hybrid"].items()]
     rule_wins = [cell for cell, gain in gains["best rule"].items() if gain > 0]
+    listed_wins = "; ".join(rule_wins)
     dispatching = fmean(run["hybrid"]["policy"] == "dispatch" for own in runs.values() for run in own.values())
     dispatched = fmean(run[METHODS[1]]["policy"] == "dispatch" for own in runs.values() for run in own.values())
     columns = [f"{figure}{end}" for figure in ("mean", "p95") for end in ("", "_ci_low", "_ci_high")]
@@ -126,9 +127,10 @@ def main() -> None:
         "Figures are averages over the ten shops, with 95% intervals; [uncertainty.csv](uncertainty.csv) has each.",
         "## When planning for uncertainty pays",
         f"Against the mean-time optimum under its better policy, the hybrid lowers the expected makespan by {by_level} "
-        f"variability. That policy was dispatch in {dispatched:.0%} of the cases, and the hybrid chose dispatch in "
-        f"{dispatching:.0%}. A live rule with no plan at all beats the mean-time optimum for "
-        f"{'; '.join(rule_wins) or 'no kind and level'}. The hybrid is {min(over_rule):.1f} to {max(over_rule):.1f} "
+        f"variability. That policy was dispatch in {dispatched:.0%} of the runs, and the hybrid chose dispatch in "
+        f"{dispatching:.0%}. A live rule with no plan at all beats the mean-time optimum in "
+        f"{len(rule_wins)} of the {len(runs)} cases{f' ({listed_wins})' if rule_wins else ''}. "
+        f"The hybrid is {min(over_rule):.1f} to {max(over_rule):.1f} "
         "points ahead of that rule. The paper's DSGA keeps to a sequence, and in this time its gain over the "
         f"mean-time optimum is {fmean(gains[METHODS[0]].values()):.1f}% on average.",
         report.chart(dots(gains, "Gain over the mean-time optimum", "Reduction of the expected makespan (%)")),

@@ -121,11 +121,11 @@ def _against(result: Result, baseline: Baseline) -> str:
     is_a_deed = baseline.name.split()[0].endswith("ing")  # such as "carrying on"
     name = baseline_name(baseline) if is_a_deed else f"the {baseline_name(baseline)}"
     gain = number(baseline.gain) + unit_of(result.objective.measure, result.scenario.clock)
-    ends = f"; {interval(baseline.ci_low, baseline.ci_high)}" if result.random else ""
+    ends = interval(baseline.ci_low, baseline.ci_high) if result.random else ""
     if baseline.ci_low > 0:
         share = f"{baseline.gain / baseline.value:.1%}" if baseline.value else "all"
-        return f"Gain over {name}: {gain} ({share}{ends})."
+        return f"Gain over {name}: {gain} ({share}; {ends})." if ends else f"Gain over {name}: {gain} ({share})."
     if baseline.ci_low == baseline.ci_high == 0:
         return f"No gain over {name}: it does the same."
     verdict = "No gain: worse than" if baseline.ci_high < 0 else "No clear gain over"
-    return f"{verdict} {name} (gain {gain}{ends})."
+    return f"{verdict} {name}; the gain is {gain}" + (f" ({ends})." if ends else ".")

@@ -16,7 +16,7 @@ from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Step
-from dsga_sim.model.settings import Outages, Processing, Rework, Settings, Shifts, distribution_of
+from dsga_sim.model.settings import Outages, Rework, Settings, Shifts, distribution_of
 from dsga_sim.model.shop import Moment, Option, Shop
 
 START = "start"  # the family of a machine that has run nothing yet
@@ -194,8 +194,9 @@ class Scenario:
         for number, processing in enumerate(self.settings.processing, 1):
             machines = self._machines(f"processing #{number}", processing.machines)
             jobs = self._selected(f"processing #{number}", "job", processing.jobs)
-            self._factors.insert(0, (machines, jobs, Factor(processing.build(), processing.per, number)))
-            _warn_of_slips(f"processing #{number}", processing)
+            distribution = processing.build()
+            self._factors.insert(0, (machines, jobs, Factor(distribution, processing.per, number)))
+            _warn_of_slips(f"processing #{number}", distribution.mean, processing.cv)
         self.failures: dict[str, Failures] = {}
         for number, rule in enumerate(self.settings.breakdowns, 1):
             uptime, repair = distribution_of(rule.uptime), distribution_of(rule.repair)
@@ -280,11 +281,11 @@ class Scenario:
                 self.setups.setdefault(machine, []).append(setup)
 
 
-def _warn_of_slips(place: str, rule: Processing) -> None:
-    if (mean := rule.build().mean) >= _UNLIKELY:
+def _warn_of_slips(place: str, mean: float, cv: float | None) -> None:
+    if mean >= _UNLIKELY:
         warn(f"{place}: this is a factor and not a time, so run times are multiplied by {mean:g}", InputWarning, 1)
-    if rule.cv and rule.cv >= _UNLIKELY:
-        warn(f"{place}: cv = {rule.cv:g} is {rule.cv:.0%}; for {rule.cv:g}%, write {rule.cv / 100:g}", InputWarning, 1)
+    if cv and cv >= _UNLIKELY:
+        warn(f"{place}: cv = {cv:g} is {cv:.0%}; for {cv:g}%, write {cv / 100:g}", InputWarning, 1)
 
 
 def _frozen(names: Iterable[str] | None) -> frozenset[str] | None:

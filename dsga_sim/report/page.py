@@ -28,17 +28,13 @@ _MOST_OPEN_ROWS = 40  # a longer table is folded, unless it leads
 
 def charts(outcome: Outcome) -> dict[str, Chart]:
     """The charts that apply to a result, by name. They are Altair charts, which a notebook shows as they are."""
-    _require_result(outcome)
+    if not isinstance(outcome, Outcome):
+        raise InputError(f"give the result of solve, simulate, compare, sweep or benchmark, not {shown(outcome)}")
     if isinstance(outcome, Simulation):
         return dict(plan_charts(outcome))
     if isinstance(outcome, Comparison):
         return dict(comparison_charts(outcome))
     return dict(benchmark_charts(outcome) if isinstance(outcome, Benchmark) else sweep_charts(outcome))
-
-
-def _require_result(outcome: object) -> None:
-    if not isinstance(outcome, Outcome):
-        raise InputError(f"give the result of solve, simulate, compare, sweep or benchmark, not {shown(outcome)}")
 
 
 def save_chart(chart: Chart, path: PathLike) -> None:
@@ -55,8 +51,6 @@ def save_chart(chart: Chart, path: PathLike) -> None:
 
 def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -> None:
     """One page that needs no network: the answer, the evidence, and how to make it again."""
-    _require_result(outcome)
-    sentences = answer(outcome)
     specs = {name: chart.to_dict(validate=False) for name, chart in charts(outcome).items()}
     scenario = None if isinstance(outcome, Benchmark) else outcome.scenario
     source = (files("dsga_sim") / "report" / "page.html.j2").read_text(encoding="utf-8")
@@ -67,7 +61,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
     evidence = [table for table in tables(outcome) if table.on_page]
     page = template.render(
         **facts,
-        answer=sentences,
+        answer=answer(outcome),
         charts=[
             {"name": name, "spec": spec, "renderer": "svg" if _size(spec) <= _MOST_SVG_ROWS else "canvas"}
             for name, spec in specs.items()

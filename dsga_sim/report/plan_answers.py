@@ -1,5 +1,7 @@
 """What a plan's figures say, in plain words."""
 
+import math
+
 from dsga_sim.model.in_code import Day
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
 from dsga_sim.report.loads import hold_up, loads
@@ -28,7 +30,14 @@ def about_plan(result: Simulation) -> list[str]:
 def at_risk(result: Simulation) -> list[JobOutlook]:
     """The jobs whose due date cannot be promised, the least likely first."""
     risky = (job for job in result.jobs if job.on_time is not None and job.on_time < PROMISE_LEVEL)
-    return sorted(risky, key=lambda job: (job.on_time, (job.due or 0) - job.promise))
+    return sorted(risky, key=urgency)
+
+
+def urgency(job: JobOutlook) -> tuple[float, float]:
+    """The least likely to be on time come first, then the least margin. Orders with no due date come last."""
+    if job.due is None or job.on_time is None:
+        return math.inf, -job.promise
+    return job.on_time, job.due - job.promise
 
 
 def _way_out(result: Simulation) -> str:

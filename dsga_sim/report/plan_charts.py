@@ -1,6 +1,5 @@
 """The charts of one plan."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import altair as alt
@@ -11,7 +10,7 @@ from dsga_sim.report import style
 from dsga_sim.report.gantt import gantt
 from dsga_sim.report.loads import by_load, groups, resources
 from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, unit_of, with_unit
-from dsga_sim.report.plan_answers import baseline_name
+from dsga_sim.report.plan_answers import baseline_name, urgency
 from dsga_sim.report.study_charts import differences, distribution
 from dsga_sim.report.style import Chart
 from dsga_sim.study.outlook import PROMISE_LEVEL, JobOutlook
@@ -82,17 +81,10 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
         yield "convergence", _convergence(result)
 
 
-def _urgency(job: JobOutlook) -> tuple[float, float]:
-    """The least likely to be on time come first, then the least margin. Orders with no due date come last."""
-    if job.due is None or job.on_time is None:
-        return math.inf, -job.promise
-    return job.on_time, job.due - job.promise
-
-
 def _most_pressing(jobs: Sequence[JobOutlook]) -> tuple[list[JobOutlook], str]:
     """In the order of their names, and with a note if some are left out."""
     note = f" The {_MOST_JOBS} most pressing of {len(jobs):,} orders." if len(jobs) > _MOST_JOBS else ""
-    pressing = sorted(jobs, key=_urgency)[:_MOST_JOBS]
+    pressing = sorted(jobs, key=urgency)[:_MOST_JOBS]
     return sorted(pressing, key=lambda job: natural_order(job.job)), note
 
 

@@ -43,7 +43,8 @@ def run_campaign(
     seed_if_new = seed_or_drawn(seed)
     folder = as_path(store) if store else _default_store(f"{own[:24]}-{seed}")
     stored, stored_seed = _open(folder, own, seed_if_new) if folder else (own, seed_if_new)
-    if seed not in (None, stored_seed) or stored not in (own, identity(RELEASE_1, given)):
+    has_these_inputs = stored == own or stored == identity(RELEASE_1, given)
+    if seed not in (None, stored_seed) or not has_these_inputs:
         raise InputError(
             f"{folder}: the runs stored here came from different inputs (shop, settings, options, seed or version); "
             "choose another --store, or delete this one"

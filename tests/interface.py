@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from functools import cached_property
 from importlib import import_module
 
 import typer
@@ -11,8 +12,8 @@ from dsga_sim.cli.main import app
 
 # The types that public functions take and give, by the paths under which their pickles know them.
 TYPES = {
-    "model.shop": "Option Job Shop",
-    "model.plan": "Step Scheduled Reported Progress Plan",
+    "model.shop": "Option StepDetails Job Shop",
+    "model.plan": "Step Scheduled Reported PartlyDone Progress Pull Plan",
     "model.distributions": "Distribution",
     "model.calendar": "Clock Calendar",
     "model.scenario": "Bounds Factor Failures Setup",
@@ -22,11 +23,12 @@ TYPES = {
     "study.simulating": "ObjectiveValue Simulation",
     "study.solving": "Baseline Result",
     "study.statistics": "Estimate Summary",
-    "study.outlook": "JobOutlook MachineOutlook",
+    "study.outlook": "JobOutlook MachineOutlook CentreOutlook CrewOutlook",
     "study.trace": "Interval",
     "study.comparing": "Standing Pair Comparison",
     "study.sweeping": "Sweep",
     "study.benchmarking": "Benchmark",
+    "study.changes": "Change",
     "study.replanning": "Move Replan",
     "study.fitting.result": "Fit",
 }
@@ -39,10 +41,13 @@ def interface():
         for name in names.split()
     }
     exported = {name: getattr(dsga_sim, name) for name in dsga_sim.__all__ if name != "InputError"}
+    results = {name: each for name, each in types.items() if each.__module__.startswith("dsga_sim.study.")}
+    with_members = results | {"SavedPlan": types["SavedPlan"], "SimpyShop": dsga_sim.SimpyShop}
     commands = typer.main.get_command(app).commands
     return {
         "tuples": {name: list(each._fields) for name, each in types.items() if not dataclasses.is_dataclass(each)},
         "signatures": {name: parameters(each) for name, each in (types | exported).items()},
+        "members": {name: members(each) for name, each in with_members.items()},
         "flags": {name: [flag for each in command.params for flag in each.opts] for name, command in commands.items()},
     }
 
@@ -54,6 +59,13 @@ def parameters(function):
         "all": [each.name for each in found],
         "required": [each.name for each in found if each.default is each.empty],
     }
+
+
+def members(kind):
+    """The public methods of a class, with their parameters, and its properties, with None."""
+    found = {name: each for name, each in inspect.getmembers(kind) if not name.startswith("_")}
+    methods = {name: parameters(each) for name, each in found.items() if inspect.isfunction(each)}
+    return methods | {name: None for name, each in found.items() if isinstance(each, property | cached_property)}
 
 
 def key_paths(document, path=""):

@@ -17,7 +17,7 @@ from typing import Any
 import altair as alt
 
 import dsga_sim
-from dsga_sim.formats.instances import instances
+from dsga_sim.formats.benchmarks.instances import instances
 from dsga_sim.formats.output import write_atomically
 from dsga_sim.report import style
 from dsga_sim.report.page import save_chart

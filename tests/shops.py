@@ -8,7 +8,7 @@ import numpy as np
 
 from dsga_sim import Job, Option, Scenario, Shop, StepDetails
 from dsga_sim.model.settings import Settings, Varying
-from dsga_sim.simulation.facts import parts_first
+from dsga_sim.simulation.problem.operation_features import parts_first
 
 ROOT = Path(__file__).parent.parent
 SAMPLES, SCENARIOS = ROOT / "tests" / "samples", ROOT / "scenarios"
@@ -150,20 +150,20 @@ def enriched(shop, settings, dice, duration, randomness):
     return shop
 
 
-def random_order(floor, seed, feasible=True):
-    generator, operations = np.random.default_rng(seed), floor.arrays.operations
+def random_order(problem, seed, feasible=True):
+    generator, operations = np.random.default_rng(seed), problem.arrays.operations
     keys = generator.random(len(operations))
     if feasible:
-        for first, stop in floor.arrays.jobs[["first", "stop"]].tolist():
+        for first, stop in problem.arrays.jobs[["first", "stop"]].tolist():
             keys[first:stop].sort()
     options = generator.integers(operations["first"], operations["stop"])
-    for job in parts_first(floor) if feasible and len(floor.arrays.parts) else ():
-        for number in range(*floor.arrays.jobs[["first", "stop"]][job].tolist()):
-            parts = floor.arrays.jobs[
-                floor.arrays.parts[slice(*operations[["first_part", "stop_part"]][number].tolist())]
+    for job in parts_first(problem) if feasible and len(problem.arrays.parts) else ():
+        for number in range(*problem.arrays.jobs[["first", "stop"]][job].tolist()):
+            parts = problem.arrays.jobs[
+                problem.arrays.parts[slice(*operations[["first_part", "stop_part"]][number].tolist())]
             ]
             before = [*(parts["stop"][parts["first"] < parts["stop"]] - 1), number - 1][
-                : None if floor.arrays.jobs["first"][job] < number else -1
+                : None if problem.arrays.jobs["first"][job] < number else -1
             ]
             keys[number] = max([keys[number], *(keys[before] + 1e-9)])
-    return floor.pinned_first(options[np.argsort(keys)].astype(np.int32))
+    return problem.pinned_first(options[np.argsort(keys)].astype(np.int32))

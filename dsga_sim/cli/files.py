@@ -94,7 +94,7 @@ def instances(
     as_json: options.Json = False,
 ) -> None:
     """List the bundled benchmark instances."""
-    from dsga_sim.formats.instances import instances, matching
+    from dsga_sim.formats.benchmarks.instances import instances, matching
     from dsga_sim.formats.output import json_text
 
     if not (found := [instances()[name] for name in matching(pattern)]):

@@ -13,7 +13,7 @@ from dsga_sim.cli.outputs import PAGES, ROWS, Outputs, require_outputs
 
 if TYPE_CHECKING:
     from dsga_sim.report.answers import Outcome
-    from dsga_sim.study.campaign import OnRun
+    from dsga_sim.study.campaigns.campaign import OnRun
 
 
 def _study(

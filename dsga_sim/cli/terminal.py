@@ -18,8 +18,8 @@ from dsga_sim.model.errors import printable
 from dsga_sim.report.answers import Outcome, answer
 from dsga_sim.report.plan_tables import brief_measure
 from dsga_sim.report.tables import Table, provenance, tables
-from dsga_sim.simulation.jit import on_compiling, working_time
-from dsga_sim.simulation.kernel_cache import cache_root
+from dsga_sim.simulation.jit.cache import cache_root
+from dsga_sim.simulation.jit.clock import on_compiling, working_time
 from dsga_sim.study.simulating import Simulation
 
 _SCREEN = 23  # lines

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dsga_sim.formats.account import Account
 from dsga_sim.formats.labels import Article, Labels
 from dsga_sim.formats.output import PathLike, as_path, csv_bytes, json_text, require_writable, write_atomically
-from dsga_sim.formats.plan_schema import Figures, PlanFile
-from dsga_sim.formats.plan_workbook import workbook_bytes
-from dsga_sim.formats.schedule_columns import is_read, plan_print
-from dsga_sim.formats.schedule_progress import progress_cells
-from dsga_sim.formats.schedule_table import read_schedule
-from dsga_sim.formats.sheets import is_workbook, read_sheets
+from dsga_sim.formats.plans.schedule_columns import is_read, plan_print
+from dsga_sim.formats.plans.schedule_progress import progress_cells
+from dsga_sim.formats.plans.schedule_table import read_schedule
+from dsga_sim.formats.plans.schema import Figures, PlanFile
+from dsga_sim.formats.plans.workbook import workbook_bytes
 from dsga_sim.formats.structured import parse_json
+from dsga_sim.formats.tables.diagnostics import Account
+from dsga_sim.formats.tables.sheets import is_workbook, read_sheets
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, counted, located

@@ -9,14 +9,14 @@ from warnings import warn
 
 from pydantic import Discriminator, Tag
 
-from dsga_sim.formats.benchmark_text import read_benchmark
-from dsga_sim.formats.inline_jobs import InlineJob
-from dsga_sim.formats.instances import instances
-from dsga_sim.formats.intake import read_shop, read_tables, recognise
+from dsga_sim.formats.benchmarks.instances import instances
+from dsga_sim.formats.benchmarks.text_layouts import read_benchmark
 from dsga_sim.formats.labels import articles_of, with_articles
 from dsga_sim.formats.reading import JOINED, Reading, ReadOptions, parse_options
-from dsga_sim.formats.sheets import TableSource, name_of_source, sheets_of
+from dsga_sim.formats.shops.inline_jobs import InlineJob
+from dsga_sim.formats.shops.intake import read_shop, read_tables, recognise
 from dsga_sim.formats.structured import parse_toml, toml_section
+from dsga_sim.formats.tables.sheets import TableSource, name_of_source, sheets_of
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.centres import centres_of

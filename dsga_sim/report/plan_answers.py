@@ -8,9 +8,9 @@ from dsga_sim.report.loads import hold_up, loads
 from dsga_sim.report.phrases import counted, exact, interval, moment, number, objective_name, percent, some, unit_of
 from dsga_sim.study.benchmarking import gap
 from dsga_sim.study.outlook import PROMISE_LEVEL, JobOutlook
+from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Baseline, Result
-from dsga_sim.study.translating import policy_of
 
 _WEAK_BOUND = 25  # percent; a larger gap says more about the bound than about the plan
 

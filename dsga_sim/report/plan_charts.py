@@ -14,9 +14,9 @@ from dsga_sim.report.plan_answers import baseline_name, urgency
 from dsga_sim.report.study_charts import differences, distribution
 from dsga_sim.report.style import Chart
 from dsga_sim.study.outlook import PROMISE_LEVEL, JobOutlook
+from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
-from dsga_sim.study.translating import policy_of
 
 _MOST_JOBS = 45
 _MOST_SIGHTINGS = 1500

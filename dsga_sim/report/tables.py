@@ -12,11 +12,11 @@ from dsga_sim.report.plan_tables import plan_tables
 from dsga_sim.report.replan_answers import replan_tables
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.replanning import Replan
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 from dsga_sim.study.sweeping import Sweep
-from dsga_sim.study.translating import policy_of
 
 if TYPE_CHECKING:  # fitting needs scipy.stats, which is slow to import
     from dsga_sim.study.fitting.result import Fit

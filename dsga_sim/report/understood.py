@@ -12,7 +12,7 @@ from dsga_sim.model.settings import Crew, Processing
 from dsga_sim.model.shop import Job
 from dsga_sim.report.phrases import counted, exact, moment, objective_name, percent, size_of, unit_of
 from dsga_sim.search.bounds import lower_bound
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 
 _ROUTES = 4
 
@@ -49,14 +49,14 @@ class Understood(NamedTuple):
 
 
 def understood(scenario: Scenario, reading: Reading) -> Understood:
-    floor = Floor(scenario)
-    return Understood(scenario, reading, lower_bound(floor.nominal), floor.random)
+    problem = ProblemData(scenario)
+    return Understood(scenario, reading, lower_bound(problem.nominal), problem.random)
 
 
-def in_words(facts: Understood) -> list[str]:
-    scenario, shop = facts.scenario, facts.scenario.shop
-    lines = [f"{scenario.name}: {size_of(shop)}", f"Format: {facts.reading.format}"]
-    lines += [f"  {note}" for note in facts.reading.notes]
+def in_words(features: Understood) -> list[str]:
+    scenario, shop = features.scenario, features.scenario.shop
+    lines = [f"{scenario.name}: {size_of(shop)}", f"Format: {features.reading.format}"]
+    lines += [f"  {note}" for note in features.reading.notes]
     lines.append(f"Machines: {listed(shop.machines, 12)}")
     if scenario.centres:
         lines.append(f"Work centres: {listed((_centre(scenario, name) for name in scenario.centres), 12)}")
@@ -68,11 +68,11 @@ def in_words(facts: Understood) -> list[str]:
         lines.append(f"Steps with more to them: {details}")
     lines.append(f"Variability and stops: {_variability(scenario) or 'none'}")
     bound = ""
-    if facts.lower_bound:  # one of 0 says nothing
+    if features.lower_bound:  # one of 0 says nothing
         unit = unit_of(scenario.objective.measure, scenario.clock)
-        bound = f"; lower bound {exact(facts.lower_bound)}{unit}" + " at mean times" * facts.random
+        bound = f"; lower bound {exact(features.lower_bound)}{unit}" + " at mean times" * features.random
     known = f"; best known {scenario.best_known}" if scenario.best_known else ""
-    return [*lines, f"Objective: {objective_name(scenario.objective, facts.random)}{bound}{known}"]
+    return [*lines, f"Objective: {objective_name(scenario.objective, features.random)}{bound}{known}"]
 
 
 def _centre(scenario: Scenario, name: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from dsga_sim.simulation.jit import working_time
+from dsga_sim.simulation.jit.clock import working_time
 
 
 class Sighting(NamedTuple):
@@ -19,7 +19,7 @@ class Sighting(NamedTuple):
 
 
 @dataclass
-class Watch:
+class Monitor:
     """Shared by all the stages of one search."""
 
     # Called now and then with the share of the budget that is spent, and the latest sighting.
@@ -36,8 +36,8 @@ class Watch:
 class Budget:
     """Seconds, iterations or both. With iterations, the clock may cut a search short but never steers it."""
 
-    def __init__(self, watch: Watch, seconds: float | None, iterations: int | None, whole: "Budget | None" = None):
-        self.watch, self.seconds, self.iterations = watch, seconds, iterations
+    def __init__(self, monitor: Monitor, seconds: float | None, iterations: int | None, whole: "Budget | None" = None):
+        self.monitor, self.seconds, self.iterations = monitor, seconds, iterations
         self.whole: Budget = whole or self
         self.began = working_time()
         self.deadline = math.inf if seconds is None else self.began + seconds
@@ -46,7 +46,7 @@ class Budget:
     def part(self, share: float, leaving: float = 0) -> "Budget":
         """A budget for the next stage: this share of the iterations and of the time, `leaving` a share of the time."""
         seconds = self.seconds and max(0, min(share * self.seconds, self.seconds_left - leaving * self.seconds))
-        return Budget(self.watch, seconds, self.iterations and max(1, round(share * self.iterations)), self.whole)
+        return Budget(self.monitor, seconds, self.iterations and max(1, round(share * self.iterations)), self.whole)
 
     @property
     def seconds_left(self) -> float:
@@ -54,7 +54,7 @@ class Budget:
 
     @property
     def over(self) -> bool:
-        return self.cancelled or self.watch.interrupted or working_time() >= self.deadline
+        return self.cancelled or self.monitor.interrupted or working_time() >= self.deadline
 
     def spent(self, iterations_done: float) -> float:
         if self.iterations:
@@ -69,10 +69,10 @@ class Budget:
         return lambda: 1 - self.seconds_left / left if left else 1.0
 
     def record(self, stage: str, value: float, best: float, seed_changed: bool) -> None:
-        self.watch.history.append(Sighting(stage, self.watch.seconds, float(value), float(best), seed_changed))
+        self.monitor.history.append(Sighting(stage, self.monitor.seconds, float(value), float(best), seed_changed))
         self.tell()
 
     def tell(self) -> None:
-        history, whole = self.watch.history, self.whole
+        history, whole = self.monitor.history, self.whole
         by_time = 1 - whole.seconds_left / whole.seconds if whole.seconds else 0
-        self.watch.on_progress(max(whole.spent(len(history)), by_time), history[-1] if history else None)
+        self.monitor.on_progress(max(whole.spent(len(history)), by_time), history[-1] if history else None)

@@ -8,12 +8,12 @@ import numpy as np
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.search.search import Found, Search
 from dsga_sim.search.stages import hybrid
-from dsga_sim.search.starts import frozen, job_by_job
+from dsga_sim.search.starts import job_by_job, realised_sequence
+from dsga_sim.simulation.control import DISPATCH, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import notice_chance, play
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED
-from dsga_sim.simulation.strategy import DISPATCH, PULL, SEQUENCE, Strategy
 
 WITHOUT_MODEL = "plan made without the model"
 # Shares of the budget.
@@ -24,59 +24,64 @@ _OBSERVED_OPERATIONS = 3000
 
 def search_with_model(search: Search, is_hybrid: bool, method: Callable[[Search], Found]) -> Found:
     """`method` is the search that was asked for. The paper's methods run in the model as they are."""
-    floor = search.floor
-    blind = _in_compiled_shop(search, floor.built_in, _WITHOUT, method)
-    safe = Strategy(job_by_job(floor, frozen(floor, blind.strategy)), SEQUENCE)
-    notice_chance(floor, [blind.strategy, safe])
-    if not floor.random:
-        search = replace(search, modes=search.modes[:1])
+    problem = search.problem
+    blind = _in_compiled_shop(search, problem.built_in, _WITHOUT, method)
+    safe = ControlPolicy(job_by_job(problem, realised_sequence(problem, blind.control)), SEQUENCE)
+    notice_chance(problem, [blind.control, safe])
+    if not problem.random:
+        search = replace(search, policies=search.policies[:1])
     if is_hybrid:
         found = _propose_and_judge(search, blind, safe)
     else:
         found = method(replace(search, budget=search.budget.part(1 - _WITHOUT, leaving=_RACE / 2)))
-        found.strategy = search.choose([found.strategy, blind.strategy])[0]
-    found.rivals = {WITHOUT_MODEL: blind.strategy}
+        found.control = search.choose([found.control, blind.control])[0]
+    found.rivals = {WITHOUT_MODEL: blind.control}
     return found
 
 
-def _in_compiled_shop(search: Search, floor: Floor, share: float, method: Callable[[Search], Found]) -> Found:
-    modes = search.modes if floor.random else search.modes[:1]
-    goal = search.goal_at(None if floor.random else lower_bound(floor))
+def _in_compiled_shop(search: Search, problem: ProblemData, share: float, method: Callable[[Search], Found]) -> Found:
+    policies = search.policies if problem.random else search.policies[:1]
+    goal = search.goal_at(None if problem.random else lower_bound(problem))
     budget = search.budget.part(share)
-    return method(replace(search, floor=floor, modes=modes, engine="compiled", budget=budget, goal=goal))
+    return method(replace(search, problem=problem, policies=policies, engine="compiled", budget=budget, goal=goal))
 
 
-def _propose_and_judge(search: Search, blind: Found, safe: Strategy) -> Found:
-    floor, budget = search.floor, search.budget
-    proposals = [blind.strategy, *blind.finalists[1:3]]
-    if imitation := _with_delays_seen(search, [blind.strategy, safe]):
+def _propose_and_judge(search: Search, blind: Found, safe: ControlPolicy) -> Found:
+    problem, budget = search.problem, search.budget
+    proposals = [blind.control, *blind.finalists[1:3]]
+    if imitation := _with_delays_seen(search, [blind.control, safe]):
         proposed = _in_compiled_shop(replace(search, warm_start=None), imitation, _PROPOSING, hybrid)
-        proposals = [proposed.strategy, *proposals, *proposed.finalists[1:_PROPOSALS]]
+        proposals = [proposed.control, *proposals, *proposed.finalists[1:_PROPOSALS]]
     # The likeliest go first, as on a large shop the race may not reach all.
-    field = [*search.warm_strategies(), *proposals[:2], *search.under(search.modes[0], safe)[-1:], *proposals[2:]]
-    field += [search.under(mode, each)[0] for each in proposals for mode in search.modes if mode != each.mode]
+    field = [*search.warm_controls(), *proposals[:2], *search.under(search.policies[0], safe)[-1:], *proposals[2:]]
+    field += [
+        search.under(policy, each)[0] for each in proposals for policy in search.policies if policy != each.policy
+    ]
     field = search.choose(field, _RACE, Purpose.SEARCH)
 
-    mode = min(field[0].mode, DISPATCH)
-    starts = [each.order if each.mode == mode and not each.score else frozen(floor, each) for each in field[:2]]
-    stage = search.stage(Strategy(safe.order, mode), [*starts, safe.order])
-    stage.run(budget.part(1 - _WITHOUT - _PROPOSING, leaving=_RACE * floor.random), workers=1)  # SimPy shares it out
-    judged = [search.under(PULL if field[0].mode == PULL else mode, each)[-1] for each in stage.finalists()[:3]]
-    return Found(search.choose([*search.warm_strategies(), blind.strategy, *field[:2], *judged])[0])
+    policy = DISPATCH if field[0].policy == PULL else field[0].policy
+    starts = [
+        each.sequence if each.policy == policy and not each.score else realised_sequence(problem, each)
+        for each in field[:2]
+    ]
+    stage = search.stage(ControlPolicy(safe.sequence, policy), [*starts, safe.sequence])
+    stage.run(budget.part(1 - _WITHOUT - _PROPOSING, leaving=_RACE * problem.random), workers=1)  # SimPy shares it out
+    judged = [search.under(PULL if field[0].policy == PULL else policy, each)[-1] for each in stage.finalists()[:3]]
+    return Found(search.choose([*search.warm_controls(), blind.control, *field[:2], *judged])[0])
 
 
-def _with_delays_seen(search: Search, strategies: list[Strategy]) -> Floor | None:
+def _with_delays_seen(search: Search, controls: list[ControlPolicy]) -> ProblemData | None:
     """The built-in shop, with the mean time that the model's hooks took under the first strategy that works in it.
 
     Travel becomes a wait after the step before, and holding lengthens the run. None if the hooks took no such time.
     """
-    floor, arrays = search.floor, search.floor.arrays
-    count = max(2, min(60, _OBSERVED_OPERATIONS // len(floor.steps))) if floor.random else 1
-    draws = draw(floor, stream(search.random_seed, Purpose.SEARCH), 0, count)
-    travel, held = np.zeros((2, len(floor.steps)))
+    problem, arrays = search.problem, search.problem.arrays
+    count = max(2, min(60, _OBSERVED_OPERATIONS // len(problem.steps))) if problem.random else 1
+    draws = draw(problem, stream(search.random_seed, Purpose.SEARCH), 0, count)
+    travel, held = np.zeros((2, len(problem.steps)))
     seen = 0
     for row in range(count):
-        played = (play(floor, strategy, draws.rows(row, row + 1)) for strategy in strategies)
+        played = (play(problem, control, draws.rows(row, row + 1)) for control in controls)
         shop = next((shop for shop, outcome in played if outcome == FINISHED), None)
         if shop is None or search.budget.over:
             break
@@ -100,4 +105,6 @@ def _with_delays_seen(search: Search, strategies: list[Strategy]) -> Floor | Non
     options["multiplier"] *= times / np.maximum(options["time"], 1)
     options["time"] = times
     chains = arrays.chains and not operations["wait"].any()
-    return floor.built_in.with_arrays(arrays._replace(jobs=jobs, operations=operations, options=options, chains=chains))
+    return problem.built_in.with_arrays(
+        arrays._replace(jobs=jobs, operations=operations, options=options, chains=chains)
+    )

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.fitness import Fitness, deciding_range, risks
+from dsga_sim.search.evaluator import Evaluator, deciding_range, risks
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import draw
 from dsga_sim.simulation.engine import Engine, batch_size, in_batches, threads_for
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.sampling import Key
-from dsga_sim.simulation.strategy import Strategy
 
 _MOST_OPERATIONS = 4_000_000  # simulated for any one strategy
 # Operations, so that even a large shop has a round in a short time.
@@ -22,8 +22,8 @@ _DOUBT = 3  # standard errors behind the leader at which a strategy is dropped
 
 
 def race(
-    floor: Floor,
-    field: Sequence[Strategy],
+    problem: ProblemData,
+    field: Sequence[ControlPolicy],
     stream_key: Key,
     engine: Engine,
     budget: Budget,
@@ -34,9 +34,9 @@ def race(
 
     Rounds that stay within the `assured` replications are held even past the deadline.
     """
-    most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(floor.arrays.options))) if floor.random else 1
+    most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(problem.arrays.options))) if problem.random else 1
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
-    first_round = _FIRST_ROUND_IN_A_MODEL if floor.model else _FIRST_ROUND
+    first_round = _FIRST_ROUND_IN_A_MODEL if problem.model else _FIRST_ROUND
     workers = threads_for(engine, workers)
     running = list(range(len(field)))
     dropped = list[int]()
@@ -44,19 +44,21 @@ def race(
 
     def measure(budget: Budget, first: int, count: int) -> np.ndarray:
         values = np.full((len(field), count), np.nan)
-        draws = draw(floor, stream_key, first, count) if not budget.over else None
+        draws = draw(problem, stream_key, first, count) if not budget.over else None
         for index in running:
             if draws is None or budget.over:
                 break
-            values[index] = Fitness(floor, field[index], engine, draws, budget).outcomes(field[index].order[None])[0]
+            values[index] = Evaluator(problem, field[index], engine, draws, budget).outcomes(
+                field[index].sequence[None]
+            )[0]
         return values
 
     while len(running) > 1 and (done := outcomes.shape[1]) < most:
-        stop = min(most, 2 * done or max(2, min(32, first_round // len(floor.arrays.options))))
-        of_round = Budget(budget.watch, None, None) if stop <= assured else budget
+        stop = min(most, 2 * done or max(2, min(32, first_round // len(problem.arrays.options))))
+        of_round = Budget(budget.monitor, None, None) if stop <= assured else budget
         if of_round.over:
             break
-        size = min(batch_size(floor, engine), -(-(stop - done) // workers))
+        size = min(batch_size(problem, engine), -(-(stop - done) // workers))
         more = np.hstack(list(in_batches(partial(measure, of_round), done, stop, size, workers)))
         if not done:  # if time ran out in the first round, the race is among those that were reached
             dropped = [index for index in running if np.isnan(more[index, 0])]
@@ -64,21 +66,21 @@ def race(
         outcomes = np.hstack([outcomes, more[:, ~np.isnan(more[running]).any(axis=0)]])
         if not running or not outcomes.size:
             break
-        running = [running[place] for place in np.argsort(risks(floor, outcomes[running]), kind="stable")]
-        behind = [index for index in running[1:] if _clearly_behind(floor, outcomes[index], outcomes[running[0]])]
+        running = [running[place] for place in np.argsort(risks(problem, outcomes[running]), kind="stable")]
+        behind = [index for index in running[1:] if _clearly_behind(problem, outcomes[index], outcomes[running[0]])]
         running = [index for index in running if index not in behind]
         dropped = behind + dropped
     return running + dropped
 
 
-def _clearly_behind(floor: Floor, outcomes: np.ndarray, leader: np.ndarray) -> bool:
+def _clearly_behind(problem: ProblemData, outcomes: np.ndarray, leader: np.ndarray) -> bool:
     if not np.isfinite(outcomes).all():
         return True
-    objective = floor.scenario.objective
+    objective = problem.scenario.objective
     if len(leader) >= 4 and outcomes.min() > 1.2 * leader.max() > 0:  # far behind in every run
         return True
     if len(leader) * (1 if objective.risk == "mean" else 1 - objective.level) < 16:  # too few runs to tell
         return False
-    low, high = deciding_range(floor, leader)
+    low, high = deciding_range(problem, leader)
     gaps = np.clip(outcomes, low, high) - np.clip(leader, low, high)
     return bool(gaps.mean() > _DOUBT * gaps.std() / np.sqrt(len(gaps)) or np.array_equal(outcomes, leader))

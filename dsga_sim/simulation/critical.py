@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from dsga_sim.simulation.arrays import NONE, Arrays
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.jit import inlined, kernel
+from dsga_sim.simulation.jit.kernels import inlined, kernel
+from dsga_sim.simulation.problem.arrays import NONE, Arrays
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Runs
 
 
-def critical_operations(floor: Floor, runs: Runs) -> np.ndarray:
+def critical_operations(problem: ProblemData, runs: Runs) -> np.ndarray:
     """[replication, operation]: is it on the critical path of a job that counts in the measure?
 
     Those jobs are the last to finish, the latest, all the late ones, or all. When none is late, the last stands in.
     """
-    measure = floor.scenario.objective.measure
+    measure = problem.scenario.objective.measure
     completion = runs.completion[0]
     counts = completion == completion.max(axis=1, keepdims=True)
     if measure == "flow_time":
         counts[:] = True
     elif measure != "makespan":
-        lateness = completion - floor.dues
+        lateness = completion - problem.dues
         late = lateness > 0
         if measure == "max_tardiness":
             late &= lateness == lateness.max(axis=1, keepdims=True)
         counts = np.where(late.any(axis=1, keepdims=True), late, counts)
     critical = np.zeros(runs.records.shape, bool)
-    _trace(floor.arrays, runs.records, counts, critical)
+    _trace(problem.arrays, runs.records, counts, critical)
     return critical
 
 

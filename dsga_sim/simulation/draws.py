@@ -9,11 +9,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from dsga_sim.simulation.arrays import NONE, Arrays, Laws
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.jit import inlined, kernel, whole
+from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
+from dsga_sim.simulation.problem.arrays import NONE, Arrays, Distributions
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import REPEATS, Draws
-from dsga_sim.simulation.sampling import LONGEST_DRAW, Key, Row, sample_ticks, subkey, uniform
+from dsga_sim.simulation.sampling import LONGEST_DRAW, Key, Record, sample_ticks, subkey, uniform
 
 
 class Purpose(IntEnum):
@@ -28,23 +28,23 @@ def stream(random_seed: int, purpose: Purpose) -> Key:
     return np.random.SeedSequence(random_seed, spawn_key=(int(purpose),)).generate_state(1, np.uint64)[0]
 
 
-def draw(floor: Floor, stream_key: Key, first: int, count: int) -> Draws:
+def draw(problem: ProblemData, stream_key: Key, first: int, count: int) -> Draws:
     """Replications `first` to `first + count` of a stream."""
-    arrays = floor.arrays
-    if not floor.random and (arrays.jobs["delay_law"] == NONE).all():
+    arrays = problem.arrays
+    if not problem.random and (arrays.jobs["delay_distribution"] == NONE).all():
         times = np.tile(arrays.options["time"], (count, 1))
         return Draws(np.zeros(count, np.uint64), times, np.tile(arrays.jobs["release"], (count, 1)))
     times = np.empty((count, len(arrays.options)), np.int64)
     draws = Draws(np.empty(count, np.uint64), times, np.empty((count, len(arrays.jobs)), np.int64))
     _fill(arrays, stream_key, first, draws)
-    if len(floor.reworks):
-        _add_rework(arrays, floor.reworks, draws)
+    if len(problem.reworks):
+        _add_rework(arrays, problem.reworks, draws)
     return draws
 
 
-def mean_draws(floor: Floor) -> Draws:
+def mean_draws(problem: ProblemData) -> Draws:
     """The one replication of a floor on which nothing is random."""
-    return draw(floor, Key(0), 0, 1)
+    return draw(problem, Key(0), 0, 1)
 
 
 @kernel
@@ -54,16 +54,23 @@ def _fill(arrays: Arrays, stream_key: Key, first: int, draws: Draws) -> None:
         for number in range(len(arrays.options)):
             option = arrays.options[number]
             ticks = option.time
-            if option.law != NONE and option.like_last:
+            if option.distribution != NONE and option.shares_draw:
                 ticks = draws.times[row, number - 1]
-            elif option.law != NONE:
-                ticks = sample_ticks(arrays.laws, whole(option.law), subkey(key, option.key), option.multiplier)
+            elif option.distribution != NONE:
+                ticks = sample_ticks(
+                    arrays.distributions, whole(option.distribution), subkey(key, option.key), option.multiplier
+                )
             draws.times[row, number] = ticks
         for number in range(len(arrays.jobs)):
             job = arrays.jobs[number]
             ticks = job.release
-            if job.delay_law != NONE:
-                ticks += sample_ticks(arrays.laws, job.delay_law, subkey(key, job.key), arrays.laws.ticks_per_unit)
+            if job.delay_distribution != NONE:
+                ticks += sample_ticks(
+                    arrays.distributions,
+                    job.delay_distribution,
+                    subkey(key, job.key),
+                    arrays.distributions.ticks_per_unit,
+                )
             draws.releases[row, number] = ticks
 
 
@@ -75,28 +82,34 @@ def _add_rework(arrays: Arrays, reworks: np.ndarray, draws: Draws) -> None:
             rework = reworks[number]
             if rework.chance:
                 source = arrays.operations[arrays.options[number].operation].key
-                luck = uniform(subkey(subkey(draws.keys[row], source), REPEATS))
-                repeats = math.floor(math.log(luck) / math.log(rework.chance))
+                number_drawn = uniform(subkey(subkey(draws.keys[row], source), REPEATS))
+                repeats = math.floor(math.log(number_drawn) / math.log(rework.chance))
                 first_attempt = draws.times[row, number] + rework.worked
                 draws.times[row, number] += int(min(repeats * rework.share * first_attempt + 0.5, LONGEST_DRAW))
 
 
 @kernel
-def late_draw(laws: Laws, law: int, key: Key, source: Key, number: int) -> int:
-    return sample_ticks(laws, law, subkey(subkey(key, source), number), laws.ticks_per_unit)
+def late_draw(distributions: Distributions, distribution: int, key: Key, source: Key, number: int) -> int:
+    return sample_ticks(distributions, distribution, subkey(subkey(key, source), number), distributions.ticks_per_unit)
 
 
 @inlined
-def uptime(laws: Laws, key: Key, machine: Row, failure: int) -> int:
+def uptime(distributions: Distributions, key: Key, machine: Record, failure: int) -> int:
     """How long a machine lasts before its failure number `failure`, counted from 0."""
-    return max(1, late_draw(laws, machine.uptime_law, key, machine.key, whole(2 * failure)))
+    return max(1, late_draw(distributions, machine.uptime_distribution, key, machine.key, whole(2 * failure)))
 
 
 @inlined
-def repair_time(laws: Laws, key: Key, machine: Row, failure: int) -> int:
-    return late_draw(laws, machine.repair_law, key, machine.key, whole(2 * failure + 1))
+def repair_time(distributions: Distributions, key: Key, machine: Record, failure: int) -> int:
+    return late_draw(distributions, machine.repair_distribution, key, machine.key, whole(2 * failure + 1))
 
 
 @inlined
-def operations_draw(laws: Laws, key: Key, operation: Row, what: int, law: int, otherwise: int) -> int:
-    return otherwise if law == NONE else late_draw(laws, whole(law), key, operation.key, whole(what))
+def operations_draw(
+    distributions: Distributions, key: Key, operation: Record, what: int, distribution: int, otherwise: int
+) -> int:
+    return (
+        otherwise
+        if distribution == NONE
+        else late_draw(distributions, whole(distribution), key, operation.key, whole(what))
+    )

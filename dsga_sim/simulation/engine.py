@@ -11,14 +11,14 @@ import numpy as np
 from dsga_sim.model.errors import InputError
 from dsga_sim.simulation.compiled.dispatch import run_dispatch
 from dsga_sim.simulation.compiled.sequence import run_sequence
+from dsga_sim.simulation.control import SEQUENCE, ControlPolicy, with_exact_ties
 from dsga_sim.simulation.draws import mean_draws
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import DEADLOCK, Draws, Runs, blank_runs
 from dsga_sim.simulation.shop.instructions import Instructions
-from dsga_sim.simulation.shop.luck import Luck
+from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import outcome_of
-from dsga_sim.simulation.strategy import SEQUENCE, Strategy, with_exact_ties
 
 Engine = Literal["compiled", "simpy"]
 Result = TypeVar("Result")
@@ -30,51 +30,55 @@ class Infeasible(InputError):
     """The work waits in a circle: in the user's model, or for operations that are pinned."""
 
 
-def engine_for(floor: Floor, wanted: Engine = "compiled") -> Engine:
+def engine_for(problem: ProblemData, wanted: Engine = "compiled") -> Engine:
     """Only SimPy can run a user's model."""
-    return "simpy" if floor.model else wanted
+    return "simpy" if problem.model else wanted
 
 
-def run(floor: Floor, strategy: Strategy, draws: Draws, engine: Engine, detailed: bool = False) -> Runs:
+def run(problem: ProblemData, control: ControlPolicy, draws: Draws, engine: Engine, detailed: bool = False) -> Runs:
     """Run a strategy on each replication. Its order may have several rows, each of which is run."""
-    strategy = _for_engines(strategy)
+    control = _for_engines(control)
     if engine == "simpy":
-        return floor.processes.run(floor.layout, strategy, draws, detailed)
-    runs = blank_runs(floor.sizes, len(strategy.order), len(draws.keys), detailed)
-    if strategy.mode == SEQUENCE and not floor.crews:
-        run_sequence(floor.arrays, strategy.order, draws, runs)
+        return problem.processes.run(problem.layout, control, draws, detailed)
+    runs = blank_runs(problem.sizes, len(control.sequence), len(draws.keys), detailed)
+    if control.policy == SEQUENCE and not problem.crews:
+        run_sequence(problem.arrays, control.sequence, draws, runs)
     else:
-        run_dispatch(floor.arrays, floor.crews, strategy, draws, runs)
+        run_dispatch(problem.arrays, problem.crews, control, draws, runs)
     return runs
 
 
-def play(floor: Floor, strategy: Strategy, draws: Draws) -> tuple[Replication, int]:
+def play(problem: ProblemData, control: ControlPolicy, draws: Draws) -> tuple[Replication, int]:
     """The first replication as SimPy has played it in this process, and its outcome."""
-    strategy = _for_engines(strategy)
-    instructions = Instructions(floor.layout, strategy, strategy.order[0])
-    shop = Replication(floor.layout, instructions, Luck(floor.layout, draws, 0))
+    control = _for_engines(control)
+    instructions = Instructions(problem.layout, control, control.sequence[0])
+    shop = Replication(problem.layout, instructions, RandomStreams(problem.layout, draws, 0))
     return shop, outcome_of(shop)
 
 
-def notice_chance(floor: Floor, strategies: Iterable[Strategy]) -> None:
+def notice_chance(problem: ProblemData, controls: Iterable[ControlPolicy]) -> None:
     """Mark a floor as random if its model draws under any of these strategies.
 
     Where nothing else varies, a run that draws nothing is the same in every replication, so one run shows it.
     """
-    if floor.model and not floor.random:
-        floor.random = any(play(floor, each, mean_draws(floor))[0].luck.generators for each in strategies)
+    if problem.model and not problem.random:
+        problem.random = any(play(problem, each, mean_draws(problem))[0].streams.generators for each in controls)
 
 
-def _for_engines(strategy: Strategy) -> Strategy:
-    orders = np.ascontiguousarray(np.atleast_2d(strategy.order), np.int32)
-    return strategy._replace(order=orders, score=strategy.score and with_exact_ties(strategy.score))
+def _for_engines(control: ControlPolicy) -> ControlPolicy:
+    sequences = np.ascontiguousarray(np.atleast_2d(control.sequence), np.int32)
+    return control._replace(sequence=sequences, score=control.score and with_exact_ties(control.score))
 
 
-def batch_size(floor: Floor, engine: Engine) -> int:
+def batch_size(problem: ProblemData, engine: Engine) -> int:
     """How many runs to make in one call."""
-    events = len(floor.arrays.options) + len(floor.arrays.jobs) + (floor.stop_count if floor.flickers else 0)
+    events = (
+        len(problem.arrays.options)
+        + len(problem.arrays.jobs)
+        + (problem.stop_count if problem.has_frequent_stops else 0)
+    )
     runs = max(1, _BATCH[engine] // events)
-    return runs * floor.processes.cores if engine == "simpy" else runs
+    return runs * problem.processes.cores if engine == "simpy" else runs
 
 
 def threads_for(engine: Engine, workers: int) -> int:
@@ -102,12 +106,12 @@ def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def never_finishes(floor: Floor, machine: int) -> InputError:
+def never_finishes(problem: ProblemData, machine: int) -> InputError:
     """The error for a run with this outcome."""
     if machine == DEADLOCK:
-        where = f" in {floor.model.__name__}" if floor.model else ""
+        where = f" in {problem.model.__name__}" if problem.model else ""
         return Infeasible(f"deadlock{where}: work remains, and all of it waits for something that never comes")
     return InputError(
-        f"{floor.scenario.name}: work on machine {floor.machine_names[machine]} can never finish, because it fails or "
-        'closes too soon every time; lengthen its uptime, or set interrupted = "resume" under [[breakdowns]]'
+        f"{problem.scenario.name}: work on machine {problem.machine_names[machine]} can never finish, because it "
+        'fails or closes too soon every time; lengthen its uptime, or set interrupted = "resume" under [[breakdowns]]'
     )

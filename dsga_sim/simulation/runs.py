@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.simulation.arrays import NONE
+from dsga_sim.simulation.problem.arrays import NONE
 
 # How a run ends. A machine's number stands for work that can never finish on it.
 FINISHED, DEADLOCK = -1, -2
@@ -60,14 +60,14 @@ class Runs(NamedTuple):
     usage: np.ndarray  # [replication, machine and then member]
 
 
-def blank_runs(sizes: Sizes, orders: int, replications: int, detailed: bool) -> Runs:
+def blank_runs(sizes: Sizes, sequences: int, replications: int, detailed: bool) -> Runs:
     rows = replications if detailed else 0
     records = np.zeros((rows, sizes.operations), RECORD)
     if detailed:
         records["previous"] = records["start"] = NONE
     return Runs(
-        np.full(orders, FINISHED, np.int64),
-        np.zeros((orders, replications, sizes.jobs), np.int64),
+        np.full(sequences, FINISHED, np.int64),
+        np.zeros((sequences, replications, sizes.jobs), np.int64),
         records,
         np.zeros((rows, sizes.machines + sizes.members), USAGE),
     )

@@ -10,25 +10,25 @@ from typing import Any, get_args
 import numpy as np
 
 from dsga_sim.model.distributions import Distribution, Kind
-from dsga_sim.simulation.arrays import Laws
-from dsga_sim.simulation.jit import inlined, kernel
+from dsga_sim.simulation.jit.kernels import inlined, kernel
+from dsga_sim.simulation.problem.arrays import Distributions
 
 KINDS = get_args(Kind)
 FIXED, EXPONENTIAL, LOGNORMAL, GAMMA, NORMAL, WEIBULL, UNIFORM, TRIANGULAR, PERT, EMPIRICAL = range(len(KINDS))
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 LONGEST_DRAW = 2.0**54  # in ticks: far beyond any horizon, and safe to add up
-_LAW = np.dtype([("kind", "i8"), ("first", "i8"), ("count", "i8"), ("mean", "f8")])
+_DISTRIBUTION = np.dtype([("kind", "i8"), ("first", "i8"), ("count", "i8"), ("mean", "f8")])
 Key = np.uint64
-Row = Any  # one record of a structured array
+Record = Any  # one record of a structured array
 
 
-def pack_laws(distributions: Sequence[Distribution], ticks_per_unit: int) -> Laws:
+def pack_distributions(distributions: Sequence[Distribution], ticks_per_unit: int) -> Distributions:
     rows = []
     parameters = list[float]()
     for kind, mean, values in distributions:
         rows.append((KINDS.index(kind), len(parameters), len(values), mean))
         parameters += values
-    return Laws(np.array(rows, _LAW), np.array(parameters, np.float64), float(ticks_per_unit))
+    return Distributions(np.array(rows, _DISTRIBUTION), np.array(parameters, np.float64), float(ticks_per_unit))
 
 
 @inlined
@@ -50,7 +50,7 @@ def uniform(key: Key) -> float:
 
 
 @inlined
-def chance(state: Row) -> float:
+def chance(state: Record) -> float:
     """The next uniform number of a search that keeps its `key` in a record."""
     state.key += GOLDEN
     return uniform(state.key)
@@ -98,12 +98,12 @@ def _normal_above(key: Key, cut: float) -> float:
 
 
 @inlined
-def _sample(laws: Laws, law: int, key: Key) -> float:
-    kind = laws.table[law].kind
-    first = laws.table[law].first
-    values = laws.parameters
+def _sample(distributions: Distributions, distribution: int, key: Key) -> float:
+    kind = distributions.table[distribution].kind
+    first = distributions.table[distribution].first
+    values = distributions.parameters
     if kind == FIXED:
-        return laws.table[law].mean
+        return distributions.table[distribution].mean
     if kind == EXPONENTIAL:
         return -values[first] * math.log(uniform(key))
     if kind == LOGNORMAL:
@@ -117,7 +117,7 @@ def _sample(laws: Laws, law: int, key: Key) -> float:
     if kind == WEIBULL:
         return values[first + 1] * (-math.log(uniform(key))) ** (1 / values[first])
     if kind == EMPIRICAL:
-        return values[first + int(uniform(key) * laws.table[law].count)]
+        return values[first + int(uniform(key) * distributions.table[distribution].count)]
     if kind == UNIFORM:
         return values[first] + (values[first + 1] - values[first]) * uniform(key)
     low = values[first]
@@ -133,5 +133,5 @@ def _sample(laws: Laws, law: int, key: Key) -> float:
 
 
 @kernel
-def sample_ticks(laws: Laws, law: int, key: Key, multiplier: float) -> int:
-    return int(min(_sample(laws, law, key) * multiplier + 0.5, LONGEST_DRAW))
+def sample_ticks(distributions: Distributions, distribution: int, key: Key, multiplier: float) -> int:
+    return int(min(_sample(distributions, distribution, key) * multiplier + 0.5, LONGEST_DRAW))

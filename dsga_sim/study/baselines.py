@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.model.errors import InputError
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import Infeasible
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.strategy import Strategy
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.inputs import REPLICATIONS
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.simulating import Simulation
@@ -32,24 +32,24 @@ class Baseline(NamedTuple):
 
 
 def sample_rivals(
-    floor: Floor, rivals: Mapping[str, Strategy], simulation: Simulation, workers: int
+    problem: ProblemData, rivals: Mapping[str, ControlPolicy], simulation: Simulation, workers: int
 ) -> dict[str, np.ndarray]:
     """Each rival's measure on the first of the plan's replications. One that does not work gets a note instead."""
-    measure = floor.scenario.objective.measure
+    measure = problem.scenario.objective.measure
     replications = len(simulation.samples[measure])
-    enough = _OPERATIONS * replications // REPLICATIONS // (1 + len(floor.steps))
+    enough = _OPERATIONS * replications // REPLICATIONS // (1 + len(problem.steps))
     count = min(replications, max(_FEWEST_REPLICATIONS, enough))
     samples = {}
     for name, rival in rivals.items():
         try:
-            samples[name] = Replications(floor, rival, simulation.seed, "compiled", workers).extend_to(count)[measure]
+            samples[name] = Replications(problem, rival, simulation.seed, "compiled", workers).extend_to(count)[measure]
         except InputError as error:
             fate = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
             simulation.notes.append(f"the baseline '{name}' is left out, as it {fate}")
     return samples
 
 
-def baseline(simulation: Simulation, name: str, rival: Strategy, values: np.ndarray) -> Baseline:
+def baseline(simulation: Simulation, name: str, rival: ControlPolicy, values: np.ndarray) -> Baseline:
     objective, random = simulation.scenario.objective, simulation.random
     own = simulation.samples[objective.measure]
     gain = stated_difference(values, own[: len(values)], objective, random)

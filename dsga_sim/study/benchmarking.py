@@ -8,16 +8,16 @@ from functools import partial
 from glob import glob
 from typing import Any
 
-from dsga_sim.formats.instances import matching
+from dsga_sim.formats.benchmarks.instances import matching
 from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, counted, require_range, require_whole
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.study.campaign import OnRun, Row, run_campaign
-from dsga_sim.study.showing import Shown
-from dsga_sim.study.solving import SearchOptions, search_floor
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study.campaigns.campaign import OnRun, Row, run_campaign
+from dsga_sim.study.notebook import Shown
+from dsga_sim.study.solving import SearchOptions, search_problem
 
 
 @dataclass(repr=False)
@@ -90,7 +90,7 @@ def _named_by(text: str) -> list[str]:
 
 
 def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> Row:
-    result = search_floor(Floor(scenario, model=options.model), options, seed + number)
+    result = search_problem(ProblemData(scenario, model=options.model), options, seed + number)
     if result.interrupted:
         raise KeyboardInterrupt
     return {

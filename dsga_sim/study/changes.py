@@ -10,7 +10,7 @@ from dsga_sim.model.plan import Progress, Scheduled
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Shop
 from dsga_sim.study.outlook import JobOutlook
-from dsga_sim.study.steadying.undoing import longest_rising
+from dsga_sim.study.replan.undoing import longest_rising
 
 
 class Change(NamedTuple):

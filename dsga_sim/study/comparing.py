@@ -17,15 +17,15 @@ from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Objective
+from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.rules import pull_differs, rule_names, rule_strategy
-from dsga_sim.simulation.strategy import DISPATCH, PULL, Strategy
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names
 from dsga_sim.study import inputs
+from dsga_sim.study.notebook import Shown
+from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.showing import Shown
 from dsga_sim.study.statistics import risk_estimate, stated_difference
-from dsga_sim.study.translating import deadlocks, strategy_of
 
 Plans = Sequence[inputs.PlanLike] | Mapping[str, inputs.PlanLike]
 
@@ -113,22 +113,22 @@ def compare(
     # Plans made in mid-run are compared from the latest state of the floor that any of them knows.
     states = [plan.progress for plan in given.values() if plan.progress]
     latest = max(states, key=lambda each: each.now, default=None)
-    floor = Floor(scenario_at(scenario, latest), latest, inputs.checked_model(model))
-    candidates = {name: strategy_of(floor, plan, None, policy) for name, plan in given.items()}
-    for name, strategy in _rules(floor, [rules] if isinstance(rules, str) else rules, policy).items():
-        candidates[f"rule {name}" if name in given else name] = strategy
+    problem = ProblemData(scenario_at(scenario, latest), latest, inputs.checked_model(model))
+    candidates = {name: control_of(problem, plan, None, policy) for name, plan in given.items()}
+    for name, control in _rules(problem, [rules] if isinstance(rules, str) else rules, policy).items():
+        candidates[f"rule {name}" if name in given else name] = control
 
     samples = {}
-    with floor.processes.spread(workers):
-        notice_chance(floor, candidates.values())
-        for name, strategy in candidates.items():
-            if not deadlocks(floor, strategy):
+    with problem.processes.spread(workers):
+        notice_chance(problem, candidates.values())
+        for name, control in candidates.items():
+            if not deadlocks(problem, control):
                 with suppress(Infeasible):
-                    sampled = Replications(floor, strategy, seed, engine, workers).extend_to(replications)
+                    sampled = Replications(problem, control, seed, engine, workers).extend_to(replications)
                     samples[name] = sampled[scenario.objective.measure]
     if not samples:
         raise InputError("there is nothing to compare; give a plan that does not deadlock, or a rule")
-    standings, pairs = _ranked(candidates, samples, scenario.objective, floor.random)
+    standings, pairs = _ranked(candidates, samples, scenario.objective, problem.random)
     return Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples)
 
 
@@ -145,7 +145,7 @@ def _named_plans(scenario: Scenario, plans: Plans, policy: str | None) -> dict[s
 
 
 def _ranked(
-    candidates: Mapping[str, Strategy], samples: Mapping[str, np.ndarray], objective: Objective, random: bool
+    candidates: Mapping[str, ControlPolicy], samples: Mapping[str, np.ndarray], objective: Objective, random: bool
 ) -> tuple[list[Standing], list[Pair]]:
     """A candidate with no sample deadlocks, and comes last."""
     values = {name: risk_estimate(outcomes, objective, random) for name, outcomes in samples.items()}
@@ -167,12 +167,12 @@ def _ranked(
     return standings, pairs
 
 
-def _rules(floor: Floor, names: Sequence[str] | None, policy: str | None) -> dict[str, Strategy]:
-    if policy in (None, "auto") and floor.scenario.settings.execution.policy == "pull":
+def _rules(problem: ProblemData, names: Sequence[str] | None, policy: str | None) -> dict[str, ControlPolicy]:
+    if policy in (None, "auto") and problem.scenario.settings.execution.policy == "pull":
         policy = "pull"
-    mode = PULL if policy == "pull" else DISPATCH
-    strategies = [rule_strategy(floor, name, mode) for name in (rule_names(floor) if names is None else names)]
-    found = {str(strategy.rule): strategy for strategy in strategies}
-    if names is None and policy in (None, "auto") and pull_differs(floor):
-        found |= {f"{name} (pull)": rule_strategy(floor, name, PULL) for name in found}
+    of_rules = PULL if policy == "pull" else DISPATCH
+    controls = [rule_control(problem, name, of_rules) for name in (rule_names(problem) if names is None else names)]
+    found = {str(control.rule): control for control in controls}
+    if names is None and policy in (None, "auto") and pull_differs(problem):
+        found |= {f"{name} (pull)": rule_control(problem, name, PULL) for name in found}
     return found

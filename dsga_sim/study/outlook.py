@@ -73,18 +73,18 @@ class CrewOutlook(NamedTuple):
 
 
 def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]:
-    floor = sampled.floor
+    problem = sampled.problem
     completions = sampled["completion"].T
-    scenario, clock = floor.scenario, floor.scenario.clock
+    scenario, clock = problem.scenario, problem.scenario.clock
     early = quantile(completions, 0.1)
     middle = quantile(completions, 0.5)
     means = completions.mean(axis=1)
     outlooks = []
     for number, (job, due) in enumerate(zip(scenario.shop.jobs, scenario.dues, strict=True)):
         own = completions[number]
-        planned = floor.time(nominal[number])
-        promise = quantile_estimate(own, PROMISE_LEVEL) if floor.random else exactly(own[0])
-        on_time = (None,) * 3 if due is None else _share(int(sampled.on_time[number]), sampled.count, floor.random)
+        planned = problem.time(nominal[number])
+        promise = quantile_estimate(own, PROMISE_LEVEL) if problem.random else exactly(own[0])
+        on_time = (None,) * 3 if due is None else _share(int(sampled.on_time[number]), sampled.count, problem.random)
         dates = [
             clock.date(time) if clock.start and time is not None else None for time in (planned, promise.value, due)
         ]
@@ -94,29 +94,29 @@ def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]
 
 
 def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
-    floor = sampled.floor
+    problem = sampled.problem
     span = max(1.0, sampled["span"].sum(dtype=float))
-    usage = sampled["usage"][:, : len(floor.machine_names)]
+    usage = sampled["usage"][:, : len(problem.machine_names)]
     parts = [usage[name].sum(axis=0, dtype=float) / span for name in ("working", "setup", "repair", "closed")]
     hits = sampled["critical"].sum(axis=0).tolist()
     shares = _critical_shares(sampled, "critical_time").tolist()
     drifts = sampled["machine_drift"].mean(axis=0).tolist()
     outlooks = []
-    for row, name in enumerate(floor.machine_names):
+    for row, name in enumerate(problem.machine_names):
         working, setup, repair, closed = (float(part[row]) for part in parts)
-        if name in floor.scenario.unlimited and working + setup > 1 - closed:  # several jobs at once
+        if name in problem.scenario.unlimited and working + setup > 1 - closed:  # several jobs at once
             working, setup = (each * (1 - closed) / (working + setup) for each in (working, setup))
         idle = max(0, round(1 - working - setup - repair - closed, 12))
         down = repair + closed
-        critical = _share(hits[row], len(usage), floor.random)
+        critical = _share(hits[row], len(usage), problem.random)
         outlooks.append(MachineOutlook(name, working, setup, down, idle, closed, *critical, shares[row], drifts[row]))
     return outlooks
 
 
 def centre_outlooks(sampled: Replications) -> list[CentreOutlook]:
-    scenario = sampled.floor.scenario
+    scenario = sampled.problem.scenario
     shares = _critical_shares(sampled, "critical_time")
-    numbers = {name: number for number, name in enumerate(sampled.floor.machine_names)}
+    numbers = {name: number for number, name in enumerate(sampled.problem.machine_names)}
     outlooks = []
     for name, machines in scenario.centres.items():
         rows = [numbers[machine] for machine in machines]
@@ -130,8 +130,8 @@ def centre_outlooks(sampled: Replications) -> list[CentreOutlook]:
 
 
 def crew_outlooks(sampled: Replications) -> list[CrewOutlook]:
-    staff = sampled.floor.scenario.staff
-    first = len(sampled.floor.machine_names)
+    staff = sampled.problem.scenario.staff
+    first = len(sampled.problem.machine_names)
     rows = {name: number for number, name in enumerate(staff.members, first)}
     shares = _critical_shares(sampled, "crew_critical_time").tolist()
     return [

@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dsga_sim.formats.bookings import remembered
-from dsga_sim.formats.cells import Notation
-from dsga_sim.formats.old_plan import OldPlan
-from dsga_sim.formats.progress_table import read_progress
 from dsga_sim.formats.reading import ReadOptions, parse_options
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.formats.sheets import TableSource
+from dsga_sim.formats.tables.cells import Notation
+from dsga_sim.formats.tables.sheets import TableSource
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, located, require_range, shown
 from dsga_sim.model.in_code import as_flag
@@ -22,19 +19,22 @@ from dsga_sim.model.plan import Progress, Scheduled
 from dsga_sim.model.progress import contradiction, scenario_at
 from dsga_sim.model.settings import SECONDS, to_moment
 from dsga_sim.simulation.draws import mean_draws
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs
-from dsga_sim.study.carrying_on import carrying_on, held
 from dsga_sim.study.changes import Change, changes, moves, without
 from dsga_sim.study.changes import Move as Move
 from dsga_sim.study.outlook import JobOutlook
+from dsga_sim.study.plan_conversion import policy_of
+from dsga_sim.study.replan.bookings import remembered
+from dsga_sim.study.replan.current_plan import carrying_on, held
+from dsga_sim.study.replan.old_plan import OldPlan
+from dsga_sim.study.replan.progress_rows import read_progress
+from dsga_sim.study.replan.stages import SteadySearch
 from dsga_sim.study.replications import Replications, affordable
 from dsga_sim.study.simulating import assess
-from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, search_floor
+from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, search_problem
 from dsga_sim.study.statistics import Estimate
-from dsga_sim.study.steadying.steady_search import SteadySearch
 from dsga_sim.study.trace import trace
-from dsga_sim.study.translating import policy_of
 
 CARRYING_ON = "carrying on"
 
@@ -98,16 +98,16 @@ def replan(
     if options.policy != "pull":
         inputs.warn_of_idle_priorities(old.plan, scenario, old.name)
 
-    floor = Floor(scenario, state, options.model)
-    before = _nominal_run(floor, old)
+    problem = ProblemData(scenario, state, options.model)
+    before = _nominal_run(problem, old)
     if horizon:
-        frozen = held(floor, old, before, state.now + horizon)
-        floor = Floor(scenario, replace(state, frozen=frozen), options.model)
-    is_new = np.array([step not in old.known and step not in state.begun for step in floor.steps], bool)
+        frozen = held(problem, old, before, state.now + horizon)
+        problem = ProblemData(scenario, replace(state, frozen=frozen), options.model)
+    is_new = np.array([step not in old.known and step not in state.begun for step in problem.steps], bool)
     policy = options.policy or scenario.settings.execution.policy
-    steady = SteadySearch(carrying_on(floor, old, policy), is_new, keep_order)
+    steady = SteadySearch(carrying_on(problem, old, policy), is_new, keep_order)
     seed = inputs.seed_or_drawn(seed)
-    result = search_floor(floor, options, seed, carrying_on(floor, old), None, on_progress, CARRYING_ON, steady)
+    result = search_problem(problem, options, seed, carrying_on(problem, old), None, on_progress, CARRYING_ON, steady)
 
     new_jobs = [job.name for job in scenario.shop.jobs if job.name not in old.lengths]
     movable = old.known - state.begun.keys()
@@ -117,7 +117,7 @@ def replan(
         now=state.now,
         moved=moves(*runs) if steady.gain else [],
         new_jobs=new_jobs,
-        changes=changes(_outlooks_before(floor, old, new_jobs, options, seed), result.jobs, new_jobs),
+        changes=changes(_outlooks_before(problem, old, new_jobs, options, seed), result.jobs, new_jobs),
         clear_gain=steady.gain,
     )
     if progress is None and state.now > max(0, old.progress.now):
@@ -162,16 +162,16 @@ def _duration(freeze: float | str | timedelta, clock: Clock) -> float:
     return freeze
 
 
-def _nominal_run(floor: Floor, old: OldPlan) -> Sequence[Scheduled]:
-    nominal = floor.built_in.nominal
-    return trace(nominal, carrying_on(floor, old), mean_draws(nominal)).operations()
+def _nominal_run(problem: ProblemData, old: OldPlan) -> Sequence[Scheduled]:
+    nominal = problem.built_in.nominal
+    return trace(nominal, carrying_on(problem, old), mean_draws(nominal)).operations()
 
 
 def _outlooks_before(
-    floor: Floor, old: OldPlan, new_jobs: Collection[str], options: SearchOptions, seed: int
+    problem: ProblemData, old: OldPlan, new_jobs: Collection[str], options: SearchOptions, seed: int
 ) -> list[JobOutlook]:
     """There are none if the old plan deadlocks in the user's model."""
-    earlier = Floor(*without(set(new_jobs), floor.scenario, floor.progress), floor.model)
+    earlier = ProblemData(*without(set(new_jobs), problem.scenario, problem.progress), problem.model)
     workers = inputs.checked_workers(options.workers, options.replications, "compiled")
     sampled = Replications(earlier, carrying_on(earlier, old), seed, "compiled", workers)
     with earlier.processes.spread(workers):

@@ -8,13 +8,13 @@ import numpy as np
 from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.objectives import DUE_DATE_MEASURES, MEASURES
 from dsga_sim.search.starts import beginnings
-from dsga_sim.simulation.arrays import NONE
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import Engine, batch_size, engine_for, in_batches, never_finishes, run, threads_for
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Runs
-from dsga_sim.simulation.strategy import Strategy
 
 # Jobs' completions, and the details of operations and machines, are kept for the first replications only.
 _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
@@ -24,24 +24,24 @@ _FEWEST = 5
 _STOPS_IN_A_LONG_WAIT = {"compiled": 500_000_000, "simpy": 3_000_000}
 
 
-def affordable(floor: Floor, wanted: int, seconds: float) -> int:
+def affordable(problem: ProblemData, wanted: int, seconds: float) -> int:
     """The replications that follow a search of this length: fewer than wanted only if the floor flickers."""
-    if not floor.flickers:
+    if not problem.has_frequent_stops:
         return wanted
-    return min(wanted, max(_FEWEST, int(_STOPS_A_SECOND * seconds) // floor.stop_count))
+    return min(wanted, max(_FEWEST, int(_STOPS_A_SECOND * seconds) // problem.stop_count))
 
 
-def stops_in_words(floor: Floor) -> str:
+def stops_in_words(problem: ProblemData) -> str:
     return (
-        f"machines stop about {floor.stop_count:,} times in one run "
+        f"machines stop about {problem.stop_count:,} times in one run "
         "(check that uptimes and shifts are in the unit of the work)"
     )
 
 
 @dataclass
 class Replications:
-    floor: Floor
-    strategy: Strategy
+    problem: ProblemData
+    control: ControlPolicy
     random_seed: int
     engine: Engine
     workers: int
@@ -52,7 +52,7 @@ class Replications:
     on_time: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
 
     def __post_init__(self) -> None:
-        self.engine = engine_for(self.floor, self.engine)
+        self.engine = engine_for(self.problem, self.engine)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A measure or a detail, with replications on the first axis."""
@@ -61,19 +61,21 @@ class Replications:
 
     @property
     def measures(self) -> list[str]:
-        return [name for name in MEASURES if self.floor.scenario.has_due_dates or name not in DUE_DATE_MEASURES]
+        return [name for name in MEASURES if self.problem.scenario.has_due_dates or name not in DUE_DATE_MEASURES]
 
     def extend_to(self, count: int) -> "Replications":
-        count = count if self.floor.random else 1
-        arrays = self.floor.arrays
-        if self.floor.flickers and count * self.floor.stop_count > _STOPS_IN_A_LONG_WAIT[self.engine]:
-            warn(f"{stops_in_words(self.floor)}, so this may take minutes; ask for fewer replications", InputWarning, 1)
+        count = count if self.problem.random else 1
+        arrays = self.problem.arrays
+        if self.problem.has_frequent_stops and count * self.problem.stop_count > _STOPS_IN_A_LONG_WAIT[self.engine]:
+            warn(
+                f"{stops_in_words(self.problem)}, so this may take minutes; ask for fewer replications", InputWarning, 1
+            )
         self._key = stream(self.random_seed, Purpose.REPORT)
         self._kept = self._detailed = 0
         if self.planned_starts is not None:
             self._kept = max(200, min(_KEPT_REPLICATIONS, _KEPT_COMPLETIONS // len(arrays.jobs)))
             self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // (1 + len(arrays.operations))))
-        size = batch_size(self.floor, self.engine)
+        size = batch_size(self.problem, self.engine)
         for stop in sorted({min(count, self._detailed), count}):
             for parts in in_batches(self._batch, self.count, stop, size, threads_for(self.engine, self.workers)):
                 self.on_time = self.on_time + parts.pop("on_time")
@@ -83,40 +85,42 @@ class Replications:
         return self
 
     def _batch(self, first: int, count: int) -> dict[str, np.ndarray]:
-        floor = self.floor
-        draws = draw(floor, self._key, first, count)
-        runs = run(floor, self.strategy, draws, self.engine, detailed=first < self._detailed)
+        problem = self.problem
+        draws = draw(problem, self._key, first, count)
+        runs = run(problem, self.control, draws, self.engine, detailed=first < self._detailed)
         if runs.outcome[0] != FINISHED:
-            raise never_finishes(floor, runs.outcome[0])
+            raise never_finishes(problem, runs.outcome[0])
         completion = runs.completion[0]
-        parts = {name: floor.measure(name, completion, draws.releases) for name in self.measures}
-        parts["on_time"] = (completion <= floor.dues).sum(axis=0) if floor.scenario.has_due_dates else np.zeros(1, int)
+        parts = {name: problem.measure(name, completion, draws.releases) for name in self.measures}
+        parts["on_time"] = (
+            (completion <= problem.dues).sum(axis=0) if problem.scenario.has_due_dates else np.zeros(1, int)
+        )
         if first < self._kept:
-            parts["completion"] = completion[: self._kept - first] / floor.scale
+            parts["completion"] = completion[: self._kept - first] / problem.scale
         return parts | (self._details(runs) if len(runs.usage) else {})
 
     def _details(self, runs: Runs) -> dict[str, np.ndarray]:
-        floor, records = self.floor, runs.records
+        problem, records = self.problem, runs.records
         rows = len(records)
-        machines = len(floor.machine_names)
-        cell = (floor.arrays.options["machine"][records["option"]] + machines * np.arange(rows)[:, None]).ravel()
+        machines = len(problem.machine_names)
+        cell = (problem.arrays.options["machine"][records["option"]] + machines * np.arange(rows)[:, None]).ravel()
 
         def by_machine(values: np.ndarray) -> np.ndarray:
             return np.bincount(cell, values.ravel(), rows * machines).reshape(rows, machines)
 
-        critical = critical_operations(floor, runs)
-        drift = np.abs(records["start"] - self.planned_starts) / floor.scale
+        critical = critical_operations(problem, runs)
+        drift = np.abs(records["start"] - self.planned_starts) / problem.scale
         on_path = by_machine(critical * (records["end"] - beginnings(records)))
-        for_crews = np.zeros((rows, len(floor.scenario.staff.crews) + 1))  # the last column is for NONE
-        for role, waited in (("setters", "for_setter"), ("runners", "for_runner")) if floor.crews else ():
-            np.add.at(for_crews.T, floor.arrays.machines[role], by_machine(critical * records[waited]).T)
-        if floor.crews:  # so that no time on a path counts for both a machine and a crew
+        for_crews = np.zeros((rows, len(problem.scenario.staff.crews) + 1))  # the last column is for NONE
+        for role, waited in (("setters", "for_setter"), ("runners", "for_runner")) if problem.crews else ():
+            np.add.at(for_crews.T, problem.arrays.machines[role], by_machine(critical * records[waited]).T)
+        if problem.crews:  # so that no time on a path counts for both a machine and a crew
             in_mid_work = np.where(records["setup_start"] == NONE, 0, records["for_runner"])
             on_path -= by_machine(critical * in_mid_work)
         return {
             "crew_critical_time": for_crews[:, :-1],
             "usage": runs.usage,
-            "span": np.maximum(runs.completion[0].max(axis=1) - floor.arrays.now, 0),
+            "span": np.maximum(runs.completion[0].max(axis=1) - problem.arrays.now, 0),
             "critical": by_machine(critical) > 0,
             "critical_time": on_path,
             "drift": drift.sum(axis=1) / max(1, drift.shape[1]),

@@ -14,17 +14,17 @@ from dsga_sim.model.limits import MAX_REPLICATIONS
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.strategy import Strategy
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs, outlook
+from dsga_sim.study.notebook import Shown
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
+from dsga_sim.study.plan_conversion import control_of, deadlocks, plan_of, policy_of
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.showing import Shown
 from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, risk_estimate, summarise
 from dsga_sim.study.trace import Interval, Trace, trace
-from dsga_sim.study.translating import deadlocks, plan_of, policy_of, strategy_of
 from dsga_sim.version import __version__
 
 _MOST_OPERATIONS = 2 * 10**9  # simulated in pursuit of a precision: about a minute
@@ -58,7 +58,7 @@ class Simulation(Shown):
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
     notes: list[str] = field(default_factory=list)
     model: str | None = None  # the name of the user's own, if the figures describe one
-    _run: tuple[Floor, Strategy, Trace] | None = field(default=None, repr=False)
+    _run: tuple[ProblemData, ControlPolicy, Trace] | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         outcome = f"{self.objective.measure} {self.objective.value:.6g}" if self.feasible else "infeasible"
@@ -76,11 +76,11 @@ class Simulation(Shown):
         """What each machine did in one replication (counted from 0) or in the nominal run, as SimPy plays it."""
         if not self._run:
             raise InputError(f"a plan that deadlocks has no trace; {way_out(self.model is not None)}")
-        floor, strategy, nominal = self._run
+        problem, control, nominal = self._run
         if replication is None:
             return nominal.intervals()
         require_range("the replication", replication, 0, MAX_REPLICATIONS)
-        return trace(floor, strategy, draw(floor, stream(self.seed, Purpose.REPORT), replication, 1)).intervals()
+        return trace(problem, control, draw(problem, stream(self.seed, Purpose.REPORT), replication, 1)).intervals()
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -169,43 +169,43 @@ def simulate(
     scenario = load(target)
     given = None if plan is None else inputs.checked_plan(scenario, plan, policy)
     progress = given.progress if given else None
-    floor = Floor(scenario_at(scenario, progress), progress, inputs.checked_model(model))
-    strategy = strategy_of(floor, given, rule, policy)
-    sampled = Replications(floor, strategy, inputs.seed_or_drawn(seed), engine, workers)
-    with floor.processes.spread(workers):
+    problem = ProblemData(scenario_at(scenario, progress), progress, inputs.checked_model(model))
+    control = control_of(problem, given, rule, policy)
+    sampled = Replications(problem, control, inputs.seed_or_drawn(seed), engine, workers)
+    with problem.processes.spread(workers):
         return assess(sampled, replications, precision)
 
 
 def assess(sampled: Replications, replications: int, precision: float | None = None) -> Simulation:
-    floor, strategy, scenario = sampled.floor, sampled.strategy, sampled.floor.scenario
-    if deadlocks(floor, strategy):
-        return _infeasible(sampled, str(deadlock(plan_of(floor, strategy), scenario)))
+    problem, control, scenario = sampled.problem, sampled.control, sampled.problem.scenario
+    if deadlocks(problem, control):
+        return _infeasible(sampled, str(deadlock(plan_of(problem, control), scenario)))
     try:
-        notice_chance(floor, [strategy])
-        nominal = trace(floor.nominal, strategy, mean_draws(floor.nominal))
+        notice_chance(problem, [control])
+        nominal = trace(problem.nominal, control, mean_draws(problem.nominal))
         sampled.planned_starts = nominal.runs.records["start"][0]
         estimate, notes = _to_precision(sampled.extend_to(replications), precision)
     except Infeasible as error:
         return _infeasible(sampled, str(error))
     level = scenario.objective.level
     jobs = outlook.job_outlooks(sampled, nominal.runs.completion[0, 0])
-    plan = plan_of(floor, strategy, nominal.runs.records[0])
+    plan = plan_of(problem, control, nominal.runs.records[0])
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
         plan=replace(plan, operations=nominal.operations(), record={"jobs": [_given(job._asdict()) for job in jobs]}),
         objective=_objective_value(scenario, estimate),
         makespan=nominal.makespan,
-        statistics={name: summarise(sampled[name], level, floor.random) for name in sampled.measures},
+        statistics={name: summarise(sampled[name], level, problem.random) for name in sampled.measures},
         jobs=jobs,
         machines=outlook.machine_outlooks(sampled),
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
-        drift=mean_estimate(sampled["drift"]) if floor.random else exactly(sampled["drift"][0]),
+        drift=mean_estimate(sampled["drift"]) if problem.random else exactly(sampled["drift"][0]),
         samples={name: sampled[name] for name in sampled.measures},
         notes=notes,
-        model=floor.model.__name__ if floor.model else None,
-        _run=(floor, strategy, nominal),
+        model=problem.model.__name__ if problem.model else None,
+        _run=(problem, control, nominal),
     )
 
 
@@ -214,25 +214,25 @@ def _objective_value(scenario: Scenario, estimate: Estimate) -> ObjectiveValue:
 
 
 def _infeasible(sampled: Replications, reason: str) -> Simulation:
-    floor = sampled.floor
+    problem = sampled.problem
     return Simulation(
-        scenario=floor.scenario,
+        scenario=problem.scenario,
         seed=sampled.random_seed,
-        plan=plan_of(floor, sampled.strategy),
-        objective=_objective_value(floor.scenario, exactly(math.inf)),
+        plan=plan_of(problem, sampled.control),
+        objective=_objective_value(problem.scenario, exactly(math.inf)),
         notes=[reason],
-        model=floor.model.__name__ if floor.model else None,
+        model=problem.model.__name__ if problem.model else None,
     )
 
 
 def _to_precision(sampled: Replications, precision: float | None) -> tuple[Estimate, list[str]]:
-    floor, objective = sampled.floor, sampled.floor.scenario.objective
+    problem, objective = sampled.problem, sampled.problem.scenario.objective
     slowness = 1 if sampled.engine == "compiled" else 300
-    most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(floor.steps)) // slowness)
+    most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(problem.steps)) // slowness)
     while True:
         values = sampled[objective.measure]
-        estimate = risk_estimate(values, objective, floor.random)
-        if not precision or not floor.random:
+        estimate = risk_estimate(values, objective, problem.random)
+        if not precision or not problem.random:
             return estimate, []
         # A sample without any spread has an interval of no width, but may only have missed something rare.
         all_alike = values.min() == values.max()

@@ -17,22 +17,22 @@ from dsga_sim.model.in_code import keep_spelling, plain, require_function
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import deadlock, faults
-from dsga_sim.search.budget import Budget, Sighting, Watch
+from dsga_sim.search.budget import Budget, Monitor, Sighting
 from dsga_sim.search.dsga import paper
-from dsga_sim.search.methods import Method, on_searchable_floor, run_method
+from dsga_sim.search.methods import Method, on_searchable_problem, run_method
 from dsga_sim.search.parameters import Parameters, as_parameters
 from dsga_sim.search.search import Found, Search
+from dsga_sim.simulation.control import DISPATCH, POLICIES, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose
 from dsga_sim.simulation.engine import Engine, engine_for, notice_chance
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs
-from dsga_sim.simulation.strategy import DISPATCH, PULL, SEQUENCE, Strategy
 from dsga_sim.study import inputs
 from dsga_sim.study.baselines import Baseline as Baseline
 from dsga_sim.study.baselines import baseline, sample_rivals
+from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications, affordable, stops_in_words
 from dsga_sim.study.simulating import Simulation, assess
-from dsga_sim.study.translating import MODES, deadlocks, strategy_of
 
 TIME_LIMIT = 10.0
 OnProgress = Callable[[float, Sighting | None], None]
@@ -97,7 +97,7 @@ class SearchOptions:
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
-        require_choice("policy", self.policy or "auto", ("auto", *MODES))
+        require_choice("policy", self.policy or "auto", ("auto", *POLICIES))
         numbers = {name: getattr(self, name) for name in ("time_limit", "iterations", "workers", "replications")}
         for name, value in numbers.items():
             object.__setattr__(self, name, plain(value))
@@ -152,37 +152,37 @@ def solve(
     scenario = load(target)
     plan = None if warm_start is None else inputs.checked_plan(scenario, warm_start)
     progress = plan.progress if plan else None
-    floor = Floor(scenario_at(scenario, progress), progress, model)
-    warm = strategy_of(floor, plan, None, None) if plan else None
-    if plan and warm and deadlocks(floor, warm):
+    problem = ProblemData(scenario_at(scenario, progress), progress, model)
+    warm = control_of(problem, plan, None, None) if plan else None
+    if plan and warm and deadlocks(problem, warm):
         raise InputError(
             f"{inputs.label_of(plan)}: {deadlock(plan, scenario)}; mend the order, or leave out the warm start"
         )
-    return search_floor(floor, options, seed, warm, fitness, on_progress)
+    return search_problem(problem, options, seed, warm, fitness, on_progress)
 
 
-def search_floor(
-    floor: Floor,
+def search_problem(
+    problem: ProblemData,
     options: SearchOptions,
     seed: int,
-    warm: Strategy | None = None,
+    warm: ControlPolicy | None = None,
     fitness: Callable[[Plan], float] | None = None,
     on_progress: OnProgress | None = None,
     warm_name: str = "warm start",
     run: Callable[[Search, Method], Found] = run_method,
 ) -> Result:
     """Search with `run`, and measure what it finds beside its rivals."""
-    engine = _engine(floor, options)
+    engine = _engine(problem, options)
     workers = inputs.checked_workers(options.workers, options.replications, engine)
     seconds, iterations = _limits(options)
     require_function("on_progress", on_progress)
-    watch = Watch(on_progress) if on_progress else Watch()
+    monitor = Monitor(on_progress) if on_progress else Monitor()
     search = Search(
-        floor=floor,
-        modes=_modes(floor, options, fitness is not None),
+        problem=problem,
+        policies=_policies(problem, options, fitness is not None),
         engine=engine,
         parameters=options.parameters or Parameters(),
-        budget=Budget(watch, seconds, iterations),
+        budget=Budget(monitor, seconds, iterations),
         random_seed=seed,
         random=np.random.default_rng([seed, len(Purpose)]),
         workers=1 if fitness else workers,
@@ -190,43 +190,43 @@ def search_floor(
         custom=fitness,
         fits_to_time=seconds is not None and options.iterations is None,
     )
-    with _ending_on_interrupt(watch), floor.processes.spread(workers):
-        if warm and len(floor.steps) == len(floor.pinned):  # nothing is left to choose
+    with _ending_on_interrupt(monitor), problem.processes.spread(workers):
+        if warm and len(problem.steps) == len(problem.pinned):  # nothing is left to choose
             found = Found(warm)
         else:
-            found = on_searchable_floor(search, lambda each: run(each, options.method))
-        spent = watch.seconds
+            found = on_searchable_problem(search, lambda each: run(each, options.method))
+        spent = monitor.seconds
         rivals = found.rivals | ({warm_name: warm} if warm and not fitness else {})
-        notice_chance(floor, rivals.values())
-        sampled = Replications(floor, found.strategy, seed, "compiled", workers)
+        notice_chance(problem, rivals.values())
+        sampled = Replications(problem, found.control, seed, "compiled", workers)
         simulation = _measured(sampled, options.replications, seconds or TIME_LIMIT)
-        samples = sample_rivals(floor, rivals, simulation, workers)
+        samples = sample_rivals(problem, rivals, simulation, workers)
     if (value := found.custom_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
     if found.custom_value == math.inf:
         warn("the fitness rejected every plan that was tried, this one too; let it rank bad plans", RuntimeWarning, 3)
-    if watch.interrupted:
+    if monitor.interrupted:
         warn("the search was interrupted, so this is only the best plan so far", RuntimeWarning, 3)
     result = Result(
         **vars(simulation),
         method=options.method,
         engine=engine,
         seconds=spent,
-        history=watch.history,
+        history=monitor.history,
         parameters=found.parameters or search.parameters,
         counts=found.counts,
         lower_bound=found.lower_bound,
         baselines=[baseline(simulation, name, rivals[name], values) for name, values in samples.items()],
         baseline_samples=samples,
-        interrupted=watch.interrupted,
+        interrupted=monitor.interrupted,
     )
     result.plan = replace(result.plan, record=result.figures())
     return result
 
 
-def _engine(floor: Floor, options: SearchOptions) -> Engine:
+def _engine(problem: ProblemData, options: SearchOptions) -> Engine:
     usual: Engine = "compiled" if options.method == "hybrid" else "simpy"
-    return engine_for(floor, options.engine or usual)
+    return engine_for(problem, options.engine or usual)
 
 
 def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
@@ -242,42 +242,42 @@ def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
 
 def _measured(sampled: Replications, wanted: int, search_seconds: float) -> Simulation:
     """The figures of the plan that was found, which is validated too."""
-    floor = sampled.floor
-    replications = affordable(floor, wanted, search_seconds)
+    problem = sampled.problem
+    replications = affordable(problem, wanted, search_seconds)
     simulation = assess(sampled, replications)
     if not simulation.feasible:
         raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
-    if problems := faults(floor.scenario, simulation.plan):
+    if problems := faults(problem.scenario, simulation.plan):
         raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {problems[0]}")
-    if floor.flickers:
-        note = f"{stops_in_words(floor)}, so the search took the stops as a slower pace"
-        if floor.random and replications < wanted:
+    if problem.has_frequent_stops:
+        note = f"{stops_in_words(problem)}, so the search took the stops as a slower pace"
+        if problem.random and replications < wanted:
             note += f"; the figures rest on only {replications:,} replications, and `simulate` makes as many as you ask"
         simulation.notes.append(note)
     return simulation
 
 
-def _modes(floor: Floor, options: SearchOptions, has_own_fitness: bool) -> list[int]:
+def _policies(problem: ProblemData, options: SearchOptions, has_own_fitness: bool) -> list[str]:
     """The policies among which the search may choose."""
-    policy = options.policy or floor.scenario.settings.execution.policy
+    policy = options.policy or problem.scenario.settings.execution.policy
     if policy != "auto":
-        return [MODES[policy]]
-    if has_own_fitness or options.method != "hybrid" or not (floor.random or floor.model):
+        return [policy]
+    if has_own_fitness or options.method != "hybrid" or not (problem.random or problem.model):
         return [SEQUENCE]
-    return [SEQUENCE, DISPATCH, PULL] if pull_differs(floor) else [SEQUENCE, DISPATCH]
+    return [SEQUENCE, DISPATCH, PULL] if pull_differs(problem) else [SEQUENCE, DISPATCH]
 
 
 @contextmanager
-def _ending_on_interrupt(watch: Watch) -> Iterator[None]:
+def _ending_on_interrupt(monitor: Monitor) -> Iterator[None]:
     """The first Ctrl-C asks the search to wind up; a second one stops at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def interrupt(*_: object) -> None:
-        if watch.interrupted:
+        if monitor.interrupted:
             raise KeyboardInterrupt
-        watch.interrupted = True
+        monitor.interrupted = True
 
     earlier = signal.signal(signal.SIGINT, interrupt)
     try:

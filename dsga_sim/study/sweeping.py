@@ -15,18 +15,18 @@ from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.plan import Plan, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import operations_by_step
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.strategy import PULL
+from dsga_sim.simulation.control import PULL
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs
-from dsga_sim.study.campaign import OnRun, Row, run_campaign
+from dsga_sim.study.campaigns.campaign import OnRun, Row, run_campaign
+from dsga_sim.study.notebook import Shown
+from dsga_sim.study.plan_conversion import control_of, plan_of, policy_of
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.showing import Shown
 from dsga_sim.study.simulating import Simulation, simulate, way_out
-from dsga_sim.study.solving import SearchOptions, search_floor
-from dsga_sim.study.sources import calmer_floors
+from dsga_sim.study.solving import SearchOptions, search_problem
 from dsga_sim.study.statistics import risk_estimate, stated_difference
-from dsga_sim.study.translating import plan_of, policy_of, strategy_of
-from dsga_sim.study.varying import varied
+from dsga_sim.study.sweeps.sources import calmer_problems
+from dsga_sim.study.sweeps.varying import varied
 
 
 @dataclass(repr=False)
@@ -92,7 +92,7 @@ def sweep(
     grid_as_given = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     grid = plain(grid_as_given)
     scenarios = [varied(scenario, point) for point in grid]
-    if sources and not any(next(calmer_floors(Floor(each)), None) for each in scenarios):
+    if sources and not any(next(calmer_problems(ProblemData(each)), None) for each in scenarios):
         raise InputError(
             f"{scenario.name}: nothing varies here; add [[processing]], [[breakdowns]], [[rework]] or [[releases]]"
         )
@@ -121,14 +121,14 @@ def _on_these_machines(plan: Plan, written: Scenario, point: Scenario, policy: s
     """A plan for a point of the grid, at which a centre may have more machines or fewer."""
     if point.shop.machines == written.shop.machines:
         return plan
-    floor = Floor(written, plan.progress)
-    strategy = strategy_of(floor, plan, None, policy)
-    if strategy.mode != PULL and not strategy.rule:
+    problem = ProblemData(written, plan.progress)
+    control = control_of(problem, plan, None, policy)
+    if control.policy != PULL and not control.rule:
         raise InputError(
             "this plan names each operation's machine, so it cannot run on more or fewer of them; give a rule, a pull "
             "plan or --policy pull, or leave out the plan to solve anew"
         )
-    ranked = plan_of(floor, strategy)
+    ranked = plan_of(problem, control)
     # The sequences only make the plan valid: under pull or a rule, they bind nothing.
     sequences: dict[str, list[Step]] = {}
     for step, options in operations_by_step(point).items():
@@ -157,7 +157,7 @@ def _run(
             model=options.model,
         )
     else:
-        result = search_floor(Floor(scenario, model=options.model), options, seed)
+        result = search_problem(ProblemData(scenario, model=options.model), options, seed)
         if result.interrupted:
             raise KeyboardInterrupt
     if not result.feasible:
@@ -175,19 +175,19 @@ def _run(
 
 def _costs(result: Simulation, options: SearchOptions) -> list[Row]:
     objective = result.scenario.objective
-    floor = Floor(result.scenario, result.plan.progress, options.model)
-    floor.random = result.random
-    strategy = strategy_of(floor, result.plan, None, None)
+    problem = ProblemData(result.scenario, result.plan.progress, options.model)
+    problem.random = result.random
+    control = control_of(problem, result.plan, None, None)
     full = result.samples[objective.measure]
     workers = inputs.checked_workers(options.workers, len(full), "compiled")
-    calmer = list(calmer_floors(floor))
+    calmer = list(calmer_problems(problem))
     rows = []
     for name, calm in calmer:
-        with floor.processes.spread(workers):
-            sampled = Replications(calm, strategy, result.seed, "compiled", workers).extend_to(len(full))
+        with problem.processes.spread(workers):
+            sampled = Replications(calm, control, result.seed, "compiled", workers).extend_to(len(full))
         values = sampled[objective.measure]
-        cost = stated_difference(full, values, objective, floor.random, len(calmer))
-        without = risk_estimate(values, objective, floor.random).value
+        cost = stated_difference(full, values, objective, problem.random, len(calmer))
+        without = risk_estimate(values, objective, problem.random).value
         rows.append(
             {"source": name, "without": without, "cost": cost.value, "ci_low": cost.ci_low, "ci_high": cost.ci_high}
         )

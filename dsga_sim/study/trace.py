@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dsga_sim.model.plan import Scheduled
-from dsga_sim.simulation.arrays import NONE
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.engine import never_finishes, play, run
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
-from dsga_sim.simulation.shop.layout import Operation
+from dsga_sim.simulation.shop.layout import OperationData
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import write
-from dsga_sim.simulation.strategy import Strategy
 
 # A machine's or member's name, a kind, an operation's number, and two times in ticks.
 Stretch = tuple[str, str, int, int, int]
@@ -38,92 +38,92 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
-    floor: Floor
+    problem: ProblemData
     runs: Runs
     stretches: list[Stretch]
 
     @property
     def makespan(self) -> float:
-        return self.floor.time(self.runs.completion.max())
+        return self.problem.time(self.runs.completion.max())
 
     def operations(self) -> list[Scheduled]:
         """Every operation of the shop, by start. Reported work keeps the times that the floor gave."""
-        floor, begun = self.floor, self.floor.progress.begun
+        problem, begun = self.problem, self.problem.progress.begun
         operations = [
             Scheduled(*step, machine, start, end) for step, (machine, start, end) in begun.items() if end is not None
         ]
-        machines = floor.arrays.options["machine"].tolist()
+        machines = problem.arrays.options["machine"].tolist()
         records = self.runs.records[0][["option", "setup_start", "setup_end", "start", "end"]]
-        for step, (option, setup_start, setup_end, start, end) in zip(floor.steps, records.tolist(), strict=True):
-            machine = floor.machine_names[machines[option]]
-            setup = [floor.time(ticks) for ticks in (setup_start, setup_end) if ticks != NONE]
-            began = begun[step].start if step in begun else floor.time(start)
-            operations.append(Scheduled(*step, machine, began, floor.time(end), *setup))
+        for step, (option, setup_start, setup_end, start, end) in zip(problem.steps, records.tolist(), strict=True):
+            machine = problem.machine_names[machines[option]]
+            setup = [problem.time(ticks) for ticks in (setup_start, setup_end) if ticks != NONE]
+            began = begun[step].start if step in begun else problem.time(start)
+            operations.append(Scheduled(*step, machine, began, problem.time(end), *setup))
         return sorted(operations, key=lambda operation: (operation.start, operation.end))
 
     def intervals(self) -> list[Interval]:
-        floor = self.floor
-        critical = critical_operations(floor, self.runs)[0].tolist()
+        problem = self.problem
+        critical = critical_operations(problem, self.runs)[0].tolist()
         makespan = int(self.runs.completion.max())
         found = [
-            Interval(machine, "reported", *step, start, floor.progress.now if end is None else end)
-            for step, (machine, start, end) in floor.progress.begun.items()
+            Interval(machine, "reported", *step, start, problem.progress.now if end is None else end)
+            for step, (machine, start, end) in problem.progress.begun.items()
         ]
-        found += _waits_under_way(floor)
-        members = floor.scenario.staff.members
-        rows = [*((name, "closed") for name in floor.machine_names), *((name, "off duty") for name in members)]
+        found += _waits_under_way(problem)
+        members = problem.scenario.staff.members
+        rows = [*((name, "closed") for name in problem.machine_names), *((name, "off duty") for name in members)]
         closures = [
             (name, kind, NONE, *span)
-            for (name, kind), hours in zip(rows, floor.hours, strict=True)
-            for span in hours.closures(0, 0 if floor.flickers else makespan)
+            for (name, kind), hours in zip(rows, problem.hours, strict=True)
+            for span in hours.closures(0, 0 if problem.has_frequent_stops else makespan)
         ]
         for name, kind, operation, start, end in [*closures, *self.stretches]:
             if operation != NONE or start < makespan:
-                job, step = (None, None) if operation == NONE else floor.steps[operation]
-                times = floor.time(start), floor.time(min(end, makespan))
+                job, step = (None, None) if operation == NONE else problem.steps[operation]
+                times = problem.time(start), problem.time(min(end, makespan))
                 is_critical = operation != NONE and critical[operation] and kind != "attending"
                 found.append(Interval(name, kind, job, step, *times, is_critical))
         return sorted(found, key=lambda interval: interval.start)
 
 
-def _waits_under_way(floor: Floor) -> Iterator[Interval]:
+def _waits_under_way(problem: ProblemData) -> Iterator[Interval]:
     """After work that was reported. Where the wait varies, a run does not record its end."""
-    jobs = {job.name: job for job in floor.scenario.shop.jobs}
-    for step, (machine, _, end) in floor.progress.begun.items():
+    jobs = {job.name: job for job in problem.scenario.shop.jobs}
+    for step, (machine, _, end) in problem.progress.begun.items():
         wait = jobs[step.job].details_of(step.step).wait_time
-        has_moved_on = (step.job, step.step + 1) in floor.progress.begun
-        if end is not None and not (wait.random or has_moved_on) and end + wait.mean > floor.progress.now:
+        has_moved_on = (step.job, step.step + 1) in problem.progress.begun
+        if end is not None and not (wait.random or has_moved_on) and end + wait.mean > problem.progress.now:
             yield Interval(machine, "wait", *step, end, end + wait.mean)
 
 
-def trace(floor: Floor, strategy: Strategy, draws: Draws) -> Trace:
-    if floor.flickers and not floor.model:
-        return _without_stops(floor, strategy, draws)
-    shop, outcome = play(floor, strategy, draws)
+def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
+    if problem.has_frequent_stops and not problem.model:
+        return _without_stops(problem, control, draws)
+    shop, outcome = play(problem, control, draws)
     if outcome != FINISHED:
-        raise never_finishes(floor, outcome)
-    runs = blank_runs(floor.sizes, 1, 1, detailed=True)
+        raise never_finishes(problem, outcome)
+    runs = blank_runs(problem.sizes, 1, 1, detailed=True)
     write(shop, runs, 0, 0)
-    return Trace(floor, runs, list(_stretches(shop)))
+    return Trace(problem, runs, list(_stretches(shop)))
 
 
-def _without_stops(floor: Floor, strategy: Strategy, draws: Draws) -> Trace:
+def _without_stops(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
     """Where stops are too many to play in SimPy or to draw, each piece of work is one stretch, pauses and all."""
-    runs = run(floor, strategy, draws, "compiled", detailed=True)
+    runs = run(problem, control, draws, "compiled", detailed=True)
     if runs.outcome[0] != FINISHED:
-        raise never_finishes(floor, runs.outcome[0])
+        raise never_finishes(problem, runs.outcome[0])
     stretches = []
     for number, record in enumerate(runs.records[0]):
-        machine = floor.machine_names[floor.arrays.options["machine"][record["option"]]]
+        machine = problem.machine_names[problem.arrays.options["machine"][record["option"]]]
         for kind, start, end in _PARTS:
             if kind == "working" or record[end] > record[start]:
                 stretches.append((machine, kind, number, int(record[start]), int(record[end])))
-    return Trace(floor, runs, stretches)
+    return Trace(problem, runs, stretches)
 
 
 def _stretches(shop: Replication) -> Iterator[Stretch]:
-    def machine_of(operation: Operation) -> str:
-        return shop.machines[shop.visits[operation.number].task.machine].name
+    def machine_of(operation: OperationData) -> str:
+        return shop.machines[shop.visits[operation.number].option.machine].name
 
     for machine in shop.machines:
         for kind, operation, start, end, member in machine.log:
@@ -132,8 +132,8 @@ def _stretches(shop: Replication) -> Iterator[Stretch]:
             if member:
                 yield member.name, "attending", number, start, end
     for number, visit in shop.visits.items():
-        if visit.task.operation.wait.mean:
-            yield machine_of(visit.task.operation), "wait", number, visit.end, visit.done
+        if visit.option.operation.wait.mean:
+            yield machine_of(visit.option.operation), "wait", number, visit.end, visit.done
     for job in shop.jobs:
         for operation, (set_out, arrived) in job.journeys.items():
             if arrived > set_out:

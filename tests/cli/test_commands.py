@@ -13,7 +13,7 @@ import typer.core
 
 import dsga_sim
 from dsga_sim.cli import main, terminal
-from dsga_sim.simulation.jit import on_compiling
+from dsga_sim.simulation.jit.clock import on_compiling
 from tests.shops import SAMPLES, SCENARIOS
 
 SHOP = SCENARIOS / "machine_shop.toml"

@@ -4,7 +4,7 @@ import pytest
 
 import dsga_sim
 from dsga_sim import InputError
-from dsga_sim.formats.instances import instances, matching
+from dsga_sim.formats.benchmarks.instances import instances, matching
 
 
 def routes(target, **options):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import dsga_sim
 from dsga_sim import Job, Option, Shop
-from dsga_sim.formats.job_tables import job_table_text
+from dsga_sim.formats.shops.job_tables import job_table_text
 from dsga_sim.model.settings import clean_name
 from tests.shops import SAMPLES, SCENARIOS
 

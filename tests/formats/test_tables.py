@@ -7,7 +7,7 @@ import xlsxwriter
 
 import dsga_sim
 from dsga_sim import InputError
-from dsga_sim.formats.sheets import markup
+from dsga_sim.formats.tables.sheets import markup
 from tests.formats.books import loaded, ods, routes, xls, xlsx
 from tests.shops import SAMPLES
 

@@ -7,41 +7,50 @@ import pytest
 from dsga_sim import Plan, Scenario, load
 from dsga_sim.model.settings import Settings
 from dsga_sim.model.validation import deadlock
+from dsga_sim.search.annealing import critical_paths as annealing
+from dsga_sim.search.annealing import incremental_annealing as ripples
+from dsga_sim.search.annealing import plain_crews
+from dsga_sim.search.annealing.incremental_makespan import makespans, new_cut, update_tails
+from dsga_sim.search.annealing.lanes import lanes_of
 from dsga_sim.search.bounds import lower_bound
-from dsga_sim.search.budget import Budget, Watch
-from dsga_sim.search.local import annealing, plain_crews, ripples, tabu
-from dsga_sim.search.local.cut import makespans, new_cut, update_tails
-from dsga_sim.search.local.dispatch_lanes import dispatcher_in_lanes
-from dsga_sim.search.local.graph import graph_of, real_order, relocate
-from dsga_sim.search.local.lanes import lanes_of
-from dsga_sim.search.local.reassigning import new_alternatives
-from dsga_sim.search.local.sketch import sketch_of
-from dsga_sim.search.local.windows import narrow, sweep_windows
-from dsga_sim.search.relinking import distance, places_on_machines, shift_job, walk
-from dsga_sim.simulation.compiled.sequence import feasible_order
+from dsga_sim.search.budget import Budget, Monitor
+from dsga_sim.search.graph.disjunctive_graph import graph_of, real_sequence, relocate
+from dsga_sim.search.graph.precedence_graph import precedence_graph
+from dsga_sim.search.hybrid.relinking import distance, places_on_machines, shift_job, walk
+from dsga_sim.search.tabu import tabu_search as tabu
+from dsga_sim.search.tabu.reassignment import new_alternatives
+from dsga_sim.search.tabu.windows import narrow, sweep_windows
+from dsga_sim.search.tuning.dispatch_lanes import dispatcher_in_lanes
+from dsga_sim.simulation.compiled.sequence import topological_sequence
+from dsga_sim.simulation.control import DISPATCH, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import run
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.strategy import DISPATCH, SEQUENCE, Strategy
+from dsga_sim.simulation.problem.data import ProblemData
 from tests.oracle import brute_force
 from tests.shops import SCENARIOS, random_order, random_scenario
 
 
-def engine_run(floor, order, draws=None):
+def engine_run(problem, sequence, draws=None):
     return run(
-        floor, Strategy(real_order(floor, order), SEQUENCE), draws or mean_draws(floor), "compiled", detailed=True
+        problem,
+        ControlPolicy(real_sequence(problem, sequence), SEQUENCE),
+        draws or mean_draws(problem),
+        "compiled",
+        detailed=True,
     )
 
 
 def test_the_tabu_search_keeps_true_times_on_shops_with_revisits_and_empty_steps():
     steps = 0
     for seed in range(200):
-        floor = Floor(random_scenario(seed, jobs=6, steps=5, randomness=False, plain=True, measure="makespan"))
-        graph = graph_of(floor, random_order(floor, seed))
-        search = tabu.new_tabu(floor, graph, np.random.default_rng(seed))
+        problem = ProblemData(random_scenario(seed, jobs=6, steps=5, randomness=False, plain=True, measure="makespan"))
+        graph = graph_of(problem, random_order(problem, seed))
+        search = tabu.new_tabu(problem, graph, np.random.default_rng(seed))
         tabu.take_steps(graph, search, None, 60, 1000, -1)
-        assert search.end[: len(graph.order)].tolist() == engine_run(floor, graph.order).records["end"][0].tolist()
-        assert search.state["best"] == engine_run(floor, search.best_order).completion.max()
+        assert (
+            search.end[: len(graph.sequence)].tolist() == engine_run(problem, graph.sequence).records["end"][0].tolist()
+        )
+        assert search.state["best"] == engine_run(problem, search.best_sequence).completion.max()
         steps += search.state["step"][0]
     assert steps > 1000
 
@@ -49,20 +58,20 @@ def test_the_tabu_search_keeps_true_times_on_shops_with_revisits_and_empty_steps
 def test_a_search_in_windows_keeps_true_times_and_never_makes_a_plan_worse():
     gains = 0
     for seed in range(200):
-        floor = Floor(random_scenario(seed, jobs=8, steps=6, randomness=False, plain=True, measure="makespan"))
-        graph, dice = graph_of(floor, order := random_order(floor, seed)), np.random.default_rng(seed)
-        before, search = engine_run(floor, order).completion.max(), tabu.new_tabu(floor, graph, dice)
-        start, stop = sorted(dice.choice(len(order) + 1, 2, replace=False))
+        problem = ProblemData(random_scenario(seed, jobs=8, steps=6, randomness=False, plain=True, measure="makespan"))
+        graph, dice = graph_of(problem, sequence := random_order(problem, seed)), np.random.default_rng(seed)
+        before, search = engine_run(problem, sequence).completion.max(), tabu.new_tabu(problem, graph, dice)
+        start, stop = sorted(dice.choice(len(sequence) + 1, 2, replace=False))
         tabu.take_steps(graph, search, None, 0, 1, -1)
         narrow(graph, search, start, stop)
         tabu.take_steps(graph, search, None, 40, 1000, -1)
-        inside, outside = graph.order[start:stop], np.r_[:start, stop : len(order)]
-        assert search.end[inside].tolist() == engine_run(floor, graph.order).records["end"][0][inside].tolist()
-        assert search.best_order[outside].tolist() == order[outside].tolist()
-        after = engine_run(floor, search.best_order).completion.max()
+        inside, outside = graph.sequence[start:stop], np.r_[:start, stop : len(sequence)]
+        assert search.end[inside].tolist() == engine_run(problem, graph.sequence).records["end"][0][inside].tolist()
+        assert search.best_sequence[outside].tolist() == sequence[outside].tolist()
+        after = engine_run(problem, search.best_sequence).completion.max()
         assert search.state["best"] <= after <= before
-        swept, _ = sweep_windows(floor, order, 12, -1, Budget(Watch(), None, 1), dice)
-        assert engine_run(floor, swept).completion.max() <= before
+        swept, _ = sweep_windows(problem, sequence, 12, -1, Budget(Monitor(), None, 1), dice)
+        assert engine_run(problem, swept).completion.max() <= before
         gains += after < before
     assert gains > 30
 
@@ -81,11 +90,11 @@ def longest_through(graph, search, stretch, source, target):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_tabu_search_estimates_each_move_at_a_blocks_ends_as_a_walk_would(seed, monkeypatch):
-    floor = Floor(load("la21"))
-    graph = graph_of(floor, random_order(floor, seed))
-    search = tabu.new_tabu(floor, graph, np.random.default_rng(seed))
+    problem = ProblemData(load("la21"))
+    graph = graph_of(problem, random_order(problem, seed))
+    search = tabu.new_tabu(problem, graph, np.random.default_rng(seed))
     tabu.take_steps(graph, search, None, 10 * seed, 1000, -1)
-    block = graph.order[floor.arrays.options["machine"][graph.order] == seed % 10][seed % 3 : 15 - seed % 4]
+    block = graph.sequence[problem.arrays.options["machine"][graph.sequence] == seed % 10][seed % 3 : 15 - seed % 4]
     search.path[: len(block)], search.state["estimate"], last, found = block, 10**9, len(block) - 1, {}
     monkeypatch.setattr(tabu, "_consider", lambda *given: found.update({given[2:4]: given[4]}))
     for edge, limit, step in ((last, 0, -1), (0, last, 1)):
@@ -97,37 +106,37 @@ def test_the_tabu_search_estimates_each_move_at_a_blocks_ends_as_a_walk_would(se
 def test_relocate_refuses_exactly_the_moves_that_deadlock():
     refused = 0
     for seed in range(150):
-        floor = Floor(random_scenario(seed, jobs=5, plain=True, randomness=False))
+        problem = ProblemData(random_scenario(seed, jobs=5, plain=True, randomness=False))
         graph, dice, count = (
-            graph_of(floor, order := random_order(floor, seed)),
+            graph_of(problem, sequence := random_order(problem, seed)),
             np.random.default_rng(seed),
-            len(floor.steps),
+            len(problem.steps),
         )
-        node, machine = int(dice.integers(count)), floor.arrays.options["machine"]
-        row = [each for each in order if machine[each] == machine[node] and each != node]
+        node, machine = int(dice.integers(count)), problem.arrays.options["machine"]
+        row = [each for each in sequence if machine[each] == machine[node] and each != node]
         place = dice.integers(len(row) + 1)
         wanted = [*row[:place], node, *row[place:]]
-        sequences = floor.plan_of(order, "sequence").sequences | {
-            floor.machine_names[machine[node]]: [floor.steps[each] for each in wanted]
+        sequences = problem.plan_of(sequence, "sequence").sequences | {
+            problem.machine_names[machine[node]]: [problem.steps[each] for each in wanted]
         }
         first, _ = relocate(graph, node, int([count, *row][place]), int([*row, count][place]))
         assert (first < 0) == bool(deadlock(Plan(sequences)))
-        assert floor.plan_of(graph.order, "sequence") == (
-            floor.plan_of(order, "sequence") if first < 0 else Plan(sequences)
+        assert problem.plan_of(graph.sequence, "sequence") == (
+            problem.plan_of(sequence, "sequence") if first < 0 else Plan(sequences)
         )
         refused += first < 0
     assert 10 < refused < 140
 
 
-def annealed(floor, seed, draws, steps):
-    graph = graph_of(floor, random_order(floor, seed))
-    lanes = lanes_of(floor, graph, draws)
+def annealed(problem, seed, draws, steps):
+    graph = graph_of(problem, random_order(problem, seed))
+    lanes = lanes_of(problem, graph, draws)
     annealer, cut = (
-        annealing.new_annealer(floor, lanes, graph, np.random.default_rng(seed)),
-        new_cut(sketch_of(floor).arrays, graph, lanes),
+        annealing.new_annealer(problem, lanes, graph, np.random.default_rng(seed)),
+        new_cut(precedence_graph(problem).arrays, graph, lanes),
     )
     annealer.state[["temperature", "low", "high"]] = 2, -np.inf, np.inf
-    annealing.take_steps(sketch_of(floor).arrays, graph, lanes, cut, annealer, steps)
+    annealing.take_steps(precedence_graph(problem).arrays, graph, lanes, cut, annealer, steps)
     return graph, lanes, cut, annealer
 
 
@@ -143,16 +152,17 @@ def test_the_tabu_search_keeps_true_times_with_alternatives_waits_parts_and_outs
     moved = 0
     for seed in range(300):
         scenario = random_scenario(seed, 6, 5, randomness=False, breakdowns=False, measure="makespan", rich=True)
-        floor = Floor(without(scenario, "shifts", "outages", "setups", "execution"))
-        assert tabu.applies(floor)
-        graph, dice = graph_of(floor, order := random_order(floor, seed)), np.random.default_rng(seed)
-        search = tabu.new_tabu(floor, graph, dice)
-        tabu.take_steps(graph, search, new_alternatives(floor, graph, dice), 60, 1000, -1)
+        problem = ProblemData(without(scenario, "shifts", "outages", "setups", "execution"))
+        assert tabu.applies(problem)
+        graph, dice = graph_of(problem, sequence := random_order(problem, seed)), np.random.default_rng(seed)
+        search = tabu.new_tabu(problem, graph, dice)
+        tabu.take_steps(graph, search, new_alternatives(problem, graph, dice), 60, 1000, -1)
         assert (
-            search.end[: graph.real].tolist() == engine_run(floor, graph.option[graph.order]).records["end"][0].tolist()
+            search.end[: graph.real].tolist()
+            == engine_run(problem, graph.option[graph.sequence]).records["end"][0].tolist()
         )
-        assert search.state["best"] == engine_run(floor, search.best_order).completion.max()
-        moved += not np.isin(order, graph.option).all()
+        assert search.state["best"] == engine_run(problem, search.best_sequence).completion.max()
+        moved += not np.isin(sequence, graph.option).all()
     assert moved > 100
 
 
@@ -160,32 +170,39 @@ def test_the_tabu_search_keeps_true_times_with_alternatives_waits_parts_and_outs
 def test_ripples_keep_true_times_and_values(measure):
     accepted = 0
     for seed in range(200):
-        floor = Floor(without(random_scenario(seed, 6, randomness=False, breakdowns=False, measure=measure, rich=True)))
-        graph, draws = graph_of(floor, random_order(floor, seed)), mean_draws(floor)
-        lanes, search = lanes_of(floor, graph, draws), ripples.new_ripples(floor, graph, np.random.default_rng(seed))
+        problem = ProblemData(
+            without(random_scenario(seed, 6, randomness=False, breakdowns=False, measure=measure, rich=True))
+        )
+        graph, draws = graph_of(problem, random_order(problem, seed)), mean_draws(problem)
+        lanes, search = (
+            lanes_of(problem, graph, draws),
+            ripples.new_annealer(problem, graph, np.random.default_rng(seed)),
+        )
         search.state["temperature"] = 3
-        ripples.take_steps(sketch_of(floor).arrays, graph, lanes, search, 200)
-        here, best = engine_run(floor, graph.option[graph.order]), engine_run(floor, search.best_order)
+        ripples.take_steps(precedence_graph(problem).arrays, graph, lanes, search, 200)
+        here, best = engine_run(problem, graph.option[graph.sequence]), engine_run(problem, search.best_sequence)
         assert lanes.ends[: graph.real, 0].tolist() == here.records["end"][0].tolist()
-        assert search.state["value"] == floor.measure(measure, here.completion, draws.releases)
-        assert search.state["best"] == floor.measure(measure, best.completion, draws.releases)
+        assert search.state["value"] == problem.measure(measure, here.completion, draws.releases)
+        assert search.state["best"] == problem.measure(measure, best.completion, draws.releases)
         accepted += search.state["accepted"][0]
     assert accepted > 2000
 
 
 def test_without_closed_hours_ripples_drop_only_moves_that_would_be_refused():
-    def walk_with(margin, floor, seed):
-        graph = graph_of(floor, random_order(floor, seed))
-        search = ripples.new_ripples(floor, graph, np.random.default_rng(seed))
+    def walk_with(margin, problem, seed):
+        graph = graph_of(problem, random_order(problem, seed))
+        search = ripples.new_annealer(problem, graph, np.random.default_rng(seed))
         search.state[["temperature", "margin"]] = 3, margin
-        ripples.take_steps(sketch_of(floor).arrays, graph, lanes_of(floor, graph, mean_draws(floor)), search, 200)
-        return graph.option[graph.order].tolist(), search.state["followed"][0]
+        ripples.take_steps(
+            precedence_graph(problem).arrays, graph, lanes_of(problem, graph, mean_draws(problem)), search, 200
+        )
+        return graph.option[graph.sequence].tolist(), search.state["followed"][0]
 
     saved = 0
     for seed in range(100):
         scenario = random_scenario(seed, 8, randomness=False, breakdowns=False, measure="weighted_tardiness", rich=True)
-        floor = Floor(without(scenario, "shifts", "outages"))
-        (dropping, shorter), (following, longer) = walk_with(0, floor, seed), walk_with(np.inf, floor, seed)
+        problem = ProblemData(without(scenario, "shifts", "outages"))
+        (dropping, shorter), (following, longer) = walk_with(0, problem, seed), walk_with(np.inf, problem, seed)
         assert dropping == following, seed
         saved += longer - shorter
     assert saved > 5000
@@ -195,61 +212,66 @@ def test_without_closed_hours_ripples_drop_only_moves_that_would_be_refused():
 @pytest.mark.parametrize("measure", ["makespan", None])
 def test_one_lane_is_exact_for_every_measure_and_feature(measure, rich):
     for seed in range(200):
-        floor = Floor(without(random_scenario(seed, 5, randomness=False, breakdowns=False, measure=measure, rich=rich)))
-        graph, lanes, _, annealer = annealed(floor, seed, draws := mean_draws(floor), 200)
+        problem = ProblemData(
+            without(random_scenario(seed, 5, randomness=False, breakdowns=False, measure=measure, rich=rich))
+        )
+        graph, lanes, _, annealer = annealed(problem, seed, draws := mean_draws(problem), 200)
         assert (
             lanes.ends[: graph.real, 0].tolist()
-            == engine_run(floor, graph.option[graph.order]).records["end"][0].tolist()
+            == engine_run(problem, graph.option[graph.sequence]).records["end"][0].tolist()
         )
-        best = floor.measure(
-            floor.scenario.objective.measure, engine_run(floor, annealer.best_order).completion, draws.releases
+        best = problem.measure(
+            problem.scenario.objective.measure, engine_run(problem, annealer.best_sequence).completion, draws.releases
         )
         assert annealer.state["best"] == best
 
 
 def test_many_lanes_and_every_cut_give_the_engines_makespans():
-    floor = Floor(load(SCENARIOS / "la01_random_times.toml"))
-    graph, lanes, cut, annealer = annealed(floor, 1, draws := draw(floor, stream(1, Purpose.SEARCH), 0, 8), 500)
-    expected = engine_run(floor, graph.option[graph.order], draws).completion[0].max(axis=1)
-    update_tails(graph, lanes, cut.tails, 0, len(graph.order))
-    for last in np.random.default_rng(0).permutation(len(graph.order)):
+    problem = ProblemData(load(SCENARIOS / "la01_random_times.toml"))
+    graph, lanes, cut, annealer = annealed(problem, 1, draws := draw(problem, stream(1, Purpose.SEARCH), 0, 8), 500)
+    expected = engine_run(problem, graph.option[graph.sequence], draws).completion[0].max(axis=1)
+    update_tails(graph, lanes, cut.tails, 0, len(graph.sequence))
+    for last in np.random.default_rng(0).permutation(len(graph.sequence)):
         makespans(graph, lanes, cut, last, annealer.values)
         assert annealer.values == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["la01_breakdowns", "la01_setups"])
 def test_lanes_carry_failures_and_random_setups_of_the_reference_plan(name):
-    floor = Floor(load(SCENARIOS / f"{name}.toml"))
-    graph, _, _, annealer = annealed(floor, 1, draws := draw(floor, stream(1, Purpose.SEARCH), 0, 8), 0)
+    problem = ProblemData(load(SCENARIOS / f"{name}.toml"))
+    graph, _, _, annealer = annealed(problem, 1, draws := draw(problem, stream(1, Purpose.SEARCH), 0, 8), 0)
     assert annealer.values == pytest.approx(
-        engine_run(floor, graph.option[graph.order], draws).completion[0].max(axis=1), rel=1e-3
+        engine_run(problem, graph.option[graph.sequence], draws).completion[0].max(axis=1), rel=1e-3
     )
 
 
 def test_dispatch_in_lanes_follows_the_engine():
-    floor = Floor(load(SCENARIOS / "la01_random_times.toml"))
-    draws, order = draw(floor, stream(1, Purpose.SEARCH), 0, 16), random_order(floor, 1, feasible=False)
-    priorities = np.tile(np.argsort(order) / len(order), (16, 1)).astype(np.float32)
-    expected = run(floor, Strategy(order, DISPATCH), draws, "compiled").completion[0]
-    assert dispatcher_in_lanes(floor, order)(priorities, draws) == pytest.approx(expected, rel=1e-4)
+    problem = ProblemData(load(SCENARIOS / "la01_random_times.toml"))
+    draws, sequence = draw(problem, stream(1, Purpose.SEARCH), 0, 16), random_order(problem, 1, feasible=False)
+    priorities = np.tile(np.argsort(sequence) / len(sequence), (16, 1)).astype(np.float32)
+    expected = run(problem, ControlPolicy(sequence, DISPATCH), draws, "compiled").completion[0]
+    assert dispatcher_in_lanes(problem, sequence)(priorities, draws) == pytest.approx(expected, rel=1e-4)
 
 
 def test_relinking_stays_feasible_and_lands_between():
-    floor, dice = Floor(load("la21")), np.random.default_rng(0)
-    one, other = random_order(floor, 1), random_order(floor, 2)
+    problem, dice = ProblemData(load("la21")), np.random.default_rng(0)
+    one, other = random_order(problem, 1), random_order(problem, 2)
 
     def apart(*orders):
-        return distance(*(places_on_machines(floor, order) for order in orders))
+        return distance(*(places_on_machines(problem, sequence) for sequence in orders))
 
-    child = walk(floor, one, other, apart(one, other) / 2, dice)
+    child = walk(problem, one, other, apart(one, other) / 2, dice)
     assert 0 < max(apart(one, child), apart(child, other)) < apart(one, other)
-    assert all(feasible_order(floor.arrays, order) is not None for order in (child, shift_job(floor, one, dice)))
+    assert all(
+        topological_sequence(problem.arrays, sequence) is not None
+        for sequence in (child, shift_job(problem, one, dice))
+    )
 
 
 @pytest.mark.parametrize("rich", [False, True])
 def test_the_lower_bound_is_never_above_the_optimum(rich):
     pairs = [
-        (lower_bound(Floor(each)), brute_force(each))
+        (lower_bound(ProblemData(each)), brute_force(each))
         for each in (random_scenario(seed, 3, 2, randomness=False, rich=rich) for seed in range(120))
     ]
     assert all(bound <= optimum for bound, optimum in pairs)
@@ -258,28 +280,28 @@ def test_the_lower_bound_is_never_above_the_optimum(rich):
 
 def test_plain_crews_play_as_the_engine_does_and_give_up_only_above_the_limit():
     @numba.njit
-    def play(arrays, shop, order, limit):
-        return plain_crews.play(arrays, shop, order, limit)
+    def play(arrays, shop, sequence, limit):
+        return plain_crews.play(arrays, shop, sequence, limit)
 
     for seed in range(60):
         crews = [{"name": "Crew", "size": 1 + seed % 6}]
-        floor = Floor(Scenario(load(("ft06", "la01", "la16")[seed % 3]).shop, Settings(crews=crews)))
-        order, shop = random_order(floor, seed), plain_crews.plain_shop(floor)
-        assert plain_crews.applies(floor, Strategy(order, SEQUENCE))
-        expected = engine_run(floor, order).completion[0, 0]
-        assert not play(floor.arrays, shop, order, expected.max() - 1.0)
-        assert play(floor.arrays, shop, order, float(expected.max()))
+        problem = ProblemData(Scenario(load(("ft06", "la01", "la16")[seed % 3]).shop, Settings(crews=crews)))
+        sequence, shop = random_order(problem, seed), plain_crews.plain_shop(problem)
+        assert plain_crews.applies(problem, ControlPolicy(sequence, SEQUENCE))
+        expected = engine_run(problem, sequence).completion[0, 0]
+        assert not play(problem.arrays, shop, sequence, expected.max() - 1.0)
+        assert play(problem.arrays, shop, sequence, float(expected.max()))
         assert (
             shop.completion.tolist()
             == expected.tolist()
-            == engine_run(floor, shop.as_started).completion[0, 0].tolist()
+            == engine_run(problem, shop.as_started).completion[0, 0].tolist()
         )
 
 
 def test_dispatch_in_lanes_holds_runs_far_longer_than_their_means():
-    floor = Floor(load(SCENARIOS / "la01_random_times.toml"))
-    draws, order = draw(floor, stream(1, Purpose.SEARCH), 0, 4), random_order(floor, 1, feasible=False)
+    problem = ProblemData(load(SCENARIOS / "la01_random_times.toml"))
+    draws, sequence = draw(problem, stream(1, Purpose.SEARCH), 0, 4), random_order(problem, 1, feasible=False)
     draws.times[:] *= 1000
-    priorities = np.tile(np.argsort(order) / len(order), (4, 1)).astype(np.float32)
-    expected = run(floor, Strategy(order, DISPATCH), draws, "compiled").completion[0]
-    assert dispatcher_in_lanes(floor, order)(priorities, draws) == pytest.approx(expected, rel=1e-4)
+    priorities = np.tile(np.argsort(sequence) / len(sequence), (4, 1)).astype(np.float32)
+    expected = run(problem, ControlPolicy(sequence, DISPATCH), draws, "compiled").completion[0]
+    assert dispatcher_in_lanes(problem, sequence)(priorities, draws) == pytest.approx(expected, rel=1e-4)

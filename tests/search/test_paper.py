@@ -3,37 +3,37 @@ import pytest
 
 import dsga_sim
 from dsga_sim import Parameters
-from dsga_sim.search.dsga.chromosome import Decoder, natural_order
+from dsga_sim.search.dsga.chromosome import Decoder, natural_sequence
 from dsga_sim.search.dsga.genetic import one_point_crossover
 from dsga_sim.search.dsga.paper import fitted_to
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 from tests.shops import SCENARIOS
 
 
-def rows(floor, order):
-    return [[int(step.job[1:]) for step in steps] for steps in floor.plan_of(order, "sequence").sequences.values()]
+def rows(problem, sequence):
+    return [[int(step.job[1:]) for step in steps] for steps in problem.plan_of(sequence, "sequence").sequences.values()]
 
 
 def test_the_papers_ft06_example():
-    floor = Floor(dsga_sim.load("ft06"))
-    decoder = Decoder(floor, natural_order(floor))
-    seed = rows(floor, decoder.seed)
+    problem = ProblemData(dsga_sim.load("ft06"))
+    decoder = Decoder(problem, natural_sequence(problem))
+    seed = rows(problem, decoder.seed)
     assert (seed[2], seed[0]) == ([1, 3, 5, 2, 4, 6], [1, 4, 3, 6, 2, 5])
     matrix = np.zeros((6, 5), bool)
     matrix[0, :3] = 1, 0, 1
     assert decoder.bits == matrix.size
-    decoded = rows(floor, decoder.decode(matrix.reshape(1, -1))[0])
+    decoded = rows(problem, decoder.decode(matrix.reshape(1, -1))[0])
     assert {job: decoded[0].index(job) + 1 for job in (4, 1, 6)} == {4: 1, 1: 2, 6: 3}
     assert decoded[1:] == seed[1:]
 
 
 def test_swaps_cascade_from_left_to_right():
-    floor = Floor(dsga_sim.load("la01"))
-    decoder = Decoder(floor, natural_order(floor))
-    matrix, expected = np.random.default_rng(0).random((5, 9)) < 0.5, rows(floor, decoder.seed)
+    problem = ProblemData(dsga_sim.load("la01"))
+    decoder = Decoder(problem, natural_sequence(problem))
+    matrix, expected = np.random.default_rng(0).random((5, 9)) < 0.5, rows(problem, decoder.seed)
     for row, place in np.argwhere(matrix):
         expected[row][place : place + 2] = expected[row][place + 1], expected[row][place]
-    assert rows(floor, decoder.decode(matrix.reshape(1, -1))[0]) == expected
+    assert rows(problem, decoder.decode(matrix.reshape(1, -1))[0]) == expected
 
 
 def test_crossover_cuts_once():

@@ -8,7 +8,7 @@ from benchmarks.made_up_plants import write_plant
 from dsga_sim.search.tuning.credit import Credit
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation.engine import run
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
 from tests.shops import random_scenario
 
 
@@ -33,11 +33,11 @@ def test_a_steady_plant_gets_far_less_tardiness_than_any_rule(plant):
 
 def test_a_tuned_ranking_does_in_simpy_what_it_did_in_its_trials():
     for seed in range(40):
-        floor = Floor(random_scenario(seed, jobs=6, rich=True, measure="weighted_tardiness"))
-        tuner = Tuner(floor, np.random.default_rng(seed), 1)
+        problem = ProblemData(random_scenario(seed, jobs=6, rich=True, measure="weighted_tardiness"))
+        tuner = Tuner(problem, np.random.default_rng(seed), 1)
         draws, rankings = tuner.sample.rows(0, 2), tuner.numbers.here
         outcomes, completion = tuner.trials.outcomes(rankings, draws, len(draws.keys))
-        runs = run(floor, tuner.trials.strategy(rankings), draws, "simpy", detailed=True)
+        runs = run(problem, tuner.trials.control(rankings), draws, "simpy", detailed=True)
         assert runs.completion.tolist() == completion.tolist(), seed
-        by_period = Credit(floor, runs.records).costs(completion[0])
-        assert by_period.sum(axis=1) / floor.scale == pytest.approx(outcomes[0])
+        by_period = Credit(problem, runs.records).costs(completion[0])
+        assert by_period.sum(axis=1) / problem.scale == pytest.approx(outcomes[0])

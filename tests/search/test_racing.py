@@ -1,19 +1,19 @@
 import dsga_sim
 from dsga_sim.search import racing
-from dsga_sim.search.budget import Budget, Watch
+from dsga_sim.search.budget import Budget, Monitor
 from dsga_sim.simulation.draws import Purpose, stream
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.rules import rule_strategy
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.rules import rule_control
 from tests.shops import SCENARIOS
 
 TARGET = SCENARIOS / "la01_random_times.toml"
 
 
 def race(rules, seconds=None, assured=0):
-    floor = Floor(dsga_sim.load(TARGET))
-    field = [rule_strategy(floor, name) for name in rules]
-    budget = Budget(Watch(), seconds, None)
-    return racing.race(floor, field, stream(1, Purpose.CHOOSE), "compiled", budget, 1, assured)
+    problem = ProblemData(dsga_sim.load(TARGET))
+    field = [rule_control(problem, name) for name in rules]
+    budget = Budget(Monitor(), seconds, None)
+    return racing.race(problem, field, stream(1, Purpose.CHOOSE), "compiled", budget, 1, assured)
 
 
 def test_poor_candidates_get_few_replications(monkeypatch):
@@ -36,7 +36,7 @@ def test_a_search_with_next_to_no_time_still_gives_a_plan():
 
 
 def test_a_race_that_runs_out_of_time_ranks_those_that_it_reached(monkeypatch):
-    measured, outcomes = [], racing.Fitness.outcomes
-    monkeypatch.setattr(racing.Fitness, "outcomes", lambda *given: measured.append(1) or outcomes(*given))
+    measured, outcomes = [], racing.Evaluator.outcomes
+    monkeypatch.setattr(racing.Evaluator, "outcomes", lambda *given: measured.append(1) or outcomes(*given))
     monkeypatch.setattr(Budget, "over", property(lambda _: len(measured) >= 2))
     assert race(["LWKR", "MWKR", "SPT"]) == [1, 0, 2]

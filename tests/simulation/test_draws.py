@@ -6,15 +6,15 @@ import dsga_sim
 from dsga_sim import Job, Option, Scenario, Shop
 from dsga_sim.model.settings import Processing, Settings
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.remaining import remaining_time
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.remaining_time import remaining_time
 from tests.shops import SCENARIOS
 
 
 def factors(spec, count=40_000, names="A"):
     shop = Shop(tuple(Job(name, ((Option("M", 1),), (Option("N", 1),))) for name in names))
-    floor = Floor(Scenario(shop, Settings(processing=[spec])))
-    return draw(floor, stream(1, Purpose.REPORT), 0, count).times / floor.scale
+    problem = ProblemData(Scenario(shop, Settings(processing=[spec])))
+    return draw(problem, stream(1, Purpose.REPORT), 0, count).times / problem.scale
 
 
 LAWS = [
@@ -30,18 +30,18 @@ LAWS = [
 ]
 
 
-@pytest.mark.parametrize(("spec", "law"), LAWS)
-def test_draws_follow_their_distribution_independently(spec, law):
+@pytest.mark.parametrize(("spec", "distribution"), LAWS)
+def test_draws_follow_their_distribution_independently(spec, distribution):
     drawn = factors(spec)
-    assert stats.kstest(drawn[:, 0], law.cdf).pvalue > 0.001
+    assert stats.kstest(drawn[:, 0], distribution.cdf).pvalue > 0.001
     assert abs(np.corrcoef(drawn.T)[0, 1]) < 0.02
     assert abs(np.corrcoef(drawn[1:, 0], drawn[:-1, 0])[0, 1]) < 0.02
 
 
-@pytest.mark.parametrize(("spec", "law"), LAWS)
-def test_the_remaining_time_is_conditional_on_the_time_worked(spec, law):
-    worked = law.ppf(0.7)
-    expected = law.expect(lambda x: x - worked, lb=worked, conditional=True)
+@pytest.mark.parametrize(("spec", "distribution"), LAWS)
+def test_the_remaining_time_is_conditional_on_the_time_worked(spec, distribution):
+    worked = distribution.ppf(0.7)
+    expected = distribution.expect(lambda x: x - worked, lb=worked, conditional=True)
     assert remaining_time(Processing(**spec).build(), 10, 10 * worked).mean == pytest.approx(10 * expected, rel=0.01)
 
 
@@ -71,10 +71,10 @@ def test_a_job_keeps_its_draws_when_others_come():
 
 
 def test_seeds_and_streams_share_no_replications():
-    floor = Floor(dsga_sim.load(SCENARIOS / "la01_random_times.toml"))
-    keys = [draw(floor, stream(seed, purpose), 0, 500).keys for seed in range(4) for purpose in Purpose]
+    problem = ProblemData(dsga_sim.load(SCENARIOS / "la01_random_times.toml"))
+    keys = [draw(problem, stream(seed, purpose), 0, 500).keys for seed in range(4) for purpose in Purpose]
     assert len(np.unique(keys)) == np.size(keys)
-    assert (draw(floor, stream(0, Purpose.REPORT), 7, 1).keys == keys[0][7]).all()
+    assert (draw(problem, stream(0, Purpose.REPORT), 7, 1).keys == keys[0][7]).all()
 
 
 def test_all_plans_meet_the_same_failures():

@@ -5,42 +5,42 @@ import pytest
 
 import dsga_sim
 from dsga_sim.model.plan import Progress
+from dsga_sim.simulation.control import DISPATCH, LONGEST_WAIT, PULL, SEQUENCE, ControlPolicy, Score
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import run
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.rules import rule_names, rule_strategy
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.rules import rule_control, rule_names
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED
-from dsga_sim.simulation.strategy import DISPATCH, LONGEST_WAIT, PULL, SEQUENCE, Score, Strategy
 from tests.oracle import slow_completions
 from tests.shops import SCENARIOS, random_order, random_scenario
 
 
-def assert_twins(floor, strategy, seed):
-    draws = draw(floor, stream(seed, Purpose.REPORT), 0, 3)
-    slow, fast = (run(floor, strategy, draws, engine, detailed=True) for engine in ("simpy", "compiled"))
-    assert slow.outcome == fast.outcome or min(slow.outcome, fast.outcome) >= 0, (seed, strategy)
+def assert_twins(problem, control, seed):
+    draws = draw(problem, stream(seed, Purpose.REPORT), 0, 3)
+    slow, fast = (run(problem, control, draws, engine, detailed=True) for engine in ("simpy", "compiled"))
+    assert slow.outcome == fast.outcome or min(slow.outcome, fast.outcome) >= 0, (seed, control)
     if slow.outcome == FINISHED:
         for one, other in zip(slow, fast, strict=True):
-            assert one.tolist() == other.tolist(), (seed, strategy)
+            assert one.tolist() == other.tolist(), (seed, control)
     return slow.outcome[0]
 
 
-def random_pull(floor, seed):
-    dice, options = np.random.default_rng(seed), floor.arrays.options
-    allowed = np.union1d(random_order(floor, seed), np.flatnonzero(dice.random(len(options)) < 0.7))
-    priorities = dice.integers(4, size=len(floor.steps)) / 10
-    return Strategy(allowed, PULL, score=Score(priorities[options["operation"]], seed % 3 / 10))
+def random_pull(problem, seed):
+    dice, options = np.random.default_rng(seed), problem.arrays.options
+    allowed = np.union1d(random_order(problem, seed), np.flatnonzero(dice.random(len(options)) < 0.7))
+    priorities = dice.integers(4, size=len(problem.steps)) / 10
+    return ControlPolicy(allowed, PULL, score=Score(priorities[options["operation"]], seed % 3 / 10))
 
 
-def random_staffing(floor, seed):
-    ranks = np.random.default_rng(seed).integers(3, size=len(floor.arrays.options)).astype(float)
+def random_staffing(problem, seed):
+    ranks = np.random.default_rng(seed).integers(3, size=len(problem.arrays.options)).astype(float)
     return [None, LONGEST_WAIT, ranks][seed % 3]
 
 
-def live_rules(floor, seed):
-    names = rule_names(floor)
+def live_rules(problem, seed):
+    names = rule_names(problem)
     for name in ("FIFO", names[seed % len(names)], names[-1]):
-        yield from (rule_strategy(floor, name, mode) for mode in (DISPATCH, PULL))
+        yield from (rule_control(problem, name, policy) for policy in (DISPATCH, PULL))
 
 
 @pytest.mark.parametrize("rich", [False, True])
@@ -48,30 +48,30 @@ def live_rules(floor, seed):
 def test_both_engines_give_the_same_times(batch, rich):
     outcomes = []
     for seed in range(40 * batch, 40 * batch + 40):
-        floor = Floor(random_scenario(seed, jobs=5, rich=rich))
-        staffing = random_staffing(floor, seed)
-        in_order = Strategy(random_order(floor, seed, feasible=seed % 4 > 0), SEQUENCE, staffing=staffing)
-        outcomes.append(assert_twins(floor, in_order, seed))
-        dispatched = Strategy(random_order(floor, seed, feasible=False), DISPATCH, staffing=staffing)
-        for strategy in (dispatched, random_pull(floor, seed), *live_rules(floor, seed)):
-            assert assert_twins(floor, strategy, seed) != DEADLOCK
+        problem = ProblemData(random_scenario(seed, jobs=5, rich=rich))
+        staffing = random_staffing(problem, seed)
+        in_order = ControlPolicy(random_order(problem, seed, feasible=seed % 4 > 0), SEQUENCE, staffing=staffing)
+        outcomes.append(assert_twins(problem, in_order, seed))
+        dispatched = ControlPolicy(random_order(problem, seed, feasible=False), DISPATCH, staffing=staffing)
+        for control in (dispatched, random_pull(problem, seed), *live_rules(problem, seed)):
+            assert assert_twins(problem, control, seed) != DEADLOCK
     assert {FINISHED, DEADLOCK} <= set(outcomes)
 
 
 @pytest.mark.parametrize("rich", [False, True])
 def test_both_engines_hold_pinned_operations(rich):
     for seed in range(100):
-        floor = Floor(scenario := random_scenario(seed, rich=rich))
-        pinned = floor.arrays.options[random_order(floor, seed)[: 1 + seed % 5]]
-        frozen = {floor.steps[each["operation"]]: floor.machine_names[each["machine"]] for each in pinned}
-        floor = Floor(scenario, Progress(now=seed % 3, frozen=frozen))
-        plans = [Strategy(random_order(floor, seed + 1), mode) for mode in (SEQUENCE, DISPATCH)]
-        for strategy in (*plans, random_pull(floor, seed), *live_rules(floor, seed)):
-            assert assert_twins(floor, strategy, seed) == FINISHED
-            previous = run(floor, strategy, mean_draws(floor), "compiled", detailed=True).records["previous"][0]
+        problem = ProblemData(scenario := random_scenario(seed, rich=rich))
+        pinned = problem.arrays.options[random_order(problem, seed)[: 1 + seed % 5]]
+        frozen = {problem.steps[each["operation"]]: problem.machine_names[each["machine"]] for each in pinned}
+        problem = ProblemData(scenario, Progress(now=seed % 3, frozen=frozen))
+        plans = [ControlPolicy(random_order(problem, seed + 1), policy) for policy in (SEQUENCE, DISPATCH)]
+        for control in (*plans, random_pull(problem, seed), *live_rules(problem, seed)):
+            assert assert_twins(problem, control, seed) == FINISHED
+            previous = run(problem, control, mean_draws(problem), "compiled", detailed=True).records["previous"][0]
             assert all(
-                before < 0 or floor.steps[before] in frozen
-                for step, before in zip(floor.steps, previous, strict=True)
+                before < 0 or problem.steps[before] in frozen
+                for step, before in zip(problem.steps, previous, strict=True)
                 if step in frozen
             )
 
@@ -79,14 +79,14 @@ def test_both_engines_hold_pinned_operations(rich):
 @pytest.mark.parametrize("rich", [False, True])
 def test_the_engines_agree_with_a_shop_that_counts_every_time_unit(rich):
     for seed in range(400):
-        floor = Floor(scenario := random_scenario(seed, randomness=False, rich=rich))
+        problem = ProblemData(scenario := random_scenario(seed, randomness=False, rich=rich))
         options = [
             (number, option) for number, job in enumerate(scenario.shop.jobs) for step in job.route for option in step
         ]
-        order, by_wait = random_order(floor, seed), seed % 2
-        strategy = Strategy(order, SEQUENCE, staffing=LONGEST_WAIT if by_wait else None)
-        completion = run(floor, strategy, mean_draws(floor), "compiled").completion[0, 0]
-        assert completion.tolist() == slow_completions(scenario, [options[index] for index in order], by_wait), seed
+        sequence, by_wait = random_order(problem, seed), seed % 2
+        control = ControlPolicy(sequence, SEQUENCE, staffing=LONGEST_WAIT if by_wait else None)
+        completion = run(problem, control, mean_draws(problem), "compiled").completion[0, 0]
+        assert completion.tolist() == slow_completions(scenario, [options[index] for index in sequence], by_wait), seed
 
 
 def test_a_dispatcher_sees_jobs_that_pass_through_empty_steps_at_the_same_instant(write):

@@ -8,12 +8,12 @@ import pytest
 import dsga_sim
 from dsga_sim import Job, Option, Scenario, Shop
 from dsga_sim.model.errors import InputWarning
+from dsga_sim.simulation.control import DISPATCH
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.engine import batch_size, play, run
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.rules import rule_strategy
-from dsga_sim.simulation.smoothing import smoothed
-from dsga_sim.simulation.strategy import DISPATCH
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.smoothing import smoothed
+from dsga_sim.simulation.rules import rule_control
 
 SAMPLES = Path(__file__).parents[1] / "samples/floor"
 SHOP = Shop([Job("A", [Option("M1", 30), Option("M2", 20)]), Job("B", [Option("M2", 10), Option("M1", 40)])])
@@ -33,14 +33,14 @@ def test_half_the_time_lost_doubles_the_optimum(name, replications):
 def test_a_replan_judges_its_moves_on_the_smooth_floor_too(monkeypatch):
     flickering_runs = []
 
-    def counted(floor, strategy, draws, *rest, **keywords):
-        flickering_runs.append(floor.flickers)
-        return run(floor, strategy, draws, *rest, **keywords)
+    def counted(problem, control, draws, *rest, **keywords):
+        flickering_runs.append(problem.has_frequent_stops)
+        return run(problem, control, draws, *rest, **keywords)
 
     settings = {"breakdowns": [{"uptime": {"distribution": "exponential", "mean": 0.002}, "repair": 0.002}]}
     plan = dsga_sim.solve(Scenario(SHOP, settings), policy="sequence", iterations=1, replications=5, seed=1).plan
     rush = Scenario(Shop([*SHOP.jobs, Job("Rush", [Option("M2", 5)])]), settings)
-    monkeypatch.setattr("dsga_sim.search.fitness.run", counted)
+    monkeypatch.setattr("dsga_sim.search.evaluator.run", counted)
     result = dsga_sim.replan(rush, plan, iterations=1, replications=5, seed=1)
     assert result.objective.value == pytest.approx(2 * 70, rel=0.02)
     assert flickering_runs
@@ -56,7 +56,7 @@ def test_a_long_wait_for_replications_is_announced_before_it_begins():
 
 
 def test_a_batch_is_one_run_so_that_ctrl_c_is_heard():
-    assert batch_size(Floor(dsga_sim.load(SAMPLES / "tiny_uptime.toml")), "compiled") == 1
+    assert batch_size(ProblemData(dsga_sim.load(SAMPLES / "tiny_uptime.toml")), "compiled") == 1
 
 
 @pytest.mark.parametrize(
@@ -69,16 +69,16 @@ def test_a_batch_is_one_run_so_that_ctrl_c_is_heard():
 )
 def test_the_smoothed_floor_is_close_to_the_true_one_and_the_trace_is_simpys(settings):
     scenario = Scenario(SHOP, settings)
-    floor = Floor(scenario)
-    smooth, rule = smoothed(floor), rule_strategy(floor, "SPT", DISPATCH)
-    assert floor.flickers
-    assert not smooth.flickers
-    true, estimate = (run(each, rule, mean_draws(each), "compiled").completion.max() for each in (floor, smooth))
+    problem = ProblemData(scenario)
+    smooth, rule = smoothed(problem), rule_control(problem, "SPT", DISPATCH)
+    assert problem.has_frequent_stops
+    assert not smooth.has_frequent_stops
+    true, estimate = (run(each, rule, mean_draws(each), "compiled").completion.max() for each in (problem, smooth))
     assert estimate == pytest.approx(true, rel=0.001)
-    played, _ = play(floor, rule, mean_draws(floor))
-    ends = sorted(floor.time(visit.end) for visit in played.visits.values())
+    played, _ = play(problem, rule, mean_draws(problem))
+    ends = sorted(problem.time(visit.end) for visit in played.visits.values())
     assert sorted(each.end for each in dsga_sim.simulate(scenario, rule="SPT").trace(0)) == ends
 
 
 def test_ordinary_shifts_and_breakdowns_are_left_alone():
-    assert not Floor(dsga_sim.load(SAMPLES.parents[2] / "scenarios/machine_shop.toml")).flickers
+    assert not ProblemData(dsga_sim.load(SAMPLES.parents[2] / "scenarios/machine_shop.toml")).has_frequent_stops

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 import dsga_sim
-from dsga_sim.study import cluster as clusters
+from dsga_sim.study.campaigns import cluster as clusters
 
 distributed = pytest.importorskip("distributed")
 WORKER = "from distributed.cli.dask_worker import main; main()"

@@ -9,9 +9,9 @@ import pytest
 import dsga_sim
 from benchmarks.made_up_plants import write_plant
 from dsga_sim import Job, Option, Plan, Scenario, Shop
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.study.steadying.undoing import longest_rising, without_idle_moves
-from dsga_sim.study.translating import plan_of, strategy_of
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study.plan_conversion import control_of, plan_of
+from dsga_sim.study.replan.undoing import longest_rising, without_idle_moves
 from tests.shops import random_scenario
 
 POLICIES = ("sequence", "dispatch", "pull")
@@ -81,21 +81,21 @@ def test_an_equally_good_order_does_not_replace_the_old_one():
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_only_the_move_that_gains_is_kept(policy):
-    floor = Floor(Scenario(Shop(tuple(Job(name, ((Option("M", 5),),)) for name in "ABCDE"))))
+    problem = ProblemData(Scenario(Shop(tuple(Job(name, ((Option("M", 5),),)) for name in "ABCDE"))))
     old, new = (
-        strategy_of(floor, Plan({"M": [(job, 1) for job in jobs]}), None, policy) for jobs in ("ABCDE", "EDCBA")
+        control_of(problem, Plan({"M": [(job, 1) for job in jobs]}), None, policy) for jobs in ("ABCDE", "EDCBA")
     )
 
-    def order(strategy):
-        return "".join(step.job for step in plan_of(floor, strategy).sequences["M"])
+    def order(control):
+        return "".join(step.job for step in plan_of(problem, control).sequences["M"])
 
     class WantsEFirst:
         is_spent = False
 
-        def __call__(self, strategy):
-            return order(strategy).index("E")
+        def __call__(self, control):
+            return order(control).index("E")
 
-    assert order(without_idle_moves(floor, new, old, WantsEFirst())) == "EABCD"
+    assert order(without_idle_moves(problem, new, old, WantsEFirst())) == "EABCD"
 
 
 def test_the_longest_rising_subsequence():

@@ -5,7 +5,7 @@ import pytest
 import dsga_sim
 from dsga_sim import InputError, Plan, Pull
 from dsga_sim.model.errors import InputWarning
-from dsga_sim.study.varying import varied
+from dsga_sim.study.sweeps.varying import varied
 
 JOBS = "".join(f"[[jobs]]\nname = '{name}'\nroute = [{{ Mill = 10 }}]\n" for name in "ABCD")
 MILLS = JOBS + "[[work_centres]]\nname = 'Mill'\ncount = 4\n"

@@ -7,56 +7,56 @@ operation's priority is its place in its machine's row.
 
 import numpy as np
 
-from dsga_sim.search.relinking import in_route_order
-from dsga_sim.simulation.arrays import NONE
-from dsga_sim.simulation.floor import Floor
-from dsga_sim.simulation.jit import kernel
+from dsga_sim.search.hybrid.relinking import with_precedences
+from dsga_sim.simulation.jit.kernels import kernel
+from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.data import ProblemData
 
 
-def natural_order(floor: Floor) -> np.ndarray:
+def natural_sequence(problem: ProblemData) -> np.ndarray:
     """The first seed: the matrix of routes read by columns. Of alternatives, the least loaded machine is taken."""
-    jobs, operations, options = floor.arrays.jobs, floor.arrays.operations, floor.arrays.options
+    jobs, operations, options = problem.arrays.jobs, problem.arrays.operations, problem.arrays.options
     column = np.arange(len(operations)) - jobs["first"][operations["job"]]
     by_column = operations[np.argsort(column, kind="stable")]
-    order = by_column["first"].astype(np.int32)
-    if floor.flexible:
+    sequence = by_column["first"].astype(np.int32)
+    if problem.flexible:
         machine = options["machine"].tolist()
         time = options["time"].tolist()
-        load = [0] * len(floor.machine_names)
+        load = [0] * len(problem.machine_names)
         for place, (first, stop) in enumerate(by_column[["first", "stop"]].tolist()):
-            order[place] = best = min(range(first, stop), key=lambda option: load[machine[option]] + time[option])
+            sequence[place] = best = min(range(first, stop), key=lambda option: load[machine[option]] + time[option])
             load[machine[best]] += time[best]
-    return in_route_order(floor, order) if len(floor.arrays.parts) else floor.pinned_first(order)
+    return with_precedences(problem, sequence) if len(problem.arrays.parts) else problem.pinned_first(sequence)
 
 
-def in_rows(floor: Floor, order: np.ndarray) -> np.ndarray:
+def in_rows(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
     """The same plan, machine after machine."""
-    return order[np.argsort(floor.arrays.options["machine"][order], kind="stable")]
+    return sequence[np.argsort(problem.arrays.options["machine"][sequence], kind="stable")]
 
 
 class Decoder:
     """Turns chromosomes into orders, around one seed."""
 
-    def __init__(self, floor: Floor, seed: np.ndarray) -> None:
-        self.seed = in_rows(floor, seed)
-        options = floor.arrays.options
+    def __init__(self, problem: ProblemData, seed: np.ndarray) -> None:
+        self.seed = in_rows(problem, seed)
+        options = problem.arrays.options
         machine = options["machine"][self.seed]
-        turn = floor.arrays.operations["turn"][options["operation"][self.seed]]
+        turn = problem.arrays.operations["turn"][options["operation"][self.seed]]
         # One bit for each pair of neighbours in a row.
-        has_queue = ~floor.arrays.machines["unlimited"][machine[1:]]
+        has_queue = ~problem.arrays.machines["unlimited"][machine[1:]]
         self.places = np.flatnonzero((machine[:-1] == machine[1:]) & (turn[:-1] == NONE) & has_queue)
         self.bits = len(self.places)
 
     def decode(self, chromosomes: np.ndarray) -> np.ndarray:
-        orders = np.tile(self.seed, (len(chromosomes), 1))
-        _cascade(orders, chromosomes, self.places)
-        return orders
+        sequences = np.tile(self.seed, (len(chromosomes), 1))
+        _cascade(sequences, chromosomes, self.places)
+        return sequences
 
 
 @kernel
-def _cascade(orders: np.ndarray, chromosomes: np.ndarray, places: np.ndarray) -> None:
+def _cascade(sequences: np.ndarray, chromosomes: np.ndarray, places: np.ndarray) -> None:
     """From left to right, each 1 swaps what is now at its place with the next, so a run of ones carries it along."""
-    for row in range(len(orders)):
+    for row in range(len(sequences)):
         for bit, place in enumerate(places):
             if chromosomes[row, bit]:
-                orders[row, place], orders[row, place + 1] = orders[row, place + 1], orders[row, place]
+                sequences[row, place], sequences[row, place + 1] = sequences[row, place + 1], sequences[row, place]

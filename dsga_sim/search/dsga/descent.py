@@ -7,10 +7,10 @@ import numpy as np
 
 from dsga_sim.search.dsga.chromosome import in_rows
 from dsga_sim.search.dsga.genetic import Solution
-from dsga_sim.search.fitness import Fitness
-from dsga_sim.simulation.arrays import NONE
+from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.engine import run
+from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED
 
 _BATCH = 32
@@ -18,67 +18,69 @@ _TRACED_REPLICATIONS = 4
 
 
 def descend(
-    fitness: Fitness, starts: Sequence[Solution], random: np.random.Generator, blind_moves: int = 0
+    evaluator: Evaluator, starts: Sequence[Solution], random: np.random.Generator, blind_moves: int = 0
 ) -> list[Solution]:
     """A descent from each start. They go in step, so that their moves make one large batch for all cores.
 
     `blind_moves` more moves are tried off the critical path, for a fitness that the path does not explain.
     """
-    best = [Solution(start.value, in_rows(fitness.floor, start.order)) for start in starts]
-    moves = [neighbours(fitness, each.order, random, blind_moves) for each in best]
-    while not fitness.budget.over:
+    best = [Solution(start.value, in_rows(evaluator.problem, start.sequence)) for start in starts]
+    moves = [neighbours(evaluator, each.sequence, random, blind_moves) for each in best]
+    while not evaluator.budget.over:
         batches = [list(islice(each, _BATCH)) for each in moves]
         if not any(batches):
             break
-        values = iter(fitness(np.array([order for batch in batches for order in batch])).tolist())
+        values = iter(evaluator(np.array([sequence for batch in batches for sequence in batch])).tolist())
         for index, batch in enumerate(batches):
-            tried = [Solution(next(values), order) for order in batch]
+            tried = [Solution(next(values), sequence) for sequence in batch]
             found = min([best[index], *tried], key=lambda solution: solution.value)
             if found is not best[index]:
                 best[index] = found
-                moves[index] = neighbours(fitness, found.order, random, blind_moves)
+                moves[index] = neighbours(evaluator, found.sequence, random, blind_moves)
     return best
 
 
-def neighbours(fitness: Fitness, order: np.ndarray, random: np.random.Generator, blind: int) -> Iterator[np.ndarray]:
+def neighbours(
+    evaluator: Evaluator, sequence: np.ndarray, random: np.random.Generator, blind: int
+) -> Iterator[np.ndarray]:
     """Of an order that is in rows: first the moves on its critical paths, and then `blind` ones."""
-    floor = fitness.floor
-    draws = fitness.draws.rows(0, _TRACED_REPLICATIONS)
-    runs = run(floor, fitness.strategy(order), draws, "compiled", detailed=True)
+    problem = evaluator.problem
+    draws = evaluator.draws.rows(0, _TRACED_REPLICATIONS)
+    runs = run(problem, evaluator.control(sequence), draws, "compiled", detailed=True)
     if runs.outcome[0] == DEADLOCK:
         return
-    chosen = floor.arrays.options[order]
-    operations = floor.arrays.operations[chosen["operation"]]
+    chosen = problem.arrays.options[sequence]
+    operations = problem.arrays.operations[chosen["operation"]]
     machines = chosen["machine"]
     starts = runs.records["start"][0][chosen["operation"]]
     critical = machines == runs.outcome[0]  # work that never finishes may do so elsewhere
     if runs.outcome[0] == FINISHED:
-        critical = critical_operations(floor, runs)[:, chosen["operation"]].sum(axis=0) > 0
+        critical = critical_operations(problem, runs)[:, chosen["operation"]].sum(axis=0) > 0
     free = operations["turn"] == NONE
 
     def moved(place: int, option: int, target: int) -> np.ndarray:
         """The order without its entry at `place`, and with `option` before what stood at `target`."""
-        result = order.copy()
+        result = sequence.copy()
         if target > place:
-            result[place : target - 1] = order[place + 1 : target]
+            result[place : target - 1] = sequence[place + 1 : target]
             result[target - 1] = option
         else:
-            result[target + 1 : place + 1] = order[target:place]
+            result[target + 1 : place + 1] = sequence[target:place]
             result[target] = option
         return result
 
     def row_of(option: int) -> tuple[int, int]:
-        machine = floor.arrays.options["machine"][option]
+        machine = problem.arrays.options["machine"][option]
         first, stop = np.searchsorted(machines, [machine, machine + 1])
-        return first + floor.arrays.machines["pinned"][machine], stop
+        return first + problem.arrays.machines["pinned"][machine], stop
 
     movable = critical & free
     follows_in_block = np.append(False, movable[:-1] & (machines[:-1] == machines[1:]))
     for place in random.permutation(np.flatnonzero(movable)).tolist():
         if follows_in_block[place]:
-            yield moved(place, order[place], place - 1)
-        for option in range(operations["first"][place], operations["stop"][place]) if floor.flexible else ():
-            if option != order[place]:
+            yield moved(place, sequence[place], place - 1)
+        for option in range(operations["first"][place], operations["stop"][place]) if problem.flexible else ():
+            if option != sequence[place]:
                 first, stop = row_of(option)
                 yield moved(place, option, first + (starts[first:stop] < starts[place]).sum())
     for place in random.choice(np.flatnonzero(free), blind) if free.any() else ():

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.search.dsga.chromosome import Decoder
-from dsga_sim.search.fitness import Fitness
+from dsga_sim.search.evaluator import Evaluator
 
 
 class Solution(NamedTuple):
     value: float
-    order: np.ndarray
+    sequence: np.ndarray
 
 
 class Breeding(NamedTuple):
@@ -23,9 +23,9 @@ class Breeding(NamedTuple):
 
 
 class InnerGA:
-    def __init__(self, fitness: Fitness, seed: np.ndarray, breeding: Breeding, random: np.random.Generator) -> None:
-        self.fitness, self.breeding, self.random = fitness, breeding, random
-        self.decoder = Decoder(fitness.floor, seed)
+    def __init__(self, evaluator: Evaluator, seed: np.ndarray, breeding: Breeding, random: np.random.Generator) -> None:
+        self.evaluator, self.breeding, self.random = evaluator, breeding, random
+        self.decoder = Decoder(evaluator.problem, seed)
         self.chromosomes = random.random((breeding.population, self.decoder.bits)) < breeding.density
         self.chromosomes[0] = False  # the seed itself
         self.values: np.ndarray | None = None
@@ -35,15 +35,15 @@ class InnerGA:
         best: dict[bytes, Solution] = {}
         for _ in range(generations):
             if self.values is not None:
-                if self.fitness.budget.over or self.fitness.evaluations >= evaluations:
+                if self.evaluator.budget.over or self.evaluator.evaluations >= evaluations:
                     break
                 self.chromosomes = self._offspring(self.values)
-            orders = self.decoder.decode(self.chromosomes)
-            self.values = values = self.fitness(orders)
-            self.fitness.bred += len(values)
-            self.fitness.feasible += int(np.isfinite(values).sum())
+            sequences = self.decoder.decode(self.chromosomes)
+            self.values = values = self.evaluator(sequences)
+            self.evaluator.bred += len(values)
+            self.evaluator.feasible += int(np.isfinite(values).sum())
             leaders = [row for row in np.argsort(values, kind="stable")[: 2 * keep] if values[row] < np.inf]
-            met = {orders[row].tobytes(): Solution(float(values[row]), orders[row]) for row in leaders[::-1]}
+            met = {sequences[row].tobytes(): Solution(float(values[row]), sequences[row]) for row in leaders[::-1]}
             best = dict(sorted((met | best).items(), key=lambda item: item[1].value)[:keep])
         return list(best.values())
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsga_sim.search.dsga.descent import descend
 from dsga_sim.search.dsga.genetic import Breeding, InnerGA, Solution
-from dsga_sim.search.fitness import Fitness
+from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.parameters import Parameters
 
 ITERATIONS = 100
@@ -45,37 +45,37 @@ def fitted_to(runs: float, given: Parameters, operations: int, random: bool) -> 
 
 
 def dynamic_seed_ga(
-    fitness: Fitness, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
+    evaluator: Evaluator, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
 ) -> Solution:
     """Each iteration runs the inner GA around the seed, improves its best few, and makes the best the next seed."""
-    best = Solution(fitness.of(seed), seed)
+    best = Solution(evaluator.of(seed), seed)
     few = parameters.best_few
-    for _ in range(fitness.budget.iterations or 10**15):
-        if _done(fitness, parameters, best, bound):
+    for _ in range(evaluator.budget.iterations or 10**15):
+        if _done(evaluator, parameters, best, bound):
             break
-        inner = InnerGA(fitness, best.order, _breeding(parameters, elite=0), random)
+        inner = InnerGA(evaluator, best.sequence, _breeding(parameters, elite=0), random)
         found = inner.evolve(_generations(parameters), max(1, few), parameters.evaluations or math.inf)
-        found[:few] = descend(fitness, found[:few], random)
+        found[:few] = descend(evaluator, found[:few], random)
         # Among equals a new solution is preferred, which lets the seed cross plateaus.
-        others = [each for each in found if not np.array_equal(each.order, inner.decoder.seed)]
+        others = [each for each in found if not np.array_equal(each.sequence, inner.decoder.seed)]
         seed_before = best
         best = min([*others, best], key=lambda solution: solution.value)
-        fitness.budget.record("paper", best.value, best.value, best is not seed_before)
+        evaluator.budget.record("paper", best.value, best.value, best is not seed_before)
     return best
 
 
 def classic_ga(
-    fitness: Fitness, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
+    evaluator: Evaluator, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
 ) -> Solution:
     """One long run of the same GA around the first seed, with elitism."""
-    best = Solution(fitness.of(seed), seed)
-    inner = InnerGA(fitness, seed, _breeding(parameters, parameters.elite), random)
-    for _ in range(fitness.budget.iterations or 10**15):
-        if _done(fitness, parameters, best, bound):
+    best = Solution(evaluator.of(seed), seed)
+    inner = InnerGA(evaluator, seed, _breeding(parameters, parameters.elite), random)
+    for _ in range(evaluator.budget.iterations or 10**15):
+        if _done(evaluator, parameters, best, bound):
             break
         found = inner.evolve(_generations(parameters), 1, parameters.evaluations or math.inf)
         best = min([best, *found], key=lambda solution: solution.value)
-        fitness.budget.record("classic", best.value, best.value, False)
+        evaluator.budget.record("classic", best.value, best.value, False)
     return best
 
 
@@ -91,5 +91,5 @@ def _breeding(parameters: Parameters, elite: int) -> Breeding:
     )
 
 
-def _done(fitness: Fitness, parameters: Parameters, best: Solution, bound: float) -> bool:
-    return fitness.budget.over or best.value <= bound or fitness.evaluations >= (parameters.evaluations or math.inf)
+def _done(evaluator: Evaluator, parameters: Parameters, best: Solution, bound: float) -> bool:
+    return evaluator.budget.over or best.value <= bound or evaluator.evaluations >= (parameters.evaluations or math.inf)

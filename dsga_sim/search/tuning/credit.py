@@ -7,25 +7,25 @@ Letting later costs fade as well would make plans short-sighted.
 
 import numpy as np
 
-from dsga_sim.search.local.annealing import goals_of
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.search.annealing.critical_paths import goals_of
+from dsga_sim.simulation.problem.data import ProblemData
 
 _PERIODS = 24
 
 
-def applies(floor: Floor) -> bool:
-    objective = floor.scenario.objective
-    by_mean = objective.risk == "mean" or not floor.random
+def applies(problem: ProblemData) -> bool:
+    objective = problem.scenario.objective
+    by_mean = objective.risk == "mean" or not problem.random
     return by_mean and objective.measure in ("weighted_tardiness", "flow_time")
 
 
 class Credit:
-    def __init__(self, floor: Floor, records: np.ndarray) -> None:
+    def __init__(self, problem: ProblemData, records: np.ndarray) -> None:
         """`records` are some runs of the ranking that is being nudged."""
-        jobs = floor.arrays.jobs
-        owners = floor.arrays.operations["job"]
-        _, self.targets, self.weights = goals_of(floor)
-        self.edges = np.linspace(floor.arrays.now, records["done"].max() + 1, _PERIODS + 1)[1:]
+        jobs = problem.arrays.jobs
+        owners = problem.arrays.operations["job"]
+        _, self.targets, self.weights = goals_of(problem)
+        self.edges = np.linspace(problem.arrays.now, records["done"].max() + 1, _PERIODS + 1)[1:]
         is_first = np.arange(len(owners)) == jobs["first"][owners]
         arrival = np.where(is_first, jobs["release"][owners], np.roll(records["done"].min(axis=0), 1))
         self.of_operations = (self.edges > arrival[:, None]).astype(np.float32)  # [operation, period]
@@ -38,8 +38,8 @@ class Credit:
         return np.diff(np.einsum("rpj,j->rp", until, self.weights), axis=1, prepend=0)
 
 
-def downhill_by_period(shares: np.ndarray, costs: np.ndarray, nudges: np.ndarray) -> np.ndarray:
+def downhill_by_period(shares: np.ndarray, costs: np.ndarray, perturbations: np.ndarray) -> np.ndarray:
     """Like `downhill`, given the costs [(nudged, opposite), nudge, period] and each entry's `shares` in them."""
     gains = np.einsum("np,ep->ne", (costs[1] - costs[0]).astype(np.float32), shares)
     spread = np.sqrt(len(gains) * np.einsum("ne,ne->e", gains, gains))
-    return np.einsum("ne,ne->e", gains, nudges) / np.where(spread > 0, spread, 1)
+    return np.einsum("ne,ne->e", gains, perturbations) / np.where(spread > 0, spread, 1)

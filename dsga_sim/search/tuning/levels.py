@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.search.tuning.credit import Credit
-from dsga_sim.simulation.facts import Facts, open_time_until, option_facts
-from dsga_sim.simulation.floor import Floor
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.operation_features import OperationFeatures, open_time_until, operation_features
 
 # The numbers that are tuned first. The first few weigh the features of an operation.
 WEIGHT, TIME, WORK_LEFT, DEAR_WORK_LEFT, TAIL, RELEASE, DUE, NEXT_PRICE = range(8)
@@ -30,50 +30,52 @@ class Rankings(NamedTuple):
 class Features:
     """What is known of each operation beforehand, on its quickest machine."""
 
-    def __init__(self, floor: Floor) -> None:
-        self.floor, options = floor, floor.arrays.options
-        by_option = option_facts(floor)
-        facts = Facts(*(column[floor.quickest] for column in by_option))
-        self.mean_time = max(1.0, facts.time.mean())
-        self.jobs = floor.arrays.operations["job"]
+    def __init__(self, problem: ProblemData) -> None:
+        self.problem, options = problem, problem.arrays.options
+        by_option = operation_features(problem)
+        features = OperationFeatures(*(column[problem.quickest] for column in by_option))
+        self.mean_time = max(1.0, features.time.mean())
+        self.jobs = problem.arrays.operations["job"]
         small = self.mean_time / 100
-        self.slowness = np.log((by_option.time + small) / (facts.time[options["operation"]] + small))  # by option
+        self.slowness = np.log((by_option.time + small) / (features.time[options["operation"]] + small))  # by option
         self.unequal = bool(self.slowness.any())
-        self.latest = facts.open_until_due - facts.time if floor.scenario.has_due_dates else None
-        self.later = np.array([facts.work_left - facts.time, (facts.steps_left - 1) * self.mean_time])
+        self.latest = features.open_until_due - features.time if problem.scenario.has_due_dates else None
+        self.later = np.array([features.work_left - features.time, (features.steps_left - 1) * self.mean_time])
         prices = self._prices(by_option)
-        releases = open_time_until(floor, floor.arrays.jobs["release"][options["job"]].astype(float))[floor.quickest]
-        dues = np.minimum(facts.open_until_due, facts.open_until_due[np.isfinite(facts.due)].max(initial=0))
+        releases = open_time_until(problem, problem.arrays.jobs["release"][options["job"]].astype(float))[
+            problem.quickest
+        ]
+        dues = np.minimum(features.open_until_due, features.open_until_due[np.isfinite(features.due)].max(initial=0))
         self.columns = np.array(
             [
-                np.log(np.maximum(facts.weight, 1e-3 * max(facts.weight.max(), 1e-9))),
-                np.log(facts.time + small),
-                np.log(facts.work_left + small),
-                np.log(self._left_in_job(facts.time * prices) + small),
-                _standardised(facts.work_left + facts.work_beyond),
+                np.log(np.maximum(features.weight, 1e-3 * max(features.weight.max(), 1e-9))),
+                np.log(features.time + small),
+                np.log(features.work_left + small),
+                np.log(self._left_in_job(features.time * prices) + small),
+                _standardised(features.work_left + features.work_beyond),
                 _standardised(releases),
                 _standardised(dues),
-                _standardised(np.where(facts.steps_left > 1, np.roll(prices, -1), 0)) / 2,
+                _standardised(np.where(features.steps_left > 1, np.roll(prices, -1), 0)) / 2,
             ]
         )
         self.columns -= self.columns.mean(axis=1, keepdims=True)
 
-    def _prices(self, facts: Facts) -> np.ndarray:
+    def _prices(self, features: OperationFeatures) -> np.ndarray:
         """For each operation, how scarce its machines' time is: 1 on the busiest, and falling quickly."""
-        arrays = self.floor.arrays
+        arrays = self.problem.arrays
         options = arrays.options
         counts = arrays.operations["stop"] - arrays.operations["first"]
-        shares = facts.time / counts[options["operation"]]
+        shares = features.time / counts[options["operation"]]
         loads = np.bincount(options["machine"], shares, len(arrays.machines)) * ~arrays.machines["unlimited"]
         for machine, keeper in enumerate(arrays.machines["timekeeper"].tolist()):
-            if (hours := self.floor.hours[keeper]).period:
+            if (hours := self.problem.hours[keeper]).period:
                 loads[machine] *= hours.period / np.diff(hours.shifts).sum()
         prices = (loads / max(1.0, loads.max())) ** 4
         return np.add.reduceat(prices[options["machine"]], arrays.operations["first"]) / counts
 
     def _left_in_job(self, values: np.ndarray) -> np.ndarray:
         total = np.concatenate([[0], np.cumsum(values)])
-        return np.maximum(total[self.floor.arrays.jobs["stop"][self.jobs]] - total[:-1], 0)
+        return np.maximum(total[self.problem.arrays.jobs["stop"][self.jobs]] - total[:-1], 0)
 
     def first_numbers(self) -> np.ndarray:
         """Rows that stand for known rules: ATCS, weighted work left, most work left, and due dates."""
@@ -101,10 +103,10 @@ class Level:
     name: str
     is_local = True  # each entry concerns one job, and so has `shares`
     point: np.ndarray
-    nudge: tuple[float, float]  # its standard deviation, at the first step and the last
+    perturbation: tuple[float, float]  # its standard deviation, at the first step and the last
     rate: tuple[float, float]  # the step, as a share of the nudge
 
-    def nudges(self, pairs: int, random: np.random.Generator) -> np.ndarray:
+    def perturbations(self, pairs: int, random: np.random.Generator) -> np.ndarray:
         return _noise((pairs, len(self.point)), random)
 
     def shares(self, credit: Credit) -> np.ndarray:
@@ -129,7 +131,7 @@ class Numbers(Level):
 
     name = "a rule's numbers"
     is_local = False
-    nudge, rate = (0.25, 0.12), (1.5, 0.5)
+    perturbation, rate = (0.25, 0.12), (1.5, 0.5)
 
     def __init__(self, features: Features, point: np.ndarray) -> None:
         self.features, self.point = features, point
@@ -152,11 +154,11 @@ class Jobs(Level):
     """The tuned rule, with an offset for each job."""
 
     name = "jobs' offsets"
-    nudge, rate = (0.9, 0.55), (0.5, 0.25)
+    perturbation, rate = (0.9, 0.55), (0.5, 0.25)
 
     def __init__(self, features: Features, rule: Rankings) -> None:
         self.jobs, self.rule = features.jobs, rule
-        self.point = np.zeros(len(features.floor.arrays.jobs))
+        self.point = np.zeros(len(features.problem.arrays.jobs))
 
     def shares(self, credit: Credit) -> np.ndarray:
         return credit.of_jobs
@@ -169,7 +171,7 @@ class Operations(Level):
     """A plan: a fixed priority for each operation and, on unequal machines, its tolerance; last, the penalty."""
 
     name = "pull"
-    nudge, rate = (0.9, 0.4), (0.4, 0.1)
+    perturbation, rate = (0.9, 0.4), (0.4, 0.1)
 
     def __init__(self, features: Features, start: Rankings) -> None:
         self.jobs = features.jobs
@@ -178,11 +180,11 @@ class Operations(Level):
         tolerance = [] if start.tolerance is None else np.clip(start.tolerance[0], -0.1, features.slowness.max() + 0.1)
         self.point = np.concatenate([start.priority[0], np.multiply(tolerance, 2), [np.log(start.penalty[0] + 0.01)]])
 
-    def nudges(self, pairs: int, random: np.random.Generator) -> np.ndarray:
-        nudges = super().nudges(pairs, random)
-        nudges[:, : self.count] += 0.5 * _noise((pairs, self.jobs.max() + 1), random).take(self.jobs, axis=1)
-        nudges[:, -1] /= 3
-        return nudges
+    def perturbations(self, pairs: int, random: np.random.Generator) -> np.ndarray:
+        perturbations = super().perturbations(pairs, random)
+        perturbations[:, : self.count] += 0.5 * _noise((pairs, self.jobs.max() + 1), random).take(self.jobs, axis=1)
+        perturbations[:, -1] /= 3
+        return perturbations
 
     def shares(self, credit: Credit) -> np.ndarray:
         own = credit.of_operations

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsga_sim.simulation.jit import inlined
+from dsga_sim.simulation.jit.kernels import inlined
 
 _Row = np.uint64
 

@@ -4,11 +4,11 @@ piece of work is played to its end in one step."""
 import numpy as np
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
-from dsga_sim.simulation.arrays import NEVER, NONE, Arrays, Laws
 from dsga_sim.simulation.draws import operations_draw, repair_time, uptime
-from dsga_sim.simulation.jit import inlined, kernel, whole
+from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
+from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Distributions
 from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT
-from dsga_sim.simulation.sampling import Key, Row
+from dsga_sim.simulation.sampling import Key, Record
 
 _HISTORY = ("free", "last", "family", "working", "setup", "repair")
 _WEAR = ("life", "failures", "failed_at", "repaired_at")
@@ -17,7 +17,7 @@ STATE = np.dtype([(name, "i8") for name in (*_HISTORY, *_WEAR, *_OPENING)] + [("
 
 
 @kernel
-def next_opening(spec: Row, spans: np.ndarray, time: int) -> tuple[int, int]:
+def next_opening(spec: Record, spans: np.ndarray, time: int) -> tuple[int, int]:
     """The first moment from `time` at which a machine is open, and when it then closes."""
     while True:
         closes = NEVER
@@ -46,7 +46,7 @@ def next_opening(spec: Row, spans: np.ndarray, time: int) -> tuple[int, int]:
 
 
 @kernel
-def open_ticks(spec: Row, spans: np.ndarray, start: int, end: int) -> int:
+def open_ticks(spec: Record, spans: np.ndarray, start: int, end: int) -> int:
     total = 0
     while start < end:
         opens, start = next_opening(spec, spans, start)
@@ -63,26 +63,26 @@ def reset(arrays: Arrays, states: np.ndarray, key: Key) -> None:
         state.failures = state.working = state.setup = state.repair = state.opens = 0
         state.closes = 0 if spec.closes else NEVER
         state.last, state.family, state.key = NONE, spec.family, key
-        state.life = NEVER if spec.uptime_law == NONE else uptime(arrays.laws, key, spec, 0)
+        state.life = NEVER if spec.uptime_distribution == NONE else uptime(arrays.distributions, key, spec, 0)
 
 
 @kernel
-def age(spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int) -> None:
+def age(spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int) -> None:
     """Let every failure happen that is due by `time`: on the busy clock, the one that a spent life brings now."""
     while state.life != NEVER and (state.repaired_at + state.life <= time if spec.elapsed else state.life == 0):
         # The latest repair may outlast the makespan, so each is added to the total only when the next begins.
         state.repair += open_ticks(spec, spans, state.failed_at, state.repaired_at)
         state.failed_at = state.repaired_at + state.life if spec.elapsed else time
-        state.repaired_at = state.failed_at + repair_time(laws, state.key, spec, state.failures)
+        state.repaired_at = state.failed_at + repair_time(distributions, state.key, spec, state.failures)
         state.failures += 1
-        state.life = uptime(laws, state.key, spec, state.failures)
+        state.life = uptime(distributions, state.key, spec, state.failures)
 
 
 @inlined
-def next_look(spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int) -> int:
+def next_look(spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int) -> int:
     """`time`, if the machine is then open and in working order; else the next time at which it may be."""
     if state.life == 0 or (spec.elapsed and state.repaired_at + state.life <= time):
-        age(spec, state, spans, laws, time)
+        age(spec, state, spans, distributions, time)
     if state.repaired_at > time:
         return state.repaired_at
     if not state.opens <= time < state.closes:
@@ -91,34 +91,36 @@ def next_look(spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int) -
 
 
 @inlined
-def next_stop(spec: Row, state: Row, time: int) -> int:
+def next_stop(spec: Record, state: Record, time: int) -> int:
     """When work that goes on from `time`, at which `next_look` found the machine available, has to stop."""
     return min(state.closes, (state.repaired_at if spec.elapsed else time) + state.life)
 
 
 @inlined
-def wear(spec: Row, state: Row, ticks: int) -> None:
+def wear(spec: Record, state: Record, ticks: int) -> None:
     if state.life != NEVER and not spec.elapsed:
         state.life -= ticks
 
 
 @inlined
-def work(spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int, duration: int) -> tuple[int, int, int]:
+def work(
+    spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int, duration: int
+) -> tuple[int, int, int]:
     """The first start, the end (NEVER if there is none) and the ticks spent, repeated work included."""
     if time >= max(state.opens, state.repaired_at) and time + duration < next_stop(spec, state, time):
         wear(spec, state, duration)
         return time, time + duration, duration
-    return _work_through_stops(spec, state, spans, laws, whole(time), whole(duration))
+    return _work_through_stops(spec, state, spans, distributions, whole(time), whole(duration))
 
 
 @kernel
 def _work_through_stops(
-    spec: Row, state: Row, spans: np.ndarray, laws: Laws, time: int, duration: int
+    spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int, duration: int
 ) -> tuple[int, int, int]:
     start, left, failures = NEVER, duration, state.failures
     spent = waits = attempts = 0
     while waits < MAX_ATTEMPTS:
-        look = next_look(spec, state, spans, laws, time)
+        look = next_look(spec, state, spans, distributions, time)
         if left == 0 and start != NEVER:
             return start, time, spent
         if look > time:
@@ -142,34 +144,38 @@ def _work_through_stops(
 
 
 @inlined
-def changeover_law(arrays: Arrays, machine: int, before: int, after: int) -> int:
+def changeover_distribution(arrays: Arrays, machine: int, before: int, after: int) -> int:
     table = arrays.machines[np.uint64(machine)].setup_table
     if table == NONE or before == after:
         return NONE
     source = arrays.family_class[np.uint64(before)]
     target = arrays.family_class[np.uint64(after)]
-    return arrays.setup_laws[np.uint64(table), np.uint64(source), np.uint64(target)]
+    return arrays.changeovers[np.uint64(table), np.uint64(source), np.uint64(target)]
 
 
 @inlined
-def change_over(arrays: Arrays, state: Row, option: Row) -> int:
+def change_over(arrays: Arrays, state: Record, option: Record) -> int:
     """Give the machine the option's family. Gives the time that this and the step's own setup take."""
-    law = changeover_law(arrays, option.machine, state.family, option.family)
+    distribution = changeover_distribution(arrays, option.machine, state.family, option.family)
     state.family = option.family
-    if law == NONE and option.setup_law == NONE:
+    if distribution == NONE and option.setup_distribution == NONE:
         return option.setup
     operation = arrays.operations[option.operation]
-    own = operations_draw(arrays.laws, state.key, operation, OWN_SETUP, option.setup_law, option.setup)
-    return own + operations_draw(arrays.laws, state.key, operation, CHANGEOVER, law, 0)
+    own = operations_draw(
+        arrays.distributions, state.key, operation, OWN_SETUP, option.setup_distribution, option.setup
+    )
+    return own + operations_draw(arrays.distributions, state.key, operation, CHANGEOVER, distribution, 0)
 
 
 @inlined
-def wait_after(arrays: Arrays, key: Key, operation: Row) -> int:
-    return operations_draw(arrays.laws, key, operation, WAIT, operation.wait_law, operation.wait)
+def wait_after(arrays: Arrays, key: Key, operation: Record) -> int:
+    return operations_draw(arrays.distributions, key, operation, WAIT, operation.wait_distribution, operation.wait)
 
 
 @inlined
-def perform(arrays: Arrays, state: Row, option: Row, ready: int, arrival: int, duration: int, record: Row) -> int:
+def perform(
+    arrays: Arrays, state: Record, option: Record, ready: int, arrival: int, duration: int, record: Record
+) -> int:
     """Set up from `ready` on, and process once the job has arrived. Fills the record, and gives the end."""
     spec = arrays.machines[np.uint64(option.machine)]
     record.previous = state.last
@@ -181,12 +187,12 @@ def perform(arrays: Arrays, state: Row, option: Row, ready: int, arrival: int, d
     else:
         setup = change_over(arrays, state, option)
         if setup:
-            record.setup_start, ready, spent = work(spec, state, arrays.spans, arrays.laws, ready, setup)
+            record.setup_start, ready, spent = work(spec, state, arrays.spans, arrays.distributions, ready, setup)
             record.setup_end = ready
             state.setup += spent
             if ready == NEVER:
                 return NEVER
-        start, end, spent = work(spec, state, arrays.spans, arrays.laws, max(ready, arrival), duration)
+        start, end, spent = work(spec, state, arrays.spans, arrays.distributions, max(ready, arrival), duration)
     record.start = start
     record.end = record.done = end
     state.working += spent
@@ -205,7 +211,7 @@ def write_usage(arrays: Arrays, states: np.ndarray, completion: np.ndarray, usag
         spec = arrays.machines[machine]
         state = states[machine]
         used = usage[machine]
-        age(spec, state, arrays.spans, arrays.laws, makespan)
+        age(spec, state, arrays.spans, arrays.distributions, makespan)
         used.working, used.setup = state.working, state.setup
         used.repair = state.repair + open_ticks(spec, arrays.spans, state.failed_at, min(state.repaired_at, makespan))
         used.closed = makespan - arrays.now - open_ticks(spec, arrays.spans, arrays.now, makespan)

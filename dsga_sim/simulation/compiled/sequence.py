@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.simulation.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.compiled.machine import STATE, perform, reset, wait_after, write_usage
-from dsga_sim.simulation.jit import inlined, kernel, whole
+from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
+from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs
-from dsga_sim.simulation.sampling import Row
+from dsga_sim.simulation.sampling import Record
 
 
 class _Scratch(NamedTuple):
-    sorted_order: np.ndarray
+    sorted_sequence: np.ndarray
     option_of: np.ndarray
     successor: np.ndarray  # on the machine
     waits_for: np.ndarray
@@ -24,14 +24,14 @@ def _scratch(arrays: Arrays) -> _Scratch:
     return _Scratch(*(np.empty(size, np.int32) for size in (count, count, count, count, len(arrays.machines))))
 
 
-def feasible_order(arrays: Arrays, order: np.ndarray) -> np.ndarray | None:
+def topological_sequence(arrays: Arrays, sequence: np.ndarray) -> np.ndarray | None:
     """The same plan with every operation after all that it waits for, or None if it deadlocks."""
     scratch = _scratch(arrays)
-    return scratch.sorted_order if _sort(arrays, order, scratch) else None
+    return scratch.sorted_sequence if _sort(arrays, sequence, scratch) else None
 
 
-def run_sequence(arrays: Arrays, orders: np.ndarray, draws: Draws, runs: Runs) -> None:
-    _run(arrays, orders, draws, runs, _scratch(arrays), np.empty(len(arrays.machines), STATE), np.empty(1, RECORD))
+def run_sequence(arrays: Arrays, sequences: np.ndarray, draws: Draws, runs: Runs) -> None:
+    _run(arrays, sequences, draws, runs, _scratch(arrays), np.empty(len(arrays.machines), STATE), np.empty(1, RECORD))
 
 
 @inlined
@@ -40,18 +40,18 @@ def _let_go(scratch: _Scratch, operation: int, found: int) -> int:
     scratch.waits_for[operation] -= 1
     if scratch.waits_for[operation]:
         return found
-    scratch.sorted_order[found] = scratch.option_of[operation]
+    scratch.sorted_sequence[found] = scratch.option_of[operation]
     return found + 1
 
 
 @kernel
-def _sort(arrays: Arrays, order: np.ndarray, scratch: _Scratch) -> bool:
+def _sort(arrays: Arrays, sequence: np.ndarray, scratch: _Scratch) -> bool:
     """Kahn's topological sort, into `scratch.sorted_order`."""
     result, option_of, successor, waits_for, last = scratch
     for machine in range(len(last)):
         last[machine] = NONE
     found = 0
-    for option in order:
+    for option in sequence:
         spec = arrays.options[option]
         operation = spec.operation
         before = last[spec.machine]
@@ -80,11 +80,11 @@ def _sort(arrays: Arrays, order: np.ndarray, scratch: _Scratch) -> bool:
                 found = _let_go(scratch, arrays.users[link], found)
         if successor[spec.operation] != NONE:
             found = _let_go(scratch, whole(successor[spec.operation]), found)
-    return found == len(order)
+    return found == len(sequence)
 
 
 @inlined
-def _arrival(arrays: Arrays, operation: Row, clock: np.ndarray) -> int:
+def _arrival(arrays: Arrays, operation: Record, clock: np.ndarray) -> int:
     arrival = max(clock[operation.job], operation.release)
     for link in range(operation.first_part, operation.stop_part):
         arrival = max(arrival, clock[arrays.parts[link]])
@@ -94,7 +94,7 @@ def _arrival(arrays: Arrays, operation: Row, clock: np.ndarray) -> int:
 @kernel
 def _run(
     arrays: Arrays,
-    orders: np.ndarray,
+    sequences: np.ndarray,
     draws: Draws,
     runs: Runs,
     scratch: _Scratch,
@@ -105,8 +105,8 @@ def _run(
     only_adds = arrays.chains and not detailed  # on a plain shop, an operation is then a maximum and a sum
     for machine in range(len(states)):
         only_adds &= arrays.machines[machine].plain
-    for number in range(len(orders)):
-        if not _sort(arrays, orders[number], scratch):
+    for number in range(len(sequences)):
+        if not _sort(arrays, sequences[number], scratch):
             runs.outcome[number] = DEADLOCK
         for row in range(len(draws.keys)):
             if runs.outcome[number] != FINISHED:
@@ -116,7 +116,7 @@ def _run(
             reset(arrays, states, key)
             for job in range(len(clock)):
                 clock[job] = draws.releases[row, job]
-            for option in scratch.sorted_order:
+            for option in scratch.sorted_sequence:
                 spec = arrays.options[np.uint32(option)]
                 state = states[np.uint64(spec.machine)]
                 arrival = clock[np.uint64(spec.job)]

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import simpy
 
-from dsga_sim.simulation.hours import Hours
-from dsga_sim.simulation.shop.layout import Task
+from dsga_sim.simulation.problem.hours import Hours
+from dsga_sim.simulation.shop.layout import OptionData
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.machine import Machine
@@ -53,13 +53,13 @@ class Call:
 
     machine: "Machine"
     crew: Crew
-    task: Task
+    option: OptionData
     resumes: bool  # the work is paused, or its job is set up and present
     since: int
     answered: simpy.Event
 
     def place_in_line(self) -> tuple[bool, bool, float, int]:
-        shop, operation = self.machine.shop, self.task.operation
+        shop, operation = self.machine.shop, self.option.operation
         is_early_setup = not self.resumes and shop.jobs[operation.job].ready_for is not operation
-        claim = shop.instructions.claim(self.task, self.machine.rank, self.since)
+        claim = shop.instructions.claim(self.option, self.machine.rank, self.since)
         return not self.resumes, is_early_setup, claim, operation.number

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import simpy
 
 from dsga_sim.simulation.shop.clock import Delay, Signal, Story
-from dsga_sim.simulation.shop.layout import Operation, Task
+from dsga_sim.simulation.shop.layout import OperationData, OptionData
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.replication import Replication
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 class Visit:
     """What happened to one operation, in ticks."""
 
-    task: Task
-    previous: Operation | None  # on the same machine
+    option: OptionData
+    previous: OperationData | None  # on the same machine
     setup: tuple[int, int] | None = None
     start: int = 0
     end: int = 0
@@ -27,14 +27,14 @@ class Visit:
 
 
 class Job:
-    def __init__(self, shop: "Replication", route: list[Operation], release: int) -> None:
+    def __init__(self, shop: "Replication", route: list[OperationData], release: int) -> None:
         self.shop, self.env = shop, shop.env
         self.route = route
         self.completion = release
-        self.ready_for: Operation | None = None
+        self.ready_for: OperationData | None = None
         self.arrival = 0
-        self.journeys: dict[Operation, tuple[int, int]] = {}  # from and until, in a model with travel
-        self._called: dict[Operation, Signal] = {}
+        self.journeys: dict[OperationData, tuple[int, int]] = {}  # from and until, in a model with travel
+        self._called: dict[OperationData, Signal] = {}
         self.life = self.env.process(self._live(release))
 
     def _live(self, release: int) -> Story:
@@ -58,11 +58,11 @@ class Job:
             self.worked_on = Signal(env)
             visit = yield self.worked_on
             if operation.wait.mean:
-                yield Delay(env, shop.luck.wait_after(operation))
+                yield Delay(env, shop.streams.wait_after(operation))
             self.completion = visit.done = env.tick
         shop.job_is_complete()
 
-    def arrival_for(self, operation: Operation) -> simpy.Event:
+    def arrival_for(self, operation: OperationData) -> simpy.Event:
         """For a machine that is waiting for this job."""
         event = self._called[operation] = Signal(self.env)
         return event

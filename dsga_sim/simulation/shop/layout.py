@@ -5,11 +5,11 @@ from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from dsga_sim.model.plan import Step
-from dsga_sim.simulation.arrays import NONE
-from dsga_sim.simulation.hours import Hours
+from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.hours import Hours
 
 if TYPE_CHECKING:
-    from dsga_sim.simulation.floor import Floor
+    from dsga_sim.simulation.problem.data import ProblemData
 
 _serial_numbers = count()
 
@@ -18,7 +18,7 @@ class Duration(NamedTuple):
     """A mean and, if it varies, the number of its distribution."""
 
     mean: int
-    law: int | None
+    distribution: int | None
 
 
 class Changeover(NamedTuple):
@@ -34,7 +34,7 @@ class Failures(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Operation:
+class OperationData:
     number: int
     step: Step
     job: int
@@ -47,11 +47,11 @@ class Operation:
 
 
 @dataclass(slots=True, eq=False)
-class Task:
+class OptionData:
     """One way to do an operation."""
 
     number: int
-    operation: Operation
+    operation: OperationData
     machine: int
     family: int
     mean_time: int
@@ -59,7 +59,7 @@ class Task:
 
 
 @dataclass(slots=True, eq=False)
-class Station:
+class MachineData:
     """A machine as it is before the run."""
 
     number: int
@@ -77,62 +77,78 @@ class Station:
 
 
 class Layout:
-    def __init__(self, floor: "Floor") -> None:
-        arrays, staff = floor.arrays, floor.scenario.staff
+    def __init__(self, problem: "ProblemData") -> None:
+        arrays, staff = problem.arrays, problem.scenario.staff
         self.serial_number = next(_serial_numbers)
-        self.model = floor.model
-        self.sizes = floor.sizes
+        self.model = problem.model
+        self.sizes = problem.sizes
         self.now = arrays.now
-        self.ticks_per_unit = floor.scale
+        self.ticks_per_unit = problem.scale
         self.early_setup = arrays.early_setup
-        self.laws = arrays.laws
+        self.distributions = arrays.distributions
         self.family_class: list[int] = arrays.family_class.tolist()
-        self._durations = _durations(floor)
-        self.operations = self._operations(floor)
+        self._durations = _durations(problem)
+        self.operations = self._operations(problem)
         self.routes = [self.operations[first:stop] for first, stop in arrays.jobs[["first", "stop"]].tolist()]
-        self.operation_at = dict(zip(floor.steps, self.operations, strict=True))
-        self.tasks = self._tasks(floor)
-        self.stations = self._stations(floor)
-        self.has_unlimited = bool(floor.scenario.unlimited)
-        self.members = list(zip(staff.members, floor.hours[len(self.stations) :], strict=True))
+        self.operation_at = dict(zip(problem.steps, self.operations, strict=True))
+        self.options = self._options(problem)
+        self.machines = self._machines(problem)
+        self.has_unlimited = bool(problem.scenario.unlimited)
+        self.members = list(zip(staff.members, problem.hours[len(self.machines) :], strict=True))
         self.crews: list[list[int]] = []  # their members, in the order in which a machine takes them
-        if crews := floor.crews:
+        if crews := problem.crews:
             self.crews = [crews.roster[a:b].tolist() for a, b in zip(crews.starts, crews.starts[1:], strict=False)]
         self.drawn: dict[tuple[int, ...], int] = {}  # remembered, as a search meets the same replications again
 
-    def _operations(self, floor: "Floor") -> list[Operation]:
-        parts = floor.arrays.parts.tolist()
-        columns = ["job", "release", "first_part", "stop_part", "wait", "wait_law", "turn", "begun", "key"]
-        rows = enumerate(zip(floor.steps, floor.arrays.operations[columns].tolist(), strict=True))
+    def _operations(self, problem: "ProblemData") -> list[OperationData]:
+        parts = problem.arrays.parts.tolist()
+        columns = ["job", "release", "first_part", "stop_part", "wait", "wait_distribution", "turn", "begun", "key"]
+        rows = enumerate(zip(problem.steps, problem.arrays.operations[columns].tolist(), strict=True))
         return [
-            Operation(
-                number, step, job, release, parts[first:stop], Duration(wait, _given(law)), _given(turn), begun, key
+            OperationData(
+                number,
+                step,
+                job,
+                release,
+                parts[first:stop],
+                Duration(wait, _given(distribution)),
+                _given(turn),
+                begun,
+                key,
             )
-            for number, (step, (job, release, first, stop, wait, law, turn, begun, key)) in rows
+            for number, (step, (job, release, first, stop, wait, distribution, turn, begun, key)) in rows
         ]
 
-    def _tasks(self, floor: "Floor") -> list[Task]:
-        rows = floor.arrays.options[["operation", "machine", "family", "time", "setup", "setup_law"]].tolist()
+    def _options(self, problem: "ProblemData") -> list[OptionData]:
+        rows = problem.arrays.options[
+            ["operation", "machine", "family", "time", "setup", "setup_distribution"]
+        ].tolist()
         return [
-            Task(number, self.operations[operation], machine, family, time, Duration(setup, _given(law)))
-            for number, (operation, machine, family, time, setup, law) in enumerate(rows)
+            OptionData(number, self.operations[operation], machine, family, time, Duration(setup, _given(distribution)))
+            for number, (operation, machine, family, time, setup, distribution) in enumerate(rows)
         ]
 
-    def _stations(self, floor: "Floor") -> list[Station]:
-        means = floor.arrays.laws.table["mean"].tolist()
-        by_law = [*map(Changeover, self._durations, means), None]  # the last is for NONE
-        tables = [[[by_law[law] for law in row] for row in table] for table in floor.arrays.setup_laws.tolist()]
-        stations = []
-        for number, (name, row) in enumerate(zip(floor.machine_names, floor.arrays.machines, strict=True)):
+    def _machines(self, problem: "ProblemData") -> list[MachineData]:
+        means = problem.arrays.distributions.table["mean"].tolist()
+        by_distribution = [*map(Changeover, self._durations, means), None]  # the last is for NONE
+        tables = [
+            [[by_distribution[distribution] for distribution in row] for row in table]
+            for table in problem.arrays.changeovers.tolist()
+        ]
+        machines = []
+        for number, (name, row) in enumerate(zip(problem.machine_names, problem.arrays.machines, strict=True)):
             failures = None
-            if row["uptime_law"] != NONE:
-                uptime, repair = self._durations[row["uptime_law"]], self._durations[row["repair_law"]]
+            if row["uptime_distribution"] != NONE:
+                uptime, repair = (
+                    self._durations[row["uptime_distribution"]],
+                    self._durations[row["repair_distribution"]],
+                )
                 failures = Failures(uptime, repair, bool(row["elapsed"]), bool(row["restart"]))
-            station = Station(
+            data = MachineData(
                 number=number,
                 name=name,
-                hours=floor.hours[number],
-                slack_hours=floor.hours[row["timekeeper"]],
+                hours=problem.hours[number],
+                slack_hours=problem.hours[row["timekeeper"]],
                 failures=failures,
                 changeovers=None if row["setup_table"] == NONE else tables[row["setup_table"]],
                 family=int(row["family"]),
@@ -142,15 +158,18 @@ class Layout:
                 unlimited=bool(row["unlimited"]),
                 source=int(row["key"]),
             )
-            stations.append(station)
-        return stations
+            machines.append(data)
+        return machines
 
 
-def _durations(floor: "Floor") -> list[Duration]:
+def _durations(problem: "ProblemData") -> list[Duration]:
     from dsga_sim.simulation.sampling import FIXED  # here, so that a worker process can do without numba
 
-    rows = enumerate(floor.arrays.laws.table[["kind", "mean"]].tolist())
-    return [Duration(int(mean * floor.scale + 0.5), None if kind == FIXED else law) for law, (kind, mean) in rows]
+    rows = enumerate(problem.arrays.distributions.table[["kind", "mean"]].tolist())
+    return [
+        Duration(int(mean * problem.scale + 0.5), None if kind == FIXED else distribution)
+        for distribution, (kind, mean) in rows
+    ]
 
 
 def _given(number: int) -> int | None:

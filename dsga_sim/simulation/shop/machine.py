@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
-from dsga_sim.simulation.arrays import NEVER
+from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.shop.clock import Delay, Story
 from dsga_sim.simulation.shop.crews import Crew, Member
 from dsga_sim.simulation.shop.job import Visit
-from dsga_sim.simulation.shop.layout import Changeover, Operation, Station, Task
+from dsga_sim.simulation.shop.layout import Changeover, MachineData, OperationData, OptionData
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.replication import Replication
@@ -17,7 +17,7 @@ class Stretch(NamedTuple):
     """An unbroken stretch of a machine's time: "setup", "working", "repair", or "held" or "blocked" by a hook."""
 
     kind: str
-    operation: Operation | None
+    operation: OperationData | None
     start: int
     end: int
     member: Member | None = None
@@ -28,44 +28,44 @@ class NeverFinishes(Exception):
 
 
 class Machine:
-    def __init__(self, shop: "Replication", station: Station) -> None:
-        self.shop, self.env, self.station = shop, shop.env, station
-        self.number, self.name, self.hours = station.number, station.name, station.hours
-        self.setters = None if station.setters is None else shop.crews[station.setters]
-        self.runners = None if station.runners is None else shop.crews[station.runners]
-        self.never_stops = station.hours.always_open and not station.failures and not shop.crews
-        self.family = station.family
-        self.last: Operation | None = None
+    def __init__(self, shop: "Replication", data: MachineData) -> None:
+        self.shop, self.env, self.data = shop, shop.env, data
+        self.number, self.name, self.hours = data.number, data.name, data.hours
+        self.setters = None if data.setters is None else shop.crews[data.setters]
+        self.runners = None if data.runners is None else shop.crews[data.runners]
+        self.never_stops = data.hours.always_open and not data.failures and not shop.crews
+        self.family = data.family
+        self.last: OperationData | None = None
         self.member: Member | None = None
         self.rank: float = 0  # of the work in hand
         self.working = False
         self.log: list[Stretch] = []
         self.failures = 0
         self.repaired_at = self.env.tick
-        self.ages_when_idle = bool(station.failures and station.failures.ages_when_idle)
+        self.ages_when_idle = bool(data.failures and data.failures.ages_when_idle)
         # What is left of its uptime: in work on the busy clock, and from `repaired_at` on the elapsed clock.
-        self.life = shop.luck.uptime(station, 0) if station.failures else NEVER
+        self.life = shop.streams.uptime(data, 0) if data.failures else NEVER
 
-    def follow(self, tasks: list[Task]) -> Story:
+    def follow(self, options: list[OptionData]) -> Story:
         """The sequence policy: take operations strictly in order, waiting for each."""
         shop = self.shop
-        for task in tasks:
-            job = shop.jobs[task.operation.job]
-            if job.ready_for is not task.operation and not shop.layout.early_setup:
-                yield job.arrival_for(task.operation)
+        for option in options:
+            job = shop.jobs[option.operation.job]
+            if job.ready_for is not option.operation and not shop.layout.early_setup:
+                yield job.arrival_for(option.operation)
             if shop.crews:
-                self.rank = shop.instructions.priority(task, job.arrival)
-            yield from self.perform(Visit(task, self.last))
+                self.rank = shop.instructions.priority(option, job.arrival)
+            yield from self.perform(Visit(option, self.last))
 
     def perform(self, visit: Visit) -> Story:
         """Set up, process the job once it is there, and send it on."""
         shop, env, hooks = self.shop, self.env, self.shop.hooks
-        task, operation = visit.task, visit.task.operation
+        option, operation = visit.option, visit.option.operation
         job = shop.jobs[operation.job]
         shop.visits[operation.number] = visit
         if hooks.any and job.ready_for is operation:
             hooks.note_taken(operation.step)
-        if self.station.changeovers or task.own_setup.mean:
+        if self.data.changeovers or option.own_setup.mean:
             yield from self.set_up(visit)
         if job.ready_for is not operation:
             yield job.arrival_for(operation)
@@ -73,7 +73,7 @@ class Machine:
             hooks.note_taken(operation.step)
         if hooks.before_work and not operation.begun:
             yield from self.held_by(hooks.before_work(operation.step, self.name), operation)
-        run_time = shop.luck.run_times[task.number]
+        run_time = shop.streams.run_times[option.number]
         if self.never_stops:  # the commonest case, spared all that `work` looks out for
             visit.start = env.tick
             if env.tick + run_time > shop.last_work_ends:
@@ -86,7 +86,7 @@ class Machine:
         visit.end = env.tick
         if self.member:
             self.member.leave()
-        if not self.station.unlimited:
+        if not self.data.unlimited:
             self.last = operation
         if hooks.after_work:
             yield from self.held_by(hooks.after_work(operation.step, self.name), operation)
@@ -94,7 +94,7 @@ class Machine:
         if hooks.hold_machine:
             yield from self.held_by(hooks.hold_machine(operation.step, self.name), operation, "blocked")
 
-    def held_by(self, hook: Story, operation: Operation, kind: str = "held") -> Story:
+    def held_by(self, hook: Story, operation: OperationData, kind: str = "held") -> Story:
         began = self.env.tick
         if self.member:
             self.shop.ring()
@@ -103,22 +103,22 @@ class Machine:
             self.log.append(Stretch(kind, operation, began, self.env.tick))
 
     def changeover_to(self, family: int) -> Changeover | None:
-        if not self.station.changeovers or family == self.family:
+        if not self.data.changeovers or family == self.family:
             return None
         classes = self.shop.layout.family_class
-        return self.station.changeovers[classes[self.family]][classes[family]]
+        return self.data.changeovers[classes[self.family]][classes[family]]
 
     def set_up(self, visit: Visit) -> Story:
         """A changeover, if the family changes, and the step's own setup."""
-        duration = self.shop.luck.setup_time(visit.task, self.changeover_to(visit.task.family))
-        self.family = visit.task.family
+        duration = self.shop.streams.setup_time(visit.option, self.changeover_to(visit.option.family))
+        self.family = visit.option.family
         if duration:
             start = yield from self.work("setup", visit, duration, self.setters)
             visit.setup = start, self.env.tick
 
     def work(self, kind: str, visit: Visit, duration: int, crew: Crew | None) -> Story:
         """Work from stop to stop until the duration is done. Gives the first start."""
-        env, operation = self.env, visit.task.operation
+        env, operation = self.env, visit.option.operation
         crew = crew if duration else None
         resumes = operation.begun or visit.setup is not None
         if crew or self.member or not self.is_available():
@@ -130,13 +130,13 @@ class Machine:
             if left == 0:  # work that ends at the very instant of a stop is finished
                 return start
             yield from self.wait_until_able(kind, visit, crew, resumes=True)
-            if self.station.failures and self.station.failures.restarts and self.failures > failures:
+            if self.data.failures and self.data.failures.restarts and self.failures > failures:
                 left = duration
                 attempts += 1
                 if attempts == MAX_ATTEMPTS:
                     raise NeverFinishes(self.number)
 
-    def work_until_stopped(self, kind: str, operation: Operation, left: int) -> Story:
+    def work_until_stopped(self, kind: str, operation: OperationData, left: int) -> Story:
         """Gives how long it worked."""
         began, member = self.env.tick, self.member
         fails = (self.repaired_at if self.ages_when_idle else began) + self.life
@@ -151,7 +151,7 @@ class Machine:
             self.log.append(Stretch(kind, operation, began, end, member))
         if member:
             self.shop.ring()
-        if self.station.failures and not self.ages_when_idle:
+        if self.data.failures and not self.ages_when_idle:
             self.life -= end - began
             if self.life == 0:
                 self.fail(end)
@@ -165,7 +165,7 @@ class Machine:
             self.member.leave()
         if crew:
             since = self.env.tick
-            yield self.shop.call_for_member(self, crew, visit.task, resumes)
+            yield self.shop.call_for_member(self, crew, visit.option, resumes)
             self.note_wait_for_member(kind, visit, since)
             return
         for _ in range(MAX_ATTEMPTS):
@@ -197,7 +197,7 @@ class Machine:
             self.fail(self.repaired_at + self.life)
 
     def fail(self, time: int) -> None:
-        self.repaired_at = time + self.shop.luck.repair_time(self.station, self.failures)
+        self.repaired_at = time + self.shop.streams.repair_time(self.data, self.failures)
         self.log.append(Stretch("repair", None, time, self.repaired_at))
         self.failures += 1
-        self.life = self.shop.luck.uptime(self.station, self.failures)
+        self.life = self.shop.streams.uptime(self.data, self.failures)

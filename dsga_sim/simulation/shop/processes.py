@@ -18,15 +18,15 @@ from warnings import warn
 import numpy as np
 
 from dsga_sim.model.errors import InputError, InputWarning
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs
 from dsga_sim.simulation.shop import worker
 from dsga_sim.simulation.shop.layout import Layout
 from dsga_sim.simulation.shop.running import run_here
-from dsga_sim.simulation.strategy import Strategy
 
 _WORTH_WORKERS = 0.1  # seconds of work in this process
 _LEAST_SHARE = 100  # operations, below which sending work costs more than doing it
-Share = tuple[Strategy, Draws, bool]
+Share = tuple[ControlPolicy, Draws, bool]
 
 
 class _Worker:
@@ -89,20 +89,22 @@ class Processes:
             each.process.terminate()
             each.process.join()
 
-    def run(self, layout: Layout, strategy: Strategy, draws: Draws, detailed: bool) -> Runs:
+    def run(self, layout: Layout, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
         """Like `run_here`, shared out among this process and the workers that are ready."""
-        by_order = len(strategy.order) > 1
-        pieces = len(strategy.order) if by_order else len(draws.keys)
-        operations = len(strategy.order) * len(draws.keys) * len(layout.operations)
+        by_sequence = len(control.sequence) > 1
+        pieces = len(control.sequence) if by_sequence else len(draws.keys)
+        operations = len(control.sequence) * len(draws.keys) * len(layout.operations)
         with self._turn:
             hands = max(1, min(1 + len(self._ready), pieces, operations // _LEAST_SHARE))
             edges = [-(-pieces * number // hands) for number in range(hands + 1)]
-            if by_order:
-                shares = [(strategy._replace(order=strategy.order[a:b]), draws, detailed) for a, b in pairwise(edges)]
+            if by_sequence:
+                shares = [
+                    (control._replace(sequence=control.sequence[a:b]), draws, detailed) for a, b in pairwise(edges)
+                ]
             else:
-                shares = [(strategy, draws.rows(a, b), detailed) for a, b in pairwise(edges)]
+                shares = [(control, draws.rows(a, b), detailed) for a, b in pairwise(edges)]
             try:
-                return _joined(self._run_shares(layout, shares), by_order)
+                return _joined(self._run_shares(layout, shares), by_sequence)
             except BaseException:
                 self._stop_workers()  # their answers would be taken for those to the next batch
                 raise
@@ -155,11 +157,11 @@ class Processes:
             self.cores = 1
 
 
-def _joined(parts: list[Runs], by_order: bool) -> Runs:
+def _joined(parts: list[Runs], by_sequence: bool) -> Runs:
     if len(parts) == 1:
         return parts[0]
     outcomes, completions, records, usages = zip(*parts, strict=True)
-    if by_order:
+    if by_sequence:
         return Runs(np.concatenate(outcomes), np.concatenate(completions), records[0], usages[0])
     outcome = next((each for each in outcomes if each[0] != FINISHED), outcomes[0])
     return Runs(outcome, np.concatenate(completions, axis=1), np.concatenate(records), np.concatenate(usages))

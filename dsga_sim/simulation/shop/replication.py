@@ -9,13 +9,13 @@ from simpy.core import EmptySchedule
 
 from dsga_sim.simulation.shop.clock import Clock, Delay
 from dsga_sim.simulation.shop.crews import Call, Crew, Member
-from dsga_sim.simulation.shop.foreman import Foreman
+from dsga_sim.simulation.shop.dispatcher import Dispatcher
 from dsga_sim.simulation.shop.hooks import Hooks
 from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.job import Job, Visit
-from dsga_sim.simulation.shop.layout import Layout, Operation, Task
-from dsga_sim.simulation.shop.luck import Luck
+from dsga_sim.simulation.shop.layout import Layout, OperationData, OptionData
 from dsga_sim.simulation.shop.machine import Machine
+from dsga_sim.simulation.shop.random_streams import RandomStreams
 
 # A model may have processes that never end. After so many of their events with no work done, the shop is stuck.
 _MOST_IDLE_EVENTS = 500_000
@@ -26,8 +26,10 @@ class Deadlock(Exception):
 
 
 class Replication:
-    def __init__(self, layout: Layout, instructions: Instructions, luck: Luck, keeps_log: bool = True) -> None:
-        self.layout, self.instructions, self.luck = layout, instructions, luck
+    def __init__(
+        self, layout: Layout, instructions: Instructions, streams: RandomStreams, keeps_log: bool = True
+    ) -> None:
+        self.layout, self.instructions, self.streams = layout, instructions, streams
         self.env = Clock(layout.now, layout.ticks_per_unit)
         self.keeps_log = keeps_log
         self.must_receive = not instructions.in_sequence or layout.has_unlimited
@@ -37,13 +39,13 @@ class Replication:
         self.hooks = Hooks(self)  # first, so that a model prepares before any job sets out
         self.members = [Member(self, name, hours) for name, hours in layout.members]
         self.crews = [Crew([self.members[number] for number in crew]) for crew in layout.crews]
-        self.machines = [Machine(self, station) for station in layout.stations]
-        self.jobs = [Job(self, route, release) for route, release in zip(layout.routes, luck.releases, strict=True)]
-        self.foreman = Foreman(self) if self.crews or not instructions.in_sequence else None
+        self.machines = [Machine(self, data) for data in layout.machines]
+        self.jobs = [Job(self, route, release) for route, release in zip(layout.routes, streams.releases, strict=True)]
+        self.dispatcher = Dispatcher(self) if self.crews or not instructions.in_sequence else None
         if instructions.in_sequence:
-            for machine, tasks in zip(self.machines, instructions.lists, strict=True):
-                if tasks and not machine.station.unlimited:
-                    self.env.process(machine.follow(tasks))
+            for machine, options in zip(self.machines, instructions.lists, strict=True):
+                if options and not machine.data.unlimited:
+                    self.env.process(machine.follow(options))
 
     def run(self) -> None:
         """Play until every job is complete. Raises Deadlock, NeverFinishes, or whatever a hook raised."""
@@ -73,28 +75,28 @@ class Replication:
             self.env._queue.clear()
             vars(self).clear()
 
-    def receive(self, operation: Operation) -> None:
+    def receive(self, operation: OperationData) -> None:
         """A job has come for this operation."""
         if not self.instructions.in_sequence:
-            assert self.foreman
-            self.foreman.arrivals.append(operation)
-            self.foreman.ring()
+            assert self.dispatcher
+            self.dispatcher.arrivals.append(operation)
+            self.dispatcher.ring()
             return
-        (task,) = self.instructions.choices[operation.number]
-        machine = self.machines[task.machine]
-        if machine.station.unlimited:
-            self.env.process(machine.perform(Visit(task, None)))
+        (option,) = self.instructions.choices[operation.number]
+        machine = self.machines[option.machine]
+        if machine.data.unlimited:
+            self.env.process(machine.perform(Visit(option, None)))
 
-    def call_for_member(self, machine: Machine, crew: Crew, task: Task, resumes: bool) -> simpy.Event:
-        assert self.foreman
-        call = Call(machine, crew, task, resumes, self.env.tick, self.env.event())
-        self.foreman.calls.append(call)
-        self.foreman.ring()
+    def call_for_member(self, machine: Machine, crew: Crew, option: OptionData, resumes: bool) -> simpy.Event:
+        assert self.dispatcher
+        call = Call(machine, crew, option, resumes, self.env.tick, self.env.event())
+        self.dispatcher.calls.append(call)
+        self.dispatcher.ring()
         return call.answered
 
     def ring(self) -> None:
-        if self.foreman:
-            self.foreman.ring()
+        if self.dispatcher:
+            self.dispatcher.ring()
 
     def job_is_complete(self) -> None:
         self.jobs_left -= 1

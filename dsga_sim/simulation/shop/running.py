@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from dsga_sim.simulation.arrays import NONE
+from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs, blank_runs
 from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.job import Visit
 from dsga_sim.simulation.shop.layout import Layout
-from dsga_sim.simulation.shop.luck import Luck
 from dsga_sim.simulation.shop.machine import Machine, NeverFinishes
+from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Deadlock, Replication
-from dsga_sim.simulation.strategy import Strategy
 
 
-def run_here(layout: Layout, strategy: Strategy, draws: Draws, detailed: bool) -> Runs:
+def run_here(layout: Layout, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
     """Run each row of the strategy's order on each replication, in this process."""
-    runs = blank_runs(layout.sizes, len(strategy.order), len(draws.keys), detailed)
-    for number, order in enumerate(strategy.order):
-        instructions = Instructions(layout, strategy, order)
+    runs = blank_runs(layout.sizes, len(control.sequence), len(draws.keys), detailed)
+    for number, sequence in enumerate(control.sequence):
+        instructions = Instructions(layout, control, sequence)
         for row in range(len(draws.keys)):
-            shop = Replication(layout, instructions, Luck(layout, draws, row), keeps_log=detailed)
+            shop = Replication(layout, instructions, RandomStreams(layout, draws, row), keeps_log=detailed)
             runs.outcome[number] = outcome = outcome_of(shop)
             if outcome != FINISHED:
                 break
@@ -60,7 +60,7 @@ def write(shop: Replication, runs: Runs, number: int, row: int) -> None:
 def _record(visit: Visit) -> tuple[int, ...]:
     previous = visit.previous.number if visit.previous else NONE
     times = *(visit.setup or (NONE, NONE)), visit.start, visit.end, visit.done
-    return visit.task.number, previous, *times, visit.for_setter, visit.for_runner
+    return visit.option.number, previous, *times, visit.for_setter, visit.for_runner
 
 
 def _usage(machine: Machine, now: int, makespan: int) -> tuple[int, int, int, int]:

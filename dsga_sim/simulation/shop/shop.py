@@ -58,7 +58,7 @@ class SimpyShop:
         Within a replication, the same name gives the same generator, which goes on where it was. Give each thing
         that is drawn a name of its own, and all plans meet the same futures.
         """
-        return self._hooks.replication.luck.generator(str(name))
+        return self._hooks.replication.streams.generator(str(name))
 
     def taken(self, step: Step) -> simpy.Event:
         """The event of a machine having the job for this step."""
@@ -72,5 +72,5 @@ class SimpyShop:
     def machines_for(self, step: Step) -> list[str]:
         """The machines that the plan allows for a step that is still to be done."""
         layout, instructions = self._hooks.replication.layout, self._hooks.replication.instructions
-        tasks = instructions.choices[layout.operation_at[Step(*step)].number]
-        return [layout.stations[task.machine].name for task in tasks]
+        options = instructions.choices[layout.operation_at[Step(*step)].number]
+        return [layout.machines[option.machine].name for option in options]

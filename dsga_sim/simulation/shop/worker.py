@@ -56,7 +56,7 @@ def _load_sampler(layout: Layout) -> None:
     if layout.drawn:
         from dsga_sim.simulation.draws import late_draw
 
-        late_draw(layout.laws, 0, np.uint64(0), np.uint64(0), 0)
+        late_draw(layout.distributions, 0, np.uint64(0), np.uint64(0), 0)
 
 
 def _end_with_parent(parent: int) -> None:

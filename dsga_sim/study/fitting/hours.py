@@ -8,7 +8,7 @@ from typing import get_args
 
 import numpy as np
 
-from dsga_sim.formats.event_log import Event
+from dsga_sim.formats.logs.event_log import Event
 from dsga_sim.model.calendar import Clock, Span, shift_calendar, weekdays_in
 from dsga_sim.model.errors import InputError, counted, located, shown
 from dsga_sim.model.settings import Shifts, Weekday

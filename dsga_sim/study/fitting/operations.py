@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.formats.event_log import Event
+from dsga_sim.formats.logs.event_log import Event
 from dsga_sim.model.calendar import Span, merged
 
 Worked = Callable[[Event], Span]  # an event's start and end, on a clock that stands still while its machine is closed

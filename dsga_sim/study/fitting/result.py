@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dsga_sim.formats.job_tables import job_table_text
 from dsga_sim.formats.output import PathLike, require_writable, write_atomically
+from dsga_sim.formats.shops.job_tables import job_table_text
 from dsga_sim.formats.structured import toml_section
 from dsga_sim.model.errors import InputError, counted, listed, printable
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.fitting.rules import Rule
-from dsga_sim.study.showing import Shown
+from dsga_sim.study.notebook import Shown
 
 
 @dataclass(repr=False)

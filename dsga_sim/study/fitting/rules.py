@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsga_sim.formats.event_log import Event
+from dsga_sim.formats.logs.event_log import Event
 from dsga_sim.model.calendar import merged
 from dsga_sim.model.shop import natural_order
 from dsga_sim.study.fitting.choosing import Fitted, choose, rounded

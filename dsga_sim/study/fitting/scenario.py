@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dsga_sim.formats.event_log import Event, Log, read_log
+from dsga_sim.formats.logs.event_log import Event, Log, read_log
 from dsga_sim.formats.reading import parse_options
-from dsga_sim.formats.sheets import TableSource, name_of_source
+from dsga_sim.formats.tables.sheets import TableSource, name_of_source
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, listed, located, require_choice
 from dsga_sim.model.in_code import as_tuple

@@ -1,0 +1,1 @@
+"""Reads a production log, for `fit`."""

@@ -1,0 +1,98 @@
+"""What the writer and the readers of an exported schedule agree on."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+
+from dsga_sim.formats.output import from_text_cell
+from dsga_sim.formats.tables.columns import plain
+from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.model.plan import Scheduled, Step
+
+FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
+_EXPORTED = (*Scheduled._fields, *FIELDS, "start_date", "end_date", "routing_operation", "time_zero", "time_unit")
+# Columns that are known only beside another, since a planner may have added one of the same name.
+_BESIDE = {
+    "fingerprint": ("fingerprint", "rule"),
+    "now": ("now", "progress", "run_share", "pieces_done"),
+    "rank": ("operation", "product", "quantity", "due", "expected start", "expected on", "progress"),
+}
+_NUMBERS = ("step", "priority", "changeover_penalty", "rank", "start", "end", "now", "run_share", "pieces_done")
+_DATES = ("start_date", "end_date", "time_zero")
+SCHEDULE, ORDERS = "Schedule", "Orders"
+# A hidden sheet with fingerprints of each list, which show which copy of it a planner has changed.
+AS_EXPORTED = "As exported"
+Sequences = dict[str, list[Step]]
+
+
+def is_read(header: str) -> bool:
+    """Such a column is part of the plan, even where a shop's column of that name is to be ignored."""
+    return plain(header) in map(plain, FIELDS)
+
+
+def exported_columns(table: Table) -> list[int]:
+    """Those that a plan writes, which are read by their own names or follow from the rest."""
+    groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if column_called(table, key) is not None)]
+    known = {plain(name) for names in groups for name in names}
+    return [index for index, header in enumerate(table.headers) if plain(header) in known]
+
+
+def columns_of_figures(table: Table) -> list[int]:
+    """Those of numbers and dates, which a spreadsheet saves in its own country's way."""
+    found = (table.column.get(name, column_called(table, name)) for name in (*_NUMBERS, *_DATES))
+    return [index for index in found if index is not None]
+
+
+def column_called(table: Table, name: str) -> int | None:
+    return next((index for index, header in enumerate(table.headers) if plain(header) == plain(name)), None)
+
+
+def filled(table: Table, name: str) -> list[tuple[Row, int]]:
+    """The cells of an exported column that are not empty."""
+    index = column_called(table, name)
+    return [] if index is None else [(row, index) for row in table.rows if row.cells[index] != ""]
+
+
+def name_in(table: Table, row: Row, field: str | int) -> str:
+    name = table.name(row, field)
+    return from_text_cell(name) if table.sheet.name is None else name
+
+
+def step_in(table: Table, row: Row) -> Step:
+    number = table.number(row, "step")
+    if number < 1 or number % 1:
+        raise table.error(row, "step", f"{number} is not a place in a route; count steps from 1")
+    return Step(name_in(table, row, "job"), int(number))
+
+
+def machine_list(text: str) -> tuple[str, ...]:
+    """As it is exported, ["Mill 1", "Mill 2"], or as it is typed: Mill 1, Mill 2."""
+    try:
+        names = json.loads(text) if text.startswith('["') else None
+    except (ValueError, RecursionError):
+        names = None
+    if names:
+        return tuple(str(name).strip() for name in names)
+    typed = (part.strip(" '\"") for part in re.split("[,;]", text.strip("[]")))
+    return tuple(filter(None, typed)) or (text,)
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def order_print(machine: str, steps: Sequence[Step]) -> str:
+    return "order " + _digest((machine, [tuple(step) for step in steps]))
+
+
+def ranking_print(priorities: Mapping[Step, float], only_on: Mapping[Step, Sequence[str]]) -> str:
+    """It does not depend on the order of the rows, nor on the last digits, which spreadsheets round."""
+    rows = [(*step, f"{priority:.9g}", list(only_on.get(step, ()))) for step, priority in priorities.items()]
+    return "ranking " + _digest(sorted(rows))
+
+
+def plan_print(sequences: Mapping[str, Sequence[Step]], priorities: Mapping[Step, float]) -> str:
+    """In two halves: for the order of the rows, and for the priorities."""
+    orders = sorted(order_print(machine, steps) for machine, steps in sequences.items() if steps)
+    return f"x{_digest(orders)[:6]}-{ranking_print(priorities, {})[-6:]}"

@@ -1,0 +1,170 @@
+"""A schedule table read back as a plan."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import cast, get_args
+
+from dsga_sim.formats.labels import Labels
+from dsga_sim.formats.plans.schedule_columns import (
+    AS_EXPORTED,
+    FIELDS,
+    ORDERS,
+    SCHEDULE,
+    Sequences,
+    column_called,
+    columns_of_figures,
+    exported_columns,
+    filled,
+    machine_list,
+    name_in,
+    plan_print,
+    step_in,
+)
+from dsga_sim.formats.plans.schedule_progress import clock_in, progress_in
+from dsga_sim.formats.plans.work_lists import WorkLists
+from dsga_sim.formats.reading import ReadOptions
+from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.diagnostics import Account
+from dsga_sim.formats.tables.headers import header_row
+from dsga_sim.formats.tables.sheets import Sheet
+from dsga_sim.formats.tables.table import Table
+from dsga_sim.formats.tables.units import Units
+from dsga_sim.model.calendar import Clock
+from dsga_sim.model.errors import unknown
+from dsga_sim.model.limits import MAX_TIME
+from dsga_sim.model.plan import Plan, Policy, Pull
+
+_POLICIES = (*get_args(Policy), "pull")
+_STEP = {"step": "step"}  # a work list has the routing's operation number too
+
+
+@dataclass
+class Schedule:
+    plan: Plan
+    clock: Clock
+    labels: Labels
+
+
+def read_schedule(sheets: Sequence[Sheet], account: Account) -> Schedule:
+    """The order of the rows is the plan or, under pull, their priorities. Times to come are worked out again."""
+    exported = {str(cells[0]) for sheet in sheets if sheet.name == AS_EXPORTED for _, cells in sheet.rows}
+    tables = _tables(sheets, account, is_ours=any(sheet.name == AS_EXPORTED for sheet in sheets))
+    whole = next((table for table in tables if table.sheet.name == SCHEDULE), None)
+    main = [whole] if whole else tables
+    plan = as_written = _plan_in(main)
+    lists = WorkLists([table for table in tables if table is not whole], exported)
+    if whole:
+        plan = lists.applied_to(plan, progress_in(whole, plan.sequences, checked=False))
+    elif exported:
+        plan = lists.alone(plan)
+    plan = _heeding_edits(plan, as_written, main[0])
+    progress = progress_in(main[0], plan.sequences, checked=not plan.pull)
+    return Schedule(replace(plan, progress=progress), clock_in(main[0]), _labels(main[0]))
+
+
+def _tables(sheets: Sequence[Sheet], account: Account, is_ours: bool) -> list[Table]:
+    def lists_work(sheet: Sheet) -> bool:
+        found = header_row(sheet, FIELDS, _STEP)[1].keys()
+        return found >= {"job", "step"} and ("machine" in found or (is_ours and "priority" in found))
+
+    shown = [sheet for sheet in sheets if is_ours or not sheet.hidden] or sheets
+    listing = [sheet for sheet in shown if lists_work(sheet)] or shown[:1]
+    context = Context(ReadOptions(columns=_STEP), Units(None), account)
+    tables = [Table(sheet, FIELDS, context) for sheet in listing]
+    for table in tables:
+        needed = ("job", "step") if "changeover_penalty" in table.column else ("job", "step", "machine")
+        if missing := [field for field in needed if field not in table.column]:
+            raise table.fault(f"a schedule needs the columns job, step and machine; add {' and '.join(missing)}")
+        table.trust_all()
+        table.take_notation_from(columns_of_figures(table))
+        used = exported_columns(table)
+        if is_ours and table.sheet.name != SCHEDULE and (rank := column_called(table, "rank")) is not None:
+            used.append(rank)
+            table.rows_above = table.rows_above[2:]  # its name, and the line that says how it is worked
+        table.give_account(used)
+    read = {AS_EXPORTED, *([ORDERS] if is_ours else []), *(sheet.name for sheet in listing)}
+    for sheet in sheets:
+        if sheet.name not in read:
+            account.leave_sheet(sheet)
+    return tables
+
+
+def _plan_in(tables: Sequence[Table]) -> Plan:
+    sequences: Sequences = defaultdict(list)
+    priorities = {}
+    for table in tables:
+        for row in table.rows:
+            if "machine" in table.column:
+                sequences[name_in(table, row, "machine")].append(step_in(table, row))
+            if table.has(row, "priority"):
+                priorities[step_in(table, row)] = table.number(row, "priority", lowest=-MAX_TIME)
+    policy = _policy(tables)
+    if policy == "pull" or (policy == "dispatch" and "changeover_penalty" in tables[0].column):
+        return Plan(dict(sequences), "dispatch", priorities=priorities, pull=_pull(tables))
+    return Plan(dict(sequences), cast(Policy, policy), priorities=priorities)
+
+
+def _policy(tables: Sequence[Table]) -> str:
+    stated = [(table, row) for table in tables for row in table.rows if table.has(row, "policy")]
+    policies = [table.name(row, "policy").lower() for table, row in stated] or ["sequence"]
+    if policies[0] not in _POLICIES:
+        table, row = stated[0]
+        raise table.error(row, "policy", unknown("policy", policies[0], _POLICIES))
+    if len(set(policies)) > 1:
+        tables[0].account.assume(f"the rows name several policies, and the first counts, {policies[0]}; give all one")
+    return policies[0]
+
+
+def _pull(tables: Sequence[Table]) -> Pull:
+    penalty, machines = None, {}
+    for table in tables:
+        for row in table.rows:
+            if table.has(row, "only_on"):
+                machines[step_in(table, row)] = machine_list(table.name(row, "only_on"))
+            if table.has(row, "changeover_penalty"):
+                stated = table.number(row, "changeover_penalty")
+                if penalty not in (None, stated):
+                    raise table.error(row, "changeover_penalty", f"an earlier row has {penalty:g}; give all the same")
+                penalty = stated
+    return Pull(penalty or 0, machines)
+
+
+def _heeding_edits(plan: Plan, as_written: Plan, table: Table) -> Plan:
+    """Say so where an edit does not do what it seems to. A rule runs live only while nothing was edited."""
+    then = _first(table, "fingerprint")
+    if not then:
+        return plan
+    order_then, _, ranking_then = then.lower().partition("-")
+    order, _, ranking = plan_print(as_written.sequences, as_written.priorities).partition("-")
+    account = table.account
+    if plan.pull and order != order_then:
+        account.assume(
+            "rows were moved, but under pull neither their order nor their machine counts; change 'priority' or "
+            "'only_on', or reorder a work list"
+        )
+    if not plan.pull and ranking != ranking_then:
+        account.assume(
+            f"priorities were changed, but under {plan.policy} they only say which work gets a crew's member first; "
+            "to change the order on a machine, move its rows"
+        )
+    if not (rule := _first(table, "rule")):
+        return plan
+    is_as_written = (order, ranking) == (order_then, ranking_then) and not (plan.pull and plan.pull.machines)
+    if is_as_written and plan == as_written:
+        return replace(plan, rule=rule, priorities={})
+    account.assume(f"the table was changed, so it is followed in place of the rule {rule}; delete the column 'rule'")
+    return plan
+
+
+def _first(table: Table, header: str) -> str | None:
+    return next((table.name(*cell) for cell in filled(table, header)), None)
+
+
+def _labels(table: Table) -> Labels:
+    numbers: dict[str, dict[int, str]] = defaultdict(dict)
+    for row, index in filled(table, "routing_operation"):
+        job, place = step_in(table, row)
+        numbers[job][place] = name_in(table, row, index)
+    whole = {job: own for job, own in numbers.items() if len(own) == max(own)}
+    return Labels({job: [own[place] for place in sorted(own)] for job, own in whole.items()})

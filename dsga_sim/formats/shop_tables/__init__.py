@@ -1,1 +1,0 @@
-"""The parts of a shop as tables hold them. `layouts` tells which sheet is which."""

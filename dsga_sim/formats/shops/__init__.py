@@ -1,0 +1,1 @@
+"""Reads a shop from a user's file. Start at intake.py."""

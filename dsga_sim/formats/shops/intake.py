@@ -1,0 +1,127 @@
+"""One way in for every shop file: recognise the format by its content, and hand it to its reader."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from dsga_sim.formats.benchmarks import text_layouts as benchmark_text
+from dsga_sim.formats.benchmarks.json_layouts import read_json
+from dsga_sim.formats.reading import JOINED, Reading, ReadOptions
+from dsga_sim.formats.shops.layouts import Layout
+from dsga_sim.formats.tables.context import Context, reading
+from dsga_sim.formats.tables.diagnostics import Account
+from dsga_sim.formats.tables.sheets import Sheet, TableSource, is_workbook, read_sheets, sheet_called, sheets_of
+from dsga_sim.formats.text import decode
+from dsga_sim.model.calendar import Clock
+from dsga_sim.model.errors import InputError, located
+
+_TABLES = ("table", "matrices", "flowshop")
+# How a file's first line may begin. A CSV file's "sep=;" is no key.
+_TOML_KEY = re.compile(r"""(?!"?sep=)["']?[\w.-]+["']?\s*=""")
+_TOML_SECTION = re.compile(r"\[\[?\s*[A-Za-z][\w. ]*\]?\]?\s*(#|$)")
+_JSON = re.compile(r'\{\s*("|\}|$)|\[\s*([\[{"\d\]]|$)|\{\{')
+
+
+def recognise(data: bytes, encoding: str | None) -> str:
+    """The family of formats that a file belongs to. Tables, and rows of numbers, are told apart as they are read."""
+    if is_workbook(data):
+        return "table"
+    text = decode(data, encoding)[0]
+    first = re.search(r"^[ \t]*+([^#\s].*)", text, re.M)
+    if not first:
+        raise InputError("the file has only comments; add the shop")
+    if _TOML_KEY.match(first[1]) or _TOML_SECTION.match(first[1]):
+        return "scenario"
+    if _JSON.match(first[1]):
+        return "json"
+    return benchmark_text.recognise(text) or "table"
+
+
+def read_shop(path: Path, data: bytes, options: ReadOptions, clock: Clock, machines: Collection[str] = ()) -> Reading:
+    """Files that the options name have paths from the working directory. `machines` are those a scenario names."""
+    with located(path):
+        kind = options.format or recognise(data, options.encoding)
+        if kind == "flowshop" and recognise(data, options.encoding) == "taillard":
+            kind = "taillard"
+        if kind == "scenario":
+            raise InputError("this is a scenario, not a shop; name the shop's own file")
+        if kind not in _TABLES:
+            return _read_benchmark(path, kind, data, options)
+        sheets = read_sheets(data, options.encoding, path)
+    return read_tables(str(path), sheets, options, clock, machines)
+
+
+def _read_benchmark(path: Path, kind: str, data: bytes, options: ReadOptions) -> Reading:
+    if options.columns or options.sheet or any(getattr(options, key) for key in JOINED):
+        raise InputError(f"this is a {kind} file, which has no columns, sheets or routings; leave those out")
+    if is_workbook(data):
+        raise InputError(f"this is a spreadsheet, not a {kind} file; leave out --format")
+    text = decode(data, options.encoding, path)[0]
+    if kind == "json":
+        result = read_json(text, options.instance)
+    else:
+        rows_decide = kind == "standard" and not options.format
+        result = benchmark_text.read_benchmark(text, None if rows_decide else kind, options.instance)
+    account = Account(options.ignore)
+    for part in result.left_out:
+        account.leave_out(part)
+    for assumption in result.assumed:
+        account.assume(assumption)
+    account.warn(path)
+    result.notes += account.notes
+    return result
+
+
+def read_tables(
+    name: str,
+    sheets: list[Sheet],
+    options: ReadOptions,
+    clock: Clock,
+    machines: Collection[str] = (),
+    frames: Mapping[str, TableSource] | None = None,
+) -> Reading:
+    """`frames` stand in for the files of the options that have their keys."""
+    with located(name):
+        if options.instance is not None:
+            raise InputError("a table holds one shop; leave out the choice of instance, or choose a sheet")
+        if options.sheet is not None:
+            sheet_called(options.sheet, sheets)
+    sources = {key: getattr(options, key) for key in JOINED if getattr(options, key)} | dict(frames or {})
+    joined = {key: _joined_sheets(key, source, name, sheets, options) for key, source in sources.items()}
+
+    def read(context: Context) -> Reading:
+        result = Layout(sheets, joined, machines, context).read()
+        if context.units.unit and not clock.unit:
+            result.time_unit = context.units.unit
+            context.account.notes.append(f"times are in {result.time_unit}, as the table implies")
+        return result
+
+    with _located_unless_in([each[0].file for each in joined.values()], name):
+        result, account = reading(read, options, clock)
+    account.warn(name)
+    result.notes = account.notes
+    return result
+
+
+def _joined_sheets(key: str, source: TableSource, own_name: str, own: list[Sheet], options: ReadOptions) -> list[Sheet]:
+    """An option names a file or, failing that, a sheet of the shop's own workbook."""
+    name = source if isinstance(source, str) else f"the data frame of {key}"
+    with located(name):
+        if own[0].name is not None and isinstance(source, str):
+            if not os.path.exists(source):
+                return [sheet_called(Path(source).name, own)._replace(hidden=False)]
+            if os.path.samefile(source, own_name):
+                return own
+        return [sheet._replace(file=name) for sheet in sheets_of(source, options.encoding)]
+
+
+@contextmanager
+def _located_unless_in(other_files: Collection[str], name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(tuple(f"{file}:" for file in other_files if file)):
+            raise
+        raise InputError(f"{name}: {error}") from None

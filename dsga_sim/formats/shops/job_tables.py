@@ -1,0 +1,229 @@
+"""Tables with one row an operation, alone or as routings joined to orders."""
+
+import csv
+import io
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from dsga_sim.formats.labels import Article
+from dsga_sim.formats.output import as_text_cell, from_text_cell
+from dsga_sim.formats.reading import ReadOptions
+from dsga_sim.formats.shops.orders import JobMaker, Order
+from dsga_sim.formats.shops.parents import with_parts
+from dsga_sim.formats.shops.routings import JOB_FIELDS, Routing, RoutingReader, job_values, require_times
+from dsga_sim.formats.shops.rows import drop_totals
+from dsga_sim.formats.shops.work_left import made_at, require_clear_counts, state_of
+from dsga_sim.formats.tables import columns
+from dsga_sim.formats.tables.cells import name_of
+from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.headers import header_row
+from dsga_sim.formats.tables.sheets import Sheet
+from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.model.errors import InputError, counted, shown, unknown
+from dsga_sim.model.shop import Job, Shop
+
+OPERATION_FIELDS = ("step", "machine", "duration", "min", "mode", "max", "setup", "wait", "per", "unit")
+_PROGRESS_FIELDS = ("job_status", "status", "done", "left")
+TABLE_FIELDS = ("job", *OPERATION_FIELDS, *JOB_FIELDS, "quantity", "product", "parent", *_PROGRESS_FIELDS)
+# In a pair of tables a column called "routing" is the key that joins them.
+ROUTING_FIELDS = ("product", "job", *OPERATION_FIELDS, "family")
+ORDER_FIELDS = ("product", "job", *JOB_FIELDS, "quantity", "parent", *_PROGRESS_FIELDS)
+
+
+class Jobs(NamedTuple):
+    shop: Shop
+    products: dict[str, str]  # of the jobs, unless the table gives them families
+    articles: dict[str, Article]
+
+
+def jobs_of_table(table: Table, options: ReadOptions, machines: Collection[str], has_machines: bool = True) -> Jobs:
+    """`machines` are those named elsewhere, by which a list in one cell is known."""
+    _use_as(table, "job", "product")
+    require_times(table, "job", *(["machine"] if has_machines else []))
+    routings = RoutingReader(table, "job", machines).read()
+    maker = JobMaker(table, table, options.time_per)
+    jobs = [job for name, routing in routings.items() if (job := maker.job(Order(name, {}), routing))]
+    maker.give_account()
+    return _finished(jobs, maker, [(table, _rows_of(routings))])
+
+
+def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
+    """Each order follows the routing of its product."""
+    _use_as(table, "product", "job")
+    table.column.pop("job", None)
+    require_times(table, "product", "machine")
+    routings = RoutingReader(table, "product", machines).read()
+    orders.require("job", "product")
+    rows = _order_rows(orders)
+    maker = JobMaker(table, orders, options.time_per)
+    jobs = []
+    made = set()
+    for name, row in _still_open(orders, rows).items():
+        if (product := orders.name(row, "product")) not in routings:
+            raise orders.error(row, "product", f"no routing: {unknown('product', product, routings)}")
+        made.add(product)
+        order = _order(orders, name, row, needs_quantity=not orders.is_in_doubt("quantity"))
+        family = {"family": product} if "family" in table.column else {}
+        routing = routings[product]._replace(values=family | routings[product].values)
+        if job := maker.job(order, routing):
+            jobs.append(job)
+    spare = [row.number for name, routing in routings.items() if name not in made for row in routing.rows]
+    table.account.leave_rows(table.sheet, spare, "routings that no open order needs")
+    maker.give_account()
+    return _finished(jobs, maker, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
+
+
+def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
+    """Each order has operations of its own."""
+    require_times(table, "job", "machine")
+    orders.require("job")
+    routings = RoutingReader(table, "job", machines, "quantity" in orders.column).read()
+    rows = _order_rows(orders)
+    if rows.keys().isdisjoint(routings):
+        raise orders.fault("none of these orders has operations; check their names")
+    open_rows = _still_open(orders, rows)
+    maker = JobMaker(table, table if "quantity" in table.column else orders, options.time_per)
+    wanted = [_order(orders, name, row, needs_quantity=False) for name, row in open_rows.items() if name in routings]
+    wanted += [Order(name, {}) for name in routings if name not in rows]
+    jobs = [job for order in wanted if (job := maker.job(order, routings[order.name]))]
+    bare = [row.number for name, row in open_rows.items() if name not in routings]
+    orders.account.leave_rows(orders.sheet, bare, "orders with no operations")
+    unlisted = [routing.rows[0].number for name, routing in routings.items() if name not in rows]
+    table.account.assume_of_rows(table.sheet, unlisted, "jobs that are not among the orders are planned too")
+    overruled = [
+        routings[order.name].rows[0].number
+        for order in wanted
+        if any(routings[order.name].values.get(field, value) != value for field, value in order.values.items())
+    ]
+    table.account.assume_of_rows(table.sheet, overruled, "an order's due date, weight and family win over its steps'")
+    recounted = [
+        rows[order.name].number
+        for order in wanted
+        if order.quantity is not None and routings[order.name].quantity not in (None, order.quantity)
+    ]
+    orders.account.assume_of_rows(orders.sheet, recounted, "the quantity on an order's steps wins over the order's")
+    maker.give_account()
+    return _finished(jobs, maker, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))])
+
+
+def names_orders(headers: Mapping[str, str]) -> bool:
+    return "job" in headers and not columns.plain(headers["job"]).startswith("routing")
+
+
+def joins_on_order(orders: Sheet, routings: Sheet, context: Context) -> bool:
+    """Rather than on the product. A column called "job" in a table of routings may hold either."""
+    header, keys = _column(routings, TABLE_FIELDS, "job", context)
+    _, products = _column(orders, ORDER_FIELDS, "product", context)
+    if not header or not products:
+        return bool(header)
+    _, names = _column(orders, ORDER_FIELDS, "job", context)
+    return names_orders({"job": header}) and not products <= keys and not keys.isdisjoint(names)
+
+
+def _column(sheet: Sheet, fields: Sequence[str], field: str, context: Context) -> tuple[str, set[str]]:
+    at, found = header_row(sheet, fields, context.options.columns)
+    if field not in found:
+        return "", set()
+    header, *names = (name_of(cells[found[field]]) for _, cells in sheet.rows[at:] if len(cells) > found[field])
+    return header, set(names) - {"", header}
+
+
+def is_list_for_one_machine(table: Table) -> bool:
+    """Each job has one row with a time, and no other column repeats words as one of machines would."""
+    if "job" not in table.column or "duration" not in table.column or table.column.keys() & {"machine", "step"}:
+        return False
+    for index in table.free_columns():
+        texts = [name_of(row.cells[index]) for row in table.rows if row.cells[index] != ""]
+        could_be_machines = len(set(texts)) < len(texts) and not all(text[:1].isdigit() for text in texts)
+        if could_be_machines or any(word in table.headers[index].casefold() for word in ("machine", "maschine")):
+            return False
+    return len(table.names("job")) == len(table.rows)
+
+
+def _use_as(table: Table, field: str, stand_in: str) -> None:
+    if field not in table.column and stand_in in table.column:
+        table.column[field] = table.column.pop(stand_in)
+
+
+def _rows_of(routings: Mapping[str, Routing]) -> dict[str, list[Row]]:
+    return {name: routing.rows for name, routing in routings.items()}
+
+
+def _order_rows(orders: Table) -> dict[str, Row]:
+    drop_totals(orders, "product" if "product" in orders.column else "job")
+    require_clear_counts(orders)
+    rows: dict[str, Row] = {}
+    for row in orders.rows:
+        if rows.setdefault(name := orders.name(row, "job"), row) is not row:
+            raise orders.error(row, "job", f"order {shown(name)} stands twice; give each row a name of its own")
+    return rows
+
+
+def _still_open(orders: Table, rows: Mapping[str, Row]) -> dict[str, Row]:
+    states = {
+        name: {state_of(orders, row, "job_status"), state_of(orders, row, "status")} for name, row in rows.items()
+    }
+    still_open = {name: row for name, row in rows.items() if states[name] <= {"open", "held"}}
+    over = [row.number for name, row in rows.items() if name not in still_open]
+    orders.account.leave_rows(orders.sheet, over, counted(len(over), "finished or cancelled order"))
+    held = [row.number for name, row in still_open.items() if "held" in states[name]]
+    orders.account.assume_of_rows(orders.sheet, held, "work on hold is planned like the rest")
+    return still_open
+
+
+def _order(orders: Table, name: str, row: Row, needs_quantity: bool) -> Order:
+    has_quantity = orders.has(row, "quantity") or (needs_quantity and "quantity" in orders.column)
+    quantity = orders.number(row, "quantity") if has_quantity else None
+    return Order(name, job_values(orders, name, [row]), quantity, made_at(orders, row, has_quantity))
+
+
+def _finished(jobs: list[Job], maker: JobMaker, tables: Sequence[tuple[Table, Mapping[str, Sequence[Row]]]]) -> Jobs:
+    """`tables` has each table with the rows of each order in it."""
+    names = {name for _, rows in tables for name in rows}
+    products = {}
+    for table, rows in tables:
+        _require_work(table, jobs)
+        _require_clock(table, jobs)
+        jobs = with_parts(jobs, table, rows, names)
+        for name, own in rows.items() if "product" in table.column else ():
+            if row := next((row for row in own if table.has(row, "product")), None):
+                products[name] = from_text_cell(table.name(row, "product"))
+        table.give_account()
+    if not jobs:
+        raise InputError("every step is finished or cancelled, so there is nothing to plan; add open orders")
+    has_families = any("family" in table.column for table, _ in tables)
+    articles = dict(maker.articles)
+    for name in (job.name for job in jobs if job.name in products):
+        articles[name] = articles.get(name, Article())._replace(product=products[name])
+    return Jobs(Shop(tuple(jobs)), {} if has_families else products, articles)
+
+
+def _require_work(table: Table, jobs: Sequence[Job]) -> None:
+    for field in _PROGRESS_FIELDS:
+        if not jobs and table.is_in_doubt(field):
+            raise table.error(table.rows[0], field, "it would leave nothing to plan")
+
+
+def _require_clock(table: Table, jobs: Sequence[Job]) -> None:
+    """A column that is in doubt does not get the file refused for its dates."""
+    has_start = table.units.start or all(isinstance(job.release, datetime) for job in jobs)
+    if has_start and table.units.unit:
+        return
+    for field in filter(table.is_in_doubt, ("release", "due")):
+        for row in table.rows:
+            if table.has(row, field) and isinstance(table.moment(row, field), datetime):
+                raise table.error(row, field, "dates need --start and --time-unit")
+
+
+def job_table_text(shop: Shop) -> str:
+    """A shop of fixed times as CSV, which `jobs_of_table` reads back."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["job", "step", "machine", "duration", *JOB_FIELDS])
+    for job in shop.jobs:
+        for step, operation in enumerate(job.route, 1):
+            for machine, time, _ in operation:
+                cells = (job.name, step, machine, time, job.release, job.due, job.weight, job.family)
+                writer.writerow([as_text_cell(cell) if isinstance(cell, str) else cell for cell in cells])
+    return text.getvalue()

@@ -1,0 +1,120 @@
+"""Orders, and the jobs that they make of their routings."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from dsga_sim.formats.labels import Article
+from dsga_sim.formats.shops.routings import Routing, Step, Way
+from dsga_sim.formats.shops.work_left import NOTHING_MADE, Made
+from dsga_sim.formats.tables.table import Table
+from dsga_sim.formats.tables.units import Per
+from dsga_sim.model import distributions
+from dsga_sim.model.errors import counted, shown
+from dsga_sim.model.limits import MAX_TIME
+from dsga_sim.model.shop import Job, Moment, Option, StepDetails, require_size
+
+
+class Order(NamedTuple):
+    name: str
+    values: Mapping[str, Any]  # release, due, weight and family
+    quantity: float | None = None
+    made: Made = NOTHING_MADE
+
+
+class JobMaker:
+    """Scales run times to the pieces that are left, and keeps account of what that took for granted."""
+
+    def __init__(self, table: Table, quantities: Table, time_per: str | float | None) -> None:
+        self._table = table
+        self._quantities = quantities
+        self._time_per: Any = 1 if time_per == "piece" else time_per
+        self._operations = 0
+        self._multiplied_unasked = False
+        self._all_made: list[int] = []
+        self._without_quantity: list[int] = []
+        self.articles: dict[str, Article] = {}  # of the orders that have a quantity
+
+    def job(self, order: Order, routing: Routing) -> Job | None:
+        """None if no work is left."""
+        require_size(self._operations + len(routing.steps))
+        quantity = order.quantity if routing.quantity is None else routing.quantity
+        steps, route = [], []
+        for step in routing.steps:
+            options = [self._option(way, step, order, quantity) for way in step.ways]
+            if None in options:
+                self._all_made.append(step.ways[0].row.number)
+            else:
+                steps.append(step)
+                route.append(tuple(filter(None, options)))
+        if not steps:
+            return None
+        self._operations += len(steps)
+        if quantity is not None:
+            pieces = tuple(_pieces_left(step, order, step.ways[0].quantity or quantity) for step in steps)
+            self.articles[order.name] = Article(None, quantity, pieces)
+        values = routing.values | dict(order.values)
+        own_release = routing.values.get("release")
+        if own_release not in (None, values.get("release")) and steps[0].release is None:
+            steps[0] = steps[0]._replace(release=own_release)  # both the order's date and the routing's hold
+        # Numbers that only count the places in the route say nothing of their own.
+        is_numbered = any(step.label != str(place) for place, step in enumerate(steps, 1))
+        details = tuple(_details(step, is_numbered) for step in steps)
+        return Job(order.name, tuple(route), details=details, **values)
+
+    def _option(self, way: Way, step: Step, order: Order, of_job: float | None) -> Option | None:
+        stated = of_job if way.quantity is None else way.quantity
+        quantity = 1 if stated is None else stated
+        left = _pieces_left(step, order, quantity)
+        is_counted = step.made != NOTHING_MADE or order.made != NOTHING_MADE
+        if is_counted and not left:
+            return None
+        per: Per | None = self._time_per or way.per
+        if per == "order":
+            return self._scaled(way, left / quantity if quantity else 1)
+        if stated is None:
+            if per or "quantity" in self._quantities.column:
+                self._without_quantity.append(way.row.number)
+            return way.option
+        self._multiplied_unasked |= per is None and quantity != 1
+        return self._scaled(way, left / (per or 1))
+
+    def _scaled(self, way: Way, factor: float) -> Option:
+        option = way.option
+        if factor == 1:
+            return option
+        if option.time * factor > MAX_TIME:
+            problem = f"quantity times unit time is past {MAX_TIME:.0e}; use a larger time unit"
+            raise self._table.error(way.row, None, problem)
+        if not option.distribution or not factor:
+            return Option(option.machine, float(f"{option.time * factor:.15g}"))
+        spread = distributions.bounded("triangular", *(value * factor for value in option.distribution.parameters))
+        return Option(option.machine, spread.mean, spread)
+
+    def give_account(self) -> None:
+        sheet, account = self._table.sheet, self._table.account
+        account.leave_rows(sheet, self._all_made, f"{counted(len(self._all_made), 'step')} with no piece left")
+        account.assume_of_rows(sheet, self._without_quantity, "a time with no quantity is taken as it stands")
+        if self._multiplied_unasked:
+            account.assume(
+                f"run times are multiplied by the quantity in {shown(self._quantities.header('quantity'))}; "
+                "confirm that with --time-per piece, or give --time-per order"
+            )
+
+
+def _pieces_left(step: Step, order: Order, quantity: float) -> float:
+    return min(quantity, step.made.left_of(quantity), order.made.left_of(quantity))
+
+
+def _details(step: Step, is_numbered: bool) -> StepDetails:
+    setup = step.ways[0].setup
+    others = tuple((way.option.machine, way.setup) for way in step.ways if way.setup != setup)
+    return _shared_details(setup, others, step.wait, step.family, step.release, step.label if is_numbered else "")
+
+
+@lru_cache(maxsize=1024)
+def _shared_details(
+    setup: float, others: tuple[tuple[str, float], ...], wait: float, family: str, release: Moment | None, name: str
+) -> StepDetails:
+    """Most steps of a large table have the same few."""
+    return StepDetails(setup=setup, setups=dict(others), wait=wait, family=family, release=release, name=name)

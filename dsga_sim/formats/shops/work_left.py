@@ -1,0 +1,90 @@
+"""What a status or a count of pieces says is still to do."""
+
+from typing import Literal, NamedTuple
+
+from dsga_sim.formats.tables import columns
+from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.tables.units import folded, words_in
+from dsga_sim.model.errors import shown
+
+State = Literal["open", "held", "finished", "cancelled"]
+_WORDS: dict[State, str] = {
+    "finished": "complete completed done finished closed ended fertig erledigt abgeschlossen beendet fertiggemeldet "
+    "rueckgemeldet endrueckgemeldet geschlossen shipped delivered cnf teco clsd dlv rueck tabg abgs",
+    "cancelled": "cancelled canceled cancel deleted void voided skipped storniert geloescht abgebrochen dlt dlfl",
+    "held": "hold onhold held blocked paused suspended stopped gesperrt angehalten unterbrochen",
+    "open": "open new created planned firm firmed firmplanned scheduled unscheduled released unreleased ready waiting "
+    "pending queued inqueue todo notstarted started active running progress inprogress inprocess inwork inproduction "
+    "wip setup partial partlydone partlycomplete partiallycomplete partiallycompleted partiallyconfirmed incomplete "
+    "notdone notcomplete notcompleted unfinished late overdue offen neu angelegt eroeffnet geplant freigegeben bereit "
+    "wartend begonnen gestartet aktiv laufend inarbeit inbearbeitung nichtbegonnen teilfertig teilrueckgemeldet "
+    "crtd rel pcnf frei trueck",
+}
+_STATES = {word: state for state, words in _WORDS.items() for word in words.split()}
+_SYSTEM_CODES = ("CNF", "TECO", "CLSD", "DLT", "RÜCK", "TABG", "PCNF", "TRÜC", "REL", "FREI", "CRTD")
+_YES = ("yes", "y", "true", "x", "ja", "j", "wahr")
+_NO = ("no", "n", "false", "nein", "falsch", "-")
+
+
+class Made(NamedTuple):
+    """How far an order or a step has got."""
+
+    done: float = 0
+    left: float | None = None
+
+    def left_of(self, quantity: float) -> float:
+        return max(0, quantity - self.done) if self.left is None else self.left
+
+
+NOTHING_MADE = Made()
+
+
+def state_of(table: Table, row: Row, field: str) -> State:
+    if not table.has(row, field):
+        return "open"
+    text = table.name(row, field)
+    word = "".join(words_in(folded(text)))
+    if word == "confirmed" and (field == "job_status" or "machine" not in table.column):
+        return "open"  # a confirmed order is still to be made, but a confirmed operation may have been
+    if word in _STATES:
+        return _STATES[word]
+    if code := next((code for code in _SYSTEM_CODES if code in text.split()), None):  # as in "REL CNF PRT"
+        return _STATES.get(folded(code), "open")
+    raise table.error(row, field, f"{shown(text)} is not a known status, such as open, completed or cancelled")
+
+
+def is_yes(text: str) -> bool:
+    return text.casefold() in _YES
+
+
+def made_at(table: Table, row: Row, has_quantity: bool) -> Made:
+    """A column called "Done" may count pieces, or say yes and no."""
+    if table.has(row, "left"):
+        _require_quantity(table, row, "left", has_quantity)
+        return Made(left=table.number(row, "left"))
+    if not table.has(row, "done"):
+        return NOTHING_MADE
+    if is_yes(text := table.name(row, "done")):
+        return Made(left=0)
+    if text.casefold() in _NO:
+        return NOTHING_MADE
+    if done := table.number(row, "done"):
+        _require_quantity(table, row, "done", has_quantity)
+    return Made(done)
+
+
+def _require_quantity(table: Table, row: Row, field: str, has_quantity: bool) -> None:
+    if not has_quantity:
+        raise table.error(row, field, "there is no quantity that these pieces are a part of; add a column for it")
+
+
+def require_clear_counts(table: Table) -> None:
+    """Under a header such as "Done", which does not say that it counts pieces, ones and zeros may be yes and no."""
+    if not table.is_in_doubt("done"):
+        return
+    *_, vaguest_tier = columns.likely([table.header("done")], "done")
+    if not vaguest_tier:
+        return
+    if "1" in (values := table.names("done")) and values <= {"0", "1"}:
+        row = next(row for row in table.rows if table.has(row, "done") and table.name(row, "done") == "1")
+        raise table.error(row, "done", "1 could be one piece or yes; write yes, or name the column with --column")

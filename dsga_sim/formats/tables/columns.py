@@ -1,0 +1,116 @@
+"""Which header means what."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+from dsga_sim.formats.tables.units import HEADERS_OF_THEIR_OWN, UNITS, folded, without_per, words_in
+from dsga_sim.formats.tables.vocabulary import CERTAIN, LIKELY, TIME_FIELDS
+
+# How a user says which header a field has.
+NAMING = '--column {0}="{1}"'
+_ALL_CERTAIN = {name for tiers in CERTAIN.values() for tier in tiers for name in tier}
+_ALL_LIKELY = {name for tiers in LIKELY.values() for tier in tiers for name in tier}
+_QUALIFIERS = ("planned", "plan", "std", "standard", "est", "estimated", "expected", "avg", "soll")
+_MASS = re.compile(r"\b(kgs?|g|grams?|kilograms?|lbs?|pounds?|oz|t|tons?|tonnes?)\b")
+
+
+def _words(header: str) -> list[str]:
+    return words_in(unicodedata.normalize("NFKC", header[:200]).casefold())
+
+
+@lru_cache(maxsize=4096)
+def plain(header: str) -> str:
+    return "".join(_words(header))
+
+
+def _before_brackets(header: str) -> str:
+    return re.sub(r"[(\[].*", "", header[:200])
+
+
+def ends_in_unit(header: str) -> bool:
+    words = _words(_before_brackets(header))
+    return (
+        "".join(words) not in _ALL_CERTAIN and len(words) > 1 and words[-1] in UNITS and words[-1] not in ("m", "tag")
+    )
+
+
+@lru_cache(maxsize=4096)
+def _stem(header: str) -> str:
+    words = _words(_before_brackets(header))
+    if ends_in_unit(header):
+        words = words[: -2 if words[-2] == "in" else -1]
+    text = "".join(words)
+    return text if text in _ALL_CERTAIN else re.sub(r"(id|no|nr|num|number|name|code|index|s)$", "", text)
+
+
+@lru_cache(maxsize=4096)
+def _spellings(header: str) -> frozenset[str]:
+    """The likely names that a header could stand for."""
+    whole = "".join(words_in(_before_brackets(folded(header))))
+    return frozenset({whole, re.sub(r"(id|no|nr|num|number|nummer|name|code|index|s)$", "", whole)})
+
+
+@lru_cache(maxsize=4096)
+def _spellings_of_a_duration(header: str) -> frozenset[str]:
+    """As in "Est. run hrs per piece"."""
+    text = folded(header)
+    words = words_in(_before_brackets(without_per(text)[0]))
+    endings = [""]
+    if words and words[-1] in UNITS and (text.strip() not in UNITS or text.strip() in HEADERS_OF_THEIR_OWN):
+        words = words[: -2 if words[-2:-1] == ["in"] else -1]
+        endings = ["", "time"]
+    unqualified = words[1:] if len(words) > 1 and words[0] in _QUALIFIERS else words
+    names = {"".join(each) + ending for each in (words, unqualified) for ending in endings}
+    return frozenset(names | {name.removesuffix("s") for name in names})
+
+
+def is_certain(header: str, field: str) -> bool:
+    return any(_stem(header) in tier for tier in CERTAIN.get(field, ()))
+
+
+def is_known_header(header: str) -> bool:
+    return _stem(header) in _ALL_CERTAIN or (len(header) > 4 and not _ALL_LIKELY.isdisjoint(_spellings(header)))
+
+
+def measures_something_else(header: str, field: str) -> bool:
+    """Kilograms are no priority, a percentage is no count of pieces, and hours are no count of machines."""
+    text = folded(header)
+    if field == "weight":
+        return bool(_MASS.search(text))
+    if field in ("done", "left", "count"):
+        return "%" in text or not UNITS.keys().isdisjoint(words_in(text))
+    return False
+
+
+def named(headers: Sequence[str], name: str) -> list[int]:
+    """The columns that a user means by a name."""
+    exact = [index for index, header in enumerate(headers) if header == name]
+    return exact or [index for index, header in enumerate(headers) if plain(header) and plain(header) == plain(name)]
+
+
+def certain(headers: Sequence[str], field: str) -> list[list[int]]:
+    """The columns that are surely called this field, by tier."""
+    stems = [_stem(header) for header in headers]
+    return [[index for index, stem in enumerate(stems) if stem in tier] for tier in CERTAIN.get(field, ())]
+
+
+def likely(headers: Sequence[str], field: str) -> list[list[int]]:
+    """The columns that are probably called this field, by tier."""
+    if field in ("min", "mode", "max"):
+        return []
+    spellings = list(map(_spellings_of_a_duration if field in TIME_FIELDS else _spellings, headers))
+    tiers = [*CERTAIN.get(field, ())[:1], *LIKELY.get(field, ()), *CERTAIN.get(field, ())[1:]]
+    return [[index for index, each in enumerate(spellings) if not tier.isdisjoint(each)] for tier in tiers]
+
+
+def match(headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str]) -> dict[str, int]:
+    """A column for each field that has one, by the headers alone. Of several, the first is taken."""
+    found = {field: columns[0] for field in fields if field in given and (columns := named(headers, given[field]))}
+    for tiers_of in (certain, likely):
+        for field in fields:
+            free = (index for tier in tiers_of(headers, field) for index in tier if index not in found.values())
+            if field not in found and (index := next(free, None)) is not None:
+                found[field] = index
+    return found

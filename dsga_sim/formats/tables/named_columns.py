@@ -1,0 +1,211 @@
+"""A sheet with its header found and its columns named, whose errors say where they are."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from dsga_sim.formats.tables import columns
+from dsga_sim.formats.tables.cells import name_of
+from dsga_sim.formats.tables.column_units import is_row_of_units
+from dsga_sim.formats.tables.context import Context, Unusable
+from dsga_sim.formats.tables.headers import Row, choose_columns, header_row
+from dsga_sim.formats.tables.sheets import Sheet
+from dsga_sim.formats.tables.vocabulary import TIME_FIELDS
+from dsga_sim.model.errors import InputError, listed, shown
+from dsga_sim.model.limits import MAX_CELLS
+
+
+class NamedColumns:
+    """A column whose header is only likely to mean its field is in doubt, unless the reader requires it.
+
+    A fault in such a column raises `Unusable`, and the file is read again without it. In a `doubtful` sheet that goes
+    for every column, and a fault in a required one makes the whole sheet unusable.
+    """
+
+    naming = columns.NAMING
+
+    def __init__(
+        self, sheet: Sheet, fields: Sequence[str], context: Context, header: int | None = None, doubtful: bool = False
+    ) -> None:
+        self.sheet = sheet
+        self.fields = fields
+        self.account = context.account
+        self._given = context.options.columns if self.naming else {}
+        self._doubtful = doubtful
+        self._at = header_row(sheet, fields, self._given)[0] if header is None else header
+        self.header_number = sheet.rows[self._at][0]
+        self.rows_above = sheet.rows[: self._at]
+        self.place = sheet.place(self.header_number)
+        self.headers = [name_of(cell) for cell in sheet.rows[self._at][1]]
+        self._comments: list[int] = []
+        self.rows = list(self._data_rows())
+        parts = enumerate((sheet.title, header) for header in self.headers)
+        self._reasons = {index: context.unusable[part] for index, part in parts if part in context.unusable}
+        self.labels = self._headers_with_units(is_grid=header is not None)
+        self._choose_columns()
+
+    def _data_rows(self) -> Iterator[Row]:
+        header = self.sheet.rows[self._at][1]
+        width = len(self.headers)
+        if width * len(self.sheet.rows) > MAX_CELLS:
+            raise self.fault(f"the table is past the limit of {MAX_CELLS:,} cells; split it")
+        for number, cells in self.sheet.rows[self._at + 1 :]:
+            if cells == header:
+                continue
+            if len(cells) == 1 and isinstance(cells[0], str) and cells[0].startswith("#"):
+                self._comments.append(number)
+                continue
+            if len(cells) > width and self.sheet.delimiter:
+                raise self.fault(
+                    f"this row has {len(cells)} cells and the header {width}; "
+                    f"put quotes round a value that contains {self.sheet.delimiter!r}, or name the extra column",
+                    number,
+                )
+            yield Row(number, cells + [""] * (width - len(cells)))
+
+    def _headers_with_units(self, is_grid: bool) -> list[str]:
+        """A row of units under the header is read as part of it."""
+        found = columns.match(self.headers, self.fields, self._given)
+        times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in TIME_FIELDS]
+        if not self.rows or not is_row_of_units(self.rows[0], self.rows[1:], times):
+            return self.headers
+        below = [name_of(cell) for cell in self.rows.pop(0).cells]
+        return [
+            header if unit in ("", "-") else f"{header} ({unit})"
+            for header, unit in zip(self.headers, below, strict=False)
+        ]
+
+    def _choose_columns(self) -> None:
+        self._barred = {
+            index for index, header in enumerate(self.headers) if index in self._reasons or self.account.ignores(header)
+        }
+        self._barred |= {at for at, label in enumerate(self.labels) if _is_mass(label)}
+        fields = [field for field in self.fields if field != "unit" or field in self._given]
+        self._candidates = choose_columns(self.headers, self.rows, fields, self._given, self._barred)
+        self.column: dict[str, int] = {}
+        self._in_doubt: set[int] = set()
+        for field, found in self._candidates.items():
+            is_sure = not self._doubtful and columns.is_certain(self.headers[found[0]], field)
+            if field not in self._given and not is_sure:
+                self._in_doubt.update(found)
+            if len(found) == 1 or field == "wait":
+                self.column[field] = found[0]
+            elif found[0] in self._in_doubt:
+                self._reasons |= dict.fromkeys(found, f"one of several that could be the {field}")
+            else:
+                raise self._ambiguity(field)
+
+    def _ambiguity(self, field: str) -> Exception:
+        names = [self.headers[index] for index in self._candidates[field]]
+        choices = " or ".join(self.naming.format(field, name) for name in names[:4])
+        mend = f"say which with {choices}" if self.naming and len(set(names)) > 1 else "rename one"
+        return self.fault(f"the columns {listed(map(shown, names))} could each be the {field}; {mend}")
+
+    def columns_of(self, field: str) -> list[int]:
+        """Only waits may have several, which add up."""
+        if field not in self.column:
+            return []
+        return self._candidates[field] if field == "wait" else [self.column[field]]
+
+    def free_columns(self) -> list[int]:
+        """Those that are no field's, and that the user has not ruled out."""
+        taken = {index for field in self.column for index in self.columns_of(field)}
+        return [index for index in range(len(self.headers)) if index not in taken and index not in self._barred]
+
+    def header(self, field: str) -> str:
+        return self.headers[self.column[field]]
+
+    def is_named(self, field: str) -> bool:
+        """Whether the user said which column this is."""
+        return field in self._given
+
+    def is_in_doubt(self, field: str) -> bool:
+        return self.column.get(field) in self._in_doubt
+
+    def require(self, *fields: str) -> None:
+        missing = [field for field in fields if field not in self.column]
+        if undecided := [field for field in missing if len(self._candidates.get(field, ())) > 1]:
+            raise self._ambiguity(undecided[0])
+        if missing:
+            raise self._lack_of(missing)
+        self._in_doubt -= {self.column[field] for field in fields}
+        if not self.rows:
+            raise self.fault("no rows follow the header; add them")
+
+    def _lack_of(self, fields: Sequence[str]) -> Exception:
+        headers = listed(map(shown, self.headers), 20)
+        reasons = "".join(f"; {shown(self.headers[at])}: {why}" for at, why in self._reasons.items())
+        flags = " ".join(self.naming.format(field, "HEADER") for field in fields)
+        mend = f"say which with {flags}" if self.naming else f"use the header {listed(map(repr, fields))}"
+        return self.fault(
+            f"no column was recognised as the {' or the '.join(fields)} (the headers are {headers}{reasons}); {mend}"
+        )
+
+    def trust_all(self) -> None:
+        """From now on, a fault in any column is an error."""
+        self._in_doubt.clear()
+
+    def row_numbers(self) -> list[int]:
+        """The first column, if it has no name and only counts the rows, as pandas writes it."""
+        if self.headers[0] not in ("", "Unnamed: 0") or not self.rows:
+            return []
+        first = name_of(self.rows[0].cells[0])
+        counts = first in ("0", "1") and all(
+            name_of(row.cells[0]) == str(number) for number, row in enumerate(self.rows, int(first))
+        )
+        return [0] if counts else []
+
+    def _column_name(self, index: int) -> str:
+        return "".join(self.headers[index : index + 1]) or f"unnamed {index + 1}"
+
+    def fault(self, problem: str, number: int | None = None) -> Exception:
+        """Of the whole table."""
+        if self._doubtful:
+            return Unusable((self.sheet.title, None), problem)
+        return InputError(f"{self.place if number is None else self.sheet.place(number)}: {problem}")
+
+    def error(self, row: Row, field: str | int | None, problem: object) -> Exception:
+        index = self.column[field] if isinstance(field, str) else field
+        reason = f"{self.sheet.counted_in} {row.number}: {problem}"
+        if index is not None and index in self._in_doubt:
+            return Unusable((self.sheet.title, self.headers[index]), reason)
+        if self._doubtful:
+            return Unusable((self.sheet.title, None), reason)
+        return self._refusal(row, index, problem)
+
+    def _refusal(self, row: Row, index: int | None, problem: object) -> InputError:
+        column = "" if index is None else f", column {shown(self.headers[index] or index + 1)}"
+        return InputError(f"{self.sheet.place(row.number)}{column}: {problem}")
+
+    def has(self, row: Row, field: str) -> bool:
+        return field in self.column and row.cells[self.column[field]] != ""
+
+    def give_account(self, used: Collection[int] = ()) -> None:
+        """Say which column became what, and name all that holds data and was not used."""
+        sheet, account = self.sheet, self.account
+        meanings = self._meanings()
+        if sheet.note:
+            account.note(sheet, sheet.note)
+        if meanings:
+            said = (f"{self.headers[index]!r} is {meanings[index]}" for index in sorted(meanings))
+            account.note(sheet, f"columns: {', '.join(said)}")
+        with_data = {index for row in self.rows for index, cell in enumerate(row.cells) if cell != ""}
+        unused = sorted(with_data.difference(meanings, used, self.row_numbers()))
+        account.leave_columns(sheet, {self._column_name(at): self._reasons.get(at, "") for at in unused})
+        account.leave_rows(sheet, [number for number, _ in self.rows_above], "text above the header")
+        account.leave_rows(sheet, self._comments, "comments")
+        hidden = [row.number for row in self.rows if row.number in sheet.hidden_rows]
+        account.assume_of_rows(sheet, hidden, "hidden rows count like the others")
+        if sheet.hides_errors:
+            remark = "empty cells may hold errors such as #N/A, which only xlsx and ods files show"
+            account.assume_of_rows(sheet, self._rows_with_gaps([*meanings, *used]), remark)
+
+    def _meanings(self) -> dict[int, str]:
+        return {index: field for field in self.column for index in self.columns_of(field)}
+
+    def _rows_with_gaps(self, read: Sequence[int]) -> list[int]:
+        present = {number for number, _ in self.sheet.rows}
+        empty = [number for number in range(self.header_number, max(present)) if number not in present]
+        return [*empty, *(row.number for row in self.rows if any(row.cells[index] == "" for index in read))]
+
+
+def _is_mass(label: str) -> bool:
+    return columns.is_certain(label, "weight") and columns.measures_something_else(label, "weight")

@@ -1,0 +1,66 @@
+"""Spreadsheets: xlsx, xls and ods."""
+
+import io
+from typing import TYPE_CHECKING
+from zipfile import ZipFile
+
+from dsga_sim.formats.tables.sheets.markup import Markup, read_markup
+from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, filled
+from dsga_sim.model.errors import InputError
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_workbook(data: bytes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        markups = read_markup(ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else {}
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = []
+        for about in book.sheets_metadata:
+            if about.typ == SheetTypeEnum.WorkSheet:
+                markup = markups.get(about.name, Markup())
+                sheet = Sheet(
+                    about.name,
+                    _rows(book.get_sheet_by_name(about.name), markup),
+                    hidden=about.visible != SheetVisibleEnum.Visible,
+                    hidden_rows=frozenset(markup.hidden_rows),
+                    hides_errors=about.name not in markups,
+                )
+                sheets.append(sheet)
+        return sheets
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # the readers' faults share no base class, and a Rust panic is not an Exception
+        raise InputError(f"the spreadsheet cannot be opened ({error}); save it again, without a password") from None
+
+
+def _rows(sheet: "CalamineSheet", markup: Markup) -> list[tuple[int, list[Cell]]]:
+    top, left = sheet.start or (0, 0)
+    grid: dict[int, list[Cell]] = {number: list(row) for number, row in enumerate(sheet.to_python(), top)}
+
+    # A formula with no result may lie outside the range that holds values.
+    if (leftmost := min((column for _, column in markup.faults), default=left)) < left:
+        for cells in grid.values():
+            cells[:0] = [""] * (left - leftmost)
+        left = leftmost
+
+    def put(row: int, column: int, cell: Cell) -> None:
+        cells = grid.setdefault(row, [])
+        cells += [""] * (column - left + 1 - len(cells))
+        cells[column - left] = cell
+
+    for (row, column), fault in markup.faults.items():
+        put(row, column, fault)
+    bottom = max(grid, default=0)
+    for (first, column), (last, _) in sheet.merged_cell_ranges or markup.merged:  # it holds for all its rows
+        if 0 <= column - left < len(grid.get(first, ())):
+            for row in range(first + 1, min(last, bottom) + 1):
+                put(row, column, grid[first][column - left])
+    return [(row + 1, cells) for row in sorted(grid) if (cells := filled(grid[row]))]

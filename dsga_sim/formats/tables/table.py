@@ -1,0 +1,248 @@
+"""The values in a table's named columns: names, numbers, and times in the shop's unit."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from datetime import datetime, time
+from typing import Any, TypeVar
+
+from dsga_sim.formats.reading import ReadOptions
+from dsga_sim.formats.tables import columns
+from dsga_sim.formats.tables.cells import DAY_NUMBERS, Notation, elapsed, name_of
+from dsga_sim.formats.tables.column_units import measure_at, unit_columns
+from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.headers import Row as Row
+from dsga_sim.formats.tables.named_columns import NamedColumns
+from dsga_sim.formats.tables.sheets import Cell, Fault, Sheet
+from dsga_sim.formats.tables.units import Measure, Per, measure_in, measure_of, smallest
+from dsga_sim.formats.tables.vocabulary import MOMENT_FIELDS, TIME_FIELDS
+from dsga_sim.model.errors import InputError, listed, require_choice, shown, unknown
+from dsga_sim.model.settings import TimeUnit
+from dsga_sim.model.shop import Moment
+
+Value = TypeVar("Value")
+_NUMERIC_FIELDS = (
+    *TIME_FIELDS,
+    *MOMENT_FIELDS,
+    "step",
+    "date",
+    "start_date",
+    "end_date",
+    "weight",
+    "quantity",
+    "done",
+    "left",
+    "speed",
+)
+_WORK_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "changeover")
+_NO_MEASURE = Measure()
+_MOST_REMEMBERED = 100_000
+
+
+def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
+    """Every column that the user named must exist."""
+    for field, header in options.columns.items():
+        require_choice("kind of column", field, dict.fromkeys(each for table in tables for each in table.fields))
+        headers = [each for table in tables for each in table.headers if each]
+        if not columns.named(headers, header):
+            raise unknown("column", header, headers)
+
+
+class Table(NamedColumns):
+    def __init__(
+        self, sheet: Sheet, fields: Sequence[str], context: Context, header: int | None = None, doubtful: bool = False
+    ) -> None:
+        super().__init__(sheet, fields, context, header, doubtful)
+        self.units = context.units
+        self._unit_columns: dict[int, int] = {}
+        self._known: dict[tuple[object, int, Cell], Any] = {}  # most cells of a large table repeat earlier ones
+        self._choose_units()
+        self._options = context.options
+        numeric = [at for field in _NUMERIC_FIELDS for at in self.columns_of(field)]
+        self.take_notation_from(numeric if header is None else range(len(self.headers)))
+        if self.units.start:
+            self._refuse_day_numbers(self.units.start)
+
+    def take_notation_from(self, places: Sequence[int]) -> None:
+        """The cells of these columns show which mark is the decimal one, and whether the day comes first."""
+        cells = (row.cells[index] for row in self.rows for index in places)
+        self.notation = Notation(cells, self.sheet.delimiter, self._options.decimal, self._options.date_order)
+
+    def _choose_units(self) -> None:
+        self._measures: dict[int, Measure] = {}
+        for index in (at for field in (*TIME_FIELDS, *MOMENT_FIELDS) for at in self.columns_of(field)):
+            self.read_unit_of(index)
+        times = {at: field for field in _WORK_FIELDS for at in self.columns_of(field) if not self._measures[at].unit}
+        if "unit" in self.column:
+            self._unit_columns = dict.fromkeys(times, self.column["unit"])
+            for row in self.rows:
+                if self.has(row, "unit") and not measure_in(self.name(row, "unit")):
+                    raise self.error(row, "unit", "this is not a unit of time; write s, min, h or d")
+        elif "unit" in self.fields:
+            free = [index for index in self.free_columns() if index not in self._reasons]
+            self._unit_columns, reasons = unit_columns(self.headers, self.rows, free, times)
+            self._reasons |= reasons
+        # The unit of the work is the shop's, if none is given; that of a due date need not be.
+        if (work := self.column.get("duration", self.column.get("mode"))) is not None:
+            rows = self.rows if work in self._unit_columns else self.rows[:1]
+            self.units.adopt(smallest(self.measure(row, work).unit for row in rows))
+
+    def read_unit_of(self, index: int) -> Measure:
+        try:
+            self._measures[index] = measure_of(self.labels[index])
+        except InputError as error:
+            raise self.error(Row(self.header_number, []), index, error) from None
+        return self._measures[index]
+
+    def set_unit_of(self, index: int, unit: TimeUnit | None) -> None:
+        self._measures[index] = Measure(unit)
+
+    def _refuse_day_numbers(self, start: datetime) -> None:
+        """A spreadsheet's dates are days since 1899. Saved without their format, they would pass for times."""
+        today = (start - datetime(1899, 12, 30)).days
+
+        def near_today(cell: Cell) -> bool:
+            compact = re.fullmatch(r"20\d\d[01]\d[0-3]\d(\.0)?", str(cell))  # such as 20270105
+            return bool(compact) or _is_day_number(cell, range(today - 399, today + 2000))
+
+        for field, index in self.column.items():
+            if field in ("release", "due", "start") and not self._measures[index].unit:
+                rows = [row for row in self.rows if self.has(row, field)]
+                if rows and all(near_today(row.cells[index]) for row in rows):
+                    raise self.error(
+                        rows[0],
+                        field,
+                        "these look like dates that lost their format; format them as dates or, if they are times, "
+                        f'put the unit in the header: "{self.headers[index]} ({self.units.unit})"',
+                    )
+
+    def _read(self, row: Row, field: str | int, convert: Callable[[Cell, Row, int], Value]) -> Value:
+        index = self.column[field] if isinstance(field, str) else field
+        cell = row.cells[index]
+        key = convert, index, cell
+        if key in self._known:
+            return self._known[key]
+        if isinstance(cell, Fault):
+            raise self._refusal(row, index, cell.problem + self._other_faults(cell))
+        try:
+            value = convert(cell, row, index)
+        except InputError as error:
+            raise self.error(row, index, error) from None
+        if isinstance(cell, str) and index not in self._unit_columns and len(self._known) < _MOST_REMEMBERED:
+            self._known[key] = value
+        return value
+
+    def _other_faults(self, known: Fault) -> str:
+        cells = (row.cells[index] for row in self.rows for index in self.column.values())
+        faults = [cell for cell in cells if isinstance(cell, Fault)]
+        kinds = dict.fromkeys("formulas" if fault.is_formula else fault.text for fault in (known, *faults))
+        return f". In all, {len(faults):,} cells hold no value ({listed(kinds)})" if len(faults) > 1 else ""
+
+    def name(self, row: Row, field: str | int) -> str:
+        if not (name := self._read(row, field, _name)):
+            raise self.error(row, field, "the cell is empty; fill it in")
+        return name
+
+    def names(self, field: str) -> set[str]:
+        index = self.column[field]
+        return {name_of(cell) for cell in {row.cells[index] for row in self.rows} if cell != ""}
+
+    def number(self, row: Row, field: str | int, lowest: float = 0) -> float:
+        if lowest:
+            return self._read(row, field, lambda cell, *_: self.notation.number(cell, lowest))
+        return self._read(row, field, self._number)
+
+    def duration(self, row: Row, field: str | int) -> float:
+        return self._read(row, field, self._duration)
+
+    def moment(self, row: Row, field: str | int) -> Moment:
+        return self._read(row, field, self._moment)
+
+    def stated_per(self, index: int) -> Per | None:
+        """What the header alone says that a time is for."""
+        return self._measures[index].per
+
+    def measure(self, row: Row, index: int) -> Measure:
+        return measure_at(row, self._measures.get(index, _NO_MEASURE), self._unit_columns.get(index))
+
+    def _number(self, cell: Cell, row: Row, index: int) -> float:
+        return self.notation.number(cell)
+
+    def _duration(self, cell: Cell, row: Row, index: int) -> float:
+        if (seconds := self.notation.seconds(cell)) is not None:
+            return self.units.from_seconds(seconds)
+        return self.units.convert(self.notation.number(cell), self.measure(row, index).unit)
+
+    def _moment(self, cell: Cell, row: Row, index: int) -> Moment:
+        if self.units.start and (isinstance(cell, time) or re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(cell))):
+            raise InputError(f"{shown(cell)} is a time of day with no date; write it as 2027-01-04 14:00")
+        if not self.units.start and isinstance(cell, datetime) and elapsed(cell):
+            return self._duration(cell, row, index)
+        return self.notation.date(cell) or self._duration(cell, row, index)
+
+    def give_account(self, used: Collection[int] = ()) -> None:
+        super().give_account(used)
+        self._doubt_plain_numbers()
+        self._doubt_hours_and_minutes()
+        self._doubt_day_numbers()
+
+    def _doubt_plain_numbers(self) -> None:
+        if self.units.is_given or not self.units.unit:
+            return
+        beside_the_run = [at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)]
+        for index in dict.fromkeys((*beside_the_run, *self._unit_columns)):
+            if self._has_plain_numbers(index):
+                self.account.assume(
+                    f"numbers with no unit in {shown(self.headers[index])} are read in {self.units.unit}; "
+                    "say their unit with --time-unit"
+                )
+
+    def _doubt_hours_and_minutes(self) -> None:
+        """Under "Run time (min)", 1:30 may well be a minute and a half."""
+        for index in (at for field in TIME_FIELDS for at in self.columns_of(field)):
+            if self._measures[index].unit not in ("s", "min"):
+                continue
+            texts = (cell for row in self.rows if isinstance(cell := row.cells[index], str) and ":" in cell)
+            if example := next((text for text in texts if re.fullmatch(r"\d+:\d\d", text) and text.strip("0:")), None):
+                self.account.assume(
+                    f"{shown(example)} in {shown(self.headers[index])} is read as hours and minutes; "
+                    "write such times with their seconds, as 1:30:00 or 0:01:30"
+                )
+
+    def _doubt_day_numbers(self) -> None:
+        """With no start to compare them with, dates that lost their format can only be suspected."""
+        for index in (at for field in ("release", "due") for at in self.columns_of(field)):
+            if self.units.start or self._measures[index].unit:
+                continue
+            cells = [row.cells[index] for row in self.rows if row.cells[index] != ""]
+            if cells and all(_is_day_number(cell, DAY_NUMBERS) for cell in cells):
+                self.account.assume(
+                    f"the numbers in {shown(self.headers[index])} are read as times, but look like dates that lost "
+                    "their format; format them as dates or, if they are times, put their unit in the header"
+                )
+
+    def _meanings(self) -> dict[int, str]:
+        return super()._meanings() | dict.fromkeys(self._unit_columns.values(), "unit")
+
+    def _has_plain_numbers(self, index: int) -> bool:
+        cells = (row.cells[index] for row in self.rows if not self.measure(row, index).unit)
+        return any(re.fullmatch(r"[0-9.,]*[1-9][0-9.,]*", str(cell)[:30]) for cell in cells)
+
+
+class SideTable(Table):
+    """Of work centres or changeovers, which `--column` does not describe."""
+
+    naming = ""
+
+    def _choose_columns(self) -> None:
+        super()._choose_columns()
+        if not self._doubtful:  # the user named this table
+            self.trust_all()
+
+
+def _is_day_number(cell: Cell, days: range) -> bool:
+    number = re.fullmatch(r"(\d{5})([.,]\d*)?", str(cell))
+    return number is not None and int(number[1]) in days
+
+
+def _name(cell: Cell, row: Row, index: int) -> str:
+    return name_of(cell)

@@ -1,0 +1,1 @@
+"""Three simulated annealers, which share their moves, their cooling and their view of the objective."""

@@ -1,1 +1,0 @@
-"""The hybrid's local searches, each behind the interface in searches.py, and their kernels."""

@@ -1,0 +1,1 @@
+"""Tabu search for the makespan. Start at tabu_search.py."""

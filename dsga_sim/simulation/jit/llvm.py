@@ -1,0 +1,67 @@
+"""Halves the time that compiling takes, by letting LLVM optimise each kernel only once.
+
+numba optimises every function three times and makes machine code of it, even a step that is only ever inlined.
+It then does so again in each caller.
+The compilers here leave a step as it is, and optimise the whole kernel in one pass.
+They apply to this package's kernels alone, and change none of numba's settings.
+"""
+
+import copy
+from functools import cache
+from typing import Any
+
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+# The classes below override private methods. Any other version of numba compiles in its usual way.
+_IS_TESTED = (0, 62) <= numba.version_info.short <= (0, 68)
+
+
+class _KernelLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _StepLibrary(_KernelLibrary):
+    """Holds a step's LLVM code for its callers to link in. No machine code is made, so it has no addresses."""
+
+    def _optimize_final_module(self) -> None:
+        """Leave the optimising to the kernel."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        without_addresses = copy.copy(self._codegen)
+        without_addresses.set_env = lambda name, environment: None
+        return without_addresses
+
+
+def kernel_compiler() -> type:
+    """Return the `pipeline_class` for a function that Python calls."""
+    return _compiler_into(_KernelLibrary)
+
+
+def step_compiler() -> type:
+    """Return the `pipeline_class` for a function that only kernels call."""
+    return _compiler_into(_StepLibrary)
+
+
+@cache
+def _compiler_into(library_class: type) -> type:
+    class IntoLibrary(Compiler):
+        def __init__(self, typing_context: Any, target_context: Any, _: Any, *rest: Any) -> None:
+            library = library_class(target_context.codegen(), "dsga_sim")
+            library.enable_object_caching()
+            super().__init__(typing_context, target_context, library, *rest)
+
+    return IntoLibrary if _IS_TESTED else Compiler

@@ -1,0 +1,115 @@
+"""A scenario as the flat arrays that kernels read. Times are whole ticks; operations are numbered job by job.
+
+An *option* is one way to do an operation. An *order* is an array of options that stands for a plan: each machine's
+priority order is the order of its options in the array. An order that lists several options of an operation leaves
+the choice of machine to the floor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+NEVER = 2**62
+NONE = -1
+
+JOB = np.dtype(
+    [
+        ("first", "i8"),  # its operations are range(first, stop)
+        ("stop", "i8"),
+        ("release", "i8"),  # when its first remaining operation may begin, before any delay
+        ("delay_distribution", "i8"),
+        ("first_user", "i4"),  # the operations that wait for it are users[first_user:stop_user]
+        ("stop_user", "i4"),
+        ("key", "u8"),
+        ("begun", "?"),  # its delay, if any, is then the rest of a step's wait
+    ],
+    align=True,
+)
+OPERATION = np.dtype(
+    [
+        ("first", "i8"),  # its options are range(first, stop)
+        ("stop", "i8"),
+        ("release", "i8"),
+        ("wait", "i8"),  # the mean
+        ("key", "u8"),
+        ("job", "i4"),
+        ("turn", "i4"),  # its place among the operations pinned to the front of its machine, or NONE
+        ("wait_distribution", "i4"),
+        ("first_part", "i4"),  # the jobs that it waits for are parts[first_part:stop_part]
+        ("stop_part", "i4"),
+        ("begun", "?"),
+    ],
+    align=True,
+)
+OPTION = np.dtype(
+    [
+        ("time", "i8"),  # the mean
+        ("setup", "i8"),  # the mean of the step's own setup
+        ("multiplier", "f8"),  # ticks for each unit that the law draws
+        ("key", "u8"),
+        ("operation", "i4"),
+        ("job", "i4"),
+        ("machine", "i4"),
+        ("family", "i4"),
+        ("distribution", "i4"),
+        ("setup_distribution", "i4"),
+        ("shares_draw", "?"),  # it has the very draw of the option before it, as equal machines of a centre do
+    ],
+    align=True,
+)
+REWORK = np.dtype([("chance", "f8"), ("share", "f8"), ("worked", "i8")])  # ticks of the first attempt already done
+MACHINE = np.dtype(
+    [
+        ("period", "i8"),  # 0 without shifts
+        ("first_window", "i8"),
+        ("stop_window", "i8"),
+        ("first_outage", "i8"),
+        ("stop_outage", "i8"),
+        ("uptime_distribution", "i8"),
+        ("repair_distribution", "i8"),
+        ("setup_table", "i8"),
+        ("family", "i8"),  # at the outset; 0 if it has run nothing
+        ("pinned", "i8"),  # how many operations are pinned to its front
+        ("setters", "i8"),  # the crew that its setups need, or NONE
+        ("runners", "i8"),
+        ("timekeeper", "i8"),  # the row whose hours rules count its slack in: its own, or a member's
+        ("key", "u8"),
+        ("elapsed", "?"),
+        ("restart", "?"),
+        ("closes", "?"),  # it has shifts or outages
+        ("unlimited", "?"),
+        ("plain", "?"),  # it never closes, fails or needs a setup
+    ],
+    align=True,
+)
+
+
+class Distributions(NamedTuple):
+    """Distributions as arrays. A "law" is an index into `table`, or NONE."""
+
+    table: np.ndarray
+    parameters: np.ndarray
+    ticks_per_unit: float
+
+
+class Arrays(NamedTuple):
+    jobs: np.ndarray
+    operations: np.ndarray
+    options: np.ndarray
+    machines: np.ndarray
+    spans: np.ndarray  # [shift window or outage, (start, end)]
+    # Families that no setup rule names share one class, so that the tables stay small when each job is a family.
+    family_class: np.ndarray
+    changeovers: np.ndarray  # [table, class before, class after]
+    parts: np.ndarray
+    users: np.ndarray
+    distributions: Distributions
+    now: int
+    early_setup: bool
+    chains: bool  # each step follows the one before at once, on a machine: no waits, parts, releases or outside work
+
+
+class Crews(NamedTuple):
+    members: np.ndarray  # rows like a machine's, of which only the hours count
+    roster: np.ndarray  # crew after crew, its members in the order in which a machine takes them
+    starts: np.ndarray  # crew c is roster[starts[c] : starts[c + 1]]

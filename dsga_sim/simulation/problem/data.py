@@ -1,0 +1,173 @@
+"""The work still to be done in a scenario, numbered for the engines, and the way back to names."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from dsga_sim.model.objectives import MEASURES, JobTimes
+from dsga_sim.model.plan import Plan, Policy, Progress, Step
+from dsga_sim.model.scenario import Scenario
+from dsga_sim.simulation.problem.arrays import NONE, Arrays
+from dsga_sim.simulation.problem.hours import Hours
+from dsga_sim.simulation.problem.packing import Packing, mark_plain
+from dsga_sim.simulation.problem.stops import Stops, expected_stops
+from dsga_sim.simulation.problem.ticks import scale_for
+from dsga_sim.simulation.problem.work_left import WorkLeft
+from dsga_sim.simulation.runs import Sizes
+from dsga_sim.simulation.sampling import FIXED
+from dsga_sim.simulation.shop.layout import Layout
+from dsga_sim.simulation.shop.processes import Processes
+from dsga_sim.simulation.shop.shop import SimpyShop
+
+# A floor flickers if a run has more stops than this, in all and for each operation.
+_MANY_STOPS, _MANY_STOPS_AN_OPERATION = 20_000, 100
+
+
+class ProblemData:
+    """With `progress`, only the work that is left. SimPy runs it in `model`, if there is one."""
+
+    def __init__(
+        self, scenario: Scenario, progress: Progress | None = None, model: type[SimpyShop] | None = None
+    ) -> None:
+        self.scenario, self.model = scenario, model
+        self.progress = progress or Progress()
+        self.machine_names = scenario.shop.machines
+        work = WorkLeft(scenario, self.progress)
+        self.steps = work.steps
+        self.stops = expected_stops(work)
+        self.scale = scale_for(work, self.stops, own_model=model is not None)
+        packed = Packing(work, self.scale)
+        self.arrays = packed.arrays
+        self.pinned = packed.pinned
+        self.crews = packed.crews
+        self.reworks = packed.reworks
+        self.random = self._varies()  # a model that draws makes it so too: see `engine.notice_chance`
+        self.dues = np.array([np.inf if due is None else round(due * self.scale) for due in scenario.dues], float)
+        self.weights = np.array([job.weight for job in scenario.shop.jobs], float)
+        # Flow time counts from a job's own release, also when planning starts later.
+        self.waited = self.arrays.jobs["release"] - packed.ticks(scenario.releases)
+        self.processes = Processes()
+
+    def _varies(self) -> bool:
+        return bool((self.arrays.distributions.table["kind"] != FIXED).any() or len(self.reworks))
+
+    def time(self, ticks: float) -> float:
+        """Ticks in the shop's unit: an int if it is whole."""
+        return int(ticks) // self.scale if ticks % self.scale == 0 else float(ticks) / self.scale
+
+    def with_arrays(self, arrays: Arrays) -> "ProblemData":
+        problem = copy.copy(self)
+        problem.arrays = arrays
+        for name in ("nominal", "built_in", "layout", "hours", "stop_count"):
+            vars(problem).pop(name, None)
+        return problem
+
+    @cached_property
+    def nominal(self) -> "ProblemData":
+        """The same floor with mean times, and no breakdowns, rework or release delays."""
+        arrays = self.arrays
+        jobs = arrays.jobs.copy()
+        operations = arrays.operations.copy()
+        options = arrays.options.copy()
+        machines = arrays.machines.copy()
+        table = arrays.distributions.table.copy()
+        jobs["delay_distribution"][~jobs["begun"]] = NONE
+        operations["wait_distribution"] = options["distribution"] = options["setup_distribution"] = machines[
+            "uptime_distribution"
+        ] = NONE
+        mark_plain(machines, options)
+        table["kind"] = FIXED
+        distributions = arrays.distributions._replace(table=table)
+        problem = self.with_arrays(
+            arrays._replace(
+                jobs=jobs, operations=operations, options=options, machines=machines, distributions=distributions
+            )
+        )
+        problem.reworks = self.reworks[:0]
+        problem.stops = [each._replace(failures=Stops()) for each in self.stops]
+        problem.random = False
+        problem.nominal = problem
+        return problem
+
+    @cached_property
+    def built_in(self) -> "ProblemData":
+        """The same floor without the user's model."""
+        if not self.model:
+            return self
+        problem = self.with_arrays(self.arrays)
+        problem.model = None
+        problem.random = self._varies()
+        return problem
+
+    @cached_property
+    def hours(self) -> list[Hours]:
+        """Of each machine, and then of each member."""
+        rows = [*self.arrays.machines, *(self.crews.members if self.crews else ())]
+        return [Hours(row, self.arrays.spans) for row in rows]
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self)
+
+    @property
+    def sizes(self) -> Sizes:
+        members = len(self.crews.members) if self.crews else 0
+        return Sizes(len(self.arrays.jobs), len(self.steps), len(self.machine_names), members)
+
+    @cached_property
+    def stop_count(self) -> int:
+        return round(sum(each.closings.number + each.failures.number for each in self.stops))
+
+    @property
+    def has_frequent_stops(self) -> bool:
+        """Its stops are so many that they average out, and that playing them is nearly all the cost of a run."""
+        return self.stop_count > max(_MANY_STOPS, _MANY_STOPS_AN_OPERATION * len(self.arrays.options))
+
+    @property
+    def flexible(self) -> bool:
+        return len(self.arrays.options) > len(self.arrays.operations)
+
+    @property
+    def has_changeovers(self) -> bool:
+        return bool((self.arrays.changeovers != NONE).any())
+
+    def measure(self, name: str, completion: np.ndarray, releases: np.ndarray) -> np.ndarray:
+        """A measure, in the shop's unit, of jobs' completions and drawn releases in ticks."""
+        if name == "flow_time":
+            jobs = self.arrays.jobs
+            releases = np.where(jobs["begun"], jobs["release"], releases) - self.waited
+        values = MEASURES[name](JobTimes(completion, releases, self.dues, self.weights))
+        return values / (1 if name == "tardy_jobs" else self.scale)
+
+    def pinned_first(self, sequence: np.ndarray) -> np.ndarray:
+        """The order with the pinned operations in front. They wait for no others, so no circle is made."""
+        return (
+            np.concatenate([self.pinned, sequence[~np.isin(sequence, self.pinned)]]) if len(self.pinned) else sequence
+        )
+
+    def sequence_of(self, plan: Plan) -> np.ndarray:
+        """A plan's order. Operations that it does not place come last, each on its quickest machine."""
+        options, operations = self.arrays.options, self.arrays.operations
+        pairs = zip(options["operation"].tolist(), options["machine"].tolist(), strict=True)
+        option_of = {(self.steps[op], self.machine_names[machine]): at for at, (op, machine) in enumerate(pairs)}
+        found = (option_of.get((Step(*step), name)) for name, steps in plan.sequences.items() for step in steps)
+        sequence = [option for option in found if option is not None]
+        missing = np.setdiff1d(np.arange(len(operations)), options["operation"][sequence])
+        if len(missing) and len(self.arrays.parts):
+            place = {job.name: number for number, job in enumerate(self.scenario.parts_first)}
+            missing = np.array(sorted(missing, key=lambda operation: place[self.steps[operation].job]))
+        return self.pinned_first(np.array([*sequence, *self.quickest[missing]], np.int32))
+
+    @cached_property
+    def quickest(self) -> np.ndarray:
+        """Each operation's option with the least time, its own setup included."""
+        options = self.arrays.options
+        return np.lexsort((options["time"] + options["setup"], options["operation"]))[self.arrays.operations["first"]]
+
+    def plan_of(self, sequence: np.ndarray, policy: Policy) -> Plan:
+        sequences: dict[str, list[Step]] = {name: [] for name in self.machine_names}
+        chosen = self.arrays.options[sequence]
+        for operation, machine in zip(chosen["operation"].tolist(), chosen["machine"].tolist(), strict=True):
+            sequences[self.machine_names[machine]].append(self.steps[operation])
+        return Plan(sequences, policy)

@@ -1,0 +1,87 @@
+"""What is known of the work beforehand, at mean times and in ticks. Rules, the search and the bound draw on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.simulation.problem.data import ProblemData
+
+
+class OperationFeatures(NamedTuple):
+    """For each option. A step's time includes its own setup. Other steps count at their quickest, with their waits."""
+
+    time: np.ndarray
+    work_before: np.ndarray
+    work_left: np.ndarray  # with the step itself
+    steps_left: np.ndarray
+    work_beyond: np.ndarray  # the longest chain of work that waits for the job
+    release: np.ndarray  # counted from now
+    due: np.ndarray  # for a part, no later than its parent's due date less the parent's remaining work
+    weight: np.ndarray  # for a part, its parent's
+    open_until_due: np.ndarray
+
+
+def operation_features(problem: ProblemData) -> OperationFeatures:
+    arrays = problem.arrays
+    options, operations = arrays.options, arrays.operations
+    jobs = arrays.jobs[options["job"]]
+    operation = options["operation"]
+    time = options["time"] + options["setup"]
+    total = np.concatenate([[0], np.cumsum(time[problem.quickest] + operations["wait"])])
+    beyond, dues, weights = _inherited(problem, total)
+    return OperationFeatures(
+        time=time,
+        work_before=total[operation] - total[jobs["first"]],
+        work_left=total[jobs["stop"]] - total[operation + 1] + operations["wait"][operation] + time,
+        steps_left=jobs["stop"] - operation,
+        work_beyond=beyond[options["job"]],
+        release=jobs["release"] - arrays.now,
+        due=dues[options["job"]],
+        weight=weights[options["job"]],
+        open_until_due=open_time_until(problem, dues[options["job"]]),
+    )
+
+
+def _inherited(problem: ProblemData, total: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each job: the work beyond it, its due date and its weight. `total` is the work before each operation."""
+    arrays = problem.arrays
+    beyond = np.zeros(len(arrays.jobs), np.int64)
+    dues = problem.dues.copy()
+    weights = problem.weights.copy()
+    for part in reversed(parts_first(problem)) if len(arrays.users) else ():
+        users = arrays.users[arrays.jobs["first_user"][part] : arrays.jobs["stop_user"][part]]
+        if len(users):
+            parents = arrays.operations["job"][users]
+            remaining = total[arrays.jobs["stop"][parents]] - total[users]
+            own_weight = weights[part] if np.isfinite(dues[part]) else 0
+            beyond[part] = (remaining + beyond[parents]).max()
+            dues[part] = min(dues[part], (dues[parents] - remaining).min())
+            weights[part] = max(own_weight, weights[parents].max())
+    return beyond, dues, weights
+
+
+def parts_first(problem: ProblemData) -> list[int]:
+    """The jobs' numbers, each after those that it waits for."""
+    numbers = {job.name: number for number, job in enumerate(problem.scenario.shop.jobs)}
+    return [numbers[job.name] for job in problem.scenario.parts_first]
+
+
+def open_time_until(problem: ProblemData, times: np.ndarray) -> np.ndarray:
+    """For each option, the open ticks from now until its time, in the hours by which its machine counts slack.
+
+    An infinite time counts as somewhat later than all others.
+    """
+    now, options = problem.arrays.now, problem.arrays.options
+    finite = np.isfinite(times)
+    horizon = max(now, times[finite].max(initial=now)) + 100.0 * (options["time"].sum() + 1)
+    ticks = np.where(finite, times, min(horizon, 2**60)).astype(np.int64)
+    keepers = problem.arrays.machines["timekeeper"][options["machine"]]
+    alike: dict[str, list[int]] = {}
+    for keeper in np.unique(keepers).tolist():
+        hours = problem.hours[keeper]
+        alike.setdefault(repr((hours.period, hours.shifts, hours.outages)), []).append(keeper)
+    found = np.empty(len(options))
+    for group in alike.values():
+        own = np.isin(keepers, group)
+        found[own] = problem.hours[group[0]].open_times(now, ticks[own])
+    return found

@@ -1,0 +1,225 @@
+"""Number the work that is left, and pack it into arrays."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsga_sim.model.calendar import Calendar, Span
+from dsga_sim.model.distributions import Distribution
+from dsga_sim.model.errors import InputError
+from dsga_sim.model.scenario import START, Setup
+from dsga_sim.simulation.problem.arrays import JOB, MACHINE, NONE, OPERATION, OPTION, REWORK, Arrays, Crews
+from dsga_sim.simulation.problem.work_left import WorkLeft, key_of
+from dsga_sim.simulation.sampling import pack_distributions
+
+
+class Packing:
+    def __init__(self, work: WorkLeft, scale: int) -> None:
+        self.work, self.scenario, self.scale = work, work.scenario, scale
+        shop = self.scenario.shop
+        self._job_number = {job.name: number for number, job in enumerate(shop.jobs)}
+        self._machine_number = {name: number for number, name in enumerate(shop.machines)}
+        self._operation_number = {step: number for number, step in enumerate(work.steps)}
+        self._families = {name: number for number, name in enumerate(shop.families, 1)}
+        self._distributions: dict[Distribution, int] = {}
+        self._spans: list[Span] = []
+        self.crews = self._crews()
+        self.reworks = self._reworks()
+        self.arrays = self._arrays()
+        self.pinned = self._pin()
+
+    def ticks(self, times: object) -> np.ndarray:
+        return np.rint(np.asarray(times, float) * self.scale).astype(np.int64)
+
+    def _distribution(self, distribution: Distribution | None) -> int:
+        return NONE if distribution is None else self._distributions.setdefault(distribution, len(self._distributions))
+
+    def _random_distribution(self, distribution: Distribution | None) -> int:
+        return self._distribution(distribution) if distribution and distribution.random else NONE
+
+    def _arrays(self) -> Arrays:
+        jobs = self._jobs()
+        operations = self._operations(jobs)
+        options = self._options(operations)
+        jobs["first"], jobs["stop"] = _stretches(operations["job"], len(jobs))
+        operations["first"], operations["stop"] = _stretches(options["operation"], len(operations))
+        parts, users = self._link(jobs, operations)
+        machines = self._machines()
+        family_class, changeovers = self._changeovers(machines)
+        mark_plain(machines, options)
+        held_back = len(parts) or operations["release"].any() or operations["wait"].any()
+        return Arrays(
+            jobs=jobs,
+            operations=operations,
+            options=options,
+            machines=machines,
+            spans=self.ticks(self._spans).reshape(-1, 2),
+            family_class=family_class,
+            changeovers=changeovers,
+            parts=parts,
+            users=users,
+            distributions=pack_distributions(list(self._distributions), self.scale),
+            now=int(self.ticks(self.work.progress.now)),
+            early_setup=self.scenario.settings.execution.early_setup,
+            chains=not (held_back or self.scenario.unlimited),
+        )
+
+    def _jobs(self) -> np.ndarray:
+        releases = self.work.releases
+        jobs = np.zeros(len(releases), JOB)
+        jobs["release"] = self.ticks([release.time for release in releases])
+        jobs["delay_distribution"] = [self._distribution(release.delay) for release in releases]
+        jobs["begun"] = [release.begun for release in releases]
+        jobs["key"] = [key_of("release", name) for name in self._job_number]
+        return jobs
+
+    def _operations(self, jobs: np.ndarray) -> np.ndarray:
+        steps, waits = self.work.steps, self.work.waits
+        operations = np.zeros(len(steps), OPERATION)
+        operations["job"] = [self._job_number[step.job] for step in steps]
+        operations["key"] = jobs["key"][operations["job"]] + np.array([step.step for step in steps], np.uint64)
+        operations["wait"] = self.ticks([wait.mean for wait in waits])
+        operations["wait_distribution"] = [self._random_distribution(wait) for wait in waits]
+        operations["begun"] = [step in self.work.progress.begun for step in steps]
+        operations["release"] = self.ticks([self.scenario.step_releases.get(step, 0) for step in steps])
+        operations["release"][operations["begun"]] = 0
+        return operations
+
+    def _options(self, operations: np.ndarray) -> np.ndarray:
+        timings = self.work.timings
+        options = np.zeros(len(timings), OPTION)
+        options["operation"] = [timing.operation for timing in timings]
+        options["job"] = operations["job"][options["operation"]]
+        options["family"] = np.array([self._families[name] for name in self.work.families])[options["operation"]]
+        options["machine"] = [self._machine_number[timing.machine] for timing in timings]
+        options["time"] = self.ticks([timing.mean for timing in timings])
+        options["distribution"] = [self._random_distribution(timing.distribution) for timing in timings]
+        options["multiplier"] = [timing.multiplier * self.scale for timing in timings]
+        options["key"] = [timing.key for timing in timings]
+        options["setup"] = self.ticks([timing.setup.mean for timing in timings])
+        options["setup_distribution"] = [self._random_distribution(timing.setup) for timing in timings]
+        sources = options[["operation", "key", "distribution", "multiplier"]]
+        options["shares_draw"][1:] = sources[1:] == sources[:-1]
+        return options
+
+    def _reworks(self) -> np.ndarray:
+        """A row for each option, or none at all."""
+        timings = self.work.timings
+        reworks = np.zeros(len(timings) if any(timing.rework for timing in timings) else 0, REWORK)
+        for number, timing in enumerate(timings):
+            if timing.rework:
+                reworks[number] = timing.rework.chance, timing.rework.share, round(timing.worked * self.scale)
+        return reworks
+
+    def _link(self, jobs: np.ndarray, operations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The jobs that each operation waits for, and the operations that wait for each job."""
+        links = [
+            (self._operation_number[step], self._job_number[part])
+            for step, parts in self.scenario.parts.items()
+            if step not in self.work.progress.begun
+            for part in parts
+        ]
+        users, parts = np.array(sorted(links), np.int64).reshape(-1, 2).T
+        by_part = np.argsort(parts, kind="stable")
+        operations["first_part"], operations["stop_part"] = _stretches(users, len(operations))
+        jobs["first_user"], jobs["stop_user"] = _stretches(parts[by_part], len(jobs))
+        return parts.copy(), users[by_part]
+
+    def _keep_hours(self, row: np.void, calendar: Calendar, who: str) -> None:
+        row["period"] = self.ticks(calendar.period)
+        row["closes"] = calendar != Calendar()
+        for what, stretches in (("window", calendar.windows), ("outage", calendar.outages)):
+            row[f"first_{what}"] = len(self._spans)
+            self._spans += stretches
+            row[f"stop_{what}"] = len(self._spans)
+        if calendar.period and not np.diff(self.ticks(calendar.windows)).all():
+            raise InputError(f"{who} has a shift too short to count beside the work; lengthen it")
+
+    def _crews(self) -> Crews | None:
+        staff = self.scenario.staff
+        if not staff.crews:
+            return None
+        numbers = {name: number for number, name in enumerate(staff.members)}
+        members = np.zeros(len(numbers), MACHINE)
+        for name, row in zip(numbers, members, strict=True):
+            self._keep_hours(row, staff.calendars.get(name, Calendar()), f"member {name}")
+        skills = Counter(name for crew in staff.crews.values() for name in crew)
+        roster = [numbers[name] for crew in staff.crews.values() for name in sorted(crew, key=skills.__getitem__)]
+        return Crews(members, np.array(roster, np.int64), np.cumsum([0, *map(len, staff.crews.values())]))
+
+    def _machines(self) -> np.ndarray:
+        scenario, staff = self.scenario, self.scenario.staff
+        crew_number: dict[str | None, int] = {name: number for number, name in enumerate(staff.crews)}
+        machines = np.zeros(len(self._machine_number), MACHINE)
+        timekeepers = self._timekeepers()
+        for (name, number), machine in zip(self._machine_number.items(), machines, strict=True):
+            self._keep_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
+            machine["key"] = key_of("machine", name)
+            machine["unlimited"] = name in scenario.unlimited
+            machine["setters"] = crew_number.get(staff.setters.get(name), NONE)
+            machine["runners"] = crew_number.get(staff.runners.get(name), NONE)
+            machine["timekeeper"] = number if machine["period"] else timekeepers.get(staff.runners.get(name), number)
+            machine["uptime_distribution"] = NONE
+            if failures := scenario.failures.get(name):
+                machine["uptime_distribution"], machine["repair_distribution"] = (
+                    self._distribution(failures.uptime),
+                    self._distribution(failures.repair),
+                )
+                machine["elapsed"], machine["restart"] = failures.elapsed, failures.restart
+        begun = self.work.progress.begun
+        for step in sorted(begun, key=lambda step: (begun[step].end is None, begun[step].end, begun[step].start)):
+            family = scenario.shop.jobs[self._job_number[step.job]].family_at(step.step)
+            machines["family"][self._machine_number[begun[step].machine]] = self._families[family]
+        return machines
+
+    def _timekeepers(self) -> dict[str | None, int]:
+        """For a machine with no shifts of its own: its crew's first member, if all of that crew have shifts."""
+        staff = self.scenario.staff
+        rows = {name: row for row, name in enumerate(staff.members, len(self._machine_number))}
+        return {
+            crew: rows[members[0]]
+            for crew, members in staff.crews.items()
+            if all(staff.calendars.get(member, Calendar()).period for member in members)
+        }
+
+    def _changeovers(self, machines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rules_of = [tuple(self.scenario.setups.get(name, ())) for name in self._machine_number]
+        tables = {rules: number for number, rules in enumerate(dict.fromkeys(filter(None, rules_of)))}
+        machines["setup_table"] = [tables.get(rules, NONE) for rules in rules_of]
+        named = {name for rules in tables for rule in rules for name in (*(rule.sources or ()), *(rule.targets or ()))}
+        classes = {START: 0} | {name: number for number, name in enumerate(sorted(named - {START}), 2)}
+        distributions = np.full((len(tables), len(classes) + 1, len(classes) + 1), NONE, np.int32)
+        for table, rules in zip(distributions, tables, strict=True):
+            self._fill_changeovers(table, rules, classes)
+        return np.array([0] + [classes.get(name, 1) for name in self._families], np.int64), distributions
+
+    def _fill_changeovers(self, table: np.ndarray, rules: Sequence[Setup], classes: dict[str, int]) -> None:
+        def rows_of(names: frozenset[str] | None) -> Sequence[int]:
+            return range(1, len(table)) if names is None else [classes[name] for name in names]
+
+        for sources, targets, time in rules:
+            table[np.ix_(rows_of(sources), rows_of(targets))] = self._distribution(time) if time.mean else NONE
+
+    def _pin(self) -> np.ndarray:
+        """Give pinned operations their turns, and give their options."""
+        operations, machines = self.arrays.operations, self.arrays.machines
+        operations["turn"] = NONE
+        pinned = [self._operation_number[step] for step in self.work.pins]
+        for operation, name in zip(pinned, self.work.pins.values(), strict=True):
+            machine = machines[self._machine_number[name]]
+            operations["turn"][operation] = machine["pinned"]
+            machine["pinned"] += 1
+        return operations["first"][pinned].astype(np.int32)
+
+
+def mark_plain(machines: np.ndarray, options: np.ndarray) -> None:
+    machines["plain"] = (
+        ~machines["closes"] & (machines["uptime_distribution"] == NONE) & (machines["setup_table"] == NONE)
+    )
+    machines["plain"][options["machine"][options["setup"] > 0]] = False
+
+
+def _stretches(owners: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each owner's rows begin and stop, in rows that are sorted by owner."""
+    return np.searchsorted(owners, np.arange(count)), np.searchsorted(owners, np.arange(count), side="right")

@@ -1,0 +1,43 @@
+"""A stand-in for a floor that flickers, on which a search takes no longer than on any other."""
+
+import numpy as np
+
+from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.packing import mark_plain
+from dsga_sim.simulation.problem.stops import Stops
+
+_AVERAGE_OUT = 10  # stops for each operation of a machine
+
+
+def smoothed(problem: ProblemData) -> ProblemData:
+    """Where stops average out they are taken away, and the machine works that much more slowly."""
+    machines, options = problem.arrays.machines.copy(), problem.arrays.options.copy()
+    crews = problem.crews and problem.crews._replace(members=problem.crews.members.copy())
+    many = _AVERAGE_OUT * np.bincount(options["machine"], minlength=len(machines))
+    stretch = np.ones(len(machines))
+    stops = list(problem.stops)
+    for number, (closings, failures) in enumerate(problem.stops):
+        if closings.number > many[number]:
+            stretch[number] *= closings.stretch
+            stops[number] = stops[number]._replace(closings=Stops())
+            _drop_shifts(machines, number)
+            for crew in {machines["setters"][number], machines["runners"][number]} - {NONE}:
+                assert crews
+                _drop_shifts(crews.members, crews.roster[crews.starts[crew] : crews.starts[crew + 1]])
+        if failures.number > many[number]:
+            stretch[number] *= failures.stretch
+            stops[number] = stops[number]._replace(failures=Stops())
+            machines["uptime_distribution"][number] = NONE
+    for name in ("time", "setup", "multiplier"):
+        options[name] = options[name] * stretch[options["machine"]]
+    mark_plain(machines, options)
+    smooth = problem.with_arrays(problem.arrays._replace(machines=machines, options=options))
+    smooth.crews, smooth.stops = crews, stops
+    return smooth
+
+
+def _drop_shifts(rows: np.ndarray, which: int | np.ndarray) -> None:
+    rows["period"][which] = 0
+    rows["stop_window"][which] = rows["first_window"][which]
+    rows["closes"][which] = rows["stop_outage"][which] > rows["first_outage"][which]

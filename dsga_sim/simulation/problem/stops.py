@@ -1,0 +1,63 @@
+"""How often each machine is expected to stop in one run, and how much that slows its work."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from dsga_sim.model.calendar import Calendar
+from dsga_sim.model.errors import InputError
+from dsga_sim.model.limits import MAX_STOPS
+from dsga_sim.simulation.problem.work_left import Timing, WorkLeft
+
+
+class Stops(NamedTuple):
+    """Of one cause on one machine."""
+
+    number: float = 0
+    stretch: float = 1  # how many times longer they make work last
+
+
+class MachineStops(NamedTuple):
+    closings: Stops  # its own or its crews', whichever are worse
+    failures: Stops
+
+
+def repeats(timing: Timing) -> float:
+    """The rework to be expected, as a share of the first attempt."""
+    return timing.rework.share * timing.rework.chance / (1 - timing.rework.chance) if timing.rework else 0
+
+
+def expected_stops(work: WorkLeft) -> list[MachineStops]:
+    """For each machine, were it given all the work that it can do. Refuses stops too frequent to simulate."""
+    scenario, staff = work.scenario, work.scenario.staff
+    last_release = max([*(release.time for release in work.releases), *scenario.step_releases.values()])
+    loads: dict[str, float] = defaultdict(float)
+    for timing in work.timings:
+        loads[timing.machine] += timing.mean * (1 + repeats(timing)) + timing.setup.mean
+    hours = {crew: {staff.calendars.get(member) for member in members} for crew, members in staff.crews.items()}
+    found = []
+    for name in scenario.shop.machines:
+        load = loads[name]
+        calendars = {scenario.calendars.get(name)}
+        for crew in filter(None, (staff.setters.get(name), staff.runners.get(name))):
+            calendars |= hours[crew]
+        by_calendar = [_closings(calendar, load, last_release) for calendar in calendars]
+        closings = Stops(max(each.number for each in by_calendar), max(each.stretch for each in by_calendar))
+        failures = Stops()
+        if rule := scenario.failures.get(name):
+            uptime, repair = rule.uptime.mean, rule.repair.mean
+            on_elapsed_clock = last_release / (uptime + repair) + load * closings.stretch / uptime
+            failures = Stops(on_elapsed_clock if rule.elapsed else load / uptime, 1 + repair / uptime)
+        if (number := closings.number + failures.number) > MAX_STOPS:
+            raise InputError(
+                f"machine {name} would stop about {number:.0e} times in one run (the limit is {MAX_STOPS:,}); "
+                "check that its uptime and shifts are in the same unit as the work"
+            )
+        found.append(MachineStops(closings, failures))
+    return found
+
+
+def _closings(calendar: Calendar | None, load: float, last_release: float) -> Stops:
+    if not calendar or not calendar.period:
+        return Stops()
+    stretch = calendar.period / sum(closes - opens for opens, closes in calendar.windows)
+    return Stops((last_release + load * stretch) / calendar.period * len(calendar.windows), stretch)

@@ -1,0 +1,72 @@
+"""Whole ticks in place of decimal times, so that 0.1 + 0.2 ends at 0.3 and both engines agree on every tie."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+from dsga_sim.model.errors import InputError
+from dsga_sim.simulation.problem.stops import MachineStops, repeats
+from dsga_sim.simulation.problem.work_left import WorkLeft
+
+_EXACT = 2**51  # floats hold whole numbers up to here with room to spare
+_RANDOM_RESOLUTION = 10**6
+
+
+def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int:
+    """The ticks in one unit of time. A user's own model may wait for any time, so it always gets fine ones."""
+    scenario, timings = work.scenario, work.timings
+    changeovers = {rule.time for rules in scenario.setups.values() for rule in rules}
+    own_setups = [timing.setup for timing in timings if timing.setup.mean]
+    distributions = (
+        changeovers | {*own_setups, *work.waits} | {release.delay for release in work.releases if release.delay}
+    )
+    distributions |= {
+        distribution for failures in scenario.failures.values() for distribution in (failures.uptime, failures.repair)
+    }
+    means = [timing.mean for timing in timings]
+    releases = [*(release.time for release in work.releases), *scenario.step_releases.values()]
+
+    points = [
+        work.progress.now,
+        *releases,
+        *(distribution.mean for distribution in distributions),
+        *(abs(due) for due in scenario.dues if due),
+    ]
+    for calendar in {*scenario.calendars.values(), *scenario.staff.calendars.values()}:
+        points += [calendar.period, *(edge for span in calendar.windows + calendar.outages for edge in span)]
+    total = sum(means) + sum(distribution.mean for distribution in (*own_setups, *work.waits))
+    total += len(work.steps) * max((distribution.mean for distribution in changeovers), default=0)
+    by_stops = max(each.closings.stretch * each.failures.stretch for each in stops)
+    by_rework = 1 + max(map(repeats, timings), default=0)
+    horizon = max(points) + total * by_stops * by_rework
+
+    random = [distribution.mean for distribution in distributions if distribution.random]
+    random += [each.mean for each in timings if each.distribution and each.distribution.random]
+    random += [(each.mean + each.worked) * each.rework.share for each in timings if each.rework]
+    if own_model and not any(random):
+        random = [1, *means]
+    return ticks_per_unit(means + points, horizon, min(filter(None, random), default=None))
+
+
+def ticks_per_unit(times: Iterable[float], horizon: float, shortest_random_mean: float | None) -> int:
+    """The coarsest tick in which all `times` are whole and draws are fine, as far as `horizon` stays exact."""
+    if horizon > _EXACT:
+        raise InputError(f"the work spans about {horizon:.1e} time units, which is too many; use a larger unit")
+    finest = 10 ** min(15, int(math.log10(_EXACT / max(horizon, 1e-15))))
+    scale = 1
+    for time in set(times):
+        if time % 1:
+            scale = math.lcm(scale, _fraction(time).denominator)
+            if scale > finest:
+                return finest
+    while shortest_random_mean and shortest_random_mean * scale < _RANDOM_RESOLUTION and scale * 10 <= finest:
+        scale *= 10
+    return scale
+
+
+def _fraction(time: float) -> Fraction:
+    """The short decimal or simple ratio (20 minutes is 1/3 hour) that a float stands for."""
+    for candidate in (Fraction(f"{time:.12g}"), Fraction(time).limit_denominator(86400 * 6)):
+        if math.isclose(candidate, time, rel_tol=1e-14):
+            return candidate
+    return Fraction(repr(time))

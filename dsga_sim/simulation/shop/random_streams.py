@@ -1,0 +1,69 @@
+"""The draws of one replication. None of them depends on the plan."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISeedSequence
+
+from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT, Draws
+from dsga_sim.simulation.shop.layout import Changeover, Duration, Layout, MachineData, OperationData, OptionData
+
+_MOST_REMEMBERED = 200_000
+
+
+class RandomStreams:
+    def __init__(self, layout: Layout, draws: Draws, row: int) -> None:
+        self.layout = layout
+        self.replication = int(draws.keys[row])
+        self.run_times: list[int] = draws.times[row].tolist()  # by task
+        self.releases: list[int] = draws.releases[row].tolist()  # by job
+        self.generators: dict[str, np.random.Generator] = {}
+
+    def uptime(self, data: MachineData, failure: int) -> int:
+        """How long a machine lasts before its failure number `failure`, counted from 0."""
+        assert data.failures
+        return max(1, self._draw(data.failures.uptime, data.source, 2 * failure))
+
+    def repair_time(self, data: MachineData, failure: int) -> int:
+        assert data.failures
+        return self._draw(data.failures.repair, data.source, 2 * failure + 1)
+
+    def setup_time(self, option: OptionData, changeover: Changeover | None) -> int:
+        own = self._draw(option.own_setup, option.operation.source, OWN_SETUP)
+        return own + self._draw(changeover.duration, option.operation.source, CHANGEOVER) if changeover else own
+
+    def wait_after(self, operation: OperationData) -> int:
+        return self._draw(operation.wait, operation.source, WAIT)
+
+    def _draw(self, duration: Duration, source: int, number: int) -> int:
+        if duration.distribution is None:
+            return duration.mean
+        drawn = self.layout.drawn
+        which = (self.replication, duration.distribution, source, number)
+        if (ticks := drawn.get(which)) is None:
+            from dsga_sim.simulation.draws import late_draw  # here, so that a worker process can do without numba
+
+            if len(drawn) > _MOST_REMEMBERED:
+                drawn.clear()
+            key = np.uint64(self.replication)
+            ticks = drawn[which] = late_draw(
+                self.layout.distributions, duration.distribution, key, np.uint64(source), number
+            )
+        return ticks
+
+    def generator(self, name: str) -> np.random.Generator:
+        if name not in self.generators:
+            bits = np.random.PCG64(_Digest(f"{self.replication}:{name}"))  # type: ignore[arg-type]
+            self.generators[name] = np.random.Generator(bits)
+        return self.generators[name]
+
+
+class _Digest(ISeedSequence):
+    """Seeds a generator from a text, several times sooner than numpy's own SeedSequence."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        return np.frombuffer(hashlib.blake2b(self.text.encode(errors="replace")).digest(), dtype, n_words)

@@ -1,0 +1,129 @@
+"""From plans and rules, which have names, to strategies, which have numbers; and back."""
+
+import numpy as np
+
+from dsga_sim.formats.labels import labels_of
+from dsga_sim.formats.plan_file import SavedPlan
+from dsga_sim.model.errors import require_choice
+from dsga_sim.model.plan import Plan, Progress, Pull, Step
+from dsga_sim.search.starts import pull_by_starts, realised_sequence, sequence_as_run
+from dsga_sim.simulation.compiled.sequence import topological_sequence
+from dsga_sim.simulation.control import DISPATCH, LONGEST_WAIT, POLICIES, PULL, SEQUENCE, ControlPolicy, Score
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.rules import rule_control
+
+
+def policy_of(plan: Plan) -> str:
+    """Unlike a plan's own `policy`, this tells pull from dispatch."""
+    return "pull" if plan.pull else plan.policy
+
+
+def control_of(problem: ProblemData, plan: Plan | None, rule: str | None, policy: str | None) -> ControlPolicy:
+    """A plan under its own policy or the one given. A rule under the sequence policy keeps its mean-time order."""
+    require_choice("policy", policy or "auto", ("auto", *POLICIES))
+    if policy not in POLICIES:
+        of_rule = "pull" if problem.scenario.settings.execution.policy == "pull" else "dispatch"
+        policy = policy_of(plan) if plan else of_rule
+    assert policy
+    if rule := rule or (plan.rule if plan else None):
+        if policy != SEQUENCE:
+            return rule_control(problem, rule, policy)
+        live = rule_control(problem, rule, PULL if plan and plan.pull else DISPATCH)
+        return ControlPolicy(realised_sequence(problem, live), SEQUENCE)
+    assert plan
+    if policy == PULL:
+        return _under_pull(problem, plan)
+    if plan.pull and not any(plan.sequences.values()):
+        return ControlPolicy(realised_sequence(problem, _under_pull(problem, plan)), policy)
+    return _with_sequences(problem, plan, policy)
+
+
+def deadlocks(problem: ProblemData, control: ControlPolicy) -> bool:
+    return control.policy == SEQUENCE and topological_sequence(problem.arrays, control.sequence) is None
+
+
+def _with_sequences(problem: ProblemData, plan: Plan, policy: str) -> ControlPolicy:
+    staffing = None
+    if problem.crews:
+        staffing = _priorities(problem, plan, 0) if plan.priorities else LONGEST_WAIT
+    return ControlPolicy(problem.sequence_of(plan), policy, staffing=staffing)
+
+
+def _priorities(problem: ProblemData, plan: Plan, gap: float) -> np.ndarray:
+    """By option. Operations that have none come last, in the order of the job list."""
+    given = np.array([plan.priorities.get(step, np.nan) for step in problem.steps], float)
+    missing = np.isnan(given)
+    given[missing] = np.ceil(max(plan.priorities.values()) + gap) + 1 + np.arange(missing.sum())
+    return given[problem.arrays.options["operation"]]
+
+
+def _under_pull(problem: ProblemData, plan: Plan) -> ControlPolicy:
+    pull = plan.pull or Pull()
+    options = problem.arrays.options
+    if plan.priorities:
+        priorities = _priorities(problem, plan, pull.changeover_penalty)
+    else:
+        own = _with_sequences(problem, plan, plan.policy)
+        by_starts = pull_by_starts(problem, own._replace(policy=DISPATCH) if deadlocks(problem, own) else own)
+        assert by_starts.score
+        priorities = by_starts.score.priority
+    allowed = np.ones(len(options), bool)
+    for operation, step in zip(problem.arrays.operations, problem.steps, strict=True) if pull.machines else ():
+        if names := pull.machines.get(step):
+            kept = {machine for name in names for machine in problem.scenario.centres.get(name, [name])}
+            own_options = slice(operation["first"], operation["stop"])
+            may = [problem.machine_names[machine] in kept for machine in options["machine"][own_options]]
+            allowed[own_options] = may if any(may) else True  # it is pinned elsewhere, or those machines are gone
+    return ControlPolicy(
+        np.flatnonzero(allowed).astype(np.int32), PULL, score=Score(priorities, pull.changeover_penalty)
+    )
+
+
+def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | None = None) -> SavedPlan:
+    """Where the floor chooses machines, the sequences show the nominal run, of which these are the `records`."""
+    sequence, progress = control.sequence, problem.progress
+    if control.rule or control.policy == PULL:
+        sequence = (
+            realised_sequence(problem, control) if records is None else sequence_as_run(problem, control, records)
+        )
+    planned = problem.plan_of(sequence, "sequence" if control.policy == SEQUENCE else "dispatch")
+    finished: dict[str, list[Step]] = {name: [] for name in planned.sequences}
+    for step, reported in sorted(
+        progress.begun.items(), key=lambda item: (item[1].end or 0, item[1].start, item[0].step)
+    ):
+        if reported.end is not None:
+            finished[reported.machine].append(step)
+    return SavedPlan(
+        {name: [*finished[name], *steps] for name, steps in planned.sequences.items()},
+        planned.policy,
+        control.rule,
+        progress=None if progress == Progress() else progress,
+        clock=problem.scenario.clock,
+        priorities=_priorities_of(problem, control),
+        pull=_pull_of(problem, control) if control.policy == PULL else None,
+        labels=labels_of(problem.scenario, control.policy == PULL),
+    )
+
+
+def _priorities_of(problem: ProblemData, control: ControlPolicy) -> dict[Step, float]:
+    """The first to go is listed first."""
+    if control.rule or control.by_wait or not (control.score or problem.crews):
+        return {}
+    by_option = control.score.priority if control.score else control.staffing
+    values = np.empty(len(problem.steps))
+    operations = problem.arrays.options["operation"][control.sequence]
+    values[operations] = 1 + np.arange(len(operations)) if by_option is None else by_option[control.sequence]
+    return {problem.steps[operation]: float(values[operation]) for operation in np.argsort(values, kind="stable")}
+
+
+def _pull_of(problem: ProblemData, control: ControlPolicy) -> Pull:
+    if control.rule or not control.score:
+        return Pull()
+    operations = problem.arrays.operations
+    chosen = problem.arrays.options[np.sort(control.sequence)]
+    narrowed = np.bincount(chosen["operation"], minlength=len(operations)) < operations["stop"] - operations["first"]
+    machines: dict[Step, tuple[str, ...]] = {}
+    for operation, machine in chosen[["operation", "machine"]][narrowed[chosen["operation"]]].tolist():
+        step = problem.steps[operation]
+        machines[step] = (*machines.get(step, ()), problem.machine_names[machine])
+    return Pull(float(control.score.penalty), machines)

@@ -1,0 +1,64 @@
+"""The old plan on the work that is left, and the part of it that a freeze holds."""
+
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from dsga_sim.model.plan import Scheduled, Step
+from dsga_sim.search.starts import realised_sequence
+from dsga_sim.simulation.control import DISPATCH, ControlPolicy
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study.plan_conversion import control_of, deadlocks
+from dsga_sim.study.replan.old_plan import OldPlan
+
+
+def carrying_on(problem: ProblemData, old: OldPlan, policy: str | None = None) -> ControlPolicy:
+    """New work comes last, unless old work waits for it. Where the old order itself deadlocks, it gives way."""
+    control = control_of(problem, old.plan, None, policy)
+    if not deadlocks(problem, control):
+        return control
+    try:
+        return control._replace(sequence=_with_awaited_work_in_time(problem, old, control.sequence))
+    except CycleError:
+        return control._replace(sequence=realised_sequence(problem, ControlPolicy(control.sequence, DISPATCH)))
+
+
+def _with_awaited_work_in_time(problem: ProblemData, old: OldPlan, sequence: np.ndarray) -> np.ndarray:
+    scenario = problem.scenario
+    last_steps = {job.name: Step(job.name, len(job.route)) for job in scenario.shop.jobs}
+    waits_for: TopologicalSorter[Step] = TopologicalSorter()
+    option_of: dict[Step, int] = {}
+    last_on: dict[str, Step] = {}
+    for option in sequence.tolist():
+        step = problem.steps[problem.arrays.options["operation"][option]]
+        machine = problem.machine_names[problem.arrays.options["machine"][option]]
+        option_of[step] = option
+        parts = () if step in problem.progress.begun else scenario.parts.get(step, ())
+        waits_for.add(step, Step(step.job, step.step - 1), *(last_steps[part] for part in parts))
+        if step in old.known and machine not in scenario.unlimited:
+            waits_for.add(step, *([last_on[machine]] if machine in last_on else []))
+            last_on[machine] = step
+    awaited = {*old.lengths, *(part for parts in scenario.parts.values() for part in parts)}
+    steps = [step for step in waits_for.static_order() if step in option_of]
+    steps.sort(key=lambda step: step.job not in awaited)
+    return problem.pinned_first(np.array([option_of[step] for step in steps], np.int32))
+
+
+def held(problem: ProblemData, old: OldPlan, before: Sequence[Scheduled], horizon: float) -> dict[Step, str]:
+    """Operations that start before the horizon, as planned or as things stand, and all that those wait for."""
+    soon = {each.key for each in (*old.plan.operations, *before) if each.start < horizon and each.key in old.known}
+    found: dict[Step, str] = {}
+    machines = set()
+    parts = set[str]()
+    for option in problem.arrays.options[np.flip(realised_sequence(problem, carrying_on(problem, old)))]:
+        step = problem.steps[option["operation"]]
+        machine = problem.machine_names[option["machine"]]
+        awaited = step.job in parts or Step(step.job, step.step + 1) in found
+        needed = step in soon or awaited or (machine in machines and step in old.known)
+        if needed and step not in problem.progress.begun:
+            found[step] = machine
+            parts.update(problem.scenario.parts.get(step, ()))
+            if machine not in problem.scenario.unlimited:
+                machines.add(machine)
+    return dict(reversed(found.items()))

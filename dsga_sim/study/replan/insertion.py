@@ -1,0 +1,129 @@
+"""Finding places for new work in a plan, while all its other operations keep their order, priorities and machines."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dsga_sim.search.starts import beginnings, nominal_records
+from dsga_sim.simulation.control import PULL, ControlPolicy
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study.replan.acceptance import Judge
+from dsga_sim.study.replan.ranking import Ranking
+
+_OUTSETS = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
+_PACES = (0, 1, 2, 4)  # the time that it is given for each step, over the step's own
+_NEAR = (0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 13, -13, 21, -21)  # places by which one operation is moved
+_MORE_ROUNDS = 5
+
+
+def fitted_in(problem: ProblemData, control: ControlPolicy, is_new: np.ndarray, judge: Judge) -> ControlPolicy:
+    """Whole orders are placed first, and then single operations, for as long as the objective falls."""
+    if control.rule or not is_new.any() or is_new.all():
+        return control
+    places = _Places(problem, control, is_new)
+    best = places.at_first
+    value = judge(control)
+    orders = list(places.orders())
+    # A rough pass comes first, so that every order has a place before any has the best one.
+    rough = [partial(places.for_all, operations=each, outsets=_OUTSETS[:1]) for each in orders]
+    fine = [partial(places.for_all, operations=each, outsets=_OUTSETS) for each in orders]
+    fine += [partial(places.for_one, operation=each) for each in np.flatnonzero(is_new).tolist()]
+    for tries in [rough + fine, *[fine] * _MORE_ROUNDS]:
+        value_before = value
+        for rankings_from in tries:
+            for ranking in rankings_from(best):
+                if judge.is_spent:
+                    break
+                if (tried := judge(places.control(ranking))) < value:
+                    best, value = ranking, tried
+        if value == value_before:
+            break
+    return control if best is places.at_first else places.control(best)
+
+
+class _Places:
+    """The old operations' keys, in ascending order, stand for their nominal starts in ascending order."""
+
+    def __init__(self, problem: ProblemData, control: ControlPolicy, is_new: np.ndarray) -> None:
+        self.problem, self.is_new = problem, is_new
+        starts = beginnings(nominal_records(problem, control))
+        ranking = Ranking.of(problem, control)
+        self.at_first = ranking if control.policy == PULL else _keyed_by_time(ranking, starts)
+        self.old_starts = np.sort(starts[~is_new])
+        self.old_keys = np.sort(self.at_first.keys[~is_new])
+
+    def orders(self) -> Iterator[np.ndarray]:
+        """The new operations of each job, after those of its parts. The job that is due first comes first."""
+        scenario = self.problem.scenario
+        job_of = self.problem.arrays.operations["job"]
+        numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
+        with_parts: dict[int, list[int]] = {}
+        for job in scenario.parts_first:
+            parts = (numbers[part] for step in range(1, len(job.route) + 1) for part in job.parts_at(step))
+            own = np.flatnonzero(self.is_new & (job_of == numbers[job.name])).tolist()
+            with_parts[numbers[job.name]] = list(
+                dict.fromkeys([*(op for part in parts for op in with_parts[part]), *own])
+            )
+        for number in sorted(set(job_of[self.is_new].tolist()), key=lambda number: self.problem.dues[number]):
+            yield np.array(with_parts[number])
+
+    def for_all(self, ranking: Ranking, operations: np.ndarray, outsets: Sequence[float]) -> Iterator[Ranking]:
+        arrays = self.problem.arrays
+        options = arrays.options[self.problem.quickest[operations]]
+        work = options["time"] + options["setup"] + arrays.operations["wait"][operations]
+        work_before = np.cumsum(work) - work
+        release = arrays.jobs["release"][options["job"][0]]
+        times = np.quantile(self.old_starts, outsets, method="lower")
+        tried = set()
+        for outset in [*times[:1], *np.maximum(times, release)]:
+            for pace in _PACES:
+                slots = np.searchsorted(self.old_starts, outset + pace * work_before)
+                if slots.tobytes() not in tried:
+                    tried.add(slots.tobytes())
+                    shares = np.arange(1, len(slots) + 1) / (len(slots) + 1)  # keep steps in one slot in their order
+                    yield ranking.with_keys(operations, _between(self.old_keys, slots, shares))
+
+    def for_one(self, ranking: Ranking, operation: int) -> Iterator[Ranking]:
+        own = self.problem.arrays.operations[operation]
+        options = range(own["first"], own["first"] + 1 if ranking.template.policy == PULL else own["stop"])
+        others = np.arange(len(ranking.keys)) != operation
+        lists = ranking.lists
+        for option in options:
+            placed = ranking if ranking.template.policy == PULL else ranking.on_option(option)
+            keys = np.sort(ranking.keys[others & (lists == ranking.list_of_option[option])])
+            if not len(keys):
+                yield placed
+                continue
+            here = np.searchsorted(keys, ranking.keys[operation])
+            for slot in dict.fromkeys([*np.clip(here + np.array(_NEAR), 0, len(keys)).tolist(), 0]):
+                yield placed.with_keys(operation, _between(keys, slot, 0.5))
+
+    def control(self, ranking: Ranking) -> ControlPolicy:
+        """A new operation calls for a crew's members as urgently as the old ones about it."""
+        control = ranking.control()
+        if control.staffing is None or control.by_wait:
+            return control
+        arrays = self.problem.arrays
+        calls = control.staffing[arrays.operations["first"]]
+        slots = np.searchsorted(self.old_keys, ranking.keys[self.is_new])
+        calls[self.is_new] = _between(np.sort(calls[~self.is_new]), slots, 0.5)
+        return control._replace(staffing=calls[arrays.options["operation"]])
+
+
+def _keyed_by_time(ranking: Ranking, starts: np.ndarray) -> Ranking:
+    """The same lists, with keys that can be compared from one list to another."""
+    lists = ranking.lists
+    times = np.empty(len(starts))
+    times[np.lexsort((ranking.keys, lists))] = starts[np.lexsort((starts, lists))]
+    keys = np.empty(len(starts))
+    keys[np.lexsort((ranking.keys, times))] = np.arange(len(starts))
+    return replace(ranking, keys=keys)
+
+
+def _between(keys: np.ndarray, slots: np.ndarray | int, shares: np.ndarray | float) -> np.ndarray:
+    """A key just before each of these places among sorted keys."""
+    margin = max(1.0, (keys[-1] - keys[0]) / 4)
+    padded = np.concatenate([[keys[0] - 2 * margin], keys, [keys[-1] + 2 * margin]])
+    return np.round(padded[slots] + shares * (padded[slots + 1] - padded[slots]), 9)

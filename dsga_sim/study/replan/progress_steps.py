@@ -1,0 +1,85 @@
+"""Which step a row of a progress table means: a place in the route, or the routing's own operation number."""
+
+import re
+from collections.abc import Sequence
+
+from dsga_sim.formats.labels import operation_numbers
+from dsga_sim.formats.plans.schedule_columns import name_in
+from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.model.errors import listed, shown
+from dsga_sim.model.plan import Step
+from dsga_sim.study.replan.old_plan import OldPlan, number_key
+
+GONE = 0  # as a place: the scenario no longer has this step
+
+
+def steps_of(table: Table, rows: Sequence[Row], old: OldPlan) -> list[Step]:
+    """The column holds places if every value is one. Places count in the route as the floor's plan has it."""
+    routes = {job.name: operation_numbers(job) for job in old.scenario.shop.jobs}
+    said = [(name_in(table, row, "job"), _step_text(table, row)) for row in rows]
+    by_place = [_at_place(job, text, routes[job], old) for job, text in said]
+    by_number = [_with_number(text, routes[job], old.numbers(job)) for job, text in said]
+    if None not in by_place:
+        places = by_place
+        differing = [row.number for row, one, other in zip(rows, by_place, by_number, strict=True) if one != other]
+        if None not in by_number and differing and any(_has_own_numbers(routes[job]) for job, _ in said):
+            remark = "steps are read as places in the route, though they are also the numbers of other operations"
+            table.account.assume_of_rows(table.sheet, differing, remark)
+        shifted = [row.number for row, (job, _) in zip(rows, said, strict=True) if old.has_shifted(job)]
+        table.account.assume_of_rows(table.sheet, shifted, "places count in the plan's route, which has changed since")
+    elif None not in by_number:
+        places = by_number
+    else:
+        faulty = [index for index, place in enumerate(by_number) if place is None]
+        index = next((index for index in faulty if by_place[index] is None), faulty[0])
+        job, text = said[index]
+        raise table.error(rows[index], "step", _no_such_step(job, text, routes[job], by_place[index] is not None))
+    return [Step(job, place or GONE) for (job, _), place in zip(said, places, strict=True)]
+
+
+def _step_text(table: Table, row: Row) -> str:
+    """A whole number in its plain form, however a spreadsheet wrote it."""
+    text = table.name(row, "step")
+    if re.fullmatch(r"[0-9]+([.,]0{1,2}|([.,][0-9]+)?[eE]\+?[0-9]{1,2})", text):
+        return f"{float(text.replace(',', '.')):.15g}"
+    return text
+
+
+def _has_own_numbers(numbers: Sequence[str]) -> bool:
+    return any(number != str(place) for place, number in enumerate(numbers, 1))
+
+
+def _whole(text: str) -> int | None:
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 16 else None
+
+
+def _at_place(job: str, text: str, route: Sequence[str], old: OldPlan) -> int | None:
+    place = _whole(text) or 0
+    if old.has_shifted(job):
+        return old.places[job].get(place, GONE) if 1 <= place <= old.lengths[job] else None
+    return place if 1 <= place <= len(route) else None
+
+
+def _with_number(text: str, route: Sequence[str], old_route: Sequence[str]) -> int | None:
+    keys = [number_key(number) for number in route]
+    key = number_key(text)
+    if key in keys:
+        return keys.index(key) + 1 if keys.count(key) == 1 else None
+    if key in map(number_key, old_route):
+        return GONE
+    # An export may have dropped it before the plan was made. A small number is more likely a place, in a mixed column.
+    number = _whole(text)
+    first = _whole(route[0])
+    if number and first and number < first and (number > len(route) or first < 10):
+        return GONE
+    return None
+
+
+def _no_such_step(job: str, text: str, route: Sequence[str], is_a_place: bool) -> str:
+    if not _has_own_numbers(route):
+        return f"{job} has only {len(route)} steps, and no step {shown(text)}; count them from 1"
+    if is_a_place:
+        return f"other rows give operation numbers, so give one here too; those of {job} are {listed(route)}"
+    if route.count(text) > 1:
+        return f"{job} has several operations called {shown(text)}; give every row's place in the route, from 1"
+    return f"{job} has no operation {shown(text)}; give one of {listed(route)}, or on every row a place in the route"

@@ -1,1 +1,1 @@
-"""The DSGA: chromosomes, the inner GA, dynamic seeds, local searches and relinking."""
+"""The search for a plan. Start at pipeline.py."""

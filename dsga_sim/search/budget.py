@@ -70,9 +70,14 @@ class Budget:
 
     def record(self, stage: str, value: float, best: float, seed_changed: bool) -> None:
         self.monitor.history.append(Sighting(stage, self.monitor.seconds, float(value), float(best), seed_changed))
-        self.tell()
+        self.report_progress()
 
-    def tell(self) -> None:
+    def report_progress(self) -> None:
         history, whole = self.monitor.history, self.whole
         by_time = 1 - whole.seconds_left / whole.seconds if whole.seconds else 0
         self.monitor.on_progress(max(whole.spent(len(history)), by_time), history[-1] if history else None)
+
+
+def unlimited() -> Budget:
+    """Return a budget that neither the clock nor Ctrl-C ends, for a measurement that must be finished."""
+    return Budget(Monitor(), None, None)

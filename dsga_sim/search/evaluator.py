@@ -1,34 +1,40 @@
-"""The fitness of orders: the objective, over replications that all of them share."""
+"""The one evaluator, through which every stage of the search measures a plan."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.objectives import risk_value
 from dsga_sim.model.plan import Plan
-from dsga_sim.search.budget import Budget
+from dsga_sim.search.budget import Budget, unlimited
+from dsga_sim.simulation.compiled.dispatch import run_batch
+from dsga_sim.simulation.compiled.engine_state import PriorityBatch
 from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
 from dsga_sim.simulation.engine import Engine, batch_size, run
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.runs import FINISHED, Draws
+from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
 
-_MEMORY_BYTES = 50_000_000
+_MEMORY_BYTES = 50_000_000  # for the values of sequences that were slow to measure
+_PLAIN_SEQUENCE = ControlPolicy(np.empty(0), SEQUENCE)
 
 
 @dataclass
 class Evaluator:
-    """Lower is better. An order that deadlocks, never finishes, or is not reached in time is infinitely bad."""
+    """Measures plans on replications that all of them share. Lower is better.
+
+    A plan that deadlocks, never finishes, or is not reached within the budget is infinitely bad.
+    """
 
     problem: ProblemData
-    template: ControlPolicy  # all but its order says how the orders are carried out
-    engine: Engine
     draws: Draws
-    budget: Budget
-    custom: Callable[[Plan], float] | None = None
+    engine: Engine = "compiled"
+    budget: Budget = field(default_factory=unlimited)
+    template: ControlPolicy = _PLAIN_SEQUENCE  # all but its sequence says how bare sequences are carried out
+    fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
     evaluations: int = 0
     # The inner GA's own solutions, without the local search's neighbours, and those of them that are feasible.
     bred: int = 0
@@ -36,69 +42,88 @@ class Evaluator:
     _known: dict[bytes, float] = field(default_factory=dict, init=False)
 
     def __call__(self, sequences: np.ndarray) -> np.ndarray:
-        """The fitness of each row."""
-        slow = self.custom or self.engine == "simpy"
-        values = self._remembered(sequences) if slow else self._simulated(sequences)
+        """Return the value of each row of sequences, carried out as the template is."""
+        is_slow = self.fitness or self.engine == "simpy"
+        values = self._remembered(sequences) if is_slow else self._simulated(sequences)
         self.evaluations += len(values)
         return values
 
     def of(self, sequence: np.ndarray) -> float:
+        """Return the value of one sequence, carried out as the template is."""
         return float(self(sequence[None])[0])
 
+    def of_control(self, control: ControlPolicy) -> float:
+        """Return the value of a control policy, whatever the template."""
+        return replace(self, template=control).of(control.sequence)
+
     def control(self, sequence: np.ndarray) -> ControlPolicy:
+        """Return the control policy that carries out this sequence as the template does."""
         return self.template._replace(sequence=sequence)
 
-    def outcomes(self, sequences: np.ndarray) -> np.ndarray:
-        """The measure for each [order, replication]."""
-        problem = self.problem
-        draws = self.draws
+    def outcomes(self, control: ControlPolicy) -> np.ndarray:
+        """Return the measure for each [row of the control's sequence, replication]."""
+        sequences = np.atleast_2d(control.sequence)
         size = batch_size(self.problem, self.engine)
-        count = len(draws.keys)
+        count = len(self.draws.keys)
         values = np.full((len(sequences), count), np.inf)
         together = max(1, size // count)
         for first in range(0, len(sequences), together):
-            controls = self.control(sequences[first : first + together])
+            several = control._replace(sequence=sequences[first : first + together])
             for row in range(0, count, size):
                 if (first or row) and self.budget.over:
                     return values
-                sample = draws.rows(row, row + size)
-                runs = run(problem, controls, sample, self.engine)
-                measured = problem.measure(problem.scenario.objective.measure, runs.completion, sample.releases)
-                finished = (runs.outcome == FINISHED)[:, None]
-                values[first : first + together, row : row + size] = np.where(finished, measured, np.inf)
-                if not finished.any():
+                sample = self.draws.rows(row, row + size)
+                runs = run(self.problem, several, sample, self.engine, often=True)
+                values[first : first + together, row : row + size] = self._measured(runs, sample.releases)
+                if (runs.outcome != FINISHED).all():
                     break
         return values
 
+    def batch_outcomes(self, batch: PriorityBatch, columns: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """Return the measure for each [row of priorities, column], and the jobs' completions, by the compiled engine.
+
+        The runs take the replications in turn. So with one column, each row meets a replication of its own.
+        """
+        problem, rows = self.problem, len(batch.priority)
+        runs = blank_runs(problem.sizes, rows, columns, detailed=False)
+        run_batch(problem.arrays, problem.crews, batch, self.draws, runs)
+        releases = self.draws.releases[np.arange(rows * columns) % len(self.draws.keys)]
+        return self._measured(runs, releases.reshape(runs.completion.shape)), runs.completion
+
+    def _measured(self, runs: Runs, releases: np.ndarray) -> np.ndarray:
+        measured = self.problem.measure(self.problem.scenario.objective.measure, runs.completion, releases)
+        return np.where((runs.outcome == FINISHED)[:, None], measured, np.inf)
+
     def _simulated(self, sequences: np.ndarray) -> np.ndarray:
-        return risks(self.problem, self.outcomes(sequences))
+        return risks(self.problem, self.outcomes(self.control(sequences)))
 
     def _remembered(self, sequences: np.ndarray) -> np.ndarray:
+        """Return the values, measuring only the sequences that are new."""
         keys = [sequence.tobytes() for sequence in sequences]
         if len(self._known) * len(keys[0]) > _MEMORY_BYTES:
             self._known = {}
         known = self._known
         new = {key: sequence for key, sequence in zip(keys, sequences, strict=True) if key not in known}
-        if self.custom:
+        if self.fitness:
             for key, sequence in new.items():
                 if not (known and self.budget.over):
-                    known[key] = self._custom(self.custom, sequence)
+                    known[key] = self._by_fitness(self.fitness, sequence)
         elif new and not (known and self.budget.over):
             known.update(zip(new, self._simulated(np.array(list(new.values()))).tolist(), strict=True))
         return np.array([known.get(key, math.inf) for key in keys])
 
-    def _custom(self, function: Callable[[Plan], float], sequence: np.ndarray) -> float:
+    def _by_fitness(self, fitness: Callable[[Plan], float], sequence: np.ndarray) -> float:
         in_sequence = self.template.policy == SEQUENCE
         if in_sequence and topological_sequence(self.problem.arrays, sequence) is None:
             return math.inf
-        value = function(self.problem.plan_of(sequence, "sequence" if in_sequence else "dispatch"))
+        value = fitness(self.problem.plan_of(sequence, "sequence" if in_sequence else "dispatch"))
         if not hasattr(value, "__float__") or math.isnan(value):
             raise InputError(f"the fitness function returned {value!r}; return a number, or math.inf to reject a plan")
         return float(value)
 
 
 def risks(problem: ProblemData, outcomes: np.ndarray) -> np.ndarray:
-    """The objective of each row of outcomes."""
+    """Return the objective of each row of outcomes: its mean, quantile or CVaR."""
     if outcomes.shape[1] == 1:
         return outcomes[:, 0]
     objective = problem.scenario.objective
@@ -107,7 +132,7 @@ def risks(problem: ProblemData, outcomes: np.ndarray) -> np.ndarray:
 
 
 def deciding_range(problem: ProblemData, outcomes: np.ndarray) -> tuple[float, float]:
-    """Bounds such that lowering the mean of outcomes clipped to them lowers the risk figure."""
+    """Return two bounds, such that lowering the mean of outcomes clipped to them lowers the risk figure."""
     objective = problem.scenario.objective
     if objective.risk == "mean" or outcomes.size == 1:
         return -math.inf, math.inf

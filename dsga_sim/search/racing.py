@@ -23,7 +23,7 @@ _DOUBT = 3  # standard errors behind the leader at which a strategy is dropped
 
 def race(
     problem: ProblemData,
-    field: Sequence[ControlPolicy],
+    entrants: Sequence[ControlPolicy],
     stream_key: Key,
     engine: Engine,
     budget: Budget,
@@ -38,19 +38,17 @@ def race(
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
     first_round = _FIRST_ROUND_IN_A_MODEL if problem.model else _FIRST_ROUND
     workers = threads_for(engine, workers)
-    running = list(range(len(field)))
+    running = list(range(len(entrants)))
     dropped = list[int]()
-    outcomes = np.empty((len(field), 0))
+    outcomes = np.empty((len(entrants), 0))
 
     def measure(budget: Budget, first: int, count: int) -> np.ndarray:
-        values = np.full((len(field), count), np.nan)
+        values = np.full((len(entrants), count), np.nan)
         draws = draw(problem, stream_key, first, count) if not budget.over else None
         for index in running:
             if draws is None or budget.over:
                 break
-            values[index] = Evaluator(problem, field[index], engine, draws, budget).outcomes(
-                field[index].sequence[None]
-            )[0]
+            values[index] = Evaluator(problem, draws, engine, budget).outcomes(entrants[index])[0]
         return values
 
     while len(running) > 1 and (done := outcomes.shape[1]) < most:

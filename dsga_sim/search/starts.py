@@ -78,7 +78,7 @@ def pull_by_starts(problem: ProblemData, control: ControlPolicy) -> ControlPolic
     return ControlPolicy(np.arange(len(options), dtype=np.int32), PULL, score=Score(starts[options["operation"]]))
 
 
-def as_pull(problem: ProblemData, sequence: np.ndarray) -> ControlPolicy:
+def _kept_to_machines(problem: ProblemData, sequence: np.ndarray) -> ControlPolicy:
     """The pull plan that does what a dispatch order does: each operation is kept to its machine."""
     operations = problem.arrays.options["operation"]
     places = np.empty(len(sequence))
@@ -100,9 +100,37 @@ def by_family(problem: ProblemData) -> ControlPolicy:
     return ControlPolicy(problem.pinned_first(np.argsort(family, kind="stable").astype(np.int32)), DISPATCH)
 
 
-def shaken(problem: ProblemData, sequence: np.ndarray, strength: float, random: np.random.Generator) -> ControlPolicy:
+def perturbed(
+    problem: ProblemData, sequence: np.ndarray, strength: float, random: np.random.Generator
+) -> ControlPolicy:
     """Dispatch by an order whose jobs and operations are displaced by about `strength` times its length."""
     jobs = problem.arrays.options["job"][sequence]
     noise = random.standard_normal(len(sequence)) + random.standard_normal(len(problem.arrays.jobs))[jobs]
     keys = np.arange(len(sequence)) + noise * strength * len(sequence)
     return ControlPolicy(problem.pinned_first(sequence[np.argsort(keys)]), DISPATCH)
+
+
+def sequence_policy_for(policy: str) -> str:
+    """Return the policy under which sequences are searched for this one. A sequence cannot leave machines open."""
+    return DISPATCH if policy == PULL else policy
+
+
+def under_policy(problem: ProblemData, policy: str, control: ControlPolicy) -> list[ControlPolicy]:
+    """Return the ways to carry out a control under a policy. The last keeps closest to it."""
+    if control.policy == policy:
+        return [control]
+    if control.rule and policy != SEQUENCE:
+        return [rule_control(problem, control.rule, policy)]
+    sequence = control.sequence if policy != SEQUENCE and not control.score else realised_sequence(problem, control)
+    if policy == PULL:
+        return [*_on_all_machines(problem, control), _kept_to_machines(problem, sequence)]
+    return [ControlPolicy(sequence, policy)]
+
+
+def _on_all_machines(problem: ProblemData, control: ControlPolicy) -> list[ControlPolicy]:
+    """Return pull by a control's nominal starts, with changeover penalties of some mean operation times."""
+    pulled = pull_by_starts(problem, control)
+    assert pulled.score
+    mean_time = round(float(problem.arrays.options["time"].mean()) / problem.scale, 4)
+    factors = (0, 1, 4) if problem.has_changeovers else (0,)
+    return [pulled._replace(score=Score(pulled.score.priority, factor * mean_time)) for factor in factors]

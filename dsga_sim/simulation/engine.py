@@ -13,17 +13,21 @@ from dsga_sim.simulation.compiled.dispatch import run_dispatch
 from dsga_sim.simulation.compiled.sequence import run_sequence
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy, with_exact_ties
 from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.simulation.jit.clock import clock_stopped
+from dsga_sim.simulation.jit.kernels import NotCompiled, putting_off_compiling
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.runs import DEADLOCK, Draws, Runs, blank_runs
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs, blank_runs
 from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Replication
-from dsga_sim.simulation.shop.running import outcome_of
+from dsga_sim.simulation.shop.running import outcome_of, run_here
 
 Engine = Literal["compiled", "simpy"]
 Result = TypeVar("Result")
 # Operations to simulate in one call: some hundredths of a second, and a few megabytes of draws.
 _BATCH = {"compiled": 200_000, "simpy": 5_000}
+# Operations and stops that SimPy plays in place of a kernel: some seconds, about a third of what compiling takes.
+_IN_PLACE_OF_COMPILING = 150_000
 
 
 class Infeasible(InputError):
@@ -35,11 +39,36 @@ def engine_for(problem: ProblemData, wanted: Engine = "compiled") -> Engine:
     return "simpy" if problem.model else wanted
 
 
-def run(problem: ProblemData, control: ControlPolicy, draws: Draws, engine: Engine, detailed: bool = False) -> Runs:
-    """Run a strategy on each replication. Its order may have several rows, each of which is run."""
+def run(
+    problem: ProblemData,
+    control: ControlPolicy,
+    draws: Draws,
+    engine: Engine,
+    detailed: bool = False,
+    often: bool = False,
+) -> Runs:
+    """Run a control policy on each replication. Its sequence may have several rows, each of which is run.
+
+    Both engines give the same times. So while the compiled one has yet to be compiled, SimPy does small work for it.
+    A caller that will ask `often`, as a search does, has it compiled at once.
+    """
     control = _for_engines(control)
     if engine == "simpy":
         return problem.processes.run(problem.layout, control, draws, detailed)
+    if not often:
+        events = len(control.sequence) * len(draws.keys) * (len(problem.arrays.options) + problem.stop_count)
+        try:
+            with putting_off_compiling(events / _IN_PLACE_OF_COMPILING):
+                return _run_compiled(problem, control, draws, detailed)
+        except NotCompiled:
+            with clock_stopped():
+                runs = run_here(problem.built_in.layout, control, draws, detailed)
+            if (runs.outcome == FINISHED).all():  # where a run breaks off, the engines leave different records
+                return runs
+    return _run_compiled(problem, control, draws, detailed)
+
+
+def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
     runs = blank_runs(problem.sizes, len(control.sequence), len(draws.keys), detailed)
     if control.policy == SEQUENCE and not problem.crews:
         run_sequence(problem.arrays, control.sequence, draws, runs)

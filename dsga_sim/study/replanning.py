@@ -29,7 +29,7 @@ from dsga_sim.study.replan.bookings import remembered
 from dsga_sim.study.replan.current_plan import carrying_on, held
 from dsga_sim.study.replan.old_plan import OldPlan
 from dsga_sim.study.replan.progress_rows import read_progress
-from dsga_sim.study.replan.stages import SteadySearch
+from dsga_sim.study.replan.stages import ReplanStages
 from dsga_sim.study.replications import Replications, affordable
 from dsga_sim.study.simulating import assess
 from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, search_problem
@@ -105,9 +105,11 @@ def replan(
         problem = ProblemData(scenario, replace(state, frozen=frozen), options.model)
     is_new = np.array([step not in old.known and step not in state.begun for step in problem.steps], bool)
     policy = options.policy or scenario.settings.execution.policy
-    steady = SteadySearch(carrying_on(problem, old, policy), is_new, keep_order)
+    stages = ReplanStages(carrying_on(problem, old, policy), is_new, keep_order)
     seed = inputs.seed_or_drawn(seed)
-    result = search_problem(problem, options, seed, carrying_on(problem, old), None, on_progress, CARRYING_ON, steady)
+    result = search_problem(
+        problem, options, seed, carrying_on(problem, old), None, on_progress, CARRYING_ON, stages.pipeline()
+    )
 
     new_jobs = [job.name for job in scenario.shop.jobs if job.name not in old.lengths]
     movable = old.known - state.begun.keys()
@@ -115,10 +117,10 @@ def replan(
     replanned = Replan(
         **vars(result),
         now=state.now,
-        moved=moves(*runs) if steady.gain else [],
+        moved=moves(*runs) if stages.gain else [],
         new_jobs=new_jobs,
         changes=changes(_outlooks_before(problem, old, new_jobs, options, seed), result.jobs, new_jobs),
-        clear_gain=steady.gain,
+        clear_gain=stages.gain,
     )
     if progress is None and state.now > max(0, old.progress.now):
         replanned.notes.append("no progress was given, so no more work has begun than the old plan knew of")

@@ -3,7 +3,7 @@
 import math
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
@@ -18,10 +18,10 @@ from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.validation import deadlock, faults
 from dsga_sim.search.budget import Budget, Monitor, Sighting
+from dsga_sim.search.context import Findings, Method, Search, Stage
 from dsga_sim.search.dsga import paper
-from dsga_sim.search.methods import Method, on_searchable_problem, run_method
 from dsga_sim.search.parameters import Parameters, as_parameters
-from dsga_sim.search.search import Found, Search
+from dsga_sim.search.pipeline import STAGES, run_search
 from dsga_sim.simulation.control import DISPATCH, POLICIES, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose
 from dsga_sim.simulation.engine import Engine, engine_for, notice_chance
@@ -169,9 +169,9 @@ def search_problem(
     fitness: Callable[[Plan], float] | None = None,
     on_progress: OnProgress | None = None,
     warm_name: str = "warm start",
-    run: Callable[[Search, Method], Found] = run_method,
+    stages: Sequence[Stage] = STAGES,
 ) -> Result:
-    """Search with `run`, and measure what it finds beside its rivals."""
+    """Run the stages of a search, and measure the plan that they find beside its baselines."""
     engine = _engine(problem, options)
     workers = inputs.checked_workers(options.workers, options.replications, engine)
     seconds, iterations = _limits(options)
@@ -179,6 +179,7 @@ def search_problem(
     monitor = Monitor(on_progress) if on_progress else Monitor()
     search = Search(
         problem=problem,
+        method=options.method,
         policies=_policies(problem, options, fitness is not None),
         engine=engine,
         parameters=options.parameters or Parameters(),
@@ -187,23 +188,21 @@ def search_problem(
         random=np.random.default_rng([seed, len(Purpose)]),
         workers=1 if fitness else workers,
         warm_start=warm,
-        custom=fitness,
+        fitness=fitness,
         fits_to_time=seconds is not None and options.iterations is None,
     )
     with _ending_on_interrupt(monitor), problem.processes.spread(workers):
-        if warm and len(problem.steps) == len(problem.pinned):  # nothing is left to choose
-            found = Found(warm)
-        else:
-            found = on_searchable_problem(search, lambda each: run(each, options.method))
+        has_no_choice = len(problem.steps) == len(problem.pinned)
+        found = Findings([warm]) if warm and has_no_choice else run_search(search, stages)
         spent = monitor.seconds
-        rivals = found.rivals | ({warm_name: warm} if warm and not fitness else {})
+        rivals = found.baselines | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(problem, rivals.values())
-        sampled = Replications(problem, found.control, seed, "compiled", workers)
+        sampled = Replications(problem, found.finalists[0], seed, "compiled", workers)
         simulation = _measured(sampled, options.replications, seconds or TIME_LIMIT)
         samples = sample_rivals(problem, rivals, simulation, workers)
-    if (value := found.custom_value) is not None:
+    if (value := found.fitness_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
-    if found.custom_value == math.inf:
+    if found.fitness_value == math.inf:
         warn("the fitness rejected every plan that was tried, this one too; let it rank bad plans", RuntimeWarning, 3)
     if monitor.interrupted:
         warn("the search was interrupted, so this is only the best plan so far", RuntimeWarning, 3)

@@ -14,8 +14,10 @@ from dsga_sim.search.annealing.incremental_makespan import makespans, new_cut, u
 from dsga_sim.search.annealing.lanes import lanes_of
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.search.budget import Budget, Monitor
+from dsga_sim.search.features import features_of
 from dsga_sim.search.graph.disjunctive_graph import graph_of, real_sequence, relocate
 from dsga_sim.search.graph.precedence_graph import precedence_graph
+from dsga_sim.search.hybrid.local_searches import TabuSearch
 from dsga_sim.search.hybrid.relinking import distance, places_on_machines, shift_job, walk
 from dsga_sim.search.tabu import tabu_search as tabu
 from dsga_sim.search.tabu.reassignment import new_alternatives
@@ -153,7 +155,7 @@ def test_the_tabu_search_keeps_true_times_with_alternatives_waits_parts_and_outs
     for seed in range(300):
         scenario = random_scenario(seed, 6, 5, randomness=False, breakdowns=False, measure="makespan", rich=True)
         problem = ProblemData(without(scenario, "shifts", "outages", "setups", "execution"))
-        assert tabu.applies(problem)
+        assert TabuSearch.serves(problem, features_of(problem))
         graph, dice = graph_of(problem, sequence := random_order(problem, seed)), np.random.default_rng(seed)
         search = tabu.new_tabu(problem, graph, dice)
         tabu.take_steps(graph, search, new_alternatives(problem, graph, dice), 60, 1000, -1)
@@ -287,7 +289,7 @@ def test_plain_crews_play_as_the_engine_does_and_give_up_only_above_the_limit():
         crews = [{"name": "Crew", "size": 1 + seed % 6}]
         problem = ProblemData(Scenario(load(("ft06", "la01", "la16")[seed % 3]).shop, Settings(crews=crews)))
         sequence, shop = random_order(problem, seed), plain_crews.plain_shop(problem)
-        assert plain_crews.applies(problem, ControlPolicy(sequence, SEQUENCE))
+        assert plain_crews.is_plain(problem, ControlPolicy(sequence, SEQUENCE))
         expected = engine_run(problem, sequence).completion[0, 0]
         assert not play(problem.arrays, shop, sequence, expected.max() - 1.0)
         assert play(problem.arrays, shop, sequence, float(expected.max()))

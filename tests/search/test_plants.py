@@ -5,6 +5,7 @@ import pytest
 
 import dsga_sim
 from benchmarks.made_up_plants import write_plant
+from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.tuning.credit import Credit
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation.engine import run
@@ -35,9 +36,11 @@ def test_a_tuned_ranking_does_in_simpy_what_it_did_in_its_trials():
     for seed in range(40):
         problem = ProblemData(random_scenario(seed, jobs=6, rich=True, measure="weighted_tardiness"))
         tuner = Tuner(problem, np.random.default_rng(seed), 1)
-        draws, rankings = tuner.sample.rows(0, 2), tuner.numbers.here
-        outcomes, completion = tuner.trials.outcomes(rankings, draws, len(draws.keys))
-        runs = run(problem, tuner.trials.control(rankings), draws, "simpy", detailed=True)
+        draws, rankings = tuner.sample.rows(0, 2), tuner.rule.here
+        outcomes, completion = Evaluator(problem, draws).batch_outcomes(
+            rankings.as_batch(tuner.features), len(draws.keys)
+        )
+        runs = run(problem, rankings.as_control(tuner.features), draws, "simpy", detailed=True)
         assert runs.completion.tolist() == completion.tolist(), seed
-        by_period = Credit(problem, runs.records).costs(completion[0])
+        by_period = Credit(problem, runs.records, np.arange(len(problem.steps))).costs(completion[0])
         assert by_period.sum(axis=1) / problem.scale == pytest.approx(outcomes[0])

@@ -7,16 +7,19 @@ direction the ends before a move are always up to date, and the tails behind it 
 
 import math
 from collections.abc import Callable
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.model.objectives import DUE_DATE_MEASURES
-from dsga_sim.search.annealing.incremental_makespan import Cut, makespans, new_cut, update_tails
-from dsga_sim.search.annealing.lanes import Lanes, lanes_of, larger, update_ends
+from dsga_sim.search.annealing.cooling import cool, typical_change, typical_time, varied
+from dsga_sim.search.annealing.incremental_makespan import CUT_SUPPORTS, Cut, makespans, new_cut, update_tails
+from dsga_sim.search.annealing.lanes import Lanes, lanes_of, update_ends
 from dsga_sim.search.annealing.moves import apply, plan_moves
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.evaluator import deciding_range
+from dsga_sim.search.features import features_of
+from dsga_sim.search.goal import COUNT, LARGEST, distance_from_on_time, goal_of, larger, with_job
 from dsga_sim.search.graph.disjunctive_graph import Graph, Node, graph_of, real_sequence, sort_by
 from dsga_sim.search.graph.precedence_graph import precedence_graph
 from dsga_sim.simulation.jit.kernels import inlined, kernel
@@ -25,31 +28,24 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
 from dsga_sim.simulation.sampling import chance
 
-# How the jobs' weighted overruns past their targets make a measure.
-LARGEST, TOTAL, COUNT = range(3)
-_FORM = {
-    "makespan": LARGEST,
-    "max_tardiness": LARGEST,
-    "weighted_tardiness": TOTAL,
-    "flow_time": TOTAL,
-    "tardy_jobs": COUNT,
-}
 _OFF_PATH, _ON_PATH, _WAITS = range(3)
 _STATE = np.dtype(
-    [(name, "f8") for name in ("temperature", "best", "low", "high", "typical", "thrift", "work", "reach", "exchanges")]
+    [
+        (name, "f8")
+        for name in ("temperature", "best", "low", "high", "typical", "cost_of_work", "work", "reach", "exchanges")
+    ]
     + [("form", "i8"), ("paths", "i8"), ("key", "u8"), ("by_cut", "?")],
     align=True,
 )
 
 
-class _Manner(NamedTuple):
-    hot: float  # temperatures, in typical operation times
-    cold: float
+class _Schedule(NamedTuple):
+    temperatures: tuple[float, float]  # the first and the last, in typical changes of the measure
     reach: float  # how readily a move goes past more than one neighbour
 
 
 # A move changes a mean over many lanes far less than it changes one schedule.
-_ONE_LANE, _MANY_LANES = _Manner(0.24, 0.045, 0.3), _Manner(0.018, 0.003, 0.1)
+_ONE_LANE, _MANY_LANES = _Schedule((0.24, 0.045), 0.3), _Schedule((0.018, 0.003), 0.1)
 _MOVES_A_SAMPLE = 2000
 _SLICE = 4_000_000  # operations times moves in one call, between looks at the clock
 
@@ -73,66 +69,53 @@ def anneal(
     budget: Budget,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Cool over `steps` moves, or by the deadline. With several lanes the sample is changed often, so that the plan
-    cannot fit its noise, and the last order is given; with one, the best."""
+    """Anneal for so many moves, or until the deadline, and return a sequence.
+
+    With one lane, that is the best sequence met.
+    With several it is the last, and the sample is changed often, so that the plan cannot fit its noise.
+    """
     arrays = precedence_graph(problem).arrays
     graph = graph_of(problem, feasible)
-    pace = budget.pace()
     lanes = lanes_of(problem, graph, sample())
     annealer = new_annealer(problem, lanes, graph, random)
     cut = new_cut(arrays, graph, lanes)
     state = annealer.state[0]
     width = lanes.ends.shape[1]
-    hot, cold, _ = _ONE_LANE if width == 1 else _MANY_LANES
-    unit = (1 if state["form"] == COUNT else state["typical"]) * temperature_factor(random)
-    if state["form"] == TOTAL:
-        unit *= 5 * annealer.weight.mean()  # a move shifts several jobs at once
-    cost_of_lanes = width if lanes.closes else 1 + width / 8  # hours keep lanes from sharing instructions
+
+    cost_of_lanes = width if lanes.closes else 1 + width / 8  # calendars keep lanes from sharing instructions
     cost = len(graph.sequence) * cost_of_lanes / (8 if state["by_cut"] else 1)
     slice_steps = max(1, min(steps // 20, int(_SLICE / cost), _MOVES_A_SAMPLE if width > 1 else steps))
-    done = 0
-    while (cooled := max(done / steps, pace())) < 1 and not budget.over:
-        if done and width > 1:
-            lanes = lanes_of(problem, graph, sample(), lanes.calendar)
-        take_steps(arrays, graph, lanes, cut, annealer, 0)
-        sort_by(graph, lanes.ends.mean(axis=1))
+    samples = chain([lanes], (lanes_of(problem, graph, sample(), lanes.calendar) for _ in repeat(None)))
+
+    def take_slice() -> int:
+        own = next(samples) if width > 1 else lanes
+        take_steps(arrays, graph, own, cut, annealer, 0)
+        sort_by(graph, own.ends.mean(axis=1))
         state["low"], state["high"] = deciding_range(problem, annealer.values)
-        state["temperature"] = unit * hot * (cold / hot) ** cooled
-        take_steps(arrays, graph, lanes, cut, annealer, slice_steps)
-        done += slice_steps
-        if width == 1 and state["best"] <= bound * (1 if state["form"] == COUNT else problem.scale):
-            break
+        take_steps(arrays, graph, own, cut, annealer, slice_steps)
+        return slice_steps
+
+    schedule = _ONE_LANE if width == 1 else _MANY_LANES
+    temperatures = varied(schedule.temperatures, typical_change(problem), random)
+    cool(problem, state, take_slice, temperatures, steps, bound, budget)
     return real_sequence(problem, annealer.best_sequence if width == 1 else graph.option[graph.sequence])
-
-
-def temperature_factor(random: np.random.Generator) -> float:
-    """No one temperature suits every shop, so it varies from one search to the next."""
-    return 1.6 ** random.uniform(-1, 1)
-
-
-def goals_of(problem: ProblemData) -> tuple[int, np.ndarray, np.ndarray]:
-    """The measure's form, and each job's target and weight."""
-    measure, jobs = problem.scenario.objective.measure, problem.arrays.jobs
-    target = jobs["release"] - problem.waited if measure == "flow_time" else np.zeros(len(jobs))
-    weight = problem.weights if measure == "weighted_tardiness" else np.ones(len(jobs))
-    return _FORM[measure], problem.dues if measure in DUE_DATE_MEASURES else target, weight
 
 
 def new_annealer(problem: ProblemData, lanes: Lanes, graph: Graph, random: np.random.Generator) -> Annealer:
     arrays = problem.arrays
     number = lanes.ends.dtype
-    form, target, weight = goals_of(problem)
+    form, target, weight = goal_of(problem)
     state = np.zeros(1, _STATE)
     width = lanes.ends.shape[1]
     state["form"] = form
     state["best"] = math.inf
     state["key"] = random.integers(2**63)
-    state["typical"] = max(1.0, np.minimum.reduceat(arrays.options["time"], arrays.operations["first"]).mean())
+    state["typical"] = typical_time(problem)
     state["reach"] = (_ONE_LANE if width == 1 else _MANY_LANES).reach
     state["exchanges"] = 0.6
-    state["by_cut"] = problem.scenario.objective.measure == "makespan" and not lanes.closes and arrays.chains
+    state["by_cut"] = features_of(problem) in CUT_SUPPORTS
     state["paths"] = 1 if width == 1 and form == LARGEST else 4
-    state["thrift"] = 1 / len(arrays.machines) if form == LARGEST else 0
+    state["cost_of_work"] = 1 / len(arrays.machines) if form == LARGEST else 0
     values = np.zeros(width, number)
     role = np.zeros(len(graph.sequence), np.uint8)
     return Annealer(
@@ -159,15 +142,8 @@ def _measure(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
         last = graph.job_last[job]
         target = annealer.target[job]
         weight = annealer.weight[job]
-        if form == LARGEST:
-            for lane in range(len(values)):
-                values[lane] = larger(values[lane], lanes.ends[last, lane] - target)
-        elif form == TOTAL:
-            for lane in range(len(values)):
-                values[lane] += weight * larger(lanes.ends[last, lane] - target, zero)
-        else:
-            for lane in range(len(values)):
-                values[lane] += lanes.ends[last, lane] > target
+        for lane in range(len(values)):
+            values[lane] = with_job(form, values[lane], larger(lanes.ends[last, lane] - target, zero), weight)
 
 
 @inlined
@@ -179,12 +155,12 @@ def _energy(graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
     for lane in range(len(values)):
         value = float(values[lane])
         total += value if state.low == -math.inf else min(max(value, state.low), state.high) + 0.02 * value
-    if state.form == COUNT:  # a job that is nearly on time is nearly saved
+    if state.form == COUNT:
         for job in range(len(graph.job_last)):
             for lane in range(len(values)):
                 overrun = larger(float(lanes.ends[graph.job_last[job], lane] - annealer.target[job]), 0.0)
-                total += overrun / (overrun + 2 * state.typical)
-    return total / len(values) + state.thrift * state.work
+                total += distance_from_on_time(overrun, state.typical)
+    return total / len(values) + state.cost_of_work * state.work
 
 
 @inlined

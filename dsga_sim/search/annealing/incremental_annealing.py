@@ -12,9 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.search.annealing.lanes import Lanes, end_in_hours, lanes_of, larger
+from dsga_sim.search.annealing.cooling import cool, typical_time
+from dsga_sim.search.annealing.lanes import Lanes, end_in_hours, lanes_of
 from dsga_sim.search.annealing.moves import apply, plan_moves
 from dsga_sim.search.budget import Budget
+from dsga_sim.search.goal import goal_of, larger
 from dsga_sim.search.graph.disjunctive_graph import Graph, Node, graph_of, real_sequence, sort_by
 from dsga_sim.search.graph.precedence_graph import precedence_graph
 from dsga_sim.simulation.draws import mean_draws
@@ -52,10 +54,6 @@ class Annealer(NamedTuple):
     state: np.ndarray
 
 
-def applies(problem: ProblemData) -> bool:
-    return not problem.random and problem.scenario.objective.measure in ("weighted_tardiness", "flow_time")
-
-
 def anneal_sum(
     problem: ProblemData,
     feasible: np.ndarray,
@@ -65,36 +63,33 @@ def anneal_sum(
     budget: Budget,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Cool over `steps` moves, or by the deadline, and give the best order met.
+    """Anneal for so many moves, or until the deadline, and return the best sequence met.
 
-    The first and last temperatures are in what it costs to delay a typical job by a typical operation.
+    The first and last temperatures are multiples of what it costs to delay a typical job by a typical operation.
     """
     arrays = precedence_graph(problem).arrays
     graph = graph_of(problem, feasible)
-    pace = budget.pace()
     lanes = lanes_of(problem, graph, mean_draws(problem))
     annealer = new_annealer(problem, graph, random)
-    state = annealer.state[0]
-    typical_time = max(1.0, problem.arrays.options["time"][problem.quickest].mean())
-    typical_weight = annealer.nodes["weight"][graph.job_last].mean()
-    unit = typical_time * max(1.0, lanes.calendar.stretch.mean()) * typical_weight
-    (hot, cold), done = temperatures, 0
-    while (cooled := max(done / steps, pace())) < 1 and not budget.over:
-        state["temperature"] = unit * hot * (cold / hot) ** cooled
-        done += take_steps(arrays, graph, lanes, annealer, max(1, steps // 20))
-        if state["best"] <= bound * problem.scale:
-            break
+
+    def take_slice() -> int:
+        taken = take_steps(arrays, graph, lanes, annealer, max(1, steps // 20))
         sort_by(graph, lanes.ends[:, 0])
+        return taken
+
+    typical_weight = annealer.nodes["weight"][graph.job_last].mean()
+    unit = typical_time(problem) * max(1.0, lanes.calendar.stretch.mean()) * typical_weight
+    hot, cold = temperatures
+    cool(problem, annealer.state[0], take_slice, (unit * hot, unit * cold), steps, bound, budget)
     return real_sequence(problem, annealer.best_sequence)
 
 
 def new_annealer(problem: ProblemData, graph: Graph, random: np.random.Generator) -> Annealer:
     nodes = np.zeros(len(graph.marked), _NODE)
     state = np.zeros(1, _STATE)
-    by_flow_time = problem.scenario.objective.measure == "flow_time"
-    weights = np.ones(len(problem.weights)) if by_flow_time else problem.weights * np.isfinite(problem.dues)
-    targets = problem.arrays.jobs["release"] - problem.waited if by_flow_time else np.nan_to_num(problem.dues, posinf=0)
-    nodes["weight"][graph.job_last], nodes["target"][graph.job_last] = weights, targets
+    goal = goal_of(problem)
+    nodes["weight"][graph.job_last] = goal.weight * np.isfinite(goal.target)
+    nodes["target"][graph.job_last] = np.nan_to_num(goal.target, posinf=0)
     state["best"] = math.inf
     state["key"] = random.integers(2**63)
     state["reach"] = 0.3
@@ -143,7 +138,7 @@ def _update_flows(graph: Graph, lanes: Lanes, annealer: Annealer, first: int, st
 
 
 @inlined
-def _follow(
+def _propagate(
     arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, first: int, last: int, allowed: float
 ) -> tuple[float, int]:
     """Follow a move's ripple from position `first`. Gives the objective's rise, or infinity once it is bound to be
@@ -177,7 +172,7 @@ def _follow(
 
 
 @inlined
-def _settle(graph: Graph, lanes: Lanes, annealer: Annealer, first: int, stop: int, keep: bool) -> None:
+def _keep_or_restore(graph: Graph, lanes: Lanes, annealer: Annealer, first: int, stop: int, keep: bool) -> None:
     for place in range(first, stop):
         node = graph.sequence[Node(place)]
         own = annealer.nodes[node]
@@ -187,7 +182,7 @@ def _settle(graph: Graph, lanes: Lanes, annealer: Annealer, first: int, stop: in
 
 
 @inlined
-def _take_stock(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
+def _retime_all(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
     for node in graph.sequence:
         _retime(arrays, graph, lanes, annealer, node)
         annealer.nodes[node].shift = 0
@@ -198,7 +193,7 @@ def _take_stock(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer) 
 
 
 @inlined
-def _hold_flows_from(graph: Graph, lanes: Lanes, annealer: Annealer, first: int) -> None:
+def _update_flows_from(graph: Graph, lanes: Lanes, annealer: Annealer, first: int) -> None:
     state = annealer.state[0]
     if first < state.settled:
         _update_flows(graph, lanes, annealer, first, state.settled)
@@ -215,7 +210,7 @@ def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, p
         for node in (moves[index, 0], moves[index, 3]):
             if node < count:
                 earliest = min(earliest, whole(graph.position[node]))
-    _hold_flows_from(graph, lanes, annealer, earliest)
+    _update_flows_from(graph, lanes, annealer, earliest)
 
     first, last, made = count, 0, 0
     while made < planned:
@@ -229,9 +224,9 @@ def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, p
         made += 1
     if made == planned:
         allowed = -state.temperature * math.log(chance(state))
-        rise, stop = _follow(arrays, graph, lanes, annealer, first, last, allowed)
+        rise, stop = _propagate(arrays, graph, lanes, annealer, first, last, allowed)
         state.followed += stop - first
-        _settle(graph, lanes, annealer, first, stop, rise <= allowed)
+        _keep_or_restore(graph, lanes, annealer, first, stop, rise <= allowed)
         if rise <= allowed:
             state.value += rise
             state.accepted += 1
@@ -250,7 +245,7 @@ def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, s
     state = annealer.state[0]
     count = len(graph.sequence)
     nodes = annealer.nodes
-    state.value = _take_stock(arrays, graph, lanes, annealer)
+    state.value = _retime_all(arrays, graph, lanes, annealer)
     state.settled = count
     taken = 0
     enough = state.followed + _SLICE
@@ -267,7 +262,7 @@ def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, s
             state.place = count
             taken += 1
             continue
-        _hold_flows_from(graph, lanes, annealer, state.place)
+        _update_flows_from(graph, lanes, annealer, state.place)
         node = graph.sequence[Node(state.place)]
         most_flow = larger(most_flow, nodes[node].flow)
         waits = nodes[node].cause == graph.machine_before[node] and nodes[node].cause < count

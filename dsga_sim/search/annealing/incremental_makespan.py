@@ -9,10 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.search.annealing.lanes import Lanes, larger
+from dsga_sim.search.annealing.lanes import Lanes
+from dsga_sim.search.features import ANY_CREWS, IN_LANES, Feature
+from dsga_sim.search.goal import larger
 from dsga_sim.search.graph.disjunctive_graph import Graph, Node
 from dsga_sim.simulation.jit.kernels import inlined
 from dsga_sim.simulation.problem.arrays import Arrays
+
+CUT_SUPPORTS = (
+    (IN_LANES & ~Feature.CALENDARS & ~Feature.PRECEDENCES)
+    | Feature.SEQUENCE_POLICY
+    | Feature.MAKESPAN
+    | Feature.RANDOMNESS
+    | Feature.BREAKDOWNS
+    | Feature.FIXED_BREAKDOWNS
+    | ANY_CREWS
+)
 
 
 class Cut(NamedTuple):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.search.annealing.calendar_table import CalendarTable, calendar_table, work_until
+from dsga_sim.search.goal import larger
 from dsga_sim.search.graph.disjunctive_graph import Graph, Node, real_sequence
 from dsga_sim.search.graph.precedence_graph import precedence_graph
 from dsga_sim.simulation.compiled.machine import changeover_distribution
@@ -170,9 +171,3 @@ def update_ends(arrays: Arrays, graph: Graph, lanes: Lanes, first: int, stop: in
                 ends[node, lane] = (
                     larger(ends[by_machine, lane] + early, ends[by_job, lane]) + late + times[option, lane]
                 )
-
-
-@inlined
-def larger(one: float, other: float) -> float:
-    """`max` without its care for NaN, which takes several instructions in place of one."""
-    return one if one > other else other

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
+from dsga_sim.search.features import Feature, features_of
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.jit.kernels import inlined
-from dsga_sim.simulation.problem.arrays import NONE, Arrays
+from dsga_sim.simulation.problem.arrays import Arrays
 from dsga_sim.simulation.problem.data import ProblemData
 
+_SUPPORTS = Feature.SEQUENCE_POLICY | Feature.MAKESPAN | Feature.ALTERNATIVES | Feature.CREWS
 _Index = np.uint32
 # An operation, known by its place in the order. The place after the last stands for none.
 _PLACE = np.dtype(
@@ -32,15 +34,13 @@ class PlainShop(NamedTuple):
     completion: np.ndarray
 
 
-def applies(problem: ProblemData, template: ControlPolicy) -> bool:
-    arrays, machines = problem.arrays, problem.arrays.machines
-    in_order = template.policy == SEQUENCE and template.staffing is None and not len(problem.pinned)
-    plain = arrays.chains and machines["plain"].all() and arrays.options["time"].all()
-    all_there = (arrays.jobs["release"] == arrays.now).all() and (arrays.jobs["delay_distribution"] == NONE).all()
-    staff = problem.scenario.staff
-    runs_every_machine = (machines["runners"] == 0).all()  # the crew numbered 0 does
-    one_crew = len(staff.crews) == 1 and not staff.calendars and runs_every_machine
-    return bool(in_order and plain and all_there and one_crew and problem.scenario.objective.measure == "makespan")
+def is_plain(problem: ProblemData, template: ControlPolicy) -> bool:
+    """Say whether `play` gives the engine's times for this problem, under this kind of control."""
+    if features_of(problem, template.policy) not in _SUPPORTS or template.staffing is not None:
+        return False
+    arrays = problem.arrays
+    has_one_crew = len(problem.scenario.staff.crews) == 1 and (arrays.machines["runners"] == 0).all()
+    return bool(has_one_crew and arrays.options["time"].all() and (arrays.jobs["release"] == arrays.now).all())
 
 
 def plain_shop(problem: ProblemData) -> PlainShop:

@@ -17,15 +17,13 @@ _BATCH = 32
 _TRACED_REPLICATIONS = 4
 
 
-def descend(
-    evaluator: Evaluator, starts: Sequence[Solution], random: np.random.Generator, blind_moves: int = 0
-) -> list[Solution]:
+def descend(evaluator: Evaluator, starts: Sequence[Solution], random: np.random.Generator) -> list[Solution]:
     """A descent from each start. They go in step, so that their moves make one large batch for all cores.
 
     `blind_moves` more moves are tried off the critical path, for a fitness that the path does not explain.
     """
     best = [Solution(start.value, in_rows(evaluator.problem, start.sequence)) for start in starts]
-    moves = [neighbours(evaluator, each.sequence, random, blind_moves) for each in best]
+    moves = [neighbours(evaluator, each.sequence, random, 0) for each in best]
     while not evaluator.budget.over:
         batches = [list(islice(each, _BATCH)) for each in moves]
         if not any(batches):
@@ -36,7 +34,7 @@ def descend(
             found = min([best[index], *tried], key=lambda solution: solution.value)
             if found is not best[index]:
                 best[index] = found
-                moves[index] = neighbours(evaluator, found.sequence, random, blind_moves)
+                moves[index] = neighbours(evaluator, found.sequence, random, 0)
     return best
 
 

@@ -32,11 +32,13 @@ class Hybrid:
         starts: list[np.ndarray],
         parameters: Parameters,
         random: np.random.Generator,
+        workers: int,
     ) -> None:
         self.name = name
         self.evaluator = evaluator
         self.parameters = parameters
         self.random = random
+        self.workers = workers
         self.problem = problem = evaluator.problem
         self.local_search = local_search_for(evaluator)
         self.pool = Pool(parameters.seeds or (4 if problem.random or problem.model else self.local_search.seeds))
@@ -47,15 +49,20 @@ class Hybrid:
         self.best = self._seed(float(values.min()), self.starts[0])
         self.tabu_steps = 0
 
-    def run(self, budget: Budget, workers: int, bound: float = -math.inf) -> Seed:
+    @property
+    def policy(self) -> str:
+        """The policy under which its plans run."""
+        return self.evaluator.template.policy
+
+    def run(self, budget: Budget, bound: float) -> None:
         """Iterate until the budget ends, the bound is met, or a small shop has long shown nothing new."""
         size = len(self.problem.steps)
         resumed = bool(self.pool.seeds)
-        stall = 16 + (size / 6) ** 3 * self.local_search.stamina  # iterations without gain that end the run
-        room = _LAG if budget.iterations else workers
+        stall = 16 + (size / 6) ** 3 * self.local_search.persistence  # iterations without gain that end the run
+        room = _LAG if budget.iterations else self.workers
         under_way: list[Future[Improved]] = []
         begun = done = last_gain = 0
-        with ThreadPoolExecutor(workers) as threads:
+        with ThreadPoolExecutor(self.workers) as threads:
             try:
                 while self.best.value > bound and done - last_gain < stall and size > len(self.problem.pinned):
                     while len(under_way) < room and begun < (budget.iterations or math.inf) and not budget.over:
@@ -71,10 +78,9 @@ class Hybrid:
                         done += 1
                         if self._take_in(finished.result(), budget, done):
                             last_gain = done
-                    budget.tell()
+                    budget.report_progress()
             finally:
                 budget.cancelled = True
-        return self.best
 
     def leading_sequences(self) -> list[np.ndarray]:
         others = sorted((seed for seed in self.pool.seeds if seed is not self.best), key=lambda seed: seed.value)

@@ -1,5 +1,9 @@
-"""The local search in a user's model: the compiled shop proposes moves, and the model judges them."""
+"""The local search for whatever the fast ones cannot see: a user's model or fitness, or a rule that is new to them.
 
+The compiled shop proposes moves on its critical paths, others are made blindly, and the evaluator judges them all.
+"""
+
+import math
 from itertools import islice
 
 import numpy as np
@@ -13,28 +17,29 @@ from dsga_sim.search.starts import sorted_by_start
 from dsga_sim.simulation.problem.data import ProblemData
 
 _ROUNDS = 40
-_MOVES = 4  # of each kind in a round
+_JOB_MOVES = 4  # in a round
+# Moves of single operations in a round. The compiled engine measures many for the cost of one call.
+_SMALL_MOVES = {"simpy": 4, "compiled": 32}
 _LENIENCE = 0.01  # by about this share a plan may be worse and still be gone on from, where no noise does that
 
 
-def wander(evaluator: Evaluator, sequence: np.ndarray, random: np.random.Generator) -> Solution:
-    """The best plan met on a walk that, in each round, takes the best of a few moves unless it is clearly worse."""
+def search_by_simulation(evaluator: Evaluator, start: Solution, random: np.random.Generator) -> Solution:
+    """Return the best plan met on a walk that takes the best of a few moves, unless it is clearly worse."""
     problem = evaluator.problem
-    best = here = Solution(evaluator.of(sequence), sorted_by_start(problem, sequence))
-    small_moves = neighbours(evaluator, in_rows(problem, here.sequence), random, _MOVES * _ROUNDS)
+    count = _SMALL_MOVES[evaluator.engine]
+    best = here = Solution(start.value, sorted_by_start(problem, start.sequence))
+    small_moves = neighbours(evaluator, in_rows(problem, here.sequence), random, count * _ROUNDS)
     for _ in range(_ROUNDS):
         if evaluator.budget.over:
             break
-        moves = [
-            *islice(small_moves, _MOVES),
-            *(_with_job_moved(problem, here.sequence, random) for _ in range(_MOVES)),
-        ]
+        moves = [*islice(small_moves, count)]
+        moves += [_with_job_moved(problem, here.sequence, random) for _ in range(_JOB_MOVES)]
         values = evaluator(np.array(moves))
         lenience = 0 if problem.random else _LENIENCE * random.exponential()
-        if values.min() <= here.value * (1 + lenience) and values.min() != here.value:
+        if values.min() <= here.value * (1 + math.copysign(lenience, here.value)) and values.min() != here.value:
             here = Solution(float(values.min()), sorted_by_start(problem, moves[values.argmin()]))
             best = min(best, here, key=lambda solution: solution.value)
-            small_moves = neighbours(evaluator, in_rows(problem, here.sequence), random, _MOVES * _ROUNDS)
+            small_moves = neighbours(evaluator, in_rows(problem, here.sequence), random, count * _ROUNDS)
     return best
 
 

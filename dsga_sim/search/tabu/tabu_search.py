@@ -19,19 +19,6 @@ from dsga_sim.simulation.problem.data import ProblemData
 
 _SLICE = 3_000_000  # operations times steps in one call, between looks at the clock
 _TENURE_SPREAD = 6
-_MOST_FLEXIBLE = 2500  # operations; beyond, the annealer's moves are cheaper
-
-
-def applies(problem: ProblemData, but_for_crews: bool = False) -> bool:
-    arrays = problem.arrays
-    stops = arrays.machines["closes"].any() or (arrays.machines["uptime_distribution"] != NONE).any()
-    varies = problem.random or (arrays.jobs["delay_distribution"] != NONE).any()
-    early_setups = arrays.early_setup and arrays.options["setup"].any()
-    if stops or varies or early_setups or problem.has_changeovers or (problem.crews and not but_for_crews):
-        return False
-    return problem.scenario.objective.measure == "makespan" and not (
-        problem.flexible and len(problem.steps) > _MOST_FLEXIBLE
-    )
 
 
 def tabu_search(

@@ -7,24 +7,27 @@ only when all its parts happen to be good at once.
 import numpy as np
 
 from dsga_sim.search.budget import Budget
+from dsga_sim.search.features import Feature, features_of
 from dsga_sim.search.graph.disjunctive_graph import Graph, graph_of, sort_by
 from dsga_sim.search.tabu.state import Tabu, new_tabu
 from dsga_sim.search.tabu.tabu_search import search_on, take_steps
+from dsga_sim.search.thresholds import NARROWEST_WINDOW
 from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.problem.data import ProblemData
 
-_NARROWEST = 2500  # operations in a usual window; on smaller shops a search of the whole does better
+_SUPPORTS = Feature.SEQUENCE_POLICY | Feature.MAKESPAN | Feature.SETUPS | Feature.PINNED
 _DEPTH = 25  # operations for each job and machine in a window, so that there is something to reorder
 _IDLE_SWEEPS = 3
 _FIRST_STEPS = 200  # in a window; doubled each sweep, so that a short budget still reaches all of the shop
 
 
-def applies(problem: ProblemData) -> bool:
-    return problem.arrays.chains and not problem.flexible and len(problem.steps) >= 2 * usual_width(problem)
+def is_for_windows(problem: ProblemData) -> bool:
+    """Say whether a problem can be searched in windows, and is large enough to gain from that."""
+    return len(problem.steps) >= 2 * usual_width(problem) and features_of(problem) in _SUPPORTS
 
 
 def usual_width(problem: ProblemData) -> int:
-    return max(_NARROWEST, _DEPTH * max(len(problem.arrays.jobs), len(problem.arrays.machines)))
+    return max(NARROWEST_WINDOW, _DEPTH * max(len(problem.arrays.jobs), len(problem.arrays.machines)))
 
 
 def sweep_windows(

@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.search.annealing.lanes import larger
+from dsga_sim.search.features import ANY_MEASURE, Feature, features_of
+from dsga_sim.search.goal import larger
+from dsga_sim.simulation.control import DISPATCH
 from dsga_sim.simulation.jit.kernels import kernel
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
 
+_SUPPORTS = Feature.DISPATCH_POLICY | ANY_MEASURE | Feature.ALTERNATIVES | Feature.RANDOMNESS | Feature.RELEASE_DELAYS
 _MOST_JOBS = 256  # each step looks at every job, so beyond this the engine's heaps are quicker
 _LEVELS = 2**16  # of priority, from -3.5 to 4.5
 _TIME = float(_MOST_JOBS * _LEVELS)  # the weight of one unit of time in a key
@@ -40,8 +43,7 @@ def dispatcher_in_lanes(problem: ProblemData, sequence: np.ndarray) -> Callable[
     arrays = problem.arrays
     jobs = arrays.jobs
     option_of = np.sort(sequence).astype(_Index)
-    is_plain = arrays.chains and arrays.machines["plain"].all() and not problem.crews
-    if not is_plain or len(jobs) > _MOST_JOBS or len(problem.pinned):
+    if features_of(problem, DISPATCH) not in _SUPPORTS or len(jobs) > _MOST_JOBS:
         return None
     machine_of = arrays.options["machine"][option_of].astype(_Index)
     routes = np.array([jobs["first"], jobs["stop"]], _Index)

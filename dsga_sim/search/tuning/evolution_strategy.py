@@ -1,56 +1,108 @@
-"""One level's evolution strategy. As in local/priorities.py, each replication is run with a nudge and its opposite."""
+"""An evolution strategy with mirrored perturbations (Salimans et al. 2017).
+
+Under dispatch or pull, one swap changes little on average and much in each run,
+so weighing single moves drowns in noise.
+Here each replication is run twice, with all of a vector perturbed one way and then the opposite way.
+The difference says something about all its entries at once.
+"""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from dsga_sim.search.tuning import credit
-from dsga_sim.search.tuning.dispatch_priorities import downhill
-from dsga_sim.search.tuning.levels import Level, Rankings
-from dsga_sim.search.tuning.trials import Trials
+from dsga_sim.search.evaluator import deciding_range
+from dsga_sim.search.thresholds import WORTH_THREADS
+from dsga_sim.search.tuning.credit import Credit
+from dsga_sim.simulation.engine import in_batches
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
 
-PAIRS = 16
+Result = TypeVar("Result")
 
 
-class Steps:
-    """Some steps on the same replications. With no noise, a lucky try is as good as it looks, so the best is kept."""
+class Level:
+    """A vector that is tuned, and how to perturb it and to measure it."""
 
-    def __init__(self, trials: Trials, level: Level, draws: Draws) -> None:
-        self.trials = trials
-        self.problem = trials.problem
+    problem: ProblemData
+    point: np.ndarray
+    sigma: tuple[float, float]  # the perturbations' standard deviation, at the first step and the last
+    rate: tuple[float, float]  # the step, as a share of the perturbation
+    pairs = 16  # of mirrored runs in a step
+
+    def perturbations(self, random: np.random.Generator) -> np.ndarray:
+        """Return a row for each pair, with a standard deviation of about 1."""
+        return uniform_noise((self.pairs, len(self.point)), random)
+
+    def outcomes(self, points: np.ndarray, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        """Run each row of points on the next replication. Return its measure, and the completions [row, job]."""
+        raise NotImplementedError
+
+
+def uniform_noise(shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    """Return uniform numbers with a mean of 0 and a standard deviation of 1. Normal ones are slower to draw."""
+    return (random.random(shape, np.float32) - 0.5) * 12**0.5
+
+
+class EvolutionStrategy:
+    """Moves a level's point downhill.
+
+    With no noise, a lucky perturbation is as good as it looks, so the best one is kept too.
+    """
+
+    def __init__(self, level: Level, workers: int = 1, credit: Credit | None = None) -> None:
         self.level = level
-        self.draws = draws
-        self.luckiest: tuple[float, Rankings] | None = None
-        self.credit = self.shares = None
-        if credit.applies(self.problem) and level.is_local:
-            self.credit = credit.Credit(self.problem, trials.records(trials.control(level.here), draws.rows(0, 3)))
-            self.shares = level.shares(self.credit)
+        self.workers = workers
+        self.credit = credit
+        self.luckiest_value = math.inf
+        self.luckiest = level.point
 
-    def take(self, spent: float, random: np.random.Generator) -> None:
-        """Nudges and steps shrink as the level's budget is `spent`."""
-        level = self.level
-        size, rate = (first * (last / first) ** spent for first, last in (level.perturbation, level.rate))
-        perturbations = level.perturbations(PAIRS, random) * np.float32(size)
-        outcomes, costs = zip(*self.trials.shared_out(partial(self._mirrored, perturbations), PAIRS), strict=True)
-        measured = np.hstack(outcomes)
-        if not np.isfinite(measured).all():
-            return
-        if not self.problem.random and measured.min() < (self.luckiest[0] if self.luckiest else math.inf):
-            is_opposite, pair = divmod(int(measured.argmin()), PAIRS)
-            perturbation = -perturbations[pair] if is_opposite else perturbations[pair]
-            self.luckiest = float(measured.min()), level.rankings((level.point + perturbation)[None])
-        if self.shares is None:
-            level.point = level.point + rate * downhill(self.problem, measured, perturbations)
+    def step(self, draws: Draws, spent: float, random: np.random.Generator) -> bool:
+        """Take one step, and say whether all its runs finished. Steps shrink as the budget is `spent`."""
+        level, problem = self.level, self.level.problem
+        sigma, rate = (first * (last / first) ** spent for first, last in (level.sigma, level.rate))
+        perturbations = level.perturbations(random) * np.float32(sigma)
+        parts = on_threads(problem, partial(self._mirrored, perturbations, draws), level.pairs, self.workers)
+        outcomes, costs = (np.hstack(each) for each in zip(*parts, strict=True))
+        if not np.isfinite(outcomes).all():
+            return False
+
+        if not problem.random and outcomes.min() < self.luckiest_value:
+            is_opposite, pair = divmod(int(outcomes.argmin()), level.pairs)
+            self.luckiest_value = float(outcomes.min())
+            self.luckiest = level.point + (-perturbations[pair] if is_opposite else perturbations[pair])
+        if self.credit:
+            level.point = level.point + rate * self.credit.direction(costs, perturbations)
         else:
-            level.point = level.point + rate * credit.downhill_by_period(self.shares, np.hstack(costs), perturbations)
+            level.point = level.point + rate * _direction(problem, outcomes, perturbations)
+        return True
 
-    def _mirrored(self, perturbations: np.ndarray, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The outcomes [(nudged, opposite), pair] and, if there is credit to give, their costs by period."""
+    def _mirrored(
+        self, perturbations: np.ndarray, draws: Draws, first: int, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return some pairs' outcomes [(perturbed, opposite), pair] and, if credit is given, their costs by period."""
         own = perturbations[first : first + count]
-        rankings = self.level.rankings(self.level.point + np.concatenate([own, -own]))
-        draws = self.draws.rows(first, first + count) if self.problem.random else self.draws
-        outcomes, completion = self.trials.outcomes(rankings, draws)
-        costs = self.credit.costs(completion[:, 0]) if self.credit else outcomes
+        points = self.level.point + np.concatenate([own, -own])
+        own_draws = draws.rows(first, first + count) if self.level.problem.random else draws
+        outcomes, completion = self.level.outcomes(points, own_draws)
+        costs = self.credit.costs(completion) if self.credit else outcomes
         return outcomes.reshape(2, count), costs.reshape(2, count, -1)
+
+
+def _direction(problem: ProblemData, outcomes: np.ndarray, perturbations: np.ndarray) -> np.ndarray:
+    """Estimate a descent direction from mirrored perturbations.
+
+    `outcomes[0, k]` is the measure at `+perturbations[k]`, and `outcomes[1, k]` at its opposite.
+    """
+    scores = np.clip(outcomes, *deciding_range(problem, outcomes)) + 0.02 * outcomes
+    gain = scores[1] - scores[0]
+    weights = gain / (np.sqrt(len(gain) * (gain * gain).sum()) or 1)
+    return np.einsum("p,po->o", weights.astype(perturbations.dtype), perturbations)
+
+
+def on_threads(problem: ProblemData, work: Callable[[int, int], Result], runs: int, workers: int) -> list[Result]:
+    """Return `work(first, count)` for the parts of a range of runs, each on a thread if they are worth one."""
+    threads = workers if runs * len(problem.steps) >= WORTH_THREADS else 1
+    return list(in_batches(work, 0, runs, -(-runs // threads), threads))

@@ -1,7 +1,8 @@
-"""Tune a ranking under pull: a few numbers first, then an offset for each job, then each operation's priority.
+"""Tunes a ranking under pull: a rule's coefficients first, then an offset for each job, then each operation's priority.
 
-On a large shop one operation's effect drowns in the noise of all the others, while a few numbers that speak of all
-operations at once are quickly found. A level gives way to the next once it has stopped earning its share.
+On a large shop one operation's effect drowns in the noise of all the others.
+A few coefficients that speak of all operations at once are quickly found.
+A level gives way to the next once it has stopped earning its share.
 """
 
 import math
@@ -10,12 +11,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dsga_sim.search.budget import Budget
+from dsga_sim.search.evaluator import Evaluator, risks
 from dsga_sim.search.starts import beginnings
-from dsga_sim.search.tuning.evolution_strategy import PAIRS, Steps
-from dsga_sim.search.tuning.levels import Features, Jobs, Level, Numbers, Operations, Rankings
-from dsga_sim.search.tuning.trials import Trials
-from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.search.tuning.credit import Credit, runs_up_over_time
+from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy, on_threads
+from dsga_sim.search.tuning.levels import Coefficients, JobOffsets, OperationPriorities, PullLevel
+from dsga_sim.search.tuning.rankings import Rankings
+from dsga_sim.search.tuning.rule_features import RuleFeatures
+from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.draws import draw
+from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.operation_features import open_time_until
 from dsga_sim.simulation.runs import Draws
@@ -27,83 +32,89 @@ _LEAST_GAIN, _PATIENCE = 0.002, 10
 
 
 class Tuner:
-    """One stage of a search: `tune_rule`, then `set_out`, and then `run` as often as wanted."""
+    """The optimiser for pull. Call `tune_rule`, then `set_out`, and then `run` as often as wanted."""
 
-    features: Features
-    numbers: Numbers
+    policy = PULL
+    features: RuleFeatures
+    rule: Coefficients
     offsets: np.ndarray | None
 
     def __init__(
         self, problem: ProblemData, random: np.random.Generator, workers: int, earlier: "Tuner | None" = None
     ) -> None:
         """An `earlier` tuner, of the same work at mean times, lends what it found."""
-        self.problem, self.random = problem, random
-        self.features = earlier.features if earlier else Features(problem)
-        self.trials = Trials(problem, self.features, workers)
+        self.problem = problem
+        self.random = random
+        self.workers = workers
+        self.features = earlier.features.of(problem) if earlier else RuleFeatures(problem)
         tail = 1 if problem.scenario.objective.risk == "mean" else 2
         self.sample = self._fresh_draws(tail * max(8, min(64, 40_000 // len(problem.steps))))
-        self.numbers = Numbers(self.features, earlier.numbers.point) if earlier else self._best_known_rule()
+        self.rule = Coefficients(self.features, earlier.rule.point) if earlier else self._best_known_rule()
         self.offsets = earlier.offsets if earlier else None
-        self.best_value, self.best = math.inf, self.numbers.here
+        self.best_value, self.best = math.inf, self.rule.here
 
-    def tune_rule(self, budget: Budget, for_numbers: float, for_jobs: float) -> ControlPolicy:
-        """Numbers and then jobs, each for at most its share. Gives the best live rule met."""
-        self.numbers.point = self._climb(self.numbers, budget.part(for_numbers), _PATIENCE, _LEAST_GAIN)
-        jobs = Jobs(self.features, self.numbers.here)
+    def tune_rule(self, budget: Budget, shares: tuple[float, float]) -> ControlPolicy:
+        """Tune the coefficients and then the jobs' offsets, each for at most its share. Return the best rule met."""
+        self.rule.point = self._tune(self.rule, budget.part(shares[0]), _PATIENCE, _LEAST_GAIN)
+        jobs = JobOffsets(self.features, self.rule.here)
         if self.offsets is not None:
             jobs.point = min((self.offsets, jobs.point), key=lambda point: self._value(jobs.rankings(point[None])))
-        self.offsets = self._climb(jobs, budget.part(for_jobs), _PATIENCE, _LEAST_GAIN)
-        return self.trials.control(self.best)
+        self.offsets = self._tune(jobs, budget.part(shares[1]), _PATIENCE, _LEAST_GAIN)
+        return self.best.as_control(self.features)
 
     def set_out(self, controls: Sequence[ControlPolicy], budget: Budget) -> None:
-        """Choose the fixed priorities from which operations are tuned: the best that imitate one of these."""
+        """Choose the fixed priorities from which operations are tuned: the best that imitate one of these controls."""
         tried = []
         for rankings in (each for control in controls for each in self._imitations(control)):
             tried.append((self._value(rankings), rankings))
             if budget.over:
                 break
         self.best_value, self.best = min(tried, key=lambda each: each[0])
-        self.operations = Operations(self.features, self.best)
+        self.operations = OperationPriorities(self.features, self.best)
 
-    def run(self, budget: Budget, workers: int, bound: float = -math.inf) -> None:
-        self._climb(self.operations, budget, 20 + len(self.problem.steps) / 2, 0, bound)
+    def run(self, budget: Budget, bound: float) -> None:
+        """Tune the operations' priorities until the budget ends, the bound is met, or nothing has long been gained."""
+        self._tune(self.operations, budget, 20 + len(self.problem.steps) / 2, 0, bound)
 
     def finalists(self) -> list[ControlPolicy]:
-        """The last is the best on the fixed sample, which may have been luck."""
-        return [self.trials.control(each) for each in (self.operations.here, self.best)]
+        """Return the present plan, and then the best on the fixed sample, which may have been luck."""
+        return [each.as_control(self.features) for each in (self.operations.here, self.best)]
 
     def _fresh_draws(self, count: int) -> Draws:
         return draw(self.problem, Key(self.random.integers(2**63)), 0, count if self.problem.random else 1)
 
-    def _value(self, rankings: Rankings) -> float:
-        return self.trials.value(rankings, self.sample)
+    def _value(self, rankings: Rankings, sample: Draws | None = None) -> float:
+        """Return the objective of one row, by default on the fixed sample."""
+        draws, batch = sample or self.sample, rankings.as_batch(self.features)
+
+        def measure(first: int, count: int) -> np.ndarray:
+            return Evaluator(self.problem, draws.rows(first, first + count)).batch_outcomes(batch, count)[0]
+
+        outcomes = np.hstack(on_threads(self.problem, measure, len(draws.keys), self.workers))
+        return float(risks(self.problem, outcomes)[0])
+
+    def _records(self, control: ControlPolicy, draws: Draws) -> np.ndarray:
+        return run(self.problem, control, draws, "compiled", detailed=True, often=True).records
 
     def _keep_if_best(self, value: float, rankings: Rankings) -> None:
         if value < self.best_value:
             self.best_value, self.best = value, rankings
 
-    def _best_known_rule(self) -> Numbers:
-        rules = (Numbers(self.features, point) for point in self.features.first_numbers())
-        return min(rules, key=lambda rule: self.trials.value(rule.here, self.sample.rows(0, 4)))
+    def _best_known_rule(self) -> Coefficients:
+        rules = (Coefficients(self.features, point) for point in self.features.known_rules())
+        return min(rules, key=lambda rule: self._value(rule.here, self.sample.rows(0, 4)))
 
-    def _climb(
-        self, level: Level, budget: Budget, patience: float, least_gain: float, bound: float = -math.inf
+    def _tune(
+        self, level: PullLevel, budget: Budget, patience: float, least_gain: float, bound: float = -math.inf
     ) -> np.ndarray:
-        """Go on until `patience` iterations have not earned `least_gain`. Gives the best point."""
+        """Go on until `patience` iterations have not earned `least_gain`, and return the best point."""
         stage = level.name if self.problem.random else f"{level.name}, at mean times"
         least = to_beat = self._value(level.here)
         self._keep_if_best(least, level.here)
         best_point, done, last_gain = level.point, 0, 0
         while not budget.over and budget.spent(done) < 1 and done - last_gain < patience and self.best_value > bound:
-            steps = Steps(self.trials, level, self._fresh_draws(PAIRS))
-            for step in range(_STEPS):
-                if not budget.over:
-                    steps.take(budget.spent(done + step / _STEPS), self.random)
+            value = self._iterate(level, budget, done)
             done += 1
-            value = self._value(level.here)
-            self._keep_if_best(value, level.here)
-            if steps.luckiest:
-                self._keep_if_best(*steps.luckiest)
             budget.record(stage, value, self.best_value, value < least)
             if value < least:
                 least, best_point = value, level.point
@@ -111,12 +122,29 @@ class Tuner:
                 to_beat, last_gain = value, done
         return best_point
 
+    def _iterate(self, level: PullLevel, budget: Budget, done: int) -> float:
+        """Take some steps on one set of fresh replications, and return the value of the point that they reach."""
+        draws = self._fresh_draws(level.pairs)
+        credit = None
+        if level.acts_from is not None and runs_up_over_time(self.problem):
+            records = self._records(level.here.as_control(self.features), draws.rows(0, 3))
+            credit = Credit(self.problem, records, level.acts_from)
+        strategy = EvolutionStrategy(level, self.workers, credit)
+        for step in range(_STEPS):
+            if not budget.over:
+                strategy.step(draws, budget.spent(done + step / _STEPS), self.random)
+
+        value = self._value(level.here)
+        self._keep_if_best(value, level.here)
+        self._keep_if_best(strategy.luckiest_value, level.rankings(strategy.luckiest[None]))
+        return value
+
     def _imitations(self, control: ControlPolicy) -> Iterator[Rankings]:
         """Fixed priorities: a strategy's own score at each operation's mean start, mixed with that start."""
         problem, features = self.problem, self.features
         operation = problem.arrays.options["operation"]
         first = problem.arrays.operations["first"]
-        runs = beginnings(self.trials.records(control, self.sample.rows(0, 8)))
+        runs = beginnings(self._records(control, self.sample.rows(0, 8)))
         starts = np.mean([open_time_until(problem, run[operation].astype(float))[first] for run in runs], axis=0)
         tolerance = None
         if features.unequal:

@@ -52,6 +52,7 @@ class KernelCache(NullCache):
         self._function = function
         self._options = options
         self._target_context = target_context
+        self._put_off: dict[Sequence[Any], float] = {}
 
     def has(self, types: Sequence[Any]) -> bool:
         """Say whether a sound file holds the version for these argument types."""
@@ -77,6 +78,18 @@ class KernelCache(NullCache):
         except OSError:
             with suppress(OSError):
                 draft.unlink()
+
+    def put_off(self, types: Sequence[Any], share: float) -> float:
+        """Add to the share of its allowance for which this version has gone uncompiled, and return the total."""
+        total = self._put_off.get(types, 0) + share
+        if path := self._path(types):
+            note = path.with_suffix(".put-off")
+            with suppress(OSError, ValueError):
+                total = max(total, float(note.read_text()) + share)
+            with suppress(OSError):
+                note.write_text(str(total))
+        self._put_off[types] = total
+        return total
 
     @contextmanager
     def locked(self, types: Sequence[Any]) -> Iterator[None]:

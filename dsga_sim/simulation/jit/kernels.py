@@ -21,11 +21,11 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Widens a narrow integer, and keeps a constant from compiling a version of its own.
 whole: Callable[[Any], Any] = np.int64
 
-_may_compile = ContextVar("may_compile", default=True)
+_share_of_allowance: ContextVar[float | None] = ContextVar("share_of_allowance", default=None)
 
 
 class NotCompiled(Exception):
-    """A kernel was called within `without_compiling`, and is neither in memory nor in the cache."""
+    """A kernel was called within `putting_off_compiling`, and is neither in memory nor in the cache."""
 
 
 def inlined(function: Function) -> Function:
@@ -40,13 +40,17 @@ def kernel(function: Function) -> Function:
 
 
 @contextmanager
-def without_compiling() -> Iterator[None]:
-    """Let a kernel that this thread would have to compile raise NotCompiled instead."""
-    token = _may_compile.set(False)
+def putting_off_compiling(share: float) -> Iterator[None]:
+    """Let a kernel that would have to be compiled raise NotCompiled, so that the caller does the work another way.
+
+    Each kernel has an allowance for such work, of which this call uses up a `share`.
+    Once it is used up, in this process or in earlier ones, the kernel is compiled after all.
+    """
+    token = _share_of_allowance.set(share)
     try:
         yield
     finally:
-        _may_compile.reset(token)
+        _share_of_allowance.reset(token)
 
 
 class _Kernel(CPUDispatcher):
@@ -63,7 +67,7 @@ class _Kernel(CPUDispatcher):
         with global_compiler_lock:  # always before the file's lock, so that two threads cannot deadlock
             if types in self.overloads or self._cache.has(types):
                 return super().compile(types)
-            if not _may_compile.get():
+            if (share := _share_of_allowance.get()) is not None and self._cache.put_off(types, share) < 1:
                 raise NotCompiled
             with self._cache.locked(types):
                 return super().compile(types)

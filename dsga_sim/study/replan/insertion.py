@@ -9,7 +9,7 @@ import numpy as np
 from dsga_sim.search.starts import beginnings, nominal_records
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.study.replan.acceptance import Judge
+from dsga_sim.study.replan.acceptance import Trials
 from dsga_sim.study.replan.ranking import Ranking
 
 _OUTSETS = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
@@ -18,13 +18,15 @@ _NEAR = (0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 13, -13, 21, -21)  # places by wh
 _MORE_ROUNDS = 5
 
 
-def fitted_in(problem: ProblemData, control: ControlPolicy, is_new: np.ndarray, judge: Judge) -> ControlPolicy:
+def with_new_work_inserted(
+    problem: ProblemData, control: ControlPolicy, is_new: np.ndarray, trials: Trials
+) -> ControlPolicy:
     """Whole orders are placed first, and then single operations, for as long as the objective falls."""
     if control.rule or not is_new.any() or is_new.all():
         return control
     places = _Places(problem, control, is_new)
     best = places.at_first
-    value = judge(control)
+    value = trials(control)
     orders = list(places.orders())
     # A rough pass comes first, so that every order has a place before any has the best one.
     rough = [partial(places.for_all, operations=each, outsets=_OUTSETS[:1]) for each in orders]
@@ -34,9 +36,9 @@ def fitted_in(problem: ProblemData, control: ControlPolicy, is_new: np.ndarray, 
         value_before = value
         for rankings_from in tries:
             for ranking in rankings_from(best):
-                if judge.is_spent:
+                if trials.is_spent:
                     break
-                if (tried := judge(places.control(ranking))) < value:
+                if (tried := trials(places.control(ranking))) < value:
                     best, value = ranking, tried
         if value == value_before:
             break

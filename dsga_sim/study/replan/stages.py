@@ -1,56 +1,71 @@
-"""A replan's search: fit the new work in, look for better, and leave the old order only for a clear gain."""
+"""The stages that a replan puts around the search: insert the new work, and leave the old plan for a clear gain."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsga_sim.model.errors import InputError
+from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.methods import Method, run_method
-from dsga_sim.search.search import Found, Search
+from dsga_sim.search.context import Findings, Search, Stage
+from dsga_sim.search.pipeline import STAGES
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import notice_chance
-from dsga_sim.study.replan.acceptance import Judge, clear_gain
-from dsga_sim.study.replan.insertion import fitted_in
+from dsga_sim.study.replan.acceptance import Trials, clear_gain
+from dsga_sim.study.replan.insertion import with_new_work_inserted
 from dsga_sim.study.replan.undoing import without_idle_moves
 from dsga_sim.study.statistics import Estimate
 
 KEEPING_THE_ORDER = "keeping the order"
-# The most of the time that each may take.
-_FITTING_IN = 0.4
-_UNDOING = 0.2
 _SECOND_LOOK = 4  # finalists
 
 
 @dataclass
-class SteadySearch:
+class ReplanStages:
+    """The stages of one replan, and the gain for which they left the old plan, if they did."""
+
     old: ControlPolicy  # with the new work last
     is_new: np.ndarray  # [operation]
     keep_order: bool
-    gain: Estimate | None = None  # for which the old order was left
+    gain: Estimate | None = None
 
-    def __call__(self, search: Search, method: Method) -> Found:
-        problem, budget = search.problem, search.budget
-        notice_chance(problem, [self.old])
-        steady = fitted_in(problem, self.old, self.is_new, Judge(search, 1 if self.keep_order else _FITTING_IN))
-        if self.keep_order:
-            if problem.model and math.isinf(Judge(search, 1)(steady)):
-                raise InputError(f"the old order of work deadlocks in {problem.model.__name__}; leave out --keep-order")
-            return Found(steady)
-        seconds = budget.seconds and max(0, budget.seconds_left - _UNDOING * budget.seconds)
-        searching = Budget(budget.monitor, seconds, budget.iterations, budget.whole)
-        found = run_method(replace(search, warm_start=steady, budget=searching), method)
-        if found.control is steady:  # a search that runs out of time gives its warm start back unmeasured
-            rivals = [each for each in found.rivals.values() if each.policy in search.policies]
-            found.control = min([steady, *rivals, *found.finalists[:_SECOND_LOOK]], key=Judge(search, 1))
-        self.gain = None if found.control is steady else clear_gain(search, found.control, steady)
+    def pipeline(self) -> list[Stage]:
+        """Return the stages in their order."""
+        return [Stage(self._only_insert)] if self.keep_order else [Stage(self._insert), *STAGES, Stage(self._accept)]
+
+    def _with_new_work(self, search: Search, share: float) -> ControlPolicy:
+        notice_chance(search.problem, [self.old])
+        return with_new_work_inserted(search.problem, self.old, self.is_new, Trials(search, share))
+
+    def _only_insert(self, search: Search, findings: Findings) -> None:
+        findings.finalists = [kept := self._with_new_work(search, 1)]
+        if (model := search.problem.model) and math.isinf(Trials(search)(kept)):
+            raise InputError(f"the old order of work deadlocks in {model.__name__}; leave out --keep-order")
+
+    def _insert(self, search: Search, findings: Findings) -> None:
+        """Make the old plan with the new work the warm start, and set some time aside for undoing moves."""
+        search.warm_start = self._with_new_work(search, thresholds.INSERTION)
+        whole = search.budget
+        seconds = whole.seconds and max(0, whole.seconds_left - thresholds.UNDOING * whole.seconds)
+        search.budget = Budget(whole.monitor, seconds, whole.iterations, whole)
+
+    def _accept(self, search: Search, findings: Findings) -> None:
+        """Put the plan that kept the old order first, unless the search's plan gains clearly on it."""
+        search.budget = search.budget.whole
+        kept, best = search.warm_start, findings.finalists[0]
+        assert kept
+        if best is kept:  # a race that runs out of time gives the warm start back unmeasured
+            baselines = [each for each in findings.baselines.values() if each.policy in search.policies]
+            best = min([kept, *baselines, *findings.finalists[:_SECOND_LOOK]], key=Trials(search))
+        self.gain = None if best is kept else clear_gain(search, best, kept)
         if not self.gain:
-            return replace(found, control=steady)
-        calmer = without_idle_moves(problem, found.control, steady, Judge(search, 1))
-        if calmer is not found.control and (gain := clear_gain(search, calmer, steady)):
-            found.control = calmer
-            self.gain = gain
-        if steady is not self.old:
-            found.rivals = found.rivals | {KEEPING_THE_ORDER: steady}
-        return found
+            findings.finalists = [kept]
+            return
+
+        calmer = without_idle_moves(search.problem, best, kept, Trials(search))
+        if calmer is not best and (gain := clear_gain(search, calmer, kept)):
+            best, self.gain = calmer, gain
+        findings.finalists = [best]
+        if kept is not self.old:
+            findings.baselines[KEEPING_THE_ORDER] = kept

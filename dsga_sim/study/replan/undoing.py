@@ -9,13 +9,13 @@ import numpy as np
 
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.study.replan.acceptance import Judge
+from dsga_sim.study.replan.acceptance import Trials
 from dsga_sim.study.replan.ranking import Ranking
 
 _GIVEN_BACK = 0.05  # of the gain, at most, where a sample cannot tell an idle move from a slight one
 
 
-def without_idle_moves(problem: ProblemData, new: ControlPolicy, old: ControlPolicy, judge: Judge) -> ControlPolicy:
+def without_idle_moves(problem: ProblemData, new: ControlPolicy, old: ControlPolicy, trials: Trials) -> ControlPolicy:
     """Moves are undone many at a time, job by job. Where that costs something, each half of them is tried."""
     if new.rule or old.rule or (new.policy == PULL) != (old.policy == PULL):
         return new
@@ -27,18 +27,18 @@ def without_idle_moves(problem: ProblemData, new: ControlPolicy, old: ControlPol
         allowed = np.where(undone[operation_of], before.allowed, after.allowed)
         return replace(after, keys=np.where(undone, home, after.keys), allowed=allowed).control()
 
-    value, old_value = judge(new), judge(old)
+    value, old_value = trials(new), trials(old)
     allowance = _GIVEN_BACK * max(0, old_value - value) if problem.random and np.isfinite(old_value) else 0
     undone = np.zeros(len(home), bool)
     goes_on = np.isfinite(value)
-    while goes_on and not judge.is_spent:
+    while goes_on and not trials.is_spent:
         goes_on = False
         batches = deque([np.flatnonzero(has_moved & ~undone)])
-        while batches and len(batches[0]) and not judge.is_spent:
+        while batches and len(batches[0]) and not trials.is_spent:
             batch = batches.popleft()
             trial = undone.copy()
             trial[batch] = True
-            if judge(with_undone(trial)) <= value + allowance * trial.sum() / has_moved.sum():
+            if trials(with_undone(trial)) <= value + allowance * trial.sum() / has_moved.sum():
                 undone, goes_on = trial, True
             elif len(batch) > 1:
                 batches += np.array_split(batch, 2)

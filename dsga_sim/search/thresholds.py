@@ -1,0 +1,60 @@
+"""Every size at which the search changes its ways, and every share of its budget, each with its reason.
+
+Sizes are numbers of operations, unless they say otherwise.
+A local search's own settings, such as its temperatures, stand beside its code.
+"""
+
+# Sizes
+
+# From here on, tuning a rule gets further in its time than moving single operations does.
+LARGE_SHOP = 400
+# For a sum over jobs, the order of the jobs decides much from here on, and single moves seldom change it.
+TUNED_FOR_A_SUM = 100
+# From here on, one annealing of a sum over jobs fills the budget, so a pool of seeds would never be used.
+ONE_LONG_ANNEALING = 450
+# Up to here, crews that serve the longest wait are tried too. They can do what no priorities make them do.
+TRIES_LONGEST_WAIT = 30
+# Beyond this, on alternative machines, an annealer's moves are cheaper than the tabu search's.
+LARGEST_FLEXIBLE_TABU = 2500
+# The usual window of a tabu search on a large shop. On less than two such windows, a search of the whole does better.
+NARROWEST_WINDOW = 2500
+# From here on, every first seed sets out from the best start, as there is no time to recover from another.
+ONLY_THE_BEST_START = 1000
+# Beyond this, first seeds are perturbed ever less, for the same reason.
+FULLY_PERTURBED = 500
+# Operations simulated in one call, from which sharing them among threads saves more than it costs.
+WORTH_THREADS = 3000
+# Beyond this, a second process that compiles ahead would spend its time and memory on building the shop.
+LARGEST_COMPILED_AHEAD = 20_000
+
+# Shares of the budget
+
+# The plan at mean times, where it is only a start. It is near its best early, and the later stages gain for longer.
+MEAN_TIMES = 0.15
+# The plan at mean times, where only crews that serve the longest wait remain to be tried.
+MEAN_TIMES_BEFORE_LONGEST_WAIT = 0.7
+# Of the mean-time stage, for running the rules. It binds only on the largest shops.
+CONSTRUCTING = 0.3
+# The race among the rules, most of which drop out after a few replications.
+RULES = 0.05
+# Tuning a rule's coefficients, and then an offset for each job. Each ends sooner once it stops gaining.
+# At mean times, the shares are of that stage.
+TUNING_AT_MEAN_TIMES = 0.02, 0.06
+TUNING_LARGE_AT_MEAN_TIMES = 0.07, 0.3
+TUNING_CREWS_AT_MEAN_TIMES = 0.07, 0.6  # of a large shop, on which the crews' annealer is slow
+TUNING = 0.03, 0.05
+TUNING_LARGE = 0.08, 0.35
+# All policies' trials together. That is enough to tell them apart, and leaves the leader over half of the budget.
+TRIALS = 0.3
+# On a large shop, a policy that sets out at this many times the tuned plan's objective cannot catch up.
+OUT_OF_THE_RUNNING = 1.08
+# The last race, in which paired replications tell close plans apart quickly.
+FINAL_RACE = 0.04
+# With a user's model: the plan made without it, the plan made with its mean delays, and each race in the model.
+# The compiled shop is hundreds of times quicker, so short searches there are enough, and the races are dear.
+WITHOUT_MODEL = 0.15
+WITH_MEAN_DELAYS = 0.2
+RACE_IN_MODEL = 0.15
+# In a replan: the most for placing the new orders, and for undoing idle moves. Both end sooner on most shops.
+INSERTION = 0.4
+UNDOING = 0.2

@@ -61,10 +61,10 @@ def fit(
     """Fit a scenario to a production log."""
     from dsga_sim.cli.terminal import say
     from dsga_sim.formats.output import json_text
-    from dsga_sim.study.fitting.result import job_table_path, require_room
+    from dsga_sim.study.fitting.result import job_table_path, require_writable_files
 
     require_outputs([log], (out, (".toml",)), (job_table_path(out), ()))
-    require_room(out)
+    require_writable_files(out)
     fitted = dsga_sim.fit(
         log, setup_types=setup_type or (), breakdown_types=breakdown_type or (), hours=hours or (), **table.keywords()
     )

@@ -116,9 +116,9 @@ def benchmark(
     as_json: options.Json = False,
 ) -> None:
     """Solve many shops, and report the best, the mean, the gap and the time."""
-    from dsga_sim.study.benchmarking import expanded
+    from dsga_sim.study.benchmarking import expand_targets
 
-    loaded = [shop.read(str(name)) for name in expanded(names)]
+    loaded = [shop.read(str(name)) for name in expand_targets(names)]
 
     def run(on_run: "OnRun") -> "Outcome":
         return dsga_sim.benchmark(

@@ -60,7 +60,7 @@ def benchmark(
     """
     options = SearchOptions(**search)
     require_whole("runs", runs, 1, MAX_RUNS)
-    scenarios = [load(each) for each in expanded(targets)]
+    scenarios = [load(each) for each in expand_targets(targets)]
     require_range("the number of runs", runs * len(scenarios), 1, MAX_RUNS)
     runs = int(runs)
     tasks = [partial(_run, scenario, options, number) for scenario in scenarios for number in range(runs)]
@@ -70,7 +70,7 @@ def benchmark(
     return Benchmark(seed, options.method, summaries, rows, resumed)
 
 
-def expanded(targets: Target | Sequence[Target]) -> list[Target]:
+def expand_targets(targets: Target | Sequence[Target]) -> list[Target]:
     found: list[Target] = []
     for target in targets if isinstance(targets, list | tuple) else [targets]:
         found += _named_by(target) if isinstance(target, str) else [target]  # type: ignore[list-item]

@@ -65,7 +65,7 @@ class Fit(Shown):
 
     def save(self, path: PathLike) -> Path:
         """Write the scenario and, beside it, its job table, whose path is returned. If one fails, neither changes."""
-        require_room(path)
+        require_writable_files(path)
         table = job_table_path(path)
         earlier = table.read_bytes() if table.exists() else None
         write_atomically(table, job_table_text(self.scenario.shop))
@@ -97,7 +97,7 @@ def job_table_path(scenario: PathLike) -> Path:
     return Path(scenario).parent / f"{Path(scenario).stem}_jobs.csv"
 
 
-def require_room(scenario: PathLike) -> None:
+def require_writable_files(scenario: PathLike) -> None:
     """A job table is replaced only together with its scenario. One that stands alone is someone else's file."""
     table = job_table_path(scenario)
     require_writable(scenario, (".toml",))

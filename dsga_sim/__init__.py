@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dsga_sim.study.notebook import register_renderer as _register_renderer
 from dsga_sim.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -69,3 +70,13 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _notebook_summary(result: Any) -> str:
+    """Return a result's summary as HTML. The report's libraries are imported only when a notebook asks for it."""
+    from dsga_sim.report.notebook import summary
+
+    return summary(result)
+
+
+_register_renderer(_notebook_summary)

@@ -16,12 +16,12 @@ from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.campaigns.campaign import OnRun, Row, run_campaign
-from dsga_sim.study.notebook import Shown
+from dsga_sim.study.notebook import NotebookDisplay
 from dsga_sim.study.solving import SearchOptions, search_problem
 
 
 @dataclass(repr=False)
-class Benchmark(Shown):
+class Benchmark(NotebookDisplay):
     seed: int  # run k, from 0, has the seed `seed + k`
     method: str
     instances: list[Row]  # best, mean, std, gap (of the mean to the best known, in percent) and seconds

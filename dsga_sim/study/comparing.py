@@ -22,7 +22,7 @@ from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names
 from dsga_sim.study import inputs
-from dsga_sim.study.notebook import Shown
+from dsga_sim.study.notebook import NotebookDisplay
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.statistics import risk_estimate, stated_difference
@@ -54,7 +54,7 @@ class Pair(NamedTuple):
 
 
 @dataclass(repr=False)
-class Comparison(Shown):
+class Comparison(NotebookDisplay):
     """The best comes first. The intervals of all the pairs hold together with 95%."""
 
     scenario: Scenario

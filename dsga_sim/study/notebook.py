@@ -1,11 +1,23 @@
-"""How results show themselves in Python."""
+"""The hook through which a notebook displays a result.
 
-from importlib import import_module
+Reports are built on studies, so no study may import them. The package's top level registers the renderer instead.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+Renderer = Callable[[Any], str]
+_renderer: Renderer
 
 
-class Shown:
-    """A notebook shows a result's summary."""
+def register_renderer(renderer: Renderer) -> None:
+    """Set the function that turns a result into HTML."""
+    global _renderer
+    _renderer = renderer
+
+
+class NotebookDisplay:
+    """A result that a notebook displays as an HTML summary."""
 
     def _repr_html_(self) -> str:
-        # Reports are built on studies, so a study finds its report only when a notebook asks for it.
-        return str(import_module("dsga_sim.report.notebook").summary(self))
+        return _renderer(self)

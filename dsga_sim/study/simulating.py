@@ -19,7 +19,7 @@ from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs, outlook
-from dsga_sim.study.notebook import Shown
+from dsga_sim.study.notebook import NotebookDisplay
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.plan_conversion import control_of, deadlocks, plan_of, policy_of
 from dsga_sim.study.replications import Replications
@@ -41,7 +41,7 @@ class ObjectiveValue(NamedTuple):
 
 
 @dataclass(kw_only=True, repr=False)
-class Simulation(Shown):
+class Simulation(NotebookDisplay):
     """A plan's nominal run, and its figures over replications. One that deadlocks is not `feasible`, and has none."""
 
     scenario: Scenario

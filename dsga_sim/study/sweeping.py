@@ -19,7 +19,7 @@ from dsga_sim.simulation.control import PULL
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs
 from dsga_sim.study.campaigns.campaign import OnRun, Row, run_campaign
-from dsga_sim.study.notebook import Shown
+from dsga_sim.study.notebook import NotebookDisplay
 from dsga_sim.study.plan_conversion import control_of, plan_of, policy_of
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.simulating import Simulation, simulate, way_out
@@ -30,7 +30,7 @@ from dsga_sim.study.sweeps.varying import varied
 
 
 @dataclass(repr=False)
-class Sweep(Shown):
+class Sweep(NotebookDisplay):
     """`points` has a row for each point of the grid. `sources` has one for each source, the costliest first."""
 
     scenario: Scenario

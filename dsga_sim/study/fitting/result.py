@@ -11,11 +11,11 @@ from dsga_sim.formats.structured import toml_section
 from dsga_sim.model.errors import InputError, counted, listed, printable
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.fitting.rules import Rule
-from dsga_sim.study.notebook import Shown
+from dsga_sim.study.notebook import NotebookDisplay
 
 
 @dataclass(repr=False)
-class Fit(Shown):
+class Fit(NotebookDisplay):
     scenario: Scenario
     log: str
     rows_read: int

@@ -8,13 +8,13 @@ from typing import Any
 
 from dsga_sim.formats.labels import Article, Labels
 from dsga_sim.formats.output import PathLike, as_path, csv_bytes, json_text, require_writable, write_atomically
-from dsga_sim.formats.plans.schedule_columns import is_read, plan_print
+from dsga_sim.formats.plans.schedule_columns import is_read, plan_fingerprint
 from dsga_sim.formats.plans.schedule_progress import progress_cells
 from dsga_sim.formats.plans.schedule_table import read_schedule
 from dsga_sim.formats.plans.schema import Figures, PlanFile
 from dsga_sim.formats.plans.workbook import workbook_bytes
 from dsga_sim.formats.structured import parse_json
-from dsga_sim.formats.tables.diagnostics import Account
+from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
 from dsga_sim.formats.tables.sheets import is_workbook, read_sheets
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
@@ -85,7 +85,7 @@ class SavedPlan(Plan):
         if self.rule:
             of_all["rule"] = self.rule
         if self.rule or priorities:  # to notice edits that do not count as they seem to
-            of_all["fingerprint"] = plan_print(self.sequences, priorities)
+            of_all["fingerprint"] = plan_fingerprint(self.sequences, priorities)
         rows = []
         for machine, steps in self.sequences.items():
             for step in map(Step._make, steps):
@@ -151,9 +151,9 @@ def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
         if text.lstrip().startswith(("{", "[")) or file.suffix.lower() == ".json":
             return _from_json(parse_json(decode(data, file=path, flag=None)[0]), str(path))
         ignored = [ignore] if isinstance(ignore, str) else ignore
-        account = Account([name for name in ignored if not is_read(name)])
-        schedule = read_schedule(read_sheets(data, None, path, flag=None), account)
-        account.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
+        diagnostics = ReadDiagnostics([name for name in ignored if not is_read(name)])
+        schedule = read_schedule(read_sheets(data, None, path, flag=None), diagnostics)
+        diagnostics.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
         return SavedPlan(**vars(schedule.plan), clock=schedule.clock, path=str(path), labels=schedule.labels)
 
 

@@ -1,76 +1,11 @@
-"""What a user may say about a shop file, and what the intake says back."""
+"""The result of reading a shop, which the readers of tables and of benchmark files share."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import AliasChoices, BeforeValidator, Field
 
 from dsga_sim.formats.labels import Article
-from dsga_sim.model.errors import InputError, shown
-from dsga_sim.model.limits import MAX_TIME
-from dsga_sim.model.objectives import Measure
-from dsga_sim.model.parsing import parse
-from dsga_sim.model.settings import Name, Section, Setups, TimeOfDay, TimeUnit, WorkCentre
+from dsga_sim.model.settings import Setups, TimeUnit, WorkCentre
 from dsga_sim.model.shop import Shop
-
-Format = Literal[
-    "scenario", "standard", "taillard", "orlib", "flexible", "assembly", "json", "table", "matrices", "flowshop"
-]
-
-
-def _time_per(value: Any) -> object:
-    if value in ("order", "piece"):
-        return value
-    try:
-        if 0 < float(value) <= MAX_TIME and not isinstance(value, bool):
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f'should be "order", "piece" or a number of pieces, not {shown(value)}')
-
-
-def _texts(value: object) -> object:
-    return [value] if isinstance(value, str) else value
-
-
-TimePer = Annotated[Literal["order", "piece"] | float, BeforeValidator(_time_per)]
-Texts = Annotated[list[str], BeforeValidator(_texts, json_schema_input_type=str | list[str])]
-JOINED = ("routings", "work_centres", "changeovers")  # the options that name another file or sheet
-
-
-class ReadOptions(Section):
-    """How to read a shop file, where its content does not say."""
-
-    format: Format | None = None
-    routings: str | None = Field(default=None, description="A second table, joined on the product or the order.")
-    sheet: str | None = None
-    instance: str | int | None = Field(
-        default=None, description="One of several instances in a file, by name or number."
-    )
-    columns: dict[str, Name] = Field(default={}, description='Which column is which, such as duration = "Run time".')
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    work_centres: str | None = Field(
-        default=None,
-        validation_alias=AliasChoices("work_centres", "work_centers"),
-        description="A table of work centres: name, count and speed.",
-    )
-    changeovers: str | None = Field(default=None, description="A list or a matrix of changeover times.")
-    ignore: Texts = Field(default=[], description='Columns and sheets to leave unused; also "rows", or "*" for all.')
-    time_per: TimePer | None = Field(default=None, description="What a run time is for.")
-    objective: Measure | None = None
-    due_time: TimeOfDay | None = None
-
-
-def parse_options(keywords: Mapping[str, Any]) -> ReadOptions:
-    """From a call's keywords, where None means that nothing is said."""
-    said = {key: value for key, value in keywords.items() if value is not None}
-    paths = {key: os.fspath(value) for key, value in said.items() if isinstance(value, os.PathLike)}
-    return parse(ReadOptions, said | paths)
 
 
 @dataclass

@@ -12,10 +12,11 @@ from pydantic import Discriminator, Tag
 from dsga_sim.formats.benchmarks.instances import instances
 from dsga_sim.formats.benchmarks.text_layouts import read_benchmark
 from dsga_sim.formats.labels import articles_of, with_articles
-from dsga_sim.formats.reading import JOINED, Reading, ReadOptions, parse_options
+from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.shops.inline_jobs import InlineJob
 from dsga_sim.formats.shops.intake import read_shop, read_tables, recognise
 from dsga_sim.formats.structured import parse_toml, toml_section
+from dsga_sim.formats.tables.options import JOINED, ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource, name_of_source, sheets_of
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
@@ -71,11 +72,11 @@ def load_with_notes(
     given = parse_options({key: value for key, value in options.items() if key not in frames})
     clock = {key: value for key, value in (("time_unit", time_unit), ("start", start)) if value is not None}
     if isinstance(target, Scenario):
-        if (settings := _with_aims(target.settings, given)) != target.settings:
-            aimed = Scenario(target.written_shop, settings, target.name, target.published)
-            target = with_articles(aimed, articles_of(target))
+        if (settings := _with_overrides(target.settings, given)) != target.settings:
+            changed = Scenario(target.written_shop, settings, target.name, target.published)
+            target = with_articles(changed, articles_of(target))
         return target, Reading(target.shop, "scenario")
-    settings = _with_aims(parse(Settings, clock), given)
+    settings = _with_overrides(parse(Settings, clock), given)
     if isinstance(target, Shop):
         return Scenario(target, settings), Reading(target, "shop")
     if not isinstance(target, str | os.PathLike):
@@ -97,7 +98,7 @@ def load_with_notes(
         return _scenario(reading, settings, str(target).lower() if bounds else str(path), bounds), reading
 
 
-def _with_aims(settings: Settings, options: ReadOptions) -> Settings:
+def _with_overrides(settings: Settings, options: ReadOptions) -> Settings:
     """With the objective and the time of day of due dates that the options give."""
     changes: dict[str, Any] = {"due_time": options.due_time} if options.due_time else {}
     if options.objective:
@@ -144,13 +145,13 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
         reading = Reading(Shop(jobs), "jobs in place")
     else:
         source = ShopFile(file=file.shop) if isinstance(file.shop, str) else file.shop
-        _require_one_aim(source, settings)
-        settings = _with_aims(settings, source)
+        _require_no_conflict(source, settings)
+        settings = _with_overrides(settings, source)
         with located("shop"):
             reading, bounds = _read_shop(source.file, path.parent, _options(source, path.parent, overrides), settings)
     reading.files.append(path)
     reading.format = f"scenario; shop: {reading.format}"
-    return _scenario(reading, _with_aims(settings, overrides), str(path), bounds), reading
+    return _scenario(reading, _with_overrides(settings, overrides), str(path), bounds), reading
 
 
 def _options(source: ShopFile, folder: Path, overrides: ReadOptions) -> ReadOptions:
@@ -164,7 +165,7 @@ def _options(source: ShopFile, folder: Path, overrides: ReadOptions) -> ReadOpti
     return ReadOptions.model_validate(own | paths | called | added_up)
 
 
-def _require_one_aim(source: ShopFile, settings: Settings) -> None:
+def _require_no_conflict(source: ShopFile, settings: Settings) -> None:
     has_measure = "measure" in settings.objective.model_fields_set
     if has_measure and source.objective not in (None, settings.objective.measure):
         raise InputError("shop, objective: [objective] gives another measure; keep one of the two")
@@ -172,7 +173,7 @@ def _require_one_aim(source: ShopFile, settings: Settings) -> None:
         raise InputError("shop, due_time: the top of the file gives another; keep one of the two")
 
 
-def _warn_of_twins(file: str, what: str, names: Iterable[str]) -> None:
+def _warn_of_similar_names(file: str, what: str, names: Iterable[str]) -> None:
     """Of the first two names that differ only in case."""
     spellings: dict[str, str] = {}
     for name in names:
@@ -183,8 +184,8 @@ def _warn_of_twins(file: str, what: str, names: Iterable[str]) -> None:
 
 
 def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | None) -> Scenario:
-    _warn_of_twins(name, "machines", reading.shop.machines)
-    _warn_of_twins(name, "jobs", (job.name for job in reading.shop.jobs))
+    _warn_of_similar_names(name, "machines", reading.shop.machines)
+    _warn_of_similar_names(name, "jobs", (job.name for job in reading.shop.jobs))
     implied: dict[str, Any] = {"time_unit": reading.time_unit} if reading.time_unit else {}
     # What the scenario itself says of a centre or a changeover wins.
     own_centres = {centre.name for centre in settings.work_centres}

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dsga_sim.formats.reading import ReadOptions, parse_options
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.formats.tables.cells import Notation
+from dsga_sim.formats.tables.options import ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, located, require_range, shown
@@ -25,10 +25,10 @@ from dsga_sim.study.changes import Change, changes, moves, without
 from dsga_sim.study.changes import Move as Move
 from dsga_sim.study.outlook import JobOutlook
 from dsga_sim.study.plan_conversion import policy_of
-from dsga_sim.study.replan.bookings import remembered
+from dsga_sim.study.replan.booking_matching import read_progress
+from dsga_sim.study.replan.bookings import carried_progress
 from dsga_sim.study.replan.current_plan import carrying_on, held
 from dsga_sim.study.replan.old_plan import OldPlan
-from dsga_sim.study.replan.progress_rows import read_progress
 from dsga_sim.study.replan.stages import ReplanStages
 from dsga_sim.study.replications import Replications, affordable
 from dsga_sim.study.simulating import assess
@@ -141,7 +141,7 @@ def _state(
     require_range("now, counted from the scenario's start,", time, 0, MAX_TIME)
     if table is not None:
         return read_progress(table, old, time, reading)
-    state = remembered(old, time)
+    state = carried_progress(old, time)
     if fault := contradiction(old.scenario, state.begun, time, inputs.wording(clock)):
         raise InputError(f"{old.name}: progress: {fault[1]}")
     return state

@@ -9,14 +9,22 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from dsga_sim.formats.logs.moments import UNREADABLE, Moments, Stretch, date_and_time_columns, or_none
-from dsga_sim.formats.reading import ReadOptions
+from dsga_sim.formats.logs.intervals import UNREADABLE, IntervalReader, WorkInterval, date_and_time_columns, or_none
 from dsga_sim.formats.tables.cells import DAY_NUMBERS, name_of
-from dsga_sim.formats.tables.context import Context, reading
-from dsga_sim.formats.tables.diagnostics import Account
+from dsga_sim.formats.tables.context import ReadContext, read_with_retries
+from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
 from dsga_sim.formats.tables.headers import header_row, main_sheet
-from dsga_sim.formats.tables.sheets import Fault, Sheet, TableSource, name_of_source, read_sheets, sheets_of
-from dsga_sim.formats.tables.table import Row, Table, require_mapped
+from dsga_sim.formats.tables.options import ReadOptions
+from dsga_sim.formats.tables.sheets import (
+    ErrorCell,
+    Sheet,
+    TableRow,
+    TableSource,
+    name_of_source,
+    read_sheets,
+    sheets_of,
+)
+from dsga_sim.formats.tables.table import Table, require_mapped
 from dsga_sim.formats.text import gunzipped, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, located, shown
@@ -48,7 +56,7 @@ class Log:
     rows: int
     left_out: dict[int, str]  # the reason, by row number
     partners: dict[int, int]  # where an event has two rows: its second, by its first
-    account: Account
+    diagnostics: ReadDiagnostics
 
 
 def read_log(path: TableSource, options: ReadOptions, unit: TimeUnit | None, wall_clock: bool = False) -> Log:
@@ -60,19 +68,19 @@ def read_log(path: TableSource, options: ReadOptions, unit: TimeUnit | None, wal
             sheets = read_sheets(gunzipped(read_bytes(Path(path))), options.encoding, path)
         else:
             sheets = sheets_of(path)
-        return reading(lambda context: _read(sheets, context, wall_clock), options, Clock(None, unit))[0]
+        return read_with_retries(lambda context: _read(sheets, context, wall_clock), options, Clock(None, unit))[0]
 
 
-def _read(sheets: Sequence[Sheet], context: Context, wall_clock: bool) -> Log:
+def _read(sheets: Sequence[Sheet], context: ReadContext, wall_clock: bool) -> Log:
     table = _table(main_sheet(sheets, _FIELDS, context.options), context)
     row_count = len(table.rows)
     left_out = {row.number: reason for row in table.rows if (reason := _fault_in(table, row))}
     table.rows = [row for row in table.rows if row.number not in left_out] or table.rows
-    moments = Moments(table, wall_clock)
-    stretches = moments.stretches()
-    clock = _clock(stretches, context)
+    reader = IntervalReader(table, wall_clock)
+    intervals = reader.intervals()
+    clock = _clock(intervals, context)
     events = []
-    for row, start, end in stretches:
+    for row, start, end in intervals:
         if any(isinstance(moment, datetime) != bool(clock.start) for moment in (start, end)):
             left_out[row.number] = UNREADABLE
         elif clock.time(end) <= clock.time(start):
@@ -81,48 +89,48 @@ def _read(sheets: Sequence[Sheet], context: Context, wall_clock: bool) -> Log:
             left_out[row.number] = reason
         else:
             events.append(_event(table, row, clock, clock.time(start), clock.time(end)))
-    left_out = moments.left_out | left_out
+    left_out = reader.left_out | left_out
     if not events:
         reason = Counter(left_out.values()).most_common(1)[0][0]
         raise InputError(f"none of its {row_count} rows can be used (mostly: {reason}); check the columns")
-    _give_account(table, sheets)
+    _report_usage(table, sheets)
     if not clock.start and not clock.unit and all(map(_could_be_day_numbers, events)):
-        context.account.assume(
+        context.diagnostics.assume(
             "the starts look like dates that lost their format; format them as dates, or confirm them with --time-unit"
         )
     events.sort(key=lambda event: (event.start, event.end))
-    return Log(events, clock, row_count, left_out, moments.partners, context.account)
+    return Log(events, clock, row_count, left_out, reader.partners, context.diagnostics)
 
 
-def _table(sheet: Sheet, context: Context) -> Table:
+def _table(sheet: Sheet, context: ReadContext) -> Table:
     options = context.options
     headers = [name_of(cell) for cell in sheet.rows[header_row(sheet, _FIELDS, options.columns)[0]][1]]
-    wanted = [header for header in headers if not context.account.ignores(header)]
+    wanted = [header for header in headers if not context.diagnostics.ignores(header)]
     named = options.columns | date_and_time_columns(wanted, options.columns)
     table = Table(sheet, _FIELDS, replace(context, options=options.model_copy(update={"columns": named})))
     require_mapped(options, [table])
     return table
 
 
-def _fault_in(table: Table, row: Row) -> str:
+def _fault_in(table: Table, row: TableRow) -> str:
     for index in table.column.values():
-        if isinstance(cell := row.cells[index], Fault):
+        if isinstance(cell := row.cells[index], ErrorCell):
             what = "a formula that was never calculated" if cell.is_formula else cell.text
             return f"its {table.headers[index]!r} holds {what}"
     return ""
 
 
-def _unreadable(table: Table, row: Row) -> str:
+def _unreadable(table: Table, row: TableRow) -> str:
     for field, read in (("planned", table.duration), ("quantity", table.number), ("due", table.moment)):
         if table.has(row, field) and or_none(read, row, field) is None:
             return f"its {table.header(field)!r} cannot be read"
     return ""
 
 
-def _clock(stretches: Sequence[Stretch], context: Context) -> Clock:
+def _clock(intervals: Sequence[WorkInterval], context: ReadContext) -> Clock:
     """A log that mostly has dates begins with its first, and counts in minutes unless it says otherwise."""
-    dates = [each.start for each in stretches if isinstance(each.start, datetime)]
-    if 2 * len(dates) <= len(stretches):
+    dates = [each.start for each in intervals if isinstance(each.start, datetime)]
+    if 2 * len(dates) <= len(intervals):
         return Clock(None, context.units.unit)
     context.units.adopt("min")
     return Clock(min(dates).replace(microsecond=0), context.units.unit)
@@ -132,19 +140,19 @@ def _could_be_day_numbers(event: Event) -> bool:
     return int(event.start) in DAY_NUMBERS and event.end - event.start < 31
 
 
-def _give_account(table: Table, sheets: Sequence[Sheet]) -> None:
-    table.give_account()
+def _report_usage(table: Table, sheets: Sequence[Sheet]) -> None:
+    table.report_usage()
     for sheet in sheets:
         if sheet is not table.sheet:
-            table.account.leave_sheet(sheet)
+            table.diagnostics.leave_sheet(sheet)
     if table.is_in_doubt("planned") and not _SAYS_PLANNED.search(header := table.header("planned")):
-        table.account.assume(
+        table.diagnostics.assume(
             f"{shown(header)} is read as the planned time; confirm that with {table.naming.format('planned', header)} "
             f"or, if it was measured, give --ignore {shown(header)}"
         )
 
 
-def _event(table: Table, row: Row, clock: Clock, start: float, end: float) -> Event:
+def _event(table: Table, row: TableRow, clock: Clock, start: float, end: float) -> Event:
     def text(field: str) -> str:
         return table.name(row, field) if table.has(row, field) else ""
 

@@ -6,8 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 
 from dsga_sim.formats.output import from_text_cell
-from dsga_sim.formats.tables.columns import plain
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.tables.columns import alike, normalised
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.plan import Scheduled, Step
 
 FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
@@ -28,14 +29,13 @@ Sequences = dict[str, list[Step]]
 
 def is_read(header: str) -> bool:
     """Such a column is part of the plan, even where a shop's column of that name is to be ignored."""
-    return plain(header) in map(plain, FIELDS)
+    return normalised(header) in map(normalised, FIELDS)
 
 
 def exported_columns(table: Table) -> list[int]:
     """Those that a plan writes, which are read by their own names or follow from the rest."""
     groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if column_called(table, key) is not None)]
-    known = {plain(name) for names in groups for name in names}
-    return [index for index, header in enumerate(table.headers) if plain(header) in known]
+    return sorted({index for names in groups for name in names for index in alike(table.headers, name)})
 
 
 def columns_of_figures(table: Table) -> list[int]:
@@ -45,21 +45,21 @@ def columns_of_figures(table: Table) -> list[int]:
 
 
 def column_called(table: Table, name: str) -> int | None:
-    return next((index for index, header in enumerate(table.headers) if plain(header) == plain(name)), None)
+    return next(iter(alike(table.headers, name)), None)
 
 
-def filled(table: Table, name: str) -> list[tuple[Row, int]]:
+def filled_cells(table: Table, name: str) -> list[tuple[TableRow, int]]:
     """The cells of an exported column that are not empty."""
     index = column_called(table, name)
     return [] if index is None else [(row, index) for row in table.rows if row.cells[index] != ""]
 
 
-def name_in(table: Table, row: Row, field: str | int) -> str:
+def name_in(table: Table, row: TableRow, field: str | int) -> str:
     name = table.name(row, field)
     return from_text_cell(name) if table.sheet.name is None else name
 
 
-def step_in(table: Table, row: Row) -> Step:
+def step_in(table: Table, row: TableRow) -> Step:
     number = table.number(row, "step")
     if number < 1 or number % 1:
         raise table.error(row, "step", f"{number} is not a place in a route; count steps from 1")
@@ -82,17 +82,17 @@ def _digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
-def order_print(machine: str, steps: Sequence[Step]) -> str:
+def sequence_fingerprint(machine: str, steps: Sequence[Step]) -> str:
     return "order " + _digest((machine, [tuple(step) for step in steps]))
 
 
-def ranking_print(priorities: Mapping[Step, float], only_on: Mapping[Step, Sequence[str]]) -> str:
+def priority_fingerprint(priorities: Mapping[Step, float], only_on: Mapping[Step, Sequence[str]]) -> str:
     """It does not depend on the order of the rows, nor on the last digits, which spreadsheets round."""
     rows = [(*step, f"{priority:.9g}", list(only_on.get(step, ()))) for step, priority in priorities.items()]
     return "ranking " + _digest(sorted(rows))
 
 
-def plan_print(sequences: Mapping[str, Sequence[Step]], priorities: Mapping[Step, float]) -> str:
+def plan_fingerprint(sequences: Mapping[str, Sequence[Step]], priorities: Mapping[Step, float]) -> str:
     """In two halves: for the order of the rows, and for the priorities."""
-    orders = sorted(order_print(machine, steps) for machine, steps in sequences.items() if steps)
-    return f"x{_digest(orders)[:6]}-{ranking_print(priorities, {})[-6:]}"
+    by_machine = sorted(sequence_fingerprint(machine, steps) for machine, steps in sequences.items() if steps)
+    return f"x{_digest(by_machine)[:6]}-{priority_fingerprint(priorities, {})[-6:]}"

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, cast, get_args
 
-from dsga_sim.formats.plans.schedule_columns import column_called, filled, step_in
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.plans.schedule_columns import column_called, filled_cells, step_in
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_TIME
@@ -15,7 +16,7 @@ from dsga_sim.model.settings import TimeUnit
 FINISHED, RUNNING, FROZEN = "finished", "running", "frozen"
 
 
-def state_of(progress: Progress | None, step: Step) -> str | None:
+def progress_state(progress: Progress | None, step: Step) -> str | None:
     if not progress:
         return None
     if step in progress.begun:
@@ -24,7 +25,7 @@ def state_of(progress: Progress | None, step: Step) -> str | None:
 
 
 def progress_cells(progress: Progress, clock: Clock, step: Step) -> dict[str, Any]:
-    cells: dict[str, Any] = {"progress": state_of(progress, step)}
+    cells: dict[str, Any] = {"progress": progress_state(progress, step)}
     if progress.partly:
         part = progress.partly.get(step)
         cells |= part._asdict() if part else dict.fromkeys(PartlyDone._fields)
@@ -34,12 +35,12 @@ def progress_cells(progress: Progress, clock: Clock, step: Step) -> dict[str, An
 
 def clock_in(table: Table) -> Clock:
     start, unit = None, None
-    for row, index in filled(table, "time_zero")[:1]:
+    for row, index in filled_cells(table, "time_zero")[:1]:
         with suppress(InputError):
             start = table.notation.date(row.cells[index])
         if not start:
             raise table.error(row, index, "this is not a clear date; write it as 2027-01-04T06:00")
-    for row, index in filled(table, "time_unit")[:1]:
+    for row, index in filled_cells(table, "time_unit")[:1]:
         if (unit := table.name(row, index).lower()) not in get_args(TimeUnit):
             raise table.error(row, index, "this is not a unit of time; write s, min, h or d")
     return Clock(start, cast(TimeUnit | None, unit))
@@ -47,13 +48,13 @@ def clock_in(table: Table) -> Clock:
 
 def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: bool) -> Progress | None:
     """If the order is to be `checked`, no row may have been moved ahead of work that runs or is frozen."""
-    if not (stated_now := filled(table, "now")):
-        if any(table.name(*cell).lower() in (FINISHED, RUNNING, FROZEN) for cell in filled(table, "progress")):
+    if not (stated_now := filled_cells(table, "now")):
+        if any(table.name(*cell).lower() in (FINISHED, RUNNING, FROZEN) for cell in filled_cells(table, "progress")):
             raise table.fault("the column 'progress' needs the column 'now'; restore it, or delete both")
         return None
     machines = {step: machine for machine, steps in sequences.items() for step in steps}
     begun, starts = {}, {}
-    for row, index in filled(table, "progress"):
+    for row, index in filled_cells(table, "progress"):
         step = step_in(table, row)
         state = table.name(row, index).lower()
         if state not in (FINISHED, RUNNING, FROZEN):
@@ -69,7 +70,7 @@ def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: 
             begun[step] = Reported(machines[step], _number(table, row, "start"), end)
     partly = {
         step_in(table, row): PartlyDone(table.number(row, index), _number(table, row, "pieces_done"))
-        for row, index in filled(table, "run_share")
+        for row, index in filled_cells(table, "run_share")
     }
     # Each machine's frozen work keeps the order of its rows, and the planned starts say how the machines interleave.
     turns: list[tuple[float, Step]] = []
@@ -87,7 +88,7 @@ def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: 
 def require_pinned_first(progress: Progress | None, name: str, steps: Sequence[Step]) -> None:
     free = None
     for step in steps:
-        state = state_of(progress, step)
+        state = progress_state(progress, step)
         if free and state in (RUNNING, FROZEN):
             raise InputError(
                 f"on {name}, {free} stands before {step}, which is {state} and comes first; move it back, or clear "
@@ -96,7 +97,7 @@ def require_pinned_first(progress: Progress | None, name: str, steps: Sequence[S
         free = free or (None if state else step)
 
 
-def _number(table: Table, row: Row, header: str) -> float:
+def _number(table: Table, row: TableRow, header: str) -> float:
     if (index := column_called(table, header)) is None:
         raise table.fault(f"a schedule with progress needs the column {header!r}; restore it")
     return table.number(row, index, lowest=-MAX_TIME)

@@ -15,21 +15,21 @@ from dsga_sim.formats.plans.schedule_columns import (
     column_called,
     columns_of_figures,
     exported_columns,
-    filled,
+    filled_cells,
     machine_list,
     name_in,
-    plan_print,
+    plan_fingerprint,
     step_in,
 )
 from dsga_sim.formats.plans.schedule_progress import clock_in, progress_in
 from dsga_sim.formats.plans.work_lists import WorkLists
-from dsga_sim.formats.reading import ReadOptions
-from dsga_sim.formats.tables.context import Context
-from dsga_sim.formats.tables.diagnostics import Account
+from dsga_sim.formats.tables.context import ReadContext
+from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
 from dsga_sim.formats.tables.headers import header_row
+from dsga_sim.formats.tables.options import ReadOptions
 from dsga_sim.formats.tables.sheets import Sheet
 from dsga_sim.formats.tables.table import Table
-from dsga_sim.formats.tables.units import Units
+from dsga_sim.formats.tables.units import UnitConverter
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import unknown
 from dsga_sim.model.limits import MAX_TIME
@@ -46,10 +46,10 @@ class Schedule:
     labels: Labels
 
 
-def read_schedule(sheets: Sequence[Sheet], account: Account) -> Schedule:
+def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Schedule:
     """The order of the rows is the plan or, under pull, their priorities. Times to come are worked out again."""
     exported = {str(cells[0]) for sheet in sheets if sheet.name == AS_EXPORTED for _, cells in sheet.rows}
-    tables = _tables(sheets, account, is_ours=any(sheet.name == AS_EXPORTED for sheet in sheets))
+    tables = _tables(sheets, diagnostics, is_exported=any(sheet.name == AS_EXPORTED for sheet in sheets))
     whole = next((table for table in tables if table.sheet.name == SCHEDULE), None)
     main = [whole] if whole else tables
     plan = as_written = _plan_in(main)
@@ -58,19 +58,19 @@ def read_schedule(sheets: Sequence[Sheet], account: Account) -> Schedule:
         plan = lists.applied_to(plan, progress_in(whole, plan.sequences, checked=False))
     elif exported:
         plan = lists.alone(plan)
-    plan = _heeding_edits(plan, as_written, main[0])
+    plan = _checked_for_edits(plan, as_written, main[0])
     progress = progress_in(main[0], plan.sequences, checked=not plan.pull)
     return Schedule(replace(plan, progress=progress), clock_in(main[0]), _labels(main[0]))
 
 
-def _tables(sheets: Sequence[Sheet], account: Account, is_ours: bool) -> list[Table]:
+def _tables(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics, is_exported: bool) -> list[Table]:
     def lists_work(sheet: Sheet) -> bool:
         found = header_row(sheet, FIELDS, _STEP)[1].keys()
-        return found >= {"job", "step"} and ("machine" in found or (is_ours and "priority" in found))
+        return found >= {"job", "step"} and ("machine" in found or (is_exported and "priority" in found))
 
-    shown = [sheet for sheet in sheets if is_ours or not sheet.hidden] or sheets
+    shown = [sheet for sheet in sheets if is_exported or not sheet.hidden] or sheets
     listing = [sheet for sheet in shown if lists_work(sheet)] or shown[:1]
-    context = Context(ReadOptions(columns=_STEP), Units(None), account)
+    context = ReadContext(ReadOptions(columns=_STEP), UnitConverter(None), diagnostics)
     tables = [Table(sheet, FIELDS, context) for sheet in listing]
     for table in tables:
         needed = ("job", "step") if "changeover_penalty" in table.column else ("job", "step", "machine")
@@ -79,14 +79,14 @@ def _tables(sheets: Sequence[Sheet], account: Account, is_ours: bool) -> list[Ta
         table.trust_all()
         table.take_notation_from(columns_of_figures(table))
         used = exported_columns(table)
-        if is_ours and table.sheet.name != SCHEDULE and (rank := column_called(table, "rank")) is not None:
+        if is_exported and table.sheet.name != SCHEDULE and (rank := column_called(table, "rank")) is not None:
             used.append(rank)
             table.rows_above = table.rows_above[2:]  # its name, and the line that says how it is worked
-        table.give_account(used)
-    read = {AS_EXPORTED, *([ORDERS] if is_ours else []), *(sheet.name for sheet in listing)}
+        table.report_usage(used)
+    read = {AS_EXPORTED, *([ORDERS] if is_exported else []), *(sheet.name for sheet in listing)}
     for sheet in sheets:
         if sheet.name not in read:
-            account.leave_sheet(sheet)
+            diagnostics.leave_sheet(sheet)
     return tables
 
 
@@ -112,7 +112,9 @@ def _policy(tables: Sequence[Table]) -> str:
         table, row = stated[0]
         raise table.error(row, "policy", unknown("policy", policies[0], _POLICIES))
     if len(set(policies)) > 1:
-        tables[0].account.assume(f"the rows name several policies, and the first counts, {policies[0]}; give all one")
+        tables[0].diagnostics.assume(
+            f"the rows name several policies, and the first counts, {policies[0]}; give all one"
+        )
     return policies[0]
 
 
@@ -130,40 +132,44 @@ def _pull(tables: Sequence[Table]) -> Pull:
     return Pull(penalty or 0, machines)
 
 
-def _heeding_edits(plan: Plan, as_written: Plan, table: Table) -> Plan:
+def _checked_for_edits(plan: Plan, as_written: Plan, table: Table) -> Plan:
     """Say so where an edit does not do what it seems to. A rule runs live only while nothing was edited."""
-    then = _first(table, "fingerprint")
-    if not then:
+    fingerprint = _first(table, "fingerprint")
+    if not fingerprint:
         return plan
-    order_then, _, ranking_then = then.lower().partition("-")
-    order, _, ranking = plan_print(as_written.sequences, as_written.priorities).partition("-")
-    account = table.account
-    if plan.pull and order != order_then:
-        account.assume(
+    exported_sequence, _, exported_ranking = fingerprint.lower().partition("-")
+    sequence, _, ranking = plan_fingerprint(as_written.sequences, as_written.priorities).partition("-")
+    diagnostics = table.diagnostics
+    if plan.pull and sequence != exported_sequence:
+        diagnostics.assume(
             "rows were moved, but under pull neither their order nor their machine counts; change 'priority' or "
             "'only_on', or reorder a work list"
         )
-    if not plan.pull and ranking != ranking_then:
-        account.assume(
+    if not plan.pull and ranking != exported_ranking:
+        diagnostics.assume(
             f"priorities were changed, but under {plan.policy} they only say which work gets a crew's member first; "
             "to change the order on a machine, move its rows"
         )
     if not (rule := _first(table, "rule")):
         return plan
-    is_as_written = (order, ranking) == (order_then, ranking_then) and not (plan.pull and plan.pull.machines)
+    is_as_written = (sequence, ranking) == (exported_sequence, exported_ranking) and not (
+        plan.pull and plan.pull.machines
+    )
     if is_as_written and plan == as_written:
         return replace(plan, rule=rule, priorities={})
-    account.assume(f"the table was changed, so it is followed in place of the rule {rule}; delete the column 'rule'")
+    diagnostics.assume(
+        f"the table was changed, so it is followed in place of the rule {rule}; delete the column 'rule'"
+    )
     return plan
 
 
 def _first(table: Table, header: str) -> str | None:
-    return next((table.name(*cell) for cell in filled(table, header)), None)
+    return next((table.name(*cell) for cell in filled_cells(table, header)), None)
 
 
 def _labels(table: Table) -> Labels:
     numbers: dict[str, dict[int, str]] = defaultdict(dict)
-    for row, index in filled(table, "routing_operation"):
+    for row, index in filled_cells(table, "routing_operation"):
         job, place = step_in(table, row)
         numbers[job][place] = name_in(table, row, index)
     whole = {job: own for job, own in numbers.items() if len(own) == max(own)}

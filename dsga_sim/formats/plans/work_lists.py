@@ -10,17 +10,18 @@ from dsga_sim.formats.plans.schedule_columns import (
     column_called,
     machine_list,
     name_in,
-    order_print,
-    ranking_print,
+    priority_fingerprint,
+    sequence_fingerprint,
     step_in,
 )
-from dsga_sim.formats.plans.schedule_progress import FINISHED, require_pinned_first, state_of
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.plans.schedule_progress import FINISHED, progress_state, require_pinned_first
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.plan import Plan, Progress, Step
 
-_NUDGE = 1e-4  # sets a priority apart from one that it tied with
+_TIE_GAP = 1e-4  # sets a priority apart from one that it tied with
 
 
 class WorkLists:
@@ -45,13 +46,15 @@ class WorkLists:
         sequences = {machine: list(steps) for machine, steps in plan.sequences.items()}
         for table in self.tables:
             if "priority" in table.column:
-                table.account.leave_columns(table.sheet, {table.header("priority"): "move the rows, or write ranks"})
+                table.diagnostics.leave_columns(
+                    table.sheet, {table.header("priority"): "move the rows, or write ranks"}
+                )
         for machine, steps in self._sequences().items():
-            finished = [step for step in sequences.get(machine, ()) if state_of(progress, step) == FINISHED]
-            to_come = [step for step in sequences.get(machine, ()) if state_of(progress, step) != FINISHED]
-            if steps == to_come or order_print(machine, steps) in self.exported:
+            finished = [step for step in sequences.get(machine, ()) if progress_state(progress, step) == FINISHED]
+            to_come = [step for step in sequences.get(machine, ()) if progress_state(progress, step) != FINISHED]
+            if steps == to_come or sequence_fingerprint(machine, steps) in self.exported:
                 continue
-            if to_come and order_print(machine, to_come) not in self.exported:
+            if to_come and sequence_fingerprint(machine, to_come) not in self.exported:
                 raise _both_changed(machine)
             sequences[machine] = [*finished, *steps]
         return replace(plan, sequences=sequences)
@@ -65,7 +68,7 @@ class WorkLists:
                 sequences[name_in(table, row, "machine")].append(step_in(table, row))
         return dict(sequences)
 
-    def _rows(self, table: Table) -> list[Row]:
+    def _rows(self, table: Table) -> list[TableRow]:
         """In the order that the planner means. A row that is moved takes its old rank along."""
         index = column_called(table, "rank")
         if index is None or not self.exported:
@@ -80,11 +83,11 @@ class WorkLists:
             return by_rank
         if not self._is_as_exported(table, by_rank):
             remark = "both the rows and their ranks were changed, and disagree; the order of the rows counts"
-            table.account.assume(f"{table.sheet.title}: {remark}")
+            table.diagnostics.assume(f"{table.sheet.title}: {remark}")
         return table.rows
 
-    def _is_as_exported(self, table: Table, rows: Sequence[Row]) -> bool:
-        return order_print("", [step_in(table, row) for row in rows]) in self.exported
+    def _is_as_exported(self, table: Table, rows: Sequence[TableRow]) -> bool:
+        return sequence_fingerprint("", [step_in(table, row) for row in rows]) in self.exported
 
     def _with_ranking(self, plan: Plan, table: Table, progress: Progress | None) -> Plan:
         assert plan.pull
@@ -96,19 +99,21 @@ class WorkLists:
             step: machine_list(table.name(row, "only_on")) for step, row in given.items() if table.has(row, "only_on")
         }
         is_moved = not self._is_as_exported(table, rows)
-        is_edited = ranking_print(priorities, only_on) not in self.exported
+        is_edited = priority_fingerprint(priorities, only_on) not in self.exported
         if not is_moved and not is_edited:
             return plan
         name = table.sheet.name or ""
         if "priority" not in table.column:
             raise table.fault("under pull, a list needs priorities; delete this one, and give them in the schedule")
         in_schedule = {step: plan.priorities.get(step, 0) for step in priorities}
-        schedule_print = ranking_print(in_schedule, plan.pull.machines)
-        if schedule_print not in self.exported and schedule_print != ranking_print(priorities, only_on):
+        schedule_fingerprint = priority_fingerprint(in_schedule, plan.pull.machines)
+        if schedule_fingerprint not in self.exported and schedule_fingerprint != priority_fingerprint(
+            priorities, only_on
+        ):
             raise _both_changed(name)
         if is_moved:
             require_pinned_first(progress, name, steps)
-            free = [step for step in steps if step in priorities and not state_of(progress, step)]
+            free = [step for step in steps if step in priorities and not progress_state(progress, step)]
             if not is_edited:
                 priorities |= _in_this_order(free, priorities)
             elif any(priorities[one] > priorities[other] for one, other in pairwise(free)):
@@ -121,7 +126,7 @@ def _in_this_order(steps: Sequence[Step], priorities: Mapping[Step, float]) -> d
     """The same priorities, handed out anew."""
     values = sorted(priorities[step] for step in steps)
     for place in range(1, len(values)):
-        values[place] = max(values[place], values[place - 1] + _NUDGE)
+        values[place] = max(values[place], values[place - 1] + _TIE_GAP)
     return dict(zip(steps, values, strict=True))
 
 

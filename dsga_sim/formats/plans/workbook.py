@@ -8,7 +8,13 @@ from datetime import datetime
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dsga_sim.formats.plans.schedule_columns import AS_EXPORTED, ORDERS, SCHEDULE, order_print, ranking_print
+from dsga_sim.formats.plans.schedule_columns import (
+    AS_EXPORTED,
+    ORDERS,
+    SCHEDULE,
+    priority_fingerprint,
+    sequence_fingerprint,
+)
 from dsga_sim.formats.plans.schedule_progress import FINISHED
 from dsga_sim.model.plan import Step
 
@@ -19,7 +25,7 @@ Cells = Mapping[str, Any]
 _MOST_WORK_LISTS = 250
 _LONGEST_STEM = 26  # of a sheet's name, in UTF-16 units; Excel allows 31, and a number may follow
 _HIDDEN = ("policy", "changeover_penalty")  # on a work list
-_HOW = {
+_INSTRUCTIONS = {
     "sequence": "Work strictly from the top. If the next job is not here yet, wait for it.",
     "dispatch": "When the machine is free, take the highest job that is here. Never wait for one that is not.",
     "pull": "When a machine is free, it takes the highest job that is here and that it can do. Never wait for another.",
@@ -48,12 +54,16 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
         writer = _Writer(book)
         writer.table(SCHEDULE, rows, date="yyyy-mm-dd hh:mm")
         if outlooks:
-            writer.table(ORDERS, _used([_order(plan, job, each) for job, each in outlooks.items()]))
+            writer.table(
+                ORDERS, _without_empty_columns([_order_row(plan, job, each) for job, each in outlooks.items()])
+            )
         taken = {name.lower() for name in (SCHEDULE, ORDERS, AS_EXPORTED, "History")}
         for each in lists if len(lists) <= _MOST_WORK_LISTS else ():
-            lines = [_line(plan, rank, row, outlooks.get(row["job"], {})) for rank, row in enumerate(each.rows, 1)]
-            heading = [f"Work list: {each.name}", _how(plan, each.name)]
-            writer.table(_sheet_name(each.name, taken), _used(lines), heading)
+            lines = [
+                _work_list_row(plan, rank, row, outlooks.get(row["job"], {})) for rank, row in enumerate(each.rows, 1)
+            ]
+            heading = [f"Work list: {each.name}", _instructions(plan, each.name)]
+            writer.table(_sheet_name(each.name, taken), _without_empty_columns(lines), heading)
         hidden = book.add_worksheet(AS_EXPORTED)
         hidden.write_column(0, 0, ["fingerprints", *(text for each in lists for text in _fingerprints(plan, each))])
         hidden.hide()
@@ -66,26 +76,26 @@ def _work_lists(plan: "SavedPlan", rows: Sequence[Cells]) -> list[_WorkList]:
     for row in rows:
         if row.get("progress") != FINISHED:
             lists[pool_of.get(row["machine"], "All machines") if plan.pull else row["machine"]].append(row)
-    return [_WorkList(name, sorted(own, key=_turn_under_pull) if plan.pull else own) for name, own in lists.items()]
+    return [_WorkList(name, sorted(own, key=_rank_under_pull) if plan.pull else own) for name, own in lists.items()]
 
 
-def _turn_under_pull(row: Cells) -> tuple[int, float]:
+def _rank_under_pull(row: Cells) -> tuple[int, float]:
     """Running and frozen work comes first, by its start, and then the rest by priority."""
     return (0, row.get("start", 0)) if row.get("progress") else (1, row.get("priority") or 0)
 
 
 def _fingerprints(plan: "SavedPlan", work: _WorkList) -> Iterator[str]:
-    yield order_print("", work.steps)
-    yield order_print(work.name, work.steps)
+    yield sequence_fingerprint("", work.steps)
+    yield sequence_fingerprint(work.name, work.steps)
     if plan.pull:
         ranked = zip(work.steps, (row.get("priority") for row in work.rows), strict=True)
-        yield ranking_print({step: value for step, value in ranked if value is not None}, plan.pull.machines)
+        yield priority_fingerprint({step: value for step, value in ranked if value is not None}, plan.pull.machines)
 
 
-def _how(plan: "SavedPlan", name: str) -> str:
+def _instructions(plan: "SavedPlan", name: str) -> str:
     if name in plan.labels.unlimited:
-        return _HOW["unlimited"]
-    text = _HOW["pull" if plan.pull else plan.policy]
+        return _INSTRUCTIONS["unlimited"]
+    text = _INSTRUCTIONS["pull" if plan.pull else plan.policy]
     if plan.pull and plan.pull.changeover_penalty:
         text += f" If a job needs a changeover there, add {plan.pull.changeover_penalty:.6g} to its priority."
     if plan.rule:
@@ -99,7 +109,7 @@ def _moment(plan: "SavedPlan", time: float | None) -> datetime | float | None:
     return plan.clock.date(time) if plan.clock.start else round(time, 3)
 
 
-def _order(plan: "SavedPlan", job: str, outlook: Cells) -> Cells:
+def _order_row(plan: "SavedPlan", job: str, outlook: Cells) -> Cells:
     article = plan.labels.article(job)
     return {
         "job": job,
@@ -112,7 +122,7 @@ def _order(plan: "SavedPlan", job: str, outlook: Cells) -> Cells:
     }
 
 
-def _line(plan: "SavedPlan", rank: int, row: Cells, outlook: Cells) -> Cells:
+def _work_list_row(plan: "SavedPlan", rank: int, row: Cells, outlook: Cells) -> Cells:
     article = plan.labels.article(row["job"])
     begins = row.get("start") if row.get("setup_start") is None else row["setup_start"]
     line = {
@@ -132,7 +142,7 @@ def _line(plan: "SavedPlan", rank: int, row: Cells, outlook: Cells) -> Cells:
     return line | {key: row.get(key) for key in ("step", *_HIDDEN)}
 
 
-def _used(rows: Sequence[Cells]) -> list[Cells]:
+def _without_empty_columns(rows: Sequence[Cells]) -> list[Cells]:
     """Without the columns that are empty throughout."""
     headers = [header for header in rows[0] if any(row[header] is not None for row in rows)]
     return [{header: row[header] for header in headers} for row in rows]

@@ -45,7 +45,7 @@ def machines_by_text(table: Table, named_elsewhere: Collection[str]) -> dict[str
                 doubtful.append(text)
     if doubtful and not table.is_named("machine"):
         confirming = table.naming.format("machine", table.header("machine"))
-        table.account.assume(
+        table.diagnostics.assume(
             f"{shown(doubtful[0])} is read as one machine; put alternatives in [brackets], or confirm with {confirming}"
         )
     return machines

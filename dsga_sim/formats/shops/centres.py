@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from dsga_sim.formats.shops.alternatives import bracketed, parts_of
-from dsga_sim.formats.shops.rows import drop_totals
-from dsga_sim.formats.shops.work_left import is_yes
-from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.headers import headers_of
-from dsga_sim.formats.tables.sheets import Sheet
-from dsga_sim.formats.tables.table import Row, SideTable
+from dsga_sim.formats.tables.sheets import Sheet, TableRow
+from dsga_sim.formats.tables.table import SideTable
+from dsga_sim.formats.tables.totals import drop_totals
+from dsga_sim.formats.tables.work_status import is_yes
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_MACHINES
 from dsga_sim.model.parsing import parse
@@ -34,7 +34,7 @@ def holds_centres(sheet: Sheet) -> bool:
 
 
 class CentreTable:
-    def __init__(self, sheet: Sheet, context: Context, doubtful: bool) -> None:
+    def __init__(self, sheet: Sheet, context: ReadContext, doubtful: bool) -> None:
         self.table = table = SideTable(sheet, _FIELDS, context, doubtful=doubtful)
         self._key = next((field for field in ("centre", "member", "name") if field in table.column), "centre")
         table.require(self._key)
@@ -44,7 +44,7 @@ class CentreTable:
             table.column.pop(field, None)
         if "outside" in table.column and not any(map(self._is_outside, table.rows)):
             del table.column["outside"]
-        self._rows: dict[str, list[Row]] = defaultdict(list)
+        self._rows: dict[str, list[TableRow]] = defaultdict(list)
         for row in table.rows:
             self._rows[table.name(row, self._key)].append(row)
         self._centres = {name: self._centre(name, rows) for name, rows in self._rows.items()}
@@ -70,11 +70,11 @@ class CentreTable:
         if len(idle) == len(self._centres):
             raise table.fault("no route names any of these work centres; check the names")
         rows = [row.number for name in idle for row in self._rows[name]]
-        table.account.leave_rows(table.sheet, rows, "work centres that no route names")
-        table.give_account()
+        table.diagnostics.leave_rows(table.sheet, rows, "work centres that no route names")
+        table.report_usage()
         return [centre for name, centre in self._centres.items() if centre and name in in_routes]
 
-    def _centre(self, name: str, rows: list[Row]) -> WorkCentre | None:
+    def _centre(self, name: str, rows: list[TableRow]) -> WorkCentre | None:
         """None for one ordinary machine, which needs no centre."""
         table = self.table
         if any(map(self._is_outside, rows)) or any(map(self._is_unlimited, rows)):
@@ -98,17 +98,17 @@ class CentreTable:
         except InputError as error:
             raise table.error(rows[0], None, error) from None
 
-    def _is_outside(self, row: Row) -> bool:
+    def _is_outside(self, row: TableRow) -> bool:
         if not self.table.has(row, "outside"):
             return False
         text = self.table.name(row, "outside")
         header_asks = _UNLIMITED.match(self.table.header("outside"))
         return bool(_UNLIMITED.match(text) or (header_asks and (is_yes(text) or text == "1")))
 
-    def _is_unlimited(self, row: Row) -> bool:
+    def _is_unlimited(self, row: TableRow) -> bool:
         return self.table.has(row, "count") and bool(_UNLIMITED.fullmatch(self.table.name(row, "count")))
 
-    def _machines(self, row: Row, name: str) -> Collection[str]:
+    def _machines(self, row: TableRow, name: str) -> Collection[str]:
         table = self.table
         if not table.has(row, "count"):
             return [name]
@@ -122,10 +122,12 @@ class CentreTable:
         if re.search("capacity|kapazit", header, re.I) and count > 1:
             if count >= _HOURS_OF_A_SHIFT:
                 raise table.error(row, "count", f'{text} could be hours; if it is machines, call the column "Count"')
-            table.account.assume(f'{shown(header)} is read as a number of machines; call it "Count" to confirm that')
+            table.diagnostics.assume(
+                f'{shown(header)} is read as a number of machines; call it "Count" to confirm that'
+            )
         return _numbered(name, int(count)) if count > 1 else [name]
 
-    def _speed(self, row: Row) -> float:
+    def _speed(self, row: TableRow) -> float:
         table = self.table
         if not table.has(row, "speed"):
             return 1

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.headers import headers_of
-from dsga_sim.formats.tables.sheets import Cell, Sheet
-from dsga_sim.formats.tables.table import Row, SideTable
+from dsga_sim.formats.tables.sheets import Cell, Sheet, TableRow
+from dsga_sim.formats.tables.table import SideTable
 from dsga_sim.model.errors import listed, shown
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.scenario import START
@@ -22,7 +22,7 @@ _ANY = ("", "*", "any", "all", "alle")
 _EMPTY = ("", "-", "\u2013", "x", "X")
 
 
-class Change(NamedTuple):
+class ChangeoverEntry(NamedTuple):
     """None stands for every machine or family."""
 
     row: int
@@ -65,7 +65,7 @@ def _label_column(header: list[Cell], rows: list[list[Cell]]) -> int | None:
 
 
 class ChangeoverTable:
-    def __init__(self, sheet: Sheet, context: Context, doubtful: bool, machines: Collection[str]) -> None:
+    def __init__(self, sheet: Sheet, context: ReadContext, doubtful: bool, machines: Collection[str]) -> None:
         """`machines` are those that can have changeovers. A sheet that has the name of one is for that one."""
         self._machines = machines
         self._is_guessed = doubtful
@@ -81,13 +81,13 @@ class ChangeoverTable:
             self.table = SideTable(sheet, (), context, header=at, doubtful=doubtful)
             self._changes = list(self._from_matrix(at))
 
-    def _listed(self) -> Iterator[Change]:
+    def _listed(self) -> Iterator[ChangeoverEntry]:
         for row in self.table.rows:
             source, target = self._name(row, "from"), self._name(row, "to")
             time = self.table.duration(row, "changeover")
-            yield Change(row.number, self._name(row, "machine") or self.machine, source, target, time)
+            yield ChangeoverEntry(row.number, self._name(row, "machine") or self.machine, source, target, time)
 
-    def _from_matrix(self, at: int) -> Iterator[Change]:
+    def _from_matrix(self, at: int) -> Iterator[ChangeoverEntry]:
         table = self.table
         labels = _label_column(table.sheet.rows[at][1], [row.cells for row in table.rows]) or 0
         table.column |= {"machine": 0, "from": 1} if labels else {"from": 0}
@@ -99,9 +99,9 @@ class ChangeoverTable:
             machine = self._name(row, "machine") or self.machine
             for index in (index for index in self._grid if row.cells[index] not in _EMPTY):
                 time = table.duration(row, index)
-                yield Change(row.number, machine, self._name(row, "from"), table.headers[index], time)
+                yield ChangeoverEntry(row.number, machine, self._name(row, "from"), table.headers[index], time)
 
-    def _name(self, row: Row, field: str) -> str | None:
+    def _name(self, row: TableRow, field: str) -> str | None:
         name = self.table.name(row, field) if self.table.has(row, field) else ""
         if name.casefold() in _ANY:
             return None
@@ -134,11 +134,11 @@ class ChangeoverTable:
                 times[machine, source, target] = time
         if within and self._is_guessed and self._grid and all(name.isdigit() for name in named):
             raise table.fault("its numbers may be jobs and machines; if they are families, name it with --changeovers")
-        table.account.leave_rows(table.sheet, elsewhere, "changeovers of machines that no route uses")
-        table.account.leave_rows(table.sheet, within, "changeovers within one family")
+        table.diagnostics.leave_rows(table.sheet, elsewhere, "changeovers of machines that no route uses")
+        table.diagnostics.leave_rows(table.sheet, within, "changeovers within one family")
         if absent := sorted(named.difference(families)):
-            table.account.leave_out(f"changeovers of families that no job has ({listed(absent, 5)})")
-        table.give_account(used=self._grid)
+            table.diagnostics.leave_out(f"changeovers of families that no job has ({listed(absent, 5)})")
+        table.report_usage(used=self._grid)
         return _grouped_rules(times)
 
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from dsga_sim.formats.reading import Reading
-from dsga_sim.formats.shops.matrices import NUMERIC, STEP, Matrix, are_alike, machine_name
-from dsga_sim.formats.shops.rows import TOTAL
+from dsga_sim.formats.shops.matrices import NUMERIC, STEP, JobMatrix, are_alike, machine_name
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.context import Context, Unusable
+from dsga_sim.formats.tables.context import ReadContext, UnusablePart
 from dsga_sim.formats.tables.sheets import Cell, Sheet
 from dsga_sim.formats.tables.table import Table
+from dsga_sim.formats.tables.totals import TOTAL
 from dsga_sim.model.errors import InputError, listed, shown
 from dsga_sim.model.shop import Option, Shop
 
@@ -30,7 +30,7 @@ _CANNOT = ("", "-", "--", "\u2013", "\u2014", "x", "n/a", "na", "nan", "inf", "â
 _SAMPLE = 50
 
 
-def flow_shops(sheets: Sequence[Sheet], context: Context) -> list[Sheet]:
+def flow_shops(sheets: Sequence[Sheet], context: ReadContext) -> list[Sheet]:
     """Beside a sheet that orders the machines, the times are those of a job shop. Numbered machines count most."""
     candidates = [sheet for sheet in sheets if len(sheets) == 1 or not _OF_ANOTHER_KIND.search(sheet.name or "")]
     found = [sheet for sheet in candidates if looks_like_flow_shop(sheet, context)]
@@ -53,24 +53,24 @@ def _has_numbered_machines(sheet: Sheet) -> bool:
     return any(sum(bool(_MACHINE.fullmatch(name_of(cell))) for cell in cells) > 1 for _, cells in sheet.rows[:5])
 
 
-def looks_like_flow_shop(sheet: Sheet, context: Context) -> bool:
+def looks_like_flow_shop(sheet: Sheet, context: ReadContext) -> bool:
     """Named rows or numbered machines, and nothing that belongs in another kind of table."""
     sheet = _with_jobs_in_rows(sheet)
     for _, cells in sheet.rows[:30]:
-        headers = [name_of(cell) for cell in cells[:1000] if not context.account.ignores(name_of(cell))]
+        headers = [name_of(cell) for cell in cells[:1000] if not context.diagnostics.ignores(name_of(cell))]
         for field in ("machine", "duration", "step", "mode", "quantity", "start"):
             if any(columns.certain(headers, field)) or field in context.options.columns:
                 return False
     try:
-        matrix = Matrix(sheet, context.for_a_trial())
-    except (InputError, Unusable):
+        matrix = JobMatrix(sheet, context.for_trial())
+    except (InputError, UnusablePart):
         return False
     places = _machine_columns(matrix)
     headers = [matrix.table.headers[index] for index in places]
     rows = [[name_of(row.cells[index]) for index in places] for row in matrix.table.rows[:_SAMPLE]]
     if len(headers) < 2 or any(re.search("time|duration", header, re.I) for header in headers):
         return False
-    if {columns.plain(header) for header in headers} <= _SYMBOLS or set(headers) == set(matrix.rows):
+    if {columns.normalised(header) for header in headers} <= _SYMBOLS or set(headers) == set(matrix.rows):
         return False
     if _are_machine_numbers(rows, headers) or (not matrix.has_header and not _is_plain_grid(rows)):
         return False
@@ -121,7 +121,7 @@ def _with_jobs_in_rows(sheet: Sheet) -> Sheet:
     return sheet._replace(rows=[*sheet.rows[:at], *numbered], counted_in="column", hidden_rows=frozenset())
 
 
-def _machine_columns(matrix: Matrix) -> list[int]:
+def _machine_columns(matrix: JobMatrix) -> list[int]:
     """Without those that have another meaning by their name, or hold only words."""
     table = matrix.table
 
@@ -132,11 +132,11 @@ def _machine_columns(matrix: Matrix) -> list[int]:
     return [at for at in matrix.places if not _NO_MACHINE.fullmatch(table.headers[at]) and not has_only_words(at)]
 
 
-def read_flow_shop(sheet: Sheet, context: Context) -> Reading:
+def read_flow_shop(sheet: Sheet, context: ReadContext) -> Reading:
     """With `--format flowshop`, the rows are the jobs and every column that is not ignored is a machine."""
     is_stated = context.options.format == "flowshop"
-    matrix = Matrix(sheet if is_stated else _with_jobs_in_rows(sheet), context)
-    table, account = matrix.table, context.account
+    matrix = JobMatrix(sheet if is_stated else _with_jobs_in_rows(sheet), context)
+    table, diagnostics = matrix.table, context.diagnostics
     places = matrix.places if is_stated else _machine_columns(matrix)
     machines = {index: machine_name(table.headers[index] or str(index)) for index in places}
     matrix.read_units(places)
@@ -148,16 +148,16 @@ def read_flow_shop(sheet: Sheet, context: Context) -> Reading:
     is_labelled = matrix.has_header and all(_MACHINE.fullmatch(table.headers[index]) for index in places)
     is_turned = table.sheet.counted_in == "column"
     if is_stated or is_labelled or (is_turned and all(map(_JOB.fullmatch, matrix.rows))):
-        account.notes.append(f"{meaning}, and skips empty cells")
+        diagnostics.notes.append(f"{meaning}, and skips empty cells")
     elif is_turned:
-        account.assume(f"{meaning}; call the jobs J1, J2 and so on to confirm that")
+        diagnostics.assume(f"{meaning}; call the jobs J1, J2 and so on to confirm that")
     else:
         others = "".join(f" --ignore {shown(table.headers[at])}" for at in matrix.places if at not in places)
-        account.assume(f"{meaning}; confirm that with --format flowshop{others}")
+        diagnostics.assume(f"{meaning}; confirm that with --format flowshop{others}")
     for header in (table.headers[index] for index in places):
         if _NO_MACHINE.fullmatch(header):
-            account.assume(f"{shown(header)} is read as a machine; if it is none, give --ignore {shown(header)}")
-    table.give_account(used=places)
+            diagnostics.assume(f"{shown(header)} is read as a machine; if it is none, give --ignore {shown(header)}")
+    table.report_usage(used=places)
     return Reading(Shop(tuple(jobs)), "flowshop")
 
 
@@ -180,10 +180,10 @@ def alternative_columns(table: Table) -> list[int]:
 
 def with_a_row_a_machine(table: Table, places: Sequence[int]) -> Sheet:
     """The same operations as an ordinary table, in which each alternative has a row."""
-    account = table.account
+    diagnostics = table.diagnostics
     names = {index: machine_name(re.sub(r" ?[(\[].*", "", table.headers[index])) for index in places}
     if not all(map(_MACHINE.fullmatch, names.values())):
-        account.assume(f"{listed(names.values())} are read as machines; give --ignore NAME for one that is none")
+        diagnostics.assume(f"{listed(names.values())} are read as machines; give --ignore NAME for one that is none")
     units = {re.sub(r"^[^(\[]*", "", table.labels[index]) for index in places}
     if len(units) > 1:
         raise table.fault("the machines' columns differ in their units; give all the same")
@@ -201,5 +201,5 @@ def with_a_row_a_machine(table: Table, places: Sequence[int]) -> Sheet:
         if not able:
             raise table.error(row, None, "no machine has a time for this operation; give it one")
         rows += [(row.number, [*(row.cells[at] for at in kept), names[index], row.cells[index]]) for index in able]
-    account.assume_of_rows(table.sheet, zeros, "a time of 0 means that the machine cannot do the operation")
+    diagnostics.assume_of_rows(table.sheet, zeros, "a time of 0 means that the machine cannot do the operation")
     return table.sheet._replace(rows=rows)

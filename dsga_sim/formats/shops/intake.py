@@ -8,10 +8,11 @@ from pathlib import Path
 
 from dsga_sim.formats.benchmarks import text_layouts as benchmark_text
 from dsga_sim.formats.benchmarks.json_layouts import read_json
-from dsga_sim.formats.reading import JOINED, Reading, ReadOptions
-from dsga_sim.formats.shops.layouts import Layout
-from dsga_sim.formats.tables.context import Context, reading
-from dsga_sim.formats.tables.diagnostics import Account
+from dsga_sim.formats.reading import Reading
+from dsga_sim.formats.shops.layouts import ShopReader
+from dsga_sim.formats.tables.context import ReadContext, read_with_retries
+from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
+from dsga_sim.formats.tables.options import JOINED, ReadOptions
 from dsga_sim.formats.tables.sheets import Sheet, TableSource, is_workbook, read_sheets, sheet_called, sheets_of
 from dsga_sim.formats.text import decode
 from dsga_sim.model.calendar import Clock
@@ -64,13 +65,13 @@ def _read_benchmark(path: Path, kind: str, data: bytes, options: ReadOptions) ->
     else:
         rows_decide = kind == "standard" and not options.format
         result = benchmark_text.read_benchmark(text, None if rows_decide else kind, options.instance)
-    account = Account(options.ignore)
+    diagnostics = ReadDiagnostics(options.ignore)
     for part in result.left_out:
-        account.leave_out(part)
+        diagnostics.leave_out(part)
     for assumption in result.assumed:
-        account.assume(assumption)
-    account.warn(path)
-    result.notes += account.notes
+        diagnostics.assume(assumption)
+    diagnostics.warn(path)
+    result.notes += diagnostics.notes
     return result
 
 
@@ -91,17 +92,17 @@ def read_tables(
     sources = {key: getattr(options, key) for key in JOINED if getattr(options, key)} | dict(frames or {})
     joined = {key: _joined_sheets(key, source, name, sheets, options) for key, source in sources.items()}
 
-    def read(context: Context) -> Reading:
-        result = Layout(sheets, joined, machines, context).read()
+    def read(context: ReadContext) -> Reading:
+        result = ShopReader(sheets, joined, machines, context).read()
         if context.units.unit and not clock.unit:
             result.time_unit = context.units.unit
-            context.account.notes.append(f"times are in {result.time_unit}, as the table implies")
+            context.diagnostics.notes.append(f"times are in {result.time_unit}, as the table implies")
         return result
 
     with _located_unless_in([each[0].file for each in joined.values()], name):
-        result, account = reading(read, options, clock)
-    account.warn(name)
-    result.notes = account.notes
+        result, diagnostics = read_with_retries(read, options, clock)
+    diagnostics.warn(name)
+    result.notes = diagnostics.notes
     return result
 
 

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 from dsga_sim.formats.labels import Article
 from dsga_sim.formats.output import as_text_cell, from_text_cell
-from dsga_sim.formats.reading import ReadOptions
-from dsga_sim.formats.shops.orders import JobMaker, Order
+from dsga_sim.formats.shops.orders import JobBuilder, Order
 from dsga_sim.formats.shops.parents import with_parts
 from dsga_sim.formats.shops.routings import JOB_FIELDS, Routing, RoutingReader, job_values, require_times
-from dsga_sim.formats.shops.rows import drop_totals
-from dsga_sim.formats.shops.work_left import made_at, require_clear_counts, state_of
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.headers import header_row
-from dsga_sim.formats.tables.sheets import Sheet
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.tables.options import ReadOptions
+from dsga_sim.formats.tables.sheets import Sheet, TableRow
+from dsga_sim.formats.tables.table import Table
+from dsga_sim.formats.tables.totals import drop_totals
+from dsga_sim.formats.tables.work_status import piece_count, require_clear_counts, status_of
 from dsga_sim.model.errors import InputError, counted, shown, unknown
 from dsga_sim.model.shop import Job, Shop
 
@@ -31,24 +31,26 @@ ROUTING_FIELDS = ("product", "job", *OPERATION_FIELDS, "family")
 ORDER_FIELDS = ("product", "job", *JOB_FIELDS, "quantity", "parent", *_PROGRESS_FIELDS)
 
 
-class Jobs(NamedTuple):
+class TableJobs(NamedTuple):
     shop: Shop
     products: dict[str, str]  # of the jobs, unless the table gives them families
     articles: dict[str, Article]
 
 
-def jobs_of_table(table: Table, options: ReadOptions, machines: Collection[str], has_machines: bool = True) -> Jobs:
+def jobs_of_table(
+    table: Table, options: ReadOptions, machines: Collection[str], has_machines: bool = True
+) -> TableJobs:
     """`machines` are those named elsewhere, by which a list in one cell is known."""
     _use_as(table, "job", "product")
     require_times(table, "job", *(["machine"] if has_machines else []))
     routings = RoutingReader(table, "job", machines).read()
-    maker = JobMaker(table, table, options.time_per)
-    jobs = [job for name, routing in routings.items() if (job := maker.job(Order(name, {}), routing))]
-    maker.give_account()
-    return _finished(jobs, maker, [(table, _rows_of(routings))])
+    builder = JobBuilder(table, table, options.time_per)
+    jobs = [job for name, routing in routings.items() if (job := builder.job(Order(name, {}), routing))]
+    builder.report_usage()
+    return _table_jobs(jobs, builder, [(table, _rows_of(routings))])
 
 
-def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
+def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> TableJobs:
     """Each order follows the routing of its product."""
     _use_as(table, "product", "job")
     table.column.pop("job", None)
@@ -56,7 +58,7 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
     routings = RoutingReader(table, "product", machines).read()
     orders.require("job", "product")
     rows = _order_rows(orders)
-    maker = JobMaker(table, orders, options.time_per)
+    builder = JobBuilder(table, orders, options.time_per)
     jobs = []
     made = set()
     for name, row in _still_open(orders, rows).items():
@@ -66,15 +68,15 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
         order = _order(orders, name, row, needs_quantity=not orders.is_in_doubt("quantity"))
         family = {"family": product} if "family" in table.column else {}
         routing = routings[product]._replace(values=family | routings[product].values)
-        if job := maker.job(order, routing):
+        if job := builder.job(order, routing):
             jobs.append(job)
     spare = [row.number for name, routing in routings.items() if name not in made for row in routing.rows]
-    table.account.leave_rows(table.sheet, spare, "routings that no open order needs")
-    maker.give_account()
-    return _finished(jobs, maker, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
+    table.diagnostics.leave_rows(table.sheet, spare, "routings that no open order needs")
+    builder.report_usage()
+    return _table_jobs(jobs, builder, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
 
 
-def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> Jobs:
+def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> TableJobs:
     """Each order has operations of its own."""
     require_times(table, "job", "machine")
     orders.require("job")
@@ -83,35 +85,39 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
     if rows.keys().isdisjoint(routings):
         raise orders.fault("none of these orders has operations; check their names")
     open_rows = _still_open(orders, rows)
-    maker = JobMaker(table, table if "quantity" in table.column else orders, options.time_per)
+    builder = JobBuilder(table, table if "quantity" in table.column else orders, options.time_per)
     wanted = [_order(orders, name, row, needs_quantity=False) for name, row in open_rows.items() if name in routings]
     wanted += [Order(name, {}) for name in routings if name not in rows]
-    jobs = [job for order in wanted if (job := maker.job(order, routings[order.name]))]
+    jobs = [job for order in wanted if (job := builder.job(order, routings[order.name]))]
     bare = [row.number for name, row in open_rows.items() if name not in routings]
-    orders.account.leave_rows(orders.sheet, bare, "orders with no operations")
+    orders.diagnostics.leave_rows(orders.sheet, bare, "orders with no operations")
     unlisted = [routing.rows[0].number for name, routing in routings.items() if name not in rows]
-    table.account.assume_of_rows(table.sheet, unlisted, "jobs that are not among the orders are planned too")
+    table.diagnostics.assume_of_rows(table.sheet, unlisted, "jobs that are not among the orders are planned too")
     overruled = [
         routings[order.name].rows[0].number
         for order in wanted
         if any(routings[order.name].values.get(field, value) != value for field, value in order.values.items())
     ]
-    table.account.assume_of_rows(table.sheet, overruled, "an order's due date, weight and family win over its steps'")
+    table.diagnostics.assume_of_rows(
+        table.sheet, overruled, "an order's due date, weight and family win over its steps'"
+    )
     recounted = [
         rows[order.name].number
         for order in wanted
         if order.quantity is not None and routings[order.name].quantity not in (None, order.quantity)
     ]
-    orders.account.assume_of_rows(orders.sheet, recounted, "the quantity on an order's steps wins over the order's")
-    maker.give_account()
-    return _finished(jobs, maker, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))])
+    orders.diagnostics.assume_of_rows(orders.sheet, recounted, "the quantity on an order's steps wins over the order's")
+    builder.report_usage()
+    return _table_jobs(
+        jobs, builder, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))]
+    )
 
 
 def names_orders(headers: Mapping[str, str]) -> bool:
-    return "job" in headers and not columns.plain(headers["job"]).startswith("routing")
+    return "job" in headers and not columns.normalised(headers["job"]).startswith("routing")
 
 
-def joins_on_order(orders: Sheet, routings: Sheet, context: Context) -> bool:
+def joins_on_order(orders: Sheet, routings: Sheet, context: ReadContext) -> bool:
     """Rather than on the product. A column called "job" in a table of routings may hold either."""
     header, keys = _column(routings, TABLE_FIELDS, "job", context)
     _, products = _column(orders, ORDER_FIELDS, "product", context)
@@ -121,7 +127,7 @@ def joins_on_order(orders: Sheet, routings: Sheet, context: Context) -> bool:
     return names_orders({"job": header}) and not products <= keys and not keys.isdisjoint(names)
 
 
-def _column(sheet: Sheet, fields: Sequence[str], field: str, context: Context) -> tuple[str, set[str]]:
+def _column(sheet: Sheet, fields: Sequence[str], field: str, context: ReadContext) -> tuple[str, set[str]]:
     at, found = header_row(sheet, fields, context.options.columns)
     if field not in found:
         return "", set()
@@ -146,39 +152,41 @@ def _use_as(table: Table, field: str, stand_in: str) -> None:
         table.column[field] = table.column.pop(stand_in)
 
 
-def _rows_of(routings: Mapping[str, Routing]) -> dict[str, list[Row]]:
+def _rows_of(routings: Mapping[str, Routing]) -> dict[str, list[TableRow]]:
     return {name: routing.rows for name, routing in routings.items()}
 
 
-def _order_rows(orders: Table) -> dict[str, Row]:
+def _order_rows(orders: Table) -> dict[str, TableRow]:
     drop_totals(orders, "product" if "product" in orders.column else "job")
     require_clear_counts(orders)
-    rows: dict[str, Row] = {}
+    rows: dict[str, TableRow] = {}
     for row in orders.rows:
         if rows.setdefault(name := orders.name(row, "job"), row) is not row:
             raise orders.error(row, "job", f"order {shown(name)} stands twice; give each row a name of its own")
     return rows
 
 
-def _still_open(orders: Table, rows: Mapping[str, Row]) -> dict[str, Row]:
+def _still_open(orders: Table, rows: Mapping[str, TableRow]) -> dict[str, TableRow]:
     states = {
-        name: {state_of(orders, row, "job_status"), state_of(orders, row, "status")} for name, row in rows.items()
+        name: {status_of(orders, row, "job_status"), status_of(orders, row, "status")} for name, row in rows.items()
     }
     still_open = {name: row for name, row in rows.items() if states[name] <= {"open", "held"}}
     over = [row.number for name, row in rows.items() if name not in still_open]
-    orders.account.leave_rows(orders.sheet, over, counted(len(over), "finished or cancelled order"))
+    orders.diagnostics.leave_rows(orders.sheet, over, counted(len(over), "finished or cancelled order"))
     held = [row.number for name, row in still_open.items() if "held" in states[name]]
-    orders.account.assume_of_rows(orders.sheet, held, "work on hold is planned like the rest")
+    orders.diagnostics.assume_of_rows(orders.sheet, held, "work on hold is planned like the rest")
     return still_open
 
 
-def _order(orders: Table, name: str, row: Row, needs_quantity: bool) -> Order:
+def _order(orders: Table, name: str, row: TableRow, needs_quantity: bool) -> Order:
     has_quantity = orders.has(row, "quantity") or (needs_quantity and "quantity" in orders.column)
     quantity = orders.number(row, "quantity") if has_quantity else None
-    return Order(name, job_values(orders, name, [row]), quantity, made_at(orders, row, has_quantity))
+    return Order(name, job_values(orders, name, [row]), quantity, piece_count(orders, row, has_quantity))
 
 
-def _finished(jobs: list[Job], maker: JobMaker, tables: Sequence[tuple[Table, Mapping[str, Sequence[Row]]]]) -> Jobs:
+def _table_jobs(
+    jobs: list[Job], builder: JobBuilder, tables: Sequence[tuple[Table, Mapping[str, Sequence[TableRow]]]]
+) -> TableJobs:
     """`tables` has each table with the rows of each order in it."""
     names = {name for _, rows in tables for name in rows}
     products = {}
@@ -189,14 +197,14 @@ def _finished(jobs: list[Job], maker: JobMaker, tables: Sequence[tuple[Table, Ma
         for name, own in rows.items() if "product" in table.column else ():
             if row := next((row for row in own if table.has(row, "product")), None):
                 products[name] = from_text_cell(table.name(row, "product"))
-        table.give_account()
+        table.report_usage()
     if not jobs:
         raise InputError("every step is finished or cancelled, so there is nothing to plan; add open orders")
     has_families = any("family" in table.column for table, _ in tables)
-    articles = dict(maker.articles)
+    articles = dict(builder.articles)
     for name in (job.name for job in jobs if job.name in products):
         articles[name] = articles.get(name, Article())._replace(product=products[name])
-    return Jobs(Shop(tuple(jobs)), {} if has_families else products, articles)
+    return TableJobs(Shop(tuple(jobs)), {} if has_families else products, articles)
 
 
 def _require_work(table: Table, jobs: Sequence[Job]) -> None:

@@ -9,9 +9,9 @@ from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.shops import grids, job_tables, matrices
 from dsga_sim.formats.shops.centres import CentreTable, holds_centres
 from dsga_sim.formats.shops.changeovers import ChangeoverTable, holds_changeovers
-from dsga_sim.formats.shops.job_tables import ORDER_FIELDS, ROUTING_FIELDS, TABLE_FIELDS, Jobs
+from dsga_sim.formats.shops.job_tables import ORDER_FIELDS, ROUTING_FIELDS, TABLE_FIELDS, TableJobs
 from dsga_sim.formats.tables import columns
-from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.headers import headers_of
 from dsga_sim.formats.tables.sheets import Sheet
 from dsga_sim.formats.tables.table import Table, require_mapped
@@ -23,7 +23,7 @@ _CALLED_ORDERS = re.compile(r"order|job|auftr", re.I)
 _OF_AN_ORDER = {"release", "due", "weight", "family", "quantity", "parent", "status", "job_status"}
 
 
-class Layout:
+class ShopReader:
     """Reads a shop from the sheets of its own file, and from those `joined` to it, by the option that names them."""
 
     def __init__(
@@ -31,7 +31,7 @@ class Layout:
         sheets: Sequence[Sheet],
         joined: Mapping[str, Sequence[Sheet]],
         machines: Collection[str],
-        context: Context,
+        context: ReadContext,
     ) -> None:
         self._all = list({sheet.title: sheet for each in (sheets, *joined.values()) for sheet in each}.values())
         self._joined = joined
@@ -50,7 +50,7 @@ class Layout:
         """Hidden sheets count only where no visible one has machines or times."""
         context = self._context
         sheets = [sheet for sheet in sheets if (sheet.title, None) not in context.unusable]
-        sheets = [sheet for sheet in sheets if not context.account.ignores(sheet.name)]
+        sheets = [sheet for sheet in sheets if not context.diagnostics.ignores(sheet.name)]
         visible = [sheet for sheet in sheets if not sheet.hidden]
         if len(visible) < len(sheets) and not any(map(self._could_hold_work, visible)):
             return sheets
@@ -66,7 +66,7 @@ class Layout:
     def _use(self, sheet: Sheet) -> Sheet:
         self._used.add(sheet.title)
         if sheet.hidden and sheet.name != self._options.sheet:
-            self._context.account.assume(f"the hidden {sheet.title} is read; unhide it to confirm that")
+            self._context.diagnostics.assume(f"the hidden {sheet.title} is read; unhide it to confirm that")
         return sheet
 
     def _unused(self) -> list[Sheet]:
@@ -83,7 +83,7 @@ class Layout:
         self._add_changeovers(reading)
         for sheet in self._all:
             if sheet.title not in self._used:
-                self._context.account.leave_sheet(sheet, self._context.unusable.get((sheet.title, None), ""))
+                self._context.diagnostics.leave_sheet(sheet, self._context.unusable.get((sheet.title, None), ""))
         return reading
 
     def _read_jobs(self) -> Reading:
@@ -146,7 +146,7 @@ class Layout:
         join = job_tables.jobs_of_operations if on_order else job_tables.jobs_of_products
         return self._reading(join(order_table, routing_table, self._options, self._machines), "orders and routings")
 
-    def _reading(self, jobs: Jobs, layout: str) -> Reading:
+    def _reading(self, jobs: TableJobs, layout: str) -> Reading:
         self._products = jobs.products
         return Reading(jobs.shop, layout, articles=jobs.articles)
 
@@ -164,7 +164,7 @@ class Layout:
             if len(sheets) == 1 and (reading := read_cells(sheets[0])):
                 self._use(sheets[0])
                 for assumption in reading.assumed:
-                    context.account.assume(assumption)
+                    context.diagnostics.assume(assumption)
                 return reading
             if flow_shops := grids.flow_shops(sheets, context):
                 return grids.read_flow_shop(self._use(_only(flow_shops, _PAIR_HINT)), context)
@@ -175,7 +175,7 @@ class Layout:
         if places := grids.alternative_columns(table):
             return self._read_operations(grids.with_a_row_a_machine(table, places))
         if job_tables.is_list_for_one_machine(table):
-            context.account.assume(
+            context.diagnostics.assume(
                 "no column names a machine, so all jobs share one; add the column, or name it with --column"
             )
             return self._read_table(table, has_machines=False)
@@ -216,7 +216,7 @@ class Layout:
         if names.isdisjoint(reading.shop.families) and not names.isdisjoint(self._products.values()):
             jobs = (replace(job, family=self._products.get(job.name, job.family)) for job in reading.shop.jobs)
             reading.shop = Shop(tuple(jobs))
-            self._context.account.notes.append("a job's family is its product, as the changeovers name products")
+            self._context.diagnostics.notes.append("a job's family is its product, as the changeovers name products")
         families = set(reading.shop.families)
         for table in sorted(tables, key=lambda each: not each.is_for_every_machine):
             reading.setups += table.rules(families)

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.shops.routings import JOB_FIELDS, job_values
-from dsga_sim.formats.shops.rows import TOTAL, drop_totals
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.context import Context
+from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.headers import headers_of
-from dsga_sim.formats.tables.sheets import Cell, Sheet
-from dsga_sim.formats.tables.table import Row, Table
-from dsga_sim.formats.tables.units import measure_in, smallest
+from dsga_sim.formats.tables.sheets import Cell, Sheet, TableRow
+from dsga_sim.formats.tables.table import Table
+from dsga_sim.formats.tables.totals import TOTAL, drop_totals
+from dsga_sim.formats.tables.units import basis_in_cell, smallest
 from dsga_sim.model.errors import InputError, shown, unknown
 from dsga_sim.model.settings import TimeUnit
 from dsga_sim.model.shop import Job, Option, Shop, require_size
@@ -23,10 +23,10 @@ STEP = re.compile(r"(o|op|operation|step|task)\W*\d+", re.I)
 _OTHER_TIMES = re.compile("due|release|set.?up|change.?over|travel|transport|transfer|move|wait|arriv|ready|rüst", re.I)
 
 
-class Matrix:
+class JobMatrix:
     """Rows by job. The header row and the column of job names may both be absent."""
 
-    def __init__(self, sheet: Sheet, context: Context) -> None:
+    def __init__(self, sheet: Sheet, context: ReadContext) -> None:
         width = max(len(cells) for _, cells in sheet.rows[:30])
         at = next(index for index, (_, cells) in enumerate(sheet.rows) if len(cells) > 1 or width == 1)
         below = min(at + 1, len(sheet.rows) - 1)
@@ -52,7 +52,7 @@ class Matrix:
         unused = {*table.column.values(), *table.row_numbers()}
         self.places = [index for index in table.free_columns() if index not in unused]
         require_size(len(table.rows) * len(self.places))
-        self.rows: dict[str, Row] = {}
+        self.rows: dict[str, TableRow] = {}
         for number, row in enumerate(table.rows, 1):
             name = table.name(row, "job") if "job" in table.column else f"J{number}"
             if self.rows.setdefault(name, row) is not row:
@@ -63,8 +63,8 @@ class Matrix:
     def unit_of(self, index: int) -> TimeUnit | None:
         """From a label such as "Saw (min)". Without brackets, a machine called "Line D" would count in days."""
         bracketed = re.search(r"[(\[](.+)[)\]]$", self.table.labels[index])
-        measure = measure_in(bracketed[1]) if bracketed else None
-        return measure.unit if measure else None
+        basis = basis_in_cell(bracketed[1]) if bracketed else None
+        return basis.unit if basis else None
 
     def read_units(self, places: Sequence[int]) -> None:
         units = {index: self.unit_of(index) for index in places}
@@ -103,19 +103,19 @@ def _called(pattern: str, sheets: Sequence[Sheet]) -> list[Sheet]:
     return [sheet for sheet in sheets if re.search(pattern, sheet.name or "", re.I)]
 
 
-def read_pair(sheets: Sequence[Sheet], context: Context) -> tuple[Reading, list[Sheet]]:
+def read_pair(sheets: Sequence[Sheet], context: ReadContext) -> tuple[Reading, list[Sheet]]:
     """Also gives the sheets that were used."""
     if not (pair := find_pair(sheets)):
         raise InputError('name one sheet "Machines" and one "Times", so that they can be told apart')
-    machines, times = (Matrix(sheet, context) for sheet in pair)
+    machines, times = (JobMatrix(sheet, context) for sheet in pair)
     for matrix in (machines, times):
         headers = matrix.table.headers
         if len(steps := [index for index in matrix.places if STEP.fullmatch(headers[index])]) > 1:
             matrix.places = steps
         matrix.places = [index for index in matrix.places if not TOTAL.fullmatch(headers[index])]
     _require_match(machines, times)
-    _doubt_times_by_machine(machines, times)
-    _doubt_words_among_numbers(machines)
+    _warn_of_times_by_machine(machines, times)
+    _warn_of_words_among_numbers(machines)
     _read_row_of_units(times)
     jobs = {}
     for name, row in machines.rows.items():
@@ -126,14 +126,14 @@ def read_pair(sheets: Sequence[Sheet], context: Context) -> tuple[Reading, list[
             if row.cells[at] != "" or timed.cells[time_at] != ""
         ]
         jobs[name] = replace(times.job(name, route), **job_values(machines.table, name, [row]))
-    context.account.notes.append(f"machine order from sheet {pair[0].name!r}, times from sheet {pair[1].name!r}")
+    context.diagnostics.notes.append(f"machine order from sheet {pair[0].name!r}, times from sheet {pair[1].name!r}")
     for matrix in (machines, times):
-        matrix.table.give_account(used=matrix.places)
+        matrix.table.report_usage(used=matrix.places)
     others = [sheet for sheet in sheets if sheet not in pair and _add_job_values(sheet, jobs, context)]
     return Reading(Shop(tuple(jobs.values())), "matrices"), [*pair, *others]
 
 
-def _require_match(machines: Matrix, times: Matrix) -> None:
+def _require_match(machines: JobMatrix, times: JobMatrix) -> None:
     both = f"sheets {machines.table.sheet.name!r} and {times.table.sheet.name!r} must match"
     if odd := set(machines.rows) ^ set(times.rows):
         raise InputError(f"{both}, but job {shown(min(odd))} is on only one")
@@ -141,38 +141,38 @@ def _require_match(machines: Matrix, times: Matrix) -> None:
         raise InputError(f"{both}, but they differ in width")
 
 
-def _read_row_of_units(times: Matrix) -> None:
+def _read_row_of_units(times: JobMatrix) -> None:
     """Units in the headers themselves are only warned of, because release 1 took such numbers as they stand."""
     table = times.table
     if table.labels != table.headers:
         times.read_units(times.places)
     elif len({table.units.unit, *map(times.unit_of, times.places)} - {None}) > 1:
-        table.account.assume(
+        table.diagnostics.assume(
             f"the numbers in {table.sheet.title} are taken as they stand, whatever units their headers name; "
             "to have them converted, write the units in a row under the header"
         )
 
 
-def _doubt_times_by_machine(machines: Matrix, times: Matrix) -> None:
+def _warn_of_times_by_machine(machines: JobMatrix, times: JobMatrix) -> None:
     """Times under M1, M2 may be those of the machines, or of the first and the second step."""
     headers = [times.table.headers[index] for index in times.places]
     are_machines = times.has_header and all(re.fullmatch(r"(m|machine)\W*\d+", each, re.I) for each in headers)
     if are_machines and headers != [machines.table.headers[index] for index in machines.places]:
-        times.table.account.assume(
+        times.table.diagnostics.assume(
             f"the columns of {times.table.sheet.title} are read as each job's first step, second step and so on, "
             "although they are called after machines; call them O1, O2 to confirm that"
         )
 
 
-def _doubt_words_among_numbers(machines: Matrix) -> None:
+def _warn_of_words_among_numbers(machines: JobMatrix) -> None:
     table = machines.table
     cells = [(row.number, name_of(row.cells[index])) for row in table.rows for index in machines.places]
     words = [number for number, name in cells if name and not (name.isascii() and name.isdigit())]
     if 2 * len(words) < sum(bool(name) for _, name in cells):
-        table.account.assume_of_rows(table.sheet, words, "a word among machine numbers is read as another machine")
+        table.diagnostics.assume_of_rows(table.sheet, words, "a word among machine numbers is read as another machine")
 
 
-def _add_job_values(sheet: Sheet, jobs: dict[str, Job], context: Context) -> bool:
+def _add_job_values(sheet: Sheet, jobs: dict[str, Job], context: ReadContext) -> bool:
     """Whether the sheet has any."""
     named = {"weight": "priority"} | context.options.columns
     if not (headers := headers_of(sheet, JOB_FIELDS, named)):
@@ -194,6 +194,6 @@ def _add_job_values(sheet: Sheet, jobs: dict[str, Job], context: Context) -> boo
             repeated.append(row.number)
         seen.add(name)
         jobs[name] = replace(jobs[name], **job_values(table, name, [row]))
-    table.account.assume_of_rows(sheet, repeated, "of a job that stands twice, the later row counts")
-    table.give_account()
+    table.diagnostics.assume_of_rows(sheet, repeated, "of a job that stands twice, the later row counts")
+    table.report_usage()
     return True

@@ -5,10 +5,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from dsga_sim.formats.labels import Article
-from dsga_sim.formats.shops.routings import Routing, Step, Way
-from dsga_sim.formats.shops.work_left import NOTHING_MADE, Made
+from dsga_sim.formats.shops.routings import Alternative, Routing, RoutingStep
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.units import Per
+from dsga_sim.formats.tables.work_status import NO_COUNT, PieceCount
 from dsga_sim.model import distributions
 from dsga_sim.model.errors import counted, shown
 from dsga_sim.model.limits import MAX_TIME
@@ -19,10 +19,10 @@ class Order(NamedTuple):
     name: str
     values: Mapping[str, Any]  # release, due, weight and family
     quantity: float | None = None
-    made: Made = NOTHING_MADE
+    made: PieceCount = NO_COUNT
 
 
-class JobMaker:
+class JobBuilder:
     """Scales run times to the pieces that are left, and keeps account of what that took for granted."""
 
     def __init__(self, table: Table, quantities: Table, time_per: str | float | None) -> None:
@@ -30,8 +30,8 @@ class JobMaker:
         self._quantities = quantities
         self._time_per: Any = 1 if time_per == "piece" else time_per
         self._operations = 0
-        self._multiplied_unasked = False
-        self._all_made: list[int] = []
+        self._assumed_per_piece = False
+        self._completed_rows: list[int] = []
         self._without_quantity: list[int] = []
         self.articles: dict[str, Article] = {}  # of the orders that have a quantity
 
@@ -41,9 +41,9 @@ class JobMaker:
         quantity = order.quantity if routing.quantity is None else routing.quantity
         steps, route = [], []
         for step in routing.steps:
-            options = [self._option(way, step, order, quantity) for way in step.ways]
+            options = [self._option(alternative, step, order, quantity) for alternative in step.alternatives]
             if None in options:
-                self._all_made.append(step.ways[0].row.number)
+                self._completed_rows.append(step.alternatives[0].row.number)
             else:
                 steps.append(step)
                 route.append(tuple(filter(None, options)))
@@ -51,7 +51,7 @@ class JobMaker:
             return None
         self._operations += len(steps)
         if quantity is not None:
-            pieces = tuple(_pieces_left(step, order, step.ways[0].quantity or quantity) for step in steps)
+            pieces = tuple(_pieces_left(step, order, step.alternatives[0].quantity or quantity) for step in steps)
             self.articles[order.name] = Article(None, quantity, pieces)
         values = routing.values | dict(order.values)
         own_release = routing.values.get("release")
@@ -62,53 +62,61 @@ class JobMaker:
         details = tuple(_details(step, is_numbered) for step in steps)
         return Job(order.name, tuple(route), details=details, **values)
 
-    def _option(self, way: Way, step: Step, order: Order, of_job: float | None) -> Option | None:
-        stated = of_job if way.quantity is None else way.quantity
+    def _option(self, alternative: Alternative, step: RoutingStep, order: Order, of_job: float | None) -> Option | None:
+        stated = of_job if alternative.quantity is None else alternative.quantity
         quantity = 1 if stated is None else stated
         left = _pieces_left(step, order, quantity)
-        is_counted = step.made != NOTHING_MADE or order.made != NOTHING_MADE
+        is_counted = step.made != NO_COUNT or order.made != NO_COUNT
         if is_counted and not left:
             return None
-        per: Per | None = self._time_per or way.per
+        per: Per | None = self._time_per or alternative.per
         if per == "order":
-            return self._scaled(way, left / quantity if quantity else 1)
+            return self._scaled(alternative, left / quantity if quantity else 1)
         if stated is None:
             if per or "quantity" in self._quantities.column:
-                self._without_quantity.append(way.row.number)
-            return way.option
-        self._multiplied_unasked |= per is None and quantity != 1
-        return self._scaled(way, left / (per or 1))
+                self._without_quantity.append(alternative.row.number)
+            return alternative.option
+        self._assumed_per_piece |= per is None and quantity != 1
+        return self._scaled(alternative, left / (per or 1))
 
-    def _scaled(self, way: Way, factor: float) -> Option:
-        option = way.option
+    def _scaled(self, alternative: Alternative, factor: float) -> Option:
+        option = alternative.option
         if factor == 1:
             return option
         if option.time * factor > MAX_TIME:
             problem = f"quantity times unit time is past {MAX_TIME:.0e}; use a larger time unit"
-            raise self._table.error(way.row, None, problem)
+            raise self._table.error(alternative.row, None, problem)
         if not option.distribution or not factor:
             return Option(option.machine, float(f"{option.time * factor:.15g}"))
-        spread = distributions.bounded("triangular", *(value * factor for value in option.distribution.parameters))
-        return Option(option.machine, spread.mean, spread)
+        distribution = distributions.bounded(
+            "triangular", *(value * factor for value in option.distribution.parameters)
+        )
+        return Option(option.machine, distribution.mean, distribution)
 
-    def give_account(self) -> None:
-        sheet, account = self._table.sheet, self._table.account
-        account.leave_rows(sheet, self._all_made, f"{counted(len(self._all_made), 'step')} with no piece left")
-        account.assume_of_rows(sheet, self._without_quantity, "a time with no quantity is taken as it stands")
-        if self._multiplied_unasked:
-            account.assume(
+    def report_usage(self) -> None:
+        sheet, diagnostics = self._table.sheet, self._table.diagnostics
+        diagnostics.leave_rows(
+            sheet, self._completed_rows, f"{counted(len(self._completed_rows), 'step')} with no piece left"
+        )
+        diagnostics.assume_of_rows(sheet, self._without_quantity, "a time with no quantity is taken as it stands")
+        if self._assumed_per_piece:
+            diagnostics.assume(
                 f"run times are multiplied by the quantity in {shown(self._quantities.header('quantity'))}; "
                 "confirm that with --time-per piece, or give --time-per order"
             )
 
 
-def _pieces_left(step: Step, order: Order, quantity: float) -> float:
+def _pieces_left(step: RoutingStep, order: Order, quantity: float) -> float:
     return min(quantity, step.made.left_of(quantity), order.made.left_of(quantity))
 
 
-def _details(step: Step, is_numbered: bool) -> StepDetails:
-    setup = step.ways[0].setup
-    others = tuple((way.option.machine, way.setup) for way in step.ways if way.setup != setup)
+def _details(step: RoutingStep, is_numbered: bool) -> StepDetails:
+    setup = step.alternatives[0].setup
+    others = tuple(
+        (alternative.option.machine, alternative.setup)
+        for alternative in step.alternatives
+        if alternative.setup != setup
+    )
     return _shared_details(setup, others, step.wait, step.family, step.release, step.label if is_numbered else "")
 
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from dsga_sim.formats.output import from_text_cell
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import listed, shown
 from dsga_sim.model.shop import Job
 
@@ -14,12 +15,12 @@ _NO_PARENT = ("-", "0", "none", "null", "n/a")
 
 
 def with_parts(
-    jobs: Sequence[Job], table: Table, rows: Mapping[str, Sequence[Row]], names: Collection[str]
+    jobs: Sequence[Job], table: Table, rows: Mapping[str, Sequence[TableRow]], names: Collection[str]
 ) -> list[Job]:
     """Each parent waits for its parts. `names` has every order, also those with no work left."""
     if "parent" not in table.column:
         return list(jobs)
-    parts: dict[str, dict[str, Row]] = defaultdict(dict)
+    parts: dict[str, dict[str, TableRow]] = defaultdict(dict)
     for job in jobs:
         for row in (row for row in rows.get(job.name, ()) if table.has(row, "parent")):
             parent = from_text_cell(table.name(row, "parent"))

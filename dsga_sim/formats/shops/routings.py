@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.shops.alternatives import machines_by_text
-from dsga_sim.formats.shops.rows import by_step, drop_totals, grouped, without_heading
-from dsga_sim.formats.shops.work_left import NOTHING_MADE, Made, made_at, require_clear_counts, state_of
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.shops.rows import by_step, grouped, without_heading
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
+from dsga_sim.formats.tables.totals import drop_totals
 from dsga_sim.formats.tables.units import Per, folded, per_in
+from dsga_sim.formats.tables.work_status import NO_COUNT, PieceCount, piece_count, require_clear_counts, status_of
 from dsga_sim.model import distributions
 from dsga_sim.model.errors import counted, listed, shown
 from dsga_sim.model.limits import MAX_TIME
@@ -21,33 +23,33 @@ _TRIANGLE = ("min", "mode", "max")
 ONLY_MACHINE = "Machine"
 
 
-class Way(NamedTuple):
+class Alternative(NamedTuple):
     """One way to do a step, with its run time as it is written."""
 
-    row: Row
+    row: TableRow
     option: Option
     per: Per | None
     quantity: float | None
     setup: float
 
 
-class Step(NamedTuple):
+class RoutingStep(NamedTuple):
     label: str
-    ways: list[Way]
+    alternatives: list[Alternative]
     wait: float
-    made: Made
+    made: PieceCount
     family: str
     release: Moment | None
 
 
 class Routing(NamedTuple):
-    rows: list[Row]
-    steps: list[Step]  # without those that are finished or cancelled
+    rows: list[TableRow]
+    steps: list[RoutingStep]  # without those that are finished or cancelled
     values: dict[str, Any]  # of JOB_FIELDS
     quantity: float | None
 
 
-def job_values(table: Table, job: str, rows: Sequence[Row], fields: Sequence[str] = JOB_FIELDS) -> dict[str, Any]:
+def job_values(table: Table, job: str, rows: Sequence[TableRow], fields: Sequence[str] = JOB_FIELDS) -> dict[str, Any]:
     """Release, due date, weight and family, which may stand on any of a job's rows but must agree."""
     values = {}
     for field in fields:
@@ -60,16 +62,16 @@ def job_values(table: Table, job: str, rows: Sequence[Row], fields: Sequence[str
     return values
 
 
-def _stated(table: Table, rows: Sequence[Row], field: str) -> dict[Any, Row]:
+def _stated(table: Table, rows: Sequence[TableRow], field: str) -> dict[Any, TableRow]:
     """Each different value, with its first row."""
-    stated: dict[Any, Row] = {}
+    stated: dict[Any, TableRow] = {}
     for row in rows if field in table.column else ():
         if table.has(row, field):
             stated.setdefault(_value(table, row, field), row)
     return stated
 
 
-def _value(table: Table, row: Row, field: str) -> Any:
+def _value(table: Table, row: TableRow, field: str) -> Any:
     if field in ("release", "due"):
         return table.moment(row, field)
     return table.number(row, field) if field in ("weight", "quantity") else from_text_cell(table.name(row, field))
@@ -84,7 +86,7 @@ class RoutingReader:
         self._has_quantities = has_quantities or "quantity" in table.column
         self._waits = table.columns_of("wait")
         self._remarks: dict[str, list[int]] = defaultdict(list)
-        self._over: list[int] = []
+        self._closed_rows: list[int] = []
         drop_totals(table, "machine" if "machine" in table.column else None)
         require_clear_counts(table)
         self._machines = machines_by_text(table, machines) if "machine" in table.column else {}
@@ -101,12 +103,14 @@ class RoutingReader:
     def read(self) -> dict[str, Routing]:
         table = self.table
         routings = {name: self._routing(name, rows) for name, rows in grouped(table, self._key).items()}
-        table.account.leave_rows(table.sheet, self._over, counted(len(self._over), "finished or cancelled step"))
+        table.diagnostics.leave_rows(
+            table.sheet, self._closed_rows, counted(len(self._closed_rows), "finished or cancelled step")
+        )
         for remark, numbers in self._remarks.items():
-            table.account.assume_of_rows(table.sheet, numbers, remark)
+            table.diagnostics.assume_of_rows(table.sheet, numbers, remark)
         return routings
 
-    def _routing(self, name: str, rows: list[Row]) -> Routing:
+    def _routing(self, name: str, rows: list[TableRow]) -> Routing:
         table = self.table
         if self._key == "job" and len(products := _stated(table, rows, "product")) > 1:
             problem = f"job {shown(name)} has several products ({listed(products)}); give each a job name of its own"
@@ -128,14 +132,14 @@ class RoutingReader:
             remark = "a release on a later step alone holds for the whole job, unless the first step has one too"
             self._remarks[remark].append(rows[0].number)
         quantity = next((table.number(row, "quantity") for row in rows if table.has(row, "quantity")), None)
-        is_over = any(self._is_over(row, "job_status") for row in rows)
-        if is_over or any(self._is_over(row, "status") for row in heading):
-            self._over += [row.number for row in operations]
+        is_closed = any(self._is_closed(row, "job_status") for row in rows)
+        if is_closed or any(self._is_closed(row, "status") for row in heading):
+            self._closed_rows += [row.number for row in operations]
             return Routing(rows, [], values, quantity)
         left = [self._step(name, label, own, own_fields) for label, every in steps if (own := self._still_open(every))]
         return Routing(rows, left, values, quantity)
 
-    def _due(self, rows: Sequence[Row]) -> dict[str, Moment]:
+    def _due(self, rows: Sequence[TableRow]) -> dict[str, Moment]:
         dated = [row for row in rows if self.table.has(row, "due")]
         if len(stated := _stated(self.table, dated, "due")) > 1:
             if len({isinstance(due, datetime) for due in stated}) > 1:
@@ -143,42 +147,44 @@ class RoutingReader:
             self._remarks["a job with several due dates is due at that of its last step"].append(dated[-1].number)
         return {"due": self.table.moment(dated[-1], "due")} if dated else {}
 
-    def _is_over(self, row: Row, field: str) -> bool:
-        state = state_of(self.table, row, field)
+    def _is_closed(self, row: TableRow, field: str) -> bool:
+        state = status_of(self.table, row, field)
         if state == "held":
             self._remarks["work on hold is planned like the rest"].append(row.number)
         return state in ("finished", "cancelled")
 
-    def _still_open(self, rows: list[Row]) -> list[Row]:
+    def _still_open(self, rows: list[TableRow]) -> list[TableRow]:
         """A step is over once it is finished on any of its machines."""
         if "status" not in self.table.column:
             return rows
-        is_finished = any(state_of(self.table, row, "status") == "finished" for row in rows)
-        over = {row.number for row in rows if is_finished or self._is_over(row, "status")}
-        self._over += over
-        return [row for row in rows if row.number not in over]
+        is_finished = any(status_of(self.table, row, "status") == "finished" for row in rows)
+        closed = {row.number for row in rows if is_finished or self._is_closed(row, "status")}
+        self._closed_rows += closed
+        return [row for row in rows if row.number not in closed]
 
-    def _step(self, job: str, label: str, rows: list[Row], own_fields: Sequence[str]) -> Step:
+    def _step(self, job: str, label: str, rows: list[TableRow], own_fields: Sequence[str]) -> RoutingStep:
         table = self.table
-        ways: dict[str, Way] = {}
-        for way in (way for row in rows for way in self._ways(row)):
-            if ways.setdefault(machine := way.option.machine, way) is not way:
+        alternatives: dict[str, Alternative] = {}
+        for alternative in (alternative for row in rows for alternative in self._alternatives(row)):
+            if alternatives.setdefault(machine := alternative.option.machine, alternative) is not alternative:
                 problem = f"this step of {shown(job)} is already on {machine}; give each step a number of its own"
-                raise table.error(way.row, "step", problem)
+                raise table.error(alternative.row, "step", problem)
         own = job_values(table, f"{job}, step {label}", rows, own_fields)
         counted_rows = (row for row in rows if table.has(row, "done") or table.has(row, "left"))
-        made = next((made_at(table, row, self._has_quantities) for row in counted_rows), NOTHING_MADE)
-        return Step(label, list(ways.values()), self._wait(rows), made, own.get("family", ""), own.get("release"))
+        made = next((piece_count(table, row, self._has_quantities) for row in counted_rows), NO_COUNT)
+        return RoutingStep(
+            label, list(alternatives.values()), self._wait(rows), made, own.get("family", ""), own.get("release")
+        )
 
-    def _wait(self, rows: Sequence[Row]) -> float:
+    def _wait(self, rows: Sequence[TableRow]) -> float:
         if not self._waits:
             return 0
-        waits = {sum(self._once(row, index) for index in self._waits) for row in rows} - {0}
+        waits = {sum(self._fixed_time(row, index) for index in self._waits) for row in rows} - {0}
         if len(waits) > 1:
             self._remarks["a step whose machines have different waits takes the longest"].append(rows[0].number)
         return max(waits, default=0)
 
-    def _once(self, row: Row, index: int) -> float:
+    def _fixed_time(self, row: TableRow, index: int) -> float:
         """A setup or a wait, which is the same whatever the quantity."""
         if row.cells[index] in ("", "-"):
             return 0
@@ -188,35 +194,35 @@ class RoutingReader:
             raise self.table.error(row, index, "this time is too long; use a larger time unit")
         return time
 
-    def _ways(self, row: Row) -> list[Way]:
+    def _alternatives(self, row: TableRow) -> list[Alternative]:
         table = self.table
         machines = self._machines[table.name(row, "machine")] if "machine" in table.column else (ONLY_MACHINE,)
-        time, spread = self._run_time(row)
+        time, distribution = self._run_time(row)
         quantity = table.number(row, "quantity") if table.has(row, "quantity") else None
-        setup = self._once(row, table.column["setup"]) if "setup" in table.column else 0
+        setup = self._fixed_time(row, table.column["setup"]) if "setup" in table.column else 0
         per = self._per(row)
-        return [Way(row, Option(machine, time, spread), per, quantity, setup) for machine in machines]
+        return [Alternative(row, Option(machine, time, distribution), per, quantity, setup) for machine in machines]
 
-    def _run_time(self, row: Row) -> tuple[float, distributions.Distribution | None]:
+    def _run_time(self, row: TableRow) -> tuple[float, distributions.Distribution | None]:
         table = self.table
         has_triangle = "mode" in table.column and any(table.has(row, corner) for corner in _TRIANGLE)
         if "duration" in table.column and not has_triangle:
             if table.has(row, "duration"):
                 return table.duration(row, "duration"), None
-            if not any(self._once(row, index) for index in (*table.columns_of("setup"), *self._waits)):
+            if not any(self._fixed_time(row, index) for index in (*table.columns_of("setup"), *self._waits)):
                 raise table.error(row, "duration", "the cell is empty; fill it in")
             self._remarks["an empty run time beside a setup or a wait counts as 0"].append(row.number)
             return 0, None
         low, mode, high = (table.duration(row, field) for field in _TRIANGLE)
         if not low <= mode <= high:
             raise table.error(row, "mode", f"min, mode and max should rise, but are {low:g}, {mode:g} and {high:g}")
-        spread = distributions.bounded("triangular", low, mode, high)
-        return spread.mean, spread if spread.random else None
+        distribution = distributions.bounded("triangular", low, mode, high)
+        return distribution.mean, distribution if distribution.random else None
 
-    def _per(self, row: Row) -> Per | None:
+    def _per(self, row: TableRow) -> Per | None:
         table = self.table
         if not table.has(row, "per"):
-            return table.measure(row, table.column["duration" if "duration" in table.column else "mode"]).per
+            return table.basis(row, table.column["duration" if "duration" in table.column else "mode"]).per
         text = table.name(row, "per")
         per = per_in(folded(text).removeprefix("per ")) if any(map(str.isalpha, text)) else table.number(row, "per")
         if not per:

@@ -9,44 +9,17 @@ from typing import Any
 
 from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import shown
 from dsga_sim.model.shop import require_size
 
-_TOTAL = r"(grand |sub-? ?)?totals?|sum|(gesamt|zwischen)?(summe|ergebnis)|gesamt"
-TOTAL = re.compile(rf"({_TOTAL}) ?:?", re.I)
-_WITH_TOTAL = re.compile(rf"\b({_TOTAL})\b", re.I)
 _NUMBERED = re.compile(
     r"(?P<prefix>(?:[a-z]{1,2}|op\w*?|step|task|seq\w*?)[ ._#-]*|)(?P<number>-?[0-9]{1,15}(?:[.,][0-9]+)?)", re.I
 )
 
 
-def drop_totals(table: Table, essential: str | None) -> None:
-    """Also the lines of prose under a table. A row with its `essential` cell needs a plain "Total" to go."""
-    labels = [table.column[field] for field in ("job", "product", "step", "machine") if field in table.column]
-    words = {cell for cell in {row.cells[at] for row in table.rows for at in labels} if TOTAL.fullmatch(str(cell))}
-
-    def is_total(row: Row) -> bool:
-        if essential and not table.has(row, essential):
-            return any(isinstance(cell, str) and _WITH_TOTAL.search(cell) for cell in row.cells)
-        return not words.isdisjoint([row.cells[index] for index in labels])
-
-    totals = {row.number for row in table.rows if is_total(row)}
-    table.account.leave_rows(table.sheet, list(totals), "totals")
-    table.rows = [row for row in table.rows if row.number not in totals]
-    footer = []
-    while len(table.rows) > 1 and _is_prose(table.rows[-1]):
-        footer.append(table.rows.pop().number)
-    table.account.leave_rows(table.sheet, footer, "text under the table")
-    table.require()
-
-
-def _is_prose(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell != ""]
-    return len(cells) == 1 and isinstance(cells[0], str) and len(cells[0].split()) > 2
-
-
-def grouped(table: Table, field: str) -> dict[str, list[Row]]:
+def grouped(table: Table, field: str) -> dict[str, list[TableRow]]:
     """The rows of each job or product. Its name may stand on its first row only, if that is so throughout."""
     if "step" not in table.column:
         require_size(len(table.rows))
@@ -58,13 +31,13 @@ def grouped(table: Table, field: str) -> dict[str, list[Row]]:
         if table.has(row, field) or not (carries_down and name):
             name = from_text_cell(table.name(row, field))
         groups[name].append(row)
-    table.account.assume_of_rows(
+    table.diagnostics.assume_of_rows(
         table.sheet, nameless, f"rows with no {shown(table.header(field))} continue the one above"
     )
     return groups
 
 
-def without_heading(table: Table, field: str, rows: list[Row]) -> list[Row]:
+def without_heading(table: Table, field: str, rows: list[TableRow]) -> list[TableRow]:
     """An outline gives a job a row of its own, above its operations."""
     is_heading = len(rows) > 1 and not table.has(rows[1], field)
     if is_heading and not any(table.has(rows[0], each) for each in ("step", "machine", "duration", "mode")):
@@ -72,13 +45,13 @@ def without_heading(table: Table, field: str, rows: list[Row]) -> list[Row]:
     return rows
 
 
-def by_step(table: Table, rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
+def by_step(table: Table, rows: Sequence[TableRow]) -> list[tuple[str, list[TableRow]]]:
     """Each step's label and rows. Numbered steps (20, or Op20) are sorted; named ones keep the order of the rows."""
     if "step" not in table.column:
         return [(str(place), [row]) for place, row in enumerate(rows, 1)]
     labels = [table.name(row, "step") for row in rows]
     numbered = [match for label in labels if (match := _NUMBERED.fullmatch(label[-100:]))]
-    keyed: list[tuple[Any, Row]] = list(zip(labels, rows, strict=True))
+    keyed: list[tuple[Any, TableRow]] = list(zip(labels, rows, strict=True))
     if len(numbered) == len(rows) and len({match["prefix"] for match in numbered}) == 1:
         numbers = [float(match["number"].replace(",", ".")) for match in numbered]
         keyed = sorted(zip(numbers, rows, strict=True), key=itemgetter(0))

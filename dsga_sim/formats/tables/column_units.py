@@ -5,28 +5,30 @@ from collections.abc import Collection, Mapping, Sequence
 
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.headers import Row
-from dsga_sim.formats.tables.units import Measure, folded, measure_in, words_in
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.units import TimeBasis, basis_in_cell, folded, words_in
 
 _UNIT_HEADER = re.compile(r"(?P<of>.*?)(units?(ofmeas[a-z]*)?|uom|einheit|einh)(code)?\d?")
 _OTHER_UNITS = ("", "-", "%", "pc", "pcs", "ea", "st", "stk", "kg", "date")
 _OF_ALL_TIMES = ("", "time", "zeit")
 
 
-def is_row_of_units(row: Row, below: Sequence[Row], time_columns: Collection[int]) -> bool:
+def is_row_of_units(row: TableRow, below: Sequence[TableRow], time_columns: Collection[int]) -> bool:
     """A unit stands over numbers. Without them, "D" or "S" is more likely a machine or a product."""
     texts = [name_of(cell) for cell in row.cells]
-    if any(re.search(r"\d", text) and not measure_in(text) for text in texts):
+    if any(re.search(r"\d", text) and not basis_in_cell(text) for text in texts):
         return False
     if all(text.casefold().strip("[]().") in _OTHER_UNITS for text in texts):
         return True
     places = time_columns if texts[0] else range(len(texts))
-    under_units = (cell for at in places if measure_in(texts[at]) for each in below for cell in each.cells[at : at + 1])
+    under_units = (
+        cell for at in places if basis_in_cell(texts[at]) for each in below for cell in each.cells[at : at + 1]
+    )
     return any(re.match(r"[.,]?\d", str(cell)) for cell in under_units)
 
 
 def unit_columns(
-    headers: Sequence[str], rows: Sequence[Row], free: Collection[int], times: Mapping[int, str]
+    headers: Sequence[str], rows: Sequence[TableRow], free: Collection[int], times: Mapping[int, str]
 ) -> tuple[dict[int, int], dict[int, str]]:
     """For each column in `times`, which has its field, the column of its units. Also why others cannot serve."""
     of_time: dict[int, int] = {}
@@ -39,7 +41,7 @@ def unit_columns(
             continue
         texts = dict.fromkeys(name_of(row.cells[index]) for row in rows if row.cells[index] != "")
         only_metres = {text.casefold() for text in texts} == {"m"}
-        if odd := [text for text in texts if only_metres or not measure_in(text)]:
+        if odd := [text for text in texts if only_metres or not basis_in_cell(text)]:
             reasons[index] = f"{odd[0][:60]!r} is not a unit of time"
         elif parts["of"] in _OF_ALL_TIMES:
             general += [index] if texts else []
@@ -57,8 +59,8 @@ def _names(prefix: str, header: str, field: str) -> bool:
     return any(columns.likely([prefix], field))
 
 
-def measure_at(row: Row, of_column: Measure, unit_column: int | None) -> Measure:
+def basis_at(row: TableRow, of_column: TimeBasis, unit_column: int | None) -> TimeBasis:
     """What the header says stands; the row says the rest."""
-    if unit_column is None or not (own := measure_in(name_of(row.cells[unit_column]))):
+    if unit_column is None or not (own := basis_in_cell(name_of(row.cells[unit_column]))):
         return of_column
-    return Measure(of_column.unit or own.unit, of_column.per or own.per)
+    return TimeBasis(of_column.unit or own.unit, of_column.per or own.per)

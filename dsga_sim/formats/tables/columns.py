@@ -2,11 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from dsga_sim.formats.tables.units import HEADERS_OF_THEIR_OWN, UNITS, folded, without_per, words_in
 from dsga_sim.formats.tables.vocabulary import CERTAIN, LIKELY, TIME_FIELDS
+
+Assignment = dict[str, list[int]]  # the columns of each field
+Chooser = Callable[[str, list[int], Assignment], list[int]]  # picks a field's columns from a tier, given those assigned
 
 # How a user says which header a field has.
 NAMING = '--column {0}="{1}"'
@@ -21,7 +24,7 @@ def _words(header: str) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def plain(header: str) -> str:
+def normalised(header: str) -> str:
     return "".join(_words(header))
 
 
@@ -84,10 +87,16 @@ def measures_something_else(header: str, field: str) -> bool:
     return False
 
 
+def alike(headers: Sequence[str], name: str) -> list[int]:
+    """Return the columns whose header is this name, apart from case, spaces and punctuation."""
+    return [
+        index for index, header in enumerate(headers) if normalised(header) and normalised(header) == normalised(name)
+    ]
+
+
 def named(headers: Sequence[str], name: str) -> list[int]:
-    """The columns that a user means by a name."""
-    exact = [index for index, header in enumerate(headers) if header == name]
-    return exact or [index for index, header in enumerate(headers) if plain(header) and plain(header) == plain(name)]
+    """Return the columns that a user means by a name: those with exactly that header, or else those alike."""
+    return [index for index, header in enumerate(headers) if header == name] or alike(headers, name)
 
 
 def certain(headers: Sequence[str], field: str) -> list[list[int]]:
@@ -105,12 +114,27 @@ def likely(headers: Sequence[str], field: str) -> list[list[int]]:
     return [[index for index, each in enumerate(spellings) if not tier.isdisjoint(each)] for tier in tiers]
 
 
-def match(headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str]) -> dict[str, int]:
-    """A column for each field that has one, by the headers alone. Of several, the first is taken."""
-    found = {field: columns[0] for field in fields if field in given and (columns := named(headers, given[field]))}
+def assign(headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str], choose: Chooser) -> Assignment:
+    """Return the columns of each field that has any. Every reader of tables finds its columns through this.
+
+    The headers that the user has `given` come first, then the certain names of all fields, and then the likely ones.
+    A field takes the first tier of names from which `choose` picks a column.
+    """
+    found = {field: columns for field in fields if field in given and (columns := named(headers, given[field]))}
     for tiers_of in (certain, likely):
-        for field in fields:
-            free = (index for tier in tiers_of(headers, field) for index in tier if index not in found.values())
-            if field not in found and (index := next(free, None)) is not None:
-                found[field] = index
+        for field in (field for field in fields if field not in found):
+            for tier in filter(None, tiers_of(headers, field)):
+                if chosen := choose(field, tier, found):
+                    found[field] = chosen
+                    break
     return found
+
+
+def match(headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str]) -> dict[str, int]:
+    """Return one column for each field that has any, by the headers alone. Of several, the first is taken."""
+    return {field: columns[0] for field, columns in assign(headers, fields, given, _first_free).items()}
+
+
+def _first_free(field: str, tier: list[int], found: Assignment) -> list[int]:
+    taken = {columns[0] for columns in found.values()}
+    return [index for index in tier if index not in taken][:1]

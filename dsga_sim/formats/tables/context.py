@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from dsga_sim.formats.reading import ReadOptions
-from dsga_sim.formats.tables.diagnostics import Account
-from dsga_sim.formats.tables.units import Units
+from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
+from dsga_sim.formats.tables.options import ReadOptions
+from dsga_sim.formats.tables.units import UnitConverter
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError
 
@@ -14,7 +14,7 @@ Value = TypeVar("Value")
 Part = tuple[str, str | None]  # a sheet's title, and one of its headers or None for all of it
 
 
-class Unusable(Exception):
+class UnusablePart(Exception):
     """A column or sheet that was only probably what it seemed has values that make no sense for that."""
 
     def __init__(self, part: Part, reason: str) -> None:
@@ -23,25 +23,29 @@ class Unusable(Exception):
 
 
 @dataclass
-class Context:
+class ReadContext:
     options: ReadOptions
-    units: Units
-    account: Account
+    units: UnitConverter
+    diagnostics: ReadDiagnostics
     unusable: dict[Part, str] = field(default_factory=dict)
 
-    def for_a_trial(self) -> "Context":
+    def for_trial(self) -> "ReadContext":
         """For looking at a sheet that may not be read after all."""
-        return Context(self.options, Units("h"), Account(self.options.ignore), self.unusable)
+        return ReadContext(self.options, UnitConverter("h"), ReadDiagnostics(self.options.ignore), self.unusable)
 
 
-def reading(read: Callable[[Context], Value], options: ReadOptions, clock: Clock) -> tuple[Value, Account]:
+def read_with_retries(
+    read: Callable[[ReadContext], Value], options: ReadOptions, clock: Clock
+) -> tuple[Value, ReadDiagnostics]:
     """Each attempt does without one more part, and only a few can be in doubt, so this ends soon."""
     unusable: dict[Part, str] = {}
     while True:
-        context = Context(options, Units(clock.unit, clock.start), Account(options.ignore), unusable)
+        context = ReadContext(
+            options, UnitConverter(clock.unit, clock.start), ReadDiagnostics(options.ignore), unusable
+        )
         try:
-            return read(context), context.account
-        except Unusable as fault:
+            return read(context), context.diagnostics
+        except UnusablePart as fault:
             if fault.part in unusable:
                 raise InputError(fault.reason) from None
             unusable[fault.part] = fault.reason

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from warnings import warn
 
-from dsga_sim.formats.tables.columns import plain
+from dsga_sim.formats.tables.columns import normalised
 from dsga_sim.formats.tables.sheets import Sheet
 from dsga_sim.model.errors import InputWarning, listed, shown
 
@@ -14,17 +14,17 @@ _OR_NAME = 'If a column is meant, name it instead, as in --column due="HEADER"'
 _MOST_NAMED = 40
 
 
-class Account:
+class ReadDiagnostics:
     def __init__(self, ignore: Collection[str] = ()) -> None:
         self.notes: list[str] = []  # all of it, and how the rest was understood
-        self._ignored = {plain(name) or name for name in ignore}
+        self._ignored = {normalised(name) or name for name in ignore}
         self._left_out: list[str] = []
         self._assumed: list[str] = []
         self._has_unknown_columns = False
 
     def ignores(self, name: str | None) -> bool:
         """Whether the user wants a column or sheet of this name left unused."""
-        return bool(self._ignored and name) and (plain(name or "") or name) in self._ignored
+        return bool(self._ignored and name) and (normalised(name or "") or name) in self._ignored
 
     def _accepts(self, name: str | None) -> bool:
         return EVERYTHING in self._ignored or self.ignores(name)

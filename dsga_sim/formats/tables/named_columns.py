@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterator, Sequence
 
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
+from dsga_sim.formats.tables.column_choice import by_values
 from dsga_sim.formats.tables.column_units import is_row_of_units
-from dsga_sim.formats.tables.context import Context, Unusable
-from dsga_sim.formats.tables.headers import Row, choose_columns, header_row
-from dsga_sim.formats.tables.sheets import Sheet
+from dsga_sim.formats.tables.context import ReadContext, UnusablePart
+from dsga_sim.formats.tables.headers import header_row
+from dsga_sim.formats.tables.sheets import Sheet, TableRow
 from dsga_sim.formats.tables.vocabulary import TIME_FIELDS
 from dsga_sim.model.errors import InputError, listed, shown
 from dsga_sim.model.limits import MAX_CELLS
@@ -23,11 +24,16 @@ class NamedColumns:
     naming = columns.NAMING
 
     def __init__(
-        self, sheet: Sheet, fields: Sequence[str], context: Context, header: int | None = None, doubtful: bool = False
+        self,
+        sheet: Sheet,
+        fields: Sequence[str],
+        context: ReadContext,
+        header: int | None = None,
+        doubtful: bool = False,
     ) -> None:
         self.sheet = sheet
         self.fields = fields
-        self.account = context.account
+        self.diagnostics = context.diagnostics
         self._given = context.options.columns if self.naming else {}
         self._doubtful = doubtful
         self._at = header_row(sheet, fields, self._given)[0] if header is None else header
@@ -42,7 +48,7 @@ class NamedColumns:
         self.labels = self._headers_with_units(is_grid=header is not None)
         self._choose_columns()
 
-    def _data_rows(self) -> Iterator[Row]:
+    def _data_rows(self) -> Iterator[TableRow]:
         header = self.sheet.rows[self._at][1]
         width = len(self.headers)
         if width * len(self.sheet.rows) > MAX_CELLS:
@@ -59,7 +65,7 @@ class NamedColumns:
                     f"put quotes round a value that contains {self.sheet.delimiter!r}, or name the extra column",
                     number,
                 )
-            yield Row(number, cells + [""] * (width - len(cells)))
+            yield TableRow(number, cells + [""] * (width - len(cells)))
 
     def _headers_with_units(self, is_grid: bool) -> list[str]:
         """A row of units under the header is read as part of it."""
@@ -75,11 +81,14 @@ class NamedColumns:
 
     def _choose_columns(self) -> None:
         self._barred = {
-            index for index, header in enumerate(self.headers) if index in self._reasons or self.account.ignores(header)
+            index
+            for index, header in enumerate(self.headers)
+            if index in self._reasons or self.diagnostics.ignores(header)
         }
         self._barred |= {at for at, label in enumerate(self.labels) if _is_mass(label)}
         fields = [field for field in self.fields if field != "unit" or field in self._given]
-        self._candidates = choose_columns(self.headers, self.rows, fields, self._given, self._barred)
+        choose = by_values(self.headers, self.rows, self._barred)
+        self._candidates = columns.assign(self.headers, fields, self._given, choose)
         self.column: dict[str, int] = {}
         self._in_doubt: set[int] = set()
         for field, found in self._candidates.items():
@@ -159,44 +168,44 @@ class NamedColumns:
     def fault(self, problem: str, number: int | None = None) -> Exception:
         """Of the whole table."""
         if self._doubtful:
-            return Unusable((self.sheet.title, None), problem)
+            return UnusablePart((self.sheet.title, None), problem)
         return InputError(f"{self.place if number is None else self.sheet.place(number)}: {problem}")
 
-    def error(self, row: Row, field: str | int | None, problem: object) -> Exception:
+    def error(self, row: TableRow, field: str | int | None, problem: object) -> Exception:
         index = self.column[field] if isinstance(field, str) else field
         reason = f"{self.sheet.counted_in} {row.number}: {problem}"
         if index is not None and index in self._in_doubt:
-            return Unusable((self.sheet.title, self.headers[index]), reason)
+            return UnusablePart((self.sheet.title, self.headers[index]), reason)
         if self._doubtful:
-            return Unusable((self.sheet.title, None), reason)
+            return UnusablePart((self.sheet.title, None), reason)
         return self._refusal(row, index, problem)
 
-    def _refusal(self, row: Row, index: int | None, problem: object) -> InputError:
+    def _refusal(self, row: TableRow, index: int | None, problem: object) -> InputError:
         column = "" if index is None else f", column {shown(self.headers[index] or index + 1)}"
         return InputError(f"{self.sheet.place(row.number)}{column}: {problem}")
 
-    def has(self, row: Row, field: str) -> bool:
+    def has(self, row: TableRow, field: str) -> bool:
         return field in self.column and row.cells[self.column[field]] != ""
 
-    def give_account(self, used: Collection[int] = ()) -> None:
+    def report_usage(self, used: Collection[int] = ()) -> None:
         """Say which column became what, and name all that holds data and was not used."""
-        sheet, account = self.sheet, self.account
+        sheet, diagnostics = self.sheet, self.diagnostics
         meanings = self._meanings()
         if sheet.note:
-            account.note(sheet, sheet.note)
+            diagnostics.note(sheet, sheet.note)
         if meanings:
             said = (f"{self.headers[index]!r} is {meanings[index]}" for index in sorted(meanings))
-            account.note(sheet, f"columns: {', '.join(said)}")
+            diagnostics.note(sheet, f"columns: {', '.join(said)}")
         with_data = {index for row in self.rows for index, cell in enumerate(row.cells) if cell != ""}
         unused = sorted(with_data.difference(meanings, used, self.row_numbers()))
-        account.leave_columns(sheet, {self._column_name(at): self._reasons.get(at, "") for at in unused})
-        account.leave_rows(sheet, [number for number, _ in self.rows_above], "text above the header")
-        account.leave_rows(sheet, self._comments, "comments")
+        diagnostics.leave_columns(sheet, {self._column_name(at): self._reasons.get(at, "") for at in unused})
+        diagnostics.leave_rows(sheet, [number for number, _ in self.rows_above], "text above the header")
+        diagnostics.leave_rows(sheet, self._comments, "comments")
         hidden = [row.number for row in self.rows if row.number in sheet.hidden_rows]
-        account.assume_of_rows(sheet, hidden, "hidden rows count like the others")
+        diagnostics.assume_of_rows(sheet, hidden, "hidden rows count like the others")
         if sheet.hides_errors:
             remark = "empty cells may hold errors such as #N/A, which only xlsx and ods files show"
-            account.assume_of_rows(sheet, self._rows_with_gaps([*meanings, *used]), remark)
+            diagnostics.assume_of_rows(sheet, self._rows_with_gaps([*meanings, *used]), remark)
 
     def _meanings(self) -> dict[int, str]:
         return {index: field for field in self.column for index in self.columns_of(field)}

@@ -3,23 +3,21 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, time
-from typing import Any, TypeVar
+from typing import Any
 
-from dsga_sim.formats.reading import ReadOptions
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import DAY_NUMBERS, Notation, elapsed, name_of
-from dsga_sim.formats.tables.column_units import measure_at, unit_columns
-from dsga_sim.formats.tables.context import Context
-from dsga_sim.formats.tables.headers import Row as Row
+from dsga_sim.formats.tables.column_units import basis_at, unit_columns
+from dsga_sim.formats.tables.context import ReadContext, Value
 from dsga_sim.formats.tables.named_columns import NamedColumns
-from dsga_sim.formats.tables.sheets import Cell, Fault, Sheet
-from dsga_sim.formats.tables.units import Measure, Per, measure_in, measure_of, smallest
+from dsga_sim.formats.tables.options import ReadOptions
+from dsga_sim.formats.tables.sheets import Cell, ErrorCell, Sheet, TableRow
+from dsga_sim.formats.tables.units import Per, TimeBasis, basis_in_cell, basis_in_header, smallest
 from dsga_sim.formats.tables.vocabulary import MOMENT_FIELDS, TIME_FIELDS
 from dsga_sim.model.errors import InputError, listed, require_choice, shown, unknown
 from dsga_sim.model.settings import TimeUnit
 from dsga_sim.model.shop import Moment
 
-Value = TypeVar("Value")
 _NUMERIC_FIELDS = (
     *TIME_FIELDS,
     *MOMENT_FIELDS,
@@ -34,8 +32,8 @@ _NUMERIC_FIELDS = (
     "speed",
 )
 _WORK_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "changeover")
-_NO_MEASURE = Measure()
-_MOST_REMEMBERED = 100_000
+_NO_BASIS = TimeBasis()
+_MOST_CACHED = 100_000
 
 
 def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
@@ -49,12 +47,17 @@ def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
 
 class Table(NamedColumns):
     def __init__(
-        self, sheet: Sheet, fields: Sequence[str], context: Context, header: int | None = None, doubtful: bool = False
+        self,
+        sheet: Sheet,
+        fields: Sequence[str],
+        context: ReadContext,
+        header: int | None = None,
+        doubtful: bool = False,
     ) -> None:
         super().__init__(sheet, fields, context, header, doubtful)
         self.units = context.units
         self._unit_columns: dict[int, int] = {}
-        self._known: dict[tuple[object, int, Cell], Any] = {}  # most cells of a large table repeat earlier ones
+        self._cache: dict[tuple[object, int, Cell], Any] = {}  # most cells of a large table repeat earlier ones
         self._choose_units()
         self._options = context.options
         numeric = [at for field in _NUMERIC_FIELDS for at in self.columns_of(field)]
@@ -68,14 +71,14 @@ class Table(NamedColumns):
         self.notation = Notation(cells, self.sheet.delimiter, self._options.decimal, self._options.date_order)
 
     def _choose_units(self) -> None:
-        self._measures: dict[int, Measure] = {}
+        self._bases: dict[int, TimeBasis] = {}
         for index in (at for field in (*TIME_FIELDS, *MOMENT_FIELDS) for at in self.columns_of(field)):
             self.read_unit_of(index)
-        times = {at: field for field in _WORK_FIELDS for at in self.columns_of(field) if not self._measures[at].unit}
+        times = {at: field for field in _WORK_FIELDS for at in self.columns_of(field) if not self._bases[at].unit}
         if "unit" in self.column:
             self._unit_columns = dict.fromkeys(times, self.column["unit"])
             for row in self.rows:
-                if self.has(row, "unit") and not measure_in(self.name(row, "unit")):
+                if self.has(row, "unit") and not basis_in_cell(self.name(row, "unit")):
                     raise self.error(row, "unit", "this is not a unit of time; write s, min, h or d")
         elif "unit" in self.fields:
             free = [index for index in self.free_columns() if index not in self._reasons]
@@ -84,17 +87,17 @@ class Table(NamedColumns):
         # The unit of the work is the shop's, if none is given; that of a due date need not be.
         if (work := self.column.get("duration", self.column.get("mode"))) is not None:
             rows = self.rows if work in self._unit_columns else self.rows[:1]
-            self.units.adopt(smallest(self.measure(row, work).unit for row in rows))
+            self.units.adopt(smallest(self.basis(row, work).unit for row in rows))
 
-    def read_unit_of(self, index: int) -> Measure:
+    def read_unit_of(self, index: int) -> TimeBasis:
         try:
-            self._measures[index] = measure_of(self.labels[index])
+            self._bases[index] = basis_in_header(self.labels[index])
         except InputError as error:
-            raise self.error(Row(self.header_number, []), index, error) from None
-        return self._measures[index]
+            raise self.error(TableRow(self.header_number, []), index, error) from None
+        return self._bases[index]
 
     def set_unit_of(self, index: int, unit: TimeUnit | None) -> None:
-        self._measures[index] = Measure(unit)
+        self._bases[index] = TimeBasis(unit)
 
     def _refuse_day_numbers(self, start: datetime) -> None:
         """A spreadsheet's dates are days since 1899. Saved without their format, they would pass for times."""
@@ -105,7 +108,7 @@ class Table(NamedColumns):
             return bool(compact) or _is_day_number(cell, range(today - 399, today + 2000))
 
         for field, index in self.column.items():
-            if field in ("release", "due", "start") and not self._measures[index].unit:
+            if field in ("release", "due", "start") and not self._bases[index].unit:
                 rows = [row for row in self.rows if self.has(row, field)]
                 if rows and all(near_today(row.cells[index]) for row in rows):
                     raise self.error(
@@ -115,29 +118,29 @@ class Table(NamedColumns):
                         f'put the unit in the header: "{self.headers[index]} ({self.units.unit})"',
                     )
 
-    def _read(self, row: Row, field: str | int, convert: Callable[[Cell, Row, int], Value]) -> Value:
+    def _read(self, row: TableRow, field: str | int, convert: Callable[[Cell, TableRow, int], Value]) -> Value:
         index = self.column[field] if isinstance(field, str) else field
         cell = row.cells[index]
         key = convert, index, cell
-        if key in self._known:
-            return self._known[key]
-        if isinstance(cell, Fault):
+        if key in self._cache:
+            return self._cache[key]
+        if isinstance(cell, ErrorCell):
             raise self._refusal(row, index, cell.problem + self._other_faults(cell))
         try:
             value = convert(cell, row, index)
         except InputError as error:
             raise self.error(row, index, error) from None
-        if isinstance(cell, str) and index not in self._unit_columns and len(self._known) < _MOST_REMEMBERED:
-            self._known[key] = value
+        if isinstance(cell, str) and index not in self._unit_columns and len(self._cache) < _MOST_CACHED:
+            self._cache[key] = value
         return value
 
-    def _other_faults(self, known: Fault) -> str:
+    def _other_faults(self, known: ErrorCell) -> str:
         cells = (row.cells[index] for row in self.rows for index in self.column.values())
-        faults = [cell for cell in cells if isinstance(cell, Fault)]
+        faults = [cell for cell in cells if isinstance(cell, ErrorCell)]
         kinds = dict.fromkeys("formulas" if fault.is_formula else fault.text for fault in (known, *faults))
         return f". In all, {len(faults):,} cells hold no value ({listed(kinds)})" if len(faults) > 1 else ""
 
-    def name(self, row: Row, field: str | int) -> str:
+    def name(self, row: TableRow, field: str | int) -> str:
         if not (name := self._read(row, field, _name)):
             raise self.error(row, field, "the cell is empty; fill it in")
         return name
@@ -146,76 +149,76 @@ class Table(NamedColumns):
         index = self.column[field]
         return {name_of(cell) for cell in {row.cells[index] for row in self.rows} if cell != ""}
 
-    def number(self, row: Row, field: str | int, lowest: float = 0) -> float:
+    def number(self, row: TableRow, field: str | int, lowest: float = 0) -> float:
         if lowest:
             return self._read(row, field, lambda cell, *_: self.notation.number(cell, lowest))
         return self._read(row, field, self._number)
 
-    def duration(self, row: Row, field: str | int) -> float:
+    def duration(self, row: TableRow, field: str | int) -> float:
         return self._read(row, field, self._duration)
 
-    def moment(self, row: Row, field: str | int) -> Moment:
+    def moment(self, row: TableRow, field: str | int) -> Moment:
         return self._read(row, field, self._moment)
 
     def stated_per(self, index: int) -> Per | None:
         """What the header alone says that a time is for."""
-        return self._measures[index].per
+        return self._bases[index].per
 
-    def measure(self, row: Row, index: int) -> Measure:
-        return measure_at(row, self._measures.get(index, _NO_MEASURE), self._unit_columns.get(index))
+    def basis(self, row: TableRow, index: int) -> TimeBasis:
+        return basis_at(row, self._bases.get(index, _NO_BASIS), self._unit_columns.get(index))
 
-    def _number(self, cell: Cell, row: Row, index: int) -> float:
+    def _number(self, cell: Cell, row: TableRow, index: int) -> float:
         return self.notation.number(cell)
 
-    def _duration(self, cell: Cell, row: Row, index: int) -> float:
+    def _duration(self, cell: Cell, row: TableRow, index: int) -> float:
         if (seconds := self.notation.seconds(cell)) is not None:
             return self.units.from_seconds(seconds)
-        return self.units.convert(self.notation.number(cell), self.measure(row, index).unit)
+        return self.units.convert(self.notation.number(cell), self.basis(row, index).unit)
 
-    def _moment(self, cell: Cell, row: Row, index: int) -> Moment:
+    def _moment(self, cell: Cell, row: TableRow, index: int) -> Moment:
         if self.units.start and (isinstance(cell, time) or re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(cell))):
             raise InputError(f"{shown(cell)} is a time of day with no date; write it as 2027-01-04 14:00")
         if not self.units.start and isinstance(cell, datetime) and elapsed(cell):
             return self._duration(cell, row, index)
         return self.notation.date(cell) or self._duration(cell, row, index)
 
-    def give_account(self, used: Collection[int] = ()) -> None:
-        super().give_account(used)
-        self._doubt_plain_numbers()
-        self._doubt_hours_and_minutes()
-        self._doubt_day_numbers()
+    def report_usage(self, used: Collection[int] = ()) -> None:
+        super().report_usage(used)
+        self._warn_of_plain_numbers()
+        self._warn_of_hours_and_minutes()
+        self._warn_of_day_numbers()
 
-    def _doubt_plain_numbers(self) -> None:
+    def _warn_of_plain_numbers(self) -> None:
         if self.units.is_given or not self.units.unit:
             return
         beside_the_run = [at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)]
         for index in dict.fromkeys((*beside_the_run, *self._unit_columns)):
             if self._has_plain_numbers(index):
-                self.account.assume(
+                self.diagnostics.assume(
                     f"numbers with no unit in {shown(self.headers[index])} are read in {self.units.unit}; "
                     "say their unit with --time-unit"
                 )
 
-    def _doubt_hours_and_minutes(self) -> None:
+    def _warn_of_hours_and_minutes(self) -> None:
         """Under "Run time (min)", 1:30 may well be a minute and a half."""
         for index in (at for field in TIME_FIELDS for at in self.columns_of(field)):
-            if self._measures[index].unit not in ("s", "min"):
+            if self._bases[index].unit not in ("s", "min"):
                 continue
             texts = (cell for row in self.rows if isinstance(cell := row.cells[index], str) and ":" in cell)
             if example := next((text for text in texts if re.fullmatch(r"\d+:\d\d", text) and text.strip("0:")), None):
-                self.account.assume(
+                self.diagnostics.assume(
                     f"{shown(example)} in {shown(self.headers[index])} is read as hours and minutes; "
                     "write such times with their seconds, as 1:30:00 or 0:01:30"
                 )
 
-    def _doubt_day_numbers(self) -> None:
+    def _warn_of_day_numbers(self) -> None:
         """With no start to compare them with, dates that lost their format can only be suspected."""
         for index in (at for field in ("release", "due") for at in self.columns_of(field)):
-            if self.units.start or self._measures[index].unit:
+            if self.units.start or self._bases[index].unit:
                 continue
             cells = [row.cells[index] for row in self.rows if row.cells[index] != ""]
             if cells and all(_is_day_number(cell, DAY_NUMBERS) for cell in cells):
-                self.account.assume(
+                self.diagnostics.assume(
                     f"the numbers in {shown(self.headers[index])} are read as times, but look like dates that lost "
                     "their format; format them as dates or, if they are times, put their unit in the header"
                 )
@@ -224,7 +227,7 @@ class Table(NamedColumns):
         return super()._meanings() | dict.fromkeys(self._unit_columns.values(), "unit")
 
     def _has_plain_numbers(self, index: int) -> bool:
-        cells = (row.cells[index] for row in self.rows if not self.measure(row, index).unit)
+        cells = (row.cells[index] for row in self.rows if not self.basis(row, index).unit)
         return any(re.fullmatch(r"[0-9.,]*[1-9][0-9.,]*", str(cell)[:30]) for cell in cells)
 
 
@@ -244,5 +247,5 @@ def _is_day_number(cell: Cell, days: range) -> bool:
     return number is not None and int(number[1]) in days
 
 
-def _name(cell: Cell, row: Row, index: int) -> str:
+def _name(cell: Cell, row: TableRow, index: int) -> str:
     return name_of(cell)

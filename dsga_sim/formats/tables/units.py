@@ -25,7 +25,7 @@ _PER = re.compile(r"(?:/|\b(?:per|pro|je)(?![a-z]))([^()\[\]]*)")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "_": " "})
 
 
-class Measure(NamedTuple):
+class TimeBasis(NamedTuple):
     unit: TimeUnit | None = None
     per: Per | None = None
 
@@ -65,7 +65,7 @@ def without_per(text: str) -> tuple[str, Per | None]:
 
 
 @lru_cache(maxsize=4096)
-def measure_of(header: str) -> Measure:
+def basis_in_header(header: str) -> TimeBasis:
     """From a header such as "Run time (min/piece)" or "hours". A unit that cannot be used is an error."""
     text, per = without_per(folded(header))
     divisor = _PER.search(text)
@@ -78,18 +78,18 @@ def measure_of(header: str) -> Measure:
         per = 1
     stands_alone = len(words) == 1 and per is None and words[0] not in HEADERS_OF_THEIR_OWN
     if not words or stands_alone or ":" in amount.rstrip(": "):
-        return Measure(None, per)
+        return TimeBasis(None, per)
     outside, *inside = map(words_in, re.split(r"[(\[]", amount, maxsplit=1))
     places = [words[-1], *outside[1:][-1:], *(word for each in inside for word in each[:1])]
-    return Measure(next((UNITS[word] for word in places if word in UNITS), None), per)
+    return TimeBasis(next((UNITS[word] for word in places if word in UNITS), None), per)
 
 
 @lru_cache(maxsize=4096)
-def measure_in(cell: str) -> Measure | None:
+def basis_in_cell(cell: str) -> TimeBasis | None:
     """From a cell that holds a unit and nothing else, such as "MIN" or "[h/100]"."""
     text, per = without_per(folded(cell))
     words = words_in(text)
-    return Measure(UNITS[words[0]], per) if len(words) == 1 and words[0] in UNITS else None
+    return TimeBasis(UNITS[words[0]], per) if len(words) == 1 and words[0] in UNITS else None
 
 
 def smallest(units: Iterable[TimeUnit | None]) -> TimeUnit | None:
@@ -97,7 +97,7 @@ def smallest(units: Iterable[TimeUnit | None]) -> TimeUnit | None:
     return next((unit for unit in get_args(TimeUnit) if unit in stated), None)
 
 
-class Units:
+class UnitConverter:
     """The unit of a shop's times: the scenario's, else one that a header or cell gives."""
 
     def __init__(self, unit: TimeUnit | None, start: datetime | None = None) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsga_sim.formats.logs.event_log import Event, Log, read_log
-from dsga_sim.formats.reading import parse_options
+from dsga_sim.formats.tables.options import parse_options
 from dsga_sim.formats.tables.sheets import TableSource, name_of_source
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, listed, located, require_choice
@@ -69,11 +69,11 @@ def fit(
         warnings += opening.doubts()
     elif likely := likely_hours([*work, *setups], read.clock):
         warnings.append(f'closed times seem to count as work, as no hours were given; try --hours "{likely}"')
-        read.account.assume(warnings[-1])
+        read.diagnostics.assume(warnings[-1])
     warnings += _caveats(work, bool(setup_types), bool(breakdown_types), bool(shifts))
-    read.account.warn(name)
+    read.diagnostics.warn(name)
     sentences = [f"{text[0].upper()}{text[1:]}." for text in warnings]
-    notes = [note for note in read.account.notes if note not in warnings]
+    notes = [note for note in read.diagnostics.notes if note not in warnings]
     return Fit(scenario, name, read.rows, _by_reason(left_out, read), nominal.explained, rules, sentences, notes)
 
 

@@ -4,11 +4,11 @@ import math
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 from dsga_sim.formats.labels import Article, articles_of
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.progress.booking import Booking
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import InputError, listed
 from dsga_sim.model.open_hours import staffed_time
 from dsga_sim.model.plan import PartlyDone, Progress, Reported, Step
@@ -21,30 +21,7 @@ from dsga_sim.study.replan.old_plan import OldPlan
 _SMALL_SECONDS, _SMALL_SHARE = 15 * 60, 0.1
 
 
-@dataclass
-class Booking:
-    row: Row
-    step: Step
-    start: float | None
-    end: float | None
-    machine: str | None  # or a centre
-    quantity: float | None  # of the order
-    done: float | None  # pieces, in this booking
-    left: float | None  # pieces, after it
-    is_last: bool  # it says that the operation is finished
-    is_paused: bool  # it says that the operation is not
-    is_dated: bool
-
-    @property
-    def begins(self) -> float:
-        return self.ends if self.start is None else self.start
-
-    @property
-    def ends(self) -> float:
-        return math.inf if self.end is None else self.end
-
-
-class Bookings:
+class ProgressBuilder:
     def __init__(self, table: Table, bookings: Sequence[Booking], old: OldPlan, now: float) -> None:
         self.table, self.old, self.now = table, old, now
         self.scenario = old.scenario
@@ -57,7 +34,7 @@ class Bookings:
         self.by_step: dict[Step, list[Booking]] = defaultdict(list)
         for each in self.bookings:
             self.by_step[each.step].append(each)
-        state = remembered(old, now)
+        state = carried_progress(old, now)
         self.begun = dict(state.begun)
         self.partly = dict(state.partly)
         self._ends_on: dict[str, list[float]] = defaultdict(list)  # by machine, ascending
@@ -65,23 +42,23 @@ class Bookings:
 
     def progress(self) -> Progress:
         for own in self.by_step.values():
-            self._check_alone(own)
-        self._put_on_machines()
+            self._check_step(own)
+        self._assign_machines()
         self._check_routes()
         for step in sorted(self.by_step):
-            self._settle(step, self.by_step[step])
-        self._finish_what_was_passed_on()
-        if fault := contradiction(self.scenario, self.begun, self.now, self.say):
+            self._update_step(step, self.by_step[step])
+        self._finish_overtaken_steps()
+        if fault := contradiction(self.scenario, self.begun, self.now, self._time_text):
             step, problem = fault
             raise self._error(self.by_step[step][-1], problem) if step in self.by_step else InputError(problem)
         if self._overlaps:
             numbers, texts = zip(*self._overlaps, strict=True)
-            self.table.account.assume_of_rows(
+            self.table.diagnostics.assume_of_rows(
                 self.table.sheet, numbers, f"small overlaps are let pass: {listed(texts, 2)}"
             )
         return Progress(self.now, self.begun, partly=self.partly)
 
-    def say(self, time: float) -> str:
+    def _time_text(self, time: float) -> str:
         return f"{self.scenario.clock.date(time):%Y-%m-%d %H:%M}" if self.is_dated else f"{time:g}"
 
     def _name(self, step: Step) -> str:
@@ -92,15 +69,15 @@ class Bookings:
     def _error(self, booking: Booking, problem: str) -> Exception:
         return self.table.error(booking.row, None, problem)
 
-    def _check_alone(self, own: Sequence[Booking]) -> None:
+    def _check_step(self, own: Sequence[Booking]) -> None:
         seen = set()
         for each in own:
             latest = each.begins if each.end is None else each.end
             if latest < each.begins:
-                times = f"ends ({self.say(latest)}) before it starts ({self.say(each.begins)})"
+                times = f"ends ({self._time_text(latest)}) before it starts ({self._time_text(each.begins)})"
                 raise self._error(each, f"{self._name(each.step)} {times}; mend the times")
             if latest > self.now:
-                times = f"at {self.say(latest)}, after now ({self.say(self.now)})"
+                times = f"at {self._time_text(latest)}, after now ({self._time_text(self.now)})"
                 raise self._error(each, f"{self._name(each.step)} is reported {times}; mend the time, or --now")
             if (said := (each.start, each.end, each.machine, each.done)) in seen:
                 raise self._error(each, f"{self._name(each.step)} is reported twice with the same times; keep one row")
@@ -114,7 +91,7 @@ class Bookings:
                 ends = (other.end for other in own if other.start == each.start and other.end is not None)
                 each.end = next(ends, None)
 
-    def _put_on_machines(self) -> None:
+    def _assign_machines(self) -> None:
         """A booking that names no machine is on the planned one, or else on one that was free."""
         planned = {step: machine for machine, steps in self.old.plan.sequences.items() for step in steps}
         planned |= {step: reported.machine for step, reported in self.begun.items()}
@@ -138,11 +115,11 @@ class Bookings:
                 continue
             insort(self._ends_on[machine], each.ends)
             if self._overlap(taken.get(machine), each):
-                self._let_pass(taken[machine], each, f"is on {machine}")
+                self._tolerate_overlap(taken[machine], each, f"is on {machine}")
             if machine not in taken or each.ends > taken[machine][2]:
                 taken[machine] = each.step, each.begins, each.ends
         remark = "a booking that names no machine is put on one that was free, which a column 'machine' would settle"
-        self.table.account.assume_of_rows(self.table.sheet, guessed, remark)
+        self.table.diagnostics.assume_of_rows(self.table.sheet, guessed, remark)
 
     def _choices(self, booking: Booking) -> list[str]:
         possible = [option.machine for option in self.operations[booking.step]]
@@ -161,12 +138,11 @@ class Bookings:
         step, start, end = earlier
         return step != booking.step and booking.start < end and booking.ends > start
 
-    def _let_pass(self, earlier: tuple[Step, float, float], booking: Booking, why: str) -> None:
+    def _tolerate_overlap(self, earlier: tuple[Step, float, float], booking: Booking, why: str) -> None:
         step, start, end = earlier
-        until = "is still running" if math.isinf(end) else f"ends at {self.say(end)}"
-        text = (
-            f"{self._name(booking.step)} starts at {self.say(booking.begins)}, but {self._name(step)} {why} and {until}"
-        )
+        until = "is still running" if math.isinf(end) else f"ends at {self._time_text(end)}"
+        starts = f"{self._name(booking.step)} starts at {self._time_text(booking.begins)}"
+        text = f"{starts}, but {self._name(step)} {why} and {until}"
         unit = self.scenario.clock.unit
         small = max(_SMALL_SECONDS / SECONDS[unit] if unit else 0, _SMALL_SHARE * (end - start))
         if math.isinf(end) or end - booking.begins > small:
@@ -186,9 +162,9 @@ class Bookings:
             else:
                 continue
             if own[0].begins < span[2] and not is_booked_late:
-                self._let_pass(span, own[0], "comes first in the route")
+                self._tolerate_overlap(span, own[0], "comes first in the route")
 
-    def _settle(self, step: Step, own: Sequence[Booking]) -> None:
+    def _update_step(self, step: Step, own: Sequence[Booking]) -> None:
         last = max(reversed(own), key=lambda each: each.ends)
         machine = str(last.machine)
         option = next(each for each in self.operations[step] if each.machine == machine)
@@ -201,7 +177,12 @@ class Bookings:
 
         if last.end is None:
             self.begun[step] = Reported(machine, start, None)
-        elif last.is_last or share == 0 or (share is None and not last.is_paused) or _says_no_more(last, reported):
+        elif (
+            last.is_last
+            or share == 0
+            or (share is None and not last.is_paused)
+            or _was_already_finished(last, reported)
+        ):
             self.begun[step] = Reported(machine, start, last.end)
             return
 
@@ -269,7 +250,7 @@ class Bookings:
             earliest.append(before.end)
         return min(end, max(earliest))
 
-    def _finish_what_was_passed_on(self) -> None:
+    def _finish_overtaken_steps(self) -> None:
         """Once a job's next step has begun, the pieces that a step lacks count as scrap."""
         started = self.begun.keys() | self.partly.keys()
         passed = [step for step in self.partly if step not in self.begun and Step(step.job, step.step + 1) in started]
@@ -282,7 +263,7 @@ class Bookings:
                 self.begun[step] = Reported(self.operations[step][0].machine, time, time)
         numbers = [self.by_step[step][-1].row.number for step in passed if step in self.by_step]
         remark = "a step that lacks pieces counts as finished once the next has begun"
-        self.table.account.assume_of_rows(self.table.sheet, numbers, remark)
+        self.table.diagnostics.assume_of_rows(self.table.sheet, numbers, remark)
         for step in self.partly.keys() - self.begun.keys():
             earlier = self.begun.get(Step(step.job, step.step - 1))
             if step in self.by_step and step.step > 1 and not (earlier and earlier.end is not None):
@@ -290,12 +271,12 @@ class Bookings:
                 raise self._error(self.by_step[step][0], problem)
 
 
-def _says_no_more(last: Booking, reported: Reported | None) -> bool:
+def _was_already_finished(last: Booking, reported: Reported | None) -> bool:
     """Whether the old plan already had the operation as finished by this booking."""
     return bool(reported and reported.end is not None and math.isclose(reported.end, last.ends, abs_tol=1e-6))
 
 
-def remembered(old: OldPlan, now: float) -> Progress:
+def carried_progress(old: OldPlan, now: float) -> Progress:
     """The old plan's progress at a later time. Where the export has counted pieces since, its count stands."""
     partly = {step: part for step, part in old.progress.partly.items() if not old.has_other_pieces(step)}
     for step, reported in old.progress.begun.items():

@@ -103,10 +103,13 @@ class OldPlan:
         from_the_end = {before - back: now - back for back in range(min(before, now))}
         # Of equally good readings the first is taken, and a shorter route has most likely lost its finished steps.
         readings = [from_the_end, from_the_start] if now < before else [from_the_start, from_the_end]
-        readings += [self._in_turn(job, range(1, before + 1), 1), self._in_turn(job, range(before, 0, -1), -1)]
+        readings += [
+            self._match_greedily(job, range(1, before + 1), 1),
+            self._match_greedily(job, range(before, 0, -1), -1),
+        ]
         return max(readings, key=lambda places: sum(self._fits(job, *pair) for pair in places.items()))
 
-    def _in_turn(self, job: Job, old_places: range, direction: int) -> Places:
+    def _match_greedily(self, job: Job, old_places: range, direction: int) -> Places:
         """Each old step takes the next new one that its machine can do."""
         places = {}
         free = list(range(1, len(job.route) + 1))[::direction]
@@ -124,7 +127,7 @@ class OldPlan:
                 InputWarning,
                 1,
             )
-        altered = [name for name in self.places if name not in self._guessed and not self._has_only_gone_on(name)]
+        altered = [name for name in self.places if name not in self._guessed and not self._only_lost_first_steps(name)]
         if altered:
             warn(
                 f"{self.name}: the routes of {listed(altered, 5)} have changed since this plan; their steps were "
@@ -133,7 +136,7 @@ class OldPlan:
                 1,
             )
 
-    def _has_only_gone_on(self, job: str) -> bool:
+    def _only_lost_first_steps(self, job: str) -> bool:
         """The route is the end of the old one."""
         now = len(self._jobs[job].route)
         dropped = self.lengths[job] - now
@@ -150,29 +153,29 @@ class OldPlan:
     def _carried(self, given: Plan) -> Plan:
         sequences = {name: list(filter(None, map(self._step, steps))) for name, steps in given.sequences.items()}
         pull = given.pull and replace(given.pull, machines=self._rekeyed(given.pull.machines))
-        today = self._conversion()
-        if given.progress and not today:
+        convert = self._conversion()
+        if given.progress and not convert:
             raise self._misfit("its progress counts from a start that only one of the two has; restore the start")
         operations, progress = [], None
-        if today:
+        if convert:
             timed = self._rekeyed({each.key: each for each in given.operations})
             operations = [
-                each._replace(step=step.step, start=today(each.start), end=today(each.end))
+                each._replace(step=step.step, start=convert(each.start), end=convert(each.end))
                 for step, each in timed.items()
             ]
-            progress = given.progress and self._carried_progress(given.progress, today)
+            progress = given.progress and self._carried_progress(given.progress, convert)
         priorities = self._rekeyed(given.priorities)
         return Plan(sequences, given.policy, given.rule, operations, progress, priorities=priorities, pull=pull)
 
-    def _carried_progress(self, progress: Progress, today: Callable[[float], float]) -> Progress:
+    def _carried_progress(self, progress: Progress, convert: Callable[[float], float]) -> Progress:
         begun = {}
         for step, (machine, start, end) in self._rekeyed(progress.begun).items():
             possible = [option.machine for option in self._jobs[step.job].route[step.step - 1]]
             is_gone = end is not None and machine not in possible  # such as a machine that was sold since
             begun[step] = Reported(
-                possible[0] if is_gone else machine, today(start), None if end is None else today(end)
+                possible[0] if is_gone else machine, convert(start), None if end is None else convert(end)
             )
-        return Progress(today(progress.now), begun, partly=self._rekeyed(progress.partly))
+        return Progress(convert(progress.now), begun, partly=self._rekeyed(progress.partly))
 
     def _conversion(self) -> Callable[[float], float] | None:
         """From the plan's times to the scenario's; None if nothing ties them together."""

@@ -7,8 +7,9 @@ from pathlib import Path
 from dsga_sim.formats.tables.sheets.delimited import read_delimited
 from dsga_sim.formats.tables.sheets.frames import Frame, read_frame
 from dsga_sim.formats.tables.sheets.sheet import Cell as Cell
-from dsga_sim.formats.tables.sheets.sheet import Fault as Fault
+from dsga_sim.formats.tables.sheets.sheet import ErrorCell as ErrorCell
 from dsga_sim.formats.tables.sheets.sheet import Sheet as Sheet
+from dsga_sim.formats.tables.sheets.sheet import TableRow as TableRow
 from dsga_sim.formats.tables.sheets.workbook import is_workbook as is_workbook
 from dsga_sim.formats.tables.sheets.workbook import read_workbook
 from dsga_sim.formats.text import decode, read_bytes

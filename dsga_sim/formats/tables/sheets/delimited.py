@@ -6,7 +6,7 @@ import re
 from itertools import islice
 
 from dsga_sim.formats.tables.columns import is_known_header
-from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, filled
+from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, trimmed
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.limits import MAX_CELLS, MAX_OPERATIONS
 
@@ -37,7 +37,7 @@ def _rows(text: str, delimiter: str) -> list[tuple[int, list[Cell]]]:
             last = reader.line_num
             if first < last < len(lines) and _swallows_rows(lines[first - 1 : last], cells, delimiter):
                 raise ValueError(f"a quotation mark makes one cell of lines {first} to {last}, which look like rows")
-            if row := filled(cells):
+            if row := trimmed(cells):
                 rows.append((first, row))
             first = last + 1
     except (csv.Error, ValueError) as error:

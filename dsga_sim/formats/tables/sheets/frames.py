@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, filled
+from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, trimmed
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.in_code import plain
 from dsga_sim.model.limits import MAX_CELLS
@@ -38,7 +38,7 @@ def read_frame(native: Frame) -> Sheet:
         if series.dtype == nw.Float32:  # so that 0.1 stays 0.1
             values = [plain(np.float32(each)) if isinstance(each, float) else each for each in values]
         columns.append(_column(series.name, values, series.is_null().to_list()))
-    rows = [(number, cells) for number, row in enumerate(zip(*columns, strict=True)) if (cells := filled(row))]
+    rows = [(number, cells) for number, row in enumerate(zip(*columns, strict=True)) if (cells := trimmed(row))]
     return Sheet(None, rows)
 
 

@@ -8,21 +8,21 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from dsga_sim.formats.tables.sheets.sheet import Fault
+from dsga_sim.formats.tables.sheets.sheet import ErrorCell
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 
 Position = tuple[int, int]  # row and column, from 0
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r=["\']([A-Z]{1,7})(\d{1,12})["\'][^>/]*>')
 _WORTH_PARSING = re.compile(rb"[<:]f[ >/]|t=[\"']e[\"']|hidden=[\"'][1t]")
-_UNCALCULATED = Fault("=formula")
+_UNCALCULATED = ErrorCell("=formula")
 
 
 @dataclass
 class Markup:
     """Of one sheet."""
 
-    faults: dict[Position, Fault] = field(default_factory=dict)
+    faults: dict[Position, ErrorCell] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)  # from 1
     merged: list[tuple[Position, Position]] = field(default_factory=list)
 
@@ -111,7 +111,7 @@ def _parse_sheet(part: IO[bytes], awaits_calculation: bool) -> Markup:
             position = number - 1, column - 1
             value = cell.findtext(f"{namespace}v")
             if cell.get("t") == "e":
-                markup.faults[position] = Fault(value or "#N/A")
+                markup.faults[position] = ErrorCell(value or "#N/A")
             elif cell.find(f"{namespace}f") is None:
                 continue
             elif not value and cell.get("t") not in ("str", "inlineStr"):
@@ -183,10 +183,10 @@ class _Ods:
         if tag == "text:p" and self._sheet.faults.get((self._rows.start, self._columns.start)) is _UNCALCULATED:
             self._mark(None)  # a formula whose result is an empty text has a paragraph, but no type
         elif tag.endswith("table-cell") and self._error_text is not None:
-            self._mark(Fault("".join(self._error_text).strip() or "#N/A"))
+            self._mark(ErrorCell("".join(self._error_text).strip() or "#N/A"))
             self._error_text = None
 
-    def _mark(self, fault: Fault | None) -> None:
+    def _mark(self, fault: ErrorCell | None) -> None:
         for position in ((row, column) for row in self._rows for column in self._columns):
             if fault:
                 self._sheet.faults[position] = fault

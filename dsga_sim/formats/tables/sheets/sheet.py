@@ -11,7 +11,7 @@ _ERROR = re.compile(r"#(N/A|NV|NAME\?|DIV/0!|(REF|BEZUG|VALUE|WERT|NUM|ZAHL|NULL
 
 
 @dataclass(frozen=True)
-class Fault:
+class ErrorCell:
     """A cell that holds no value and yet is not empty: an error such as #N/A, or a formula with no result."""
 
     text: str
@@ -30,7 +30,14 @@ class Fault:
         return f"the cell holds the error {self.text}; mend its formula, or type the value"
 
 
-Cell = str | float | date | time | timedelta | Fault
+Cell = str | float | date | time | timedelta | ErrorCell
+
+
+class TableRow(NamedTuple):
+    """A row of a table, with its number in the file."""
+
+    number: int
+    cells: list[Cell]
 
 
 class Sheet(NamedTuple):
@@ -60,7 +67,7 @@ class Sheet(NamedTuple):
         return self.name is not None and self.name.strip().casefold() == name.strip().casefold()
 
 
-def filled(cells: Iterable[Cell]) -> list[Cell]:
+def trimmed(cells: Iterable[Cell]) -> list[Cell]:
     """Without the spaces round each text, and without the empty cells at the end."""
     row = [_text(cell) if isinstance(cell, str) else cell for cell in cells]
     while row and row[-1] == "":
@@ -70,4 +77,4 @@ def filled(cells: Iterable[Cell]) -> list[Cell]:
 
 def _text(cell: str) -> Cell:
     text = cell.strip()
-    return Fault(text) if text[:1] == "#" and _ERROR.fullmatch(text) else text
+    return ErrorCell(text) if text[:1] == "#" and _ERROR.fullmatch(text) else text

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
 from dsga_sim.formats.tables.sheets.markup import Markup, read_markup
-from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, filled
+from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, trimmed
 from dsga_sim.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,4 +63,4 @@ def _rows(sheet: "CalamineSheet", markup: Markup) -> list[tuple[int, list[Cell]]
         if 0 <= column - left < len(grid.get(first, ())):
             for row in range(first + 1, min(last, bottom) + 1):
                 put(row, column, grid[first][column - left])
-    return [(row + 1, cells) for row in sorted(grid) if (cells := filled(grid[row]))]
+    return [(row + 1, cells) for row in sorted(grid) if (cells := trimmed(grid[row]))]

@@ -4,7 +4,7 @@ import pytest
 
 from dsga_sim import InputError
 from dsga_sim.formats.logs.event_log import read_log
-from dsga_sim.formats.reading import ReadOptions
+from dsga_sim.formats.tables.options import ReadOptions
 
 
 @pytest.mark.parametrize(

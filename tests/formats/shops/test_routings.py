@@ -3,7 +3,7 @@
 import pytest
 
 from dsga_sim import InputError
-from tests.formats.books import loaded, xlsx
+from tests.formats.workbooks import loaded, xlsx
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import xlsxwriter
 import dsga_sim
 from dsga_sim import InputError
 from dsga_sim.model.errors import InputWarning
-from tests.formats.books import grid, loaded, routes, xls, xlsx
+from tests.formats.workbooks import grid, loaded, routes, xls, xlsx
 from tests.shops import SAMPLES
 
 ROWS = grid("job,machine,duration,due/A,Saw,2,9/B,Saw,3,8")

@@ -3,12 +3,13 @@
 from typing import Literal, NamedTuple
 
 from dsga_sim.formats.tables import columns
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.units import folded, words_in
 from dsga_sim.model.errors import shown
 
-State = Literal["open", "held", "finished", "cancelled"]
-_WORDS: dict[State, str] = {
+Status = Literal["open", "held", "finished", "cancelled"]
+_WORDS: dict[Status, str] = {
     "finished": "complete completed done finished closed ended fertig erledigt abgeschlossen beendet fertiggemeldet "
     "rueckgemeldet endrueckgemeldet geschlossen shipped delivered cnf teco clsd dlv rueck tabg abgs",
     "cancelled": "cancelled canceled cancel deleted void voided skipped storniert geloescht abgebrochen dlt dlfl",
@@ -26,7 +27,7 @@ _YES = ("yes", "y", "true", "x", "ja", "j", "wahr")
 _NO = ("no", "n", "false", "nein", "falsch", "-")
 
 
-class Made(NamedTuple):
+class PieceCount(NamedTuple):
     """How far an order or a step has got."""
 
     done: float = 0
@@ -36,10 +37,10 @@ class Made(NamedTuple):
         return max(0, quantity - self.done) if self.left is None else self.left
 
 
-NOTHING_MADE = Made()
+NO_COUNT = PieceCount()
 
 
-def state_of(table: Table, row: Row, field: str) -> State:
+def status_of(table: Table, row: TableRow, field: str) -> Status:
     if not table.has(row, field):
         return "open"
     text = table.name(row, field)
@@ -57,23 +58,23 @@ def is_yes(text: str) -> bool:
     return text.casefold() in _YES
 
 
-def made_at(table: Table, row: Row, has_quantity: bool) -> Made:
+def piece_count(table: Table, row: TableRow, has_quantity: bool) -> PieceCount:
     """A column called "Done" may count pieces, or say yes and no."""
     if table.has(row, "left"):
         _require_quantity(table, row, "left", has_quantity)
-        return Made(left=table.number(row, "left"))
+        return PieceCount(left=table.number(row, "left"))
     if not table.has(row, "done"):
-        return NOTHING_MADE
+        return NO_COUNT
     if is_yes(text := table.name(row, "done")):
-        return Made(left=0)
+        return PieceCount(left=0)
     if text.casefold() in _NO:
-        return NOTHING_MADE
+        return NO_COUNT
     if done := table.number(row, "done"):
         _require_quantity(table, row, "done", has_quantity)
-    return Made(done)
+    return PieceCount(done)
 
 
-def _require_quantity(table: Table, row: Row, field: str, has_quantity: bool) -> None:
+def _require_quantity(table: Table, row: TableRow, field: str, has_quantity: bool) -> None:
     if not has_quantity:
         raise table.error(row, field, "there is no quantity that these pieces are a part of; add a column for it")
 

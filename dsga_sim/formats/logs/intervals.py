@@ -8,8 +8,9 @@ from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from dsga_sim.formats.tables import columns
-from dsga_sim.formats.tables.sheets import Cell
-from dsga_sim.formats.tables.table import Row, Table, Value
+from dsga_sim.formats.tables.context import Value
+from dsga_sim.formats.tables.sheets import Cell, TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.shop import Moment
 
@@ -21,13 +22,13 @@ _BEGINS = ("start", "started", "begin", "resume", "resumed", "beginn")
 _ENDS = ("complete", "completed", "end", "ended", "finish", "finished", "stop", "suspend", "pause", "ateabort", "ende")
 
 
-class Stretch(NamedTuple):
-    row: Row
+class WorkInterval(NamedTuple):
+    row: TableRow
     start: Moment
     end: Moment
 
 
-def or_none(read: Callable[[Row, str], Value], row: Row, field: str) -> Value | None:
+def or_none(read: Callable[[TableRow, str], Value], row: TableRow, field: str) -> Value | None:
     try:
         return read(row, field)
     except InputError as error:
@@ -59,7 +60,7 @@ def _on_day(day: datetime, seconds: float, began: Moment | None) -> datetime | N
         return None
 
 
-class Moments:
+class IntervalReader:
     """With `wall_clock`, an offset from UTC is dropped. Otherwise all times are put on the clock of the first."""
 
     def __init__(self, table: Table, wall_clock: bool) -> None:
@@ -69,27 +70,27 @@ class Moments:
         self.left_out: dict[int, str] = {}
         self.partners: dict[int, int] = {}  # for a row that begins a stretch, the one that ends it
 
-    def stretches(self) -> list[Stretch]:
+    def intervals(self) -> list[WorkInterval]:
         table = self._table
         if table.column.keys().isdisjoint({"start", "end"}) and self._has_transitions():
             table.require("job", "machine", "timestamp", "lifecycle")
             return self._paired_rows()
         table.column.pop("lifecycle", None)
         stamp = table.column.pop("timestamp", None)
-        if stamp is not None and "start" in table.column and "timestamp" in columns.plain(table.headers[stamp]):
+        if stamp is not None and "start" in table.column and "timestamp" in columns.normalised(table.headers[stamp]):
             table.column.setdefault("end", stamp)  # beside a start, process mining's timestamp is the end
         table.require("job", "machine", "start", "end")
-        return [stretch for row in table.rows if (stretch := self._whole_row(row))]
+        return [interval for row in table.rows if (interval := self._whole_row(row))]
 
     def _has_transitions(self) -> bool:
         table = self._table
         if "lifecycle" not in table.column and "type" in table.column:
-            words = set(map(columns.plain, table.names("type")))
+            words = set(map(columns.normalised, table.names("type")))
             if not words.isdisjoint(_BEGINS) and not words.isdisjoint(_ENDS):
                 table.column["lifecycle"] = table.column.pop("type")
         return "lifecycle" in table.column
 
-    def _whole_row(self, row: Row) -> Stretch | None:
+    def _whole_row(self, row: TableRow) -> WorkInterval | None:
         if empty := [field for field in ("machine", "start", "end") if not self._table.has(row, field)]:
             self.left_out[row.number] = f"no {empty[0]}"
             return None
@@ -98,9 +99,9 @@ class Moments:
         if start is None or end is None:
             self.left_out[row.number] = UNREADABLE
             return None
-        return Stretch(row, start, end)
+        return WorkInterval(row, start, end)
 
-    def _moment(self, row: Row, field: str, began: Moment | None = None) -> Moment | None:
+    def _moment(self, row: TableRow, field: str, began: Moment | None = None) -> Moment | None:
         """None if it cannot be read."""
         table = self._table
         cell = row.cells[table.column[field]]
@@ -134,15 +135,15 @@ class Moments:
         except InputError:
             return None
 
-    def _paired_rows(self) -> list[Stretch]:
+    def _paired_rows(self) -> list[WorkInterval]:
         """A row that ends work closes the earliest open one of its order and activity, on its machine if it has one."""
-        begun: dict[tuple[object, ...], deque[Stretch]] = defaultdict(deque)
-        stretches = []
+        begun: dict[tuple[object, ...], deque[WorkInterval]] = defaultdict(deque)
+        intervals = []
         for moment, row, begins in self._transitions():
             order, activity, machine = (self._text(row, field) for field in ("job", "activity", "machine"))
-            work = order, columns.plain(activity)
+            work = order, columns.normalised(activity)
             if begins:
-                begun[*work, machine].append(Stretch(row, moment, moment))
+                begun[*work, machine].append(WorkInterval(row, moment, moment))
             elif waiting := begun[*work, machine] or begun[*work, ""]:
                 first = waiting.popleft()
                 cells = [own if own != "" else other for own, other in zip(first.row.cells, row.cells, strict=False)]
@@ -150,21 +151,21 @@ class Moments:
                 if machine == "":
                     self.left_out[first.row.number] = "no machine"
                 else:
-                    stretches.append(Stretch(Row(first.row.number, cells), first.start, moment))
+                    intervals.append(WorkInterval(TableRow(first.row.number, cells), first.start, moment))
             else:
                 self.left_out[row.number] = "it ends work that no row starts"
         self.left_out |= {each.row.number: "no row ends it" for waiting in begun.values() for each in waiting}
-        return stretches
+        return intervals
 
-    def _text(self, row: Row, field: str) -> str:
+    def _text(self, row: TableRow, field: str) -> str:
         return self._table.name(row, field) if self._table.has(row, field) else ""
 
-    def _transitions(self) -> list[tuple[Moment, Row, bool]]:
+    def _transitions(self) -> list[tuple[Moment, TableRow, bool]]:
         """In order of time, and then of the file. Each says whether it begins work."""
         table = self._table
         found = []
         for row in table.rows:
-            word = columns.plain(str(row.cells[table.column["lifecycle"]]))
+            word = columns.normalised(str(row.cells[table.column["lifecycle"]]))
             if word not in (*_BEGINS, *_ENDS):
                 self.left_out[row.number] = "it neither starts nor ends work"
             elif not table.has(row, "timestamp") or (moment := self._moment(row, "timestamp")) is None:

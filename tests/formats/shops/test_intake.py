@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import dsga_sim
 from dsga_sim.cli.main import app
 from dsga_sim.study.campaigns.identity import RELEASE_1, identity
-from tests.formats.books import grid, loaded, xlsx
+from tests.formats.workbooks import grid, loaded, xlsx
 from tests.shops import SAMPLES, SCENARIOS
 
 INTAKE = SAMPLES / "intake"

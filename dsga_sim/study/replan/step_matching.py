@@ -1,11 +1,12 @@
 """Which step a row of a progress table means: a place in the route, or the routing's own operation number."""
 
-import re
 from collections.abc import Sequence
 
 from dsga_sim.formats.labels import operation_numbers
 from dsga_sim.formats.plans.schedule_columns import name_in
-from dsga_sim.formats.tables.table import Row, Table
+from dsga_sim.formats.progress.booking import step_text
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import listed, shown
 from dsga_sim.model.plan import Step
 from dsga_sim.study.replan.old_plan import OldPlan, number_key
@@ -13,10 +14,10 @@ from dsga_sim.study.replan.old_plan import OldPlan, number_key
 GONE = 0  # as a place: the scenario no longer has this step
 
 
-def steps_of(table: Table, rows: Sequence[Row], old: OldPlan) -> list[Step]:
+def steps_of(table: Table, rows: Sequence[TableRow], old: OldPlan) -> list[Step]:
     """The column holds places if every value is one. Places count in the route as the floor's plan has it."""
     routes = {job.name: operation_numbers(job) for job in old.scenario.shop.jobs}
-    said = [(name_in(table, row, "job"), _step_text(table, row)) for row in rows]
+    said = [(name_in(table, row, "job"), step_text(table, row)) for row in rows]
     by_place = [_at_place(job, text, routes[job], old) for job, text in said]
     by_number = [_with_number(text, routes[job], old.numbers(job)) for job, text in said]
     if None not in by_place:
@@ -24,9 +25,11 @@ def steps_of(table: Table, rows: Sequence[Row], old: OldPlan) -> list[Step]:
         differing = [row.number for row, one, other in zip(rows, by_place, by_number, strict=True) if one != other]
         if None not in by_number and differing and any(_has_own_numbers(routes[job]) for job, _ in said):
             remark = "steps are read as places in the route, though they are also the numbers of other operations"
-            table.account.assume_of_rows(table.sheet, differing, remark)
+            table.diagnostics.assume_of_rows(table.sheet, differing, remark)
         shifted = [row.number for row, (job, _) in zip(rows, said, strict=True) if old.has_shifted(job)]
-        table.account.assume_of_rows(table.sheet, shifted, "places count in the plan's route, which has changed since")
+        table.diagnostics.assume_of_rows(
+            table.sheet, shifted, "places count in the plan's route, which has changed since"
+        )
     elif None not in by_number:
         places = by_number
     else:
@@ -35,14 +38,6 @@ def steps_of(table: Table, rows: Sequence[Row], old: OldPlan) -> list[Step]:
         job, text = said[index]
         raise table.error(rows[index], "step", _no_such_step(job, text, routes[job], by_place[index] is not None))
     return [Step(job, place or GONE) for (job, _), place in zip(said, places, strict=True)]
-
-
-def _step_text(table: Table, row: Row) -> str:
-    """A whole number in its plain form, however a spreadsheet wrote it."""
-    text = table.name(row, "step")
-    if re.fullmatch(r"[0-9]+([.,]0{1,2}|([.,][0-9]+)?[eE]\+?[0-9]{1,2})", text):
-        return f"{float(text.replace(',', '.')):.15g}"
-    return text
 
 
 def _has_own_numbers(numbers: Sequence[str]) -> bool:

@@ -8,7 +8,7 @@ import xlsxwriter
 import dsga_sim
 from dsga_sim import InputError
 from dsga_sim.formats.tables.sheets import markup
-from tests.formats.books import loaded, ods, routes, xls, xlsx
+from tests.formats.workbooks import loaded, ods, routes, xls, xlsx
 from tests.shops import SAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsga_sim.model.errors.InputWarning")

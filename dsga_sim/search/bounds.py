@@ -1,4 +1,4 @@
-"""A lower bound on the objective of a floor on which nothing is random, from the shop alone.
+"""A lower bound on the objective of a problem in which nothing is random, from the shop alone.
 
 Changeovers, failures and waits for members only add time, so leaving them out keeps the bound valid.
 """
@@ -23,6 +23,7 @@ class _Paths(NamedTuple):
 
 
 def lower_bound(problem: ProblemData) -> float:
+    """Return a value, in the shop's unit, that no plan's objective can be below."""
     arrays, measure = problem.arrays, problem.scenario.objective.measure
     # An early setup may overlap the job's step before.
     times = _least(problem, arrays.options["time"] + (0 if arrays.early_setup else arrays.options["setup"]))
@@ -40,17 +41,19 @@ def lower_bound(problem: ProblemData) -> float:
 
 
 def _least(problem: ProblemData, by_option: np.ndarray) -> np.ndarray:
+    """Return each operation's least value among its options."""
     return np.minimum.reduceat(by_option, problem.arrays.operations["first"])
 
 
 def _latest_releases(problem: ProblemData) -> np.ndarray:
+    """Return each job's release with its mean delay added."""
     jobs = problem.arrays.jobs
     delays = np.append(problem.arrays.distributions.table["mean"], 0)[jobs["delay_distribution"]]
     return jobs["release"] + np.ceil(delays * problem.scale).astype(np.int64)
 
 
 def _forward(problem: ProblemData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each operation's earliest start, and each job's earliest completion."""
+    """Return each operation's earliest start, and each job's earliest completion."""
     arrays = problem.arrays
     lengths = (times + arrays.operations["wait"]).tolist()
     needs = arrays.operations[["release", "first_part", "stop_part"]].tolist()
@@ -67,6 +70,7 @@ def _forward(problem: ProblemData, times: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _backward(problem: ProblemData, times: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return each operation's tail: the least time from its end to a job's completion, less that job's target."""
     arrays = problem.arrays
     own = times.tolist()
     waits = arrays.operations["wait"].tolist()
@@ -83,7 +87,7 @@ def _backward(problem: ProblemData, times: np.ndarray, targets: np.ndarray) -> n
 
 
 def _shared_work(problem: ProblemData, paths: _Paths) -> Iterator[float]:
-    """All that must be done by the whole shop, by a centre or by a crew, shared out evenly."""
+    """Yield a bound for the whole shop, for each centre and for each crew, from sharing its work out evenly."""
     arrays = problem.arrays
     options = arrays.options
     machines = arrays.machines[arrays.options["machine"]]
@@ -107,7 +111,7 @@ def _shared_work(problem: ProblemData, paths: _Paths) -> Iterator[float]:
 
 
 def _single_machines(problem: ProblemData, paths: _Paths, bound: float) -> float:
-    """The bound, raised by the operations that have only one machine."""
+    """Return the bound, raised by each machine's share of the operations that have no alternative."""
     arrays = problem.arrays
     operations = arrays.operations
     machines = arrays.options["machine"][operations["first"]]
@@ -125,7 +129,10 @@ def _single_machines(problem: ProblemData, paths: _Paths, bound: float) -> float
 
 
 def _preemptive(heads: list[int], times: list[int], tails: list[float]) -> float:
-    """Jackson's schedule for one machine that may interrupt work: always run the longest tail. Heads are sorted."""
+    """Return the length of Jackson's preemptive schedule for one machine, which always runs the longest tail.
+
+    The heads must be sorted.
+    """
     waiting: list[list[float]] = []
     now, bound = 0.0, -np.inf
     for head, next_head, time, tail in zip(heads, [*heads[1:], np.inf], times, tails, strict=True):

@@ -1,4 +1,4 @@
-"""How long a search may go on, and what it tells the outside while it does."""
+"""How long a search may go on, and the progress that it reports meanwhile."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from dsga_sim.simulation.jit.clock import working_time
 
 
 class Sighting(NamedTuple):
-    """The end of one iteration."""
+    """What the search saw at the end of one iteration."""
 
     stage: str
     seconds: float
@@ -20,7 +20,7 @@ class Sighting(NamedTuple):
 
 @dataclass
 class Monitor:
-    """Shared by all the stages of one search."""
+    """The history of one search, and whether the user has interrupted it. All its stages share one."""
 
     # Called now and then with the share of the budget that is spent, and the latest sighting.
     on_progress: Callable[[float, Sighting | None], None] = lambda share, latest: None
@@ -30,11 +30,15 @@ class Monitor:
 
     @property
     def seconds(self) -> float:
+        """The time since the search began, without compiling."""
         return working_time() - self.began
 
 
 class Budget:
-    """Seconds, iterations or both. With iterations, the clock may cut a search short but never steers it."""
+    """A limit in seconds, in iterations, or both.
+
+    With iterations, the clock may cut a search short but never steers it, so a seeded run can be repeated.
+    """
 
     def __init__(self, monitor: Monitor, seconds: float | None, iterations: int | None, whole: "Budget | None" = None):
         self.monitor, self.seconds, self.iterations = monitor, seconds, iterations
@@ -44,35 +48,43 @@ class Budget:
         self.cancelled = False
 
     def part(self, share: float, leaving: float = 0) -> "Budget":
-        """A budget for the next stage: this share of the iterations and of the time, `leaving` a share of the time."""
+        """Return a budget for the next stage: this share of the iterations and of the time.
+
+        It ends soon enough to leave the share `leaving` of the time.
+        """
         seconds = self.seconds and max(0, min(share * self.seconds, self.seconds_left - leaving * self.seconds))
         return Budget(self.monitor, seconds, self.iterations and max(1, round(share * self.iterations)), self.whole)
 
     @property
     def seconds_left(self) -> float:
+        """The time until the deadline."""
         return max(0.0, self.deadline - working_time())
 
     @property
     def over(self) -> bool:
+        """Whether the time is up, or the search was stopped. Iterations are counted by whoever makes them."""
         return self.cancelled or self.monitor.interrupted or working_time() >= self.deadline
 
     def spent(self, iterations_done: float) -> float:
+        """Return the share that is used up: of the iterations if they are limited, and otherwise of the time."""
         if self.iterations:
             return min(1.0, iterations_done / self.iterations)
         return 1 - self.seconds_left / self.seconds if self.seconds else 1.0
 
     def pace(self) -> Callable[[], float]:
-        """A gauge from 0, now, to 1 at the deadline, for work that must wind down in time."""
+        """Return a gauge that runs from 0 now to 1 at the deadline, for work that must wind down in time."""
         left = self.seconds_left
         if self.iterations:
             return lambda: 0.0
         return lambda: 1 - self.seconds_left / left if left else 1.0
 
     def record(self, stage: str, value: float, best: float, seed_changed: bool) -> None:
+        """Add an iteration to the history, and report it."""
         self.monitor.history.append(Sighting(stage, self.monitor.seconds, float(value), float(best), seed_changed))
         self.report_progress()
 
     def report_progress(self) -> None:
+        """Tell the user's callback how much of the whole budget is spent."""
         history, whole = self.monitor.history, self.whole
         by_time = 1 - whole.seconds_left / whole.seconds if whole.seconds else 0
         self.monitor.on_progress(max(whole.spent(len(history)), by_time), history[-1] if history else None)

@@ -29,7 +29,7 @@ class _Usual(int):
 
 @dataclass(frozen=True)
 class Parameters:
-    """None leaves a value to the method; docs/method.md lists what each then uses."""
+    """The parameters of the search. None leaves a value to the method; docs/method.md lists what each then uses."""
 
     population: int | None = None
     generations: int | None = None  # in each iteration; 0 switches the hybrid's inner GA off
@@ -55,10 +55,12 @@ class Parameters:
 
     @property
     def sets_best_few(self) -> bool:
+        """Whether `best_few` was given, rather than left at its default."""
         return not isinstance(self.best_few, _Usual)
 
 
 def _require_fitting(name: str, value: Any) -> None:
+    """Refuse a value of the wrong type, or outside its range."""
     if name not in _RANGES:
         if type(value) is not bool:
             raise InputError(f"{name} must be true or false, not {value!r}")
@@ -70,6 +72,7 @@ def _require_fitting(name: str, value: Any) -> None:
 
 
 def as_parameters(given: Parameters | Mapping[str, Any] | None) -> Parameters | None:
+    """Return the parameters that a dict names. An unknown name is an InputError."""
     if isinstance(given, Parameters | None):
         return given
     if not isinstance(given, Mapping):

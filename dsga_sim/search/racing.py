@@ -1,4 +1,4 @@
-"""Choose among strategies with few replications for the poor ones and many for the close ones."""
+"""Ranks control policies, with few replications for the poor ones and many for the close ones."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -13,12 +13,12 @@ from dsga_sim.simulation.engine import Engine, batch_size, in_batches, threads_f
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.sampling import Key
 
-_MOST_OPERATIONS = 4_000_000  # simulated for any one strategy
+_MOST_OPERATIONS = 4_000_000  # simulated for any one entrant
 # Operations, so that even a large shop has a round in a short time.
 _FIRST_ROUND, _FIRST_ROUND_IN_A_MODEL = 20_000, 1000
 _MOST_REPLICATIONS = 20_000
 _PER_ITERATION = 200  # replications, so that a short search is not followed by a long race
-_DOUBT = 3  # standard errors behind the leader at which a strategy is dropped
+_DOUBT = 3  # standard errors behind the leader at which an entrant is dropped
 
 
 def race(
@@ -30,8 +30,9 @@ def race(
     workers: int,
     assured: int = 0,
 ) -> list[int]:
-    """The strategies' indices, the best first. Those that time does not reach come last, in their order.
+    """Return the entrants' indices, the best first. Those that time does not reach come last, in their order.
 
+    Each round doubles the replications, and drops the entrants that are clearly behind the leader.
     Rounds that stay within the `assured` replications are held even past the deadline.
     """
     most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(problem.arrays.options))) if problem.random else 1
@@ -43,6 +44,7 @@ def race(
     outcomes = np.empty((len(entrants), 0))
 
     def measure(budget: Budget, first: int, count: int) -> np.ndarray:
+        """Return the outcomes [entrant, replication] of one batch, with NaN for those that were not run."""
         values = np.full((len(entrants), count), np.nan)
         draws = draw(problem, stream_key, first, count) if not budget.over else None
         for index in running:
@@ -72,6 +74,7 @@ def race(
 
 
 def _clearly_behind(problem: ProblemData, outcomes: np.ndarray, leader: np.ndarray) -> bool:
+    """Say whether paired outcomes show that an entrant cannot win, or that it does just what the leader does."""
     if not np.isfinite(outcomes).all():
         return True
     objective = problem.scenario.objective

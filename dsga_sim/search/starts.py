@@ -1,4 +1,4 @@
-"""Constructive plans from which a search sets out."""
+"""Constructs the plans from which a search sets out, and carries a plan over from one policy to another."""
 
 from collections.abc import Sequence
 
@@ -20,12 +20,14 @@ _FIRST = ("ATCS", "ATC", "FDD/MWKR", "MWKR", "SLACK", "EDD")
 
 
 def all_rules(problem: ProblemData, policies: Sequence[str] = (DISPATCH,)) -> list[ControlPolicy]:
+    """Return every dispatching rule that applies, under each of these policies. The likeliest come first."""
     features = operation_features(problem)
     names = sorted(rule_names(problem), key=lambda name: name not in _FIRST)
     return [rule_control(problem, name, policy, features) for name in names for policy in policies]
 
 
 def nominal_records(problem: ProblemData, control: ControlPolicy) -> np.ndarray:
+    """Return each operation's record from a run at mean times, without any model of the user's."""
     nominal = problem.built_in.nominal
     runs = run(nominal, control, mean_draws(nominal), "compiled", detailed=True)
     if runs.outcome[0] != FINISHED:
@@ -34,16 +36,17 @@ def nominal_records(problem: ProblemData, control: ControlPolicy) -> np.ndarray:
 
 
 def beginnings(records: np.ndarray) -> np.ndarray:
-    """When each operation's setup, or else its run, starts."""
+    """Return when each operation's setup, or else its run, starts."""
     return np.where(records["setup_start"] == NONE, records["start"], records["setup_start"])
 
 
 def realised_sequence(problem: ProblemData, control: ControlPolicy) -> np.ndarray:
-    """What a strategy does at mean times, as a feasible order, sorted by start."""
+    """Return what a control policy does at mean times, as a feasible sequence that is sorted by start."""
     return sequence_as_run(problem, control, nominal_records(problem, control))
 
 
 def sequence_as_run(problem: ProblemData, control: ControlPolicy, records: np.ndarray) -> np.ndarray:
+    """Return the feasible sequence that repeats a run of a control policy, given that run's records."""
     sequence = control.sequence
     if control.policy != SEQUENCE:  # zero-length operations can tie in time, so their order is read from `previous`
         depth = (records["previous"] >= 0).astype(int)
@@ -61,7 +64,10 @@ def sequence_as_run(problem: ProblemData, control: ControlPolicy, records: np.nd
 
 
 def sorted_by_start(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
-    """The same plan with each operation after those it waits for. Dispatch priorities may have no such order."""
+    """Return the same plan with each operation after those that it waits for.
+
+    Dispatch priorities may have no such sequence, and are then returned as they are.
+    """
     if problem.crews and np.array_equal(with_precedences(problem, sequence), sequence):
         return sequence  # it ranks the calls for members too
     return (
@@ -72,14 +78,14 @@ def sorted_by_start(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
 
 
 def pull_by_starts(problem: ProblemData, control: ControlPolicy) -> ControlPolicy:
-    """Pull on all machines, ranked by a strategy's nominal starts in the shop's unit."""
+    """Return pull on all machines, ranked by a control policy's nominal starts in the shop's unit."""
     starts = nominal_records(problem, control)["start"] / problem.scale
     options = problem.arrays.options
     return ControlPolicy(np.arange(len(options), dtype=np.int32), PULL, score=Score(starts[options["operation"]]))
 
 
 def _kept_to_machines(problem: ProblemData, sequence: np.ndarray) -> ControlPolicy:
-    """The pull plan that does what a dispatch order does: each operation is kept to its machine."""
+    """Return the pull plan that does what a dispatch sequence does: each operation is kept to its machine."""
     operations = problem.arrays.options["operation"]
     places = np.empty(len(sequence))
     places[operations[sequence]] = np.arange(len(sequence))
@@ -87,7 +93,7 @@ def _kept_to_machines(problem: ProblemData, sequence: np.ndarray) -> ControlPoli
 
 
 def job_by_job(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
-    """Every machine takes the jobs in one and the same order, which no lack of buffers can deadlock."""
+    """Return a sequence in which all machines take the jobs in one order, which no lack of buffers can deadlock."""
     jobs = problem.arrays.options["job"][sequence]
     first_seen = np.full(len(problem.arrays.jobs), len(sequence))
     np.minimum.at(first_seen, jobs, np.arange(len(sequence)))
@@ -95,7 +101,7 @@ def job_by_job(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
 
 
 def by_family(problem: ProblemData) -> ControlPolicy:
-    """Prefer one family after another, which saves setups."""
+    """Return dispatch that prefers one family after another, which saves changeovers."""
     family = problem.arrays.options["family"]
     return ControlPolicy(problem.pinned_first(np.argsort(family, kind="stable").astype(np.int32)), DISPATCH)
 
@@ -103,7 +109,7 @@ def by_family(problem: ProblemData) -> ControlPolicy:
 def perturbed(
     problem: ProblemData, sequence: np.ndarray, strength: float, random: np.random.Generator
 ) -> ControlPolicy:
-    """Dispatch by an order whose jobs and operations are displaced by about `strength` times its length."""
+    """Return dispatch by a sequence whose jobs and operations are displaced by about `strength` times its length."""
     jobs = problem.arrays.options["job"][sequence]
     noise = random.standard_normal(len(sequence)) + random.standard_normal(len(problem.arrays.jobs))[jobs]
     keys = np.arange(len(sequence)) + noise * strength * len(sequence)

@@ -1,4 +1,4 @@
-"""One door to both engines."""
+"""Runs a control policy in either engine: the SimPy shop, or its compiled twin."""
 
 import os
 from collections import deque
@@ -35,7 +35,7 @@ class Infeasible(InputError):
 
 
 def engine_for(problem: ProblemData, wanted: Engine = "compiled") -> Engine:
-    """Only SimPy can run a user's model."""
+    """Return the engine that will run a problem. Only SimPy can run a user's model."""
     return "simpy" if problem.model else wanted
 
 
@@ -78,7 +78,7 @@ def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, de
 
 
 def play(problem: ProblemData, control: ControlPolicy, draws: Draws) -> tuple[Replication, int]:
-    """The first replication as SimPy has played it in this process, and its outcome."""
+    """Play the first replication in SimPy, in this process. Return the shop as it ended, and the outcome."""
     control = _for_engines(control)
     instructions = Instructions(problem.layout, control, control.sequence[0])
     shop = Replication(problem.layout, instructions, RandomStreams(problem.layout, draws, 0))
@@ -86,7 +86,7 @@ def play(problem: ProblemData, control: ControlPolicy, draws: Draws) -> tuple[Re
 
 
 def notice_chance(problem: ProblemData, controls: Iterable[ControlPolicy]) -> None:
-    """Mark a floor as random if its model draws under any of these strategies.
+    """Mark a problem as random if its model draws under any of these control policies.
 
     Where nothing else varies, a run that draws nothing is the same in every replication, so one run shows it.
     """
@@ -95,12 +95,13 @@ def notice_chance(problem: ProblemData, controls: Iterable[ControlPolicy]) -> No
 
 
 def _for_engines(control: ControlPolicy) -> ControlPolicy:
+    """Return the control policy with its sequence as rows of 32-bit numbers, and with exact ties in its score."""
     sequences = np.ascontiguousarray(np.atleast_2d(control.sequence), np.int32)
     return control._replace(sequence=sequences, score=control.score and with_exact_ties(control.score))
 
 
 def batch_size(problem: ProblemData, engine: Engine) -> int:
-    """How many runs to make in one call."""
+    """Return how many runs to make in one call."""
     events = (
         len(problem.arrays.options)
         + len(problem.arrays.jobs)
@@ -111,12 +112,12 @@ def batch_size(problem: ProblemData, engine: Engine) -> int:
 
 
 def threads_for(engine: Engine, workers: int) -> int:
-    """SimPy shares each call among processes itself."""
+    """Return how many threads should call an engine. SimPy shares each call among processes itself."""
     return workers if engine == "compiled" else 1
 
 
 def in_batches(work: Callable[[int, int], Result], first: int, stop: int, size: int, workers: int) -> Iterator[Result]:
-    """`work(first, count)` for each batch of a range, on threads, in order, with few batches in memory at once."""
+    """Yield `work(first, count)` for each batch of a range, in order. Threads work ahead by a few batches."""
     batches = [(start, min(size, stop - start)) for start in range(first, stop, size)]
     if workers == 1 or len(batches) == 1:
         yield from (work(*batch) for batch in batches)
@@ -132,11 +133,12 @@ def in_batches(work: Callable[[int, int], Result], first: int, stop: int, size: 
 
 
 def all_cores() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def never_finishes(problem: ProblemData, machine: int) -> InputError:
-    """The error for a run with this outcome."""
+    """Return the error for a run with this outcome: a deadlock, or the machine on which work cannot finish."""
     if machine == DEADLOCK:
         where = f" in {problem.model.__name__}" if problem.model else ""
         return Infeasible(f"deadlock{where}: work remains, and all of it waits for something that never comes")

@@ -1,4 +1,4 @@
-"""Each machine's openings written out as far as a search will look, so that a step needs no arithmetic on periods."""
+"""Each machine's openings, written out as far as a search will look, so that a step needs no arithmetic on periods."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ _Index = np.uint64
 
 
 class CalendarTable(NamedTuple):
+    """The openings of all machines, as rows in time order."""
+
     rows: np.ndarray
     first: np.ndarray  # [machine]: machines with the same hours share their rows
     stretch: np.ndarray  # [machine]: the time that passes for each open tick; 0 if it is always open
@@ -22,6 +24,7 @@ class CalendarTable(NamedTuple):
 
 
 def calendar_table(arrays: Arrays, horizon: float) -> CalendarTable:
+    """Return the openings up to the horizon."""
     machines, spans = arrays.machines, arrays.spans
     alike: dict[object, list[int]] = {}
     for number, spec in enumerate(machines if machines["closes"].any() else ()):
@@ -42,6 +45,7 @@ def calendar_table(arrays: Arrays, horizon: float) -> CalendarTable:
 
 @kernel
 def _write_out(spec: np.void, spans: np.ndarray, time: int, horizon: int, rows: np.ndarray) -> int:
+    """Write one machine's openings from `time` on, and return how many there are."""
     open_before = count = 0
     while time < NEVER:
         opens, time = next_opening(spec, spans, time)
@@ -56,7 +60,7 @@ def _write_out(spec: np.void, spans: np.ndarray, time: int, horizon: int, rows: 
 
 @inlined
 def work_until(calendar: CalendarTable, option: Node, machine: int, time: float, work: float) -> tuple[float, float]:
-    """When work begun at `time` ends, and the machine's open time until then."""
+    """Return when work that begins at `time` ends, and the machine's open time until then."""
     rows = calendar.rows
     at = calendar.near[_Index(option)]
     while at > calendar.first[_Index(machine)] and rows[_Index(at - 1)].closes > time:

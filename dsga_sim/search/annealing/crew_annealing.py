@@ -1,8 +1,9 @@
-"""Annealing for shops with crews, where nothing is random. Members are sent round live, which no graph foresees, so
-every move is played out: in the engine or, on a plain shop, by plain_crews.py.
+"""Simulated annealing for shops with crews, where nothing is random.
 
-The order serves both as the machines' lists and as the priorities for members. A move takes an operation past some
-that are near it in the order.
+Members are sent round live, which no graph foresees, so every move is played out in full.
+The engine does that or, on a plain shop, plain_crews.py.
+The sequence serves both as the machines' lists and as the priorities for members.
+A move takes an operation past some that are near it in the sequence.
 """
 
 import math
@@ -34,6 +35,8 @@ _STATE = np.dtype(
 
 
 class Annealer(NamedTuple):
+    """The present, trial and best sequence, the goal, and the state of one annealing."""
+
     sequence: np.ndarray
     trial: np.ndarray
     best_sequence: np.ndarray
@@ -94,7 +97,7 @@ def _engine_call(problem: ProblemData, trial: ControlPolicy) -> EngineCall:
 
 @inlined
 def _waits_for(arrays: Arrays, later: Record, earlier: Record) -> bool:
-    """Whether one option's operation waits directly for the job of another, which stands before it."""
+    """Say whether one option's operation waits directly for the job of another, which stands before it."""
     operation = arrays.operations[later.operation]
     for link in range(operation.first_part, operation.stop_part):
         if arrays.parts[link] == earlier.job:
@@ -127,6 +130,7 @@ def _carry(arrays: Arrays, annealer: Annealer, source: int, goal: int) -> None:
 
 @inlined
 def _move(arrays: Arrays, annealer: Annealer) -> None:
+    """Change the trial sequence at random: give an operation another machine, another place, or both."""
     state = annealer.state[0]
     trial = annealer.trial
     source = state.pinned + int(chance(state) * (len(trial) - state.pinned))
@@ -151,7 +155,7 @@ def _move(arrays: Arrays, annealer: Annealer) -> None:
 
 @inlined
 def _value_and_energy(annealer: Annealer, completion: np.ndarray) -> tuple[float, float]:
-    """The measure, and what is lowered: that, tilted so that plateaus slope toward earlier ends."""
+    """Return the measure, and what is lowered: the measure, tilted so that plateaus slope toward earlier ends."""
     state = annealer.state[0]
     value = 0.0
     tilt = 0.0
@@ -167,6 +171,7 @@ def _value_and_energy(annealer: Annealer, completion: np.ndarray) -> tuple[float
 
 @inlined
 def _play_in_engine(arrays: Arrays, engine: EngineCall, trial: np.ndarray) -> bool:
+    """Run the trial sequence in the compiled engine, and say whether it finished."""
     priority = engine.batch.priority[0]
     for option in range(len(priority)):
         priority[option] = math.inf
@@ -181,6 +186,7 @@ def _play_in_engine(arrays: Arrays, engine: EngineCall, trial: np.ndarray) -> bo
 def _take_steps(
     arrays: Arrays, annealer: Annealer, plain: PlainShop | None, engine: EngineCall | None, steps: int
 ) -> None:
+    """Try so many moves. Exactly one of `plain` and `engine` is given, and numba compiles only its branch."""
     state = annealer.state[0]
     trial = annealer.trial
     value = energy = math.inf

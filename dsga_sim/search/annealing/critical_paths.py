@@ -1,8 +1,8 @@
-"""The general local search: simulated annealing on the critical paths of the objective at hand.
+"""Simulated annealing on the critical paths of any measure, under the sequence policy.
 
-It serves every measure under the sequence policy, with setups, stops, alternative machines and randomness. A sweep
-traces some critical paths, then tries a move for each operation on them, from the last to the first. In that
-direction the ends before a move are always up to date, and the tails behind it nearly so.
+It allows for setups, stops, alternative machines and randomness.
+A sweep traces some critical paths, and then tries a move for each operation on them, from the last to the first.
+In that direction the ends before a move are always up to date, and the tails behind it nearly so.
 """
 
 import math
@@ -40,6 +40,8 @@ _STATE = np.dtype(
 
 
 class _Schedule(NamedTuple):
+    """How hot an annealing runs, and how far its moves go."""
+
     temperatures: tuple[float, float]  # the first and the last, in typical changes of the measure
     reach: float  # how readily a move goes past more than one neighbour
 
@@ -51,6 +53,8 @@ _SLICE = 4_000_000  # operations times moves in one call, between looks at the c
 
 
 class Annealer(NamedTuple):
+    """The goal, the working arrays and the state of one annealing."""
+
     target: np.ndarray  # each job's due date, or zero
     weight: np.ndarray
     values: np.ndarray  # the measure in each lane
@@ -102,6 +106,7 @@ def anneal(
 
 
 def new_annealer(problem: ProblemData, lanes: Lanes, graph: Graph, random: np.random.Generator) -> Annealer:
+    """Return an annealer that sets out from this graph. Its temperature is yet to be set."""
     arrays = problem.arrays
     number = lanes.ends.dtype
     form, target, weight = goal_of(problem)
@@ -131,7 +136,7 @@ def new_annealer(problem: ProblemData, lanes: Lanes, graph: Graph, random: np.ra
 
 @inlined
 def _measure(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
-    """Fill `values` from the jobs' ends."""
+    """Fill `values` with the measure in each lane, from the jobs' ends."""
     values = annealer.values
     state = annealer.state[0]
     zero = values.dtype.type(0)
@@ -148,7 +153,9 @@ def _measure(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
 
 @inlined
 def _energy(graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
-    """What the annealer lowers: the risk figure, and smaller terms that tilt its plateaus, such as the total work."""
+    """Return what the annealer lowers: the risk figure, and small terms that tilt its plateaus, such as the total
+    work.
+    """
     state = annealer.state[0]
     values = annealer.values
     total = 0.0
@@ -165,7 +172,7 @@ def _energy(graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
 
 @inlined
 def _job_that_counts(graph: Graph, lanes: Lanes, annealer: Annealer, lane: int) -> Node:
-    """The last operation of the job with the largest overrun or, for a sum, of a late job drawn by weight."""
+    """Return the last operation of the job with the largest overrun or, for a sum, of a late job drawn by weight."""
     chosen = graph.job_last[0]
     highest = -math.inf
     for job in range(len(graph.job_last)):
@@ -181,6 +188,7 @@ def _job_that_counts(graph: Graph, lanes: Lanes, annealer: Annealer, lane: int) 
 
 @inlined
 def _trace_paths(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
+    """Give a role to each operation on some critical paths, in lanes that count in the risk figure."""
     state = annealer.state[0]
     ends = lanes.ends
     count = len(graph.sequence)
@@ -202,6 +210,7 @@ def _trace_paths(graph: Graph, lanes: Lanes, annealer: Annealer) -> None:
 
 @inlined
 def _apply(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, index: int) -> tuple[int, int]:
+    """Make a planned move, or undo it if it is made. Return the first and last position that it touched."""
     move = annealer.moves[index]
     first, last, growth = apply(arrays, graph, lanes, move)
     annealer.state[0].work += growth
@@ -214,13 +223,17 @@ def _apply(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annea
 
 @inlined
 def _has_move(arrays: Arrays, graph: Graph, node: Node, role: int) -> bool:
+    """Say whether an operation in this role is worth a move."""
     has_alternatives = arrays.operations[node].stop - arrays.operations[node].first > 1
     return role == _WAITS or (role == _ON_PATH and has_alternatives)
 
 
 @kernel
 def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, cut: Cut, annealer: Annealer, steps: int) -> None:
-    """Try `steps` moves. Ends hold before position `known`, and tails from `settled` on; at the end all ends hold."""
+    """Try so many moves, and leave all ends up to date.
+
+    Meanwhile, ends hold before position `known`, and tails from `settled` on.
+    """
     state = annealer.state[0]
     count = len(graph.sequence)
     known = 0

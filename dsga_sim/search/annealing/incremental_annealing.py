@@ -1,10 +1,13 @@
-"""Annealing for a sum over the jobs, such as weighted tardiness, where nothing is random.
+"""Simulated annealing for a sum over the jobs, such as weighted tardiness, where nothing is random.
 
-A move sends a ripple through all later operations, and following it to the end is what makes large shops slow. But
-most moves are bad, and that shows early. Each operation has a *flow*: the weight of the late jobs whose critical
-paths run through it. No operation can shift less than its critical predecessor does, so the shifts seen so far,
-weighed by their flows, bound the change of the objective from below. A move is dropped once that bound nearly rules it
-out. With shifts and outages the bound is only an estimate, in open time; a move that is kept is always exact.
+A move shifts later operations, and following that to the end is what makes large shops slow.
+But most moves are bad, and that shows early.
+
+Each operation has a flow: the weight of the late jobs whose critical paths run through it.
+No operation can shift less than its critical predecessor does.
+So the shifts seen so far, weighed by their flows, bound the change of the objective from below.
+A move is dropped once that bound nearly rules it out.
+With shifts and outages the bound is only an estimate, in open time. A move that is kept is always exact.
 """
 
 import math
@@ -48,6 +51,8 @@ _MARGIN = -0.7
 
 
 class Annealer(NamedTuple):
+    """The nodes' flows and shifts, and the state of one annealing."""
+
     nodes: np.ndarray
     moves: np.ndarray
     best_sequence: np.ndarray
@@ -85,6 +90,7 @@ def anneal_sum(
 
 
 def new_annealer(problem: ProblemData, graph: Graph, random: np.random.Generator) -> Annealer:
+    """Return an annealer that sets out from this graph. Its temperature is yet to be set."""
     nodes = np.zeros(len(graph.marked), _NODE)
     state = np.zeros(1, _STATE)
     goal = goal_of(problem)
@@ -124,6 +130,7 @@ def _retime(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, node
 
 @inlined
 def _update_flows(graph: Graph, lanes: Lanes, annealer: Annealer, first: int, stop: int) -> None:
+    """Work out the critical predecessors and the flows at these positions, from the last to the first."""
     nodes, ends = annealer.nodes, lanes.ends
     for place in range(stop - 1, first - 1, -1):
         node = graph.sequence[Node(place)]
@@ -141,8 +148,11 @@ def _update_flows(graph: Graph, lanes: Lanes, annealer: Annealer, first: int, st
 def _propagate(
     arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, first: int, last: int, allowed: float
 ) -> tuple[float, int]:
-    """Follow a move's ripple from position `first`. Gives the objective's rise, or infinity once it is bound to be
-    more than `allowed`, and the position before which operations were retimed."""
+    """Retime the operations from position `first` on, for as long as a move's effect lasts.
+
+    Return the objective's rise, or infinity once it is bound to be more than `allowed`.
+    Also return the position before which operations were retimed.
+    """
     nodes, ends, moved_until = annealer.nodes, lanes.ends, last
     rise = bound = 0.0
     place = first
@@ -173,6 +183,7 @@ def _propagate(
 
 @inlined
 def _keep_or_restore(graph: Graph, lanes: Lanes, annealer: Annealer, first: int, stop: int, keep: bool) -> None:
+    """Clear the shifts at these positions, and restore their ends unless the move is kept."""
     for place in range(first, stop):
         node = graph.sequence[Node(place)]
         own = annealer.nodes[node]
@@ -183,6 +194,7 @@ def _keep_or_restore(graph: Graph, lanes: Lanes, annealer: Annealer, first: int,
 
 @inlined
 def _retime_all(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer) -> float:
+    """Work out every end, and return the objective."""
     for node in graph.sequence:
         _retime(arrays, graph, lanes, annealer, node)
         annealer.nodes[node].shift = 0
@@ -194,6 +206,7 @@ def _retime_all(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer) 
 
 @inlined
 def _update_flows_from(graph: Graph, lanes: Lanes, annealer: Annealer, first: int) -> None:
+    """Make sure that the flows hold from this position on."""
     state = annealer.state[0]
     if first < state.settled:
         _update_flows(graph, lanes, annealer, first, state.settled)
@@ -202,6 +215,7 @@ def _update_flows_from(graph: Graph, lanes: Lanes, annealer: Annealer, first: in
 
 @inlined
 def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, planned: int) -> None:
+    """Make the planned moves, and undo them unless the Metropolis rule accepts their result."""
     state = annealer.state[0]
     moves = annealer.moves
     count = len(graph.sequence)
@@ -240,8 +254,10 @@ def _try_moves(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, p
 
 @kernel
 def take_steps(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, steps: int) -> int:
-    """Try up to `steps` moves, and say how many. Sweeps run from the last operation to the first, and flows hold from
-    position `settled` on."""
+    """Try up to so many moves, and return how many.
+
+    Sweeps run from the last operation to the first, and flows hold from position `settled` on.
+    """
     state = annealer.state[0]
     count = len(graph.sequence)
     nodes = annealer.nodes

@@ -1,8 +1,9 @@
-"""The makespan after a move, from a cut through the order instead of a pass to its end.
+"""The makespan after a move, from a cut through the sequence instead of a pass to its end.
 
-Every path crosses a cut by one arc, and there is at most one such arc for each job and machine. Heads before the cut
-and tails behind it therefore give the makespan exactly. Tails need times that do not depend on the clock, so this
-is for shops without shifts and outages, whose jobs are plain chains.
+Every path crosses a cut by one arc, and there is at most one such arc for each job and machine.
+Heads before the cut and tails behind it therefore give the makespan exactly.
+Tails need times that do not depend on the clock, so this is for shops without calendars, whose jobs are plain
+chains.
 """
 
 from typing import NamedTuple
@@ -28,6 +29,8 @@ CUT_SUPPORTS = (
 
 
 class Cut(NamedTuple):
+    """The tails, and where the last cut crossed each job and machine."""
+
     tails: np.ndarray  # [node, lane], from the job's arrival on
     # An operation of each job and machine, near the last cut, from which the next is quickly found.
     near_in_job: np.ndarray
@@ -35,6 +38,7 @@ class Cut(NamedTuple):
 
 
 def new_cut(arrays: Arrays, graph: Graph, lanes: Lanes) -> Cut:
+    """Return a cut whose tails are yet to be worked out."""
     count = len(graph.sequence)
     on_machine = np.full(len(arrays.machines), count, Node)
     on_machine[arrays.options["machine"][graph.option[:count]]] = np.arange(count)
@@ -43,6 +47,7 @@ def new_cut(arrays: Arrays, graph: Graph, lanes: Lanes) -> Cut:
 
 @inlined
 def update_tails(graph: Graph, lanes: Lanes, tails: np.ndarray, first: int, stop: int) -> None:
+    """Work out the tails of the operations at these positions, from the last to the first."""
     for place in range(stop - 1, first - 1, -1):
         node = graph.sequence[Node(place)]
         by_job = graph.job_after[node]
@@ -61,7 +66,7 @@ def update_tails(graph: Graph, lanes: Lanes, tails: np.ndarray, first: int, stop
 
 @inlined
 def makespans(graph: Graph, lanes: Lanes, cut: Cut, last: int, values: np.ndarray) -> None:
-    """Each lane's makespan, given ends up to position `last` and tails behind it."""
+    """Fill `values` with each lane's makespan, given ends up to position `last` and tails behind it."""
     count = Node(len(graph.sequence))
     position = graph.position
     zero = values.dtype.type(0)
@@ -90,6 +95,7 @@ def makespans(graph: Graph, lanes: Lanes, cut: Cut, last: int, values: np.ndarra
 
 @inlined
 def _cross(ends: np.ndarray, tails: np.ndarray, before: Node, after: Node, gap: float, values: np.ndarray) -> None:
+    """Raise each lane's value to the length of the longest path through one arc."""
     if len(values) == 1:
         values[0] = larger(values[0], ends[before, 0] + gap + tails[after, 0])
     else:

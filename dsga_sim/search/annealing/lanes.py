@@ -1,8 +1,8 @@
-"""The annealer's view of a floor: many replications side by side, which one pass works on in vector instructions.
+"""Many replications side by side, in lanes, which one pass works on in vector instructions.
 
-With nothing random there is one lane, and its times are the engines'. Failures, waits for members and the spread of
-setups are folded into the times of the operations that they hit under a reference plan, and a step's wait takes its
-mean, so with those the lanes only estimate.
+With nothing random there is one lane, and its times are the engines'.
+Otherwise the lanes may only estimate, as a step's wait takes its mean.
+Failures, waits for members and random setups are added to the operations that they hit under a reference plan.
 """
 
 from typing import NamedTuple
@@ -27,6 +27,8 @@ _HORIZON = 5  # times the length of the reference plan
 
 
 class Lanes(NamedTuple):
+    """Each option's time and each node's end, in every lane."""
+
     times: np.ndarray  # [option, lane]
     ends: np.ndarray  # [node, lane]
     # An operation's mean setup, as the part that may come before the job arrives and the part that may not.
@@ -38,6 +40,7 @@ class Lanes(NamedTuple):
 
 
 def lanes_of(problem: ProblemData, graph: Graph, draws: Draws, calendar: CalendarTable | None = None) -> Lanes:
+    """Return a lane for each replication, with the graph's plan as the reference. A `calendar` may be used again."""
     precedence = precedence_graph(problem)
     count = len(graph.sequence)
     width = len(draws.keys)
@@ -61,6 +64,7 @@ def lanes_of(problem: ProblemData, graph: Graph, draws: Draws, calendar: Calenda
 
 
 def _horizon(problem: ProblemData, graph: Graph) -> float:
+    """Return the time up to which the machines' openings are written out."""
     plan = ControlPolicy(real_sequence(problem, graph.option[graph.sequence]), SEQUENCE)
     makespan = run(problem.nominal, plan, mean_draws(problem.nominal), "compiled").completion.max()
     return problem.arrays.now + _HORIZON * float(
@@ -69,6 +73,7 @@ def _horizon(problem: ProblemData, graph: Graph) -> float:
 
 
 def _is_disturbed(problem: ProblemData) -> bool:
+    """Say whether the problem has delays that the lanes can only take from a run of the engine."""
     arrays = problem.arrays
     changeovers = arrays.distributions.table["kind"][arrays.changeovers[arrays.changeovers != NONE]]
     random_setups = (changeovers != FIXED).any() or (arrays.options["setup_distribution"] != NONE).any()
@@ -100,6 +105,8 @@ def _fold_in_disturbances(problem: ProblemData, graph: Graph, draws: Draws, lane
 
 
 def _always_open(problem: ProblemData) -> ProblemData:
+    """Return the problem without the calendars of its machines and members."""
+
     def without_hours(rows: np.ndarray) -> np.ndarray:
         rows = rows.copy()
         rows["closes"] = rows["period"] = rows["first_outage"] = rows["stop_outage"] = 0
@@ -118,7 +125,7 @@ def _set_setups(arrays: Arrays, graph: Graph, lanes: Lanes) -> None:
 
 @inlined
 def update_setup(arrays: Arrays, graph: Graph, lanes: Lanes, node: Node) -> float:
-    """Look up an operation's setup again, and give how much longer it has become."""
+    """Look up an operation's setup again, and return how much longer it has become."""
     option = arrays.options[graph.option[node]]
     before = graph.machine_before[node]
     spec = arrays.machines[Node(option.machine)]
@@ -136,7 +143,7 @@ def update_setup(arrays: Arrays, graph: Graph, lanes: Lanes, node: Node) -> floa
 def end_in_hours(
     lanes: Lanes, node: Node, option: Node, machine: int, free: float, arrival: float, time: float
 ) -> tuple[float, float]:
-    """The end of an operation on a machine that closes, and the machine's open time until then."""
+    """Return the end of an operation on a machine that closes, and the machine's open time until then."""
     early, late = lanes.early[node], lanes.late[node]
     if early:
         free = work_until(lanes.calendar, option, machine, free, early)[0]

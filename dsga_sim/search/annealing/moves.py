@@ -1,4 +1,4 @@
-"""The annealer's moves: one operation goes to another place on its machine, or to another machine."""
+"""The annealers' moves on the graph: one operation goes to another place on its machine, or to another machine."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ Move = tuple[Node, Node, Node, Node]  # an operation, and its option and two nei
 
 @inlined
 def _slide(graph: Graph, state: Record, before: Node, after: Node, forward: bool, going_on: float) -> tuple[Node, Node]:
-    """Slide a gap in a machine's list by one place, and by each further one with the chance `going_on`."""
+    """Return the gap one place along a machine's list, and each further place along with the chance `going_on`."""
     nothing = len(graph.sequence)
     while True:
         if forward and after != nothing:
@@ -28,7 +28,7 @@ def _slide(graph: Graph, state: Record, before: Node, after: Node, forward: bool
 
 @inlined
 def _gap_on(arrays: Arrays, graph: Graph, machine: int, place: int) -> tuple[Node, Node]:
-    """The neighbours on a machine between which a position of the order falls."""
+    """Return the neighbours on a machine between which a position of the sequence falls."""
     count = len(graph.sequence)
     for distance in range(1, 0 if arrays.machines[machine].unlimited else count):
         for other in (place - distance, place + distance):
@@ -41,7 +41,7 @@ def _gap_on(arrays: Arrays, graph: Graph, machine: int, place: int) -> tuple[Nod
 
 @inlined
 def _propose(arrays: Arrays, graph: Graph, state: Record, node: Node, waits: bool) -> Move:
-    """A move for an operation on a critical path, which `waits` for its machine there or has another to go to."""
+    """Return a move for an operation on a critical path, which `waits` for its machine or has another to go to."""
     first = arrays.operations[node].first
     others = arrays.operations[node].stop - arrays.operations[node].first - 1
     if others and (not waits or chance(state) < 0.6):
@@ -63,10 +63,10 @@ def _propose(arrays: Arrays, graph: Graph, state: Record, node: Node, waits: boo
 
 @inlined
 def plan_moves(arrays: Arrays, graph: Graph, state: Record, node: Node, waits: bool, moves: np.ndarray) -> int:
-    """Write one or two moves into the first rows of `moves`, and say how many.
+    """Write one or two moves into the first rows of `moves`, and return how many.
 
-    A move to another machine mostly takes a new neighbour into the gap that it leaves, which shifts the later work of
-    both machines far less.
+    A move to another machine mostly takes a new neighbour into the gap that it leaves.
+    That shifts the later work of both machines far less.
     """
     node, option, before, after = _propose(arrays, graph, state, node, waits)
     _write(moves[0], (node, option, before, after))
@@ -92,7 +92,7 @@ def _write(row: np.ndarray, move: Move) -> None:
 def apply(arrays: Arrays, graph: Graph, lanes: Lanes, row: np.ndarray) -> tuple[int, int, float]:
     """Make the move in a row, and leave there the one that undoes it.
 
-    Gives the first and last position that it touched (-1 if it is no possible move), and how much work it added.
+    Return the first and last position that it touched (-1 if the move is not possible), and how much work it added.
     """
     node, option, before, after = row[0], row[1], row[2], row[3]
     was = graph.option[node]

@@ -1,8 +1,9 @@
-"""The sequence policy on a shop whose only complication is one crew that is always there, for the makespan: several
-times the engine's speed.
+"""A quick run of the sequence policy, for the makespan of a shop whose only complication is one crew that is always
+there.
 
-Members are then alike, and work is never paused, so it is enough to count them. A play is given up as soon as a tail,
-or the crew's remaining work, shows that it must end too late.
+Members are then alike, and work is never paused, so it is enough to count them. That is several times the engine's
+speed.
+A run is given up as soon as a tail, or the crew's remaining work, shows that it must end too late.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from dsga_sim.simulation.problem.data import ProblemData
 
 _SUPPORTS = Feature.SEQUENCE_POLICY | Feature.MAKESPAN | Feature.ALTERNATIVES | Feature.CREWS
 _Index = np.uint32
-# An operation, known by its place in the order. The place after the last stands for none.
+# An operation, known by its place in the sequence. The place after the last stands for none.
 _PLACE = np.dtype(
     [("time", "i8"), ("tail", "i8"), ("end", "i8")]
     + [(name, "u4") for name in ("next_step", "next_here", "waits_for", "job")]
@@ -25,12 +26,14 @@ _PLACE = np.dtype(
 
 
 class PlainShop(NamedTuple):
+    """The working arrays of `play`."""
+
     places: np.ndarray
     later_in_job: np.ndarray
     later_on_machine: np.ndarray
     ready: np.ndarray
     running: np.ndarray  # as many as the crew has members
-    as_started: np.ndarray  # the order, sorted by start: the same plan
+    as_started: np.ndarray  # the sequence, sorted by start: the same plan
     completion: np.ndarray
 
 
@@ -44,6 +47,7 @@ def is_plain(problem: ProblemData, template: ControlPolicy) -> bool:
 
 
 def plain_shop(problem: ProblemData) -> PlainShop:
+    """Return working arrays for a problem that `is_plain`."""
     jobs, operations, machines, members = problem.sizes
     return PlainShop(
         places=np.zeros(operations + 1, _PLACE),
@@ -58,7 +62,7 @@ def plain_shop(problem: ProblemData) -> PlainShop:
 
 @inlined
 def _link(arrays: Arrays, shop: PlainShop, sequence: np.ndarray) -> tuple[int, int]:
-    """Give each place its successors and its tail. Gives the longest tail, and all the work."""
+    """Give each place its successors and its tail. Return the longest tail, and the total work."""
     places = shop.places
     none = _Index(len(sequence))
     for job in range(len(shop.later_in_job)):
@@ -84,7 +88,10 @@ def _link(arrays: Arrays, shop: PlainShop, sequence: np.ndarray) -> tuple[int, i
 
 @inlined
 def play(arrays: Arrays, shop: PlainShop, sequence: np.ndarray, limit: float) -> bool:
-    """Fill `completion` and `as_started`. Says False, and leaves them, once the makespan must be above the limit."""
+    """Run a sequence, fill `completion` and `as_started`, and return True.
+
+    Return False, with those unfinished, once the makespan must be above the limit.
+    """
     places = shop.places
     ready = shop.ready
     running = shop.running

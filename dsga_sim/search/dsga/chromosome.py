@@ -14,7 +14,10 @@ from dsga_sim.simulation.problem.data import ProblemData
 
 
 def natural_sequence(problem: ProblemData) -> np.ndarray:
-    """The first seed: the matrix of routes read by columns. Of alternatives, the least loaded machine is taken."""
+    """Return the first seed: the matrix of routes, read by columns.
+
+    Of alternative machines, the least loaded is taken.
+    """
     jobs, operations, options = problem.arrays.jobs, problem.arrays.operations, problem.arrays.options
     column = np.arange(len(operations)) - jobs["first"][operations["job"]]
     by_column = operations[np.argsort(column, kind="stable")]
@@ -30,12 +33,12 @@ def natural_sequence(problem: ProblemData) -> np.ndarray:
 
 
 def in_rows(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
-    """The same plan, machine after machine."""
+    """Return the same plan, machine after machine."""
     return sequence[np.argsort(problem.arrays.options["machine"][sequence], kind="stable")]
 
 
 class Decoder:
-    """Turns chromosomes into orders, around one seed."""
+    """Turns chromosomes into sequences, around one seed."""
 
     def __init__(self, problem: ProblemData, seed: np.ndarray) -> None:
         self.seed = in_rows(problem, seed)
@@ -48,6 +51,7 @@ class Decoder:
         self.bits = len(self.places)
 
     def decode(self, chromosomes: np.ndarray) -> np.ndarray:
+        """Return a sequence for each row of bits."""
         sequences = np.tile(self.seed, (len(chromosomes), 1))
         _cascade(sequences, chromosomes, self.places)
         return sequences
@@ -55,7 +59,10 @@ class Decoder:
 
 @kernel
 def _cascade(sequences: np.ndarray, chromosomes: np.ndarray, places: np.ndarray) -> None:
-    """From left to right, each 1 swaps what is now at its place with the next, so a run of ones carries it along."""
+    """Apply the swaps from left to right.
+
+    Each 1 swaps what is now at its place with the next, so a run of ones carries an operation along.
+    """
     for row in range(len(sequences)):
         for bit, place in enumerate(places):
             if chromosomes[row, bit]:

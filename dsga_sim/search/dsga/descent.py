@@ -18,9 +18,9 @@ _TRACED_REPLICATIONS = 4
 
 
 def descend(evaluator: Evaluator, starts: Sequence[Solution], random: np.random.Generator) -> list[Solution]:
-    """A descent from each start. They go in step, so that their moves make one large batch for all cores.
+    """Return a local optimum for each start.
 
-    `blind_moves` more moves are tried off the critical path, for a fitness that the path does not explain.
+    The descents go in step, so that their moves make one large batch for all cores.
     """
     best = [Solution(start.value, in_rows(evaluator.problem, start.sequence)) for start in starts]
     moves = [neighbours(evaluator, each.sequence, random, 0) for each in best]
@@ -41,7 +41,10 @@ def descend(evaluator: Evaluator, starts: Sequence[Solution], random: np.random.
 def neighbours(
     evaluator: Evaluator, sequence: np.ndarray, random: np.random.Generator, blind: int
 ) -> Iterator[np.ndarray]:
-    """Of an order that is in rows: first the moves on its critical paths, and then `blind` ones."""
+    """Yield the neighbours of a sequence that is in rows: the moves on its critical paths, and then `blind` ones.
+
+    Blind moves are made anywhere, for a fitness that the critical path does not explain.
+    """
     problem = evaluator.problem
     draws = evaluator.draws.rows(0, _TRACED_REPLICATIONS)
     runs = run(problem, evaluator.control(sequence), draws, "compiled", detailed=True)
@@ -57,7 +60,7 @@ def neighbours(
     free = operations["turn"] == NONE
 
     def moved(place: int, option: int, target: int) -> np.ndarray:
-        """The order without its entry at `place`, and with `option` before what stood at `target`."""
+        """Return the sequence without its entry at `place`, and with `option` before what stood at `target`."""
         result = sequence.copy()
         if target > place:
             result[place : target - 1] = sequence[place + 1 : target]
@@ -68,6 +71,7 @@ def neighbours(
         return result
 
     def row_of(option: int) -> tuple[int, int]:
+        """Return the stretch of the sequence that holds the movable operations of an option's machine."""
         machine = problem.arrays.options["machine"][option]
         first, stop = np.searchsorted(machines, [machine, machine + 1])
         return first + problem.arrays.machines["pinned"][machine], stop

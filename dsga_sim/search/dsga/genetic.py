@@ -9,11 +9,15 @@ from dsga_sim.search.evaluator import Evaluator
 
 
 class Solution(NamedTuple):
+    """A sequence and its value."""
+
     value: float
     sequence: np.ndarray
 
 
 class Breeding(NamedTuple):
+    """The settings of the inner GA. `Parameters` says what each means."""
+
     population: int
     crossover: float
     mutation: float
@@ -23,6 +27,8 @@ class Breeding(NamedTuple):
 
 
 class InnerGA:
+    """A population of chromosomes around one seed."""
+
     def __init__(self, evaluator: Evaluator, seed: np.ndarray, breeding: Breeding, random: np.random.Generator) -> None:
         self.evaluator, self.breeding, self.random = evaluator, breeding, random
         self.decoder = Decoder(evaluator.problem, seed)
@@ -31,7 +37,7 @@ class InnerGA:
         self.values: np.ndarray | None = None
 
     def evolve(self, generations: int, keep: int, evaluations: float = np.inf) -> list[Solution]:
-        """Run some generations, and give the best distinct feasible solutions met, the newest first among equals."""
+        """Run some generations, and return the best distinct feasible solutions met, the newest first among equals."""
         best: dict[bytes, Solution] = {}
         for _ in range(generations):
             if self.values is not None:
@@ -48,6 +54,7 @@ class InnerGA:
         return list(best.values())
 
     def _offspring(self, values: np.ndarray) -> np.ndarray:
+        """Return the next generation, by tournament selection, crossover, mutation and elitism."""
         breeding, random = self.breeding, self.random
         size = breeding.population
         entrants = random.integers(size, size=(size + size % 2, breeding.tournament))
@@ -61,7 +68,7 @@ class InnerGA:
 def one_point_crossover(
     mothers: np.ndarray, fathers: np.ndarray, rate: float, random: np.random.Generator
 ) -> np.ndarray:
-    """Two children a pair. The cut falls anywhere in the matrix, read row by row."""
+    """Return two children for each pair of parents. The cut falls anywhere in the matrix, read by rows."""
     pairs, bits = mothers.shape
     cuts = np.where(random.random(pairs) < rate, random.integers(1, max(2, bits), pairs), bits)
     before_cut = np.arange(bits) < cuts[:, None]

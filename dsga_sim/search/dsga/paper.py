@@ -29,7 +29,7 @@ _LEAST_ITERATIONS = 12  # at the cost of the first ones; later descents are shor
 
 
 def fitted_to(runs: float, given: Parameters, operations: int, random: bool) -> Parameters:
-    """The parameters that were not given, such that this many runs of the shop make enough iterations."""
+    """Return the parameters, with those not given set so that this many runs of the shop make enough iterations."""
     for sample, generations, best_few in _EFFORTS:
         fitted = replace(
             given,
@@ -47,7 +47,10 @@ def fitted_to(runs: float, given: Parameters, operations: int, random: bool) -> 
 def dynamic_seed_ga(
     evaluator: Evaluator, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
 ) -> Solution:
-    """Each iteration runs the inner GA around the seed, improves its best few, and makes the best the next seed."""
+    """Run the DSGA, and return its best solution.
+
+    Each iteration runs the inner GA around the seed, improves its best few, and makes the best the next seed.
+    """
     best = Solution(evaluator.of(seed), seed)
     few = parameters.best_few
     for _ in range(evaluator.budget.iterations or 10**15):
@@ -67,7 +70,7 @@ def dynamic_seed_ga(
 def classic_ga(
     evaluator: Evaluator, seed: np.ndarray, parameters: Parameters, bound: float, random: np.random.Generator
 ) -> Solution:
-    """One long run of the same GA around the first seed, with elitism."""
+    """Run the same GA for long around the first seed, with elitism, and return its best solution."""
     best = Solution(evaluator.of(seed), seed)
     inner = InnerGA(evaluator, seed, _breeding(parameters, parameters.elite), random)
     for _ in range(evaluator.budget.iterations or 10**15):

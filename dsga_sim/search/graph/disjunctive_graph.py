@@ -1,6 +1,6 @@
-"""A plan as a graph of job arcs and machine arcs, with a topological order that moves keep up to date.
+"""A plan as a graph of job arcs and machine arcs, with a topological sequence that moves keep up to date.
 
-sketch.py numbers the nodes.
+precedence_graph.py numbers the nodes.
 """
 
 from typing import NamedTuple
@@ -14,22 +14,24 @@ from dsga_sim.simulation.problem.data import ProblemData
 
 
 class Graph(NamedTuple):
+    """Each node's neighbours in its job and on its machine, its option, and its position in a topological sequence."""
+
     job_before: np.ndarray
     job_after: np.ndarray
     machine_before: np.ndarray
     machine_after: np.ndarray
     sequence: np.ndarray  # operations, each after all that it waits for; pinned ones stay in front
-    position: np.ndarray  # the inverse of `order`
+    position: np.ndarray  # the inverse of `sequence`
     option: np.ndarray
     job_last: np.ndarray
     marked: np.ndarray
     buffer: np.ndarray
     pinned: int
-    real: int  # operations; the others are the sketch's extra ones
+    real: int  # operations; the others are the precedence graph's extra ones
 
 
 def graph_of(problem: ProblemData, feasible: np.ndarray) -> Graph:
-    """The graph of an order in which every operation already stands after all that it waits for."""
+    """Return the graph of a sequence in which every operation already stands after all that it waits for."""
     precedence = precedence_graph(problem)
     real = len(feasible)
     options = precedence.arrays.options
@@ -64,6 +66,7 @@ def graph_of(problem: ProblemData, feasible: np.ndarray) -> Graph:
 
 
 def _with_extras(problem: ProblemData, feasible: np.ndarray) -> np.ndarray:
+    """Return the sequence with each of the precedence graph's extra operations beside its anchor."""
     precedence = precedence_graph(problem)
     if not len(precedence.anchor):
         return feasible
@@ -75,13 +78,15 @@ def _with_extras(problem: ProblemData, feasible: np.ndarray) -> np.ndarray:
 
 
 def real_sequence(problem: ProblemData, options: np.ndarray) -> np.ndarray:
-    """Without the sketch's extra operations."""
+    """Return these options without the precedence graph's extra operations."""
     return options[options < len(problem.arrays.options)].astype(np.int32)
 
 
 def sort_by(graph: Graph, ends: np.ndarray) -> None:
-    """Put the order in time order, which is topological too. Neighbours then seldom wait for each other, so the
-    processor can overlap their work."""
+    """Sort the graph's sequence by time, which is topological too.
+
+    Neighbours then seldom wait for each other, so the processor can overlap their work.
+    """
     free = graph.sequence[graph.pinned :]
     free[:] = free[np.argsort(ends[free], kind="stable")]
     graph.position[graph.sequence] = np.arange(len(graph.sequence))
@@ -98,9 +103,9 @@ def link(graph: Graph, operation: Node, before: Node, after: Node) -> None:
 
 @inlined
 def relocate(graph: Graph, operation: Node, before: Node, after: Node) -> tuple[int, int]:
-    """Move an operation between `before` and `after`, and give the first and last position that this reordered.
+    """Move an operation between `before` and `after`, and return the first and last position that this reordered.
 
-    A move that would close a circle changes nothing, and gives (-1, -1).
+    A move that would close a cycle changes nothing, and returns (-1, -1).
     """
     nothing = len(graph.sequence)
     here = whole(graph.position[operation])
@@ -121,10 +126,11 @@ def relocate(graph: Graph, operation: Node, before: Node, after: Node) -> tuple[
 
 @inlined
 def _carry_past(graph: Graph, job_link: np.ndarray, machine_link: np.ndarray, start: int, goal: int, step: int) -> bool:
-    """Carry the operation at `start` just past `goal`, with everything between that is chained to it.
+    """Carry the operation at `start` just past `goal`, with all between that is chained to it. Say whether it can.
 
-    Both groups keep their own order, and no arc leads from the carried group to the rest, so the order stays
-    topological. If the goal itself is chained to the operation, there is a circle.
+    Both groups keep their own order, and no arc leads from the carried group to the rest, so the sequence stays
+    topological.
+    If the goal itself is chained to the operation, there is a cycle.
     """
     sequence, marked, buffer = graph.sequence, graph.marked, graph.buffer
     length = (goal - start) * step + 1

@@ -1,10 +1,11 @@
-"""The shop as the local searches see it: every node has at most two arcs in and two out.
+"""The shop's precedences as the local searches see them: every node has at most two arcs in and two out.
 
-A step's wait, and the meeting of parts or releases before a step, become extra operations on an unlimited machine of
-their own. The searches' inner loops then need to know none of those rules. Crews are left out.
+A step's wait, and the meeting of parts or releases before a step, become extra operations on an unlimited machine.
+The searches' inner loops then need to know none of those rules. Crews are left out.
 
 Nodes 0 to N - 1 are operations, the extra ones last. Node N stands for "no operation", so that loops need no
-branches. After it come the sources: each job's release, and then each step's.
+branches.
+After it come the sources: each job's release, and then each step's.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,8 @@ Node = np.uint32  # unsigned, which spares numba its check for negative indices
 
 
 class PrecedenceGraph(NamedTuple):
+    """The arcs that every plan has, and the problem's arrays with the extra operations added."""
+
     arrays: Arrays
     before: np.ndarray  # [(first arc, second arc), node]. A real operation's second arc is its machine's.
     after: np.ndarray
@@ -33,13 +36,14 @@ _graphs: WeakKeyDictionary[ProblemData, PrecedenceGraph] = WeakKeyDictionary()
 
 
 def precedence_graph(problem: ProblemData) -> PrecedenceGraph:
+    """Return a problem's precedence graph, which is built once."""
     if problem not in _graphs:
-        _graphs[problem] = _Drawing(problem.arrays).finish()
+        _graphs[problem] = _Builder(problem.arrays).finish()
     return _graphs[problem]
 
 
-class _Drawing:
-    """While the number of extra operations is not known, source s is written as -1 - s."""
+class _Builder:
+    """Builds a precedence graph. While the number of extra operations is not known, source s is written as -1 - s."""
 
     def __init__(self, arrays: Arrays) -> None:
         self.arrays = arrays
@@ -64,14 +68,15 @@ class _Drawing:
                 self.arcs.append((last, operation))
                 last = exits[operation]
 
-    def _extra(self, time: int, anchor: int, side: int, *following: int) -> int:
+    def _extra(self, time: int, anchor: int, side: int, *predecessors: int) -> int:
+        """Add an extra operation that comes after its `predecessors`, and return its node."""
         node = self.real + len(self.extras)
         self.extras.append((time, anchor, side))
-        self.arcs += [(each, node) for each in following]
+        self.arcs += [(each, node) for each in predecessors]
         return node
 
     def _fan_out(self, routes: list[range]) -> dict[int, list[int]]:
-        """For each operation, the nodes that bring its parts."""
+        """Return, for each operation, the nodes that bring its parts."""
         feeds: dict[int, list[int]] = {}
         for job, (first, stop) in enumerate(self.arrays.jobs[["first_user", "stop_user"]].tolist()):
             node = self.job_last[job]
@@ -82,6 +87,7 @@ class _Drawing:
         return feeds
 
     def finish(self) -> PrecedenceGraph:
+        """Number the sources, and return the graph."""
         count = self.real + len(self.extras)
         size = count + 1 + len(self.job_last) + len(self.step_releases)
         tails, heads = np.array(self.arcs, np.int64).reshape(-1, 2).T

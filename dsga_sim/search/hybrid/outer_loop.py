@@ -23,7 +23,7 @@ _RADIUS = 0.35  # swaps an operation within which seeds compete, at first; it sh
 
 
 class Hybrid:
-    """One stage of a search: one fitness, and so one policy. `starts` are orders that do not deadlock under it."""
+    """The optimiser for one policy: a pool of dynamic seeds, each iteration of which offers it a new one."""
 
     def __init__(
         self,
@@ -34,6 +34,7 @@ class Hybrid:
         random: np.random.Generator,
         workers: int,
     ) -> None:
+        """`starts` are sequences that do not deadlock under the evaluator's policy."""
         self.name = name
         self.evaluator = evaluator
         self.parameters = parameters
@@ -83,11 +84,12 @@ class Hybrid:
                 budget.cancelled = True
 
     def leading_sequences(self) -> list[np.ndarray]:
+        """Return the best sequence met, and then the pool's others by value."""
         others = sorted((seed for seed in self.pool.seeds if seed is not self.best), key=lambda seed: seed.value)
         return [seed.sequence for seed in (self.best, *others)]
 
     def finalists(self) -> list[ControlPolicy]:
-        """Under noise the seed with the best value need not be the best."""
+        """Return the plans that are worth racing. Under noise, the seed with the best value need not be the best."""
         sequences = self._search(self.evaluator.budget, -math.inf, self.random).finalists(self.leading_sequences())
         return [self.evaluator.control(sequence) for sequence in sequences]
 
@@ -98,11 +100,12 @@ class Hybrid:
         return self.local_search(replace(self.evaluator, budget=budget), self.parameters, bound, random)
 
     def _is_filling(self, budget: Budget, begun: int) -> bool:
+        """Say whether the next iteration should build a seed from the starts, rather than from the pool."""
         pool = self.pool
         return len(pool.seeds) < pool.size and begun < 2 * pool.size and budget.spent(begun) < _FILLING
 
     def _take_in(self, found: Improved, budget: Budget, done: int) -> bool:
-        """Says whether it is the best so far."""
+        """Offer an iteration's result to the pool, and say whether it is the best so far."""
         seed = self._seed(found.value, found.sequence)
         self.tabu_steps += found.tabu_steps
         is_best = seed.value < self.best.value
@@ -113,11 +116,12 @@ class Hybrid:
         return is_best
 
     def _iterate(self, search: LocalSearch, parents: list[Seed], number: int) -> Improved:
-        """Make a child of the seeds, run the inner GA around it, and give it the local search."""
+        """Make a child of the seeds, run the inner GA around it, and give its best to the local search."""
         child = search.child(parents) if parents else search.first_seed(self.starts, number)
         return search.improve(self._inner_ga(search, child))
 
     def _inner_ga(self, search: LocalSearch, seed: np.ndarray) -> np.ndarray:
+        """Return the best sequence that a few generations of the paper's GA find around a seed."""
         given = self.parameters
         evaluator = search.evaluator
         size = len(seed)

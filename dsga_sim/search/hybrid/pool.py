@@ -1,4 +1,4 @@
-"""The hybrid's dynamic seeds."""
+"""The hybrid's pool of dynamic seeds."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from dsga_sim.search.hybrid.relinking import distance
 
 
 class Seed(NamedTuple):
+    """A sequence with its value, and with its operations' places on their machines, by which distances are measured."""
+
     value: float
     sequence: np.ndarray
     places: np.ndarray
@@ -21,7 +23,10 @@ class Pool:
         self.seeds: list[Seed] = []
 
     def offer(self, seed: Seed, radius: float) -> bool:
-        """A newcomer competes with the seeds within `radius` of it or, if there are none, with the worst."""
+        """Take a seed in if it earns a place, and say whether it did.
+
+        It competes with the seeds within `radius` of it or, if there are none and the pool is full, with the worst.
+        """
         near = [index for index, other in enumerate(self.seeds) if distance(seed.places, other.places) <= radius]
         if not near and len(self.seeds) < self.size:
             self.seeds.append(seed)

@@ -1,4 +1,4 @@
-"""The distance between two seeds, and a walk from one toward the other."""
+"""Makes new sequences from old ones: by path relinking, by averaging, and by moving a whole job."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _MOST_WORK = 30_000_000  # comparisons in one walk, which bounds its time on lar
 
 
 def places_on_machines(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
-    """For each operation: its option, and its place on its machine."""
+    """Return two rows: each operation's option, and its place on its machine."""
     options = problem.arrays.options
     rows = sequence[np.argsort(options["machine"][sequence], kind="stable")]
     machines = options["machine"][rows]
@@ -22,7 +22,7 @@ def places_on_machines(problem: ProblemData, sequence: np.ndarray) -> np.ndarray
 
 
 def distance(places: np.ndarray, other: np.ndarray) -> float:
-    """About the number of swaps between two plans. A change of machine counts as one."""
+    """Return about how many swaps lie between two plans. A change of machine counts as one."""
     same = places[0] == other[0]
     return float(np.abs(places[1] - other[1])[same].sum() / 2 + (~same).sum())
 
@@ -30,7 +30,7 @@ def distance(places: np.ndarray, other: np.ndarray) -> float:
 def walk(
     problem: ProblemData, start: np.ndarray, guide: np.ndarray, swaps: float, random: np.random.Generator
 ) -> np.ndarray:
-    """Go from one feasible order toward another by about `swaps` swaps on machines, taking half of its machines."""
+    """Return a sequence about `swaps` swaps from one feasible sequence toward another, with half of its machines."""
     options = problem.arrays.options
     place_in_guide = np.empty(len(guide), np.int32)
     place_in_guide[options["operation"][guide]] = np.arange(len(guide))
@@ -42,8 +42,10 @@ def walk(
 
 @kernel
 def _swap_toward(sequence: np.ndarray, goal: np.ndarray, machine: np.ndarray, swaps: int, key: Key) -> None:
-    """Swap random neighbours that the guide has the other way round. Both orders keep to the routes, so such
-    neighbours are never of one job, and every order on the way is feasible."""
+    """Swap random neighbours that the guide has the other way round.
+
+    Both sequences keep to the routes, so such neighbours are never of one job, and all on the way are feasible.
+    """
     unsorted, work = True, 0
     while swaps > 0 and unsorted and work < _MOST_WORK:
         unsorted = False
@@ -63,7 +65,7 @@ def _swap_toward(sequence: np.ndarray, goal: np.ndarray, machine: np.ndarray, sw
 
 
 def midpoint(problem: ProblemData, sequences: list[np.ndarray]) -> np.ndarray:
-    """The first order's options, sorted by their operations' mean place in all the orders."""
+    """Return the first sequence's options, sorted by their operations' mean place in all the sequences."""
     operation = problem.arrays.options["operation"]
     total = np.zeros(len(sequences[0]))
     for sequence in sequences:
@@ -72,15 +74,14 @@ def midpoint(problem: ProblemData, sequences: list[np.ndarray]) -> np.ndarray:
 
 
 def shift_job(problem: ProblemData, sequence: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Move one whole job earlier or later, which moves of single operations hardly ever achieve."""
+    """Return the sequence with one whole job moved, which moves of single operations hardly ever achieve."""
     jobs = problem.arrays.options["job"][sequence]
     keys = np.arange(len(sequence)) + (jobs == random.choice(jobs)) * random.normal(0, 0.4) * len(sequence)
     return with_precedences(problem, sequence[np.argsort(keys, kind="stable")])
 
 
 def with_precedences(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
-    """The order with pinned operations first, and each of the others put off until after its job's earlier steps and
-    its parts."""
+    """Return the sequence with pinned operations first, and each other after its earlier steps and its parts."""
     arrays = problem.arrays
     sequence = problem.pinned_first(sequence)
     operations = arrays.options["operation"][sequence]
@@ -92,6 +93,7 @@ def with_precedences(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
 
 @kernel
 def _put_off(arrays: Arrays, jobs: np.ndarray, places: np.ndarray) -> None:
+    """Raise each operation's place until it is behind those of its earlier steps and its parts."""
     just_after = 0.5 / len(places)
     for job in jobs:
         earliest = 0.0

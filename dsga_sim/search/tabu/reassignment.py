@@ -13,10 +13,12 @@ from dsga_sim.simulation.problem.data import ProblemData
 
 _OPTION = np.dtype([("time", "i8"), ("cost", "i8"), ("barred_until", "i4"), ("machine", "u4")])
 _STATE = np.dtype([(name, "i8") for name in ("node", "option", "before", "after")])
-_TOLLS = (0.25, 0.75, 2)  # weights of a change in an operation's time
+_WORK_WEIGHTS = (0.25, 0.75, 2)  # weights of a change in an operation's time
 
 
 class Alternatives(NamedTuple):
+    """Each operation's options, and the best move to another machine that has been found in this step."""
+
     options: np.ndarray
     first: np.ndarray  # an operation's options are range(first[node], first[node + 1])
     near: np.ndarray  # [machine]: one of its operations, near the place last looked at
@@ -25,13 +27,14 @@ class Alternatives(NamedTuple):
 
 
 def new_alternatives(problem: ProblemData, graph: Graph, random: np.random.Generator) -> Alternatives:
+    """Return the alternatives for a search that sets out from this graph."""
     arrays = precedence_graph(problem).arrays
     count = len(graph.sequence)
     options = np.zeros(len(arrays.options), _OPTION)
     options["time"] = arrays.options["time"] + arrays.options["setup"]
     options["machine"] = arrays.options["machine"]
     # Where all machines are busy, saving work matters as much as the one path. No one weight suits every shop.
-    options["cost"] = options["time"] * random.choice(_TOLLS)
+    options["cost"] = options["time"] * random.choice(_WORK_WEIGHTS)
     near = np.full(len(arrays.machines), count, Node)
     near[options["machine"][graph.option[:count]]] = np.arange(count)
     near[arrays.machines["unlimited"]] = count
@@ -41,7 +44,7 @@ def new_alternatives(problem: ProblemData, graph: Graph, random: np.random.Gener
 
 @inlined
 def _first_gap(graph: Graph, tabu: Tabu, alternatives: Alternatives, machine: Node, ready: int) -> tuple[Node, Node]:
-    """The gap on a machine after all that ends by `ready`. An earlier one would only lengthen the tail."""
+    """Return the gap on a machine after all that ends by `ready`. An earlier one would only lengthen the tail."""
     nothing = Node(len(graph.sequence))
     before = alternatives.near[machine]
     if before == nothing:
@@ -73,8 +76,8 @@ def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, fir
         present = graph.option[node]
         for number in range(alternatives.first[node], alternatives.first[node + Node(1)]):
             option = alternatives.options[Node(number)]
-            toll = option.cost - alternatives.options[present].cost
-            if number == present or ready + option.time + rest + toll > state.estimate:
+            added_work = option.cost - alternatives.options[present].cost
+            if number == present or ready + option.time + rest + added_work > state.estimate:
                 continue
             before, after = _first_gap(graph, tabu, alternatives, option.machine, ready)
             shortest = max(ready, end[before]) + max(rest, tail[after])
@@ -85,7 +88,7 @@ def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, fir
                 length = end[before] + max(rest, tail[after])
                 if length < shortest:
                     shortest, best_before, best_after = length, before, after
-            estimate = shortest + option.time + toll
+            estimate = shortest + option.time + added_work
             if estimate > state.estimate:
                 continue
             if option.barred_until > state.step:
@@ -104,7 +107,7 @@ def rank_reassignments(graph: Graph, tabu: Tabu, alternatives: Alternatives, fir
 
 @inlined
 def reassign(graph: Graph, tabu: Tabu, alternatives: Alternatives, path_length: int) -> tuple[int, int]:
-    """Make the chosen move. Gives the first position whose head may change, and the last whose tail may."""
+    """Make the chosen move. Return the first position whose head may change, and the last whose tail may."""
     state, chosen = tabu.state[0], alternatives.state[0]
     node = Node(chosen.node)
     nothing = Node(len(graph.sequence))

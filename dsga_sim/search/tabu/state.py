@@ -15,12 +15,14 @@ _TABLE_BITS = 18
 _STATE = np.dtype(
     [(name, "i8") for name in ("step", "best", "best_step", "tenure", "stride", "origin")]
     + [(name, "i8") for name in ("estimate", "ties", "source", "target", "refused")]  # the move chosen so far
-    + [(name, "i8") for name in ("start", "stop", "job_exits", "exits")]  # the window of the order that may change
+    + [(name, "i8") for name in ("start", "stop", "job_exits", "exits")]  # the window of the sequence that may change
     + [("key", "u8")]
 )
 
 
 class Tabu(NamedTuple):
+    """The heads, tails, tabu table and best sequence of one search."""
+
     time: np.ndarray
     end: np.ndarray
     tail: np.ndarray
@@ -35,6 +37,7 @@ class Tabu(NamedTuple):
 
 
 def new_tabu(problem: ProblemData, graph: Graph, random: np.random.Generator) -> Tabu:
+    """Return the state of a search that sets out from this graph. Its heads and tails are yet to be worked out."""
     precedence = precedence_graph(problem)
     count = len(graph.sequence)
     options = precedence.arrays.options[graph.option[:count]]
@@ -68,4 +71,5 @@ def new_tabu(problem: ProblemData, graph: Graph, random: np.random.Generator) ->
 
 @inlined
 def below(state: Record, limit: int) -> int:
+    """Return a random whole number from 0 to just below the limit."""
     return int(chance(state) * limit)

@@ -1,8 +1,9 @@
 """Tabu search for the makespan of a shop with no changeovers, stops or crews.
 
-Each step follows one critical path, ranks the N7 moves of its blocks (Zhang et al. 2007) by the estimate of Balas
-and Vazacopoulos (1998), and makes the best that is not tabu. reassigning.py adds the moves to other machines. `end` is
-an operation's head plus its time, and `tail` includes its time.
+Each step follows one critical path, and makes the best N7 move of its blocks (Zhang et al. 2007) that is not tabu.
+Moves are ranked by the estimate of Balas and Vazacopoulos (1998).
+reassignment.py adds the moves to other machines.
+`end` is an operation's head plus its time, and `tail` includes its time.
 """
 
 import math
@@ -24,7 +25,9 @@ _TENURE_SPREAD = 6
 def tabu_search(
     problem: ProblemData, feasible: np.ndarray, patience: int, bound: float, budget: Budget, random: np.random.Generator
 ) -> tuple[np.ndarray, int]:
-    """The best order met, and the steps taken. Stops after `patience` steps with no gain, or at the bound."""
+    """Return the best sequence met, and the steps taken. It stops after `patience` steps without gain, or at the
+    bound.
+    """
     graph = graph_of(problem, feasible)
     alternatives = new_alternatives(problem, graph, random) if problem.flexible else None
     return search_on(problem, graph, new_tabu(problem, graph, random), alternatives, patience, bound, budget)
@@ -40,6 +43,7 @@ def search_on(
     budget: Budget,
     most: float = math.inf,
 ) -> tuple[np.ndarray, int]:
+    """Go on with a prepared search for at most `most` steps. Return its best sequence, and the steps taken."""
     state = tabu.state[0]
     target = round(max(bound, -1) * problem.scale)
     width = int(state["stop"] - state["start"])
@@ -52,14 +56,15 @@ def search_on(
 
 @inlined
 def _pair(tabu: Tabu, earlier: Node, later: Node) -> np.uint64:
+    """Return the entry of the tabu table for "`earlier` before `later`"."""
     return np.uint64((whole(earlier) * tabu.state[0].stride + tabu.slot[later]) & (len(tabu.until) - 1))
 
 
 @inlined
 def _update_times(graph: Graph, tabu: Tabu, first: int, last: int) -> None:
-    """Heads can change only from the first reordered position on, and tails only up to the last.
+    """Update the heads from the first reordered position on, and the tails up to the last. No others can change.
 
-    Each pass reads the order two places ahead, so that the processor knows early where a time will be stored.
+    Each pass reads the sequence two places ahead, so that the processor knows early where a time will be stored.
     """
     sequence = graph.sequence
     time = tabu.time
@@ -82,7 +87,7 @@ def _update_times(graph: Graph, tabu: Tabu, first: int, last: int) -> None:
 
 @inlined
 def _longest_way_out(graph: Graph, tabu: Tabu) -> tuple[Node, int]:
-    """The window's last operation on a longest path, and that path's length. A random pivot settles ties."""
+    """Return the window's last operation on a longest path, and that path's length. A random pivot settles ties."""
     state = tabu.state[0]
     chosen = tabu.exits[0]
     longest = -1
@@ -102,7 +107,10 @@ def _longest_way_out(graph: Graph, tabu: Tabu) -> tuple[Node, int]:
 
 @inlined
 def _critical_path(graph: Graph, tabu: Tabu) -> tuple[int, int]:
-    """Write the movable part of a random longest path at the back of `path`. Gives its first index and its length."""
+    """Write the movable part of a random longest path at the back of `path`.
+
+    Return its first index, and the makespan.
+    """
     end = tabu.end
     state = tabu.state[0]
     count = len(graph.sequence)
@@ -120,6 +128,7 @@ def _critical_path(graph: Graph, tabu: Tabu) -> tuple[int, int]:
 
 @inlined
 def _is_tabu(tabu: Tabu, source: int, target: int) -> bool:
+    """Say whether a move would restore an arc that was reversed a short while ago."""
     moved = tabu.path[Node(source)]
     forward = source < target
     for index in range(target, source, -1 if forward else 1):
@@ -160,7 +169,8 @@ def _rank_end(graph: Graph, tabu: Tabu, edge: int, limit: int, step: int) -> Non
     """Estimate each move that puts another operation at a block's `edge`, going inward by `step` as far as `limit`.
 
     The names suit the block's back. Its front is the back in the reversed graph, where heads and tails change
-    places. The stretch that a move passes grows by one operation at a time, so an estimate takes constant time.
+    places.
+    The stretch that a move passes grows by one operation at a time, so an estimate takes constant time.
     """
     path = tabu.path
     time = tabu.time
@@ -202,6 +212,7 @@ def _rank_end(graph: Graph, tabu: Tabu, edge: int, limit: int, step: int) -> Non
 
 @inlined
 def _choose_move(graph: Graph, tabu: Tabu, first: int) -> None:
+    """Leave the best allowed move of all the path's blocks in the state."""
     path = tabu.path
     state = tabu.state[0]
     count = len(graph.sequence)
@@ -222,6 +233,7 @@ def _choose_move(graph: Graph, tabu: Tabu, first: int) -> None:
 
 @inlined
 def _make_move(graph: Graph, tabu: Tabu) -> tuple[int, int]:
+    """Make the chosen move and forbid its reversal. Return the first and last position that it reordered."""
     state = tabu.state[0]
     moved, passed = tabu.path[Node(state.source)], tabu.path[Node(state.target)]
     until = state.step + state.tenure + below(state, _TENURE_SPREAD)

@@ -1,7 +1,7 @@
 """Tabu search on a large shop, one window of time after another.
 
-A step then costs only the window's size. And each window keeps its own best, where a search of the whole shop gains
-only when all its parts happen to be good at once.
+A step then costs only the window's size.
+Each window also keeps its own best, where a search of the whole gains only when all its parts are good at once.
 """
 
 import numpy as np
@@ -27,13 +27,16 @@ def is_for_windows(problem: ProblemData) -> bool:
 
 
 def usual_width(problem: ProblemData) -> int:
+    """Return the number of operations in a window of usual size."""
     return max(NARROWEST_WINDOW, _DEPTH * max(len(problem.arrays.jobs), len(problem.arrays.machines)))
 
 
 def sweep_windows(
     problem: ProblemData, sequence: np.ndarray, width: int, bound: float, budget: Budget, random: np.random.Generator
 ) -> tuple[np.ndarray, int]:
-    """An order that is no worse, and the steps taken. Stops after some sweeps with no gain, or at the bound."""
+    """Return a sequence that is no worse, and the steps taken. It stops after some sweeps without gain, or at the
+    bound.
+    """
     count = len(sequence)
     best = NEVER
     idle = 0

@@ -1,1 +1,1 @@
-"""The search for large shops and for pull: a few numbers first, then jobs, then operations. Start at tuner.py."""
+"""The evolution strategy, and what it tunes: priorities under dispatch, and rankings under pull. Start at tuner.py."""

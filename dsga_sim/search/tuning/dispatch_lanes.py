@@ -1,8 +1,8 @@
 """Dispatch on a plain shop, for many runs side by side in vector instructions: several times the engine's speed.
 
-A dispatcher always starts, next, the waiting operation with the earliest possible start, and of those the first in
-priority. Packing start, priority and job into one float makes that a plain minimum over the jobs. Times and
-priorities are rounded to fit, so this only estimates.
+A dispatcher always starts next the operation with the earliest possible start, and of those the first in priority.
+Packing start, priority and job into one float makes that a plain minimum over the jobs.
+Times and priorities are rounded to fit, so this only estimates.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,7 @@ _Index = np.uint32
 
 
 class _Runs(NamedTuple):
-    """[job, lane] arrays about each job's next operation, and [machine, lane] for `free`."""
+    """The state of all runs: [job, lane] arrays about each job's next operation, and [machine, lane] for `free`."""
 
     key: np.ndarray
     rank: np.ndarray  # the key without its time
@@ -39,7 +39,7 @@ class _Runs(NamedTuple):
 
 
 def dispatcher_in_lanes(problem: ProblemData, sequence: np.ndarray) -> Callable[[np.ndarray, Draws], np.ndarray] | None:
-    """A function that gives the completions for rows of priorities; None if the shop is not plain."""
+    """Return a function that gives the completions for rows of priorities, or None if the shop is not plain."""
     arrays = problem.arrays
     jobs = arrays.jobs
     option_of = np.sort(sequence).astype(_Index)
@@ -73,6 +73,7 @@ def _dispatch(
     units: float,
     runs: _Runs,
 ) -> None:
+    """Start one operation in every lane at each step, until all are done."""
     jobs, width = runs.key.shape
     least = runs.chosen[0]
     taken = runs.chosen[1]

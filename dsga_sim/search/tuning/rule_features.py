@@ -57,7 +57,7 @@ class RuleFeatures:
         return features
 
     def _scarcity(self, features: OperationFeatures) -> np.ndarray:
-        """For each operation, how scarce its machines' time is: 1 on the busiest, and falling quickly."""
+        """Return, for each operation, how scarce its machines' time is: 1 on the busiest, and falling quickly."""
         arrays = self.problem.arrays
         options = arrays.options
         counts = arrays.operations["stop"] - arrays.operations["first"]
@@ -70,11 +70,12 @@ class RuleFeatures:
         return np.add.reduceat(scarcity[options["machine"]], arrays.operations["first"]) / counts
 
     def _left_in_job(self, values: np.ndarray) -> np.ndarray:
+        """Return, for each operation, the total of these values over itself and its job's later steps."""
         total = np.concatenate([[0], np.cumsum(values)])
         return np.maximum(total[self.problem.arrays.jobs["stop"][self.jobs]] - total[:-1], 0)
 
     def known_rules(self) -> np.ndarray:
-        """Rows that stand for known rules: ATCS, weighted work left, most work left, and due dates."""
+        """Return rows of coefficients that stand for known rules: ATCS, weighted work left, most work left, and EDD."""
         rules: list[dict[int, float]] = [
             {WEIGHT: -1, TIME: 1},
             {WEIGHT: -1, TIME: 0.5, WORK_LEFT: 0.7},

@@ -140,7 +140,9 @@ class Tuner:
         return value
 
     def _imitations(self, control: ControlPolicy) -> Iterator[Rankings]:
-        """Fixed priorities: a strategy's own score at each operation's mean start, mixed with that start."""
+        """Yield fixed priorities that imitate a control: its score at each operation's mean start, mixed with that
+        start.
+        """
         problem, features = self.problem, self.features
         operation = problem.arrays.options["operation"]
         first = problem.arrays.operations["first"]

@@ -5,6 +5,8 @@ import pytest
 import dsga_sim
 from dsga_sim import Parameters
 from dsga_sim.model.settings import Settings
+from dsga_sim.search.context import Search
+from dsga_sim.simulation.rules import rule_control
 from tests.oracle import brute_force
 from tests.shops import SCENARIOS, random_scenario
 
@@ -97,3 +99,16 @@ def test_with_crews_a_fitness_is_shown_the_plan_that_is_returned():
 
     result = dsga_sim.solve(scenario, fitness=makespan, iterations=1, seed=1, parameters=Parameters(generations=1))
     assert result.objective.value == makespan(result.plan)
+
+
+def test_a_live_rule_may_lead_the_race_in_a_model(monkeypatch):
+    scenario = dsga_sim.Scenario(
+        dsga_sim.Shop([dsga_sim.Job(name, [dsga_sim.Option("Mill", 3)]) for name in "ABC"]),
+        {"work_centres": [{"name": "Mill", "count": 2}], "processing": [{"distribution": "exponential"}]},
+    )
+    race = Search.race
+    monkeypatch.setattr(
+        Search, "race", lambda search, *given: [rule_control(search.problem, "SPT"), *race(search, *given)]
+    )
+    result = dsga_sim.solve(scenario, model=dsga_sim.SimpyShop, policy="dispatch", iterations=1, replications=5, seed=1)
+    assert dsga_sim.check(scenario, result.plan) == []

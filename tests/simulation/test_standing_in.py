@@ -1,0 +1,27 @@
+"""While a kernel has yet to be compiled, SimPy does small work for it."""
+
+import dsga_sim
+from dsga_sim.simulation import engine
+from dsga_sim.simulation.jit import kernels
+from tests.shops import SCENARIOS, random_scenario
+
+
+def answers():
+    targets = ["ft06", SCENARIOS / "la01_breakdowns.toml", *(random_scenario(seed, rich=True) for seed in range(8))]
+    results = [dsga_sim.solve(each, iterations=2, seed=1, replications=20, workers=1) for each in targets]
+    return [(each.plan, each.objective, each.jobs, each.machines, each.baselines) for each in results]
+
+
+def test_a_seeded_run_does_not_depend_on_which_engine_did_it(monkeypatch):
+    compiled = answers()
+    run_compiled, run_in_simpy, calls = engine._run_compiled, engine.run_here, []
+
+    def unless_put_off(*arguments):
+        if kernels._share_of_allowance.get() is not None:
+            raise kernels.NotCompiled
+        return run_compiled(*arguments)
+
+    monkeypatch.setattr(engine, "_run_compiled", unless_put_off)
+    monkeypatch.setattr(engine, "run_here", lambda *arguments: calls.append(1) or run_in_simpy(*arguments))
+    assert repr(answers()) == repr(compiled)
+    assert calls

@@ -1,4 +1,4 @@
-"""The other ways to run a shop that a plan is measured against."""
+"""Measure a plan against baselines, which are other ways to run the same shop."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,13 +14,14 @@ from dsga_sim.study.replications import Replications
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.statistics import risk_estimate, stated_difference
 
-# Simulated for each baseline, at the usual replications. A paired difference needs fewer than the plan's figures do.
+# The operations simulated for each baseline, at the default number of replications.
+# A paired difference needs fewer replications than the plan's own figures do.
 _OPERATIONS = 2_000_000
 _FEWEST_REPLICATIONS = 200
 
 
 class Baseline(NamedTuple):
-    """Another way to run the shop, and how much lower the plan's objective is, on the same draws."""
+    """Another way to run the shop. `gain` is how much lower the plan's objective is, on the same draws."""
 
     name: str
     policy: str
@@ -32,28 +33,34 @@ class Baseline(NamedTuple):
 
 
 def sample_rivals(
-    problem: ProblemData, rivals: Mapping[str, ControlPolicy], simulation: Simulation, workers: int
+    problem: ProblemData, baselines: Mapping[str, ControlPolicy], simulation: Simulation, workers: int
 ) -> dict[str, np.ndarray]:
-    """Each rival's measure on the first of the plan's replications. One that does not work gets a note instead."""
+    """Return each baseline's measure on the first of the plan's replications.
+
+    A baseline that does not finish is left out, with a note in `simulation`.
+    """
     measure = problem.scenario.objective.measure
     replications = len(simulation.samples[measure])
     enough = _OPERATIONS * replications // REPLICATIONS // (1 + len(problem.steps))
     count = min(replications, max(_FEWEST_REPLICATIONS, enough))
     samples = {}
-    for name, rival in rivals.items():
+    for name, control in baselines.items():
         try:
-            samples[name] = Replications(problem, rival, simulation.seed, "compiled", workers).extend_to(count)[measure]
+            samples[name] = Replications(problem, control, simulation.seed, "compiled", workers).extend_to(count)[
+                measure
+            ]
         except InputError as error:
-            fate = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
-            simulation.notes.append(f"the baseline '{name}' is left out, as it {fate}")
+            reason = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
+            simulation.notes.append(f"the baseline '{name}' is left out, as it {reason}")
     return samples
 
 
-def baseline(simulation: Simulation, name: str, rival: ControlPolicy, values: np.ndarray) -> Baseline:
+def baseline(simulation: Simulation, name: str, control: ControlPolicy, values: np.ndarray) -> Baseline:
+    """Return a baseline's objective and the plan's gain over it, from the baseline's sampled `values`."""
     objective, random = simulation.scenario.objective, simulation.random
     own = simulation.samples[objective.measure]
     gain = stated_difference(values, own[: len(values)], objective, random)
     value = risk_estimate(values, objective, random).value
-    if len(values) < len(own):  # on the plan's own footing, and surer than the mean of the few
+    if len(values) < len(own):  # this is comparable with the plan's value, and more precise than the small sample's
         value = simulation.objective.value + gain.value
-    return Baseline(name, rival.policy, rival.rule, value, *gain)
+    return Baseline(name, control.policy, control.rule, value, *gain)

@@ -1,4 +1,4 @@
-"""`benchmark`: repeated runs of a method on many shops."""
+"""`benchmark`: run a search method repeatedly on many shops."""
 
 import os
 import statistics
@@ -9,38 +9,38 @@ from glob import glob
 from typing import Any
 
 from dsga_sim.formats.benchmarks.instances import matching
-from dsga_sim.formats.output import PathLike, save_rows
+from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, counted, require_range, require_whole
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.study.campaigns.campaign import OnRun, Row, run_campaign
-from dsga_sim.study.notebook import NotebookDisplay
+from dsga_sim.study.campaigns.campaign import OnRun, run_campaign
+from dsga_sim.study.results import ResultRow, TabularResult
 from dsga_sim.study.solving import SearchOptions, search_problem
 
 
 @dataclass(repr=False)
-class Benchmark(NotebookDisplay):
+class Benchmark(TabularResult):
+    """The result of `benchmark`: a summary for each instance, and a row for each run."""
+
     seed: int  # run k, from 0, has the seed `seed + k`
     method: str
-    instances: list[Row]  # best, mean, std, gap (of the mean to the best known, in percent) and seconds
-    runs: list[Row] = field(repr=False)
-    resumed: int = 0
+    instances: list[ResultRow]  # best, mean, std, gap (of the mean to the best known, in percent) and seconds
+    runs: list[ResultRow] = field(repr=False)
+    resumed: int = 0  # the runs that were read from the store
 
     def __repr__(self) -> str:
         runs = counted(len(self.runs), "run")
         shops = counted(len(self.instances), "shop")
         return f"<Benchmark of {self.method}: {runs} on {shops}>"
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[ResultRow]:
+        """Return one row for each run."""
         return self.runs
 
     def to_dict(self) -> dict[str, Any]:
         return {"seed": self.seed, "method": self.method, "instances": self.instances, "runs": self.runs}
-
-    def save(self, path: PathLike) -> None:
-        save_rows(path, self.rows(), self.to_dict())
 
 
 def benchmark(
@@ -71,14 +71,18 @@ def benchmark(
 
 
 def expand_targets(targets: Target | Sequence[Target]) -> list[Target]:
+    """Return the targets as a list, with each range or pattern replaced by what it matches."""
     found: list[Target] = []
     for target in targets if isinstance(targets, list | tuple) else [targets]:
-        found += _named_by(target) if isinstance(target, str) else [target]  # type: ignore[list-item]
+        found += _matching_targets(target) if isinstance(target, str) else [target]  # type: ignore[list-item]
     return found
 
 
-def _named_by(text: str) -> list[str]:
-    """Bundled instances come first. A pattern that fits none may stand for files, as no shell expands it on Windows."""
+def _matching_targets(text: str) -> list[str]:
+    """Return the bundled instances that a text matches or, if there are none, the files.
+
+    Patterns for files are expanded here because no shell does it on Windows.
+    """
     if names := matching(text):
         return names
     if os.path.exists(text):
@@ -89,7 +93,8 @@ def _named_by(text: str) -> list[str]:
     return files or [text]
 
 
-def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> Row:
+def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> ResultRow:
+    """Solve a scenario once, and return the row of run `number`."""
     result = search_problem(ProblemData(scenario, model=options.model), options, seed + number)
     if result.interrupted:
         raise KeyboardInterrupt
@@ -107,10 +112,12 @@ def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> 
 
 
 def gap(value: float, reference: float | None) -> float | None:
+    """Return how far a value is above a reference, in percent, or None if there is no reference."""
     return 100 * (value / reference - 1) if reference else None
 
 
-def _summary(rows: list[Row]) -> Row:
+def _summary(rows: list[ResultRow]) -> ResultRow:
+    """Summarise the runs on one instance."""
     values = [row["value"] for row in rows]
     known = rows[0]["best_known"]
     return {

@@ -1,4 +1,4 @@
-"""What a replan changes: for each order, and for each operation."""
+"""List what a replan changes, for each order and for each operation."""
 
 import copy
 from collections import defaultdict
@@ -14,7 +14,10 @@ from dsga_sim.study.replan.undoing import longest_rising
 
 
 class Change(NamedTuple):
-    """An order before and after. "Before" is the old plan carried on without the new orders, on the same draws."""
+    """An order's outlook before and after a replan.
+
+    "Before" is the old plan continued without the new orders, on the same draws.
+    """
 
     job: str
     new: bool
@@ -22,12 +25,15 @@ class Change(NamedTuple):
     end_after: float
     promise_before: float | None
     promise_after: float
-    on_time_before: float | None  # the chance
+    on_time_before: float | None  # the probability of meeting the due date
     on_time_after: float | None
 
 
 class Move(NamedTuple):
-    """An operation that changed machine or its place in the order. `start_before` is its start if one carries on."""
+    """An operation that has changed its machine or its place in the sequence.
+
+    `start_before` is when it would start if the old plan were continued.
+    """
 
     job: str
     step: int
@@ -38,19 +44,25 @@ class Move(NamedTuple):
 
 
 def changes(before: Sequence[JobOutlook], after: Sequence[JobOutlook], new_jobs: Collection[str]) -> list[Change]:
+    """Return each job's outlook after a replan, beside its outlook before if it had one."""
     earlier = {each.job: each for each in before}
     rows = []
-    for now in after:
-        then = earlier.get(now.job)
-        row = Change(now.job, now.job in new_jobs, None, now.completion, None, now.promise, None, now.on_time)
-        if then:
-            row = row._replace(end_before=then.completion, promise_before=then.promise, on_time_before=then.on_time)
+    for outlook in after:
+        old = earlier.get(outlook.job)
+        row = Change(
+            outlook.job, outlook.job in new_jobs, None, outlook.completion, None, outlook.promise, None, outlook.on_time
+        )
+        if old:
+            row = row._replace(end_before=old.completion, promise_before=old.promise, on_time_before=old.on_time)
         rows.append(row)
     return rows
 
 
 def moves(before: Sequence[Scheduled], after: Sequence[Scheduled]) -> list[Move]:
-    """The fewest operations whose moving explains the new orders: those outside a longest common subsequence."""
+    """Return the fewest operations whose moving explains the new sequences.
+
+    They are those outside a longest common subsequence of each machine's old and new sequence.
+    """
     place_before = {operation.key: place for place, operation in enumerate(before)}
     on_same_machine = defaultdict(list)
     for operation in after:
@@ -62,7 +74,10 @@ def moves(before: Sequence[Scheduled], after: Sequence[Scheduled]) -> list[Move]
 
 
 def without(jobs: Collection[str], scenario: Scenario, progress: Progress) -> tuple[Scenario, Progress]:
-    """As if these jobs had never come. The scenario is copied, since its rules may name them."""
+    """Return the scenario and the progress as if these jobs had never been ordered.
+
+    The scenario is copied and not built again, since its rules may name these jobs.
+    """
     rest = copy.copy(scenario)
     numbers = [number for number, job in enumerate(scenario.shop.jobs) if job.name not in jobs]
     rest.shop = Shop(tuple(scenario.shop.jobs[number] for number in numbers), scenario.shop.machines)

@@ -1,4 +1,4 @@
-"""`check`: is a plan valid for a scenario?"""
+"""`check`: validate a plan against a scenario."""
 
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.distributions import Distribution
@@ -11,7 +11,10 @@ from dsga_sim.study.inputs import PlanLike, as_plan, label_of
 
 
 def check(target: Target, plan: PlanLike) -> list[str]:
-    """Everything that is wrong with the plan and its times, by a validator that shares no code with the engines."""
+    """Return every fault in a plan and its times. The list is empty if the plan is valid.
+
+    The validator shares no code with the engines.
+    """
     scenario = load(target)
     given = as_plan(plan)
     with located(label_of(given)):
@@ -33,6 +36,6 @@ def check(target: Target, plan: PlanLike) -> list[str]:
 
 
 def _waits(scenario: Scenario, plan: Plan) -> list[tuple[float, Distribution]]:
-    """Each operation's end, and the wait that follows it."""
+    """Return each operation's end, and the distribution of the wait that follows it."""
     jobs = {job.name: job for job in scenario.shop.jobs}
     return [(each.end, jobs[each.job].details_of(each.step).wait_time) for each in plan.operations]

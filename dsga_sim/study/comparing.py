@@ -1,4 +1,4 @@
-"""`compare`: plans and rules side by side on the same draws."""
+"""`compare`: simulate plans and rules on the same draws, and rank them."""
 
 import math
 import os
@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.plan import Plan
@@ -22,16 +21,16 @@ from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names
 from dsga_sim.study import inputs
-from dsga_sim.study.notebook import NotebookDisplay
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications
+from dsga_sim.study.results import ResultRow, TabularResult
 from dsga_sim.study.statistics import risk_estimate, stated_difference
 
 Plans = Sequence[inputs.PlanLike] | Mapping[str, inputs.PlanLike]
 
 
 class Standing(NamedTuple):
-    """A candidate's objective, and by how much it is above the best candidate's."""
+    """A candidate's objective, and its difference from the best candidate's, each with its interval."""
 
     name: str
     policy: str
@@ -44,7 +43,7 @@ class Standing(NamedTuple):
 
 
 class Pair(NamedTuple):
-    """The objective of `worse` less that of `better`."""
+    """The objective of the candidate `worse` minus that of `better`, with its interval."""
 
     better: str
     worse: str
@@ -54,8 +53,11 @@ class Pair(NamedTuple):
 
 
 @dataclass(repr=False)
-class Comparison(NotebookDisplay):
-    """The best comes first. The intervals of all the pairs hold together with 95%."""
+class Comparison(TabularResult):
+    """The result of `compare`, with the best candidate first.
+
+    The intervals of all the pairs hold together with 95% confidence.
+    """
 
     scenario: Scenario
     seed: int
@@ -69,10 +71,14 @@ class Comparison(NotebookDisplay):
 
     @property
     def random(self) -> bool:
-        """Whether the figures are estimates. A single replication of a shop that varies gives an endless interval."""
+        """Whether the figures are estimates.
+
+        A single replication of a random shop is recognised by its infinite interval.
+        """
         return self.replications > 1 or math.isinf(self.standings[0].ci_high)
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[ResultRow]:
+        """Return one row for each candidate, the best first."""
         return [standing._asdict() for standing in self.standings]
 
     def to_dict(self) -> dict[str, Any]:
@@ -84,9 +90,6 @@ class Comparison(NotebookDisplay):
             "standings": self.rows(),
             "pairs": [pair._asdict() for pair in self.pairs],
         }
-
-    def save(self, path: PathLike) -> None:
-        save_rows(path, self.rows(), self.to_dict())
 
 
 def compare(
@@ -101,21 +104,23 @@ def compare(
     workers: int | None = None,
     model: inputs.Model | None = None,
 ) -> Comparison:
-    """Compare plans, each under its own policy unless one is given, and rules run live: all of them by default.
+    """Simulate plans and dispatching rules on the same draws, and rank them by the objective.
 
-    Rules run under pull if that is the policy given, and otherwise under dispatch. Where neither rules nor a policy
-    are named, they run under both.
+    Each plan runs under its own policy, unless `policy` is given.
+    `rules` defaults to all the rules. They run under pull if that is the policy given, and otherwise under
+    dispatch.
+    If neither rules nor a policy are named, the rules run under both.
     """
     workers = inputs.checked_workers(workers, replications, engine)
     seed = inputs.seed_or_drawn(seed)
     scenario = load(target)
     given = _named_plans(scenario, plans, policy)
-    # Plans made in mid-run are compared from the latest state of the floor that any of them knows.
+    # Plans made in mid-run are compared from the latest progress that any of them holds.
     states = [plan.progress for plan in given.values() if plan.progress]
     latest = max(states, key=lambda each: each.now, default=None)
     problem = ProblemData(scenario_at(scenario, latest), latest, inputs.checked_model(model))
     candidates = {name: control_of(problem, plan, None, policy) for name, plan in given.items()}
-    for name, control in _rules(problem, [rules] if isinstance(rules, str) else rules, policy).items():
+    for name, control in _rule_candidates(problem, [rules] if isinstance(rules, str) else rules, policy).items():
         candidates[f"rule {name}" if name in given else name] = control
 
     samples = {}
@@ -128,12 +133,12 @@ def compare(
                     samples[name] = sampled[scenario.objective.measure]
     if not samples:
         raise InputError("there is nothing to compare; give a plan that does not deadlock, or a rule")
-    standings, pairs = _ranked(candidates, samples, scenario.objective, problem.random)
+    standings, pairs = _rank(candidates, samples, scenario.objective, problem.random)
     return Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples)
 
 
 def _named_plans(scenario: Scenario, plans: Plans, policy: str | None) -> dict[str, Plan]:
-    """A plan that was given no name is called by its file, or else by its place."""
+    """Return the checked plans by name. A plan without a name is called by its file, or else by its position."""
     if isinstance(plans, Mapping):
         return {str(name): inputs.checked_plan(scenario, plan, policy) for name, plan in plans.items()}
     named = {}
@@ -144,10 +149,13 @@ def _named_plans(scenario: Scenario, plans: Plans, policy: str | None) -> dict[s
     return named
 
 
-def _ranked(
+def _rank(
     candidates: Mapping[str, ControlPolicy], samples: Mapping[str, np.ndarray], objective: Objective, random: bool
 ) -> tuple[list[Standing], list[Pair]]:
-    """A candidate with no sample deadlocks, and comes last."""
+    """Return the standings and the differences between all pairs.
+
+    A candidate without a sample deadlocks, and comes last.
+    """
     values = {name: risk_estimate(outcomes, objective, random) for name, outcomes in samples.items()}
     ranking = sorted(values, key=lambda name: values[name].value)
     best = ranking[0]
@@ -160,18 +168,19 @@ def _ranked(
     behind = {pair.worse: (pair.difference, pair.ci_low, pair.ci_high) for pair in pairs if pair.better == best}
     behind[best] = (0.0, 0.0, 0.0)
     standings = [Standing(name, candidates[name].policy, *values[name], *behind[name]) for name in ranking]
-    never = (math.inf, math.inf, math.inf)
+    infinite = (math.inf, math.inf, math.inf)
     standings += [
-        Standing(name, each.policy, *never, *never) for name, each in candidates.items() if name not in samples
+        Standing(name, each.policy, *infinite, *infinite) for name, each in candidates.items() if name not in samples
     ]
     return standings, pairs
 
 
-def _rules(problem: ProblemData, names: Sequence[str] | None, policy: str | None) -> dict[str, ControlPolicy]:
+def _rule_candidates(problem: ProblemData, names: Sequence[str] | None, policy: str | None) -> dict[str, ControlPolicy]:
+    """Return the control policy of each rule that is to be compared, by name."""
     if policy in (None, "auto") and problem.scenario.settings.execution.policy == "pull":
         policy = "pull"
-    of_rules = PULL if policy == "pull" else DISPATCH
-    controls = [rule_control(problem, name, of_rules) for name in (rule_names(problem) if names is None else names)]
+    rule_policy = PULL if policy == "pull" else DISPATCH
+    controls = [rule_control(problem, name, rule_policy) for name in (rule_names(problem) if names is None else names)]
     found = {str(control.rule): control for control in controls}
     if names is None and policy in (None, "auto") and pull_differs(problem):
         found |= {f"{name} (pull)": rule_control(problem, name, PULL) for name in found}

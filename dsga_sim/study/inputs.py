@@ -1,4 +1,4 @@
-"""Checks on the arguments that the studies share."""
+"""Check and convert the arguments that the studies share."""
 
 import operator
 import os
@@ -28,11 +28,13 @@ Model = type[SimpyShop]
 
 
 def seed_or_drawn(seed: int | None) -> int:
+    """Return the checked random seed, or a new one if none is given."""
     require_whole("the seed", seed, 0, 2**63)
     return secrets.randbelow(10**9) if seed is None else operator.index(seed)
 
 
 def checked_workers(workers: int | None, replications: int, engine: str) -> int:
+    """Check the workers, replications and engine, and return the number of workers: by default one for each core."""
     require_whole("workers", workers, 1, MAX_WORKERS)
     require_whole("replications", replications, 1, MAX_REPLICATIONS)
     require_choice("engine", engine, get_args(Engine))
@@ -40,6 +42,7 @@ def checked_workers(workers: int | None, replications: int, engine: str) -> int:
 
 
 def as_plan(plan: PlanLike, ignore: Collection[str] = ()) -> Plan:
+    """Return the plan that is given, loading it if it is a path."""
     if isinstance(plan, Plan):
         return _with_names_as_text(plan)
     if not isinstance(plan, str | os.PathLike):
@@ -48,10 +51,13 @@ def as_plan(plan: PlanLike, ignore: Collection[str] = ()) -> Plan:
 
 
 def _with_names_as_text(plan: Plan) -> Plan:
-    """A plan built in code may name jobs and machines by whole numbers, as its shop may."""
+    """Return the plan with text for all its names.
+
+    A plan built in code may name jobs and machines by whole numbers, as its shop may.
+    """
     steps = [*(step for each in plan.sequences.values() for step in each), *plan.priorities]
-    if odd := [step for step in steps if not isinstance(step, tuple | list) or len(step) != 2]:
-        raise InputError(f'the plan holds {shown(odd[0])}; give each operation as (job, step), such as ("J1", 1)')
+    if malformed := [step for step in steps if not isinstance(step, tuple | list) or len(step) != 2]:
+        raise InputError(f'the plan holds {shown(malformed[0])}; give each operation as (job, step), such as ("J1", 1)')
     if all(isinstance(name, str) for name in (*plan.sequences, *(step[0] for step in steps))):
         return plan
 
@@ -64,16 +70,20 @@ def _with_names_as_text(plan: Plan) -> Plan:
 
 
 def wording(clock: Clock) -> Callable[[float], str]:
-    """For times in messages: as dates, if the shop has a calendar."""
+    """Return a function that formats a time for a message: as a date, if the shop has a calendar."""
     return lambda time: f"{clock.date(time):%Y-%m-%d %H:%M}" if clock.start else f"{time:g}"
 
 
 def label_of(plan: Plan) -> str:
+    """Return what a message calls a plan: its path, or "the plan"."""
     return getattr(plan, "path", None) or "the plan"
 
 
 def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None) -> Plan:
-    """A plan that places each of this shop's operations once. It is to run under its own policy, or the one given."""
+    """Return the plan, after checking that it places each operation once and that its progress fits the scenario.
+
+    `policy` is the one under which it will run, if that is not its own.
+    """
     plan = as_plan(given)
     with located(label_of(plan)):
         require_choice("policy", plan.policy, get_args(Policy))
@@ -96,9 +106,12 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None)
 
 
 def _warn_of_other_routes(plan: Plan, scenario: Scenario) -> None:
-    then = getattr(plan, "labels", Labels()).operations
-    numbered = (job for job in scenario.shop.jobs if job.name in then and any(each.name for each in job.details))
-    if changed := [job.name for job in numbered if operation_numbers(job) != list(then[job.name])]:
+    """Warn if a job's operation numbers differ from those that were saved with the plan."""
+    planned_numbers = getattr(plan, "labels", Labels()).operations
+    numbered = (
+        job for job in scenario.shop.jobs if job.name in planned_numbers and any(each.name for each in job.details)
+    )
+    if changed := [job.name for job in numbered if operation_numbers(job) != list(planned_numbers[job.name])]:
         warn(
             f"{label_of(plan)}: the operations of {listed(changed, 5)} have other numbers than in this plan, and are "
             "taken by their places in the route; if the routes have changed, use replan",
@@ -108,6 +121,7 @@ def _warn_of_other_routes(plan: Plan, scenario: Scenario) -> None:
 
 
 def warn_of_idle_priorities(plan: Plan, scenario: Scenario, label: str) -> None:
+    """Warn if a plan has priorities that have no effect, as it is no pull plan and the shop has no crews."""
     if plan.priorities and not plan.pull and not scenario.staff.crews:
         warn(
             f"{label}: under {plan.policy}, in a shop with no crews, the order on each machine counts and priorities "
@@ -118,9 +132,10 @@ def warn_of_idle_priorities(plan: Plan, scenario: Scenario, label: str) -> None:
 
 
 def checked_model(model: Model | None) -> Model | None:
+    """Return the user's model, after checking that it is a subclass of `SimpyShop`."""
     if model is not None and not (isinstance(model, type) and issubclass(model, SimpyShop)):
-        mend = (
+        remedy = (
             "the class itself, with no brackets" if isinstance(model, SimpyShop) else "a class derived from SimpyShop"
         )
-        raise InputError(f"model is {shown(model)}; give {mend}")
+        raise InputError(f"model is {shown(model)}; give {remedy}")
     return model

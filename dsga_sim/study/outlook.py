@@ -1,4 +1,4 @@
-"""What the replications say about each job, machine, work centre and crew."""
+"""Summarise the replications for each job, machine, work centre and crew."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -13,6 +13,8 @@ PROMISE_LEVEL = 0.9
 
 
 class JobOutlook(NamedTuple):
+    """When a job will be complete, and how likely it is to be on time."""
+
     job: str
     completion: float  # in the nominal run
     mean: float
@@ -22,7 +24,7 @@ class JobOutlook(NamedTuple):
     promise_ci_low: float
     promise_ci_high: float
     due: float | None
-    on_time: float | None  # the chance
+    on_time: float | None  # the probability of meeting the due date
     on_time_ci_low: float | None
     on_time_ci_high: float | None
     completion_date: datetime | None
@@ -31,7 +33,10 @@ class JobOutlook(NamedTuple):
 
 
 class MachineOutlook(NamedTuple):
-    """`working`, `setup`, `down` and `idle` are shares of the time up to the makespan, and add up to 1."""
+    """How a machine spends its time, and how often it is critical.
+
+    `working`, `setup`, `down` and `idle` are shares of the time up to the makespan, and add up to 1.
+    """
 
     machine: str
     working: float
@@ -47,17 +52,19 @@ class MachineOutlook(NamedTuple):
 
     @property
     def of_open_hours(self) -> tuple[float, ...]:
-        """Working, setup, repair and idle, as shares of the time that it is open."""
+        """The working, setup, repair and idle time, as shares of the machine's open hours."""
         shares = self.working, self.setup, self.down - self.closed, self.idle
         return tuple(share / (1 - self.closed) if self.closed < 1 else 0.0 for share in shares)
 
     @property
     def load(self) -> float:
-        """Setups and work, as a share of its open hours."""
+        """The share of the machine's open hours that it spends on setups and work."""
         return round(sum(self.of_open_hours[:2]), 12)
 
 
 class CentreOutlook(NamedTuple):
+    """How busy a work centre is, and how critical."""
+
     centre: str
     machines: int | None  # None if it is unlimited
     load: float | None  # setups and work, as a share of its machines' open hours
@@ -66,6 +73,8 @@ class CentreOutlook(NamedTuple):
 
 
 class CrewOutlook(NamedTuple):
+    """How busy a crew is, and how much it delays critical operations."""
+
     crew: str
     members: int
     load: float  # the share of its members' hours that they spend at machines, for this crew or another
@@ -73,27 +82,29 @@ class CrewOutlook(NamedTuple):
 
 
 def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]:
+    """Return each job's outlook. `nominal` holds the jobs' completions in the nominal run, in ticks."""
     problem = sampled.problem
     completions = sampled["completion"].T
     scenario, clock = problem.scenario, problem.scenario.clock
-    early = quantile(completions, 0.1)
-    middle = quantile(completions, 0.5)
+    p10 = quantile(completions, 0.1)
+    p50 = quantile(completions, 0.5)
     means = completions.mean(axis=1)
     outlooks = []
     for number, (job, due) in enumerate(zip(scenario.shop.jobs, scenario.dues, strict=True)):
-        own = completions[number]
+        values = completions[number]
         planned = problem.time(nominal[number])
-        promise = quantile_estimate(own, PROMISE_LEVEL) if problem.random else exactly(own[0])
+        promise = quantile_estimate(values, PROMISE_LEVEL) if problem.random else exactly(values[0])
         on_time = (None,) * 3 if due is None else _share(int(sampled.on_time[number]), sampled.count, problem.random)
         dates = [
             clock.date(time) if clock.start and time is not None else None for time in (planned, promise.value, due)
         ]
-        spread = float(means[number]), float(early[number]), float(middle[number])
+        spread = float(means[number]), float(p10[number]), float(p50[number])
         outlooks.append(JobOutlook._make((job.name, planned, *spread, *promise, due, *on_time, *dates)))
     return outlooks
 
 
 def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
+    """Return each machine's outlook."""
     problem = sampled.problem
     span = max(1.0, sampled["span"].sum(dtype=float))
     usage = sampled["usage"][:, : len(problem.machine_names)]
@@ -114,6 +125,7 @@ def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
 
 
 def centre_outlooks(sampled: Replications) -> list[CentreOutlook]:
+    """Return each work centre's outlook."""
     scenario = sampled.problem.scenario
     shares = _critical_shares(sampled, "critical_time")
     numbers = {name: number for number, name in enumerate(sampled.problem.machine_names)}
@@ -130,6 +142,7 @@ def centre_outlooks(sampled: Replications) -> list[CentreOutlook]:
 
 
 def crew_outlooks(sampled: Replications) -> list[CrewOutlook]:
+    """Return each crew's outlook."""
     staff = sampled.problem.scenario.staff
     first = len(sampled.problem.machine_names)
     rows = {name: number for number, name in enumerate(staff.members, first)}
@@ -141,16 +154,21 @@ def crew_outlooks(sampled: Replications) -> list[CrewOutlook]:
 
 
 def _load(sampled: Replications, rows: list[int]) -> float:
-    """Of these machines or members, up to the makespan."""
+    """Return the share of their open hours, up to the makespan, in which these machines or crew members are busy."""
     usage = sampled["usage"][:, rows]
     open_time = sampled["span"].sum(dtype=float) * len(rows) - usage["closed"].sum(dtype=float)
     return float((usage["working"].sum(dtype=float) + usage["setup"].sum(dtype=float)) / max(1, open_time))
 
 
-def _critical_shares(sampled: Replications, whose: str) -> np.ndarray:
+def _critical_shares(sampled: Replications, detail: str) -> np.ndarray:
+    """Return each machine's or each crew's share of all the time on critical paths.
+
+    `detail` is "critical_time" for machines, and "crew_critical_time" for crews.
+    """
     whole = sampled["critical_time"].sum() + sampled["crew_critical_time"].sum()
-    return sampled[whose].sum(axis=0) / max(1, whole)
+    return sampled[detail].sum(axis=0) / max(1, whole)
 
 
 def _share(hits: int, count: int, random: bool) -> Estimate:
+    """Estimate a probability from its hits. It is exact if nothing is random."""
     return share_estimate(hits, count) if random else exactly(hits)

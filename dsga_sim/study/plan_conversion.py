@@ -1,4 +1,4 @@
-"""From plans and rules, which have names, to strategies, which have numbers; and back."""
+"""Convert plans and rules, which use names, to control policies, which use numbers, and back."""
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from dsga_sim.simulation.rules import rule_control
 
 
 def policy_of(plan: Plan) -> str:
-    """Unlike a plan's own `policy`, this tells pull from dispatch."""
+    """Return the name of a plan's policy. Unlike the plan's own `policy` field, this tells pull from dispatch."""
     return "pull" if plan.pull else plan.policy
 
 
 def control_of(problem: ProblemData, plan: Plan | None, rule: str | None, policy: str | None) -> ControlPolicy:
-    """A plan under its own policy or the one given. A rule under the sequence policy keeps its mean-time order."""
+    """Return the control policy that runs a plan or a rule, under `policy` or else under its own.
+
+    Under the sequence policy, a rule keeps the sequence that it gives with mean times.
+    """
     require_choice("policy", policy or "auto", ("auto", *POLICIES))
     if policy not in POLICIES:
-        of_rule = "pull" if problem.scenario.settings.execution.policy == "pull" else "dispatch"
-        policy = policy_of(plan) if plan else of_rule
+        rule_policy = "pull" if problem.scenario.settings.execution.policy == "pull" else "dispatch"
+        policy = policy_of(plan) if plan else rule_policy
     assert policy
     if rule := rule or (plan.rule if plan else None):
         if policy != SEQUENCE:
@@ -32,38 +35,47 @@ def control_of(problem: ProblemData, plan: Plan | None, rule: str | None, policy
         return ControlPolicy(realised_sequence(problem, live), SEQUENCE)
     assert plan
     if policy == PULL:
-        return _under_pull(problem, plan)
+        return _pull_control(problem, plan)
     if plan.pull and not any(plan.sequences.values()):
-        return ControlPolicy(realised_sequence(problem, _under_pull(problem, plan)), policy)
-    return _with_sequences(problem, plan, policy)
+        return ControlPolicy(realised_sequence(problem, _pull_control(problem, plan)), policy)
+    return _sequence_control(problem, plan, policy)
 
 
 def deadlocks(problem: ProblemData, control: ControlPolicy) -> bool:
+    """Say whether the machines' sequences and the routes form a cycle, which only the sequence policy cannot leave."""
     return control.policy == SEQUENCE and topological_sequence(problem.arrays, control.sequence) is None
 
 
-def _with_sequences(problem: ProblemData, plan: Plan, policy: str) -> ControlPolicy:
+def _sequence_control(problem: ProblemData, plan: Plan, policy: str) -> ControlPolicy:
+    """Return the control policy that follows a plan's sequences, under the sequence or the dispatch policy."""
     staffing = None
     if problem.crews:
-        staffing = _priorities(problem, plan, 0) if plan.priorities else LONGEST_WAIT
+        staffing = _option_priorities(problem, plan, 0) if plan.priorities else LONGEST_WAIT
     return ControlPolicy(problem.sequence_of(plan), policy, staffing=staffing)
 
 
-def _priorities(problem: ProblemData, plan: Plan, gap: float) -> np.ndarray:
-    """By option. Operations that have none come last, in the order of the job list."""
+def _option_priorities(problem: ProblemData, plan: Plan, gap: float) -> np.ndarray:
+    """Return the plan's priority for each option.
+
+    Operations without one come last, in the order of the job list, and more than `gap` behind the others.
+    """
     given = np.array([plan.priorities.get(step, np.nan) for step in problem.steps], float)
     missing = np.isnan(given)
     given[missing] = np.ceil(max(plan.priorities.values()) + gap) + 1 + np.arange(missing.sum())
     return given[problem.arrays.options["operation"]]
 
 
-def _under_pull(problem: ProblemData, plan: Plan) -> ControlPolicy:
+def _pull_control(problem: ProblemData, plan: Plan) -> ControlPolicy:
+    """Return the control policy that runs a plan under pull.
+
+    A plan without priorities is ranked by the starts of its operations in the nominal run.
+    """
     pull = plan.pull or Pull()
     options = problem.arrays.options
     if plan.priorities:
-        priorities = _priorities(problem, plan, pull.changeover_penalty)
+        priorities = _option_priorities(problem, plan, pull.changeover_penalty)
     else:
-        own = _with_sequences(problem, plan, plan.policy)
+        own = _sequence_control(problem, plan, plan.policy)
         by_starts = pull_by_starts(problem, own._replace(policy=DISPATCH) if deadlocks(problem, own) else own)
         assert by_starts.score
         priorities = by_starts.score.priority
@@ -72,15 +84,20 @@ def _under_pull(problem: ProblemData, plan: Plan) -> ControlPolicy:
         if names := pull.machines.get(step):
             kept = {machine for name in names for machine in problem.scenario.centres.get(name, [name])}
             own_options = slice(operation["first"], operation["stop"])
-            may = [problem.machine_names[machine] in kept for machine in options["machine"][own_options]]
-            allowed[own_options] = may if any(may) else True  # it is pinned elsewhere, or those machines are gone
+            permitted = [problem.machine_names[machine] in kept for machine in options["machine"][own_options]]
+            # If none is permitted, the operation is pinned elsewhere, or those machines are gone.
+            allowed[own_options] = permitted if any(permitted) else True
     return ControlPolicy(
         np.flatnonzero(allowed).astype(np.int32), PULL, score=Score(priorities, pull.changeover_penalty)
     )
 
 
 def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | None = None) -> SavedPlan:
-    """Where the floor chooses machines, the sequences show the nominal run, of which these are the `records`."""
+    """Return the plan that a control policy stands for, including the work that is already finished.
+
+    Where machines are chosen during the run, the sequences are those of the nominal run.
+    Pass that run's `records`, if they are at hand, to save simulating it again.
+    """
     sequence, progress = control.sequence, problem.progress
     if control.rule or control.policy == PULL:
         sequence = (
@@ -99,14 +116,14 @@ def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | 
         control.rule,
         progress=None if progress == Progress() else progress,
         clock=problem.scenario.clock,
-        priorities=_priorities_of(problem, control),
+        priorities=_step_priorities(problem, control),
         pull=_pull_of(problem, control) if control.policy == PULL else None,
         labels=labels_of(problem.scenario, control.policy == PULL),
     )
 
 
-def _priorities_of(problem: ProblemData, control: ControlPolicy) -> dict[Step, float]:
-    """The first to go is listed first."""
+def _step_priorities(problem: ProblemData, control: ControlPolicy) -> dict[Step, float]:
+    """Return the priorities that a plan must keep, the most urgent first. It is empty if none are needed."""
     if control.rule or control.by_wait or not (control.score or problem.crews):
         return {}
     by_option = control.score.priority if control.score else control.staffing
@@ -117,6 +134,7 @@ def _priorities_of(problem: ProblemData, control: ControlPolicy) -> dict[Step, f
 
 
 def _pull_of(problem: ProblemData, control: ControlPolicy) -> Pull:
+    """Return a pull plan's changeover penalty, and the machines of each operation that may not use all its options."""
     if control.rule or not control.score:
         return Pull()
     operations = problem.arrays.operations

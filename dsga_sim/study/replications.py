@@ -1,4 +1,4 @@
-"""Run a strategy on the report stream, keeping only what the figures need."""
+"""Simulate a control policy on the random stream that is reserved for reports, and keep what the figures need."""
 
 from dataclasses import dataclass, field
 from warnings import warn
@@ -19,19 +19,23 @@ from dsga_sim.simulation.runs import FINISHED, Runs
 # Jobs' completions, and the details of operations and machines, are kept for the first replications only.
 _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
 _DETAILED_OPERATIONS, _DETAILED_REPLICATIONS = 2_000_000, 2_000
-_STOPS_A_SECOND = 5_000_000  # played for a plan's figures, for each second of its search
-_FEWEST = 5
-_STOPS_IN_A_LONG_WAIT = {"compiled": 500_000_000, "simpy": 3_000_000}
+_STOPS_PER_SECOND = 5_000_000  # simulated for a plan's figures, for each second of its search
+_FEWEST_REPLICATIONS = 5
+_STOPS_BEFORE_WARNING = {"compiled": 500_000_000, "simpy": 3_000_000}
 
 
 def affordable(problem: ProblemData, wanted: int, seconds: float) -> int:
-    """The replications that follow a search of this length: fewer than wanted only if the floor flickers."""
+    """Return how many replications should follow a search of this many seconds.
+
+    That is fewer than `wanted` only if the machines stop very often.
+    """
     if not problem.has_frequent_stops:
         return wanted
-    return min(wanted, max(_FEWEST, int(_STOPS_A_SECOND * seconds) // problem.stop_count))
+    return min(wanted, max(_FEWEST_REPLICATIONS, int(_STOPS_PER_SECOND * seconds) // problem.stop_count))
 
 
 def stops_in_words(problem: ProblemData) -> str:
+    """Return the part of a message that says how often the machines stop."""
     return (
         f"machines stop about {problem.stop_count:,} times in one run "
         "(check that uptimes and shifts are in the unit of the work)"
@@ -40,6 +44,8 @@ def stops_in_words(problem: ProblemData) -> str:
 
 @dataclass
 class Replications:
+    """A sample of replications of one control policy, which can be extended."""
+
     problem: ProblemData
     control: ControlPolicy
     random_seed: int
@@ -47,26 +53,29 @@ class Replications:
     workers: int
     # The planned start of each operation, if the details are wanted.
     planned_starts: np.ndarray | None = None
-    count: int = 0
-    _parts: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    count: int = 0  # the replications run so far
+    _parts: dict[str, list[np.ndarray]] = field(default_factory=dict)  # each measure or detail, batch by batch
+    # For each job, the number of replications in which it met its due date.
     on_time: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
 
     def __post_init__(self) -> None:
         self.engine = engine_for(self.problem, self.engine)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A measure or a detail, with replications on the first axis."""
+        """Return a measure or a detail by name, with replications on the first axis."""
         self._parts[name] = [np.concatenate(self._parts[name])]
         return self._parts[name][0]
 
     @property
     def measures(self) -> list[str]:
+        """The names of the measures that apply. Those about due dates need a shop that has some."""
         return [name for name in MEASURES if self.problem.scenario.has_due_dates or name not in DUE_DATE_MEASURES]
 
     def extend_to(self, count: int) -> "Replications":
+        """Simulate until there are `count` replications, and return self. One is enough if nothing is random."""
         count = count if self.problem.random else 1
         arrays = self.problem.arrays
-        if self.problem.has_frequent_stops and count * self.problem.stop_count > _STOPS_IN_A_LONG_WAIT[self.engine]:
+        if self.problem.has_frequent_stops and count * self.problem.stop_count > _STOPS_BEFORE_WARNING[self.engine]:
             warn(
                 f"{stops_in_words(self.problem)}, so this may take minutes; ask for fewer replications", InputWarning, 1
             )
@@ -85,6 +94,7 @@ class Replications:
         return self
 
     def _batch(self, first: int, count: int) -> dict[str, np.ndarray]:
+        """Simulate `count` replications from number `first`, and return their measures and details by name."""
         problem = self.problem
         draws = draw(problem, self._key, first, count)
         runs = run(problem, self.control, draws, self.engine, detailed=first < self._detailed)
@@ -100,6 +110,7 @@ class Replications:
         return parts | (self._details(runs) if len(runs.usage) else {})
 
     def _details(self, runs: Runs) -> dict[str, np.ndarray]:
+        """Return the usage, the criticality and the drift of the machines and crews in each replication."""
         problem, records = self.problem, runs.records
         rows = len(records)
         machines = len(problem.machine_names)

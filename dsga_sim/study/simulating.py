@@ -1,4 +1,4 @@
-"""`simulate`: how a plan or a rule will fare."""
+"""`simulate`: estimate how a plan or a dispatching rule performs."""
 
 import math
 from dataclasses import asdict, dataclass, field, replace
@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsga_sim.formats.output import PathLike, save_rows
 from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_range
@@ -19,19 +18,20 @@ from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs, outlook
-from dsga_sim.study.notebook import NotebookDisplay
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.plan_conversion import control_of, deadlocks, plan_of, policy_of
+from dsga_sim.study.precision import extend_to_precision
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, risk_estimate, summarise
+from dsga_sim.study.results import ResultRow, TabularResult, without_none
+from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, summarise
+from dsga_sim.study.tidy_rows import tidy_rows
 from dsga_sim.study.trace import Interval, Trace, trace
 from dsga_sim.version import __version__
 
-_MOST_OPERATIONS = 2 * 10**9  # simulated in pursuit of a precision: about a minute
-_MOST_ALIKE = 100_000  # replications, while all have given the same value
-
 
 class ObjectiveValue(NamedTuple):
+    """The objective's definition, and its estimated value with a 95% interval."""
+
     measure: str
     risk: str
     level: float
@@ -41,8 +41,11 @@ class ObjectiveValue(NamedTuple):
 
 
 @dataclass(kw_only=True, repr=False)
-class Simulation(NotebookDisplay):
-    """A plan's nominal run, and its figures over replications. One that deadlocks is not `feasible`, and has none."""
+class Simulation(TabularResult):
+    """The result of `simulate`: a plan's nominal run, and its figures over the replications.
+
+    A plan that deadlocks is not `feasible`, and has no figures.
+    """
 
     scenario: Scenario
     seed: int
@@ -57,7 +60,8 @@ class Simulation(NotebookDisplay):
     drift: Estimate | None = None  # how far operations start from their planned times, on average
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
     notes: list[str] = field(default_factory=list)
-    model: str | None = None  # the name of the user's own, if the figures describe one
+    model: str | None = None  # the name of the user's own model, if the figures describe one
+    # What `trace` needs: the problem, the control policy and the nominal run.
     _run: tuple[ProblemData, ControlPolicy, Trace] | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
@@ -66,16 +70,21 @@ class Simulation(NotebookDisplay):
 
     @property
     def feasible(self) -> bool:
+        """Whether the plan runs to its end without a deadlock."""
         return self._run is not None
 
     @property
     def random(self) -> bool:
+        """Whether the figures are estimates, because something in the shop is random."""
         return bool(self._run and self._run[0].random)
 
     def trace(self, replication: int | None = None) -> list[Interval]:
-        """What each machine did in one replication (counted from 0) or in the nominal run, as SimPy plays it."""
+        """Return what each machine did in one replication (counted from 0), or by default in the nominal run.
+
+        The replication is run again in SimPy.
+        """
         if not self._run:
-            raise InputError(f"a plan that deadlocks has no trace; {way_out(self.model is not None)}")
+            raise InputError(f"a plan that deadlocks has no trace; {deadlock_remedy(self.model is not None)}")
         problem, control, nominal = self._run
         if replication is None:
             return nominal.intervals()
@@ -83,6 +92,7 @@ class Simulation(NotebookDisplay):
         return trace(problem, control, draw(problem, stream(self.seed, Purpose.REPORT), replication, 1)).intervals()
 
     def figures(self) -> dict[str, Any]:
+        """Return all the figures as plain data."""
         return {
             "dsga_sim": __version__,
             "scenario": self.scenario.name,
@@ -92,7 +102,7 @@ class Simulation(NotebookDisplay):
             "makespan": self.makespan,
             "statistics": {name: asdict(summary) for name, summary in self.statistics.items()},
             "drift": self.drift._asdict() if self.drift else None,
-            "jobs": [_given(job._asdict()) for job in self.jobs],
+            "jobs": [without_none(job._asdict()) for job in self.jobs],
             "machines": self._machine_figures(),
             "centres": [centre._asdict() for centre in self.centres],
             "crews": [crew._asdict() for crew in self.crews],
@@ -101,6 +111,7 @@ class Simulation(NotebookDisplay):
         }
 
     def _machine_figures(self) -> list[dict[str, Any]]:
+        """Return each machine's outlook with its load, which an unlimited centre does not have."""
         unlimited = self.scenario.unlimited
         return [each._asdict() | {"load": None if each.machine in unlimited else each.load} for each in self.machines]
 
@@ -108,40 +119,23 @@ class Simulation(NotebookDisplay):
         pull = {"pull": {"changeover_penalty": self.plan.pull.changeover_penalty}} if self.plan.pull else {}
         return {"policy": self.plan.policy, "rule": self.plan.rule} | pull | self.figures()
 
-    def rows(self) -> list[dict[str, Any]]:
-        """Every figure as a tidy row: what it is about, its name, its value and its interval."""
-        found: list[tuple[Any, ...]] = []
-        for name, summary in self.statistics.items():
-            found.append(("measure", name, "mean", summary.mean, summary.ci_low, summary.ci_high))
-            found += [
-                ("measure", name, figure, getattr(summary, figure), *ends) for figure, ends in summary.intervals.items()
-            ]
-        found += [("plan", "starts", "drift", *self.drift)] if self.drift else []
-        subjects = {
+    def rows(self) -> list[ResultRow]:
+        """Return every figure as a tidy row: what it is about, its name, its value and its interval."""
+        outlooks = {
             "job": [each._asdict() for each in self.jobs],
             "machine": self._machine_figures(),
             "centre": [each._asdict() for each in self.centres],
             "crew": [each._asdict() for each in self.crews],
         }
-        for about, outlooks in subjects.items():
-            for values in map(_given, outlooks):
-                figures = [figure for figure in values if figure != about and "_ci_" not in figure]
-                ends = ([values.get(f"{figure}_ci_{end}") for end in ("low", "high")] for figure in figures)
-                found += [(about, values[about], figure, values[figure], *next(ends)) for figure in figures]
-        return [dict(zip(("about", "name", "figure", "value", "ci_low", "ci_high"), row, strict=True)) for row in found]
-
-    def save(self, path: PathLike) -> None:
-        """Write the figures as tidy .csv or as .json."""
-        save_rows(path, self.rows(), self.to_dict())
+        return tidy_rows(self.statistics, self.drift, outlooks)
 
 
-def way_out(has_model: bool) -> str:
-    """Of a deadlock. Dispatch never deadlocks in the built-in shop, but it may in a user's model."""
+def deadlock_remedy(has_model: bool) -> str:
+    """Return the advice for a plan that deadlocks.
+
+    Dispatch never deadlocks in the built-in shop, but it may in a user's model.
+    """
     return "make a plan for the model with solve --model" if has_model else "mend its order, or use the dispatch policy"
-
-
-def _given(figures: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in figures.items() if value is not None}
 
 
 def simulate(
@@ -157,9 +151,10 @@ def simulate(
     workers: int | None = None,
     model: inputs.Model | None = None,
 ) -> Simulation:
-    """Run a plan, or a dispatching rule live.
+    """Simulate a plan or a dispatching rule, and return its figures.
 
-    With `precision` (0.005 is 0.5%), replicate on until the objective's interval reaches that share of it each way.
+    With `precision` (0.005 is 0.5%), replicate until the interval's half-width is at most that share of the
+    objective.
     With a `model`, your own subclass of `SimpyShop`, the engine is always SimPy.
     """
     if (plan is None) == (rule is None):
@@ -177,6 +172,7 @@ def simulate(
 
 
 def assess(sampled: Replications, replications: int, precision: float | None = None) -> Simulation:
+    """Run the nominal run and the replications of `sampled`, and gather their figures."""
     problem, control, scenario = sampled.problem, sampled.control, sampled.problem.scenario
     if deadlocks(problem, control):
         return _infeasible(sampled, str(deadlock(plan_of(problem, control), scenario)))
@@ -184,7 +180,7 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
         notice_chance(problem, [control])
         nominal = trace(problem.nominal, control, mean_draws(problem.nominal))
         sampled.planned_starts = nominal.runs.records["start"][0]
-        estimate, notes = _to_precision(sampled.extend_to(replications), precision)
+        estimate, notes = extend_to_precision(sampled.extend_to(replications), precision)
     except Infeasible as error:
         return _infeasible(sampled, str(error))
     level = scenario.objective.level
@@ -193,7 +189,9 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
-        plan=replace(plan, operations=nominal.operations(), record={"jobs": [_given(job._asdict()) for job in jobs]}),
+        plan=replace(
+            plan, operations=nominal.operations(), record={"jobs": [without_none(job._asdict()) for job in jobs]}
+        ),
         objective=_objective_value(scenario, estimate),
         makespan=nominal.makespan,
         statistics={name: summarise(sampled[name], level, problem.random) for name in sampled.measures},
@@ -214,6 +212,7 @@ def _objective_value(scenario: Scenario, estimate: Estimate) -> ObjectiveValue:
 
 
 def _infeasible(sampled: Replications, reason: str) -> Simulation:
+    """Return the result for a plan that deadlocks, with the reason as its note."""
     problem = sampled.problem
     return Simulation(
         scenario=problem.scenario,
@@ -223,26 +222,3 @@ def _infeasible(sampled: Replications, reason: str) -> Simulation:
         notes=[reason],
         model=problem.model.__name__ if problem.model else None,
     )
-
-
-def _to_precision(sampled: Replications, precision: float | None) -> tuple[Estimate, list[str]]:
-    problem, objective = sampled.problem, sampled.problem.scenario.objective
-    slowness = 1 if sampled.engine == "compiled" else 300
-    most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(problem.steps)) // slowness)
-    while True:
-        values = sampled[objective.measure]
-        estimate = risk_estimate(values, objective, problem.random)
-        if not precision or not problem.random:
-            return estimate, []
-        # A sample without any spread has an interval of no width, but may only have missed something rare.
-        all_alike = values.min() == values.max()
-        wanted = 0 if all_alike else precision * abs(estimate.value)
-        if not all_alike and estimate.half_width <= wanted and sampled.count >= 100:
-            return estimate, []
-        missed = f"the precision of {100 * precision:g}% was not reached in {sampled.count:,} replications"
-        if all_alike and sampled.count >= min(most // 10, _MOST_ALIKE):
-            return estimate, [f"{missed}: all gave {values[0]:g}, so something rarer may have been missed"]
-        if sampled.count >= most:
-            return estimate, [f"{missed}, the limit"]
-        growth = 1.05 * (estimate.half_width / wanted) ** 2 if wanted else 10
-        sampled.extend_to(min(most, max(100, math.ceil(sampled.count * min(10, max(1.1, growth))))))

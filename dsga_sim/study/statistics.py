@@ -1,4 +1,4 @@
-"""Estimates from independent replications, each with a 95% interval."""
+"""Estimate figures from independent replications, each with a 95% confidence interval."""
 
 import math
 from dataclasses import dataclass
@@ -15,24 +15,28 @@ _FEWEST_IN_TAIL = 5  # replications, for a CVaR to have an interval
 
 
 class Estimate(NamedTuple):
-    """An end that the sample is too small to give is infinite."""
+    """A value and its confidence interval. An end that the sample is too small to give is infinite."""
 
     value: float
     ci_low: float
     ci_high: float
 
     def non_negative(self) -> "Estimate":
-        """No measure can be below zero, so neither can its interval."""
+        """Return the estimate with its interval cut off at zero, since no measure is negative."""
         return self._replace(ci_low=max(0.0, self.ci_low))
 
     @property
     def half_width(self) -> float:
+        """Half the width of the interval."""
         return (self.ci_high - self.ci_low) / 2
 
 
 @dataclass(frozen=True)
 class Summary:
-    """One measure over replications. `ci_low` and `ci_high` are the mean's; `intervals` has the other figures'."""
+    """The statistics of one measure over the replications.
+
+    `ci_low` and `ci_high` are the interval of the mean. `intervals` holds those of the other figures.
+    """
 
     mean: float
     ci_low: float
@@ -48,6 +52,7 @@ class Summary:
 
 
 def exactly(value: float) -> Estimate:
+    """Return a value that is known exactly, as an estimate whose interval has no width."""
     return Estimate(float(value), float(value), float(value))
 
 
@@ -56,7 +61,7 @@ def _without_interval(value: float) -> Estimate:
 
 
 def mean_estimate(values: np.ndarray, alpha: float = ALPHA) -> Estimate:
-    """Student's t interval."""
+    """Estimate the mean, with Student's t interval."""
     from scipy.special import stdtrit
 
     mean = float(values.mean())
@@ -66,7 +71,10 @@ def mean_estimate(values: np.ndarray, alpha: float = ALPHA) -> Estimate:
 
 
 def quantile_estimate(values: np.ndarray, level: float) -> Estimate:
-    """Between two order statistics, which needs no assumption about the distribution."""
+    """Estimate a quantile.
+
+    The interval lies between two order statistics, so it assumes nothing about the distribution.
+    """
     from scipy.special import bdtrik
 
     count = len(values)
@@ -76,19 +84,23 @@ def quantile_estimate(values: np.ndarray, level: float) -> Estimate:
 
 
 def cvar_estimate(values: np.ndarray, level: float) -> Estimate:
+    """Estimate the conditional value at risk. It has no interval if too few values lie in the tail."""
     estimate = mean_estimate(tail_scores(values, level))
     in_tail = round(len(values) * (1 - level), 6)
     return estimate if in_tail >= _FEWEST_IN_TAIL else _without_interval(estimate.value)
 
 
 def std_estimate(values: np.ndarray) -> Estimate:
-    """From the interval for the mean squared deviation, so that it allows for heavy tails."""
+    """Estimate the standard deviation.
+
+    The interval comes from that of the mean squared deviation, so it allows for heavy tails.
+    """
     squares = (values - values.mean()) ** 2 * len(values) / max(1, len(values) - 1)
     return Estimate(*(math.sqrt(max(0, end)) for end in mean_estimate(squares)))
 
 
 def share_estimate(hits: int, count: int) -> Estimate:
-    """Wilson's interval."""
+    """Estimate a probability from `hits` in `count` trials, with Wilson's interval."""
     z = 1.959964
     share = hits / count
     centre = share + z * z / (2 * count)
@@ -100,6 +112,7 @@ def share_estimate(hits: int, count: int) -> Estimate:
 
 
 def risk_estimate(values: np.ndarray, objective: Objective, random: bool) -> Estimate:
+    """Estimate the objective's mean, quantile or CVaR, whichever its `risk` names."""
     if not random:
         return exactly(values[0])
     if objective.risk == "mean":
@@ -109,6 +122,7 @@ def risk_estimate(values: np.ndarray, objective: Objective, random: bool) -> Est
 
 
 def summarise(values: np.ndarray, level: float, random: bool) -> Summary:
+    """Return the statistics of one measure, with the CVaR at `level`."""
     if random:
         mean = mean_estimate(values)
         figures = {f"p{rank}": quantile_estimate(values, rank / 100) for rank in (50, 90, 95)}
@@ -124,8 +138,10 @@ def summarise(values: np.ndarray, level: float, random: bool) -> Summary:
 def paired_difference(
     one: np.ndarray, other: np.ndarray, objective: Objective, random: bool, comparisons: int = 1
 ) -> Estimate:
-    """The objective of `one` less that of `other`, on the same draws. All `comparisons` such intervals hold together
-    with 95% (Bonferroni)."""
+    """Estimate the objective of `one` minus that of `other`, from samples on the same draws.
+
+    The interval is widened so that `comparisons` of them hold together with 95% confidence (Bonferroni).
+    """
     alpha = ALPHA / max(1, comparisons)
     level = objective.level
     if not random:
@@ -140,7 +156,10 @@ def paired_difference(
 def stated_difference(
     one: np.ndarray, other: np.ndarray, objective: Objective, random: bool, comparisons: int = 1
 ) -> Estimate:
-    """A paired difference for a reader. A sample too small to give the objective an interval gives this none either."""
+    """Return a paired difference as it is reported to the user.
+
+    It has no interval if the sample is too small to give the objective itself one.
+    """
     difference = paired_difference(one, other, objective, random, comparisons)
     if math.isinf(risk_estimate(one, objective, random).ci_high):
         return _without_interval(difference.value)
@@ -148,7 +167,10 @@ def stated_difference(
 
 
 def _quantile_difference(one: np.ndarray, other: np.ndarray, level: float, alpha: float) -> Estimate:
-    """A paired bootstrap. Beyond 20,000 replications it resamples that many, and scales the error down."""
+    """Estimate the difference between two quantiles, by a paired bootstrap.
+
+    Beyond 20,000 replications it resamples only that many, and scales the error down.
+    """
     from scipy.special import ndtri
 
     def difference(rows: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""One run in the SimPy shop, by name and in the shop's unit."""
+"""Record what happens in one run, with names and in the shop's time unit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,16 +15,20 @@ from dsga_sim.simulation.shop.layout import OperationData
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import write
 
-# A machine's or member's name, a kind, an operation's number, and two times in ticks.
-Stretch = tuple[str, str, int, int, int]
-_PARTS = (("setup", "setup_start", "setup_end"), ("working", "start", "end"), ("wait", "end", "done"))
+# An interval as an engine gives it: a machine's or member's name, a kind, an operation's number, and two ticks.
+RawInterval = tuple[str, str, int, int, int]
+# Each kind of interval, and the fields of an operation's record that hold its start and end.
+_RECORD_FIELDS = (("setup", "setup_start", "setup_end"), ("working", "start", "end"), ("wait", "end", "done"))
 
 
 class Interval(NamedTuple):
-    """A stretch of a machine's time: "working", "setup", "repair", "closed", or "reported" by the floor.
+    """A stretch of time in which a machine, a job or a crew member does one thing.
 
-    A job's "wait" after a step and its "travel" to one stand under that step's machine, and hold nothing. A model's
-    hooks may have a machine "held" or "blocked". For "attending" and "off duty", `machine` is a crew's member.
+    A machine's `kind` is "working", "setup", "repair", "closed", or "reported" for work that the shop floor
+    reported.
+    A model's hooks may also leave a machine "held" or "blocked".
+    A job's "wait" after a step and its "travel" to one are listed under that step's machine, but do not occupy it.
+    For "attending" and "off duty", `machine` is the name of a crew member.
     """
 
     machine: str
@@ -38,16 +42,19 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
+    """The record of one run, from which its operations and its intervals can be read."""
+
     problem: ProblemData
     runs: Runs
-    stretches: list[Stretch]
+    raw_intervals: list[RawInterval]
 
     @property
     def makespan(self) -> float:
+        """The time at which the last job is complete."""
         return self.problem.time(self.runs.completion.max())
 
     def operations(self) -> list[Scheduled]:
-        """Every operation of the shop, by start. Reported work keeps the times that the floor gave."""
+        """Return every operation of the shop, ordered by start. Reported work keeps its reported times."""
         problem, begun = self.problem, self.problem.progress.begun
         operations = [
             Scheduled(*step, machine, start, end) for step, (machine, start, end) in begun.items() if end is not None
@@ -62,6 +69,7 @@ class Trace:
         return sorted(operations, key=lambda operation: (operation.start, operation.end))
 
     def intervals(self) -> list[Interval]:
+        """Return all the intervals up to the makespan, ordered by start."""
         problem = self.problem
         critical = critical_operations(problem, self.runs)[0].tolist()
         makespan = int(self.runs.completion.max())
@@ -77,7 +85,7 @@ class Trace:
             for (name, kind), hours in zip(rows, problem.hours, strict=True)
             for span in hours.closures(0, 0 if problem.has_frequent_stops else makespan)
         ]
-        for name, kind, operation, start, end in [*closures, *self.stretches]:
+        for name, kind, operation, start, end in [*closures, *self.raw_intervals]:
             if operation != NONE or start < makespan:
                 job, step = (None, None) if operation == NONE else problem.steps[operation]
                 times = problem.time(start), problem.time(min(end, makespan))
@@ -87,7 +95,10 @@ class Trace:
 
 
 def _waits_under_way(problem: ProblemData) -> Iterator[Interval]:
-    """After work that was reported. Where the wait varies, a run does not record its end."""
+    """Yield the waits that follow reported work and are not yet over.
+
+    Random waits are left out, because a run does not record their ends.
+    """
     jobs = {job.name: job for job in problem.scenario.shop.jobs}
     for step, (machine, _, end) in problem.progress.begun.items():
         wait = jobs[step.job].details_of(step.step).wait_time
@@ -97,31 +108,37 @@ def _waits_under_way(problem: ProblemData) -> Iterator[Interval]:
 
 
 def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
+    """Run one replication in SimPy, and return its trace. Raise an error if it never finishes."""
     if problem.has_frequent_stops and not problem.model:
-        return _without_stops(problem, control, draws)
+        return _trace_without_stops(problem, control, draws)
     shop, outcome = play(problem, control, draws)
     if outcome != FINISHED:
         raise never_finishes(problem, outcome)
     runs = blank_runs(problem.sizes, 1, 1, detailed=True)
     write(shop, runs, 0, 0)
-    return Trace(problem, runs, list(_stretches(shop)))
+    return Trace(problem, runs, list(_raw_intervals(shop)))
 
 
-def _without_stops(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
-    """Where stops are too many to play in SimPy or to draw, each piece of work is one stretch, pauses and all."""
+def _trace_without_stops(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
+    """Return a trace from the compiled engine, in which each piece of work is one interval, pauses included.
+
+    This serves where machines stop too often to be simulated in SimPy or to be drawn.
+    """
     runs = run(problem, control, draws, "compiled", detailed=True)
     if runs.outcome[0] != FINISHED:
         raise never_finishes(problem, runs.outcome[0])
-    stretches = []
+    raw_intervals = []
     for number, record in enumerate(runs.records[0]):
         machine = problem.machine_names[problem.arrays.options["machine"][record["option"]]]
-        for kind, start, end in _PARTS:
+        for kind, start, end in _RECORD_FIELDS:
             if kind == "working" or record[end] > record[start]:
-                stretches.append((machine, kind, number, int(record[start]), int(record[end])))
-    return Trace(problem, runs, stretches)
+                raw_intervals.append((machine, kind, number, int(record[start]), int(record[end])))
+    return Trace(problem, runs, raw_intervals)
 
 
-def _stretches(shop: Replication) -> Iterator[Stretch]:
+def _raw_intervals(shop: Replication) -> Iterator[RawInterval]:
+    """Yield the intervals that the machines and jobs of a finished SimPy replication have logged."""
+
     def machine_of(operation: OperationData) -> str:
         return shop.machines[shop.visits[operation.number].option.machine].name
 

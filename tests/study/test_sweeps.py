@@ -5,7 +5,7 @@ import pytest
 import dsga_sim
 from dsga_sim import InputError, Plan, Pull
 from dsga_sim.model.errors import InputWarning
-from dsga_sim.study.sweeps.varying import varied
+from dsga_sim.study.sweeps.varying import varied_scenario
 
 JOBS = "".join(f"[[jobs]]\nname = '{name}'\nroute = [{{ Mill = 10 }}]\n" for name in "ABCD")
 MILLS = JOBS + "[[work_centres]]\nname = 'Mill'\ncount = 4\n"
@@ -25,7 +25,7 @@ def test_the_size_of_a_crew(write, key):
 
 
 def test_a_name_changes_only_its_own_crew(write):
-    point = varied(dsga_sim.load(write("shop.toml", CREWS)), {"crews.Setters.size": 3})
+    point = varied_scenario(dsga_sim.load(write("shop.toml", CREWS)), {"crews.Setters.size": 3})
     assert [len(members) for members in point.staff.crews.values()] == [3, 2]
 
 
@@ -43,9 +43,9 @@ def test_rules_forget_the_machines_that_are_gone_and_newcomers_are_named(write):
     scenario = dsga_sim.load(
         write("shop.toml", MILLS + "[[shifts]]\nmachines = ['Mill 4']\nperiod = 9\nopen = [[0, 5]]")
     )
-    assert varied(scenario, {"count": 3}).calendars == {}
+    assert varied_scenario(scenario, {"count": 3}).calendars == {}
     with pytest.warns(InputWarning, match="no shift covers the added Mill 5"):
-        varied(scenario, {"count": 5})
+        varied_scenario(scenario, {"count": 5})
 
 
 def test_rework_and_waits_are_sources(write):
@@ -74,11 +74,11 @@ def test_a_pull_plan_comes_back_from_the_engines_as_it_went_in(write):
 
 def test_a_whole_path_is_not_ambiguous(write):
     text = "start = 2027-01-04T06:00:00\ntime_unit = 'min'\n" + JOBS + "[[outages]]\nstart = 5\nend = 9\n"
-    settings = varied(dsga_sim.load(write("shop.toml", text)), {"start": "2027-01-05T06:00"}).settings
+    settings = varied_scenario(dsga_sim.load(write("shop.toml", text)), {"start": "2027-01-05T06:00"}).settings
     assert (settings.start.day, settings.outages[0].start) == (5, 5)
 
 
 def test_a_centre_with_shifts_may_be_renamed(write):
     scenario = dsga_sim.load(write("shop.toml", MILLS + "[[shifts]]\nperiod = 9\nopen = [[0, 5]]"))
     with pytest.warns(InputWarning, match="no route uses"):
-        assert list(varied(scenario, {"name": "Lathe"}).centres) == ["Lathe"]
+        assert list(varied_scenario(scenario, {"name": "Lathe"}).centres) == ["Lathe"]

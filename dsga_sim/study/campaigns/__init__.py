@@ -1,1 +1,1 @@
-"""Runs a study's many runs, here or on a cluster, and keeps them in a store."""
+"""Campaigns: the many runs of a sweep or a benchmark, on this machine or a cluster, and the store that keeps them."""

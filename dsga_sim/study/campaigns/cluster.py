@@ -1,4 +1,8 @@
-"""Runs on a Dask cluster. Dask gives a lost worker's runs to the others, but waits for ever if none is left."""
+"""Execute runs on a Dask cluster.
+
+Dask gives a lost worker's runs to the others, but it waits for ever if none is left, so this module watches for
+that.
+"""
 
 import logging
 import time
@@ -13,70 +17,76 @@ import cloudpickle
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.version import __version__
 
-Row = TypeVar("Row")
-Reply = tuple[str, str, Any]  # the worker's address, what it lacks if anything, and the run's row
-_PATIENCE = 20  # seconds to wait for a scheduler's answer, and for a worker while there is none
+T = TypeVar("T")
+# The worker's address, what is wrong with its installation if anything, and the run's result.
+Reply = tuple[str, str, Any]
+_SCHEDULER_TIMEOUT = 20  # seconds to wait for the scheduler's answer
+_WORKER_TIMEOUT = 20  # seconds to wait for a worker while there is none
 _SCHEDULER_LOST = "the scheduler was lost; start it again"
 _WORKERS_DIED = "each worker that tried one of the runs died; see their logs, and give them more memory if they need it"
 
 
-class _Fault(Exception):
-    """What is wrong with the cluster, and the mend."""
+class _ClusterError(Exception):
+    """A fault of the cluster. Its message says what is wrong and how to repair it."""
 
 
-def on_cluster(
-    runs: Mapping[int, Callable[[int], Row]], seed: int, address: str
-) -> Generator[tuple[int, Row], None, None]:
-    """Each run's number and row, as it finishes. An exception in a run reaches the caller as it is."""
+def on_cluster(runs: Mapping[int, Callable[[int], T]], seed: int, address: str) -> Generator[tuple[int, T], None, None]:
+    """Yield each run's number and result as it finishes. An exception in a run reaches the caller unchanged."""
     client = _connect(address)
-    dasks_log = logging.getLogger("distributed.client")
-    dasks_log.addFilter(_has_no_traceback)
+    dask_logger = logging.getLogger("distributed.client")
+    dask_logger.addFilter(_has_no_traceback)
     try:
-        yield from _rows(client, runs, seed)
-    except _Fault as fault:
+        yield from _results(client, runs, seed)
+    except _ClusterError as fault:
         raise InputError(
             f"the cluster at {shown(address)} could not finish: {fault}, and run the same command to resume"
         ) from None
     finally:
         with suppress(OSError):
             client.close()
-        dasks_log.removeFilter(_has_no_traceback)
+        dask_logger.removeFilter(_has_no_traceback)
 
 
 def _has_no_traceback(record: logging.LogRecord) -> bool:
-    """Dask logs a traceback for each of its own tasks that a lost scheduler cuts short."""
+    """Say whether a log record is free of a traceback.
+
+    Dask logs one for each of its own tasks that a lost scheduler cuts short, and those are filtered out.
+    """
     return not record.exc_info
 
 
 def _connect(address: str) -> Any:
+    """Return a Dask client for the scheduler at this address."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError('--cluster needs Dask; install dsga-sim with its extra: pip install ".[cluster]"') from None
     try:
-        return Client(address, timeout=_PATIENCE, set_as_default=False)
+        return Client(address, timeout=_SCHEDULER_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"no Dask scheduler answers at {shown(address)} ({error}); check the address") from None
 
 
-def _rows(client: Any, runs: Mapping[int, Callable[[int], Row]], seed: int) -> Iterator[tuple[int, Row]]:
+def _results(client: Any, runs: Mapping[int, Callable[[int], T]], seed: int) -> Iterator[tuple[int, T]]:
+    """Submit all the runs, and yield each one's number and result as it finishes."""
     finished: SimpleQueue[Any] = SimpleQueue()
-    errand = _errand()
+    task = _worker_task()
     numbers = {}
     for number, run in runs.items():
         packed = cloudpickle.dumps(run)
         with _asking_the_scheduler():
-            future = client.submit(errand, packed, seed, __version__, pure=False)
+            future = client.submit(task, packed, seed, __version__, pure=False)
         numbers[future] = number
         future.add_done_callback(finished.put)
     for _ in runs:
-        future, (worker, lack, row) = _next_reply(client, finished)
-        if lack:
-            raise _Fault(f"the worker at {worker} {lack}; install dsga-sim {__version__} there")
-        yield numbers[future], row
+        future, (worker, defect, result) = _next_reply(client, finished)
+        if defect:
+            raise _ClusterError(f"the worker at {worker} {defect}; install dsga-sim {__version__} there")
+        yield numbers[future], result
 
 
 def _next_reply(client: Any, finished: SimpleQueue[Any]) -> tuple[Any, Reply]:
+    """Wait for a run to finish, and return its future and its reply. Give up if there is no worker for too long."""
     last_seen = time.monotonic()
     while True:
         try:
@@ -84,50 +94,57 @@ def _next_reply(client: Any, finished: SimpleQueue[Any]) -> tuple[Any, Reply]:
         except Empty:
             pass
         else:
-            if reply := _fetched(future):
+            if reply := _fetch_reply(future):
                 return future, reply
             finished.put(future)
         if _has_workers(client):
             last_seen = time.monotonic()
-        elif time.monotonic() - last_seen > _PATIENCE:
-            raise _Fault(f"it has had no worker for {_PATIENCE} seconds; start some")
+        elif time.monotonic() - last_seen > _WORKER_TIMEOUT:
+            raise _ClusterError(f"it has had no worker for {_WORKER_TIMEOUT} seconds; start some")
 
 
-def _fetched(future: Any) -> Reply | None:
-    """A reply stays on its worker until it is fetched. If it is lost with that worker, there is none for now."""
+def _fetch_reply(future: Any) -> Reply | None:
+    """Return a finished run's reply, or None if it was lost and must be waited for again.
+
+    A reply stays on its worker until it is fetched, so it can be lost with that worker.
+    """
     from distributed import KilledWorker
 
     try:
-        return future.result(timeout=_PATIENCE)
+        return future.result(timeout=_SCHEDULER_TIMEOUT)
     except KilledWorker:
-        raise _Fault(_WORKERS_DIED) from None
+        raise _ClusterError(_WORKERS_DIED) from None
     except (OSError, CancelledError):
         if future.status == "error":  # the run's own, such as a file that a model cannot find
             raise
         if future.cancelled():
-            raise _Fault(_SCHEDULER_LOST) from None
+            raise _ClusterError(_SCHEDULER_LOST) from None
         return None
 
 
 def _has_workers(client: Any) -> bool:
     if client.status != "running":
-        raise _Fault(_SCHEDULER_LOST)
+        raise _ClusterError(_SCHEDULER_LOST)
     with _asking_the_scheduler():
-        return bool(client.nthreads(callback_timeout=_PATIENCE))
+        return bool(client.nthreads(callback_timeout=_SCHEDULER_TIMEOUT))
 
 
 @contextmanager
 def _asking_the_scheduler() -> Iterator[None]:
+    """Report any error in the block as the loss of the scheduler."""
     try:
         yield
     except Exception:  # Dask closes the client on another thread, and what a call then raises depends on the moment
-        raise _Fault(_SCHEDULER_LOST) from None
+        raise _ClusterError(_SCHEDULER_LOST) from None
 
 
-def _errand() -> Callable[[bytes, int, str], Reply]:
-    """A local function travels as code, so the scheduler needs no dsga-sim, and a worker can say that it has none."""
+def _worker_task() -> Callable[[bytes, int, str], Reply]:
+    """Return the function that a worker calls to execute one run.
 
-    def errand(run: bytes, seed: int, version: str) -> Reply:
+    A local function is pickled as code, so the scheduler needs no dsga-sim, and a worker can say that it has none.
+    """
+
+    def task(run: bytes, seed: int, version: str) -> Reply:
         import pickle
         from importlib import import_module
 
@@ -143,4 +160,4 @@ def _errand() -> Callable[[bytes, int, str], Reply]:
             return worker, f"cannot import what it needs ({error})", None
         return worker, "", function(seed)
 
-    return errand
+    return task

@@ -1,7 +1,8 @@
-"""What a store is known by: the text of all that its rows depend on.
+"""Compute the digest that identifies a store, from a text of everything that its rows depend on.
 
-Release 1 took the `repr` of its inputs. So that its stores stay valid, a field that came later is written only where
-it is used, and for those stores a list or a numpy number is written as it was given.
+Release 1 took the `repr` of its inputs, and two things keep its stores valid.
+A field that came later is written only where it is used.
+For a store of release 1, a list or a numpy number is written as the user gave it.
 """
 
 import dataclasses
@@ -18,7 +19,8 @@ from dsga_sim.model.shop import Shop
 
 RELEASE_1 = "0.1.0"
 EARLIER_RELEASES = (RELEASE_1, "0.2.0")
-_BOOKKEEPING = ("__module__", "__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__")
+_IGNORED_ATTRIBUTES = ("__module__", "__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__")
+# The fields that were added after release 1, by class.
 _LATER_FIELDS = {
     "Job": ("after", "details"),
     "Plan": ("priorities", "pull"),
@@ -31,10 +33,13 @@ _LATER_FIELDS = {
 
 
 def identity(version: str, given: object) -> str:
+    """Return the digest of a campaign's inputs, as this version of dsga-sim computes it."""
     return hashlib.sha256(_text((version, given), as_spelt=version == RELEASE_1).encode()).hexdigest()
 
 
 def _text(value: object, as_spelt: bool) -> str:
+    """Return a value's text for the digest. With `as_spelt`, fields keep the types that they were given in."""
+
     def text(part: object) -> str:
         return _text(part, as_spelt)
 
@@ -53,11 +58,12 @@ def _text(value: object, as_spelt: bool) -> str:
 
 
 def _fields_of(value: Any, as_spelt: bool) -> dict[str, object]:
+    """Return the fields of a dataclass or a pydantic model that go into the digest."""
     if isinstance(value, BaseModel):
         names = list(type(value).model_fields)
     else:
-        names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later(value, field.name)]
-    fields = {name: getattr(value, name) for name in names if getattr(value, name) or not _is_later(value, name)}
+        names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later_field(value, field.name)]
+    fields = {name: getattr(value, name) for name in names if getattr(value, name) or not _is_later_field(value, name)}
     if as_spelt:
         fields |= spelling_of(value)
     if "workers" in fields:  # no result depends on their number
@@ -66,13 +72,14 @@ def _fields_of(value: Any, as_spelt: bool) -> dict[str, object]:
 
 
 def _content_of(scenario: Scenario) -> tuple[object, ...]:
+    """Return the parts of a scenario on which results depend."""
     # A date alone and its midnight are written alike, but only the first is moved by `due_time`.
     dues = [scenario.dues] if scenario.settings.due_time else []
     return _without_operation_numbers(scenario.written_shop), scenario.settings, *dues
 
 
 def _without_operation_numbers(shop: Shop) -> Shop:
-    """They change no result, and release 1 did not keep them."""
+    """Return the shop without its operation numbers, which change no result and which release 1 did not keep."""
     if not any(job.details for job in shop.jobs):
         return shop
     jobs = []
@@ -83,23 +90,29 @@ def _without_operation_numbers(shop: Shop) -> Shop:
 
 
 def _code_of(model: type) -> str:
-    """A user's model, such that a change to its code or to its plain values shows."""
+    """Return a text for a user's model that changes whenever its code or its plain values do."""
     classes = [each for each in model.__mro__ if each.__module__.partition(".")[0] not in ("dsga_sim", "builtins")]
-    members = [(name, each) for own in classes for name, each in vars(own).items() if name not in _BOOKKEEPING]
-    return repr([model.__qualname__, *((name, _essence(each, 3)) for name, each in members)])
+    members = [(name, each) for own in classes for name, each in vars(own).items() if name not in _IGNORED_ATTRIBUTES]
+    return repr([model.__qualname__, *((name, _fingerprint(each, 3)) for name, each in members)])
 
 
-def _essence(value: object, depth: int) -> object:
+def _fingerprint(value: object, depth: int) -> object:
+    """Return a description of a value that holds no memory address.
+
+    For a function, it covers the code and the values that the code uses, `depth` levels deep.
+    """
     if isinstance(value, CodeType):
-        return value.co_code, value.co_names, [_essence(each, depth) for each in value.co_consts]
+        return value.co_code, value.co_names, [_fingerprint(each, depth) for each in value.co_consts]
     if isinstance(value, FunctionType) and depth:
         names = [name for name in value.__code__.co_names if name in value.__globals__]
         used = [*(value.__globals__[name] for name in names), *(cell.cell_contents for cell in value.__closure__ or ())]
-        return _essence(value.__code__, depth), [_essence(each, depth - 1) for each in (*used, value.__defaults__)]
+        return _fingerprint(value.__code__, depth), [
+            _fingerprint(each, depth - 1) for each in (*used, value.__defaults__)
+        ]
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
-def _is_later(owner: object, name: str) -> bool:
+def _is_later_field(owner: object, name: str) -> bool:
     return name in _LATER_FIELDS.get(type(owner).__name__, ())

@@ -1,4 +1,4 @@
-"""Opening hours: as a user gives them, how much of a row lies within them, and what a log suggests."""
+"""Read opening hours, count the part of a log's row that lies within them, and infer them from a log."""
 
 import re
 from collections.abc import Sequence
@@ -12,19 +12,22 @@ from dsga_sim.formats.logs.event_log import Event
 from dsga_sim.model.calendar import Clock, Span, shift_calendar, weekdays_in
 from dsga_sim.model.errors import InputError, counted, located, shown
 from dsga_sim.model.settings import Shifts, Weekday
-from dsga_sim.study.fitting.operations import Timeline, by, elapsed
+from dsga_sim.study.fitting.operations import Timeline, elapsed_span, group_by
 
 _WEEK: tuple[str, ...] = get_args(Weekday)
 _DAY = 86400
 _SLOT = 1800  # seconds; suggested hours are whole half hours
-_QUIET = 0.1  # of the mean number of starts and ends, at or below which a slot or a day counts as closed
+_QUIET_SHARE = 0.1  # of the mean number of starts and ends, at or below which a slot or a day counts as closed
 _SHORTEST_NIGHT = 8  # slots
 _ENOUGH_ROWS = 20  # for a quiet time to be no accident, even if no row runs through it
 _INSTANT = 1e-9
 
 
 def shifts_of(texts: Sequence[str]) -> Shifts | None:
-    """From texts such as "mon-fri 06:00-14:00" or "sat 06:00-09:00, 09:30-12:00". Without days, it is every day."""
+    """Parse opening hours such as "mon-fri 06:00-14:00" or "sat 06:00-09:00, 09:30-12:00".
+
+    Hours without days hold on every day. Return None if there are no texts.
+    """
     by_day: dict[str, list[str]] = {day: [] for day in _WEEK}
     for text in texts:
         with located(f"hours {shown(text)}"):
@@ -39,11 +42,15 @@ def shifts_of(texts: Sequence[str]) -> Shifts | None:
 
 
 def _range_of(days: Sequence[str]) -> str:
+    """Return consecutive days as a range, such as "mon-fri"."""
     return days[0] if len(days) == 1 else f"{days[0]}-{days[-1]}"
 
 
 class OpeningHours:
-    """Only open time counts as work. A row that lies wholly in closed time was overtime, and counts in full."""
+    """A clock on which only open time counts as work.
+
+    A row that lies wholly in closed time was overtime, and counts in full.
+    """
 
     def __init__(self, shifts: Shifts, clock: Clock, work: Sequence[Event]) -> None:
         if not clock.start:
@@ -54,21 +61,24 @@ class OpeningHours:
         self._open_in_a_week = sum(end - start for start, end in calendar.windows)
         self._work = work
         self._overtime = [each for each in work if self._open_until(each.end) - self._open_until(each.start) < _INSTANT]
-        by_machine = by(lambda event: event.machine, self._overtime)
-        self._extra = {machine: Timeline(map(elapsed, events)) for machine, events in by_machine.items()}
+        by_machine = group_by(lambda event: event.machine, self._overtime)
+        self._extra = {machine: Timeline(map(elapsed_span, events)) for machine, events in by_machine.items()}
 
     def _open_until(self, time: float) -> float:
+        """Return the open time between time 0 and `time`."""
         if not self._period:
             return time
         weeks, rest = divmod(time, self._period)
         return weeks * self._open_in_a_week + self._week.covered(0, rest)
 
-    def worked(self, event: Event) -> Span:
+    def working_span(self, event: Event) -> Span:
+        """Return an event's start and end, counted in its machine's open time and overtime."""
         extra = self._extra.get(event.machine)
-        start, end = (self._open_until(time) + (extra.covered(0, time) if extra else 0) for time in elapsed(event))
+        start, end = (self._open_until(time) + (extra.covered(0, time) if extra else 0) for time in elapsed_span(event))
         return start, end
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
+        """Return warnings about the rows that lie wholly or partly outside the hours."""
         found = []
         if self._overtime:
             rows = counted(len(self._overtime), "row")
@@ -82,29 +92,32 @@ class OpeningHours:
         return found
 
     def _reaches_outside(self, event: Event) -> bool:
-        """Whether it is closed both just before and just after its start, or its end."""
+        """Say whether the shop is closed on both sides of the event's start, or on both sides of its end."""
         margin = self._period * 1e-6
-        around = (self._open_until(time + margin) - self._open_until(time - margin) for time in elapsed(event))
+        around = (self._open_until(time + margin) - self._open_until(time - margin) for time in elapsed_span(event))
         return any(length < margin / 2 for length in around)
 
 
 def likely_hours(events: Sequence[Event], clock: Clock) -> str | None:
-    """The hours in which rows start and end, if the log has nights or days without either."""
+    """Return the hours in which rows start and end, in the form that `shifts_of` reads.
+
+    Return None unless the log has nights or days in which no row starts or ends.
+    """
     if not clock.start:
         return None
     start, unit = clock.anchor("hours")
     since_monday = start.weekday() * _DAY + start.hour * 3600 + start.minute * 60 + start.second
-    spans = np.array([elapsed(event) for event in events]) * unit + since_monday
-    marks = (spans + np.array([0.5, -0.5])).ravel()  # an end at 14:00 belongs to the time before it
-    opens, closed_for = _night(marks)
+    spans = np.array([elapsed_span(event) for event in events]) * unit + since_monday
+    moments = (spans + np.array([0.5, -0.5])).ravel()  # an end at 14:00 belongs to the time before it
+    opens, closed_for = _night(moments)
     # Counted from the opening time, a night shift belongs to the day on which it begins.
-    days = ((marks - opens) // _DAY).astype(int)
+    days = ((moments - opens) // _DAY).astype(int)
     runs_through = days[0::2] != days[1::2]
     if days.min() == days.max() or not (runs_through.any() or len(events) >= _ENOUGH_ROWS):
         return None
     counts = np.bincount(days % 7, minlength=7)
     seen = {day % 7 for day in range(days.min(), min(days.max() + 1, days.min() + 7))}
-    is_open = [counts[day] > _QUIET * counts.mean() if day in seen else day < 5 for day in range(7)]
+    is_open = [counts[day] > _QUIET_SHARE * counts.mean() if day in seen else day < 5 for day in range(7)]
     if not closed_for and all(is_open[day] for day in seen):
         return None
     runs = [[_WEEK[day] for day in run] for open_, run in groupby(range(7), is_open.__getitem__) if open_]
@@ -112,11 +125,11 @@ def likely_hours(events: Sequence[Event], clock: Clock) -> str | None:
     return f"{','.join(map(_range_of, runs))} {_time_of_day(opens)}-{_time_of_day(closes)}"
 
 
-def _night(marks: np.ndarray) -> tuple[int, int]:
-    """When the longest quiet stretch of the day ends and how long it lasts, in seconds; zeros if there is none."""
+def _night(moments: np.ndarray) -> tuple[int, int]:
+    """Return when the longest quiet stretch of the day ends and how long it lasts, in seconds, or zeros if none."""
     slots = _DAY // _SLOT
-    counts = np.bincount((marks % _DAY // _SLOT).astype(int), minlength=slots)
-    is_quiet = np.tile(counts <= _QUIET * counts.mean(), 2)  # twice, for a stretch across midnight
+    counts = np.bincount((moments % _DAY // _SLOT).astype(int), minlength=slots)
+    is_quiet = np.tile(counts <= _QUIET_SHARE * counts.mean(), 2)  # twice, for a stretch across midnight
     runs = [list(run) for quiet, run in groupby(range(2 * slots), is_quiet.__getitem__) if quiet]
     longest = max(runs, key=len, default=[])
     if len(longest) < _SHORTEST_NIGHT:

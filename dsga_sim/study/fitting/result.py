@@ -1,4 +1,4 @@
-"""What `fit` found, and the commented scenario file that says so."""
+"""The result of `fit`, and the commented scenario file in which it is saved."""
 
 import textwrap
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ from dsga_sim.study.notebook import NotebookDisplay
 
 @dataclass(repr=False)
 class Fit(NotebookDisplay):
+    """A scenario that was fitted to a log, with the evidence for it and the rows that were left out."""
+
     scenario: Scenario
     log: str
     rows_read: int
@@ -29,6 +31,7 @@ class Fit(NotebookDisplay):
         return f"<Fit to {self.log}: {counted(self.rows_read, 'row')}, {counted(len(self.rules), 'rule')}>"
 
     def findings(self) -> list[str]:
+        """Return sentences on which rows were used, and on what explains the spread of the durations."""
         shop = self.scenario.shop
         dropped = sum(map(len, self.left_out.values()))
         shares = ", ".join(f"{name} {share:.0%}" for name, share in self.explained.items())
@@ -43,6 +46,7 @@ class Fit(NotebookDisplay):
         ]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the findings and the fitted distributions as plain data."""
         fits = [
             {"section": rule.section, "machines": rule.machines, "of": key} | fit._asdict()
             for rule in self.rules
@@ -64,7 +68,10 @@ class Fit(NotebookDisplay):
         }
 
     def save(self, path: PathLike) -> Path:
-        """Write the scenario and, beside it, its job table, whose path is returned. If one fails, neither changes."""
+        """Write the scenario and, beside it, its job table. Return the table's path.
+
+        If either cannot be written, neither file changes.
+        """
         require_writable_files(path)
         table = job_table_path(path)
         earlier = table.read_bytes() if table.exists() else None
@@ -80,6 +87,7 @@ class Fit(NotebookDisplay):
         return table
 
     def _scenario_text(self, table: str) -> str:
+        """Return the scenario as TOML, with the evidence in comments. `table` is the name of its job table."""
         settings = self.scenario.settings
         clock = settings.model_dump(include={"time_unit", "start"}, exclude_none=True)
         parts = [
@@ -94,11 +102,15 @@ class Fit(NotebookDisplay):
 
 
 def job_table_path(scenario: PathLike) -> Path:
+    """Return the path of the job table that is saved beside a scenario."""
     return Path(scenario).parent / f"{Path(scenario).stem}_jobs.csv"
 
 
 def require_writable_files(scenario: PathLike) -> None:
-    """A job table is replaced only together with its scenario. One that stands alone is someone else's file."""
+    """Raise an `InputError` unless both the scenario and its job table may be written.
+
+    A job table is replaced only together with its scenario. One that stands alone is someone else's file.
+    """
     table = job_table_path(scenario)
     require_writable(scenario, (".toml",))
     require_writable(table)
@@ -107,6 +119,7 @@ def require_writable_files(scenario: PathLike) -> None:
 
 
 def _comment(*paragraphs: str) -> str:
+    """Return the paragraphs as wrapped TOML comments."""
     return "".join(
         textwrap.fill(text, 110, initial_indent="# ", subsequent_indent="#   ") + "\n"
         for text in map(printable, paragraphs)

@@ -1,4 +1,4 @@
-"""`fit`: from a log to a scenario."""
+"""`fit`: build a scenario from a production log."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -19,7 +19,14 @@ from dsga_sim.model.shop import Job, Option, Shop, natural_order
 from dsga_sim.study.fitting.choosing import rounded
 from dsga_sim.study.fitting.hours import OpeningHours, likely_hours, shifts_of
 from dsga_sim.study.fitting.nominal import Nominal, nominal_times
-from dsga_sim.study.fitting.operations import Done, Timeline, broken_assumptions, by, elapsed, join_rows
+from dsga_sim.study.fitting.operations import (
+    LoggedOperation,
+    Timeline,
+    broken_assumptions,
+    elapsed_span,
+    group_by,
+    join_rows,
+)
 from dsga_sim.study.fitting.result import Fit
 from dsga_sim.study.fitting.rules import Rule, breakdown_rules, fit_rules
 
@@ -45,13 +52,13 @@ def fit(
     read = read_log(log, parse_options(options), unit, wall_clock=bool(shifts))
     with located(name):
         left_out = dict(read.left_out)
-        work, setups, failures = _sort_events(read, setup_types, breakdown_types, left_out)
+        work, setups, failures = _classify_events(read, setup_types, breakdown_types, left_out)
         opening = OpeningHours(shifts, read.clock, [*work, *setups]) if shifts else None
-        worked = opening.worked if opening else elapsed
-        stopped = by(lambda event: event.machine, failures)
-        repairs = {machine: Timeline(map(worked, events)) for machine, events in stopped.items()}
-        operations = _with_time_left(join_rows(work, repairs, worked), left_out)
-        changeovers = _with_time_left(join_rows(setups, repairs, worked), left_out)
+        working_span = opening.working_span if opening else elapsed_span
+        stopped = group_by(lambda event: event.machine, failures)
+        repairs = {machine: Timeline(map(working_span, events)) for machine, events in stopped.items()}
+        operations = _with_positive_duration(join_rows(work, repairs, working_span), left_out)
+        changeovers = _with_positive_duration(join_rows(setups, repairs, working_span), left_out)
         if not operations:
             raise InputError("no row is left that is work on an order; name fewer event types as setups and breakdowns")
         nominal = nominal_times(operations)
@@ -60,13 +67,15 @@ def fit(
         elsewhere = (event for event in (*setups, *failures) if event.machine not in machines)
         left_out |= {event.row: "its machine does no work in the log" for event in elsewhere}
         rules = fit_rules("processing", "factor", _factors(operations, nominal), shop.machines)
-        rules += breakdown_rules([*work, *setups], [each for each in failures if each.machine in machines], worked)
+        rules += breakdown_rules(
+            [*work, *setups], [each for each in failures if each.machine in machines], working_span
+        )
         times = [(each.first.machine, each.duration) for each in changeovers if each.first.machine in machines]
         rules += fit_rules("setups", "time", times, sorted(dict(times), key=natural_order))
         scenario = Scenario(shop, _settings(read.clock, shifts, rules), name)
     warnings = broken_assumptions(work, operations)
     if opening:
-        warnings += opening.doubts()
+        warnings += opening.warnings()
     elif likely := likely_hours([*work, *setups], read.clock):
         warnings.append(f'closed times seem to count as work, as no hours were given; try --hours "{likely}"')
         read.diagnostics.assume(warnings[-1])
@@ -74,19 +83,20 @@ def fit(
     read.diagnostics.warn(name)
     sentences = [f"{text[0].upper()}{text[1:]}." for text in warnings]
     notes = [note for note in read.diagnostics.notes if note not in warnings]
-    return Fit(scenario, name, read.rows, _by_reason(left_out, read), nominal.explained, rules, sentences, notes)
+    return Fit(scenario, name, read.rows, _rows_by_reason(left_out, read), nominal.explained, rules, sentences, notes)
 
 
-def _factors(operations: Sequence[Done], nominal: Nominal) -> list[tuple[str, float]]:
-    """Actual over nominal time, with its machine, wherever that is evidence of variability."""
+def _factors(operations: Sequence[LoggedOperation], nominal: Nominal) -> list[tuple[str, float]]:
+    """Return the machine and the ratio of actual to nominal time, for each operation that is informative."""
     return [
         (each.first.machine, each.duration / time)
-        for each, time, telling in zip(operations, nominal.times, nominal.telling, strict=True)
-        if telling
+        for each, time, informative in zip(operations, nominal.times, nominal.informative, strict=True)
+        if informative
     ]
 
 
 def _settings(clock: Clock, shifts: Shifts | None, rules: Sequence[Rule]) -> Settings:
+    """Return the scenario's settings, made of the log's clock, the opening hours and the fitted rules."""
     sections = {
         section: [rule.table() for rule in rules if rule.section == section]
         for section in ("processing", "breakdowns", "setups")
@@ -95,7 +105,8 @@ def _settings(clock: Clock, shifts: Shifts | None, rules: Sequence[Rule]) -> Set
     return parse(Settings, {"time_unit": clock.unit, "start": clock.start} | opening | sections)
 
 
-def _by_reason(left_out: dict[int, str], log: Log) -> dict[str, list[int]]:
+def _rows_by_reason(left_out: dict[int, str], log: Log) -> dict[str, list[int]]:
+    """Return the numbers of the rows that were left out, by reason. Both rows of a paired event are listed."""
     second_rows = {log.partners[row]: reason for row, reason in left_out.items() if row in log.partners}
     reasons = defaultdict(list)
     for row, reason in sorted((left_out | second_rows).items()):
@@ -103,10 +114,10 @@ def _by_reason(left_out: dict[int, str], log: Log) -> dict[str, list[int]]:
     return dict(reasons)
 
 
-def _sort_events(
+def _classify_events(
     log: Log, setup_types: Sequence[str], breakdown_types: Sequence[str], left_out: dict[int, str]
 ) -> list[list[Event]]:
-    """Work, setups and failures."""
+    """Return the events as three lists: work, setups and failures. Unusable rows are added to `left_out`."""
     types = {event.type.casefold(): event.type for event in log.events if event.type}
     kind_of: dict[str, int] = {}
     for kind, names in enumerate((setup_types, breakdown_types), 1):
@@ -130,14 +141,16 @@ def _sort_events(
     return kinds
 
 
-def _with_time_left(done: list[Done], left_out: dict[int, str]) -> list[Done]:
+def _with_positive_duration(operations: list[LoggedOperation], left_out: dict[int, str]) -> list[LoggedOperation]:
+    """Return the operations that took any working time. The rows of the others are added to `left_out`."""
     left_out |= {
-        row.row: "it lies wholly within a repair" for each in done if each.duration < 1e-9 for row in each.rows
+        row.row: "it lies wholly within a repair" for each in operations if each.duration < 1e-9 for row in each.rows
     }
-    return [each for each in done if each.duration >= 1e-9]
+    return [each for each in operations if each.duration >= 1e-9]
 
 
-def _shop(operations: Sequence[Done], times: np.ndarray, setups: Sequence[Done]) -> Shop:
+def _shop(operations: Sequence[LoggedOperation], times: np.ndarray, setups: Sequence[LoggedOperation]) -> Shop:
+    """Return the shop with a job for each order, whose route is its logged operations at their nominal times."""
     routes = defaultdict(list)
     for each, time in zip(operations, times.tolist(), strict=True):
         routes[each.first.order].append((Option(each.first.machine, rounded(time)),))
@@ -154,6 +167,7 @@ def _shop(operations: Sequence[Done], times: np.ndarray, setups: Sequence[Done])
 
 
 def _caveats(work: Sequence[Event], setups: bool, breakdowns: bool, hours: bool) -> list[str]:
+    """Return the assumptions that the fit has made. The flags say which of `fit`'s arguments were given."""
     caveats = ["a log shows no true release dates: each order is released when its first row starts"]
     if not hours:
         caveats.append("machines are always open here; if they are not, fit again with --hours")

@@ -1,1 +1,1 @@
-"""The parts of `replan`: the state of the floor, and the stages that keep a new plan close to the old."""
+"""The parts of `replan`: the progress on the shop floor, and the stages that keep a new plan close to the old."""

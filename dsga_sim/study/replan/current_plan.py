@@ -1,4 +1,4 @@
-"""The old plan on the work that is left, and the part of it that a freeze holds."""
+"""Continue the old plan on the work that is left, and find the part of it that a freeze holds."""
 
 from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
@@ -14,7 +14,11 @@ from dsga_sim.study.replan.old_plan import OldPlan
 
 
 def carrying_on(problem: ProblemData, old: OldPlan, policy: str | None = None) -> ControlPolicy:
-    """New work comes last, unless old work waits for it. Where the old order itself deadlocks, it gives way."""
+    """Return the control policy that continues the old plan.
+
+    New work comes last, unless old work waits for it.
+    If the old sequences themselves deadlock, they are replaced by those that dispatching gives.
+    """
     control = control_of(problem, old.plan, None, policy)
     if not deadlocks(problem, control):
         return control
@@ -25,6 +29,10 @@ def carrying_on(problem: ProblemData, old: OldPlan, policy: str | None = None) -
 
 
 def _with_awaited_work_in_time(problem: ProblemData, old: OldPlan, sequence: np.ndarray) -> np.ndarray:
+    """Return the sequence with new work moved ahead of the old work that waits for it.
+
+    Raise `CycleError` if the old work cannot keep its sequence.
+    """
     scenario = problem.scenario
     last_steps = {job.name: Step(job.name, len(job.route)) for job in scenario.shop.jobs}
     waits_for: TopologicalSorter[Step] = TopologicalSorter()
@@ -46,7 +54,11 @@ def _with_awaited_work_in_time(problem: ProblemData, old: OldPlan, sequence: np.
 
 
 def held(problem: ProblemData, old: OldPlan, before: Sequence[Scheduled], horizon: float) -> dict[Step, str]:
-    """Operations that start before the horizon, as planned or as things stand, and all that those wait for."""
+    """Return the machine of each operation that a freeze up to `horizon` holds.
+
+    Those are the operations that start before it, in the old plan or in the run `before`, and all that they wait
+    for.
+    """
     soon = {each.key for each in (*old.plan.operations, *before) if each.start < horizon and each.key in old.known}
     found: dict[Step, str] = {}
     machines = set()

@@ -1,4 +1,4 @@
-"""A strategy as lists in which single operations can be moved, whatever its policy."""
+"""Represent a control policy as ranked lists, in which single operations can be moved under any policy."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,11 @@ from dsga_sim.simulation.problem.data import ProblemData
 
 @dataclass(frozen=True)
 class Ranking:
-    """Each machine, or under pull each pool of machines, has a list, on which the lowest key comes first."""
+    """A plan as one list of operations for each machine, or under pull for each pool of machines.
+
+    On each list, the operation with the lowest key comes first.
+    `template` supplies everything else about the control policy.
+    """
 
     problem: ProblemData
     template: ControlPolicy
@@ -21,7 +25,7 @@ class Ranking:
 
     @classmethod
     def of(cls, problem: ProblemData, control: ControlPolicy) -> "Ranking":
-        """Of a plan; a rule has none."""
+        """Return the ranking of a plan's control policy. A dispatching rule has no ranking."""
         options = problem.arrays.options
         allowed = np.zeros(len(options), bool)
         allowed[control.sequence] = True
@@ -39,17 +43,19 @@ class Ranking:
 
     @property
     def lists(self) -> np.ndarray:
-        """The one on which each operation stands."""
+        """The number of the list that each operation is on."""
         lists = np.empty(len(self.keys), int)
         lists[self.problem.arrays.options["operation"][self.allowed]] = self.list_of_option[self.allowed]
         return lists
 
     def with_keys(self, operations: np.ndarray | int, keys: np.ndarray | float) -> "Ranking":
+        """Return a copy in which these operations have these keys."""
         changed = self.keys.copy()
         changed[operations] = keys
         return replace(self, keys=changed)
 
     def on_option(self, option: int) -> "Ranking":
+        """Return a copy in which this option is the only one allowed for its operation."""
         arrays = self.problem.arrays
         operation = arrays.operations[arrays.options["operation"][option]]
         allowed = self.allowed.copy()
@@ -58,6 +64,7 @@ class Ranking:
         return replace(self, allowed=allowed)
 
     def control(self) -> ControlPolicy:
+        """Return the control policy that this ranking stands for."""
         by_option = self.keys[self.problem.arrays.options["operation"]]
         sequence = np.flatnonzero(self.allowed).astype(np.int32)
         if self.template.score:

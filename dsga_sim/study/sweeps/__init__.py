@@ -1,1 +1,1 @@
-"""The parts of `sweep`: scenarios with changed values, and with sources of variability switched off."""
+"""The parts of `sweep`: the scenario and the plan at each point, and the run that measures it."""

@@ -1,4 +1,4 @@
-"""A scenario with some of its values changed."""
+"""Change some of a scenario's values, named by their keys."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,18 +14,21 @@ from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Amount, Point, Section, Settings
 from dsga_sim.model.shop import Shop
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]  # the keys and list indices that lead to a value in the settings
 
 
 class _JobValues(Section):
+    """The values of a job that a sweep may change."""
+
     release: Point = 0
     due: Point | None = None
     weight: Amount = 1
 
 
-def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """Keys are paths such as `breakdowns.1.uptime.mean` or `jobs.A.due`, or any part of one that has one meaning.
+def varied_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """Return a copy of the scenario with these values changed.
 
+    A key is a path, such as `breakdowns.1.uptime.mean` or `jobs.A.due`, or any unambiguous part of one.
     Without a rule's number, or a crew's or centre's name, all the rules of that kind change.
     A key that names a distribution sets its mean.
     """
@@ -38,38 +41,41 @@ def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
                 require_choice("job", name, jobs)
                 jobs[name] = replace(jobs[name], **{what: getattr(parse(_JobValues, {what: value}), what)})
                 continue
-            for *parents, last in _paths(data, key):
+            for *parents, last in _matching_paths(data, key):
                 table: Any = data
                 for part in parents:
                     table = table[part]
                 table[last] = _with_mean(table[last], value) if isinstance(table.get(last), dict) else value
-        _forget_the_gone(scenario, data)
+        _drop_removed_names(scenario, data)
         shop = Shop(tuple(jobs.values()), scenario.written_shop.machines)
         point = Scenario(shop, parse(Settings, data), scenario.name)
-    _warn_of_newcomers(scenario, point)
+    _warn_of_additions_without_shifts(scenario, point)
     return point
 
 
-def _forget_the_gone(scenario: Scenario, data: dict[str, Any]) -> None:
-    """Rules no longer name the machines and members that a smaller centre or crew has lost."""
+def _drop_removed_names(scenario: Scenario, data: dict[str, Any]) -> None:
+    """Remove from the rules in `data` the machines and members that a smaller centre or crew has lost."""
     settings = parse(Settings, data)
     staff = Staff()
     for crew in settings.crews:
         staff.add(crew, [])
     machines_now = {machine for centre in centres_of(settings.work_centres).values() for machine in centre}
     in_centres = {machine for centre in scenario.centres.values() for machine in centre}
-    gone = {"machines": in_centres - machines_now, "members": set(scenario.staff.members) - set(staff.members)}
+    removed = {"machines": in_centres - machines_now, "members": set(scenario.staff.members) - set(staff.members)}
     for section in ("processing", "breakdowns", "outages", "shifts", "setups", "rework", "crews"):
         for rule in list(data[section]):
-            named = [key for key in gone if key in rule and (section, key) != ("crews", "members")]
-            left = {key: [name for name in rule.pop(key) if name not in gone[key]] for key in named}
+            named = [key for key in removed if key in rule and (section, key) != ("crews", "members")]
+            left = {key: [name for name in rule.pop(key) if name not in removed[key]] for key in named}
             rule.update({key: names for key, names in left.items() if names})
             if named and not any(left.values()):
                 data[section].remove(rule)
 
 
-def _warn_of_newcomers(before: Scenario, after: Scenario) -> None:
-    """One more member or machine has only the hours that a rule gives its whole crew or centre."""
+def _warn_of_additions_without_shifts(before: Scenario, after: Scenario) -> None:
+    """Warn if an added machine or member has no shifts, although others in its centre or crew do.
+
+    It gets only the hours that a rule gives to its whole centre or crew.
+    """
     groups = [
         (before.staff.crews, after.staff.crews, after.staff.calendars),
         (before.centres, after.centres, after.calendars),
@@ -90,45 +96,46 @@ def _with_mean(distribution: dict[str, Any], value: Any) -> dict[str, Any]:
     return distribution | {"mean": value}
 
 
-def _walk(value: Any, path: Path) -> Iterator[Path]:
-    """The paths that end in a key, other than a whole section's."""
+def _all_paths(value: Any, path: KeyPath) -> Iterator[KeyPath]:
+    """Yield every path below `path` that ends in a key, other than that of a whole section."""
     is_section = len(path) == 1 and isinstance(value, dict | list)
     if path and isinstance(path[-1], str) and not is_section:
         yield path
     if isinstance(value, dict):
         for key, each in value.items():
-            yield from _walk(each, (*path, key))
+            yield from _all_paths(each, (*path, key))
     elif isinstance(value, list) and len(path) == 1:
         for index, each in enumerate(value):
-            yield from _walk(each, (*path, index))
+            yield from _all_paths(each, (*path, index))
 
 
-def _paths(data: dict[str, Any], key: str) -> list[Path]:
-    """All the values that a key stands for. They differ only in the number of their rule."""
-    unset: list[Path] = [("objective", "due_factor")]
+def _matching_paths(data: dict[str, Any], key: str) -> list[KeyPath]:
+    """Return the paths of all the values that a key stands for. They differ only in the number of their rule."""
+    unset: list[KeyPath] = [("objective", "due_factor")]
     unset += [("processing", index, "mean") for index, rule in enumerate(data["processing"]) if "cv" in rule]
-    paths = list(dict.fromkeys([*_walk(data, ()), *unset]))
+    paths = list(dict.fromkeys([*_all_paths(data, ()), *unset]))
     words = key.replace("[", ".").replace("]", "").replace("work_centers", "work_centres").split(".")
-    found = [path for path in paths if _fits(words, path, data)]
+    found = [path for path in paths if _matches(words, path, data)]
     if not found:
         if "0" in words:
             raise InputError(f"rules are counted from 1; write 1 in place of 0 in {key!r}")
-        known = dict.fromkeys(map(_meaning, paths))
+        known = dict.fromkeys(map(_dotted_name, paths))
         raise InputError(f"the scenario has no such value: {unknown('key', key, known)}")
-    meanings = dict.fromkeys(map(_meaning, found))
-    if key in meanings:  # a whole path, such as `start`, which is also a part of `outages.start`
-        return [path for path in found if _meaning(path) == key]
-    if len(meanings) > 1:
-        raise InputError(f"{key!r} could mean {listed(meanings)}; write one of these")
+    dotted_names = dict.fromkeys(map(_dotted_name, found))
+    if key in dotted_names:  # a whole path, such as `start`, which is also a part of `outages.start`
+        return [path for path in found if _dotted_name(path) == key]
+    if len(dotted_names) > 1:
+        raise InputError(f"{key!r} could mean {listed(dotted_names)}; write one of these")
     return found
 
 
-def _meaning(path: Path) -> str:
+def _dotted_name(path: KeyPath) -> str:
+    """Return a path's keys joined by dots, without the number of its rule."""
     return ".".join(part for part in path if isinstance(part, str))
 
 
-def _fits(words: Sequence[str], path: Path, data: dict[str, Any]) -> bool:
-    """Whether the words name the path's last part, and other parts of it in their order."""
+def _matches(words: Sequence[str], path: KeyPath, data: dict[str, Any]) -> bool:
+    """Say whether the words name the path's last part, and other parts of it in the right order."""
     if path[-1] != words[-1]:
         return False
     names: list[set[str | None]] = []

@@ -1,0 +1,30 @@
+"""What the results of the studies have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from dsga_sim.formats.output import PathLike, save_rows
+from dsga_sim.study.notebook import NotebookDisplay
+
+ResultRow = dict[str, Any]  # one row of a result's table, by column name
+
+
+class TabularResult(NotebookDisplay, ABC):
+    """A result that can be saved as a table or as JSON."""
+
+    @abstractmethod
+    def rows(self) -> list[ResultRow]:
+        """Return the result as the rows of one table."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as the document that is saved as JSON."""
+
+    def save(self, path: PathLike) -> None:
+        """Write `rows()` to a .csv file, or `to_dict()` to a .json file."""
+        save_rows(path, self.rows(), self.to_dict())
+
+
+def without_none(figures: dict[str, Any]) -> dict[str, Any]:
+    """Return the figures that have a value."""
+    return {key: value for key, value in figures.items() if value is not None}

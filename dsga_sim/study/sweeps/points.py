@@ -1,0 +1,72 @@
+"""Measure one point of a sweep."""
+
+from dsga_sim.model.errors import InputError
+from dsga_sim.model.plan import Plan
+from dsga_sim.model.scenario import Scenario
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study import inputs
+from dsga_sim.study.plan_conversion import control_of, policy_of
+from dsga_sim.study.replications import Replications
+from dsga_sim.study.results import ResultRow
+from dsga_sim.study.simulating import Simulation, deadlock_remedy, simulate
+from dsga_sim.study.solving import SearchOptions, search_problem
+from dsga_sim.study.statistics import risk_estimate, stated_difference
+from dsga_sim.study.sweeps.sources import without_each_source
+
+
+def run_point(
+    scenario: Scenario, plan: Plan | None, rule: str | None, options: SearchOptions, sources: bool, seed: int
+) -> ResultRow:
+    """Return the figures of one point, and with `sources` the cost of each source of variability there.
+
+    The plan or the rule is simulated. If there is neither, a plan is searched for.
+    """
+    if plan or rule:
+        result = simulate(
+            scenario,
+            plan,
+            rule=rule,
+            policy=options.policy,
+            engine=options.engine or "compiled",
+            replications=options.replications,
+            seed=seed,
+            workers=options.workers,
+            model=options.model,
+        )
+    else:
+        result = search_problem(ProblemData(scenario, model=options.model), options, seed)
+        if result.interrupted:
+            raise KeyboardInterrupt
+    if not result.feasible:
+        raise InputError(f"{result.notes[0]}; {deadlock_remedy(options.model is not None)}")
+    summary = result.statistics[scenario.objective.measure]
+    figures = {"policy": policy_of(result.plan), "measure": result.objective.measure, "risk": result.objective.risk}
+    figures |= {name: getattr(result.objective, name) for name in ("value", "ci_low", "ci_high")}
+    # Prefixed, as a key that is varied may itself be called "mean".
+    spread = {f"outcome_{name}": getattr(summary, name) for name in ("mean", "std", "p50", "p90", "p95")}
+    return {
+        "figures": figures | spread | {"replications": summary.replications},
+        "sources": _source_costs(result, options) if sources else [],
+    }
+
+
+def _source_costs(result: Simulation, options: SearchOptions) -> list[ResultRow]:
+    """Return by how much the objective falls without each source of variability, the costliest first."""
+    objective = result.scenario.objective
+    problem = ProblemData(result.scenario, result.plan.progress, options.model)
+    problem.random = result.random
+    control = control_of(problem, result.plan, None, None)
+    full = result.samples[objective.measure]
+    workers = inputs.checked_workers(options.workers, len(full), "compiled")
+    variants = list(without_each_source(problem))
+    rows = []
+    for name, variant in variants:
+        with problem.processes.spread(workers):
+            sampled = Replications(variant, control, result.seed, "compiled", workers).extend_to(len(full))
+        values = sampled[objective.measure]
+        cost = stated_difference(full, values, objective, problem.random, len(variants))
+        without = risk_estimate(values, objective, problem.random).value
+        rows.append(
+            {"source": name, "without": without, "cost": cost.value, "ci_low": cost.ci_low, "ci_high": cost.ci_high}
+        )
+    return sorted(rows, key=lambda row: -row["cost"])

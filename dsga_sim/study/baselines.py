@@ -32,7 +32,7 @@ class Baseline(NamedTuple):
     ci_high: float
 
 
-def sample_rivals(
+def sample_baselines(
     problem: ProblemData, baselines: Mapping[str, ControlPolicy], simulation: Simulation, workers: int
 ) -> dict[str, np.ndarray]:
     """Return each baseline's measure on the first of the plan's replications.
@@ -55,7 +55,7 @@ def sample_rivals(
     return samples
 
 
-def baseline(simulation: Simulation, name: str, control: ControlPolicy, values: np.ndarray) -> Baseline:
+def measure_baseline(simulation: Simulation, name: str, control: ControlPolicy, values: np.ndarray) -> Baseline:
     """Return a baseline's objective and the plan's gain over it, from the baseline's sampled `values`."""
     objective, random = simulation.scenario.objective, simulation.random
     own = simulation.samples[objective.measure]

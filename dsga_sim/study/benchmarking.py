@@ -14,10 +14,9 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, counted, require_range, require_whole
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.campaigns.campaign import OnRun, run_campaign
 from dsga_sim.study.results import ResultRow, TabularResult
-from dsga_sim.study.solving import SearchOptions, search_problem
+from dsga_sim.study.solving import SearchOptions, search_to_completion
 
 
 @dataclass(repr=False)
@@ -55,8 +54,8 @@ def benchmark(
 ) -> Benchmark:
     """Solve each target `runs` times. Names may be ranges (la01-la10) or patterns (ta*, shops/*.txt).
 
-    `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications, parameters and
-    model.
+    `search` takes these keywords of `solve`:
+    method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
     options = SearchOptions(**search)
     require_whole("runs", runs, 1, MAX_RUNS)
@@ -95,9 +94,7 @@ def _matching_targets(text: str) -> list[str]:
 
 def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> ResultRow:
     """Solve a scenario once, and return the row of run `number`."""
-    result = search_problem(ProblemData(scenario, model=options.model), options, seed + number)
-    if result.interrupted:
-        raise KeyboardInterrupt
+    result = search_to_completion(scenario, options, seed + number)
     return {
         "instance": scenario.name,
         "run": number,

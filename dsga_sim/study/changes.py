@@ -10,7 +10,7 @@ from dsga_sim.model.plan import Progress, Scheduled
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Shop
 from dsga_sim.study.outlook import JobOutlook
-from dsga_sim.study.replan.undoing import longest_rising
+from dsga_sim.study.replan.undoing import longest_increasing_subsequence
 
 
 class Change(NamedTuple):
@@ -68,12 +68,12 @@ def moves(before: Sequence[Scheduled], after: Sequence[Scheduled]) -> list[Move]
     for operation in after:
         if before[place_before[operation.key]].machine == operation.machine:
             on_same_machine[operation.machine].append(place_before[operation.key])
-    stayed = {places[index] for places in on_same_machine.values() for index in longest_rising(places)}
+    stayed = {places[index] for places in on_same_machine.values() for index in longest_increasing_subsequence(places)}
     moved = ((before[place_before[each.key]], each) for each in after if place_before[each.key] not in stayed)
     return [Move(new.job, new.step, old.machine, new.machine, old.start, new.start) for old, new in moved]
 
 
-def without(jobs: Collection[str], scenario: Scenario, progress: Progress) -> tuple[Scenario, Progress]:
+def without_jobs(jobs: Collection[str], scenario: Scenario, progress: Progress) -> tuple[Scenario, Progress]:
     """Return the scenario and the progress as if these jobs had never been ordered.
 
     The scenario is copied and not built again, since its rules may name these jobs.

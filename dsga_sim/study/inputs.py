@@ -69,7 +69,7 @@ def _with_names_as_text(plan: Plan) -> Plan:
     return replace(plan, sequences=sequences, priorities=priorities)
 
 
-def wording(clock: Clock) -> Callable[[float], str]:
+def time_formatter(clock: Clock) -> Callable[[float], str]:
     """Return a function that formats a time for a message: as a date, if the shop has a calendar."""
     return lambda time: f"{clock.date(time):%Y-%m-%d %H:%M}" if clock.start else f"{time:g}"
 
@@ -93,7 +93,7 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None)
         if progress := plan.progress:
             if getattr(plan, "clock", scenario.clock) != scenario.clock:
                 raise InputError("its progress counts from another start or unit than the scenario's; use replan")
-            if fault := contradiction(scenario, progress.begun, progress.now, wording(scenario.clock)):
+            if fault := contradiction(scenario, progress.begun, progress.now, time_formatter(scenario.clock)):
                 raise InputError(f"progress: {fault[1]}")
             placed = {(*step, machine) for machine, steps in plan.sequences.items() for step in steps}
             for step, machine in progress.frozen.items():
@@ -101,7 +101,7 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None)
                     raise InputError(f"progress: the frozen {step} is not waiting on {machine}; remove it")
     _warn_of_other_routes(plan, scenario)
     if policy != "pull":
-        warn_of_idle_priorities(plan, scenario, label_of(plan))
+        warn_of_unused_priorities(plan, scenario, label_of(plan))
     return plan
 
 
@@ -120,7 +120,7 @@ def _warn_of_other_routes(plan: Plan, scenario: Scenario) -> None:
         )
 
 
-def warn_of_idle_priorities(plan: Plan, scenario: Scenario, label: str) -> None:
+def warn_of_unused_priorities(plan: Plan, scenario: Scenario, label: str) -> None:
     """Warn if a plan has priorities that have no effect, as it is no pull plan and the shop has no crews."""
     if plan.priorities and not plan.pull and not scenario.staff.crews:
         warn(

@@ -42,7 +42,7 @@ def control_of(problem: ProblemData, plan: Plan | None, rule: str | None, policy
 
 
 def deadlocks(problem: ProblemData, control: ControlPolicy) -> bool:
-    """Say whether the machines' sequences and the routes form a cycle, which only the sequence policy cannot leave."""
+    """Say whether the policy is sequence, and the machines' sequences form a cycle with the jobs' routes."""
     return control.policy == SEQUENCE and topological_sequence(problem.arrays, control.sequence) is None
 
 

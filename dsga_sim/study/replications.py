@@ -24,7 +24,7 @@ _FEWEST_REPLICATIONS = 5
 _STOPS_BEFORE_WARNING = {"compiled": 500_000_000, "simpy": 3_000_000}
 
 
-def affordable(problem: ProblemData, wanted: int, seconds: float) -> int:
+def affordable_replications(problem: ProblemData, wanted: int, seconds: float) -> int:
     """Return how many replications should follow a search of this many seconds.
 
     That is fewer than `wanted` only if the machines stop very often.
@@ -34,7 +34,7 @@ def affordable(problem: ProblemData, wanted: int, seconds: float) -> int:
     return min(wanted, max(_FEWEST_REPLICATIONS, int(_STOPS_PER_SECOND * seconds) // problem.stop_count))
 
 
-def stops_in_words(problem: ProblemData) -> str:
+def describe_stops(problem: ProblemData) -> str:
     """Return the part of a message that says how often the machines stop."""
     return (
         f"machines stop about {problem.stop_count:,} times in one run "
@@ -77,7 +77,7 @@ class Replications:
         arrays = self.problem.arrays
         if self.problem.has_frequent_stops and count * self.problem.stop_count > _STOPS_BEFORE_WARNING[self.engine]:
             warn(
-                f"{stops_in_words(self.problem)}, so this may take minutes; ask for fewer replications", InputWarning, 1
+                f"{describe_stops(self.problem)}, so this may take minutes; ask for fewer replications", InputWarning, 1
             )
         self._key = stream(self.random_seed, Purpose.REPORT)
         self._kept = self._detailed = 0

@@ -153,8 +153,7 @@ def simulate(
 ) -> Simulation:
     """Simulate a plan or a dispatching rule, and return its figures.
 
-    With `precision` (0.005 is 0.5%), replicate until the interval's half-width is at most that share of the
-    objective.
+    With `precision` (0.005 is 0.5%), replicate until the interval's half-width is that share of the objective.
     With a `model`, your own subclass of `SimpyShop`, the engine is always SimPy.
     """
     if (plan is None) == (rule is None):

@@ -16,6 +16,7 @@ from dsga_sim.model.errors import InputError, require_choice, require_range
 from dsga_sim.model.in_code import keep_spelling, plain, require_function
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
+from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock, faults
 from dsga_sim.search.budget import Budget, Monitor, Sighting
 from dsga_sim.search.context import Findings, Method, Search, Stage
@@ -29,18 +30,18 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs
 from dsga_sim.study import inputs
 from dsga_sim.study.baselines import Baseline as Baseline
-from dsga_sim.study.baselines import baseline, sample_rivals
+from dsga_sim.study.baselines import measure_baseline, sample_baselines
 from dsga_sim.study.plan_conversion import control_of, deadlocks
-from dsga_sim.study.replications import Replications, affordable, stops_in_words
+from dsga_sim.study.replications import Replications, affordable_replications, describe_stops
 from dsga_sim.study.simulating import Simulation, assess
 
-TIME_LIMIT = 10.0
+TIME_LIMIT = 10.0  # seconds, if no limit is given
 OnProgress = Callable[[float, Sighting | None], None]
 
 
 @dataclass(kw_only=True, repr=False)
 class Result(Simulation):
-    """A plan, its figures, and how it was found."""
+    """The result of `solve`: a plan, its figures, and how it was found."""
 
     method: str
     engine: str
@@ -55,11 +56,12 @@ class Result(Simulation):
 
     @property
     def optimal(self) -> bool:
-        """Proved so, by meeting the lower bound."""
+        """Whether the plan is proved optimal, by meeting the lower bound."""
         return self.lower_bound is not None and self.objective.value <= self.lower_bound
 
     @property
     def best_known(self) -> int | None:
+        """The best known makespan of a bundled instance, if this result can be compared with it."""
         return None if self.objective.measure == "custom" or self.plan.progress else self.scenario.best_known
 
     def figures(self) -> dict[str, Any]:
@@ -78,6 +80,7 @@ class Result(Simulation):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the plan as the document that is saved as JSON, which holds the figures too."""
         return self.plan.to_dict()
 
 
@@ -126,13 +129,15 @@ def solve(
     on_progress: OnProgress | None = None,
     model: inputs.Model | None = None,
 ) -> Result:
-    """Search for a plan: for 10 seconds, unless `time_limit` or `iterations` is given.
+    """Search for a plan, and return it with its figures.
 
-    With a `model`, your own subclass of `SimpyShop`, the plan is made for that and all figures describe it.
+    The search takes 10 seconds, unless `time_limit` or `iterations` is given.
+    Ctrl-C ends it with a warning, and returns the best plan so far with `interrupted` set.
 
-    `fitness` replaces the objective with any function of a plan, the lower the better. It is called from one thread
-    at a time, and never with a plan that deadlocks. Ctrl-C ends the search, and gives the best plan so far with
-    `interrupted` set, and a warning. A `warm_start` that was replanned brings its progress along.
+    With a `model`, your own subclass of `SimpyShop`, the plan is made for that model, and all figures describe it.
+    `fitness` replaces the objective with any function of a plan, the lower the better.
+    It is called from one thread at a time, and never with a plan that deadlocks.
+    A `warm_start` that came from `replan` brings its progress along.
     """
     options = SearchOptions(
         method=method,
@@ -171,7 +176,10 @@ def search_problem(
     warm_name: str = "warm start",
     stages: Sequence[Stage] = STAGES,
 ) -> Result:
-    """Run the stages of a search, and measure the plan that they find beside its baselines."""
+    """Run the stages of a search, and measure the plan that they find beside its baselines.
+
+    The warm start `warm` is one of the baselines, under the name `warm_name`.
+    """
     engine = _engine(problem, options)
     workers = inputs.checked_workers(options.workers, options.replications, engine)
     seconds, iterations = _limits(options)
@@ -195,11 +203,11 @@ def search_problem(
         has_no_choice = len(problem.steps) == len(problem.pinned)
         found = Findings([warm]) if warm and has_no_choice else run_search(search, stages)
         spent = monitor.seconds
-        rivals = found.baselines | ({warm_name: warm} if warm and not fitness else {})
-        notice_chance(problem, rivals.values())
+        baselines = found.baselines | ({warm_name: warm} if warm and not fitness else {})
+        notice_chance(problem, baselines.values())
         sampled = Replications(problem, found.finalists[0], seed, "compiled", workers)
-        simulation = _measured(sampled, options.replications, seconds or TIME_LIMIT)
-        samples = sample_rivals(problem, rivals, simulation, workers)
+        simulation = _assess_and_validate(sampled, options.replications, seconds or TIME_LIMIT)
+        samples = sample_baselines(problem, baselines, simulation, workers)
     if (value := found.fitness_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
     if found.fitness_value == math.inf:
@@ -215,7 +223,7 @@ def search_problem(
         parameters=found.parameters or search.parameters,
         counts=found.counts,
         lower_bound=found.lower_bound,
-        baselines=[baseline(simulation, name, rivals[name], values) for name, values in samples.items()],
+        baselines=[measure_baseline(simulation, name, baselines[name], values) for name, values in samples.items()],
         baseline_samples=samples,
         interrupted=monitor.interrupted,
     )
@@ -223,13 +231,22 @@ def search_problem(
     return result
 
 
+def search_to_completion(scenario: Scenario, options: SearchOptions, seed: int) -> Result:
+    """Search as one run of a campaign. Ctrl-C raises `KeyboardInterrupt`, so that no unfinished run is stored."""
+    result = search_problem(ProblemData(scenario, model=options.model), options, seed)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
 def _engine(problem: ProblemData, options: SearchOptions) -> Engine:
-    usual: Engine = "compiled" if options.method == "hybrid" else "simpy"
-    return engine_for(problem, options.engine or usual)
+    """Return the engine for the search. The default is the compiled one for the hybrid, and otherwise SimPy."""
+    default: Engine = "compiled" if options.method == "hybrid" else "simpy"
+    return engine_for(problem, options.engine or default)
 
 
 def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
-    """The seconds and the iterations. If no limit is given, they are the method's own."""
+    """Return the limits on seconds and on iterations. If none is given, they are the method's own."""
     if options.time_limit or options.iterations:
         return options.time_limit, options.iterations
     if options.method == "hybrid":
@@ -239,17 +256,17 @@ def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
     return TIME_LIMIT, paper.ITERATIONS
 
 
-def _measured(sampled: Replications, wanted: int, search_seconds: float) -> Simulation:
-    """The figures of the plan that was found, which is validated too."""
+def _assess_and_validate(sampled: Replications, wanted: int, search_seconds: float) -> Simulation:
+    """Return the figures of the plan that was found, after checking it with the validator."""
     problem = sampled.problem
-    replications = affordable(problem, wanted, search_seconds)
+    replications = affordable_replications(problem, wanted, search_seconds)
     simulation = assess(sampled, replications)
     if not simulation.feasible:
         raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
-    if problems := faults(problem.scenario, simulation.plan):
-        raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {problems[0]}")
+    if found_faults := faults(problem.scenario, simulation.plan):
+        raise AssertionError(f"the search made an invalid plan, which is a bug in dsga-sim: {found_faults[0]}")
     if problem.has_frequent_stops:
-        note = f"{stops_in_words(problem)}, so the search took the stops as a slower pace"
+        note = f"{describe_stops(problem)}, so the search took the stops as a slower pace"
         if problem.random and replications < wanted:
             note += f"; the figures rest on only {replications:,} replications, and `simulate` makes as many as you ask"
         simulation.notes.append(note)
@@ -257,7 +274,7 @@ def _measured(sampled: Replications, wanted: int, search_seconds: float) -> Simu
 
 
 def _policies(problem: ProblemData, options: SearchOptions, has_own_fitness: bool) -> list[str]:
-    """The policies among which the search may choose."""
+    """Return the policies among which the search may choose."""
     policy = options.policy or problem.scenario.settings.execution.policy
     if policy != "auto":
         return [policy]
@@ -268,7 +285,7 @@ def _policies(problem: ProblemData, options: SearchOptions, has_own_fitness: boo
 
 @contextmanager
 def _ending_on_interrupt(monitor: Monitor) -> Iterator[None]:
-    """The first Ctrl-C asks the search to wind up; a second one stops at once."""
+    """Within the block, let the first Ctrl-C ask the search to finish, and a second one stop it at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

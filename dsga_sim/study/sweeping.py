@@ -69,8 +69,8 @@ def sweep(
 
     All points use the same draws.
     With `sources`, also estimate what each source of variability costs at each point.
-    `search` takes `solve`'s method, engine, policy, time_limit, iterations, workers, replications, parameters and
-    model.
+    `search` takes these keywords of `solve`:
+    method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
     options = SearchOptions(**search)
     scenario = load(target)

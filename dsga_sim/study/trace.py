@@ -24,8 +24,7 @@ _RECORD_FIELDS = (("setup", "setup_start", "setup_end"), ("working", "start", "e
 class Interval(NamedTuple):
     """A stretch of time in which a machine, a job or a crew member does one thing.
 
-    A machine's `kind` is "working", "setup", "repair", "closed", or "reported" for work that the shop floor
-    reported.
+    A machine's `kind` is "working", "setup", "repair", "closed", or "reported" for work in the progress.
     A model's hooks may also leave a machine "held" or "blocked".
     A job's "wait" after a step and its "travel" to one are listed under that step's machine, but do not occupy it.
     For "attending" and "off duty", `machine` is the name of a crew member.

@@ -1,7 +1,6 @@
 """Execute runs on a Dask cluster.
 
-Dask gives a lost worker's runs to the others, but it waits for ever if none is left, so this module watches for
-that.
+Dask gives a lost worker's runs to the others, but it waits for ever if none is left, so that is checked here.
 """
 
 import logging

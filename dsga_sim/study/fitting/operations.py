@@ -51,8 +51,8 @@ class LoggedOperation(NamedTuple):
     def planned(self) -> float | None:
         """The planned time, if the log has one.
 
-        A time that every row repeats is that of the whole operation. Times that differ are its parts, and are
-        added.
+        A time that every row repeats is that of the whole operation.
+        Times that differ are its parts, and are added.
         """
         times = [row.planned for row in self.rows if row.planned]
         return (times[0] if len(set(times)) == 1 else sum(times)) if times else None

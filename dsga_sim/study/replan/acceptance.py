@@ -1,4 +1,4 @@
-"""Measures the few plans that a replan tries, and decides whether a new plan gains clearly on the old."""
+"""Measure the few plans that a replan tries, and decide whether a new plan is clearly better than the old."""
 
 import math
 
@@ -11,20 +11,23 @@ from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import engine_for
 from dsga_sim.study.statistics import Estimate, exactly, paired_difference, risk_estimate
 
-# In simulated operations. One in a user's model counts as many.
+# Amounts of work, in simulated operations. An operation in a user's model counts as `_MODEL_SLOWDOWN` of them.
 _PER_TRIAL = 20_000
-_LEAST_TRIAL = 2_000
+_LEAST_PER_TRIAL = 2_000
 _PER_ITERATION = 3_000_000
-_PER_VERDICT = 500_000
-_SLOWNESS = 100
+_PER_ACCEPTANCE_TEST = 500_000
+_MODEL_SLOWDOWN = 100
 
-_UNSEEN = 10**6  # the number of a replication that no race reaches
+_FIRST_UNSEEN = 10**6  # the number of a replication that no race reaches
 _LEAST_GAIN = 0.01  # of the objective
-_STRICTNESS = 50  # makes a 95% interval one of 99.9%
+_BONFERRONI_FACTOR = 50  # makes a 95% interval one of 99.9%
 
 
 class Trials:
-    """Measures plans on one small sample, until a share of the budget is spent. With iterations, it counts work."""
+    """A function that measures plans on one small sample, until a share of the budget is spent.
+
+    If the search is limited by iterations, the budget is counted in simulated operations and not in time.
+    """
 
     def __init__(self, search: Search, share: float = 1) -> None:
         problem = search.problem
@@ -32,7 +35,7 @@ class Trials:
         count = int(np.clip(_PER_TRIAL // size, 4 if problem.model else 16, 400))
         self._evaluator = _evaluator(search, Purpose.SEARCH, 0, count)
         self._budget = search.budget.part(share)
-        self._cost = max(_LEAST_TRIAL, size * len(self._evaluator.draws.keys))
+        self._cost = max(_LEAST_PER_TRIAL, size * len(self._evaluator.draws.keys))
         self._left = math.inf if search.fits_to_time else _PER_ITERATION * (search.budget.iterations or 1)
 
     @property
@@ -52,25 +55,27 @@ def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy) -> Estima
     Where nothing is random, any gain is clear.
     """
     problem, objective = search.problem, search.problem.scenario.objective
-    count = int(np.clip(_PER_VERDICT // _cost_of_a_run(search), 30 if problem.model else 100, 10_000))
-    evaluator = _evaluator(search, Purpose.CHOOSE, _UNSEEN, count)
+    count = int(np.clip(_PER_ACCEPTANCE_TEST // _cost_of_a_run(search), 30 if problem.model else 100, 10_000))
+    evaluator = _evaluator(search, Purpose.CHOOSE, _FIRST_UNSEEN, count)
     before, after = evaluator.outcomes(old)[0], evaluator.outcomes(new)[0]
     if not np.isfinite(after).all():
         return None
     if not np.isfinite(before).all():
         return exactly(math.inf)
 
-    gain = paired_difference(before, after, objective, problem.random, _STRICTNESS)
+    gain = paired_difference(before, after, objective, problem.random, _BONFERRONI_FACTOR)
     least = _LEAST_GAIN if problem.random else 1e-12
     is_worth_it = gain.value > least * abs(risk_estimate(before, objective, problem.random).value)
     return gain if is_worth_it and gain.ci_low > 0 else None
 
 
 def _evaluator(search: Search, purpose: Purpose, first: int, count: int) -> Evaluator:
+    """Return an evaluator on `count` replications from number `first`, or on one if nothing is random."""
     problem = search.problem
     draws = draw(problem, stream(search.random_seed, purpose), first, count if problem.random else 1)
     return Evaluator(problem, draws, engine_for(problem))
 
 
 def _cost_of_a_run(search: Search) -> int:
-    return len(search.problem.steps) * (_SLOWNESS if search.problem.model else 1)
+    """Return the work of one replication, in simulated operations."""
+    return len(search.problem.steps) * (_MODEL_SLOWDOWN if search.problem.model else 1)

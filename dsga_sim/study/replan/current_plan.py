@@ -13,7 +13,7 @@ from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replan.old_plan import OldPlan
 
 
-def carrying_on(problem: ProblemData, old: OldPlan, policy: str | None = None) -> ControlPolicy:
+def continued_plan(problem: ProblemData, old: OldPlan, policy: str | None = None) -> ControlPolicy:
     """Return the control policy that continues the old plan.
 
     New work comes last, unless old work waits for it.
@@ -53,17 +53,18 @@ def _with_awaited_work_in_time(problem: ProblemData, old: OldPlan, sequence: np.
     return problem.pinned_first(np.array([option_of[step] for step in steps], np.int32))
 
 
-def held(problem: ProblemData, old: OldPlan, before: Sequence[Scheduled], horizon: float) -> dict[Step, str]:
+def frozen_operations(
+    problem: ProblemData, old: OldPlan, before: Sequence[Scheduled], horizon: float
+) -> dict[Step, str]:
     """Return the machine of each operation that a freeze up to `horizon` holds.
 
-    Those are the operations that start before it, in the old plan or in the run `before`, and all that they wait
-    for.
+    Those are the operations that start before it, in the old plan or in the run `before`, and all that they await.
     """
     soon = {each.key for each in (*old.plan.operations, *before) if each.start < horizon and each.key in old.known}
     found: dict[Step, str] = {}
     machines = set()
     parts = set[str]()
-    for option in problem.arrays.options[np.flip(realised_sequence(problem, carrying_on(problem, old)))]:
+    for option in problem.arrays.options[np.flip(realised_sequence(problem, continued_plan(problem, old)))]:
         step = problem.steps[option["operation"]]
         machine = problem.machine_names[option["machine"]]
         awaited = step.job in parts or Step(step.job, step.step + 1) in found

@@ -1,4 +1,4 @@
-"""Finding places for new work in a plan, while all its other operations keep their order, priorities and machines."""
+"""Insert new work into a plan, while all its other operations keep their sequences, priorities and machines."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,52 +12,61 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.replan.acceptance import Trials
 from dsga_sim.study.replan.ranking import Ranking
 
-_OUTSETS = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
-_PACES = (0, 1, 2, 4)  # the time that it is given for each step, over the step's own
-_NEAR = (0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 13, -13, 21, -21)  # places by which one operation is moved
+_START_QUANTILES = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
+_FLOW_FACTORS = (0, 1, 2, 4)  # the time allowed for each step of a new order, as a multiple of its work
+_SHIFTS = (0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 13, -13, 21, -21)  # places by which one operation is moved
 _MORE_ROUNDS = 5
 
 
 def with_new_work_inserted(
     problem: ProblemData, control: ControlPolicy, is_new: np.ndarray, trials: Trials
 ) -> ControlPolicy:
-    """Whole orders are placed first, and then single operations, for as long as the objective falls."""
+    """Return the control policy with the new operations at the best places that a local search finds.
+
+    Whole orders are placed first, and then single operations, for as long as the objective falls.
+    """
     if control.rule or not is_new.any() or is_new.all():
         return control
-    places = _Places(problem, control, is_new)
-    best = places.at_first
+    neighbourhood = _Neighbourhood(problem, control, is_new)
+    best = neighbourhood.initial
     value = trials(control)
-    orders = list(places.orders())
+    orders = list(neighbourhood.orders())
     # A rough pass comes first, so that every order has a place before any has the best one.
-    rough = [partial(places.for_all, operations=each, outsets=_OUTSETS[:1]) for each in orders]
-    fine = [partial(places.for_all, operations=each, outsets=_OUTSETS) for each in orders]
-    fine += [partial(places.for_one, operation=each) for each in np.flatnonzero(is_new).tolist()]
-    for tries in [rough + fine, *[fine] * _MORE_ROUNDS]:
+    rough = [
+        partial(neighbourhood.order_placements, operations=each, quantiles=_START_QUANTILES[:1]) for each in orders
+    ]
+    fine = [partial(neighbourhood.order_placements, operations=each, quantiles=_START_QUANTILES) for each in orders]
+    fine += [partial(neighbourhood.operation_placements, operation=each) for each in np.flatnonzero(is_new).tolist()]
+    for moves in [rough + fine, *[fine] * _MORE_ROUNDS]:
         value_before = value
-        for rankings_from in tries:
-            for ranking in rankings_from(best):
+        for neighbours_of in moves:
+            for ranking in neighbours_of(best):
                 if trials.is_spent:
                     break
-                if (tried := trials(places.control(ranking))) < value:
+                if (tried := trials(neighbourhood.control(ranking))) < value:
                     best, value = ranking, tried
         if value == value_before:
             break
-    return control if best is places.at_first else places.control(best)
+    return control if best is neighbourhood.initial else neighbourhood.control(best)
 
 
-class _Places:
-    """The old operations' keys, in ascending order, stand for their nominal starts in ascending order."""
+class _Neighbourhood:
+    """The places at which new work can be tried.
+
+    A time is turned into a key by rank: the k-th lowest key of the old operations stands for their k-th nominal
+    start.
+    """
 
     def __init__(self, problem: ProblemData, control: ControlPolicy, is_new: np.ndarray) -> None:
         self.problem, self.is_new = problem, is_new
         starts = beginnings(nominal_records(problem, control))
         ranking = Ranking.of(problem, control)
-        self.at_first = ranking if control.policy == PULL else _keyed_by_time(ranking, starts)
+        self.initial = ranking if control.policy == PULL else _keyed_by_time(ranking, starts)
         self.old_starts = np.sort(starts[~is_new])
-        self.old_keys = np.sort(self.at_first.keys[~is_new])
+        self.old_keys = np.sort(self.initial.keys[~is_new])
 
     def orders(self) -> Iterator[np.ndarray]:
-        """The new operations of each job, after those of its parts. The job that is due first comes first."""
+        """Yield the new operations of each job, after those of its parts. The job that is due first comes first."""
         scenario = self.problem.scenario
         job_of = self.problem.arrays.operations["job"]
         numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
@@ -71,23 +80,30 @@ class _Places:
         for number in sorted(set(job_of[self.is_new].tolist()), key=lambda number: self.problem.dues[number]):
             yield np.array(with_parts[number])
 
-    def for_all(self, ranking: Ranking, operations: np.ndarray, outsets: Sequence[float]) -> Iterator[Ranking]:
+    def order_placements(
+        self, ranking: Ranking, operations: np.ndarray, quantiles: Sequence[float]
+    ) -> Iterator[Ranking]:
+        """Yield the rankings that place a whole order, for each start and each flow factor.
+
+        The starts are these quantiles of the old operations' starts.
+        """
         arrays = self.problem.arrays
         options = arrays.options[self.problem.quickest[operations]]
         work = options["time"] + options["setup"] + arrays.operations["wait"][operations]
         work_before = np.cumsum(work) - work
         release = arrays.jobs["release"][options["job"][0]]
-        times = np.quantile(self.old_starts, outsets, method="lower")
+        times = np.quantile(self.old_starts, quantiles, method="lower")
         tried = set()
-        for outset in [*times[:1], *np.maximum(times, release)]:
-            for pace in _PACES:
-                slots = np.searchsorted(self.old_starts, outset + pace * work_before)
+        for start in [*times[:1], *np.maximum(times, release)]:
+            for flow_factor in _FLOW_FACTORS:
+                slots = np.searchsorted(self.old_starts, start + flow_factor * work_before)
                 if slots.tobytes() not in tried:
                     tried.add(slots.tobytes())
                     shares = np.arange(1, len(slots) + 1) / (len(slots) + 1)  # keep steps in one slot in their order
                     yield ranking.with_keys(operations, _between(self.old_keys, slots, shares))
 
-    def for_one(self, ranking: Ranking, operation: int) -> Iterator[Ranking]:
+    def operation_placements(self, ranking: Ranking, operation: int) -> Iterator[Ranking]:
+        """Yield the rankings that move one operation to a nearby place or to the front, on each of its machines."""
         own = self.problem.arrays.operations[operation]
         options = range(own["first"], own["first"] + 1 if ranking.template.policy == PULL else own["stop"])
         others = np.arange(len(ranking.keys)) != operation
@@ -99,23 +115,26 @@ class _Places:
                 yield placed
                 continue
             here = np.searchsorted(keys, ranking.keys[operation])
-            for slot in dict.fromkeys([*np.clip(here + np.array(_NEAR), 0, len(keys)).tolist(), 0]):
+            for slot in dict.fromkeys([*np.clip(here + np.array(_SHIFTS), 0, len(keys)).tolist(), 0]):
                 yield placed.with_keys(operation, _between(keys, slot, 0.5))
 
     def control(self, ranking: Ranking) -> ControlPolicy:
-        """A new operation calls for a crew's members as urgently as the old ones about it."""
+        """Return a ranking's control policy.
+
+        A new operation gets the same priority for a crew's members as the old operations around it.
+        """
         control = ranking.control()
         if control.staffing is None or control.by_wait:
             return control
         arrays = self.problem.arrays
-        calls = control.staffing[arrays.operations["first"]]
+        staffing = control.staffing[arrays.operations["first"]]
         slots = np.searchsorted(self.old_keys, ranking.keys[self.is_new])
-        calls[self.is_new] = _between(np.sort(calls[~self.is_new]), slots, 0.5)
-        return control._replace(staffing=calls[arrays.options["operation"]])
+        staffing[self.is_new] = _between(np.sort(staffing[~self.is_new]), slots, 0.5)
+        return control._replace(staffing=staffing[arrays.options["operation"]])
 
 
 def _keyed_by_time(ranking: Ranking, starts: np.ndarray) -> Ranking:
-    """The same lists, with keys that can be compared from one list to another."""
+    """Return the same lists with keys in order of time, so that keys can be compared between lists."""
     lists = ranking.lists
     times = np.empty(len(starts))
     times[np.lexsort((ranking.keys, lists))] = starts[np.lexsort((starts, lists))]
@@ -125,7 +144,7 @@ def _keyed_by_time(ranking: Ranking, starts: np.ndarray) -> Ranking:
 
 
 def _between(keys: np.ndarray, slots: np.ndarray | int, shares: np.ndarray | float) -> np.ndarray:
-    """A key just before each of these places among sorted keys."""
+    """Return a key for each slot among the sorted keys, `shares` of the way from the key before it to the next."""
     margin = max(1.0, (keys[-1] - keys[0]) / 4)
     padded = np.concatenate([[keys[0] - 2 * margin], keys, [keys[-1] + 2 * margin]])
     return np.round(padded[slots] + shares * (padded[slots + 1] - padded[slots]), 9)

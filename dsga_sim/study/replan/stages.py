@@ -14,11 +14,11 @@ from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import notice_chance
 from dsga_sim.study.replan.acceptance import Trials, clear_gain
 from dsga_sim.study.replan.insertion import with_new_work_inserted
-from dsga_sim.study.replan.undoing import without_idle_moves
+from dsga_sim.study.replan.undoing import without_needless_moves
 from dsga_sim.study.statistics import Estimate
 
-KEEPING_THE_ORDER = "keeping the order"
-_SECOND_LOOK = 4  # finalists
+KEEPING_THE_ORDER = "keeping the order"  # the name of the baseline that only inserts the new work
+_FINALISTS_MEASURED_AGAIN = 4
 
 
 @dataclass
@@ -35,10 +35,12 @@ class ReplanStages:
         return [Stage(self._only_insert)] if self.keep_order else [Stage(self._insert), *STAGES, Stage(self._accept)]
 
     def _with_new_work(self, search: Search, share: float) -> ControlPolicy:
+        """Return the old plan with the new work inserted, within this share of the budget."""
         notice_chance(search.problem, [self.old])
         return with_new_work_inserted(search.problem, self.old, self.is_new, Trials(search, share))
 
     def _only_insert(self, search: Search, findings: Findings) -> None:
+        """Make the old plan with the new work the only finalist, without any search."""
         findings.finalists = [kept := self._with_new_work(search, 1)]
         if (model := search.problem.model) and math.isinf(Trials(search)(kept)):
             raise InputError(f"the old order of work deadlocks in {model.__name__}; leave out --keep-order")
@@ -57,15 +59,15 @@ class ReplanStages:
         assert kept
         if best is kept:  # a race that runs out of time gives the warm start back unmeasured
             baselines = [each for each in findings.baselines.values() if each.policy in search.policies]
-            best = min([kept, *baselines, *findings.finalists[:_SECOND_LOOK]], key=Trials(search))
+            best = min([kept, *baselines, *findings.finalists[:_FINALISTS_MEASURED_AGAIN]], key=Trials(search))
         self.gain = None if best is kept else clear_gain(search, best, kept)
         if not self.gain:
             findings.finalists = [kept]
             return
 
-        calmer = without_idle_moves(search.problem, best, kept, Trials(search))
-        if calmer is not best and (gain := clear_gain(search, calmer, kept)):
-            best, self.gain = calmer, gain
+        fewer_moves = without_needless_moves(search.problem, best, kept, Trials(search))
+        if fewer_moves is not best and (gain := clear_gain(search, fewer_moves, kept)):
+            best, self.gain = fewer_moves, gain
         findings.finalists = [best]
         if kept is not self.old:
             findings.baselines[KEEPING_THE_ORDER] = kept

@@ -9,7 +9,7 @@ from dsga_sim.study.plan_conversion import control_of, policy_of
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow
 from dsga_sim.study.simulating import Simulation, deadlock_remedy, simulate
-from dsga_sim.study.solving import SearchOptions, search_problem
+from dsga_sim.study.solving import SearchOptions, search_to_completion
 from dsga_sim.study.statistics import risk_estimate, stated_difference
 from dsga_sim.study.sweeps.sources import without_each_source
 
@@ -34,9 +34,7 @@ def run_point(
             model=options.model,
         )
     else:
-        result = search_problem(ProblemData(scenario, model=options.model), options, seed)
-        if result.interrupted:
-            raise KeyboardInterrupt
+        result = search_to_completion(scenario, options, seed)
     if not result.feasible:
         raise InputError(f"{result.notes[0]}; {deadlock_remedy(options.model is not None)}")
     summary = result.statistics[scenario.objective.measure]

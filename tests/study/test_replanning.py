@@ -1,8 +1,12 @@
+"""`replan` keeps the past as it was reported, and plans the rest."""
+
 import pytest
 
 import dsga_sim
 from dsga_sim import InputError, Plan
+from dsga_sim.model.errors import InputWarning
 from tests.shops import SCENARIOS, random_scenario
+from tests.study.replan.progress import progress_at, warns_if_nothing_has_begun
 
 SHOP = "".join(
     f'[[jobs]]\nname = "{name}"\nroute = [{{ M = 10 }}, {{ N = 1 }}]\ndue = 100\nfamily = "{family}"\n'
@@ -10,13 +14,6 @@ SHOP = "".join(
 )
 PLAN = Plan({"M": [(name, 1) for name in "ABC"], "N": [(name, 2) for name in "ABC"]})
 HEAD = "job,step,start,end\n"
-
-
-def progress_at(plan, now):
-    begun = (each for each in plan.operations if each.start < now)
-    return "job,step,machine,start,end\n" + "".join(
-        f"{e.job},{e.step},{e.machine},{e.start},{e.end if e.end <= now else ''}\n" for e in begun
-    )
 
 
 def test_a_machine_keeps_its_setup_and_running_work_stays(write):
@@ -42,7 +39,8 @@ def test_the_progress_tables_columns_can_be_named(write):
         dsga_sim.replan(*given, columns={"step": "step"})
     with pytest.raises(InputError, match="unknown column 'Plant'"):
         dsga_sim.replan(*given, columns={"step": "step", "end": "Done at", "machine": "Plant"})
-    result = dsga_sim.replan(*given, columns={"step": "step", "end": "Done at"}, iterations=1, seed=1)
+    with pytest.warns(InputWarning, match="not used: column 'op'"):
+        result = dsga_sim.replan(*given, columns={"step": "step", "end": "Done at"}, iterations=1, seed=1)
     assert result.plan.progress.begun == {("A", 1): ("M", 2, 5)}
 
 
@@ -81,9 +79,9 @@ def test_on_any_shop_the_past_stays_and_nothing_starts_before_now(write, tmp_pat
         scenario, method = random_scenario(seed), ["hybrid", "hybrid", "paper"][seed % 3]
         old = dsga_sim.simulate(scenario, rule="SPT", policy=[None, "sequence"][seed % 2], replications=2).plan
         now, options = 1 + seed % 7, {"method": method, "engine": "compiled", "iterations": 1, "replications": 20}
-        result = dsga_sim.replan(
-            scenario, old, write("done.csv", progress_at(old, now)), now, freeze=seed % 4, seed=seed, **options
-        )
+        progress = write("done.csv", progress_at(old, now))
+        with warns_if_nothing_has_begun(old, now):
+            result = dsga_sim.replan(scenario, old, progress, now, freeze=seed % 4, seed=seed, **options)
         begun = {each.key: each for each in old.operations if each.start < now}
         for each in result.plan.operations:
             assert (
@@ -98,7 +96,7 @@ def test_on_any_shop_the_past_stays_and_nothing_starts_before_now(write, tmp_pat
         )
 
 
-def test_dates(write):
+def test_progress_and_now_may_be_dates(write):
     target = SCENARIOS / "machine_shop.toml"
     progress = write("done.csv", HEAD + "A-101,1,2027-01-04 06:00,2027-01-04 07:30\n")
     result = dsga_sim.replan(
@@ -134,7 +132,8 @@ def test_progress_that_cannot_be_is_refused(write, rows, message):
 def test_a_second_replan_remembers_the_first_and_actual_times_win(write):
     shop, options = write("shop.toml", SHOP), {"iterations": 1, "seed": 1}
     reported = write("done.csv", "job,step,start,end,Actual start,Actual end\nA,1,0,10,1,12")
-    first = dsga_sim.replan(shop, PLAN, reported, 12, **options)
+    with pytest.warns(InputWarning, match="not used: columns 'start', 'end'"):
+        first = dsga_sim.replan(shop, PLAN, reported, 12, **options)
     second = dsga_sim.replan(shop, first.plan, write("done.csv", HEAD + "B,1,12,"), 15, **options)
     assert [each[:5] for each in second.plan.operations[:2]] == [("A", 1, "M", 1, 12), ("B", 1, "M", 12, 22)]
 

@@ -1,14 +1,10 @@
-"""Results in Python."""
+"""Every result can be pickled, and displays itself in a notebook."""
 
-import math
 import pickle
-import signal
 
-import numpy as np
 import pytest
 
 import dsga_sim
-from dsga_sim.study.statistics import cvar_estimate
 from tests.shops import SAMPLES, SCENARIOS
 
 SHOP = SCENARIOS / "machine_shop.toml"
@@ -39,24 +35,3 @@ def test_every_result_pickles_and_shows_itself(make, summary):
     assert summary in again._repr_html_()
     if isinstance(result, dsga_sim.Simulation):
         assert again.trace(1) == result.trace(1)
-
-
-def test_an_interrupted_search_warns():
-    interruptions = [signal.SIGINT]
-
-    def interrupt(*_):
-        if interruptions:
-            signal.raise_signal(interruptions.pop())
-
-    with pytest.warns(RuntimeWarning, match="interrupted"):
-        assert dsga_sim.solve("ft10", iterations=50, seed=1, workers=1, on_progress=interrupt).interrupted
-
-
-def test_a_fitness_that_rejects_every_plan_warns():
-    with pytest.warns(RuntimeWarning, match="rejected every plan"):
-        dsga_sim.solve("ft06", fitness=lambda plan: math.inf, iterations=1, seed=1)
-
-
-def test_five_runs_in_the_tail_give_the_cvar_an_interval():
-    value, low, high = cvar_estimate(np.arange(50.0), 0.9)
-    assert 0 < low < value < high < math.inf

@@ -1,3 +1,5 @@
+"""Confidence intervals cover the true values as often as they claim."""
+
 import math
 
 import numpy as np
@@ -5,8 +7,7 @@ import pytest
 
 import dsga_sim
 from dsga_sim.model.settings import Objective
-from dsga_sim.study.statistics import paired_difference, quantile_estimate
-from tests.shops import SAMPLES, SCENARIOS
+from dsga_sim.study.statistics import cvar_estimate, paired_difference, quantile_estimate
 
 EXPONENTIAL = "[[jobs]]\nroute = [{ M = 10 }]\ndue = 10\n[[processing]]\ndistribution = 'exponential'\n"
 
@@ -43,11 +44,11 @@ def test_intervals_still_cover_after_optimisation(write):
 
 @pytest.mark.parametrize("risk", ["mean", "quantile", "cvar"])
 def test_paired_intervals_cover_a_true_difference(risk):
-    dice, hits = np.random.default_rng(0), 0
+    generator, hits = np.random.default_rng(0), 0
     for _ in range(100):
-        common = dice.exponential(10, 500)
+        common = generator.exponential(10, 500)
         estimate = paired_difference(
-            common + 2 + dice.normal(size=500), common + dice.normal(size=500), Objective(risk=risk), True
+            common + 2 + generator.normal(size=500), common + generator.normal(size=500), Objective(risk=risk), True
         )
         hits += estimate.ci_low <= 2 <= estimate.ci_high
         assert estimate.half_width < 2
@@ -59,46 +60,6 @@ def test_a_sample_too_small_for_an_end_leaves_it_open():
     assert quantile_estimate(np.arange(1.0, 101), 0.5)[1:] == (40, 61)
 
 
-def test_precision_replicates_until_it_is_met():
-    result = dsga_sim.simulate(SAMPLES / "cases" / "random_parallel.toml", rule="FIFO", precision=0.005, seed=1)
-    assert 0.003 < (result.objective.ci_high - result.objective.value) / result.objective.value <= 0.005
-
-
-def test_a_trace_is_the_replication_that_was_counted():
-    result = dsga_sim.simulate(SCENARIOS / "machine_shop.toml", rule="EDD", seed=1, replications=20)
-    trace = result.trace(7)
-    assert max(each.end for each in trace) == result.samples["makespan"][7]
-    assert {each.kind for each in trace} == {"working", "setup", "repair", "closed", "wait", "attending", "off duty"}
-
-
-def test_utilisation_criticality_and_drift(write):
-    text = "[[jobs]]\nroute = [{ M = 4 }]\n[[jobs]]\nroute = [{ N = 2 }]\n[[setups]]\nfrom = 'start'\ntime = 1\n"
-    text += (
-        "[[outages]]\nmachines = ['M']\nstart = 2\nend = 4\n[[breakdowns]]\nmachines = ['M']\nuptime = 4\nrepair = 3\n"
-    )
-    first, second = dsga_sim.simulate(write("shop.toml", text), rule="FIFO").machines
-    assert (first.working, first.setup, first.down, first.idle, first.closed, first.critical) == (
-        0.4,
-        0.1,
-        0.5,
-        0,
-        0.2,
-        1,
-    )
-    assert (second.idle, second.critical) == (0.7, 0)
-    assert dsga_sim.simulate(
-        SAMPLES / "cases" / "random_release.toml", rule="FIFO", seed=1
-    ).drift.value == pytest.approx(5, abs=0.3)
-
-
-def test_compare_pairs_draws_and_widens_for_more_comparisons():
-    target = SCENARIOS / "la01_random_times.toml"
-    plan = dsga_sim.simulate(target, rule="SPT").plan
-    same = dsga_sim.compare(target, {"mine": plan}, rules=["SPT"], seed=1)
-    assert same.pairs[0][2:] == (0, 0, 0)
-    few, many = (
-        next(p for p in dsga_sim.compare(target, rules=rules, seed=1).pairs if {*p[:2]} == {"SPT", "MWKR"})
-        for rules in (["SPT", "MWKR"], None)
-    )
-    assert few.difference == many.difference
-    assert many.ci_low < few.ci_low
+def test_five_runs_in_the_tail_give_the_cvar_an_interval():
+    value, low, high = cvar_estimate(np.arange(50.0), 0.9)
+    assert 0 < low < value < high < math.inf

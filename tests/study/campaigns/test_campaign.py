@@ -1,3 +1,5 @@
+"""A campaign resumes from its store, and gives the same rows on a cluster."""
+
 import subprocess
 import sys
 
@@ -5,51 +7,13 @@ import pytest
 
 import dsga_sim
 from dsga_sim import InputError
-from tests.shops import SAMPLES, SCENARIOS
+from tests.shops import SCENARIOS
 
 EVERYTHING = SCENARIOS / "la01_everything.toml"
 
 
 def timeless(runs):
     return [{key: value for key, value in run.items() if key != "seconds"} for run in runs]
-
-
-def test_a_sweep_follows_the_known_curve():
-    result = dsga_sim.sweep(
-        SAMPLES / "cases" / "random_resume.toml",
-        {"uptime": [25, 100], "repair.mean": [5, 10]},
-        rule="FIFO",
-        seed=1,
-        replications=20_000,
-    )
-    assert [row["value"] for row in result.points] == pytest.approx([120, 140, 105, 110], rel=0.01)
-
-
-def test_a_sweep_may_solve_anew_at_each_point():
-    result = dsga_sim.sweep(
-        SAMPLES / "cases" / "due_weighted_tardiness.toml", {"jobs.A.weight": [1, 100]}, iterations=4, seed=1
-    )
-    assert [row["value"] for row in result.points] == [3, 10]
-
-
-@pytest.mark.parametrize(
-    ("key", "message"),
-    [("cvv", "unknown key"), ("mean", "could mean"), ("setups.time", "no mean"), ("level", "less than 1")],
-)
-def test_a_bad_key_or_value_is_refused_before_any_run(key, message):
-    with pytest.raises(InputError, match=message):
-        dsga_sim.sweep(EVERYTHING, {key: [2]}, rule="FIFO")
-
-
-def test_the_cost_of_each_source(write):
-    text = (
-        SAMPLES / "cases" / "random_resume.toml"
-    ).read_text() + "\n[[releases]]\ndelay = { distribution = 'exponential', mean = 5 }"
-    result = dsga_sim.sweep(write("shop.toml", text), rule="FIFO", sources=True, seed=1, replications=20_000)
-    assert [(row["source"], round(row["cost"])) for row in result.sources] == [
-        ("breakdowns of M0", 20),
-        ("release delays", 5),
-    ]
 
 
 @pytest.mark.parametrize("stored", [True, False])
@@ -105,7 +69,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path, wr
             remote = dsga_sim.benchmark(
                 scenario, cluster=address, on_run=lambda done, _: done == 1 and workers[0].kill(), **options
             )
-            assert workers[0].wait(10) != 0
+            assert workers[0].wait() != 0
             grid = {"vary": {"cv": [0.1, 0.3]}, "rule": "SPT", "seed": 1}
             assert (
                 dsga_sim.sweep(EVERYTHING, cluster=address, **grid).points == dsga_sim.sweep(EVERYTHING, **grid).points
@@ -115,9 +79,3 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path, wr
                 worker.kill()
                 worker.wait()
     assert timeless(remote.runs) == timeless(local.runs)
-
-
-def test_the_policy_can_be_varied_for_a_fixed_plan():
-    plan = dsga_sim.solve(target := SAMPLES / "cases" / "sequence_waits.toml", seed=1).plan
-    result = dsga_sim.sweep(target, {"policy": ["sequence", "dispatch"]}, plan=plan)
-    assert [(row["policy"], row["value"]) for row in result.points] == [("sequence", 12), ("dispatch", 16)]

@@ -4,7 +4,7 @@ import logging
 import signal
 import subprocess
 import sys
-import time
+import threading
 from contextlib import contextmanager
 
 import pytest
@@ -35,17 +35,17 @@ def line_with(text, started):
 
 
 @pytest.fixture
-def scheduler(monkeypatch):
-    """It has no dsga-sim, and needs none."""
+def scheduler():
+    """Start a scheduler that cannot import dsga-sim, since it must not need to."""
     with process(NO_PACKAGE + SCHEDULER, "--port", "0") as started:
         started.address = line_with("Scheduler at:", started).split()[-1]
-        monkeypatch.setattr(clusters, "_PATIENCE", 3)
         yield started
 
 
 @contextmanager
 def worker(scheduler, before=""):
-    with process(before + WORKER, scheduler.address, "--nthreads", "1", "--no-nanny") as started:
+    """Start a worker with two threads, so that a run that never ends does not hold up the other."""
+    with process(before + WORKER, scheduler.address, "--nthreads", "2", "--no-nanny") as started:
         line_with("Registered to", started)
         yield started
 
@@ -66,10 +66,11 @@ def test_an_unfit_worker_is_named(scheduler, before, message):
         next(rows(scheduler))
 
 
-def test_losing_every_worker_is_an_error(scheduler):
+def test_losing_every_worker_is_an_error(scheduler, monkeypatch):
     with worker(scheduler) as only:
-        coming = rows(scheduler, lambda _: time.sleep(60))
+        coming = rows(scheduler, lambda _: threading.Event().wait())
         assert next(coming) == (0, 7)
+        monkeypatch.setattr(clusters, "_WORKER_TIMEOUT", 3)
         only.kill()
         with pytest.raises(dsga_sim.InputError, match="no worker for 3 seconds"):
             next(coming)
@@ -91,8 +92,9 @@ def test_a_fault_is_blamed_on_its_cause(scheduler, tmp_path):
 def test_losing_the_scheduler_is_an_error_with_no_traceback(scheduler, fate, caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
     with worker(scheduler):
-        coming = rows(scheduler, lambda _: time.sleep(60))
+        coming = rows(scheduler, lambda _: threading.Event().wait())
         assert next(coming) == (0, 7)
+        monkeypatch.setattr(clusters, "_SCHEDULER_TIMEOUT", 3)
         scheduler.send_signal(getattr(signal, fate))
         with pytest.raises(dsga_sim.InputError, match="scheduler was lost"):
             next(coming)

@@ -1,3 +1,5 @@
+"""`fit` recovers a scenario from a production log."""
+
 import gzip
 
 import numpy as np
@@ -10,7 +12,6 @@ from dsga_sim import Job, Option, Scenario, Shop
 from dsga_sim.cli.main import app
 from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.settings import Settings
-from dsga_sim.study.fitting.choosing import choose_distribution
 from tests.shops import SAMPLES
 
 LOGS = SAMPLES / "logs"
@@ -72,14 +73,6 @@ def test_quantity_is_not_mistaken_for_variability(write):
     assert [job.route[0][0].time for job in fitted.scenario.shop.jobs] == pytest.approx(
         [5 + 2 * each for each in quantities], rel=0.05
     )
-
-
-def test_what_nothing_fits_stays_empirical():
-    dice = np.random.default_rng(0)
-    values = np.concatenate([dice.normal(10, 1, 300), dice.normal(50, 1, 300)])
-    spec = choose_distribution(values).spec
-    assert spec["distribution"] == "empirical"
-    assert np.mean(spec["values"]) == pytest.approx(values.mean(), rel=1e-4)
 
 
 MESSY = """Case ID,Activity,Resource,Start,Complete

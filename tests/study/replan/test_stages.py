@@ -3,24 +3,15 @@
 import warnings
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import dsga_sim
 from benchmarks.made_up_plants import write_plant
 from dsga_sim import Job, Option, Plan, Scenario, Shop
-from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.study.plan_conversion import control_of, plan_of
-from dsga_sim.study.replan.undoing import longest_rising, without_idle_moves
 from tests.shops import random_scenario
+from tests.study.replan.progress import progress_at, warns_if_nothing_has_begun
 
 POLICIES = ("sequence", "dispatch", "pull")
-
-
-def bookings(write, plan, now):
-    begun = [each for each in plan.operations if each.start < now]
-    rows = (f"{e.job},{e.step},{e.machine},{e.start},{e.end if e.end <= now else ''}\n" for e in begun)
-    return write("done.csv", "job,step,machine,start,end\n" + "".join(rows))
 
 
 def with_rush_order(scenario):
@@ -36,11 +27,13 @@ def test_new_orders_are_fitted_into_any_shop(write, tmp_path, seed):
     old = dsga_sim.simulate(scenario, rule="SPT", policy=policy, **same).plan
     if seed % 4:  # a plan, and not the rule
         old = dsga_sim.simulate(scenario, replace(old, rule=None), **same).plan
-    busier, progress = with_rush_order(scenario), bookings(write, old, now)
-    unchanged = dsga_sim.replan(scenario, old, progress, now, keep_order=True, **same)
+    busier, progress = with_rush_order(scenario), write("done.csv", progress_at(old, now))
+    with warns_if_nothing_has_begun(old, now):
+        unchanged = dsga_sim.replan(scenario, old, progress, now, keep_order=True, **same)
     for keep_order in (True, False):
         options = {"keep_order": keep_order, "freeze": 2 * (seed % 5 == 0), "iterations": 1}
-        result = dsga_sim.replan(busier, old, progress, now, **options, **same)
+        with warns_if_nothing_has_begun(old, now):
+            result = dsga_sim.replan(busier, old, progress, now, **options, **same)
         assert dsga_sim.check(busier, result.plan) == []
         assert result.new_jobs == ["Rush"]
         if not options["freeze"]:
@@ -77,28 +70,3 @@ def test_an_equally_good_order_does_not_replace_the_old_one():
     old = Plan({"M": [(name, 1) for name in "DBCA"], "N": [(name, 2) for name in "DBCA"]})
     result = dsga_sim.replan(shop, old, iterations=2, seed=1, method="paper", engine="compiled")
     assert (result.kept, result.moved, result.plan.sequences) == (True, [], old.sequences)
-
-
-@pytest.mark.parametrize("policy", POLICIES)
-def test_only_the_move_that_gains_is_kept(policy):
-    problem = ProblemData(Scenario(Shop(tuple(Job(name, ((Option("M", 5),),)) for name in "ABCDE"))))
-    old, new = (
-        control_of(problem, Plan({"M": [(job, 1) for job in jobs]}), None, policy) for jobs in ("ABCDE", "EDCBA")
-    )
-
-    def order(control):
-        return "".join(step.job for step in plan_of(problem, control).sequences["M"])
-
-    class WantsEFirst:
-        is_spent = False
-
-        def __call__(self, control):
-            return order(control).index("E")
-
-    assert order(without_idle_moves(problem, new, old, WantsEFirst())) == "EABCD"
-
-
-def test_the_longest_rising_subsequence():
-    values = [3, 0, 4, 1, 2, 6, 5, 7]
-    found = np.array(values)[longest_rising(values)]
-    assert (len(found), (np.diff(found) > 0).all(), longest_rising([])) == (5, True, [])

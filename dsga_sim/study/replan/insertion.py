@@ -53,8 +53,7 @@ def with_new_work_inserted(
 class _Neighbourhood:
     """The places at which new work can be tried.
 
-    A time is turned into a key by rank: the k-th lowest key of the old operations stands for their k-th nominal
-    start.
+    Times become keys by rank: the old operations' k-th lowest key stands for their k-th earliest nominal start.
     """
 
     def __init__(self, problem: ProblemData, control: ControlPolicy, is_new: np.ndarray) -> None:

@@ -1,3 +1,5 @@
+"""Saving and loading plans."""
+
 import json
 import zipfile
 

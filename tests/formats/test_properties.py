@@ -1,6 +1,9 @@
+"""Generated shops survive every format, and mangled files give only our own errors."""
+
 import json
 import re
-from contextlib import suppress
+import warnings
+from contextlib import contextmanager, suppress
 
 import pytest
 from hypothesis import assume, given, settings
@@ -9,10 +12,11 @@ from hypothesis import strategies as st
 import dsga_sim
 from dsga_sim import Job, Option, Shop
 from dsga_sim.formats.shops.job_tables import job_table_text
+from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.settings import clean_name
+from tests.formats.workbooks import loaded
 from tests.shops import SAMPLES, SCENARIOS
 
-pytestmark = pytest.mark.filterwarnings("ignore::dsga_sim.model.errors.InputWarning")
 times = st.one_of(st.integers(0, 10**6), st.floats(0, 1e6))
 names = st.text("ab=+'\",;ä<Ж 1", min_size=1, max_size=6).map(clean_name).filter(bool)
 
@@ -31,7 +35,9 @@ def test_a_shop_survives_a_table_and_a_scenario_file(write, shop):
     assume(
         not any(set(map(str.strip, re.split("[,;]", name))) <= set(shop.machines) - {name} for name in shop.machines)
     )
-    assert dsga_sim.load(write("shop.csv", job_table_text(shop))).shop == shop
+    scenario, said = loaded(write("shop.csv", job_table_text(shop)))
+    assert scenario.shop == shop
+    assert not said or "is read as one machine" in said
     routes = (
         ", ".join(
             "{" + ", ".join(f"{json.dumps(each.machine)} = {each.time}" for each in step) + "}" for step in job.route
@@ -55,9 +61,9 @@ def test_a_shop_survives_benchmark_text(write, flexible, data):
             for step in job.route
         )
         lines.append(f"{len(job.route)} " * flexible + " ".join(steps))
-    assert [job.route for job in dsga_sim.load(write("shop.txt", "\n".join(lines))).shop.jobs] == [
-        job.route for job in shop.jobs
-    ]
+    scenario, said = loaded(write("shop.txt", "\n".join(lines)))
+    assert [job.route for job in scenario.shop.jobs] == [job.route for job in shop.jobs]
+    assert not said or "fit the flexible one too" in said
 
 
 SHOPS = [
@@ -104,6 +110,15 @@ edits = st.lists(
 )
 
 
+@contextmanager
+def only_our_complaints():
+    """Let a mangled file give an `InputError` or `InputWarning`s, and fail on any other error or warning."""
+    with warnings.catch_warnings(record=True) as caught, suppress(dsga_sim.InputError):
+        warnings.simplefilter("always")
+        yield
+    assert {each.category for each in caught} <= {InputWarning}
+
+
 def mangled(content, changes):
     for where, length, junk in changes:
         at = int(where * 7919 * len(content)) % (len(content) + 1)
@@ -115,7 +130,7 @@ def mangled(content, changes):
 @settings(max_examples=150)
 @given(changes=edits)
 def test_a_mangled_shop_gives_a_shop_or_our_error(write, content, changes):
-    with suppress(dsga_sim.InputError):
+    with only_our_complaints():
         assert dsga_sim.load(write("shop.dat", mangled(content, changes))).shop.operation_count > 0
 
 
@@ -124,5 +139,5 @@ def test_a_mangled_shop_gives_a_shop_or_our_error(write, content, changes):
 @given(changes=edits)
 def test_a_mangled_plan_gives_a_verdict_or_our_error(write, name, changes):
     path = write(name, mangled((SAMPLES / "v1" / name).read_bytes(), changes))
-    with suppress(dsga_sim.InputError):
+    with only_our_complaints():
         assert isinstance(dsga_sim.check(SAMPLES / "v1" / "scenario.toml", path), list)

@@ -12,7 +12,7 @@ import dsga_sim
 
 
 def loaded(target, **options):
-    """The scenario, and its warnings as one text."""
+    """Return the scenario that `load` gives, and its warnings as one text."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         scenario = dsga_sim.load(target, **options)
@@ -20,7 +20,7 @@ def loaded(target, **options):
 
 
 def grid(text):
-    """Rows from "a,b/1,2", with numbers as numbers."""
+    """Return rows from "a,b/1,2", with numbers as numbers."""
     return [
         [float(cell) if cell.replace(".", "", 1).isdigit() else cell for cell in row.split(",")]
         for row in text.split("/")
@@ -28,6 +28,7 @@ def grid(text):
 
 
 def routes(target, **options):
+    """Return the pairs of machine and time of each job that `load` gives."""
     return {
         job.name: [option[:2] for step in job.route for option in step]
         for job in dsga_sim.load(target, **options).shop.jobs
@@ -35,6 +36,7 @@ def routes(target, **options):
 
 
 def xlsx(hidden=(), **grids):
+    """Return an xlsx file with a sheet for each keyword, whose value is rows or a text for `grid`."""
     output = io.BytesIO()
     with xlsxwriter.Workbook(output) as book:
         formats = {
@@ -52,6 +54,7 @@ def xlsx(hidden=(), **grids):
 
 
 def xls(rows):
+    """Return an xls file with one sheet."""
     book, output = xlwt.Workbook(), io.BytesIO()
     sheet = book.add_sheet("Jobs")
     for number, row in enumerate(rows):
@@ -62,6 +65,7 @@ def xls(rows):
 
 
 def ods(rows, repeated=1):
+    """Return an ods file with one sheet, in which each row is `repeated` so many times."""
     book, sheet, output = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Jobs"), io.BytesIO()
     for cells in rows:
         sheet.addElement(row := table.TableRow(numberrowsrepeated=repeated))

@@ -1,3 +1,5 @@
+"""The layouts of benchmark files, and the bundled instances."""
+
 import json
 
 import pytest

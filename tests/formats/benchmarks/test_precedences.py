@@ -1,3 +1,5 @@
+"""Precedence graphs, read as jobs that wait for each other."""
+
 import json
 import random
 from itertools import combinations, pairwise

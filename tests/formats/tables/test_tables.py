@@ -1,5 +1,8 @@
+"""Tables as people write and save them."""
+
 import io
 import zipfile
+from contextlib import nullcontext
 from datetime import datetime, time
 
 import pytest
@@ -8,29 +11,35 @@ import xlsxwriter
 import dsga_sim
 from dsga_sim import InputError
 from dsga_sim.formats.tables.sheets import markup
+from dsga_sim.model.errors import InputWarning
 from tests.formats.workbooks import loaded, ods, routes, xls, xlsx
 from tests.shops import SAMPLES
 
-pytestmark = pytest.mark.filterwarnings("ignore::dsga_sim.model.errors.InputWarning")
 TABLES = SAMPLES / "tables"
 ROWS = [["Job", "Machine", "Duration"], [1, "Saw", 2], [1, "Mill", 1.5], [2, "Mill", 3]]
 ROUTES = {"1": [("Saw", 2), ("Mill", 1.5)], "2": [("Mill", 3)]}
+FLOW_SHOP = "each line is a job that visits Saw, Mill"
+
+
+def warning_of(text):
+    return pytest.warns(InputWarning, match=text) if text else nullcontext()
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "warning"),
     [
-        "clean.csv",
-        "orders.toml",
-        "semicolons_cp1252.csv",
-        "shuffled_rows.csv",
-        "title_and_blank_rows.csv",
-        "utf16_padded.txt",
+        ("clean.csv", ""),
+        ("orders.toml", ""),
+        ("semicolons_cp1252.csv", "was read as cp1252"),
+        ("shuffled_rows.csv", ""),
+        ("title_and_blank_rows.csv", "text above the header"),
+        ("utf16_padded.txt", ""),
     ],
 )
-def test_one_shop_saved_in_many_ways(name):
-    assert dsga_sim.solve(TABLES / name, seed=1).makespan == 5
-    assert sorted(routes(TABLES / name).values()) == sorted(routes(TABLES / "clean.csv").values())
+def test_one_shop_saved_in_many_ways(name, warning):
+    with warning_of(warning):
+        assert dsga_sim.solve(TABLES / name, seed=1).makespan == 5
+        assert sorted(routes(TABLES / name).values()) == sorted(routes(TABLES / "clean.csv").values())
 
 
 def test_the_bad_samples():
@@ -43,9 +52,13 @@ def test_the_bad_samples():
     ).dues == [4, 33]
 
 
-@pytest.mark.parametrize("make", [lambda rows: xlsx(Notes=[["hello"]], Jobs=rows), xls, ods])
-def test_spreadsheets(write, make):
-    assert routes(write("shop.bin", make(ROWS))) == ROUTES
+@pytest.mark.parametrize(
+    ("make", "warning"),
+    [(lambda rows: xlsx(Notes=[["hello"]], Jobs=rows), "not used: sheet 'Notes'"), (xls, ""), (ods, "")],
+)
+def test_spreadsheets(write, make, warning):
+    with warning_of(warning):
+        assert routes(write("shop.bin", make(ROWS))) == ROUTES
 
 
 def test_spreadsheet_times_and_dates(write):
@@ -97,13 +110,7 @@ def test_what_a_pair_of_sheets_says_is_used_or_named(write, sheets, times, warni
 @pytest.mark.parametrize(
     ("content", "options", "expected"),
     [
-        ("Job,Saw,Mill\n1,2,1.5\n2,,3", {}, ROUTES),
-        ("job,machine,Time (hours per unit)\nA,Saw,2", {"time_unit": "min"}, {"A": [("Saw", 120)]}),
         ("job,operation,machine,time\nA,Drill M8,Saw,1\nA,Drill M6,Mill,2", {}, {"A": [("Saw", 1), ("Mill", 2)]}),
-        ("Saw,Mill,Job\n2,1.5e0,1\n,3,2", {}, ROUTES),
-        ("Job,Saw,Mill\n,min,min\n1,120,90\n2,,180", {"time_unit": "h"}, ROUTES),
-        ("Job,Op,M1,M2\n,-,h,h\nA,1,2,0", {"time_unit": "min"}, {"A": [("M1", 120)]}),
-        ("Part,Saw,Mill\n1,2,1.5\n2,,3", {}, ROUTES),
         ("M1,M2\n2,1\n4,3", {}, {"J1": [("M1", 2), ("M2", 1)], "J2": [("M1", 4), ("M2", 3)]}),
         ("sep=|\njob|machine|duration\n1.0|Saw|2\n1|Mill|1.5\n2|Mill|3", {}, ROUTES),
         ("job,machine,duration\n1,Saw,2:00\n1,Mill,1:30\n2,Mill,3:00", {}, ROUTES),
@@ -111,17 +118,44 @@ def test_what_a_pair_of_sheets_says_is_used_or_named(write, sheets, times, warni
         ("job,op,machine,duration\n1,Op10,Mill,1.5\n1,Op9,Saw,2\n2,Op1,Mill,3", {}, ROUTES),
         ("a,b,c\n1,Saw,2\n1,Mill,1.5\n2,Mill,3", {"columns": {"job": "a", "machine": "b", "duration": "C"}}, ROUTES),
         ("job;machine;duration\nA;Saw;1\xa0234,5\nA;Saw;1.234", {}, {"A": [("Saw", 1234.5), ("Saw", 1234)]}),
-        ("job,step,machine,duration,quantity\nA,1,Saw,2,3\nA,1,Mill,4,3", {}, {"A": [("Saw", 6), ("Mill", 12)]}),
         ("job,machine,min,mode,max\nA,Saw,1,2,6", {}, {"A": [("Saw", 3)]}),
-        (
-            "job,machine,duration\nВал,Токарный станок,2\nКорпус,Фрезерный станок,3".encode("cp1251"),
-            {},
-            {"Вал": [("Токарный станок", 2)], "Корпус": [("Фрезерный станок", 3)]},
-        ),
     ],
 )
 def test_tables_as_people_write_them(write, content, options, expected):
     assert routes(write("shop.csv", content), **options) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected", "warning"),
+    [
+        ("Job,Saw,Mill\n1,2,1.5\n2,,3", {}, ROUTES, FLOW_SHOP),
+        (
+            "job,machine,Time (hours per unit)\nA,Saw,2",
+            {"time_unit": "min"},
+            {"A": [("Saw", 120)]},
+            "a time with no quantity",
+        ),
+        ("Saw,Mill,Job\n2,1.5e0,1\n,3,2", {}, ROUTES, FLOW_SHOP),
+        ("Job,Saw,Mill\n,min,min\n1,120,90\n2,,180", {"time_unit": "h"}, ROUTES, FLOW_SHOP),
+        ("Job,Op,M1,M2\n,-,h,h\nA,1,2,0", {"time_unit": "min"}, {"A": [("M1", 120)]}, "a time of 0 means"),
+        ("Part,Saw,Mill\n1,2,1.5\n2,,3", {}, ROUTES, FLOW_SHOP),
+        (
+            "job,step,machine,duration,quantity\nA,1,Saw,2,3\nA,1,Mill,4,3",
+            {},
+            {"A": [("Saw", 6), ("Mill", 12)]},
+            "multiplied by the quantity",
+        ),
+        (
+            "job,machine,duration\nВал,Токарный станок,2\nКорпус,Фрезерный станок,3".encode("cp1251"),
+            {},
+            {"Вал": [("Токарный станок", 2)], "Корпус": [("Фрезерный станок", 3)]},
+            "was read as cp1251",
+        ),
+    ],
+)
+def test_tables_that_are_read_on_an_assumption(write, content, options, expected, warning):
+    with pytest.warns(InputWarning, match=warning):
+        assert routes(write("shop.csv", content), **options) == expected
 
 
 @pytest.mark.parametrize(

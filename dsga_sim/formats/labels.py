@@ -13,13 +13,14 @@ from dsga_sim.model.shop import Job
 
 
 class Article(NamedTuple):
-    """What an order makes."""
+    """The product that an order makes, and how many pieces of it."""
 
     product: str | None = None
     quantity: float | None = None
     pieces: tuple[float | None, ...] = ()  # for each step, those that its run time is for
 
     def pieces_at(self, step: int) -> float | None:
+        """Return the number of pieces that a step's run time is for, if that is known. Steps count from 1."""
         return self.pieces[step - 1] if step <= len(self.pieces) else None
 
 
@@ -30,6 +31,7 @@ class ScenarioOfOrders(Scenario):
 
 
 def with_articles(scenario: Scenario, articles: Mapping[str, Article]) -> Scenario:
+    """Return the scenario with these articles attached, by job."""
     if not articles:
         return scenario
     described = ScenarioOfOrders.__new__(ScenarioOfOrders)
@@ -38,17 +40,21 @@ def with_articles(scenario: Scenario, articles: Mapping[str, Article]) -> Scenar
 
 
 def articles_of(scenario: Scenario) -> Mapping[str, Article]:
+    """Return the article of each job whose table named a product or a quantity."""
     return getattr(scenario, "articles", {})
 
 
 def operation_numbers(job: Job) -> list[str]:
-    """The routing's own, or else the places in the route."""
+    """Return the number of each of a job's operations: the routing's own, or else its place in the route."""
     return [job.details_of(place).name or str(place) for place in range(1, len(job.route) + 1)]
 
 
 @dataclass(frozen=True)
 class Labels:
-    """A plan keeps these, so that its work lists can be written without the shop, and a changed route is noticed."""
+    """The names and quantities that a plan keeps from its shop.
+
+    With them its work lists can be written without the shop, and a changed route is noticed.
+    """
 
     operations: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of the jobs that have numbers of their own
     articles: Mapping[str, Article] = field(default_factory=dict)
@@ -56,18 +62,22 @@ class Labels:
     unlimited: Sequence[str] = ()
 
     def operation(self, step: Step) -> str:
+        """Return the operation number of a step, or else its place in the route."""
         numbers = self.operations.get(step.job, ())
         return numbers[step.step - 1] if step.step <= len(numbers) else str(step.step)
 
     def article(self, job: str) -> Article:
+        """Return a job's article, which is empty if nothing is known."""
         return self.articles.get(job, Article())
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the labels that are not empty, as they stand in a plan's JSON."""
         articles = {job: article._asdict() for job, article in self.articles.items()}
         return {key: value for key, value in (vars(self) | {"articles": articles}).items() if value}
 
 
 def labels_of(scenario: Scenario, under_pull: bool = False) -> Labels:
+    """Return the labels that a plan for this scenario keeps."""
     numbered = (job for job in scenario.shop.jobs if any(details.name for details in job.details))
     return Labels(
         operations={job.name: operation_numbers(job) for job in numbered},
@@ -78,7 +88,10 @@ def labels_of(scenario: Scenario, under_pull: bool = False) -> Labels:
 
 
 def pools_of(scenario: Scenario) -> dict[str, list[str]]:
-    """The machines, in groups that share no work: the work centres, joined where a step may go to either."""
+    """Return the machines in named groups that share no work.
+
+    These are the work centres, joined where a step may go to either.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

@@ -1,4 +1,4 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Writing JSON and CSV, and writing files so that a failure never leaves half of one."""
 
 import csv
 import io
@@ -18,13 +18,14 @@ PathLike = str | os.PathLike[str]
 
 
 def as_path(given: object) -> Path:
+    """Return a user's path as a `Path`, and refuse anything that is none."""
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"the path is {shown(given)}; give the name of a file")
     return Path(given)
 
 
 def require_writable(path: PathLike, suffixes: Collection[str] = ()) -> None:
-    """Find out now, not after the work, that a file cannot be written."""
+    """Raise an error if the file cannot be written or has none of the `suffixes`. Call it before long work."""
     path = as_path(path)
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in one of {listed(suffixes)}")
@@ -32,10 +33,12 @@ def require_writable(path: PathLike, suffixes: Collection[str] = ()) -> None:
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write a file in one step, so that a failure leaves the old one as it was."""
     _write(as_path(path), content.encode() if isinstance(content, str) else content)
 
 
 def _write(path: Path, content: bytes | None) -> None:
+    """Write a temporary file beside the target and rename it. With no content, only try whether that is possible."""
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{secrets.token_hex(6)}.part"
     try:
@@ -58,12 +61,12 @@ def _write(path: Path, content: bytes | None) -> None:
 
 
 def json_text(data: object) -> str:
-    """Strict JSON, with one line for each record of a list."""
+    """Return strict JSON, with one line for each record of a list."""
     return _laid_out(_strict(data), "") + "\n"
 
 
 def _strict(value: Any) -> Any:
-    """JSON has no dates, and no infinite numbers."""
+    """Return the data with dates as text and infinite numbers as None, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _strict(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -85,16 +88,17 @@ def _laid_out(value: Any, indent: str) -> str:
 
 
 def as_text_cell(text: str) -> str:
-    """An apostrophe in front keeps a spreadsheet from running a name such as =1+1 in a CSV file."""
+    """Return a text for a CSV cell, with an apostrophe in front if a spreadsheet would run it, as it would =1+1."""
     return "'" + text if re.match(r"'*[=+\-@]", text) else text
 
 
 def from_text_cell(text: str) -> str:
+    """Return a text without the apostrophe that `as_text_cell` added."""
     return text[1:] if text.startswith("'") and re.match(r"'+[=+\-@]", text) else text
 
 
 def csv_bytes(rows: Sequence[Mapping[str, object]]) -> bytes:
-    """Tidy CSV. It has a byte-order mark only when Excel would need one."""
+    """Return the rows as CSV, with a byte-order mark only when Excel would need one."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n")
     writer.writeheader()
@@ -105,6 +109,6 @@ def csv_bytes(rows: Sequence[Mapping[str, object]]) -> bytes:
 
 
 def save_rows(path: PathLike, rows: Sequence[Mapping[str, object]], document: object) -> None:
-    """A result as tidy CSV rows or as its JSON document, by the file's ending."""
+    """Write a result as CSV rows or as its JSON document, by the file's ending."""
     require_writable(path, (".csv", ".json"))
     write_atomically(path, csv_bytes(rows) if Path(path).suffix.lower() == ".csv" else json_text(document))

@@ -40,6 +40,7 @@ class SavedPlan(Plan):
         return f"<Plan: {counted(operations, 'operation')}, under {'pull' if self.pull else self.policy}>"
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the plan as it stands in its JSON file."""
         head = {
             "version": VERSION,
             "policy": self.policy,
@@ -65,20 +66,21 @@ class SavedPlan(Plan):
         return document | {"sequences": sequences, "operations": operations}
 
     def _ranking(self, step: Step) -> dict[str, Any]:
+        """Return a step's entry under "priorities" in the JSON file."""
         ranking = step._asdict() | {"priority": self.priorities[step]}
         if self.pull and step in self.pull.machines:
             ranking["machines"] = list(self.pull.machines[step])
         return ranking
 
     def _priorities_in_table(self) -> Mapping[Step, float]:
-        """Under pull, a plan that has none is ranked by its nominal starts."""
+        """Return the priorities for the schedule table. A pull plan with none is ranked by its nominal starts."""
         if self.priorities or not self.pull:
             return self.priorities
         begun = self.progress.begun if self.progress else {}
         return {each.key: round(each.start, 6) for each in self.operations if each.key not in begun}
 
     def rows(self) -> list[dict[str, Any]]:
-        """One row an operation, machine by machine in the plan's order."""
+        """Return the schedule with one row an operation, machine by machine in the plan's order."""
         timed = {operation.key: self._row(operation) for operation in self.operations}
         priorities = self._priorities_in_table()
         of_all: dict[str, Any] = {"changeover_penalty": self.pull.changeover_penalty} if self.pull else {}
@@ -106,7 +108,7 @@ class SavedPlan(Plan):
         return rows
 
     def outlooks(self) -> dict[str, dict[str, Any]]:
-        """By job: its `completion`, `promise`, `due` and `on_time`, where the plan was measured."""
+        """Return each job's `completion`, `promise`, `due` and `on_time`, if the plan was measured."""
         with located(self.path or "the plan"):
             return {each.job: dict(each) for each in parse(Figures, dict(self.record)).jobs}
 
@@ -189,6 +191,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
 
 
 def _rankings(file: PlanFile) -> tuple[dict[Step, float], Pull | None]:
+    """Return the priorities in a plan's JSON file, and its settings for pull if it has any."""
     priorities, machines = {}, {}
     for number, each in enumerate(file.priorities, 1):
         if (step := Step(each.job, each.step)) in priorities:

@@ -54,7 +54,7 @@ class ScenarioFile(Settings):
 def load(
     target: Target, *, time_unit: TimeUnit | None = None, start: datetime | str | None = None, **options: Any
 ) -> Scenario:
-    """A scenario from a bundled name, a shop file of any format, a scenario file, a data frame or a `Shop`.
+    """Return a scenario from a bundled name, a shop file of any format, a scenario file, a data frame or a `Shop`.
 
     The options are those of a scenario's `[shop]` table: `format`, `sheet`, `instance`, `columns`, `routings`,
     `work_centres`, `changeovers`, `ignore`, `time_per`, `objective`, `due_time`, `encoding`, `decimal` and
@@ -67,6 +67,7 @@ def load(
 def load_with_notes(
     target: Target, time_unit: TimeUnit | None, start: datetime | str | None, options: dict[str, Any]
 ) -> tuple[Scenario, Reading]:
+    """Return what `load` does, and the `Reading` that says how the target was understood."""
     is_frame = not isinstance(target, str | os.PathLike | Shop | Scenario)
     frames = {key: options[key] for key in JOINED if is_frame and hasattr(options.get(key), "columns")}
     given = parse_options({key: value for key, value in options.items() if key not in frames})
@@ -99,7 +100,7 @@ def load_with_notes(
 
 
 def _with_overrides(settings: Settings, options: ReadOptions) -> Settings:
-    """With the objective and the time of day of due dates that the options give."""
+    """Return the settings with the objective and the time of day of due dates that the options give."""
     changes: dict[str, Any] = {"due_time": options.due_time} if options.due_time else {}
     if options.objective:
         changes["objective"] = settings.objective.model_copy(update={"measure": options.objective})
@@ -107,6 +108,7 @@ def _with_overrides(settings: Settings, options: ReadOptions) -> Settings:
 
 
 def _read(path: Path) -> bytes:
+    """Return a file's bytes. A bare name that is no file is reported as an unknown instance too."""
     if not os.path.exists(path) and not path.suffix and len(path.parts) == 1:
         raise InputError(f"there is no file {path}, and an {unknown('instance', path.name, instances())}")
     with located(path):
@@ -116,6 +118,7 @@ def _read(path: Path) -> bytes:
 def _read_shop(
     name: str, folder: Path, options: ReadOptions, settings: Settings, data: bytes | None = None
 ) -> tuple[Reading, Bounds | None]:
+    """Read a shop file or a bundled instance, and return the instance's published bounds with it."""
     path = folder / (name if os.path.exists(folder / name) else name.replace("\\", "/"))
     if (instance := instances().get(name.lower())) and not os.path.isfile(path):
         shop = read_benchmark(instance.text(), "standard", options.instance).shop
@@ -155,7 +158,7 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
 
 
 def _options(source: ShopFile, folder: Path, overrides: ReadOptions) -> ReadOptions:
-    """Those of the scenario, whose paths start in its own folder, and then those of the call."""
+    """Return the scenario's reading options, whose paths start in its own folder, overridden by those of the call."""
     own = source.model_dump(exclude={"file"}, exclude_unset=True)
     paths = {key: str(folder / own[key].replace("\\", "/")) for key in JOINED if own.get(key)}
     called = overrides.model_dump(exclude_unset=True)
@@ -166,6 +169,7 @@ def _options(source: ShopFile, folder: Path, overrides: ReadOptions) -> ReadOpti
 
 
 def _require_no_conflict(source: ShopFile, settings: Settings) -> None:
+    """Refuse a `[shop]` table whose objective or due time contradicts the rest of the scenario."""
     has_measure = "measure" in settings.objective.model_fields_set
     if has_measure and source.objective not in (None, settings.objective.measure):
         raise InputError("shop, objective: [objective] gives another measure; keep one of the two")
@@ -174,7 +178,7 @@ def _require_no_conflict(source: ShopFile, settings: Settings) -> None:
 
 
 def _warn_of_similar_names(file: str, what: str, names: Iterable[str]) -> None:
-    """Of the first two names that differ only in case."""
+    """Warn of the first two names that differ only in case."""
     spellings: dict[str, str] = {}
     for name in names:
         first = spellings.setdefault(name.casefold(), name)
@@ -184,6 +188,7 @@ def _warn_of_similar_names(file: str, what: str, names: Iterable[str]) -> None:
 
 
 def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | None) -> Scenario:
+    """Return the scenario of a shop, with the settings that its file implies added to the given ones."""
     _warn_of_similar_names(name, "machines", reading.shop.machines)
     _warn_of_similar_names(name, "jobs", (job.name for job in reading.shop.jobs))
     implied: dict[str, Any] = {"time_unit": reading.time_unit} if reading.time_unit else {}
@@ -201,7 +206,7 @@ def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | 
 
 
 def settings_text(settings: Settings) -> str:
-    """The settings as they would stand in a scenario file."""
+    """Return the settings as they would stand in a scenario file."""
     data = settings.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
     sections = [toml_section("", {key: value for key, value in data.items() if not isinstance(value, dict | list)})]
     for key, value in data.items():

@@ -20,6 +20,7 @@ def _require_shallow(text: str) -> None:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return the pairs of a JSON object as a dict, and refuse a key that stands twice."""
     if len(data := dict(pairs)) < len(pairs):
         keys = sorted(key for key, _ in pairs)
         repeated = next(key for key, following in pairwise(keys) if key == following)
@@ -28,6 +29,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_json(text: str) -> Any:
+    """Return the data in a JSON text."""
     _require_shallow(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
@@ -41,6 +43,7 @@ def parse_json(text: str) -> Any:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """Return the data in a TOML text. The errors suggest a mend for the usual slips."""
     _require_shallow(text)
     try:
         return tomllib.loads(text)
@@ -60,6 +63,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def toml_value(value: object) -> str:
+    """Return a value as TOML, on one line."""
     if isinstance(value, dict):
         pairs = (f"{_toml_key(key)} = {toml_value(each)}" for key, each in value.items())
         return "{ " + ", ".join(pairs) + " }"
@@ -77,5 +81,5 @@ def _toml_key(key: str) -> str:
 
 
 def toml_section(header: str, table: dict[str, Any]) -> str:
-    """One section, such as `[objective]` or `[[setups]]`; with no header, the keys at the top of a file."""
+    """Return one section as TOML, such as `[objective]`; with no header, the keys at the top of a file."""
     return "\n".join(filter(None, [header, *(f"{key} = {toml_value(value)}" for key, value in table.items())])) + "\n"

@@ -1,4 +1,4 @@
-"""Bytes from a user's file, as text."""
+"""Reading a user's file, and decoding it as text."""
 
 import codecs
 import gzip
@@ -47,6 +47,7 @@ _WESTERN = set(
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return the content of a file, which must be neither empty nor past the limit."""
     try:
         with path.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
@@ -63,7 +64,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def gunzipped(data: bytes) -> bytes:
-    """The content of a gzip file. Any other is returned as it is."""
+    """Return the content of a gzip file, and any other data as it is."""
     if not data.startswith(b"\x1f\x8b"):
         return data
     try:
@@ -78,9 +79,10 @@ def gunzipped(data: bytes) -> bytes:
 def decode(
     data: bytes, encoding: str | None = None, file: object = None, flag: str | None = "--encoding"
 ) -> tuple[str, str]:
-    """The text, with plain line ends, and the encoding that it was read in.
+    """Return the text, with plain line ends, and the encoding that it was read in.
 
-    If `file` says whose data this is, a guessed code page gives a warning. `flag` is the user's way to name another.
+    If `file` says whose data this is, a guessed code page gives a warning.
+    `flag` is the user's way to name another.
     """
     if method := next((name for mark, name in _COMPRESSED.items() if data.startswith(mark)), None):
         raise InputError(f"this file is compressed with {method}; unpack it, and name the file inside")
@@ -111,6 +113,7 @@ def _warn_of_guess(file: object, text: str, encoding: str, flag: str | None) -> 
 
 
 def _guess(data: bytes) -> str:
+    """Return the likeliest encoding of data that has no byte-order mark."""
     head = data[:2000]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
@@ -121,7 +124,10 @@ def _guess(data: bytes) -> str:
 
 
 def _code_page(data: bytes) -> str:
-    """A few accents say too little for statistics, so text that reads as Western European is taken to be that."""
+    """Return the likeliest code page of text that is not Unicode.
+
+    A few accents say too little for statistics, so text that reads as Western European is taken to be that.
+    """
     western = data[:1_000_000].decode("cp1252", "replace")
     accents = {letter for letter in set(western) if not letter.isascii()}
     has_long_run = re.search("[^\0-\xa0]{3}", western)  # as other scripts have, when they are read as Western

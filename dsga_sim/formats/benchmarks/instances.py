@@ -20,6 +20,8 @@ SOURCES = {
 
 
 class Instance(NamedTuple):
+    """A bundled instance: its size, the published bounds on its makespan, and the paper that it comes from."""
+
     name: str
     jobs: int
     machines: int
@@ -28,11 +30,13 @@ class Instance(NamedTuple):
     source: str
 
     def text(self) -> str:
+        """Return the instance's file, which is in the standard layout."""
         return (_DATA / "instances" / f"{self.name}.txt").read_text(encoding="ascii")
 
 
 @cache
 def instances() -> dict[str, Instance]:
+    """Return all bundled instances, by name."""
     rows = list(csv.reader((_DATA / "bounds.csv").read_text(encoding="ascii").splitlines()))[1:]
     return {
         name: Instance(name, int(jobs), int(machines), int(lower), int(upper), SOURCES[name.rstrip("0123456789")])
@@ -41,7 +45,7 @@ def instances() -> dict[str, Instance]:
 
 
 def matching(pattern: str) -> list[str]:
-    """The bundled names that a name, a range (la01-la10) or a wildcard (ta*) stands for."""
+    """Return the bundled names that a name, a range (la01-la10) or a wildcard (ta*) stands for."""
     names = list(instances())
     pattern = pattern.lower()
     if (ends := re.fullmatch(r"(\w+)-(\w+)", pattern)) and ends[1] in names and ends[2] in names:

@@ -20,6 +20,8 @@ Number = Annotated[int, Field(ge=0, lt=10**15)]
 
 
 class _Matrices(BaseModel):
+    """An instance of job_shop_lib, with a row for each job."""
+
     duration_matrix: list[list[Amount]]
     machines_matrix: list[list[Number | list[Number]]]
     release_dates_matrix: list[list[Amount | None]] | None = None
@@ -35,6 +37,8 @@ class _Record(BaseModel):
 
 
 class _Records(BaseModel):
+    """An instance of ScheduleOpt, with a record for each machine of each operation."""
+
     jobs: Number | None = None
     data: list[_Record]
 
@@ -51,11 +55,14 @@ class _Arc(BaseModel):
 
 
 class _Graph(BaseModel):
+    """An instance of ScheduleOpt whose operations are ordered by arcs."""
+
     operations: Annotated[list[_Choice], Field(min_length=1)]
     precedences: list[_Arc]
 
 
 def read_json(text: str, instance: str | int | None) -> Reading:
+    """Read a shop in any of the JSON layouts. `instance` chooses one from a collection."""
     parsed = parse_json(text)
     data = parsed if isinstance(parsed, dict) else {}
     is_collection = data and all(isinstance(each, dict) and "duration_matrix" in each for each in data.values())
@@ -75,7 +82,10 @@ def read_json(text: str, instance: str | int | None) -> Reading:
 
 
 def _read(model: type[Model], convert: Callable[[Model], Reading], data: dict[str, Any]) -> Reading:
-    """Single values beside the known keys describe the instance. Lists and tables may be data, and are named."""
+    """Validate and convert the data, and name the keys that were not used.
+
+    Single values beside the known keys only describe the instance, but lists and tables may be data.
+    """
     reading = convert(parse(model, data))
     others = {key: value for key, value in data.items() if key not in (*model.model_fields, "metadata")}
     reading.left_out += [
@@ -124,7 +134,7 @@ def _from_matrices(given: _Matrices) -> Reading:
 
 
 def _route(machines: list[int | list[int]], times: list[float]) -> Route:
-    """An operation has one time, on one machine or on any of several."""
+    """Return a route in which each operation has one time, on one machine or on any of several."""
     route = []
     for given, time in zip(machines, times, strict=True):
         alternatives = dict.fromkeys(given) if isinstance(given, list) else [given]

@@ -12,13 +12,17 @@ NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 class Line(NamedTuple):
+    """The words of one line, with its number in the file."""
+
     number: int
     words: list[str]
 
     def error(self, problem: str) -> InputError:
+        """Return an error that names this line."""
         return InputError(f"line {self.number}: {problem}")
 
     def whole(self, index: int, what: str) -> int:
+        """Return the whole number at `index`. An error calls it `what`."""
         word = self.words[index]
         if len(word) < 16 and word.isascii() and word.isdigit():
             return int(word)
@@ -28,6 +32,7 @@ class Line(NamedTuple):
         return int(value)
 
     def time(self, index: int) -> float:
+        """Return the processing time at `index`."""
         word = self.words[index]
         value = float(word) if NUMBER.fullmatch(word) else math.nan
         if not 0 <= value <= MAX_TIME:
@@ -35,7 +40,7 @@ class Line(NamedTuple):
         return int(value) if value.is_integer() else value
 
     def choices(self, at: int, operation: int) -> Choices:
-        """The number of machines that stands at `at`, and then as many pairs of machine and time."""
+        """Return an operation's pairs of machine and time, which follow their count at `at`."""
         count = self.whole(at, "the number of machines") if at < len(self.words) else 0
         if not count or at + 2 * count >= len(self.words):
             raise self.error(f"operation {operation} lacks its machines and times; is the row cut short?")
@@ -47,11 +52,12 @@ class Line(NamedTuple):
 
     @property
     def is_numeric(self) -> bool:
+        """Whether every word is a number."""
         return all(map(NUMBER.fullmatch, self.words))
 
 
 def lines_of(text: str, first: int = 1) -> list[Line]:
-    """Without comments and empty lines."""
+    """Return the lines of a text, numbered from `first`, without comments and empty lines."""
     lines = []
     for number, line in enumerate(text.split("\n"), first):
         if words := line.partition("#")[0].partition("//")[0].split():

@@ -13,7 +13,10 @@ _ARC_WIDTHS = (2, 3)  # ScheduleOpt adds the number of the product, which the ar
 
 
 def is_assembly(header: Line, rows: Sequence[Line]) -> bool:
-    """Three sizes and then arcs. A file with a row for each job has as many rows as its first number says."""
+    """Say whether the file has three sizes and then arcs.
+
+    A file with a row for each job differs in having as many rows as its first number says.
+    """
     if len(header.words) != 3 or not all(word.isdigit() and len(word) < 16 for word in header.words):
         return False
     operations, arcs = int(header.words[0]), int(header.words[1])
@@ -23,6 +26,7 @@ def is_assembly(header: Line, rows: Sequence[Line]) -> bool:
 
 
 def read_assembly(header: Line, rows: Sequence[Line]) -> Shop:
+    """Read a shop in the format of Birgin et al.: the sizes, a row for each arc and a row for each operation."""
     if len(header.words) != 3:
         raise header.error("give the numbers of operations, arcs and machines here")
     count = header.whole(0, "the number of operations")
@@ -58,7 +62,10 @@ def _operation(line: Line, number: int, machines: int) -> Choices:
 
 
 def shop_of_graph(operations: Mapping[int, Choices], arcs: Iterable[Arc]) -> Shop:
-    """Each chain is a job. Only a chain's last operation has arcs to other chains, so waiting for the job is exact."""
+    """Return the shop in which each chain of the precedence graph is a job.
+
+    Only a chain's last operation has arcs to other chains, so waiting for the whole job is exact.
+    """
     require_size(len(operations))
     before: dict[int, list[int]] = {operation: [] for operation in sorted(operations)}
     for first, second in sorted(set(arcs)):
@@ -79,7 +86,7 @@ def shop_of_graph(operations: Mapping[int, Choices], arcs: Iterable[Arc]) -> Sho
 
 
 def _chains(before: Mapping[int, list[int]]) -> list[list[int]]:
-    """An operation continues the chain of its first predecessor that has no other successor."""
+    """Split the graph into chains. An operation continues that of its first predecessor that has no other successor."""
     successors = Counter(first for firsts in before.values() for first in firsts)
     following: dict[int, int] = {}
     chains = []

@@ -18,7 +18,10 @@ _SECTION = re.compile(r"^[ \t]*(times|machines)[ \t:]*$", re.M | re.I)
 
 
 def recognise(text: str) -> str | None:
-    """The layout that the text appears to have. "standard" covers all whose rows alone tell them apart."""
+    """Return the layout that the text appears to have, or None.
+
+    "standard" covers all that only their rows tell apart.
+    """
     if _INSTANCE.search(re.sub(r"#.*", "", text)) and "+++" in text:
         return "orlib"
     if len({name.lower() for name in _SECTION.findall(text)}) == 2:
@@ -34,7 +37,7 @@ def recognise(text: str) -> str | None:
 
 
 def read_benchmark(text: str, layout: str | None, instance: str | int | None) -> Reading:
-    """`layout` None stands for standard, flexible or assembly, whichever the rows fit."""
+    """Read a shop in a text layout. None stands for standard, flexible or assembly, whichever the rows fit."""
     if layout == "orlib":
         return _read_library(text, instance)
     lines = lines_of(text)
@@ -48,6 +51,7 @@ def read_benchmark(text: str, layout: str | None, instance: str | int | None) ->
 
 
 def _read_rows(lines: list[Line], layout: str | None) -> Reading:
+    """Read one instance that begins with a line of sizes."""
     at = next((index for index, line in enumerate(lines[:6]) if line.is_numeric), None)
     if at is None or len(lines[at].words) not in (2, 3):
         place = f"line {lines[at or 0].number}: " if lines else ""
@@ -75,7 +79,10 @@ def _read_rows(lines: list[Line], layout: str | None) -> Reading:
 
 
 def _fitting_layouts(rows: Sequence[Line], machines: int, layouts: Sequence[str]) -> list[Reading]:
-    """If none fits, the layout that got further is the one that was meant, and its fault is raised."""
+    """Return a reading for each layout that fits the rows.
+
+    If none fits, the layout that got further is the one that was meant, and its fault is raised.
+    """
     readers = {"standard": _standard_route, "flexible": _flexible_route}
     readings = []
     faults = []
@@ -139,7 +146,10 @@ def _flexible_route(line: Line) -> Route:
 
 
 def _shop_of(rows: Sequence[Line], machines: int, read_route: Callable[[Line], Route], routes: list[Route]) -> Shop:
-    """`routes` receives each row as it is read, so that the caller can see how far a failed reading got."""
+    """Return the shop with a job for each row.
+
+    `routes` receives each row as it is read, so that the caller can see how far a failed reading got.
+    """
     operations = 0
     lowest, highest = machines, 0
     for line in rows:
@@ -165,13 +175,14 @@ def _shop_of(rows: Sequence[Line], machines: int, read_route: Callable[[Line], R
 
 
 def shop_of_routes(routes: Sequence[Route]) -> Shop:
+    """Return the shop of these routes, with jobs called J1, J2 and so on, and machines M and their number."""
     names = {machine: f"M{machine}" for route in routes for step in route for machine, _ in step}
     steps = ([tuple(Option(names[machine], time) for machine, time in step) for step in route] for route in routes)
     return Shop(tuple(Job(f"J{number}", tuple(route)) for number, route in enumerate(steps, 1)))
 
 
 def _is_bare_taillard(rows: Sequence[Line], jobs: int, machines: int) -> bool:
-    """Times and then machines with no labels, as some collections keep Taillard's instances."""
+    """Say whether the rows are times and then machines with no labels, as some collections keep Taillard's."""
     if len(rows) != 2 * jobs or machines < 3 or any(len(row.words) != machines for row in rows):
         return False
     return all(set(row.words) == set(rows[-1].words) and len(set(row.words)) == machines for row in rows[jobs:])
@@ -215,13 +226,13 @@ def _read_taillard(lines: list[Line], instance: str | int | None) -> Reading:
 
 
 def _chosen_start(starts: Sequence[int], instance: str | int | None) -> tuple[int, int | None]:
-    """Of instances that have only numbers: where the chosen one starts, and where the next does, if there is one."""
+    """Return where the chosen one of several numbered instances starts, and where the next does, if any."""
     chosen = pick_instance([str(number) for number in range(1, len(starts) + 1)], instance)
     return starts[chosen], starts[chosen + 1] if chosen + 1 < len(starts) else None
 
 
 def _read_flow_shop(lines: list[Line], instance: str | int | None) -> Reading:
-    """Taillard's: the sizes, "processing times :", and a row for each machine."""
+    """Read Taillard's flow shop layout: the sizes, "processing times :", and a row for each machine."""
     starts = [index for index, line in enumerate(lines) if "".join(line.words).lower() == "processingtimes:"]
     first, following = _chosen_start(starts, instance)
     header = lines[max(0, first - 1)]
@@ -243,7 +254,7 @@ def _read_flow_shop(lines: list[Line], instance: str | int | None) -> Reading:
 
 
 def read_cells(sheet: Sheet) -> Reading | None:
-    """One of these layouts as a spreadsheet saves it, if the sizes in the first row fit the rest."""
+    """Read one of these layouts as a spreadsheet saves it. Return None if the sheet is not in any."""
     if len(sheet.rows[0][1]) not in (2, 3) or len(sheet.rows) < 2:
         return None
     lines = [Line(number, [name_of(cell).replace(",", ".") for cell in cells]) for number, cells in sheet.rows]
@@ -259,6 +270,7 @@ def read_cells(sheet: Sheet) -> Reading | None:
 
 
 def _read_library(text: str, instance: str | int | None) -> Reading:
+    """Read one instance from a file of OR-Library."""
     marks = list(_INSTANCE.finditer(text))
     if not marks:
         raise InputError("no line says 'instance NAME', as in OR-Library's files; leave out --format")
@@ -272,6 +284,7 @@ def _read_library(text: str, instance: str | int | None) -> Reading:
 
 
 def pick_instance(names: list[str], instance: str | int | None) -> int:
+    """Return the index of the instance that the user chose, by its name or by its number from 1."""
     if instance is None:
         if len(names) == 1:
             return 0

@@ -1,4 +1,4 @@
-"""A production log: stretches of work, each with its order, activity, machine, start and end."""
+"""A production log: intervals of work, each with its order, activity, machine, start and end."""
 
 import os
 import re
@@ -36,6 +36,8 @@ _SAYS_PLANNED = re.compile("plan|standard|std|nominal|estimat|expect|target|soll
 
 
 class Event(NamedTuple):
+    """One interval of work on a machine. Its times are on the log's clock, and `row` is its number in the file."""
+
     row: int
     order: str
     activity: str
@@ -51,6 +53,8 @@ class Event(NamedTuple):
 
 @dataclass
 class Log:
+    """The usable events of a log, and what became of its other rows."""
+
     events: list[Event]  # by start
     clock: Clock
     rows: int
@@ -60,7 +64,10 @@ class Log:
 
 
 def read_log(path: TableSource, options: ReadOptions, unit: TimeUnit | None, wall_clock: bool = False) -> Log:
-    """With `wall_clock`, times are read as the shop's clock showed them, whatever their offset from UTC."""
+    """Read a production log from a file, which may be packed with gzip, or from a data frame.
+
+    With `wall_clock`, times are read as the shop's clock showed them, whatever their offset from UTC.
+    """
     given = {"job" if field == "order" else field: header for field, header in options.columns.items()}
     options = options.model_copy(update={"columns": given})
     with located(name_of_source(path)):
@@ -103,6 +110,7 @@ def _read(sheets: Sequence[Sheet], context: ReadContext, wall_clock: bool) -> Lo
 
 
 def _table(sheet: Sheet, context: ReadContext) -> Table:
+    """Return the log's table, in which a start or an end may have its date and its time of day in two columns."""
     options = context.options
     headers = [name_of(cell) for cell in sheet.rows[header_row(sheet, _FIELDS, options.columns)[0]][1]]
     wanted = [header for header in headers if not context.diagnostics.ignores(header)]
@@ -113,6 +121,7 @@ def _table(sheet: Sheet, context: ReadContext) -> Table:
 
 
 def _fault_in(table: Table, row: TableRow) -> str:
+    """Return why a row cannot be used if one of its cells holds an error, and otherwise ""."""
     for index in table.column.values():
         if isinstance(cell := row.cells[index], ErrorCell):
             what = "a formula that was never calculated" if cell.is_formula else cell.text
@@ -121,6 +130,7 @@ def _fault_in(table: Table, row: TableRow) -> str:
 
 
 def _unreadable(table: Table, row: TableRow) -> str:
+    """Return why a row cannot be used if an optional value cannot be read, and otherwise ""."""
     for field, read in (("planned", table.duration), ("quantity", table.number), ("due", table.moment)):
         if table.has(row, field) and or_none(read, row, field) is None:
             return f"its {table.header(field)!r} cannot be read"
@@ -128,7 +138,7 @@ def _unreadable(table: Table, row: TableRow) -> str:
 
 
 def _clock(intervals: Sequence[WorkInterval], context: ReadContext) -> Clock:
-    """A log that mostly has dates begins with its first, and counts in minutes unless it says otherwise."""
+    """Return the log's clock. One that mostly has dates begins with its first, and by default counts in minutes."""
     dates = [each.start for each in intervals if isinstance(each.start, datetime)]
     if 2 * len(dates) <= len(intervals):
         return Clock(None, context.units.unit)

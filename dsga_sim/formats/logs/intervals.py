@@ -23,12 +23,18 @@ _ENDS = ("complete", "completed", "end", "ended", "finish", "finished", "stop", 
 
 
 class WorkInterval(NamedTuple):
+    """The start and the end of the work in a row, as dates or as numbers."""
+
     row: TableRow
     start: Moment
     end: Moment
 
 
 def or_none(read: Callable[[TableRow, str], Value], row: TableRow, field: str) -> Value | None:
+    """Return what `read` makes of a cell, or None if it cannot be read.
+
+    An error that an option would mend is raised.
+    """
     try:
         return read(row, field)
     except InputError as error:
@@ -38,7 +44,7 @@ def or_none(read: Callable[[TableRow, str], Value], row: TableRow, field: str) -
 
 
 def date_and_time_columns(headers: Sequence[str], given: Mapping[str, str]) -> dict[str, str]:
-    """The headers of a start or an end that has its date in one column and its time of day in another."""
+    """Return the headers of a start or an end that has its date and its time of day in two columns."""
     found: dict[str, str] = {}
     for field in ("start", "end"):
         names = dict.fromkeys(headers[index] for tier in columns.likely(headers, field) for index in tier)
@@ -51,7 +57,10 @@ def date_and_time_columns(headers: Sequence[str], given: Mapping[str, str]) -> d
 
 
 def _on_day(day: datetime, seconds: float, began: Moment | None) -> datetime | None:
-    """An end that would come before its work `began` is on the next day."""
+    """Return the moment so many seconds into a day.
+
+    An end that would come before its work `began` is on the next day.
+    """
     try:
         moment = datetime(day.year, day.month, day.day) + timedelta(seconds=seconds)
         is_past_midnight = isinstance(began, datetime) and moment < began
@@ -61,16 +70,20 @@ def _on_day(day: datetime, seconds: float, began: Moment | None) -> datetime | N
 
 
 class IntervalReader:
-    """With `wall_clock`, an offset from UTC is dropped. Otherwise all times are put on the clock of the first."""
+    """Reads the intervals of work in a log, from one row each or from pairs of rows.
+
+    With `wall_clock`, an offset from UTC is dropped. Otherwise all times are put on the clock of the first.
+    """
 
     def __init__(self, table: Table, wall_clock: bool) -> None:
         self._table = table
         self._wall_clock = wall_clock
         self._zone: tzinfo | None = None
         self.left_out: dict[int, str] = {}
-        self.partners: dict[int, int] = {}  # for a row that begins a stretch, the one that ends it
+        self.partners: dict[int, int] = {}  # for a row that begins an interval, the one that ends it
 
     def intervals(self) -> list[WorkInterval]:
+        """Return the intervals that can be read, and note in `left_out` why the other rows cannot."""
         table = self._table
         if table.column.keys().isdisjoint({"start", "end"}) and self._has_transitions():
             table.require("job", "machine", "timestamp", "lifecycle")
@@ -83,6 +96,7 @@ class IntervalReader:
         return [interval for row in table.rows if (interval := self._whole_row(row))]
 
     def _has_transitions(self) -> bool:
+        """Say whether a column tells if each row begins or ends work. A column of types may turn out to be that."""
         table = self._table
         if "lifecycle" not in table.column and "type" in table.column:
             words = set(map(columns.normalised, table.names("type")))
@@ -91,6 +105,7 @@ class IntervalReader:
         return "lifecycle" in table.column
 
     def _whole_row(self, row: TableRow) -> WorkInterval | None:
+        """Return the interval of a row that has both a start and an end, or None if it cannot be used."""
         if empty := [field for field in ("machine", "start", "end") if not self._table.has(row, field)]:
             self.left_out[row.number] = f"no {empty[0]}"
             return None
@@ -102,7 +117,7 @@ class IntervalReader:
         return WorkInterval(row, start, end)
 
     def _moment(self, row: TableRow, field: str, began: Moment | None = None) -> Moment | None:
-        """None if it cannot be read."""
+        """Return a row's start, end or timestamp, or None if it cannot be read."""
         table = self._table
         cell = row.cells[table.column[field]]
         if zoned := self._without_zone(cell):
@@ -116,7 +131,7 @@ class IntervalReader:
         return _on_day(day, seconds, None if dated_by == "end_date" else began)
 
     def _without_zone(self, cell: Cell) -> datetime | None:
-        """None unless the cell has a date with an offset from UTC."""
+        """Return a date that has an offset from UTC without that offset, and None for any other cell."""
         with suppress(ValueError, OverflowError):
             if isinstance(cell, str) and _ZONED.fullmatch(cell):
                 cell = datetime.fromisoformat(re.sub(r" (?=[-+Z])", "", cell))
@@ -126,7 +141,7 @@ class IntervalReader:
         return None
 
     def _since_midnight(self, cell: Cell) -> float | None:
-        """In seconds; None unless the cell has a time of day."""
+        """Return a time of day in seconds, and None for any other cell."""
         if isinstance(cell, str) and (clock := _HALF_DAY.fullmatch(cell)):
             hour = int(clock[1]) % 12 + 12 * (clock[3] in "pP")
             cell = f"{hour}{clock[2]}"
@@ -136,7 +151,10 @@ class IntervalReader:
             return None
 
     def _paired_rows(self) -> list[WorkInterval]:
-        """A row that ends work closes the earliest open one of its order and activity, on its machine if it has one."""
+        """Return the intervals of a log that has one row for a start and another for an end.
+
+        A row that ends work closes the earliest open one of its order and activity, on its machine if it has one.
+        """
         begun: dict[tuple[object, ...], deque[WorkInterval]] = defaultdict(deque)
         intervals = []
         for moment, row, begins in self._transitions():
@@ -161,7 +179,7 @@ class IntervalReader:
         return self._table.name(row, field) if self._table.has(row, field) else ""
 
     def _transitions(self) -> list[tuple[Moment, TableRow, bool]]:
-        """In order of time, and then of the file. Each says whether it begins work."""
+        """Return each row with its moment and whether it begins work, in order of time and then of the file."""
         table = self._table
         found = []
         for row in table.rows:

@@ -28,38 +28,41 @@ Sequences = dict[str, list[Step]]
 
 
 def is_read(header: str) -> bool:
-    """Such a column is part of the plan, even where a shop's column of that name is to be ignored."""
+    """Say whether a column is part of the plan, and so is read even where a shop's column of that name is ignored."""
     return normalised(header) in map(normalised, FIELDS)
 
 
 def exported_columns(table: Table) -> list[int]:
-    """Those that a plan writes, which are read by their own names or follow from the rest."""
+    """Return the columns that a plan writes, which are read by their own names or follow from the rest."""
     groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if column_called(table, key) is not None)]
     return sorted({index for names in groups for name in names for index in alike(table.headers, name)})
 
 
 def columns_of_figures(table: Table) -> list[int]:
-    """Those of numbers and dates, which a spreadsheet saves in its own country's way."""
+    """Return the columns of numbers and dates, which a spreadsheet saves in its own country's way."""
     found = (table.column.get(name, column_called(table, name)) for name in (*_NUMBERS, *_DATES))
     return [index for index in found if index is not None]
 
 
 def column_called(table: Table, name: str) -> int | None:
+    """Return the first column with this header, or None."""
     return next(iter(alike(table.headers, name)), None)
 
 
 def filled_cells(table: Table, name: str) -> list[tuple[TableRow, int]]:
-    """The cells of an exported column that are not empty."""
+    """Return the row and column of each cell under this header that is not empty."""
     index = column_called(table, name)
     return [] if index is None else [(row, index) for row in table.rows if row.cells[index] != ""]
 
 
 def name_in(table: Table, row: TableRow, field: str | int) -> str:
+    """Return the name in a cell, without the apostrophe that guards it in a CSV file."""
     name = table.name(row, field)
     return from_text_cell(name) if table.sheet.name is None else name
 
 
 def step_in(table: Table, row: TableRow) -> Step:
+    """Return the job and the place in its route that a row names."""
     number = table.number(row, "step")
     if number < 1 or number % 1:
         raise table.error(row, "step", f"{number} is not a place in a route; count steps from 1")
@@ -67,7 +70,7 @@ def step_in(table: Table, row: TableRow) -> Step:
 
 
 def machine_list(text: str) -> tuple[str, ...]:
-    """As it is exported, ["Mill 1", "Mill 2"], or as it is typed: Mill 1, Mill 2."""
+    """Return the machines in a cell, as it is exported, ["Mill 1", "Mill 2"], or as it is typed: Mill 1, Mill 2."""
     try:
         names = json.loads(text) if text.startswith('["') else None
     except (ValueError, RecursionError):
@@ -83,16 +86,20 @@ def _digest(value: object) -> str:
 
 
 def sequence_fingerprint(machine: str, steps: Sequence[Step]) -> str:
+    """Return a short hash of a machine's sequence of steps."""
     return "order " + _digest((machine, [tuple(step) for step in steps]))
 
 
 def priority_fingerprint(priorities: Mapping[Step, float], only_on: Mapping[Step, Sequence[str]]) -> str:
-    """It does not depend on the order of the rows, nor on the last digits, which spreadsheets round."""
+    """Return a short hash of the priorities, and of the machines to which steps are restricted.
+
+    It does not depend on the order of the rows, nor on the last digits, which spreadsheets round.
+    """
     rows = [(*step, f"{priority:.9g}", list(only_on.get(step, ()))) for step, priority in priorities.items()]
     return "ranking " + _digest(sorted(rows))
 
 
 def plan_fingerprint(sequences: Mapping[str, Sequence[Step]], priorities: Mapping[Step, float]) -> str:
-    """In two halves: for the order of the rows, and for the priorities."""
+    """Return a short hash of a plan in two halves: for the order of the rows, and for the priorities."""
     by_machine = sorted(sequence_fingerprint(machine, steps) for machine, steps in sequences.items() if steps)
     return f"x{_digest(by_machine)[:6]}-{priority_fingerprint(priorities, {})[-6:]}"

@@ -1,4 +1,4 @@
-"""The columns in which a schedule table keeps the state of a replanned floor."""
+"""The columns in which the schedule table of a replanned shop keeps its progress."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,6 +17,7 @@ FINISHED, RUNNING, FROZEN = "finished", "running", "frozen"
 
 
 def progress_state(progress: Progress | None, step: Step) -> str | None:
+    """Return whether a step is finished, running or frozen, or None if it is none of those."""
     if not progress:
         return None
     if step in progress.begun:
@@ -25,6 +26,7 @@ def progress_state(progress: Progress | None, step: Step) -> str | None:
 
 
 def progress_cells(progress: Progress, clock: Clock, step: Step) -> dict[str, Any]:
+    """Return the cells about progress in a step's row, by header."""
     cells: dict[str, Any] = {"progress": progress_state(progress, step)}
     if progress.partly:
         part = progress.partly.get(step)
@@ -34,6 +36,7 @@ def progress_cells(progress: Progress, clock: Clock, step: Step) -> dict[str, An
 
 
 def clock_in(table: Table) -> Clock:
+    """Return the time zero and the unit that a schedule states."""
     start, unit = None, None
     for row, index in filled_cells(table, "time_zero")[:1]:
         with suppress(InputError):
@@ -47,7 +50,10 @@ def clock_in(table: Table) -> Clock:
 
 
 def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: bool) -> Progress | None:
-    """If the order is to be `checked`, no row may have been moved ahead of work that runs or is frozen."""
+    """Return the progress that a schedule holds, or None if it has none.
+
+    If the order is to be `checked`, no row may have been moved ahead of work that runs or is frozen.
+    """
     if not (stated_now := filled_cells(table, "now")):
         if any(table.name(*cell).lower() in (FINISHED, RUNNING, FROZEN) for cell in filled_cells(table, "progress")):
             raise table.fault("the column 'progress' needs the column 'now'; restore it, or delete both")
@@ -86,6 +92,7 @@ def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: 
 
 
 def require_pinned_first(progress: Progress | None, name: str, steps: Sequence[Step]) -> None:
+    """Refuse a sequence in which a step that is free to move stands before a running or frozen one."""
     free = None
     for step in steps:
         state = progress_state(progress, step)

@@ -41,13 +41,18 @@ _STEP = {"step": "step"}  # a work list has the routing's operation number too
 
 @dataclass
 class Schedule:
+    """A plan that was read from a table, with the clock and the labels that the table states."""
+
     plan: Plan
     clock: Clock
     labels: Labels
 
 
 def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Schedule:
-    """The order of the rows is the plan or, under pull, their priorities. Times to come are worked out again."""
+    """Read a plan from a schedule table and its work lists.
+
+    The order of the rows is the plan or, under pull, their priorities. Times to come are worked out again.
+    """
     exported = {str(cells[0]) for sheet in sheets if sheet.name == AS_EXPORTED for _, cells in sheet.rows}
     tables = _tables(sheets, diagnostics, is_exported=any(sheet.name == AS_EXPORTED for sheet in sheets))
     whole = next((table for table in tables if table.sheet.name == SCHEDULE), None)
@@ -64,6 +69,8 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
 
 
 def _tables(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics, is_exported: bool) -> list[Table]:
+    """Return a table for each sheet that lists work. `is_exported` says that dsga-sim wrote the workbook."""
+
     def lists_work(sheet: Sheet) -> bool:
         found = header_row(sheet, FIELDS, _STEP)[1].keys()
         return found >= {"job", "step"} and ("machine" in found or (is_exported and "priority" in found))
@@ -133,7 +140,7 @@ def _pull(tables: Sequence[Table]) -> Pull:
 
 
 def _checked_for_edits(plan: Plan, as_written: Plan, table: Table) -> Plan:
-    """Say so where an edit does not do what it seems to. A rule runs live only while nothing was edited."""
+    """Warn of edits that do not do what they seem to, and return the plan, with its rule if nothing was edited."""
     fingerprint = _first(table, "fingerprint")
     if not fingerprint:
         return plan
@@ -164,10 +171,12 @@ def _checked_for_edits(plan: Plan, as_written: Plan, table: Table) -> Plan:
 
 
 def _first(table: Table, header: str) -> str | None:
+    """Return the first value under a header, or None."""
     return next((table.name(*cell) for cell in filled_cells(table, header)), None)
 
 
 def _labels(table: Table) -> Labels:
+    """Return the operation numbers of the jobs that have one for every step."""
     numbers: dict[str, dict[int, str]] = defaultdict(dict)
     for row, index in filled_cells(table, "routing_operation"):
         job, place = step_in(table, row)

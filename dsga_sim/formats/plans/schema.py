@@ -69,6 +69,8 @@ class _Outlook(BaseModel):
 
 
 class Figures(BaseModel):
+    """The part of a plan's record that the workbook shows: each job's completion and promise."""
+
     jobs: list[_Outlook] = []
 
 
@@ -84,6 +86,8 @@ class _Pull(Section):
 
 
 class PlanFile(BaseModel):
+    """The keys of a plan's JSON file that make up the plan. The others are kept as its record."""
+
     policy: Policy = "sequence"
     rule: str | None = None
     time_unit: TimeUnit | None = None

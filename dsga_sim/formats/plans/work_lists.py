@@ -25,13 +25,16 @@ _TIE_GAP = 1e-4  # sets a priority apart from one that it tied with
 
 
 class WorkLists:
-    """A list is changed by moving its rows, by writing other ranks or, under pull, by writing other priorities."""
+    """The work lists of a workbook, with the fingerprints that they had when they were `exported`.
+
+    A list is changed by moving its rows, by writing other ranks or, under pull, by writing other priorities.
+    """
 
     def __init__(self, tables: Sequence[Table], exported: set[str]) -> None:
         self.tables, self.exported = tables, exported
 
     def alone(self, plan: Plan) -> Plan:
-        """For a workbook whose schedule was deleted."""
+        """Return the plan that the lists give, for a workbook whose schedule was deleted."""
         if any(column_called(table, "progress") is not None for table in self.tables):
             raise InputError("the sheet 'Schedule' is missing, and the floor's progress with it; restore that sheet")
         if not plan.pull:
@@ -39,6 +42,7 @@ class WorkLists:
         return self.applied_to(plan, None)
 
     def applied_to(self, plan: Plan, progress: Progress | None) -> Plan:
+        """Return the schedule's plan with the changes that were made in the lists."""
         if plan.pull:
             for table in self.tables:
                 plan = self._with_ranking(plan, table, progress)
@@ -69,7 +73,7 @@ class WorkLists:
         return dict(sequences)
 
     def _rows(self, table: Table) -> list[TableRow]:
-        """In the order that the planner means. A row that is moved takes its old rank along."""
+        """Return a list's rows in the order that the planner means. A row that is moved takes its old rank along."""
         index = column_called(table, "rank")
         if index is None or not self.exported:
             return table.rows
@@ -90,6 +94,7 @@ class WorkLists:
         return sequence_fingerprint("", [step_in(table, row) for row in rows]) in self.exported
 
     def _with_ranking(self, plan: Plan, table: Table, progress: Progress | None) -> Plan:
+        """Return a pull plan with the changes that were made in one list."""
         assert plan.pull
         rows = self._rows(table)
         steps = [step_in(table, row) for row in rows]
@@ -123,7 +128,7 @@ class WorkLists:
 
 
 def _in_this_order(steps: Sequence[Step], priorities: Mapping[Step, float]) -> dict[Step, float]:
-    """The same priorities, handed out anew."""
+    """Return the steps' own priorities, handed out again so that they rise in this order."""
     values = sorted(priorities[step] for step in steps)
     for place in range(1, len(values)):
         values[place] = max(values[place], values[place - 1] + _TIE_GAP)

@@ -1,4 +1,4 @@
-"""A plan as a workbook: its schedule, its orders with their promises, and the work lists for the floor."""
+"""A plan as a workbook: its schedule, its orders with their promises, and the work lists for the shop floor."""
 
 import io
 import re
@@ -34,15 +34,19 @@ _INSTRUCTIONS = {
 
 
 class _WorkList(NamedTuple):
+    """The unfinished work of one machine or, under pull, of one pool."""
+
     name: str
     rows: list[Cells]  # of the schedule
 
     @property
     def steps(self) -> list[Step]:
+        """The steps on the list, from the top."""
         return [Step(row["job"], row["step"]) for row in self.rows]
 
 
 def workbook_bytes(plan: "SavedPlan") -> bytes:
+    """Return a plan as the content of an xlsx file."""
     from xlsxwriter import Workbook
 
     rows = plan.rows()
@@ -80,7 +84,7 @@ def _work_lists(plan: "SavedPlan", rows: Sequence[Cells]) -> list[_WorkList]:
 
 
 def _rank_under_pull(row: Cells) -> tuple[int, float]:
-    """Running and frozen work comes first, by its start, and then the rest by priority."""
+    """Return a row's sort key: running and frozen work first, by its start, and then the rest by priority."""
     return (0, row.get("start", 0)) if row.get("progress") else (1, row.get("priority") or 0)
 
 
@@ -93,6 +97,7 @@ def _fingerprints(plan: "SavedPlan", work: _WorkList) -> Iterator[str]:
 
 
 def _instructions(plan: "SavedPlan", name: str) -> str:
+    """Return the line on a work list that says how it is to be worked."""
     if name in plan.labels.unlimited:
         return _INSTRUCTIONS["unlimited"]
     text = _INSTRUCTIONS["pull" if plan.pull else plan.policy]
@@ -104,6 +109,7 @@ def _instructions(plan: "SavedPlan", name: str) -> str:
 
 
 def _moment(plan: "SavedPlan", time: float | None) -> datetime | float | None:
+    """Return a time as a date if the plan has a start, and otherwise as a rounded number."""
     if time is None:
         return None
     return plan.clock.date(time) if plan.clock.start else round(time, 3)
@@ -143,13 +149,13 @@ def _work_list_row(plan: "SavedPlan", rank: int, row: Cells, outlook: Cells) -> 
 
 
 def _without_empty_columns(rows: Sequence[Cells]) -> list[Cells]:
-    """Without the columns that are empty throughout."""
+    """Return the rows without the columns that are empty throughout."""
     headers = [header for header in rows[0] if any(row[header] is not None for row in rows)]
     return [{header: row[header] for header in headers} for row in rows]
 
 
 def _sheet_name(name: str, taken: set[str]) -> str:
-    """Excel wants a short name with few marks, and no two alike."""
+    """Return a name for a sheet, and add it to `taken`. Excel wants a short name with few marks, and no two alike."""
     units = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", name).encode("utf-16-le", "replace")
     stem = units[: 2 * _LONGEST_STEM].decode("utf-16-le", "ignore").strip()
     free = stem
@@ -161,6 +167,8 @@ def _sheet_name(name: str, taken: set[str]) -> str:
 
 
 class _Writer:
+    """Writes tables into an xlsxwriter workbook, laid out for printing."""
+
     def __init__(self, book: Any) -> None:
         self.book = book
         self.title = book.add_format({"bold": True, "font_size": 14})
@@ -175,6 +183,10 @@ class _Writer:
     def table(
         self, name: str, rows: Sequence[Cells], heading: Sequence[str] = (), date: str = "ddd dd mmm hh:mm"
     ) -> None:
+        """Add a sheet with these rows.
+
+        `heading` is a title and a line of instructions, and `date` the format of dates.
+        """
         sheet = self.book.add_worksheet(name)
         dates = self._cell_format(date)
         headers = list(dict.fromkeys(header for row in rows for header in row))

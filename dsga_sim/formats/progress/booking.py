@@ -19,6 +19,8 @@ _PARTLY = ("part", "teil", "pcnf")  # how a status begins that says that a booki
 
 @dataclass
 class Booking:
+    """One report of work on a step. Its start or its end may be missing."""
+
     row: TableRow
     step: Step
     start: float | None
@@ -33,14 +35,17 @@ class Booking:
 
     @property
     def begins(self) -> float:
+        """The start, or the end if no start was booked."""
         return self.ends if self.start is None else self.start
 
     @property
     def ends(self) -> float:
+        """The end, or infinity while the work goes on."""
         return math.inf if self.end is None else self.end
 
 
 def read_booking(table: Table, row: TableRow, step: Step, quantity: float | None, clock: Clock) -> Booking:
+    """Return the booking in a row, which is of `step`. `quantity` is the order's, if the shop's table gave one."""
     if table.has(row, "quantity") and (quantity is None or table.is_named("quantity")):
         quantity = table.number(row, "quantity")
     made = piece_count(table, row, has_quantity=bool(quantity))
@@ -72,7 +77,7 @@ def time_in(table: Table, row: TableRow, field: str, clock: Clock) -> float | No
 
 
 def step_text(table: Table, row: TableRow) -> str:
-    """A whole number in its plain form, however a spreadsheet wrote it."""
+    """Return what a row calls its step, with a whole number in its plain form, however a spreadsheet wrote it."""
     text = table.name(row, "step")
     if re.fullmatch(r"[0-9]+([.,]0{1,2}|([.,][0-9]+)?[eE]\+?[0-9]{1,2})", text):
         return f"{float(text.replace(',', '.')):.15g}"

@@ -22,6 +22,8 @@ _MEND = "Name a column that is meant with --progress-column, or accept this with
 
 
 class _ProgressTable(Table):
+    """A table whose columns the user names with --progress-column."""
+
     naming = '--progress-column {0}="{1}"'
 
 
@@ -40,6 +42,7 @@ def read_progress_table(
 
 
 def _table(sheets: Sequence[Sheet], context: ReadContext) -> Table:
+    """Return the table of bookings among the sheets, and report what is not used."""
     options = context.options
     sheet = main_sheet(sheets, _OF_A_BOOKING, options)
     # An exported schedule has its times both as numbers and as dates, and may have been given actual ones too.

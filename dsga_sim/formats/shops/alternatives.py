@@ -14,18 +14,22 @@ _BRACKETED = re.compile(r"\[([^\[\]]+)\]|\{([^{}]+)\}|\(([^()]+,[^()]*)\)")
 
 
 def parts_of(text: str, separator: re.Pattern[str] = _SEPARATOR) -> tuple[str, ...]:
+    """Return the distinct names in a list, without their quotation marks."""
     names = (name_of(part.strip().strip("'\"")) for part in separator.split(text))
     return tuple(dict.fromkeys(filter(None, names)))
 
 
 def bracketed(text: str) -> tuple[str, ...]:
-    """The names in ["Mill 1", "Mill 2"] or [1, 2]; none for any other text."""
+    """Return the names in ["Mill 1", "Mill 2"] or [1, 2], and none for any other text."""
     match = _BRACKETED.fullmatch(text)
     return parts_of(match[match.lastindex or 0], re.compile("[,;|]")) if match else ()
 
 
 def machines_by_text(table: Table, named_elsewhere: Collection[str]) -> dict[str, tuple[str, ...]]:
-    """A text is a list if it is in brackets, if its header says so, or if each part is a known machine or centre."""
+    """Return the machines that each text in the machine column stands for.
+
+    A text is a list if it is in brackets, if its header says so, or if each part is a known machine or centre.
+    """
     texts = sorted(table.names("machine"))
     known = {*named_elsewhere, *texts, *(name for text in texts for name in bracketed(text))}
     promises_lists = _PROMISES_LISTS.search(table.header("machine"))

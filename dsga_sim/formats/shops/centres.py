@@ -26,6 +26,7 @@ _FASTEST = 10  # above this, a speed is in some unit and is no factor
 
 
 def holds_centres(sheet: Sheet) -> bool:
+    """Say whether a sheet's headers and name are those of a table of work centres."""
     found = headers_of(sheet, ("job", "product", "from", "start", *_FIELDS), {}).keys()
     is_called_so = bool(_SHEET_NAME.search(sheet.name or ""))
     is_named = found & {"centre", "member"} or ("name" in found and is_called_so)
@@ -34,6 +35,8 @@ def holds_centres(sheet: Sheet) -> bool:
 
 
 class CentreTable:
+    """The work centres in a sheet. `doubtful` says that the sheet was recognised, and not named by the user."""
+
     def __init__(self, sheet: Sheet, context: ReadContext, doubtful: bool) -> None:
         self.table = table = SideTable(sheet, _FIELDS, context, doubtful=doubtful)
         self._key = next((field for field in ("centre", "member", "name") if field in table.column), "centre")
@@ -57,14 +60,14 @@ class CentreTable:
 
     @property
     def names(self) -> set[str]:
-        """Of centres and of machines."""
+        """The names of all centres and of their machines."""
         return {
             *self._centres,
             *(name for centre in self._centres.values() if centre for name in centre.machines or ()),
         }
 
     def centres(self, in_routes: Collection[str]) -> list[WorkCentre]:
-        """Those that a route names."""
+        """Return the centres that a route names, and report the others as unused."""
         table = self.table
         idle = [name for name in self._centres if name not in in_routes]
         if len(idle) == len(self._centres):
@@ -75,7 +78,7 @@ class CentreTable:
         return [centre for name, centre in self._centres.items() if centre and name in in_routes]
 
     def _centre(self, name: str, rows: list[TableRow]) -> WorkCentre | None:
-        """None for one ordinary machine, which needs no centre."""
+        """Return the centre in these rows, or None for one ordinary machine, which needs no centre."""
         table = self.table
         if any(map(self._is_outside, rows)) or any(map(self._is_unlimited, rows)):
             return WorkCentre(name=name, count="unlimited")
@@ -99,6 +102,7 @@ class CentreTable:
             raise table.error(rows[0], None, error) from None
 
     def _is_outside(self, row: TableRow) -> bool:
+        """Say whether a row describes subcontracted work."""
         if not self.table.has(row, "outside"):
             return False
         text = self.table.name(row, "outside")
@@ -109,6 +113,7 @@ class CentreTable:
         return self.table.has(row, "count") and bool(_UNLIMITED.fullmatch(self.table.name(row, "count")))
 
     def _machines(self, row: TableRow, name: str) -> Collection[str]:
+        """Return the machines of a row: those that it lists, or as many numbered ones as it counts."""
         table = self.table
         if not table.has(row, "count"):
             return [name]
@@ -128,6 +133,7 @@ class CentreTable:
         return _numbered(name, int(count)) if count > 1 else [name]
 
     def _speed(self, row: TableRow) -> float:
+        """Return a row's factor on the speed, which may be written as a percentage."""
         table = self.table
         if not table.has(row, "speed"):
             return 1

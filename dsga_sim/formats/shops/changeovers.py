@@ -23,7 +23,7 @@ _EMPTY = ("", "-", "\u2013", "x", "X")
 
 
 class ChangeoverEntry(NamedTuple):
-    """None stands for every machine or family."""
+    """One changeover time in a table. None stands for every machine or family."""
 
     row: int
     machine: str | None
@@ -33,6 +33,7 @@ class ChangeoverEntry(NamedTuple):
 
 
 def holds_changeovers(sheet: Sheet) -> bool:
+    """Say whether a sheet is a list or a matrix that its name or headers show to be of changeovers."""
     name = sheet.name or ""
     if _OF_SOMETHING_ELSE.search(name):
         return False
@@ -48,7 +49,7 @@ def _is_list(sheet: Sheet) -> bool:
 
 
 def _matrix_header(sheet: Sheet) -> int | None:
-    """The row whose headers come again down one of the first two columns."""
+    """Return the index of the row whose headers come again down one of the first two columns, or None."""
     for at, (_, cells) in enumerate(sheet.rows[:10]):
         if _label_column(cells, [each for _, each in sheet.rows[at + 1 :]]) is not None:
             return at
@@ -56,6 +57,7 @@ def _matrix_header(sheet: Sheet) -> int | None:
 
 
 def _label_column(header: list[Cell], rows: list[list[Cell]]) -> int | None:
+    """Return which of the first two columns repeats most of the headers, or None."""
     for index in (0, 1):
         targets = {name_of(cell) for cell in header[index + 1 :]}
         sources = {name_of(cells[index]) for cells in rows if len(cells) > index}
@@ -65,8 +67,10 @@ def _label_column(header: list[Cell], rows: list[list[Cell]]) -> int | None:
 
 
 class ChangeoverTable:
+    """The changeover times in a sheet. `doubtful` says that the sheet was recognised, and not named by the user."""
+
     def __init__(self, sheet: Sheet, context: ReadContext, doubtful: bool, machines: Collection[str]) -> None:
-        """`machines` are those that can have changeovers. A sheet that has the name of one is for that one."""
+        """Read the sheet. If it is named after one of the `machines` that can have changeovers, it is for that one."""
         self._machines = machines
         self._is_guessed = doubtful
         own_words = " ".join(_CALLED_SO.sub(" ", sheet.name or "").replace("_", " ").split())
@@ -102,6 +106,7 @@ class ChangeoverTable:
                 yield ChangeoverEntry(row.number, machine, self._name(row, "from"), table.headers[index], time)
 
     def _name(self, row: TableRow, field: str) -> str | None:
+        """Return the machine or family in a cell, or None if it means any."""
         name = self.table.name(row, field) if self.table.has(row, field) else ""
         if name.casefold() in _ANY:
             return None
@@ -109,14 +114,16 @@ class ChangeoverTable:
 
     @property
     def families(self) -> set[str]:
+        """The families that the table names."""
         return {name for change in self._changes for name in (change.source, change.target) if name}
 
     @property
     def is_for_every_machine(self) -> bool:
+        """Whether no entry is for one machine in particular."""
         return all(change.machine is None for change in self._changes)
 
     def rules(self, families: Collection[str]) -> list[Setups]:
-        """The more general come first, as a later rule wins."""
+        """Return the setup rules for the shop's `families`. The more general come first, as a later rule wins."""
         table = self.table
         named = self.families - {START}
         if START in families or (named and named.isdisjoint(families)):
@@ -143,6 +150,7 @@ class ChangeoverTable:
 
 
 def _grouped_rules(times: dict[tuple[str | None, ...], float]) -> list[Setups]:
+    """Return one rule for all the targets that share a machine, a source and a time."""
     targets = defaultdict(list)
     for machine, source, target in sorted(times, key=lambda key: [name is not None for name in key]):
         targets[machine, source, target is None, times[machine, source, target]].append(target)

@@ -31,7 +31,11 @@ _SAMPLE = 50
 
 
 def flow_shops(sheets: Sequence[Sheet], context: ReadContext) -> list[Sheet]:
-    """Beside a sheet that orders the machines, the times are those of a job shop. Numbered machines count most."""
+    """Return the sheets that could hold a flow shop, preferring those with numbered machines.
+
+    Beside a sheet that orders the machines, the times are those of a job shop.
+    Both are then returned, so that the user is asked.
+    """
     candidates = [sheet for sheet in sheets if len(sheets) == 1 or not _OF_ANOTHER_KIND.search(sheet.name or "")]
     found = [sheet for sheet in candidates if looks_like_flow_shop(sheet, context)]
     if orders := [sheet for sheet in sheets if sheet not in found and _holds_machine_order(sheet)]:
@@ -40,7 +44,7 @@ def flow_shops(sheets: Sequence[Sheet], context: ReadContext) -> list[Sheet]:
 
 
 def _holds_machine_order(sheet: Sheet) -> bool:
-    """Every row has the same few things, each once, but not in the same order."""
+    """Say whether every row has the same few things, each once, but not in the same order."""
     for first in (0, 1):
         rows = [cells[first:] for _, cells in sheet.rows[1:_SAMPLE]]
         differ = len(set(map(tuple, rows))) > 1
@@ -54,7 +58,7 @@ def _has_numbered_machines(sheet: Sheet) -> bool:
 
 
 def looks_like_flow_shop(sheet: Sheet, context: ReadContext) -> bool:
-    """Named rows or numbered machines, and nothing that belongs in another kind of table."""
+    """Say whether a sheet has named rows or numbered machines, and nothing of another kind of table."""
     sheet = _with_jobs_in_rows(sheet)
     for _, cells in sheet.rows[:30]:
         headers = [name_of(cell) for cell in cells[:1000] if not context.diagnostics.ignores(name_of(cell))]
@@ -80,7 +84,7 @@ def looks_like_flow_shop(sheet: Sheet, context: ReadContext) -> bool:
 
 
 def _are_machine_numbers(rows: Sequence[Sequence[str]], headers: Sequence[str]) -> bool:
-    """Each row has every number from 0 or 1 once, as an order of machines does."""
+    """Say whether each row has every number from 0 or 1 once, as an order of machines does."""
     width = len(headers)
     could_be_chance = width < 3 and not all(map(STEP.fullmatch, headers))
     numberings = [{str(number) for number in range(first, first + width)} for first in (0, 1)]
@@ -88,7 +92,7 @@ def _are_machine_numbers(rows: Sequence[Sequence[str]], headers: Sequence[str]) 
 
 
 def _is_plain_grid(rows: Sequence[Sequence[str]]) -> bool:
-    """Bare numbers are no flow shop if they hold machines as well as times, or count jobs."""
+    """Say whether bare numbers can be a flow shop. They cannot if they hold machines as well, or count jobs."""
     width = len(rows[0])
     if width >= 6 and width % 2 == 0 and _are_machine_numbers([row[::2] for row in rows], rows[0][::2]):
         return False
@@ -100,7 +104,7 @@ def _is_plain_grid(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _with_jobs_in_rows(sheet: Sheet) -> Sheet:
-    """Turned, if its labels say that the rows are machines and the columns jobs."""
+    """Return the sheet, transposed if its labels say that the rows are machines and the columns jobs."""
     at = next((index for index, (_, cells) in enumerate(sheet.rows) if len(cells) > 1), 0)
     grid = [cells for _, cells in sheet.rows[at:]]
     corner, *across = (name_of(cell) for cell in grid[0])
@@ -122,7 +126,7 @@ def _with_jobs_in_rows(sheet: Sheet) -> Sheet:
 
 
 def _machine_columns(matrix: JobMatrix) -> list[int]:
-    """Without those that have another meaning by their name, or hold only words."""
+    """Return the columns that may be machines: not those with another meaning by their name, or only words."""
     table = matrix.table
 
     def has_only_words(index: int) -> bool:
@@ -133,7 +137,10 @@ def _machine_columns(matrix: JobMatrix) -> list[int]:
 
 
 def read_flow_shop(sheet: Sheet, context: ReadContext) -> Reading:
-    """With `--format flowshop`, the rows are the jobs and every column that is not ignored is a machine."""
+    """Read a table in which each job visits the machines in the order of the columns.
+
+    With `--format flowshop`, the rows are the jobs and every column that is not ignored is a machine.
+    """
     is_stated = context.options.format == "flowshop"
     matrix = JobMatrix(sheet if is_stated else _with_jobs_in_rows(sheet), context)
     table, diagnostics = matrix.table, context.diagnostics
@@ -162,7 +169,7 @@ def read_flow_shop(sheet: Sheet, context: ReadContext) -> Reading:
 
 
 def alternative_columns(table: Table) -> list[int]:
-    """In a table with a row an operation and neither machine nor duration, the columns that are machines."""
+    """Return the columns that are machines, in a table of operations with neither machine nor duration."""
     if not {"job", "step"} <= table.column.keys() or table.column.keys() & {"machine", "duration", "mode"}:
         return []
 
@@ -179,7 +186,7 @@ def alternative_columns(table: Table) -> list[int]:
 
 
 def with_a_row_a_machine(table: Table, places: Sequence[int]) -> Sheet:
-    """The same operations as an ordinary table, in which each alternative has a row."""
+    """Return the same operations as an ordinary table, in which each alternative has a row."""
     diagnostics = table.diagnostics
     names = {index: machine_name(re.sub(r" ?[(\[].*", "", table.headers[index])) for index in places}
     if not all(map(_MACHINE.fullmatch, names.values())):

@@ -26,6 +26,7 @@ class LongStep(Section):
     name: OperationNumber | None = None
 
     def details(self) -> StepDetails:
+        """Return all that the step says besides its machines and times."""
         return StepDetails(
             setup=_duration(self.setup),
             wait=_duration(self.wait),
@@ -41,7 +42,10 @@ def _duration(given: float | Varying) -> float | Distribution:
 
 
 def _form(step: object) -> str:
-    """A machine may be called "on", so the long form is known by that key holding a table."""
+    """Return the tag of a step's form.
+
+    A machine may be called "on", so the long form is known by that key holding a table.
+    """
     return "<long>" if isinstance(step, dict) and isinstance(step.get("on"), dict) else "<short>"
 
 
@@ -60,6 +64,7 @@ class InlineJob(Section):
     after: Names | None = None
 
     def job(self, number: int) -> Job:
+        """Return the model's job, which is called after its `number` if it has no name."""
         steps = [step if isinstance(step, LongStep) else LongStep.model_construct(on=step) for step in self.route]
         return Job(
             self.name or f"J{number}",

@@ -26,7 +26,10 @@ _JSON = re.compile(r'\{\s*("|\}|$)|\[\s*([\[{"\d\]]|$)|\{\{')
 
 
 def recognise(data: bytes, encoding: str | None) -> str:
-    """The family of formats that a file belongs to. Tables, and rows of numbers, are told apart as they are read."""
+    """Return the family of formats that a file belongs to.
+
+    Tables, and rows of numbers, are told apart as they are read.
+    """
     if is_workbook(data):
         return "table"
     text = decode(data, encoding)[0]
@@ -41,7 +44,10 @@ def recognise(data: bytes, encoding: str | None) -> str:
 
 
 def read_shop(path: Path, data: bytes, options: ReadOptions, clock: Clock, machines: Collection[str] = ()) -> Reading:
-    """Files that the options name have paths from the working directory. `machines` are those a scenario names."""
+    """Read a shop from the bytes of a file in any format.
+
+    Files that the options name have paths from the working directory. `machines` are those that a scenario names.
+    """
     with located(path):
         kind = options.format or recognise(data, options.encoding)
         if kind == "flowshop" and recognise(data, options.encoding) == "taillard":
@@ -83,7 +89,10 @@ def read_tables(
     machines: Collection[str] = (),
     frames: Mapping[str, TableSource] | None = None,
 ) -> Reading:
-    """`frames` stand in for the files of the options that have their keys."""
+    """Read a shop from sheets, and from the tables that the options join to them.
+
+    `frames` stand in for the files of the options that have their keys.
+    """
     with located(name):
         if options.instance is not None:
             raise InputError("a table holds one shop; leave out the choice of instance, or choose a sheet")
@@ -107,7 +116,7 @@ def read_tables(
 
 
 def _joined_sheets(key: str, source: TableSource, own_name: str, own: list[Sheet], options: ReadOptions) -> list[Sheet]:
-    """An option names a file or, failing that, a sheet of the shop's own workbook."""
+    """Return the sheets that an option names: those of a file or, failing that, one of the shop's own workbook."""
     name = source if isinstance(source, str) else f"the data frame of {key}"
     with located(name):
         if own[0].name is not None and isinstance(source, str):
@@ -120,6 +129,7 @@ def _joined_sheets(key: str, source: TableSource, own_name: str, own: list[Sheet
 
 @contextmanager
 def _located_unless_in(other_files: Collection[str], name: str) -> Iterator[None]:
+    """Put the file's name before an error, unless the error already names one of the other files."""
     try:
         yield
     except InputError as error:

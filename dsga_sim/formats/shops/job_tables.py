@@ -32,6 +32,8 @@ ORDER_FIELDS = ("product", "job", *JOB_FIELDS, "quantity", "parent", *_PROGRESS_
 
 
 class TableJobs(NamedTuple):
+    """The shop that was read from tables, and what its orders make."""
+
     shop: Shop
     products: dict[str, str]  # of the jobs, unless the table gives them families
     articles: dict[str, Article]
@@ -40,7 +42,10 @@ class TableJobs(NamedTuple):
 def jobs_of_table(
     table: Table, options: ReadOptions, machines: Collection[str], has_machines: bool = True
 ) -> TableJobs:
-    """`machines` are those named elsewhere, by which a list in one cell is known."""
+    """Return the jobs in a single table of operations.
+
+    `machines` are those named elsewhere, by which a list in one cell is known.
+    """
     _use_as(table, "job", "product")
     require_times(table, "job", *(["machine"] if has_machines else []))
     routings = RoutingReader(table, "job", machines).read()
@@ -51,7 +56,7 @@ def jobs_of_table(
 
 
 def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> TableJobs:
-    """Each order follows the routing of its product."""
+    """Return a job for each open order, which follows the routing of its product."""
     _use_as(table, "product", "job")
     table.column.pop("job", None)
     require_times(table, "product", "machine")
@@ -77,7 +82,7 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
 
 
 def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> TableJobs:
-    """Each order has operations of its own."""
+    """Return a job for each open order, whose own operations stand in a second table."""
     require_times(table, "job", "machine")
     orders.require("job")
     routings = RoutingReader(table, "job", machines, "quantity" in orders.column).read()
@@ -114,11 +119,15 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
 
 
 def names_orders(headers: Mapping[str, str]) -> bool:
+    """Say whether a table's job column names orders, and not routings."""
     return "job" in headers and not columns.normalised(headers["job"]).startswith("routing")
 
 
 def joins_on_order(orders: Sheet, routings: Sheet, context: ReadContext) -> bool:
-    """Rather than on the product. A column called "job" in a table of routings may hold either."""
+    """Say whether two tables are joined on the order, and not on the product.
+
+    A column called "job" in a table of routings may hold either.
+    """
     header, keys = _column(routings, TABLE_FIELDS, "job", context)
     _, products = _column(orders, ORDER_FIELDS, "product", context)
     if not header or not products:
@@ -128,6 +137,7 @@ def joins_on_order(orders: Sheet, routings: Sheet, context: ReadContext) -> bool
 
 
 def _column(sheet: Sheet, fields: Sequence[str], field: str, context: ReadContext) -> tuple[str, set[str]]:
+    """Return the header of a field and the names under it, which are empty if the sheet lacks the field."""
     at, found = header_row(sheet, fields, context.options.columns)
     if field not in found:
         return "", set()
@@ -136,7 +146,7 @@ def _column(sheet: Sheet, fields: Sequence[str], field: str, context: ReadContex
 
 
 def is_list_for_one_machine(table: Table) -> bool:
-    """Each job has one row with a time, and no other column repeats words as one of machines would."""
+    """Say whether each job has one row with a time, and no other column could be one of machines."""
     if "job" not in table.column or "duration" not in table.column or table.column.keys() & {"machine", "step"}:
         return False
     for index in table.free_columns():
@@ -148,6 +158,7 @@ def is_list_for_one_machine(table: Table) -> bool:
 
 
 def _use_as(table: Table, field: str, stand_in: str) -> None:
+    """Let the column of `stand_in` serve as the field, if the table has none for that."""
     if field not in table.column and stand_in in table.column:
         table.column[field] = table.column.pop(stand_in)
 
@@ -187,7 +198,7 @@ def _order(orders: Table, name: str, row: TableRow, needs_quantity: bool) -> Ord
 def _table_jobs(
     jobs: list[Job], builder: JobBuilder, tables: Sequence[tuple[Table, Mapping[str, Sequence[TableRow]]]]
 ) -> TableJobs:
-    """`tables` has each table with the rows of each order in it."""
+    """Return the shop of these jobs, with their parts and products. `tables` has each table with its rows by order."""
     names = {name for _, rows in tables for name in rows}
     products = {}
     for table, rows in tables:
@@ -208,13 +219,14 @@ def _table_jobs(
 
 
 def _require_work(table: Table, jobs: Sequence[Job]) -> None:
+    """Give up a progress column that is in doubt if it leaves no job to plan."""
     for field in _PROGRESS_FIELDS:
         if not jobs and table.is_in_doubt(field):
             raise table.error(table.rows[0], field, "it would leave nothing to plan")
 
 
 def _require_clock(table: Table, jobs: Sequence[Job]) -> None:
-    """A column that is in doubt does not get the file refused for its dates."""
+    """Give up a column of dates that is in doubt if there is no clock for them, so that the file is not refused."""
     has_start = table.units.start or all(isinstance(job.release, datetime) for job in jobs)
     if has_start and table.units.unit:
         return
@@ -225,7 +237,7 @@ def _require_clock(table: Table, jobs: Sequence[Job]) -> None:
 
 
 def job_table_text(shop: Shop) -> str:
-    """A shop of fixed times as CSV, which `jobs_of_table` reads back."""
+    """Return a shop of fixed times as CSV, which `jobs_of_table` reads back."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["job", "step", "machine", "duration", *JOB_FIELDS])

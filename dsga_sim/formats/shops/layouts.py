@@ -1,4 +1,4 @@
-"""Which sheet holds what. A layout is taken on evidence, never because the others failed."""
+"""Deciding which sheet holds which part of a shop. A layout is taken on evidence, never because the others failed."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -47,7 +47,7 @@ class ShopReader:
             raise InputError("every sheet is ignored; leave one to be read")
 
     def _available(self, sheets: Sequence[Sheet]) -> list[Sheet]:
-        """Hidden sheets count only where no visible one has machines or times."""
+        """Return the sheets that may be read. Hidden ones count only where no visible one has machines or times."""
         context = self._context
         sheets = [sheet for sheet in sheets if (sheet.title, None) not in context.unusable]
         sheets = [sheet for sheet in sheets if not context.diagnostics.ignores(sheet.name)]
@@ -61,20 +61,23 @@ class ShopReader:
         return bool(has_work) or grids.looks_like_flow_shop(sheet, self._context)
 
     def _fields(self, sheet: Sheet, fields: Sequence[str] = TABLE_FIELDS) -> dict[str, str]:
+        """Return the header of each of these fields that a sheet seems to have."""
         return headers_of(sheet, fields, self._options.columns)
 
     def _use(self, sheet: Sheet) -> Sheet:
+        """Mark a sheet as read, and return it."""
         self._used.add(sheet.title)
         if sheet.hidden and sheet.name != self._options.sheet:
             self._context.diagnostics.assume(f"the hidden {sheet.title} is read; unhide it to confirm that")
         return sheet
 
     def _unused(self) -> list[Sheet]:
-        """Of the shop's own file, and of a workbook of routings."""
+        """Return the sheets not yet read, of the shop's own file and of a workbook of routings."""
         sheets = [*self._own, *self._available(self._joined.get("routings", ()))]
         return [sheet for sheet in sheets if sheet.title not in self._used]
 
     def read(self) -> Reading:
+        """Read the jobs, the work centres and the changeovers, and report the sheets that were not used."""
         centres = self._centre_table()
         self._machines |= centres.names if centres else set()
         reading = self._read_jobs()
@@ -103,7 +106,7 @@ class ShopReader:
         return self._read_without_machine_column(sheets)
 
     def _holding_operations(self, sheets: Sequence[Sheet]) -> list[Sheet]:
-        """Those whose headers leave no doubt, if there are any."""
+        """Return the sheets that list operations; only those whose headers leave no doubt, if there are any."""
         found = []
         for sheet in sheets:
             headers = self._fields(sheet)
@@ -114,7 +117,7 @@ class ShopReader:
         return [sheet for sheet, is_certain in found if is_certain] or [sheet for sheet, _ in found]
 
     def _holding_orders(self, sheets: Sequence[Sheet]) -> list[Sheet]:
-        """Orders that name their products come first; others need a sheet that is called so."""
+        """Return the sheets that list orders, preferring those that are called so, and then those with products."""
         headers = [(sheet, self._fields(sheet, ORDER_FIELDS).keys()) for sheet in sheets]
         of_products = [sheet for sheet, found in headers if found >= {"job", "product"}]
         of_jobs = [sheet for sheet, found in headers if "job" in found and found & _OF_AN_ORDER]
@@ -136,6 +139,7 @@ class ShopReader:
         return self._reading(job_tables.jobs_of_table(table, self._options, self._machines, has_machines), "table")
 
     def _join(self, orders: Sheet, routings: Sheet, doubtful: bool) -> Reading:
+        """Read a sheet of orders together with one of their routings."""
         context = self._context
         on_order = job_tables.joins_on_order(orders, routings, context)
         routing_table = Table(routings, TABLE_FIELDS if on_order else ROUTING_FIELDS, context)
@@ -151,6 +155,7 @@ class ShopReader:
         return Reading(jobs.shop, layout, articles=jobs.articles)
 
     def _read_pair(self, sheets: Sequence[Sheet]) -> Reading:
+        """Read a sheet of machine order together with one of times."""
         reading, used = matrices.read_pair(sheets, self._context)
         for sheet in used:
             self._use(sheet)
@@ -185,6 +190,7 @@ class ShopReader:
             raise InputError(f"{error}{self._hints(table)}") from None
 
     def _hints(self, table: Table) -> str:
+        """Return what else the user might have meant, to add to an error."""
         hints = ""
         if not table.column.keys() & {"machine", "duration", "step"} and not self._options.format:
             hints += "; or, if each row is a job and each column a machine, give --format flowshop"
@@ -226,11 +232,13 @@ _PAIR_HINT = ', or call one "Machines" and one "Times" if they are a pair'
 
 
 def _is_nearly_operations(headers: Mapping[str, str]) -> bool:
+    """Say whether the headers have jobs and machines, and are not those of a schedule."""
     has_machines = "machine" in headers and columns.is_certain(headers["machine"], "machine")
     return has_machines and bool(headers.keys() & {"job", "product"}) and "start" not in headers
 
 
 def _only(sheets: Sequence[Sheet], hint: str = "") -> Sheet:
+    """Return the one sheet, or ask the user to choose if there are several."""
     if len(sheets) > 1:
         names = listed(repr(sheet.name) for sheet in sheets)
         raise InputError(

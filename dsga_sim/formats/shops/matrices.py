@@ -24,7 +24,10 @@ _OTHER_TIMES = re.compile("due|release|set.?up|change.?over|travel|transport|tra
 
 
 class JobMatrix:
-    """Rows by job. The header row and the column of job names may both be absent."""
+    """A table with one row a job. The header row and the column of job names may both be absent.
+
+    `rows` has each job's row, and `places` the columns that hold its steps.
+    """
 
     def __init__(self, sheet: Sheet, context: ReadContext) -> None:
         width = max(len(cells) for _, cells in sheet.rows[:30])
@@ -61,12 +64,13 @@ class JobMatrix:
                 raise table.error(row, None, "this row goes on past the last header; name the column")
 
     def unit_of(self, index: int) -> TimeUnit | None:
-        """From a label such as "Saw (min)". Without brackets, a machine called "Line D" would count in days."""
+        """Return the unit in a label such as "Saw (min)". Without brackets, a machine "Line D" would count in days."""
         bracketed = re.search(r"[(\[](.+)[)\]]$", self.table.labels[index])
         basis = basis_in_cell(bracketed[1]) if bracketed else None
         return basis.unit if basis else None
 
     def read_units(self, places: Sequence[int]) -> None:
+        """Give these columns the units that their labels name."""
         units = {index: self.unit_of(index) for index in places}
         if len(set(units.values())) > 1:
             self.table.units.adopt(smallest(units.values()))
@@ -75,21 +79,24 @@ class JobMatrix:
                 self.table.set_unit_of(index, unit)
 
     def job(self, name: str, route: list[Option]) -> Job:
+        """Return the job with this route, and the release, due date, weight and family in its row."""
         if not route:
             raise self.table.error(self.rows[name], None, f"job {shown(name)} has no times; fill them in")
         return Job(name, tuple((option,) for option in route), **job_values(self.table, name, [self.rows[name]]))
 
 
 def are_alike(one: str, other: str) -> bool:
+    """Say whether two labels differ only in their digits."""
     return re.sub(r"\d", "", one) == re.sub(r"\d", "", other)
 
 
 def machine_name(name: str) -> str:
+    """Return a machine's name, with M in front of a bare number."""
     return f"M{name}" if name.isdigit() else name
 
 
 def find_pair(sheets: Sequence[Sheet]) -> tuple[Sheet, Sheet] | None:
-    """The sheets of machine order and of times, known by their names."""
+    """Return the sheets of machine order and of times, known by their names, or None."""
     timed = _called("time|duration|zeit|dauer", sheets)
     times = [sheet for sheet in timed if not _OTHER_TIMES.search(sheet.name or "")]
     machines = _called("mach|masch|seq|order|rout", [sheet for sheet in sheets if sheet not in timed])
@@ -104,7 +111,7 @@ def _called(pattern: str, sheets: Sequence[Sheet]) -> list[Sheet]:
 
 
 def read_pair(sheets: Sequence[Sheet], context: ReadContext) -> tuple[Reading, list[Sheet]]:
-    """Also gives the sheets that were used."""
+    """Read a shop from the sheets of machine order and of times, and also return the sheets that were used."""
     if not (pair := find_pair(sheets)):
         raise InputError('name one sheet "Machines" and one "Times", so that they can be told apart')
     machines, times = (JobMatrix(sheet, context) for sheet in pair)
@@ -142,7 +149,10 @@ def _require_match(machines: JobMatrix, times: JobMatrix) -> None:
 
 
 def _read_row_of_units(times: JobMatrix) -> None:
-    """Units in the headers themselves are only warned of, because release 1 took such numbers as they stand."""
+    """Convert the times by a row of units under the header.
+
+    Units in the headers themselves are only warned of, because release 1 took such numbers as they stand.
+    """
     table = times.table
     if table.labels != table.headers:
         times.read_units(times.places)
@@ -154,7 +164,7 @@ def _read_row_of_units(times: JobMatrix) -> None:
 
 
 def _warn_of_times_by_machine(machines: JobMatrix, times: JobMatrix) -> None:
-    """Times under M1, M2 may be those of the machines, or of the first and the second step."""
+    """Warn that times under M1, M2 are read as those of the first and the second step."""
     headers = [times.table.headers[index] for index in times.places]
     are_machines = times.has_header and all(re.fullmatch(r"(m|machine)\W*\d+", each, re.I) for each in headers)
     if are_machines and headers != [machines.table.headers[index] for index in machines.places]:
@@ -173,7 +183,7 @@ def _warn_of_words_among_numbers(machines: JobMatrix) -> None:
 
 
 def _add_job_values(sheet: Sheet, jobs: dict[str, Job], context: ReadContext) -> bool:
-    """Whether the sheet has any."""
+    """Give the jobs the releases, due dates, weights and families in a sheet, and say whether it has any."""
     named = {"weight": "priority"} | context.options.columns
     if not (headers := headers_of(sheet, JOB_FIELDS, named)):
         return False

@@ -16,6 +16,8 @@ from dsga_sim.model.shop import Job, Moment, Option, StepDetails, require_size
 
 
 class Order(NamedTuple):
+    """A customer's order, with what its own row says of it."""
+
     name: str
     values: Mapping[str, Any]  # release, due, weight and family
     quantity: float | None = None
@@ -23,7 +25,7 @@ class Order(NamedTuple):
 
 
 class JobBuilder:
-    """Scales run times to the pieces that are left, and keeps account of what that took for granted."""
+    """Makes jobs of orders and routings. It scales run times to the pieces that are left, and notes what it assumes."""
 
     def __init__(self, table: Table, quantities: Table, time_per: str | float | None) -> None:
         self._table = table
@@ -36,7 +38,7 @@ class JobBuilder:
         self.articles: dict[str, Article] = {}  # of the orders that have a quantity
 
     def job(self, order: Order, routing: Routing) -> Job | None:
-        """None if no work is left."""
+        """Return the job of an order, or None if no work is left."""
         require_size(self._operations + len(routing.steps))
         quantity = order.quantity if routing.quantity is None else routing.quantity
         steps, route = [], []
@@ -63,6 +65,7 @@ class JobBuilder:
         return Job(order.name, tuple(route), details=details, **values)
 
     def _option(self, alternative: Alternative, step: RoutingStep, order: Order, of_job: float | None) -> Option | None:
+        """Return an alternative with its run time for the pieces that are left, or None if none is left."""
         stated = of_job if alternative.quantity is None else alternative.quantity
         quantity = 1 if stated is None else stated
         left = _pieces_left(step, order, quantity)
@@ -94,6 +97,7 @@ class JobBuilder:
         return Option(option.machine, distribution.mean, distribution)
 
     def report_usage(self) -> None:
+        """Record the steps that were left out, and what was assumed about quantities."""
         sheet, diagnostics = self._table.sheet, self._table.diagnostics
         diagnostics.leave_rows(
             sheet, self._completed_rows, f"{counted(len(self._completed_rows), 'step')} with no piece left"
@@ -124,5 +128,5 @@ def _details(step: RoutingStep, is_numbered: bool) -> StepDetails:
 def _shared_details(
     setup: float, others: tuple[tuple[str, float], ...], wait: float, family: str, release: Moment | None, name: str
 ) -> StepDetails:
-    """Most steps of a large table have the same few."""
+    """Return one object for equal details, since most steps of a large table have the same few."""
     return StepDetails(setup=setup, setups=dict(others), wait=wait, family=family, release=release, name=name)

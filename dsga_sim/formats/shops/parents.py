@@ -17,7 +17,7 @@ _NO_PARENT = ("-", "0", "none", "null", "n/a")
 def with_parts(
     jobs: Sequence[Job], table: Table, rows: Mapping[str, Sequence[TableRow]], names: Collection[str]
 ) -> list[Job]:
-    """Each parent waits for its parts. `names` has every order, also those with no work left."""
+    """Return the jobs, with each parent waiting for its parts. `names` has every order, even a finished one."""
     if "parent" not in table.column:
         return list(jobs)
     parts: dict[str, dict[str, TableRow]] = defaultdict(dict)

@@ -24,7 +24,7 @@ ONLY_MACHINE = "Machine"
 
 
 class Alternative(NamedTuple):
-    """One way to do a step, with its run time as it is written."""
+    """One machine that can do a step, with its run time as it is written."""
 
     row: TableRow
     option: Option
@@ -34,6 +34,8 @@ class Alternative(NamedTuple):
 
 
 class RoutingStep(NamedTuple):
+    """A step of a routing, before its run times are scaled to an order's quantity."""
+
     label: str
     alternatives: list[Alternative]
     wait: float
@@ -43,6 +45,8 @@ class RoutingStep(NamedTuple):
 
 
 class Routing(NamedTuple):
+    """The steps of one job or product, and what its rows say of the whole job."""
+
     rows: list[TableRow]
     steps: list[RoutingStep]  # without those that are finished or cancelled
     values: dict[str, Any]  # of JOB_FIELDS
@@ -50,7 +54,7 @@ class Routing(NamedTuple):
 
 
 def job_values(table: Table, job: str, rows: Sequence[TableRow], fields: Sequence[str] = JOB_FIELDS) -> dict[str, Any]:
-    """Release, due date, weight and family, which may stand on any of a job's rows but must agree."""
+    """Return the release, due date, weight and family, which may stand on any of a job's rows but must agree."""
     values = {}
     for field in fields:
         stated = _stated(table, rows, field)
@@ -63,7 +67,7 @@ def job_values(table: Table, job: str, rows: Sequence[TableRow], fields: Sequenc
 
 
 def _stated(table: Table, rows: Sequence[TableRow], field: str) -> dict[Any, TableRow]:
-    """Each different value, with its first row."""
+    """Return each different value of a field, with its first row."""
     stated: dict[Any, TableRow] = {}
     for row in rows if field in table.column else ():
         if table.has(row, field):
@@ -78,7 +82,10 @@ def _value(table: Table, row: TableRow, field: str) -> Any:
 
 
 class RoutingReader:
-    """`key` is the field that names a routing. `has_quantities` says whether a table of orders brings them."""
+    """Reads the routings in a table of operations.
+
+    `key` is the field that names a routing. `has_quantities` says whether a table of orders brings quantities.
+    """
 
     def __init__(self, table: Table, key: str, machines: Collection[str], has_quantities: bool = False) -> None:
         self.table = table
@@ -93,7 +100,7 @@ class RoutingReader:
         self._read_a_run_time_first()
 
     def _read_a_run_time_first(self) -> None:
-        """So that it is a setup or a wait that is at fault, if its unit does not go with the run times."""
+        """Read one run time, so that a setup or a wait gets the error if its unit does not go with them."""
         table = self.table
         for row in table.rows[:1000] if "duration" in table.column else ():
             cell = row.cells[table.column["duration"]]
@@ -101,6 +108,7 @@ class RoutingReader:
                 return
 
     def read(self) -> dict[str, Routing]:
+        """Return the routing of each job or product, by name."""
         table = self.table
         routings = {name: self._routing(name, rows) for name, rows in grouped(table, self._key).items()}
         table.diagnostics.leave_rows(
@@ -140,6 +148,7 @@ class RoutingReader:
         return Routing(rows, left, values, quantity)
 
     def _due(self, rows: Sequence[TableRow]) -> dict[str, Moment]:
+        """Return the due date of the last row that has one, as a keyword of `Job`."""
         dated = [row for row in rows if self.table.has(row, "due")]
         if len(stated := _stated(self.table, dated, "due")) > 1:
             if len({isinstance(due, datetime) for due in stated}) > 1:
@@ -148,13 +157,14 @@ class RoutingReader:
         return {"due": self.table.moment(dated[-1], "due")} if dated else {}
 
     def _is_closed(self, row: TableRow, field: str) -> bool:
+        """Say whether a row is finished or cancelled, and note it if it is on hold."""
         state = status_of(self.table, row, field)
         if state == "held":
             self._remarks["work on hold is planned like the rest"].append(row.number)
         return state in ("finished", "cancelled")
 
     def _still_open(self, rows: list[TableRow]) -> list[TableRow]:
-        """A step is over once it is finished on any of its machines."""
+        """Return the open rows of a step. None is open once the step is finished on any of its machines."""
         if "status" not in self.table.column:
             return rows
         is_finished = any(status_of(self.table, row, "status") == "finished" for row in rows)
@@ -177,6 +187,7 @@ class RoutingReader:
         )
 
     def _wait(self, rows: Sequence[TableRow]) -> float:
+        """Return the wait after a step: the sum of its columns of waits, and the longest if its rows differ."""
         if not self._waits:
             return 0
         waits = {sum(self._fixed_time(row, index) for index in self._waits) for row in rows} - {0}
@@ -185,7 +196,7 @@ class RoutingReader:
         return max(waits, default=0)
 
     def _fixed_time(self, row: TableRow, index: int) -> float:
-        """A setup or a wait, which is the same whatever the quantity."""
+        """Return a setup or a wait, which is the same whatever the quantity."""
         if row.cells[index] in ("", "-"):
             return 0
         if self.table.stated_per(index) not in (None, "order"):
@@ -204,6 +215,7 @@ class RoutingReader:
         return [Alternative(row, Option(machine, time, distribution), per, quantity, setup) for machine in machines]
 
     def _run_time(self, row: TableRow) -> tuple[float, distributions.Distribution | None]:
+        """Return a row's mean run time, and its distribution if it gives a min, a mode and a max that differ."""
         table = self.table
         has_triangle = "mode" in table.column and any(table.has(row, corner) for corner in _TRIANGLE)
         if "duration" in table.column and not has_triangle:
@@ -220,6 +232,7 @@ class RoutingReader:
         return distribution.mean, distribution if distribution.random else None
 
     def _per(self, row: TableRow) -> Per | None:
+        """Return what a row's run time is for, if the table says."""
         table = self.table
         if not table.has(row, "per"):
             return table.basis(row, table.column["duration" if "duration" in table.column else "mode"]).per
@@ -231,7 +244,7 @@ class RoutingReader:
 
 
 def require_times(table: Table, *fields: str) -> None:
-    """The given fields, and a duration or all of min, mode and max."""
+    """Raise an error unless the table has these fields, and a duration or all of min, mode and max."""
     corners = [field for field in _TRIANGLE if field in table.column]
     if "duration" in table.column and len(corners) < len(_TRIANGLE):
         for field in corners:

@@ -20,7 +20,7 @@ _NUMBERED = re.compile(
 
 
 def grouped(table: Table, field: str) -> dict[str, list[TableRow]]:
-    """The rows of each job or product. Its name may stand on its first row only, if that is so throughout."""
+    """Return the rows of each job or product. Its name may stand on its first row only, if that is so throughout."""
     if "step" not in table.column:
         require_size(len(table.rows))
     nameless = [row.number for row in table.rows if not table.has(row, field)]
@@ -38,7 +38,7 @@ def grouped(table: Table, field: str) -> dict[str, list[TableRow]]:
 
 
 def without_heading(table: Table, field: str, rows: list[TableRow]) -> list[TableRow]:
-    """An outline gives a job a row of its own, above its operations."""
+    """Return a job's rows without the one of its own that an outline puts above its operations."""
     is_heading = len(rows) > 1 and not table.has(rows[1], field)
     if is_heading and not any(table.has(rows[0], each) for each in ("step", "machine", "duration", "mode")):
         return rows[1:]
@@ -46,7 +46,7 @@ def without_heading(table: Table, field: str, rows: list[TableRow]) -> list[Tabl
 
 
 def by_step(table: Table, rows: Sequence[TableRow]) -> list[tuple[str, list[TableRow]]]:
-    """Each step's label and rows. Numbered steps (20, or Op20) are sorted; named ones keep the order of the rows."""
+    """Return each step's label and rows. Numbered steps (20, or Op20) are sorted; named ones keep their order."""
     if "step" not in table.column:
         return [(str(place), [row]) for place, row in enumerate(rows, 1)]
     labels = [table.name(row, "step") for row in rows]

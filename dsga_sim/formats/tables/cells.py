@@ -32,7 +32,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 
 def name_of(cell: Cell) -> str:
-    """A whole number that a spreadsheet stored as 1.0 is the name "1"."""
+    """Return a cell as a name. A whole number that a spreadsheet stored as 1.0 is the name "1"."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = clean_name(str(cell))
@@ -44,7 +44,10 @@ def _seconds_in(unit: str) -> int:
 
 
 def elapsed(moment: date) -> timedelta | None:
-    """A spreadsheet counts days from 1900 or 1904, so 26 hours in a cell formatted h:mm arrive as a date."""
+    """Return the duration that a date in 1900 or 1904 stands for, or None for any other date.
+
+    A spreadsheet counts days from one of those years, so 26 hours in a cell formatted h:mm arrive as a date.
+    """
     if moment.year not in (1900, 1904):
         return None
     zero = datetime(1904, 1, 1)
@@ -54,7 +57,7 @@ def elapsed(moment: date) -> timedelta | None:
 
 
 def _decimal_mark_in(text: str) -> str | None:
-    """The mark that this cell shows to be the decimal one, if it does."""
+    """Return the mark that this text shows to be the decimal one, or None if it does not show that."""
     if _EITHER.fullmatch(text):
         return None
     if grouped := _GROUPED.fullmatch(text):
@@ -65,7 +68,7 @@ def _decimal_mark_in(text: str) -> str | None:
 
 
 def _date_order_in(text: str) -> str | None:
-    """A number above 12 can only be the day."""
+    """Return "dmy" or "mdy" if the text shows which it is: a number above 12 can only be the day."""
     parts = _DATE.fullmatch(text)
     if not parts or len(parts["first"]) > 2 or not (parts["first"] + parts["second"]).isdigit():
         return None
@@ -98,6 +101,7 @@ class Notation:
         self._point_by_default = delimiter != ";" and not marks
 
     def number(self, cell: Cell, lowest: float = 0) -> float:
+        """Return the number in a cell, which must lie between `lowest` and the largest time."""
         if cell == "":
             raise InputError("the cell is empty; fill it in")
         value = self._parse(cell) if isinstance(cell, str) else cell
@@ -109,6 +113,7 @@ class Notation:
         return int(value) if value % 1 == 0 else value
 
     def _parse(self, text: str) -> float:
+        """Return the number in a text, or NaN if it is none."""
         if len(text) < 16 and text.isascii() and text.isdigit():
             return int(text)
         if _EITHER.fullmatch(text):
@@ -125,7 +130,10 @@ class Notation:
         return float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else math.nan
 
     def seconds(self, cell: Cell) -> float | None:
-        """A duration that brings its own unit: 1:30 (hours and minutes), "1h 30m", PT1H30M or a spreadsheet's time."""
+        """Return the seconds of a duration that brings its own unit, or None for any other cell.
+
+        Such durations are 1:30 (hours and minutes), "1h 30m", PT1H30M and a spreadsheet's time.
+        """
         if isinstance(cell, date):
             cell = elapsed(cell) or cell
         if isinstance(cell, time):
@@ -143,6 +151,7 @@ class Notation:
         return None
 
     def _sum_of_parts(self, text: str) -> float | None:
+        """Return the seconds in a text such as "1h 30m" or "1 days 02:00:00", or None for any other."""
         total = 0.0
         while (part := _PART.match(text)) and part[2].lower() in UNITS:
             total += self.number(part[1]) * _seconds_in(part[2])
@@ -154,7 +163,7 @@ class Notation:
         return None
 
     def date(self, cell: Cell) -> datetime | None:
-        """The date in a cell, or None if it does not look like one."""
+        """Return the date in a cell, or None if it does not look like one."""
         if isinstance(cell, date):
             return to_date(cell)
         if not isinstance(cell, str) or len(cell) > 60 or _GROUPED.fullmatch(cell):

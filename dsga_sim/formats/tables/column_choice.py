@@ -26,7 +26,7 @@ def by_values(headers: Sequence[str], rows: Sequence[TableRow], barred: Collecti
 
 
 def _narrowed(field: str, candidates: list[int], headers: Sequence[str], rows: Sequence[TableRow]) -> list[int]:
-    """Those of several columns for which there are grounds."""
+    """Return those of several candidate columns that their values and headers speak for."""
     if len(candidates) == 1 or field == "wait":
         return candidates
     values = {index: [name_of(row.cells[index]) for row in rows] for index in candidates}

@@ -14,7 +14,10 @@ _OF_ALL_TIMES = ("", "time", "zeit")
 
 
 def is_row_of_units(row: TableRow, below: Sequence[TableRow], time_columns: Collection[int]) -> bool:
-    """A unit stands over numbers. Without them, "D" or "S" is more likely a machine or a product."""
+    """Say whether a row gives the units of the columns.
+
+    A unit stands over numbers. Without them, "D" or "S" is more likely a machine or a product.
+    """
     texts = [name_of(cell) for cell in row.cells]
     if any(re.search(r"\d", text) and not basis_in_cell(text) for text in texts):
         return False
@@ -30,7 +33,10 @@ def is_row_of_units(row: TableRow, below: Sequence[TableRow], time_columns: Coll
 def unit_columns(
     headers: Sequence[str], rows: Sequence[TableRow], free: Collection[int], times: Mapping[int, str]
 ) -> tuple[dict[int, int], dict[int, str]]:
-    """For each column in `times`, which has its field, the column of its units. Also why others cannot serve."""
+    """Return the column of units of each time column that has one, and why other columns of units cannot serve.
+
+    `times` has the field of each time column, and `free` the columns that may hold units.
+    """
     of_time: dict[int, int] = {}
     general, reasons = [], {}
     for index in free:
@@ -53,14 +59,14 @@ def unit_columns(
 
 
 def _names(prefix: str, header: str, field: str) -> bool:
-    """Whether "Setup" in "Setup unit" is this column."""
+    """Say whether a prefix, such as "Setup" in "Setup unit", refers to this time column."""
     if field == "wait":  # there may be several
         return bool(prefix) and "".join(words_in(folded(header))).startswith(prefix)
     return any(columns.likely([prefix], field))
 
 
 def basis_at(row: TableRow, of_column: TimeBasis, unit_column: int | None) -> TimeBasis:
-    """What the header says stands; the row says the rest."""
+    """Return the basis of a time in one row: what its header says, completed from the row's cell of units."""
     if unit_column is None or not (own := basis_in_cell(name_of(row.cells[unit_column]))):
         return of_column
     return TimeBasis(of_column.unit or own.unit, of_column.per or own.per)

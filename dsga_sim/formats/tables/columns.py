@@ -1,4 +1,4 @@
-"""Which header means what."""
+"""The header matcher: which column of a table holds which field, going by the names in vocabulary.py."""
 
 import re
 import unicodedata
@@ -25,6 +25,7 @@ def _words(header: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def normalised(header: str) -> str:
+    """Return a header without case, spaces and punctuation."""
     return "".join(_words(header))
 
 
@@ -33,6 +34,7 @@ def _before_brackets(header: str) -> str:
 
 
 def ends_in_unit(header: str) -> bool:
+    """Say whether a header's last word is a unit of time, as in "Machine hours"."""
     words = _words(_before_brackets(header))
     return (
         "".join(words) not in _ALL_CERTAIN and len(words) > 1 and words[-1] in UNITS and words[-1] not in ("m", "tag")
@@ -41,6 +43,7 @@ def ends_in_unit(header: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _stem(header: str) -> str:
+    """Return the form of a header that is compared with the certain names: without a unit or an ending like "ID"."""
     words = _words(_before_brackets(header))
     if ends_in_unit(header):
         words = words[: -2 if words[-2] == "in" else -1]
@@ -50,14 +53,14 @@ def _stem(header: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _spellings(header: str) -> frozenset[str]:
-    """The likely names that a header could stand for."""
+    """Return the forms in which a header is compared with the likely names."""
     whole = "".join(words_in(_before_brackets(folded(header))))
     return frozenset({whole, re.sub(r"(id|no|nr|num|number|nummer|name|code|index|s)$", "", whole)})
 
 
 @lru_cache(maxsize=4096)
 def _spellings_of_a_duration(header: str) -> frozenset[str]:
-    """As in "Est. run hrs per piece"."""
+    """Return those forms for the header of a time, such as "Est. run hrs per piece"."""
     text = folded(header)
     words = words_in(_before_brackets(without_per(text)[0]))
     endings = [""]
@@ -70,15 +73,20 @@ def _spellings_of_a_duration(header: str) -> frozenset[str]:
 
 
 def is_certain(header: str, field: str) -> bool:
+    """Say whether a header is one of the certain names of a field."""
     return any(_stem(header) in tier for tier in CERTAIN.get(field, ()))
 
 
 def is_known_header(header: str) -> bool:
+    """Say whether a text is a certain or a likely name of any field."""
     return _stem(header) in _ALL_CERTAIN or (len(header) > 4 and not _ALL_LIKELY.isdisjoint(_spellings(header)))
 
 
 def measures_something_else(header: str, field: str) -> bool:
-    """Kilograms are no priority, a percentage is no count of pieces, and hours are no count of machines."""
+    """Say whether a header's unit rules out the field that its name suggests.
+
+    Kilograms are no priority, a percentage is no count of pieces, and hours are no count of machines.
+    """
     text = folded(header)
     if field == "weight":
         return bool(_MASS.search(text))
@@ -100,13 +108,13 @@ def named(headers: Sequence[str], name: str) -> list[int]:
 
 
 def certain(headers: Sequence[str], field: str) -> list[list[int]]:
-    """The columns that are surely called this field, by tier."""
+    """Return the columns that have a certain name of the field, in one list for each tier of names."""
     stems = [_stem(header) for header in headers]
     return [[index for index, stem in enumerate(stems) if stem in tier] for tier in CERTAIN.get(field, ())]
 
 
 def likely(headers: Sequence[str], field: str) -> list[list[int]]:
-    """The columns that are probably called this field, by tier."""
+    """Return the columns that probably hold the field, in one list for each tier of names."""
     if field in ("min", "mode", "max"):
         return []
     spellings = list(map(_spellings_of_a_duration if field in TIME_FIELDS else _spellings, headers))

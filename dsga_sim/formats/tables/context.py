@@ -1,4 +1,4 @@
-"""What the tables of one reading share, and reading again without what proved unusable."""
+"""What the tables of one file share while it is read, and reading again without the parts that proved unusable."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ Part = tuple[str, str | None]  # a sheet's title, and one of its headers or None
 
 
 class UnusablePart(Exception):
-    """A column or sheet that was only probably what it seemed has values that make no sense for that."""
+    """Raised when a column or sheet whose meaning was a guess has values that make no sense for it."""
 
     def __init__(self, part: Part, reason: str) -> None:
         self.part = part
@@ -24,20 +24,25 @@ class UnusablePart(Exception):
 
 @dataclass
 class ReadContext:
+    """The state of one attempt to read a file. `unusable` has the parts that earlier attempts gave up, and why."""
+
     options: ReadOptions
     units: UnitConverter
     diagnostics: ReadDiagnostics
     unusable: dict[Part, str] = field(default_factory=dict)
 
     def for_trial(self) -> "ReadContext":
-        """For looking at a sheet that may not be read after all."""
+        """Return a context that leaves this one unchanged, for looking at a sheet that may not be read after all."""
         return ReadContext(self.options, UnitConverter("h"), ReadDiagnostics(self.options.ignore), self.unusable)
 
 
 def read_with_retries(
     read: Callable[[ReadContext], Value], options: ReadOptions, clock: Clock
 ) -> tuple[Value, ReadDiagnostics]:
-    """Each attempt does without one more part, and only a few can be in doubt, so this ends soon."""
+    """Call `read` until it raises no `UnusablePart`, and return its result and its diagnostics.
+
+    Each attempt does without one more part, and only a few can be in doubt, so this ends soon.
+    """
     unusable: dict[Part, str] = {}
     while True:
         context = ReadContext(

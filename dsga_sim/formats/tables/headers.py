@@ -1,4 +1,4 @@
-"""Finding a sheet's header, and choosing each field's column with the help of the values under it."""
+"""Finding the header row of a sheet, and the sheet that holds a table."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,20 +11,20 @@ _HEADER_WITHIN = 30
 
 
 def header_row(sheet: Sheet, fields: Sequence[str], given: Mapping[str, str]) -> tuple[int, dict[str, int]]:
-    """The row among the first that names most fields, and their columns."""
+    """Return the index of the row near the top that names most fields, and the column of each of those fields."""
     heads = [[name_of(cell) for cell in cells[:1000]] for _, cells in sheet.rows[:_HEADER_WITHIN]]
     matches = [columns.match(headers, fields, given) for headers in heads]
     return max(enumerate(matches), key=lambda item: len(item[1]))
 
 
 def headers_of(sheet: Sheet, fields: Sequence[str], given: Mapping[str, str]) -> dict[str, str]:
-    """The header of each field that the sheet seems to have."""
+    """Return the header of each field that the sheet seems to have."""
     at, found = header_row(sheet, fields, given)
     return {field: name_of(sheet.rows[at][1][index]) for field, index in found.items()}
 
 
 def main_sheet(sheets: Sequence[Sheet], fields: Sequence[str], options: ReadOptions) -> Sheet:
-    """The one that the user chose, or else the first visible one among those that name most fields."""
+    """Return the sheet that the user chose, or else the first visible one among those that name most fields."""
     if options.sheet is not None:
         return sheet_called(options.sheet, sheets)
     ignored = {columns.normalised(name) for name in options.ignore}

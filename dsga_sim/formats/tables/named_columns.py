@@ -1,4 +1,4 @@
-"""A sheet with its header found and its columns named, whose errors say where they are."""
+"""A sheet whose header row and columns have been found, and whose errors say where they are."""
 
 from collections.abc import Collection, Iterator, Sequence
 
@@ -15,10 +15,12 @@ from dsga_sim.model.limits import MAX_CELLS
 
 
 class NamedColumns:
-    """A column whose header is only likely to mean its field is in doubt, unless the reader requires it.
+    """The data rows of a sheet, and the column of each field. `Table` adds the reading of values.
 
-    A fault in such a column raises `Unusable`, and the file is read again without it. In a `doubtful` sheet that goes
-    for every column, and a fault in a required one makes the whole sheet unusable.
+    A column whose header is only likely to mean its field is in doubt, unless the reader requires it.
+    A fault in such a column raises `UnusablePart`, and the file is read again without it.
+    In a `doubtful` sheet that goes for every column, and a fault in a required one makes the whole sheet unusable.
+    `header` is the index of the header row, for a grid whose headers are no fields.
     """
 
     naming = columns.NAMING
@@ -49,6 +51,7 @@ class NamedColumns:
         self._choose_columns()
 
     def _data_rows(self) -> Iterator[TableRow]:
+        """Yield the rows under the header, padded to its width, without comments and repeated headers."""
         header = self.sheet.rows[self._at][1]
         width = len(self.headers)
         if width * len(self.sheet.rows) > MAX_CELLS:
@@ -68,7 +71,7 @@ class NamedColumns:
             yield TableRow(number, cells + [""] * (width - len(cells)))
 
     def _headers_with_units(self, is_grid: bool) -> list[str]:
-        """A row of units under the header is read as part of it."""
+        """Return the headers with their units, and take a row of units out of the data rows."""
         found = columns.match(self.headers, self.fields, self._given)
         times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in TIME_FIELDS]
         if not self.rows or not is_row_of_units(self.rows[0], self.rows[1:], times):
@@ -103,33 +106,37 @@ class NamedColumns:
                 raise self._ambiguity(field)
 
     def _ambiguity(self, field: str) -> Exception:
+        """Return the error for a field that several columns could hold."""
         names = [self.headers[index] for index in self._candidates[field]]
         choices = " or ".join(self.naming.format(field, name) for name in names[:4])
         mend = f"say which with {choices}" if self.naming and len(set(names)) > 1 else "rename one"
         return self.fault(f"the columns {listed(map(shown, names))} could each be the {field}; {mend}")
 
     def columns_of(self, field: str) -> list[int]:
-        """Only waits may have several, which add up."""
+        """Return the columns of a field. Only waits may have several, which add up."""
         if field not in self.column:
             return []
         return self._candidates[field] if field == "wait" else [self.column[field]]
 
     def free_columns(self) -> list[int]:
-        """Those that are no field's, and that the user has not ruled out."""
+        """Return the columns that hold no field, and that the user has not ruled out."""
         taken = {index for field in self.column for index in self.columns_of(field)}
         return [index for index in range(len(self.headers)) if index not in taken and index not in self._barred]
 
     def header(self, field: str) -> str:
+        """Return the header of a field's column."""
         return self.headers[self.column[field]]
 
     def is_named(self, field: str) -> bool:
-        """Whether the user said which column this is."""
+        """Say whether the user named this field's column."""
         return field in self._given
 
     def is_in_doubt(self, field: str) -> bool:
+        """Say whether the field's column is only a guess, which is dropped if its values do not suit."""
         return self.column.get(field) in self._in_doubt
 
     def require(self, *fields: str) -> None:
+        """Raise an error unless the table has rows and these fields. Their columns are then no longer in doubt."""
         missing = [field for field in fields if field not in self.column]
         if undecided := [field for field in missing if len(self._candidates.get(field, ())) > 1]:
             raise self._ambiguity(undecided[0])
@@ -140,6 +147,7 @@ class NamedColumns:
             raise self.fault("no rows follow the header; add them")
 
     def _lack_of(self, fields: Sequence[str]) -> Exception:
+        """Return the error for fields that have no column."""
         headers = listed(map(shown, self.headers), 20)
         reasons = "".join(f"; {shown(self.headers[at])}: {why}" for at, why in self._reasons.items())
         flags = " ".join(self.naming.format(field, "HEADER") for field in fields)
@@ -149,11 +157,11 @@ class NamedColumns:
         )
 
     def trust_all(self) -> None:
-        """From now on, a fault in any column is an error."""
+        """Take every column out of doubt, so that a fault in any is an error."""
         self._in_doubt.clear()
 
     def row_numbers(self) -> list[int]:
-        """The first column, if it has no name and only counts the rows, as pandas writes it."""
+        """Return [0] if the first column is unnamed and only counts the rows, as pandas writes it, or else []."""
         if self.headers[0] not in ("", "Unnamed: 0") or not self.rows:
             return []
         first = name_of(self.rows[0].cells[0])
@@ -166,12 +174,13 @@ class NamedColumns:
         return "".join(self.headers[index : index + 1]) or f"unnamed {index + 1}"
 
     def fault(self, problem: str, number: int | None = None) -> Exception:
-        """Of the whole table."""
+        """Return the exception for a problem of the whole table, placed at its header or at the row `number`."""
         if self._doubtful:
             return UnusablePart((self.sheet.title, None), problem)
         return InputError(f"{self.place if number is None else self.sheet.place(number)}: {problem}")
 
     def error(self, row: TableRow, field: str | int | None, problem: object) -> Exception:
+        """Return the exception for a problem in a row or cell, which is `UnusablePart` if that is in doubt."""
         index = self.column[field] if isinstance(field, str) else field
         reason = f"{self.sheet.counted_in} {row.number}: {problem}"
         if index is not None and index in self._in_doubt:
@@ -181,14 +190,19 @@ class NamedColumns:
         return self._refusal(row, index, problem)
 
     def _refusal(self, row: TableRow, index: int | None, problem: object) -> InputError:
+        """Return an `InputError` that names the row and the column, whether or not that is in doubt."""
         column = "" if index is None else f", column {shown(self.headers[index] or index + 1)}"
         return InputError(f"{self.sheet.place(row.number)}{column}: {problem}")
 
     def has(self, row: TableRow, field: str) -> bool:
+        """Say whether the table has this field, and the row has a value for it."""
         return field in self.column and row.cells[self.column[field]] != ""
 
     def report_usage(self, used: Collection[int] = ()) -> None:
-        """Say which column became what, and name all that holds data and was not used."""
+        """Record which column became which field, and all that holds data and was not used.
+
+        `used` has the columns that the caller read although they hold no field.
+        """
         sheet, diagnostics = self.sheet, self.diagnostics
         meanings = self._meanings()
         if sheet.note:
@@ -208,13 +222,16 @@ class NamedColumns:
             diagnostics.assume_of_rows(sheet, self._rows_with_gaps([*meanings, *used]), remark)
 
     def _meanings(self) -> dict[int, str]:
+        """Return the field of each column that has one."""
         return {index: field for field in self.column for index in self.columns_of(field)}
 
     def _rows_with_gaps(self, read: Sequence[int]) -> list[int]:
+        """Return the numbers of the rows that are empty, or have an empty cell in a column that was read."""
         present = {number for number, _ in self.sheet.rows}
         empty = [number for number in range(self.header_number, max(present)) if number not in present]
         return [*empty, *(row.number for row in self.rows if any(row.cells[index] == "" for index in read))]
 
 
 def _is_mass(label: str) -> bool:
+    """Say whether a column called "weight" is in kilograms or the like."""
     return columns.is_certain(label, "weight") and columns.measures_something_else(label, "weight")

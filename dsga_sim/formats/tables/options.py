@@ -1,4 +1,4 @@
-"""What a user may say about a shop file, and what the intake says back."""
+"""What a user may say about how a file is to be read."""
 
 import os
 from collections.abc import Mapping
@@ -29,6 +29,7 @@ def _time_per(value: Any) -> object:
 
 
 def _texts(value: object) -> object:
+    """Return a single text as a list of one, and any other value as it is."""
     return [value] if isinstance(value, str) else value
 
 
@@ -63,7 +64,7 @@ class ReadOptions(Section):
 
 
 def parse_options(keywords: Mapping[str, Any]) -> ReadOptions:
-    """From a call's keywords, where None means that nothing is said."""
+    """Return the options in a call's keywords, where None means that nothing is said."""
     said = {key: value for key, value in keywords.items() if value is not None}
     paths = {key: os.fspath(value) for key, value in said.items() if isinstance(value, os.PathLike)}
     return parse(ReadOptions, said | paths)

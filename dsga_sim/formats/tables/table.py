@@ -37,7 +37,7 @@ _MOST_CACHED = 100_000
 
 
 def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
-    """Every column that the user named must exist."""
+    """Raise an error unless every field and header in the user's `columns` option is in one of the tables."""
     for field, header in options.columns.items():
         require_choice("kind of column", field, dict.fromkeys(each for table in tables for each in table.fields))
         headers = [each for table in tables for each in table.headers if each]
@@ -46,6 +46,8 @@ def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
 
 
 class Table(NamedColumns):
+    """A table whose cells are read by field or column index, with errors that name the cell."""
+
     def __init__(
         self,
         sheet: Sheet,
@@ -66,11 +68,12 @@ class Table(NamedColumns):
             self._refuse_day_numbers(self.units.start)
 
     def take_notation_from(self, places: Sequence[int]) -> None:
-        """The cells of these columns show which mark is the decimal one, and whether the day comes first."""
+        """Infer from these columns which mark is the decimal one, and whether the day comes first."""
         cells = (row.cells[index] for row in self.rows for index in places)
         self.notation = Notation(cells, self.sheet.delimiter, self._options.decimal, self._options.date_order)
 
     def _choose_units(self) -> None:
+        """Find the unit of each time column, in its header or in a column of units."""
         self._bases: dict[int, TimeBasis] = {}
         for index in (at for field in (*TIME_FIELDS, *MOMENT_FIELDS) for at in self.columns_of(field)):
             self.read_unit_of(index)
@@ -90,6 +93,7 @@ class Table(NamedColumns):
             self.units.adopt(smallest(self.basis(row, work).unit for row in rows))
 
     def read_unit_of(self, index: int) -> TimeBasis:
+        """Take a column's unit from its header, and return its basis."""
         try:
             self._bases[index] = basis_in_header(self.labels[index])
         except InputError as error:
@@ -97,10 +101,14 @@ class Table(NamedColumns):
         return self._bases[index]
 
     def set_unit_of(self, index: int, unit: TimeUnit | None) -> None:
+        """Give a column a unit, whatever its header says."""
         self._bases[index] = TimeBasis(unit)
 
     def _refuse_day_numbers(self, start: datetime) -> None:
-        """A spreadsheet's dates are days since 1899. Saved without their format, they would pass for times."""
+        """Refuse dates that have lost their format.
+
+        A spreadsheet's dates are days since 1899. Saved without their format, they would pass for times.
+        """
         today = (start - datetime(1899, 12, 30)).days
 
         def near_today(cell: Cell) -> bool:
@@ -119,6 +127,7 @@ class Table(NamedColumns):
                     )
 
     def _read(self, row: TableRow, field: str | int, convert: Callable[[Cell, TableRow, int], Value]) -> Value:
+        """Return a cell as `convert` reads it, and give an error its place."""
         index = self.column[field] if isinstance(field, str) else field
         cell = row.cells[index]
         key = convert, index, cell
@@ -135,36 +144,43 @@ class Table(NamedColumns):
         return value
 
     def _other_faults(self, known: ErrorCell) -> str:
+        """Return a sentence that counts the cells with errors, if there are several."""
         cells = (row.cells[index] for row in self.rows for index in self.column.values())
         faults = [cell for cell in cells if isinstance(cell, ErrorCell)]
         kinds = dict.fromkeys("formulas" if fault.is_formula else fault.text for fault in (known, *faults))
         return f". In all, {len(faults):,} cells hold no value ({listed(kinds)})" if len(faults) > 1 else ""
 
     def name(self, row: TableRow, field: str | int) -> str:
+        """Return the name in a cell, which must not be empty."""
         if not (name := self._read(row, field, _name)):
             raise self.error(row, field, "the cell is empty; fill it in")
         return name
 
     def names(self, field: str) -> set[str]:
+        """Return the distinct names in a field's column."""
         index = self.column[field]
         return {name_of(cell) for cell in {row.cells[index] for row in self.rows} if cell != ""}
 
     def number(self, row: TableRow, field: str | int, lowest: float = 0) -> float:
+        """Return the number in a cell, which must be at least `lowest`."""
         if lowest:
             return self._read(row, field, lambda cell, *_: self.notation.number(cell, lowest))
         return self._read(row, field, self._number)
 
     def duration(self, row: TableRow, field: str | int) -> float:
+        """Return the duration in a cell, in the shop's unit."""
         return self._read(row, field, self._duration)
 
     def moment(self, row: TableRow, field: str | int) -> Moment:
+        """Return the date in a cell, or else its time in the shop's unit."""
         return self._read(row, field, self._moment)
 
     def stated_per(self, index: int) -> Per | None:
-        """What the header alone says that a time is for."""
+        """Return what the header alone says that a time is for."""
         return self._bases[index].per
 
     def basis(self, row: TableRow, index: int) -> TimeBasis:
+        """Return the unit of the time in a cell, and what that time is for."""
         return basis_at(row, self._bases.get(index, _NO_BASIS), self._unit_columns.get(index))
 
     def _number(self, cell: Cell, row: TableRow, index: int) -> float:
@@ -189,6 +205,7 @@ class Table(NamedColumns):
         self._warn_of_day_numbers()
 
     def _warn_of_plain_numbers(self) -> None:
+        """Warn of numbers with no unit that are read in a unit which the table implied."""
         if self.units.is_given or not self.units.unit:
             return
         beside_the_run = [at for field in ("setup", "wait", "changeover") for at in self.columns_of(field)]
@@ -200,7 +217,7 @@ class Table(NamedColumns):
                 )
 
     def _warn_of_hours_and_minutes(self) -> None:
-        """Under "Run time (min)", 1:30 may well be a minute and a half."""
+        """Warn that 1:30 is read as hours and minutes. Under "Run time (min)" it may well be 90 seconds."""
         for index in (at for field in TIME_FIELDS for at in self.columns_of(field)):
             if self._bases[index].unit not in ("s", "min"):
                 continue
@@ -212,7 +229,7 @@ class Table(NamedColumns):
                 )
 
     def _warn_of_day_numbers(self) -> None:
-        """With no start to compare them with, dates that lost their format can only be suspected."""
+        """Warn of numbers that look like dates. With no start to compare them with, they cannot be refused."""
         for index in (at for field in ("release", "due") for at in self.columns_of(field)):
             if self.units.start or self._bases[index].unit:
                 continue
@@ -232,7 +249,7 @@ class Table(NamedColumns):
 
 
 class SideTable(Table):
-    """Of work centres or changeovers, which `--column` does not describe."""
+    """A table of work centres or changeovers, to which `--column` does not apply."""
 
     naming = ""
 

@@ -11,7 +11,10 @@ _WITH_TOTAL = re.compile(rf"\b({_TOTAL})\b", re.I)
 
 
 def drop_totals(table: Table, essential: str | None) -> None:
-    """Also the lines of prose under a table. A row with its `essential` cell needs a plain "Total" to go."""
+    """Remove a table's rows of totals, and the lines of prose under it.
+
+    A row that has a value for the field `essential` is removed only if it is labelled with a plain "Total".
+    """
     labels = [table.column[field] for field in ("job", "product", "step", "machine") if field in table.column]
     words = {cell for cell in {row.cells[at] for row in table.rows for at in labels} if TOTAL.fullmatch(str(cell))}
 

@@ -26,22 +26,25 @@ _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "_": " "})
 
 
 class TimeBasis(NamedTuple):
+    """What a header or cell says about a time: its unit, and the number of pieces that it is for."""
+
     unit: TimeUnit | None = None
     per: Per | None = None
 
 
 def folded(text: str) -> str:
-    """In lower case, without umlauts, and with spaces between the words of RunTime and run_time."""
+    """Return a text in lower case, without umlauts, and with spaces between the words of RunTime and run_time."""
     text = unicodedata.normalize("NFKC", text[:200])
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold().translate(_UMLAUTS)
 
 
 def words_in(text: str) -> list[str]:
+    """Return the runs of letters and digits in a text."""
     return re.findall(r"[^\W_]+", text)
 
 
 def per_in(text: str) -> Per | None:
-    """From "100 pcs", "1k", "piece" or "lot"."""
+    """Return what a time is for, from a text such as "100 pcs", "1k", "piece" or "lot"; None for any other."""
     text = text.replace("hundred", "100").replace("thousand", "1000")
     text = re.sub(r"(?<=\d)[.,' ](?=\d{3})", "", text)  # thousands marks
     first = re.search(r"(?P<count>\d{1,9}(?:[.,]\d+)?)(?P<thousands> ?k\b)?|[a-z]+", text)
@@ -56,7 +59,7 @@ def per_in(text: str) -> Per | None:
 
 
 def without_per(text: str) -> tuple[str, Per | None]:
-    """A folded text without its "per 100 pcs", and what that said."""
+    """Return a folded text without its "per 100 pcs", and what that clause said."""
     clause = _PER.search(text)
     if not clause or (per := per_in(clause[1])) is None:
         return text, None
@@ -66,7 +69,7 @@ def without_per(text: str) -> tuple[str, Per | None]:
 
 @lru_cache(maxsize=4096)
 def basis_in_header(header: str) -> TimeBasis:
-    """From a header such as "Run time (min/piece)" or "hours". A unit that cannot be used is an error."""
+    """Return the basis in a header such as "Run time (min/piece)" or "hours". An unsupported unit is an error."""
     text, per = without_per(folded(header))
     divisor = _PER.search(text)
     is_rate = divisor and not UNITS.keys().isdisjoint(words_in(divisor[1]))
@@ -86,19 +89,20 @@ def basis_in_header(header: str) -> TimeBasis:
 
 @lru_cache(maxsize=4096)
 def basis_in_cell(cell: str) -> TimeBasis | None:
-    """From a cell that holds a unit and nothing else, such as "MIN" or "[h/100]"."""
+    """Return the basis in a cell that holds only a unit, such as "MIN" or "[h/100]"; None for any other."""
     text, per = without_per(folded(cell))
     words = words_in(text)
     return TimeBasis(UNITS[words[0]], per) if len(words) == 1 and words[0] in UNITS else None
 
 
 def smallest(units: Iterable[TimeUnit | None]) -> TimeUnit | None:
+    """Return the smallest of the units, or None if none is stated."""
     stated = set(units)
     return next((unit for unit in get_args(TimeUnit) if unit in stated), None)
 
 
 class UnitConverter:
-    """The unit of a shop's times: the scenario's, else one that a header or cell gives."""
+    """Converts times to the shop's unit: the scenario's, or else one that a header or cell gives."""
 
     def __init__(self, unit: TimeUnit | None, start: datetime | None = None) -> None:
         self.unit = unit
@@ -107,11 +111,13 @@ class UnitConverter:
         self._assumed = self._bare = False
 
     def convert(self, number: float, unit: TimeUnit | None) -> float:
+        """Return a number of `unit` in the shop's unit."""
         if not unit:
             return self.bare(number)
         return number if unit == self.unit else self.from_seconds(number * SECONDS[unit])
 
     def from_seconds(self, seconds: float) -> float:
+        """Return seconds in the shop's unit, which becomes hours if there is none yet."""
         if self.unit is None:
             self.unit = "h"
             self._assumed = True
@@ -120,15 +126,17 @@ class UnitConverter:
         return int(value) if value % 1 == 0 else value
 
     def bare(self, number: float) -> float:
+        """Return a number that has no unit as it is, and remember that there was one."""
         self._bare |= bool(number)
         self._require_agreement()
         return number
 
     def adopt(self, unit: TimeUnit | None) -> None:
-        """The unit of the work becomes the shop's, if it has none."""
+        """Make this unit the shop's, if it has none."""
         self.unit = self.unit or unit
 
     def _require_agreement(self) -> None:
+        """Refuse numbers with no unit once the shop's unit had to be assumed."""
         if self._assumed and self._bare:
             raise InputError(
                 "times with a unit, or such as 1:30, stand beside plain numbers, whose unit is not known; "

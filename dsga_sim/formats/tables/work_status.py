@@ -28,12 +28,13 @@ _NO = ("no", "n", "false", "nein", "falsch", "-")
 
 
 class PieceCount(NamedTuple):
-    """How far an order or a step has got."""
+    """How many pieces of an order or a step are done, or how many are left."""
 
     done: float = 0
     left: float | None = None
 
     def left_of(self, quantity: float) -> float:
+        """Return how many of `quantity` pieces are still to be made."""
         return max(0, quantity - self.done) if self.left is None else self.left
 
 
@@ -41,6 +42,7 @@ NO_COUNT = PieceCount()
 
 
 def status_of(table: Table, row: TableRow, field: str) -> Status:
+    """Return the status that a row gives in this field. An empty cell means open."""
     if not table.has(row, field):
         return "open"
     text = table.name(row, field)
@@ -55,11 +57,12 @@ def status_of(table: Table, row: TableRow, field: str) -> Status:
 
 
 def is_yes(text: str) -> bool:
+    """Say whether a text means yes."""
     return text.casefold() in _YES
 
 
 def piece_count(table: Table, row: TableRow, has_quantity: bool) -> PieceCount:
-    """A column called "Done" may count pieces, or say yes and no."""
+    """Return a row's count of pieces. A column called "Done" may count pieces, or say yes and no."""
     if table.has(row, "left"):
         _require_quantity(table, row, "left", has_quantity)
         return PieceCount(left=table.number(row, "left"))
@@ -80,7 +83,10 @@ def _require_quantity(table: Table, row: TableRow, field: str, has_quantity: boo
 
 
 def require_clear_counts(table: Table) -> None:
-    """Under a header such as "Done", which does not say that it counts pieces, ones and zeros may be yes and no."""
+    """Refuse a column of only ones and zeros under a vague header such as "Done".
+
+    Such a header does not say that it counts pieces, so they may be yes and no.
+    """
     if not table.is_in_doubt("done"):
         return
     *_, vaguest_tier = columns.likely([table.header("done")], "done")

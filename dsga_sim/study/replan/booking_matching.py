@@ -1,4 +1,4 @@
-"""The table in which the floor reports its work, a booking a row."""
+"""Matching the rows of a progress table to the scenario's orders and to the old plan."""
 
 from dsga_sim.formats.labels import Article, articles_of
 from dsga_sim.formats.plans.schedule_columns import name_in
@@ -24,6 +24,7 @@ def read_progress(source: TableSource, old: OldPlan, now: float, options: ReadOp
 
 
 def _bookings(table: Table, old: OldPlan) -> list[Booking]:
+    """Return the bookings of the steps that the scenario still has."""
     rows = _rows_of_current_orders(table, old)
     bookings, gone, timeless = [], [], []
     for row, step in zip(rows, steps_of(table, rows, old), strict=True):
@@ -47,7 +48,11 @@ def _bookings(table: Table, old: OldPlan) -> list[Booking]:
 
 
 def _rows_of_current_orders(table: Table, old: OldPlan) -> list[TableRow]:
-    """An order may be gone if the plan had it, or if its booking ended before the plan began."""
+    """Return the rows whose orders are in the scenario.
+
+    Another order is left out if the plan had it, or if its booking ended before the plan began.
+    Otherwise it is an error.
+    """
     jobs = dict.fromkeys(job.name for job in old.scenario.shop.jobs)
     rows, gone = [], []
     for row in table.rows:

@@ -1,4 +1,4 @@
-"""From single bookings to the state of the floor: what is finished, what runs, and what is partly done."""
+"""From single bookings to the state of the shop floor: what is finished, what runs, and what is partly done."""
 
 import math
 from bisect import bisect_left, insort
@@ -22,6 +22,8 @@ _SMALL_SECONDS, _SMALL_SHARE = 15 * 60, 0.1
 
 
 class ProgressBuilder:
+    """Checks bookings against each other and against the routes, and adds them to the old plan's progress."""
+
     def __init__(self, table: Table, bookings: Sequence[Booking], old: OldPlan, now: float) -> None:
         self.table, self.old, self.now = table, old, now
         self.scenario = old.scenario
@@ -41,6 +43,7 @@ class ProgressBuilder:
         self._overlaps: list[tuple[int, str]] = []
 
     def progress(self) -> Progress:
+        """Return the progress at `now`. Bookings that cannot all be true are an error."""
         for own in self.by_step.values():
             self._check_step(own)
         self._assign_machines()
@@ -59,9 +62,11 @@ class ProgressBuilder:
         return Progress(self.now, self.begun, partly=self.partly)
 
     def _time_text(self, time: float) -> str:
+        """Return a time for a message, as a date if the bookings have dates."""
         return f"{self.scenario.clock.date(time):%Y-%m-%d %H:%M}" if self.is_dated else f"{time:g}"
 
     def _name(self, step: Step) -> str:
+        """Return what messages call a step."""
         job = next(job for job in self.scenario.shop.jobs if job.name == step.job)
         number = job.details_of(step.step).name
         return f"{step} (operation {number})" if number else str(step)
@@ -70,6 +75,7 @@ class ProgressBuilder:
         return self.table.error(booking.row, None, problem)
 
     def _check_step(self, own: Sequence[Booking]) -> None:
+        """Check the times of one step's bookings, and close an open one whose end stands in another row."""
         seen = set()
         for each in own:
             latest = each.begins if each.end is None else each.end
@@ -92,10 +98,10 @@ class ProgressBuilder:
                 each.end = next(ends, None)
 
     def _assign_machines(self) -> None:
-        """A booking that names no machine is on the planned one, or else on one that was free."""
+        """Give each booking a machine. One that names none is on the planned one, or else on one that was free."""
         planned = {step: machine for machine, steps in self.old.plan.sequences.items() for step in steps}
         planned |= {step: reported.machine for step, reported in self.begun.items()}
-        floor_chooses = bool(self.old.plan.pull or self.old.plan.rule)
+        is_chosen_live = bool(self.old.plan.pull or self.old.plan.rule)
         # For each machine, the step that has it longest, and that booking's start and end.
         taken = {
             reported.machine: (step, self.old.progress.now, math.inf)
@@ -107,7 +113,7 @@ class ProgressBuilder:
             choices = sorted(self._choices(each), key=lambda machine: machine != planned.get(each.step))
             free = (machine for machine in choices if not self._overlap(taken.get(machine), each))
             machine = next(free, choices[0])
-            is_open = floor_chooses and each.end is None and each.step not in self.begun
+            is_open = is_chosen_live and each.end is None and each.step not in self.begun
             if len(choices) > 1 and (is_open or machine != planned.get(each.step)):
                 guessed.append(each.row.number)
             each.machine = planned[each.step] = machine
@@ -122,6 +128,7 @@ class ProgressBuilder:
         self.table.diagnostics.assume_of_rows(self.table.sheet, guessed, remark)
 
     def _choices(self, booking: Booking) -> list[str]:
+        """Return the machines that a booking may have been on."""
         possible = [option.machine for option in self.operations[booking.step]]
         if booking.machine is None:
             return possible
@@ -132,13 +139,17 @@ class ProgressBuilder:
         return choices
 
     def _overlap(self, earlier: tuple[Step, float, float] | None, booking: Booking) -> bool:
-        """A booking with no start may have been made long after its work, so it clashes with nothing."""
+        """Say whether a booking overlaps an earlier one of another step, given as its step, start and end.
+
+        A booking with no start may have been made long after its work, so it overlaps nothing.
+        """
         if not earlier or booking.start is None:
             return False
         step, start, end = earlier
         return step != booking.step and booking.start < end and booking.ends > start
 
     def _tolerate_overlap(self, earlier: tuple[Step, float, float], booking: Booking, why: str) -> None:
+        """Note a small overlap for a warning, and raise an error for a larger one."""
         step, start, end = earlier
         until = "is still running" if math.isinf(end) else f"ends at {self._time_text(end)}"
         starts = f"{self._name(booking.step)} starts at {self._time_text(booking.begins)}"
@@ -150,6 +161,7 @@ class ProgressBuilder:
         self._overlaps.append((booking.row.number, text))
 
     def _check_routes(self) -> None:
+        """Check that no step starts before the first booking of the step before it has ended."""
         for (job, place), own in self.by_step.items():
             earlier = Step(job, place - 1)
             if before := self.by_step.get(earlier):
@@ -165,6 +177,7 @@ class ProgressBuilder:
                 self._tolerate_overlap(span, own[0], "comes first in the route")
 
     def _update_step(self, step: Step, own: Sequence[Booking]) -> None:
+        """Record a step as finished, running or partly done, from its bookings."""
         last = max(reversed(own), key=lambda each: each.ends)
         machine = str(last.machine)
         option = next(each for each in self.operations[step] if each.machine == machine)
@@ -206,14 +219,14 @@ class ProgressBuilder:
         self.partly[step] = PartlyDone((behind + max(0, left)) / mean if mean else 1, done)
 
     def _start(self, own: Sequence[Booking], reported: Reported | None, mean: float) -> float:
-        """Bookings since the old plan add to what it remembers, and earlier ones correct that."""
+        """Return when a step began. Bookings since the old plan add to its progress, and earlier ones correct that."""
         first = own[0]
         if reported and (first.start is None or first.start >= self.old.progress.now):
             return min(first.begins, reported.start)
         return self._likely_start(first, mean) if first.start is None else first.start
 
     def _pieces_done(self, own: Sequence[Booking]) -> float:
-        """The table may hold all of a step's bookings, or only those since the old plan."""
+        """Return the pieces made at a step. The table may hold all its bookings, or only those since the old plan."""
         step = own[0].step
         quantity = own[0].quantity
         then = self.old.progress.now
@@ -228,7 +241,7 @@ class ProgressBuilder:
         return max(in_all, max(booked_then, exported_then) + sum(each.done or 0 for each in since))
 
     def _share_left(self, last: Booking, done: float) -> float | None:
-        """Of the step's run time, going by pieces. The export may already have taken some off."""
+        """Return the share of a step's run time that is left, going by pieces. The export may have taken some off."""
         if not last.quantity:
             return None
         left = max(0, last.quantity - done) if last.left is None else last.left
@@ -236,10 +249,11 @@ class ProgressBuilder:
         return min(1, left / (article.pieces_at(last.step.step) or last.quantity))
 
     def _worked(self, machine: str, start: float, end: float) -> float:
+        """Return the time for which a machine was open and staffed in an interval, up to now."""
         return staffed_time(self.scenario, machine, self.scenario.staff.runners.get(machine), start, min(end, self.now))
 
     def _likely_start(self, booking: Booking, mean: float) -> float:
-        """Its mean time before its end, but after the job's last step and the machine's last booking."""
+        """Estimate a missing start: the mean time before the end, but after the job's and the machine's last work."""
         step, end = booking.step, booking.ends
         before = self.begun.get(Step(step.job, step.step - 1))
         ends = self._ends_on[str(booking.machine)]
@@ -251,7 +265,7 @@ class ProgressBuilder:
         return min(end, max(earliest))
 
     def _finish_overtaken_steps(self) -> None:
-        """Once a job's next step has begun, the pieces that a step lacks count as scrap."""
+        """Finish each partly done step whose next step has begun. The pieces that it lacks count as scrap."""
         started = self.begun.keys() | self.partly.keys()
         passed = [step for step in self.partly if step not in self.begun and Step(step.job, step.step + 1) in started]
         for step in passed:
@@ -272,12 +286,12 @@ class ProgressBuilder:
 
 
 def _was_already_finished(last: Booking, reported: Reported | None) -> bool:
-    """Whether the old plan already had the operation as finished by this booking."""
+    """Say whether the old plan already had the operation as finished by this booking."""
     return bool(reported and reported.end is not None and math.isclose(reported.end, last.ends, abs_tol=1e-6))
 
 
 def carried_progress(old: OldPlan, now: float) -> Progress:
-    """The old plan's progress at a later time. Where the export has counted pieces since, its count stands."""
+    """Return the old plan's progress at a later time. Where the export has counted pieces since, its count stands."""
     partly = {step: part for step, part in old.progress.partly.items() if not old.has_other_pieces(step)}
     for step, reported in old.progress.begun.items():
         if reported.end is None and old.has_other_pieces(step):
@@ -286,7 +300,7 @@ def carried_progress(old: OldPlan, now: float) -> Progress:
 
 
 def _running_with(old: OldPlan, step: Step, reported: Reported, now: float) -> PartlyDone:
-    """For a running operation whose whole run time, as the export gives it, is still to come."""
+    """Return the state of a running operation whose whole run time, as the export gives it, is still to come."""
     scenario, machine = old.scenario, reported.machine
     job = next(job for job in scenario.shop.jobs if job.name == step.job)
     means = (scenario.mean_time(job.name, each) for each in job.route[step.step - 1] if each.machine == machine)

@@ -1,4 +1,4 @@
-"""The plan that the floor is running, in the terms of a scenario that may have changed since it was made."""
+"""The plan that the shop floor is running, in the terms of a scenario that may have changed since it was made."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -17,12 +17,16 @@ Places = dict[int, int]  # from a step's place in the old route to that in the n
 
 
 def number_key(number: str) -> str:
-    """Operation 0010 is operation 10."""
+    """Return the form in which operation numbers are compared, so that 0010 is 10."""
     return number.casefold().lstrip("0")
 
 
 class OldPlan:
-    """`plan` has the steps that are left, by their places in today's routes, and its times count from today's start."""
+    """A plan matched to the current scenario.
+
+    `plan` has the steps that are left, by their places in the current routes, with times on the scenario's clock.
+    `lengths` has the number of steps in each old route, and `places` maps its places to those in the current one.
+    """
 
     def __init__(self, given: Plan, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -52,6 +56,7 @@ class OldPlan:
         return InputError(f"{self.name} does not fit {self.scenario.name}: {fault}")
 
     def _machines_of(self, plan: Plan) -> dict[str, dict[int, str | None]]:
+        """Return the planned machine by job and place, which is None for a step that has only a priority."""
         machines: dict[str, dict[int, str | None]] = {}
         for machine, steps in plan.sequences.items():
             for job, place in steps:
@@ -63,32 +68,33 @@ class OldPlan:
         return machines
 
     def numbers(self, job: str) -> Sequence[str]:
-        """Those of the old route."""
+        """Return the operation numbers of a job's old route."""
         return self.labels.operations.get(job) or [str(place) for place in range(1, self.lengths.get(job, 0) + 1)]
 
     def has_shifted(self, job: str) -> bool:
-        """Whether a place in the old route may mean another step in the new one."""
+        """Say whether a place in a job's old route may mean another step in the new one."""
         if job not in self.places:
             return False
         return any(self.places[job].get(old) != old for old in range(1, self.lengths[job] + 1))
 
     def pieces(self, step: Step) -> float | None:
-        """Those that were still to be made, by the export from which the plan came."""
+        """Return the pieces that a step still had to make, by the export from which the plan came."""
         old = next((old for old, new in self.places.get(step.job, {}).items() if new == step.step), None)
         return self.labels.article(step.job).pieces_at(old) if old else None
 
     def has_other_pieces(self, step: Step) -> bool:
-        """Whether the export has counted pieces since the plan was made."""
+        """Say whether the export has counted pieces of this step since the plan was made."""
         then = self.pieces(step)
         article = articles_of(self.scenario).get(step.job)
         return bool(then and article and article.pieces_at(step.step) != then)
 
     def _fits(self, job: Job, old: int, new: int) -> bool:
+        """Say whether the machine planned for the old place can do the step at the new one."""
         machine = self._machines[job.name].get(old)
         return machine is None or any(option.machine == machine for option in job.route[new - 1])
 
     def _match(self, job: Job) -> Places:
-        """By operation numbers where there are any, and otherwise by machines."""
+        """Match a job's old steps to its current ones, by operation numbers if there are any, or else by machines."""
         had_numbers = job.name in self.labels.operations
         if had_numbers or any(details.name for details in job.details):
             places = _by_number(self.numbers(job.name), operation_numbers(job))
@@ -110,7 +116,7 @@ class OldPlan:
         return max(readings, key=lambda places: sum(self._fits(job, *pair) for pair in places.items()))
 
     def _match_greedily(self, job: Job, old_places: range, direction: int) -> Places:
-        """Each old step takes the next new one that its machine can do."""
+        """Match each old step to the next new one that its machine can do."""
         places = {}
         free = list(range(1, len(job.route) + 1))[::direction]
         for old in old_places:
@@ -137,20 +143,23 @@ class OldPlan:
             )
 
     def _only_lost_first_steps(self, job: str) -> bool:
-        """The route is the end of the old one."""
+        """Say whether a job's route is the end of its old one."""
         now = len(self._jobs[job].route)
         dropped = self.lengths[job] - now
         return self.places[job] == {place + dropped: place for place in range(1, now + 1)}
 
     def _step(self, old: Step) -> Step | None:
+        """Return the current step for one of the old plan, or None if it is gone."""
         job, place = old
         new = self.places.get(job, {}).get(place)
         return Step(job, new) if new else None
 
     def _rekeyed(self, by_step: Mapping) -> dict:
+        """Return a mapping by old steps as one by current steps."""
         return {step: value for old, value in by_step.items() if (step := self._step(old))}
 
     def _carried(self, given: Plan) -> Plan:
+        """Return the plan with the current steps, and with its times on the scenario's clock."""
         sequences = {name: list(filter(None, map(self._step, steps))) for name, steps in given.sequences.items()}
         pull = given.pull and replace(given.pull, machines=self._rekeyed(given.pull.machines))
         convert = self._conversion()
@@ -178,7 +187,7 @@ class OldPlan:
         return Progress(convert(progress.now), begun, partly=self._rekeyed(progress.partly))
 
     def _conversion(self) -> Callable[[float], float] | None:
-        """From the plan's times to the scenario's; None if nothing ties them together."""
+        """Return the function from the plan's times to the scenario's, or None if nothing ties them together."""
         then, now = self.clock, self.scenario.clock
         if then.start == now.start and (then.unit == now.unit or None in (then.unit, now.unit)):
             return lambda time: time
@@ -190,12 +199,16 @@ class OldPlan:
 
 
 def _by_number(old: Sequence[str], new: Sequence[str]) -> Places:
+    """Match the places of two routes that have the same operation number."""
     new_places = _numbered(new)
     return {place: new_places[key] for key, place in _numbered(old).items() if key in new_places}
 
 
 def _numbered(numbers: Sequence[str]) -> dict[tuple[str, int], int]:
-    """A name that repeats is counted from the end of the route, which an export does not drop."""
+    """Return each place by its operation number and which occurrence of that number it is.
+
+    Occurrences are counted from the end of the route, which an export does not drop.
+    """
     seen: Counter[str] = Counter()
     places = {}
     for place in range(len(numbers), 0, -1):

@@ -15,7 +15,10 @@ GONE = 0  # as a place: the scenario no longer has this step
 
 
 def steps_of(table: Table, rows: Sequence[TableRow], old: OldPlan) -> list[Step]:
-    """The column holds places if every value is one. Places count in the route as the floor's plan has it."""
+    """Return the step that each row means.
+
+    The column holds places if every value is one. Places count in the route as the old plan has it.
+    """
     routes = {job.name: operation_numbers(job) for job in old.scenario.shop.jobs}
     said = [(name_in(table, row, "job"), step_text(table, row)) for row in rows]
     by_place = [_at_place(job, text, routes[job], old) for job, text in said]
@@ -49,6 +52,7 @@ def _whole(text: str) -> int | None:
 
 
 def _at_place(job: str, text: str, route: Sequence[str], old: OldPlan) -> int | None:
+    """Return the current place of the step that the text means as a place, or `GONE`; None if it cannot be a place."""
     place = _whole(text) or 0
     if old.has_shifted(job):
         return old.places[job].get(place, GONE) if 1 <= place <= old.lengths[job] else None
@@ -56,6 +60,7 @@ def _at_place(job: str, text: str, route: Sequence[str], old: OldPlan) -> int | 
 
 
 def _with_number(text: str, route: Sequence[str], old_route: Sequence[str]) -> int | None:
+    """Return the current place of the step that has this operation number, or `GONE`; None if that is unclear."""
     keys = [number_key(number) for number in route]
     key = number_key(text)
     if key in keys:
@@ -71,6 +76,7 @@ def _with_number(text: str, route: Sequence[str], old_route: Sequence[str]) -> i
 
 
 def _no_such_step(job: str, text: str, route: Sequence[str], is_a_place: bool) -> str:
+    """Return the message for a step that cannot be found."""
     if not _has_own_numbers(route):
         return f"{job} has only {len(route)} steps, and no step {shown(text)}; count them from 1"
     if is_a_place:

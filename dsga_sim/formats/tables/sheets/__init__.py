@@ -19,12 +19,12 @@ TableSource = str | os.PathLike[str] | Frame
 
 
 def name_of_source(source: TableSource) -> str:
-    """What messages call it."""
+    """Return what messages call a file or a data frame."""
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "the data frame"
 
 
 def sheets_of(source: TableSource, encoding: str | None = None, flag: str = "--encoding") -> list[Sheet]:
-    """The sheets of a file, or the one sheet of a data frame. Messages name `flag` for the encoding."""
+    """Return the sheets of a file, or the one sheet of a data frame. Messages name `flag` for the encoding."""
     if isinstance(source, str | os.PathLike):
         return read_sheets(read_bytes(Path(source)), encoding, source, flag)
     if not (sheet := read_frame(source)).rows:
@@ -33,7 +33,7 @@ def sheets_of(source: TableSource, encoding: str | None = None, flag: str = "--e
 
 
 def read_sheets(data: bytes, encoding: str | None, file: object, flag: str | None = "--encoding") -> list[Sheet]:
-    """The sheets that are not empty: at least one."""
+    """Return the sheets in a file's bytes that are not empty. There must be at least one."""
     sheets = read_workbook(data) if is_workbook(data) else [read_delimited(*decode(data, encoding, file, flag))]
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise InputError("there are no rows here; save the table again")
@@ -41,6 +41,7 @@ def read_sheets(data: bytes, encoding: str | None, file: object, flag: str | Non
 
 
 def sheet_called(name: str, sheets: Sequence[Sheet]) -> Sheet:
+    """Return the sheet that has this name."""
     if sheets[0].name is None:
         raise InputError("this is no workbook, so it has no sheets; leave out the choice of sheet")
     for sheet in sheets:

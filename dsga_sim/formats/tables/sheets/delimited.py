@@ -16,6 +16,7 @@ _LAST_ROW = "END"  # added to the text, to show whether an open quotation mark s
 
 
 def read_delimited(text: str, encoding: str) -> Sheet:
+    """Return the sheet in a text, whose delimiter is declared by "sep=" or else inferred."""
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         delimiter = declared[1]
         text = text[declared.end() - 1 :]
@@ -49,7 +50,7 @@ def _rows(text: str, delimiter: str) -> list[tuple[int, list[Cell]]]:
 
 
 def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
-    """Whether a cell of several lines comes from two stray quotation marks, and is no note with line breaks."""
+    """Say whether a cell of several lines comes from two stray quotation marks, and is no note with line breaks."""
     inside = "".join(cell for cell in cells if "\n" in cell)
     if not any(part.strip()[:1].isdigit() for part in inside.split(delimiter)[1:]):
         return False
@@ -64,7 +65,7 @@ def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
 
 
 def _sniff(head: str) -> str:
-    """The delimiter that uncovers most known headers; failing that, the first that is on nearly every line."""
+    """Return the delimiter that uncovers most known headers, or else the first that is on nearly every line."""
     lines = list(islice(filter(str.strip, head.split("\n")), 40))
 
     def merit(delimiter: str) -> tuple[int, bool]:

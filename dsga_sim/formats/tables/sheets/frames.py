@@ -14,12 +14,14 @@ from dsga_sim.model.limits import MAX_CELLS
 
 
 class Frame(Protocol):
+    """A data frame of any library, which is told from a path by having columns."""
+
     @property
     def columns(self) -> Any: ...
 
 
 def read_frame(native: Frame) -> Sheet:
-    """Its rows are counted from 1."""
+    """Return a data frame as a sheet whose data rows are counted from 1."""
     import narwhals as nw
 
     try:
@@ -43,7 +45,7 @@ def read_frame(native: Frame) -> Sheet:
 
 
 def _index_columns(index: Any) -> list[list[Cell]]:
-    """The labels of a pandas frame's rows, unless they are mere numbers."""
+    """Return the labels of a pandas frame's rows as columns, unless they are mere numbers."""
     if index is None:
         return []
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
@@ -52,6 +54,7 @@ def _index_columns(index: Any) -> list[list[Cell]]:
 
 
 def _column(name: object, values: list[Any], nulls: list[bool]) -> list[Cell]:
+    """Return a column's header and its cells."""
     cells = ["" if is_null else _cell(value) for value, is_null in zip(values, nulls, strict=True)]
     # pandas has no type for a date alone, and gives it as midnight.
     if all(cell.time() == time() and not cell.tzinfo for cell in cells if isinstance(cell, datetime)):
@@ -60,7 +63,7 @@ def _column(name: object, values: list[Any], nulls: list[bool]) -> list[Cell]:
 
 
 def _cell(value: Any) -> Cell:
-    """As Python's own types, so that nothing of the frame's library reaches the shop."""
+    """Return a value as one of Python's own types, so that nothing of the frame's library reaches the shop."""
     if isinstance(value, datetime):
         return datetime.combine(value.date(), value.timetz())
     if isinstance(value, timedelta):

@@ -20,7 +20,7 @@ _UNCALCULATED = ErrorCell("=formula")
 
 @dataclass
 class Markup:
-    """Of one sheet."""
+    """The cells with errors, the hidden rows and the merged ranges of one sheet."""
 
     faults: dict[Position, ErrorCell] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)  # from 1
@@ -28,7 +28,10 @@ class Markup:
 
 
 def read_markup(archive: ZipFile) -> dict[str, Markup]:
-    """By sheet. Refuses what would unpack, or be laid out as a grid, to more than the limits."""
+    """Return the markup of each sheet, by name.
+
+    Refuse a file that would unpack, or be laid out as a grid, to more than the limits.
+    """
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise InputError(
             f"the spreadsheet unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB; save the "
@@ -74,7 +77,7 @@ def _read_xlsx(archive: ZipFile) -> dict[str, Markup]:
 
 
 def _skim(part: IO[bytes]) -> tuple[int, bool]:
-    """The size of a sheet's grid, and whether it may have formulas, errors or hidden rows."""
+    """Return the size of a sheet's grid, and whether it may have formulas, errors or hidden rows."""
     rows = 0
     columns = {b"A"}
     worth_parsing = False
@@ -127,7 +130,7 @@ def _parse_sheet(part: IO[bytes], awaits_calculation: bool) -> Markup:
 
 
 class _Ods:
-    """Follows the XML as it streams by. One element may stand for many rows or cells."""
+    """A streaming reader of an ods file's XML, in which one element may stand for many rows or cells."""
 
     def __init__(self) -> None:
         self._markups: dict[str, Markup] = {}
@@ -139,6 +142,7 @@ class _Ods:
         self._error_text: list[str] | None = None
 
     def read(self, part: IO[bytes]) -> dict[str, Markup]:
+        """Return the markup of each sheet in content.xml, by name."""
         parser = expat.ParserCreate()
         parser.StartElementHandler = self._start
         parser.CharacterDataHandler = self._text
@@ -187,6 +191,7 @@ class _Ods:
             self._error_text = None
 
     def _mark(self, fault: ErrorCell | None) -> None:
+        """Set or clear the error of every cell that the current element stands for."""
         for position in ((row, column) for row in self._rows for column in self._columns):
             if fault:
                 self._sheet.faults[position] = fault
@@ -195,4 +200,5 @@ class _Ods:
 
 
 def _following(last: range, repeated: str) -> range:
+    """Return the rows or columns of an element that comes after `last` and is repeated so many times."""
     return range(last.stop, last.stop + max(1, int(repeated)))

@@ -13,10 +13,12 @@ if TYPE_CHECKING:
 
 
 def is_workbook(data: bytes) -> bool:
+    """Say whether the bytes begin as a spreadsheet file does."""
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def read_workbook(data: bytes) -> list[Sheet]:
+    """Return all worksheets of a spreadsheet file, also the hidden and the empty ones."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -42,6 +44,7 @@ def read_workbook(data: bytes) -> list[Sheet]:
 
 
 def _rows(sheet: "CalamineSheet", markup: Markup) -> list[tuple[int, list[Cell]]]:
+    """Return a worksheet's numbered rows, with its errors put in and its merged cells repeated downwards."""
     top, left = sheet.start or (0, 0)
     grid: dict[int, list[Cell]] = {number: list(row) for number, row in enumerate(sheet.to_python(), top)}
 

@@ -10,8 +10,8 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.model.objectives import risk_value
 from dsga_sim.model.plan import Plan
 from dsga_sim.search.budget import Budget, unlimited
+from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.dispatch import run_batch
-from dsga_sim.simulation.compiled.engine_state import PriorityBatch
 from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
 from dsga_sim.simulation.engine import Engine, batch_size, run

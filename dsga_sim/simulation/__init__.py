@@ -1,1 +1,1 @@
-"""Draws, the SimPy shop, its compiled twin and the dispatching rules."""
+"""The two engines, SimPy and compiled, and what they share: problem data, draws and dispatching rules."""

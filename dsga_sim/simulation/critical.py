@@ -9,9 +9,10 @@ from dsga_sim.simulation.runs import Runs
 
 
 def critical_operations(problem: ProblemData, runs: Runs) -> np.ndarray:
-    """[replication, operation]: is it on the critical path of a job that counts in the measure?
+    """Return, by [replication, operation], whether it is on the critical path of a job that counts.
 
-    Those jobs are the last to finish, the latest, all the late ones, or all. When none is late, the last stands in.
+    Those jobs are, by the measure, the last to finish, the latest, all the late ones, or all.
+    When none is late, the last stands in.
     """
     measure = problem.scenario.objective.measure
     completion = runs.completion[0]
@@ -25,13 +26,13 @@ def critical_operations(problem: ProblemData, runs: Runs) -> np.ndarray:
             late &= lateness == lateness.max(axis=1, keepdims=True)
         counts = np.where(late.any(axis=1, keepdims=True), late, counts)
     critical = np.zeros(runs.records.shape, bool)
-    _trace(problem.arrays, runs.records, counts, critical)
+    _mark_critical_paths(problem.arrays, runs.records, counts, critical)
     return critical
 
 
 @inlined
-def _what_it_came_from(arrays: Arrays, records: np.ndarray, number: int) -> tuple[int, int]:
-    """When an operation's job arrived, and the operation that it had waited for last: NONE for a release."""
+def _arrival_and_cause(arrays: Arrays, records: np.ndarray, number: int) -> tuple[int, int]:
+    """Return when an operation's job arrived, and the operation that it waited for last (NONE: a release)."""
     operation = arrays.operations[number]
     job = arrays.jobs[operation.job]
     arrival, cause = (job.release, NONE) if number == job.first else (records[number - 1].done, number - 1)
@@ -46,7 +47,7 @@ def _what_it_came_from(arrays: Arrays, records: np.ndarray, number: int) -> tupl
 
 
 @kernel
-def _trace(arrays: Arrays, records: np.ndarray, counts: np.ndarray, critical: np.ndarray) -> None:
+def _mark_critical_paths(arrays: Arrays, records: np.ndarray, counts: np.ndarray, critical: np.ndarray) -> None:
     """Walk back from each job's end, always to whichever of job and machine held the operation up."""
     for row in range(len(records)):
         for number in range(len(arrays.jobs)):
@@ -55,7 +56,7 @@ def _trace(arrays: Arrays, records: np.ndarray, counts: np.ndarray, critical: np
             while operation != NONE and not critical[row, operation]:
                 critical[row, operation] = True
                 record = records[row, operation]
-                arrival, cause = _what_it_came_from(arrays, records[row], operation)
+                arrival, cause = _arrival_and_cause(arrays, records[row], operation)
                 freed = NONE if record.previous == NONE else records[row, record.previous].end
                 if arrays.early_setup and record.previous != NONE and record.setup_start < arrival:
                     freed = max(freed, record.setup_end)

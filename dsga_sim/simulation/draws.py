@@ -13,7 +13,7 @@ from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import NONE, Arrays, Distributions
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import REPEATS, Draws
-from dsga_sim.simulation.sampling import LONGEST_DRAW, Key, Record, sample_ticks, subkey, uniform
+from dsga_sim.simulation.sampling import LONGEST_DRAW, Key, Record, late_draw, sample_ticks, subkey, uniform
 
 
 class Purpose(IntEnum):
@@ -25,11 +25,12 @@ class Purpose(IntEnum):
 
 
 def stream(random_seed: int, purpose: Purpose) -> Key:
+    """Return the key of the stream of replications for this seed and purpose."""
     return np.random.SeedSequence(random_seed, spawn_key=(int(purpose),)).generate_state(1, np.uint64)[0]
 
 
 def draw(problem: ProblemData, stream_key: Key, first: int, count: int) -> Draws:
-    """Replications `first` to `first + count` of a stream."""
+    """Return the processing times and releases of `count` replications of a stream, from number `first` on."""
     arrays = problem.arrays
     if not problem.random and (arrays.jobs["delay_distribution"] == NONE).all():
         times = np.tile(arrays.options["time"], (count, 1))
@@ -43,12 +44,13 @@ def draw(problem: ProblemData, stream_key: Key, first: int, count: int) -> Draws
 
 
 def mean_draws(problem: ProblemData) -> Draws:
-    """The one replication of a floor on which nothing is random."""
+    """Return the one replication of a problem in which nothing is random."""
     return draw(problem, Key(0), 0, 1)
 
 
 @kernel
 def _fill(arrays: Arrays, stream_key: Key, first: int, draws: Draws) -> None:
+    """Write each replication's key, processing times and releases into `draws`."""
     for row in range(len(draws.keys)):
         key = draws.keys[row] = subkey(stream_key, first + row)
         for number in range(len(arrays.options)):
@@ -76,7 +78,10 @@ def _fill(arrays: Arrays, stream_key: Key, first: int, draws: Draws) -> None:
 
 @kernel
 def _add_rework(arrays: Arrays, reworks: np.ndarray, draws: Draws) -> None:
-    """The number of repeats is geometric, so one number an operation settles all its attempts."""
+    """Add rework to the processing times.
+
+    The number of repeats is geometric, so one uniform number settles all the attempts of an operation.
+    """
     for row in range(len(draws.keys)):
         for number in range(len(reworks)):
             rework = reworks[number]
@@ -88,26 +93,23 @@ def _add_rework(arrays: Arrays, reworks: np.ndarray, draws: Draws) -> None:
                 draws.times[row, number] += int(min(repeats * rework.share * first_attempt + 0.5, LONGEST_DRAW))
 
 
-@kernel
-def late_draw(distributions: Distributions, distribution: int, key: Key, source: Key, number: int) -> int:
-    return sample_ticks(distributions, distribution, subkey(subkey(key, source), number), distributions.ticks_per_unit)
-
-
 @inlined
 def uptime(distributions: Distributions, key: Key, machine: Record, failure: int) -> int:
-    """How long a machine lasts before its failure number `failure`, counted from 0."""
+    """Return how long a machine lasts before its failure number `failure`, counted from 0."""
     return max(1, late_draw(distributions, machine.uptime_distribution, key, machine.key, whole(2 * failure)))
 
 
 @inlined
 def repair_time(distributions: Distributions, key: Key, machine: Record, failure: int) -> int:
+    """Return how long the repair of that failure takes."""
     return late_draw(distributions, machine.repair_distribution, key, machine.key, whole(2 * failure + 1))
 
 
 @inlined
-def operations_draw(
+def operation_draw(
     distributions: Distributions, key: Key, operation: Record, what: int, distribution: int, otherwise: int
 ) -> int:
+    """Return an operation's CHANGEOVER, OWN_SETUP or WAIT, or `otherwise` if it has no distribution."""
     return (
         otherwise
         if distribution == NONE

@@ -54,7 +54,7 @@ def run(
     """
     control = _for_engines(control)
     if engine == "simpy":
-        return problem.processes.run(problem.layout, control, draws, detailed)
+        return problem.processes.run(problem.shop_data, control, draws, detailed)
     if not often:
         events = len(control.sequence) * len(draws.keys) * (len(problem.arrays.options) + problem.stop_count)
         try:
@@ -62,7 +62,7 @@ def run(
                 return _run_compiled(problem, control, draws, detailed)
         except NotCompiled:
             with clock_stopped():
-                runs = run_here(problem.built_in.layout, control, draws, detailed)
+                runs = run_here(problem.built_in.shop_data, control, draws, detailed)
             if (runs.outcome == FINISHED).all():  # where a run breaks off, the engines leave different records
                 return runs
     return _run_compiled(problem, control, draws, detailed)
@@ -80,8 +80,8 @@ def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, de
 def play(problem: ProblemData, control: ControlPolicy, draws: Draws) -> tuple[Replication, int]:
     """Play the first replication in SimPy, in this process. Return the shop as it ended, and the outcome."""
     control = _for_engines(control)
-    instructions = Instructions(problem.layout, control, control.sequence[0])
-    shop = Replication(problem.layout, instructions, RandomStreams(problem.layout, draws, 0))
+    instructions = Instructions(problem.shop_data, control, control.sequence[0])
+    shop = Replication(problem.shop_data, instructions, RandomStreams(problem.shop_data, draws, 0))
     return shop, outcome_of(shop)
 
 

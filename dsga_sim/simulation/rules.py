@@ -35,20 +35,20 @@ _CHANGEOVER_SCALE = 1  # in mean changeovers: one that long lowers ATCS's index 
 
 
 def rule_names(problem: ProblemData) -> list[str]:
-    """The rules that apply. Without changeovers, ATCS is ATC."""
+    """Return the names of the rules that apply. ATCS is left out without changeovers, as it is then ATC."""
     names = [name for name in RULES if problem.scenario.has_due_dates or name not in _NEED_DUE_DATES]
     return [name for name in names if name != "ATCS" or problem.has_changeovers]
 
 
 def pull_differs(problem: ProblemData) -> bool:
-    """Whether pull can do what dispatch cannot."""
+    """Say whether pull can do anything here that dispatch cannot."""
     return problem.flexible or problem.has_changeovers
 
 
 def rule_control(
     problem: ProblemData, name: str, policy: str = DISPATCH, features: OperationFeatures | None = None
 ) -> ControlPolicy:
-    """A rule under dispatch or pull."""
+    """Return the control policy that runs the named rule under dispatch or pull."""
     rule = str(name).strip().upper().replace("_", "/").replace("-", "/")
     if rule not in RULES:
         raise unknown("rule", str(name), RULES)
@@ -72,7 +72,10 @@ def rule_control(
 def _apparent_tardiness_cost(
     problem: ProblemData, features: OperationFeatures, priority: np.ndarray, with_changeovers: bool
 ) -> Score:
-    """Minus the logarithm of the index of Vepsalainen and Morton (1987), or of Lee, Bhaskaran and Pinedo (1997)."""
+    """Return the score of ATC or ATCS, which is minus the logarithm of its index.
+
+    The indices are those of Vepsalainen and Morton (1987), and of Lee, Bhaskaran and Pinedo (1997).
+    """
     mean_time = max(1.0, features.time[problem.quickest].mean()) if len(priority) else 1
     later_work = features.work_left - features.time
     latest = features.open_until_due - features.time - _LEAD_TIME * later_work

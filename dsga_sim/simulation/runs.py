@@ -1,4 +1,4 @@
-"""What both engines are given to run on, and what they answer."""
+"""The draws that both engines are given, and the results that they return."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ FINISHED, DEADLOCK = -1, -2
 # The numbers of an operation's draws. A machine's are 2k for its k-th uptime, and 2k + 1 for the repair.
 CHANGEOVER, OWN_SETUP, WAIT, REPEATS = range(4)
 
+# What happened to one operation. `previous` is the operation before it on its machine.
 # `done` is the end of the wait that follows the work. The last two are open ticks spent waiting for a member.
 RECORD = np.dtype(
     [
@@ -34,17 +35,20 @@ USAGE = np.dtype([(name, "i8") for name in ("working", "setup", "repair", "close
 
 
 class Draws(NamedTuple):
-    """Some replications, one a row."""
+    """The numbers that are drawn ahead for some replications, one replication a row."""
 
     keys: np.ndarray
     times: np.ndarray  # [replication, option]
     releases: np.ndarray  # [replication, job]
 
     def rows(self, first: int, stop: int) -> "Draws":
+        """Return the replications from `first` up to `stop`."""
         return Draws(self.keys[first:stop], self.times[first:stop], self.releases[first:stop])
 
 
 class Sizes(NamedTuple):
+    """The numbers that set the shapes of a problem's results."""
+
     jobs: int
     operations: int
     machines: int
@@ -52,15 +56,19 @@ class Sizes(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """Several orders, each run on the same replications. Details are kept only on request, and for one order."""
+    """The results of several sequences, each run on the same replications.
 
-    outcome: np.ndarray  # [order]
-    completion: np.ndarray  # [order, replication, job]
+    Records and usage are kept only on request, and for one sequence.
+    """
+
+    outcome: np.ndarray  # [sequence]
+    completion: np.ndarray  # [sequence, replication, job]
     records: np.ndarray  # [replication, operation]
     usage: np.ndarray  # [replication, machine and then member]
 
 
 def blank_runs(sizes: Sizes, sequences: int, replications: int, detailed: bool) -> Runs:
+    """Return empty results for an engine to fill."""
     rows = replications if detailed else 0
     records = np.zeros((rows, sizes.operations), RECORD)
     if detailed:

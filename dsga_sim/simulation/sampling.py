@@ -23,6 +23,7 @@ Record = Any  # one record of a structured array
 
 
 def pack_distributions(distributions: Sequence[Distribution], ticks_per_unit: int) -> Distributions:
+    """Return distributions as the arrays that kernels read."""
     rows = []
     parameters = list[float]()
     for kind, mean, values in distributions:
@@ -33,6 +34,7 @@ def pack_distributions(distributions: Sequence[Distribution], ticks_per_unit: in
 
 @inlined
 def mix(key: Key) -> Key:
+    """Return the key scrambled by SplitMix64's output function."""
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return key ^ (key >> np.uint64(31))
@@ -40,25 +42,26 @@ def mix(key: Key) -> Key:
 
 @inlined
 def subkey(key: Key, number: int | Key) -> Key:
+    """Return the key of this number under another key."""
     return mix(np.uint64(key) + np.uint64(number) * GOLDEN)
 
 
 @inlined
 def uniform(key: Key) -> float:
-    """A number strictly between 0 and 1."""
+    """Return the key's uniform number, strictly between 0 and 1."""
     return (float(np.int64(mix(key) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inlined
 def chance(state: Record) -> float:
-    """The next uniform number of a search that keeps its `key` in a record."""
+    """Return the next uniform number of a search that keeps its `key` in a record."""
     state.key += GOLDEN
     return uniform(state.key)
 
 
 @inlined
 def _normal(key: Key) -> float:
-    """Marsaglia's polar method."""
+    """Return a standard normal, by Marsaglia's polar method."""
     while True:
         across = 2 * uniform(key + GOLDEN) - 1
         up = 2 * uniform(key) - 1
@@ -70,7 +73,7 @@ def _normal(key: Key) -> float:
 
 @inlined
 def _gamma(key: Key, shape: float) -> float:
-    """Marsaglia and Tsang's method; a shape below 1 is drawn at shape + 1 and scaled down."""
+    """Return a gamma variate, after Marsaglia and Tsang. A shape below 1 is drawn at shape + 1 and scaled down."""
     boost = uniform(key) ** (1 / shape) if shape < 1 else 1.0
     centre = (shape + 1 if shape < 1 else shape) - 1 / 3
     while True:
@@ -83,7 +86,7 @@ def _gamma(key: Key, shape: float) -> float:
 
 @inlined
 def _normal_above(key: Key, cut: float) -> float:
-    """A standard normal above `cut`: by plain rejection, or by Robert's exponential proposal in the tail."""
+    """Return a standard normal above `cut`: by rejection, or by Robert's exponential proposal in the tail."""
     rate = (cut + math.sqrt(cut * cut + 4)) / 2
     while True:
         if cut <= 0:
@@ -134,4 +137,14 @@ def _sample(distributions: Distributions, distribution: int, key: Key) -> float:
 
 @kernel
 def sample_ticks(distributions: Distributions, distribution: int, key: Key, multiplier: float) -> int:
+    """Return `multiplier` times the key's draw from a distribution, rounded to whole ticks."""
     return int(min(_sample(distributions, distribution, key) * multiplier + 0.5, LONGEST_DRAW))
+
+
+@kernel
+def late_draw(distributions: Distributions, distribution: int, key: Key, source: Key, number: int) -> int:
+    """Return, in ticks, a source's draw with this number in the replication with this key.
+
+    It serves the draws that depend on the plan, and so are not made ahead: failures, setups and waits.
+    """
+    return sample_ticks(distributions, distribution, subkey(subkey(key, source), number), distributions.ticks_per_unit)

@@ -11,9 +11,9 @@ from dsga_sim.simulation.engine import never_finishes, play, run
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
-from dsga_sim.simulation.shop.layout import OperationData
 from dsga_sim.simulation.shop.replication import Replication
-from dsga_sim.simulation.shop.running import write
+from dsga_sim.simulation.shop.running import write_run
+from dsga_sim.simulation.shop.shop_data import OperationData
 
 # An interval as an engine gives it: a machine's or member's name, a kind, an operation's number, and two ticks.
 RawInterval = tuple[str, str, int, int, int]
@@ -114,7 +114,7 @@ def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
     if outcome != FINISHED:
         raise never_finishes(problem, outcome)
     runs = blank_runs(problem.sizes, 1, 1, detailed=True)
-    write(shop, runs, 0, 0)
+    write_run(shop, runs, 0, 0)
     return Trace(problem, runs, list(_raw_intervals(shop)))
 
 

@@ -23,14 +23,14 @@ MANY = {"rule": "SPT", "replications": 1_000_000, "workers": 2}  # so that the w
 def only_in_workers(monkeypatch):
     """Workers start at once, and the first run waits until they are ready."""
 
-    def start_and_wait(self, layout):
-        start(self, layout)
+    def start_and_wait(self, shop_data):
+        start(self, shop_data)
         while len(self._ready) < self.cores - 1:
             time.sleep(0.01)
 
-    start = processes.Processes._start_workers
+    start = processes.WorkerPool._start_workers
     monkeypatch.setattr(processes, "_WORTH_WORKERS", -1)
-    monkeypatch.setattr(processes.Processes, "_start_workers", start_and_wait)
+    monkeypatch.setattr(processes.WorkerPool, "_start_workers", start_and_wait)
 
 
 def workers_of(pid):

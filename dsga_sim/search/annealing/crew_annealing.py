@@ -15,9 +15,10 @@ from dsga_sim.search.annealing.cooling import cool, typical_change, typical_time
 from dsga_sim.search.annealing.plain_crews import PlainShop, is_plain, plain_shop, play
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.goal import COUNT, LARGEST, distance_from_on_time, goal_of, with_job
-from dsga_sim.simulation.compiled.crews import Staff, new_staff
+from dsga_sim.simulation.compiled.batch import PriorityBatch
+from dsga_sim.simulation.compiled.crews import CrewState, new_crew_state
 from dsga_sim.simulation.compiled.dispatch import priority_batch, run_batch_kernel
-from dsga_sim.simulation.compiled.engine_state import EngineState, PriorityBatch, new_engine_state
+from dsga_sim.simulation.compiled.engine_state import EngineState, new_engine_state
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.jit.kernels import inlined, kernel
@@ -53,7 +54,7 @@ class EngineCall(NamedTuple):
     draws: Draws
     runs: Runs
     state: EngineState
-    staff: Staff
+    staff: CrewState
 
 
 def anneal_with_crews(
@@ -92,7 +93,7 @@ def _engine_call(problem: ProblemData, trial: ControlPolicy) -> EngineCall:
     arrays = problem.arrays
     batch = priority_batch(arrays, problem.crews, trial, np.empty((1, len(arrays.options))))
     runs = blank_runs(problem.sizes, 1, 1, detailed=False)
-    return EngineCall(batch, mean_draws(problem), runs, new_engine_state(arrays), new_staff(arrays, problem.crews))
+    return EngineCall(batch, mean_draws(problem), runs, new_engine_state(arrays), new_crew_state(arrays, problem.crews))
 
 
 @inlined

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.search.tuning.rule_features import RuleFeatures
+from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.dispatch import priority_batch
-from dsga_sim.simulation.compiled.engine_state import PriorityBatch
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score
 
 

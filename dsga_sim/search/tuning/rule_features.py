@@ -63,7 +63,7 @@ class RuleFeatures:
         counts = arrays.operations["stop"] - arrays.operations["first"]
         shares = features.time / counts[options["operation"]]
         loads = np.bincount(options["machine"], shares, len(arrays.machines)) * ~arrays.machines["unlimited"]
-        for machine, keeper in enumerate(arrays.machines["timekeeper"].tolist()):
+        for machine, keeper in enumerate(arrays.machines["slack_hours"].tolist()):
             if (hours := self.problem.hours[keeper]).period:
                 loads[machine] *= hours.period / np.diff(hours.shifts).sum()
         scarcity = (loads / max(1.0, loads.max())) ** 4

@@ -1,1 +1,1 @@
-"""The SimPy shop's compiled twin: the same times, hundreds of times sooner."""
+"""The compiled engine: the same times as the SimPy engine, hundreds of times sooner."""

@@ -1,6 +1,7 @@
-"""The twin of shop/crews.py. With crews, machines depend on each other, so work is played one stretch at a time.
+"""The compiled counterpart of shop/crews.py.
 
-Whatever takes `staff` is compiled twice: with None for it, numba leaves out all that concerns crews.
+With crews, machines depend on each other, so work is simulated one stretch at a time, from stop to stop.
+Whatever takes `crew_state` is compiled twice: with None for it, numba leaves out all that concerns crews.
 """
 
 from typing import NamedTuple
@@ -8,101 +9,119 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
-from dsga_sim.simulation.compiled.engine_state import EngineState, Index, PriorityBatch, report_back_at
-from dsga_sim.simulation.compiled.machine import change_over, next_look, next_opening, next_stop, open_ticks, wear, work
+from dsga_sim.simulation.compiled.batch import PriorityBatch
+from dsga_sim.simulation.compiled.engine_state import EngineState, Index, schedule_machine
+from dsga_sim.simulation.compiled.machine import (
+    change_over,
+    next_available,
+    next_opening,
+    next_stop,
+    open_ticks,
+    wear,
+    work,
+)
 from dsga_sim.simulation.jit.kernels import inlined, whole
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Crews
 from dsga_sim.simulation.sampling import Record
 
 SETTING_UP, AWAITING_JOB, RUNNING = range(3)
 _MEMBER = np.dtype([(name, "i8") for name in ("machine", "opens", "closes", "attended")])
-# The work that a machine has in hand.
-_PIECE = np.dtype(
+# What a machine is doing with its current operation.
+_ACTIVITY = np.dtype(
     [(name, "i8") for name in ("phase", "duration", "left", "failures", "attempts", "member", "crew", "since")]
     + [("rank", "f8")]
-    + [(name, "?") for name in ("started", "resumes", "working", "calling", "woken")],
+    + [(name, "?") for name in ("started", "resumes", "working", "requesting", "woken")],
     align=True,
 )
 
 
-class Staff(NamedTuple):
+class CrewState(NamedTuple):
+    """Where the members are in a replication, and what each machine is doing."""
+
     crews: Crews
     members: np.ndarray
-    pieces: np.ndarray  # [machine]
-    woken: np.ndarray  # machines that may be able to carry on
-    calls: np.ndarray  # machines that call for a member, in the order in which they are served
+    activities: np.ndarray  # [machine]
+    woken: np.ndarray  # machines that may be able to go on
+    requests: np.ndarray  # machines that request a member, in the order in which they are served
 
 
-def new_staff(arrays: Arrays, crews: Crews) -> Staff:
+def new_crew_state(arrays: Arrays, crews: Crews) -> CrewState:
+    """Return working arrays of the right sizes for a problem's crews."""
     machines = len(arrays.machines)
-    woken, calls = np.empty((2, machines), np.int64)
-    return Staff(crews, np.empty(len(crews.members), _MEMBER), np.empty(machines, _PIECE), woken, calls)
+    woken, requests = np.empty((2, machines), np.int64)
+    return CrewState(crews, np.empty(len(crews.members), _MEMBER), np.empty(machines, _ACTIVITY), woken, requests)
 
 
 @inlined
-def clear_staff(staff: Staff) -> None:
-    for number in range(len(staff.members)):
-        member = staff.members[number]
+def clear_crew_state(crew_state: CrewState) -> None:
+    """Free all members and machines for a new replication."""
+    for number in range(len(crew_state.members)):
+        member = crew_state.members[number]
         member.machine = NONE
         member.opens = member.attended = 0
-        member.closes = 0 if staff.crews.members[number].closes else NEVER
-    for machine in range(len(staff.pieces)):
-        piece = staff.pieces[machine]
-        piece.member = NONE
-        piece.working = piece.calling = piece.woken = False
+        member.closes = 0 if crew_state.crews.members[number].closes else NEVER
+    for machine in range(len(crew_state.activities)):
+        activity = crew_state.activities[machine]
+        activity.member = NONE
+        activity.working = activity.requesting = activity.woken = False
 
 
 @inlined
-def _next_on_duty(arrays: Arrays, staff: Staff, number: int, now: int) -> int:
-    member = staff.members[Index(number)]
+def _next_on_duty(arrays: Arrays, crew_state: CrewState, number: int, now: int) -> int:
+    member = crew_state.members[Index(number)]
     if now >= member.closes:
-        member.opens, member.closes = next_opening(staff.crews.members[number], arrays.spans, now)
+        member.opens, member.closes = next_opening(crew_state.crews.members[number], arrays.spans, now)
     return max(now, member.opens)
 
 
 @inlined
-def free_member(arrays: Arrays, staff: Staff, crew: int, now: int) -> int:
-    for place in range(staff.crews.starts[Index(crew)], staff.crews.starts[Index(crew + 1)]):
-        number = staff.crews.roster[Index(place)]
-        if staff.members[Index(number)].machine == NONE and _next_on_duty(arrays, staff, number, now) == now:
+def free_member(arrays: Arrays, crew_state: CrewState, crew: int, now: int) -> int:
+    """Return the crew's first member who is on duty and at no machine, or NONE."""
+    for place in range(crew_state.crews.starts[Index(crew)], crew_state.crews.starts[Index(crew + 1)]):
+        number = crew_state.crews.roster[Index(place)]
+        if crew_state.members[Index(number)].machine == NONE and _next_on_duty(arrays, crew_state, number, now) == now:
             return number
     return NONE
 
 
 @inlined
-def _belongs(staff: Staff, member: int, crew: int) -> bool:
-    for place in range(staff.crews.starts[crew], staff.crews.starts[crew + 1]):
-        if staff.crews.roster[place] == member:
+def _belongs(crew_state: CrewState, member: int, crew: int) -> bool:
+    for place in range(crew_state.crews.starts[crew], crew_state.crews.starts[crew + 1]):
+        if crew_state.crews.roster[place] == member:
             return True
     return False
 
 
 @inlined
-def join(staff: Staff, member: int, machine: int) -> None:
-    staff.members[Index(member)].machine = machine
-    staff.pieces[Index(machine)].member = member
+def join(crew_state: CrewState, member: int, machine: int) -> None:
+    """Let a member attend a machine."""
+    crew_state.members[Index(member)].machine = machine
+    crew_state.activities[Index(machine)].member = member
 
 
 @inlined
-def dismiss(staff: Staff, machine: int) -> None:
-    piece = staff.pieces[Index(machine)]
-    if piece.member != NONE:
-        staff.members[Index(piece.member)].machine = NONE
-        piece.member = NONE
+def release_member(crew_state: CrewState, machine: int) -> None:
+    """Free the machine's member, if it has one."""
+    activity = crew_state.activities[Index(machine)]
+    if activity.member != NONE:
+        crew_state.members[Index(activity.member)].machine = NONE
+        activity.member = NONE
 
 
 @inlined
-def wake(engine: EngineState, staff: Staff, machine: int) -> None:
-    counters = engine.counters[0]
-    piece = staff.pieces[Index(machine)]
-    if not piece.woken:
-        piece.woken = True
-        staff.woken[Index(counters.woken)] = machine
+def wake(engine_state: EngineState, crew_state: CrewState, machine: int) -> None:
+    """List a machine among those that may be able to go on with their operation."""
+    counters = engine_state.counters[0]
+    activity = crew_state.activities[Index(machine)]
+    if not activity.woken:
+        activity.woken = True
+        crew_state.woken[Index(counters.woken)] = machine
         counters.woken += 1
 
 
 @inlined
-def claim_of(batch: PriorityBatch, option: int, rank: float, waiting_since: int) -> float:
+def staffing_rank(batch: PriorityBatch, option: int, rank: float, waiting_since: int) -> float:
+    """Return the rank by which work gets a member, the lowest first. `rank` is what its machine chose it by."""
     if batch.by_wait:
         return float(waiting_since)
     return batch.staffing[option] if len(batch.staffing) else rank
@@ -110,10 +129,11 @@ def claim_of(batch: PriorityBatch, option: int, rank: float, waiting_since: int)
 
 @inlined
 def note_wait_for_member(
-    arrays: Arrays, engine: EngineState, machine: int, for_setup: bool, since: int, record: Record
+    arrays: Arrays, engine_state: EngineState, machine: int, for_setup: bool, since: int, record: Record
 ) -> None:
-    since = max(since, engine.states[machine].repaired_at)
-    now = engine.counters[0].now
+    """Add the open time since `since`, or since a later repair, to the record's wait for a member."""
+    since = max(since, engine_state.machines[machine].repaired_at)
+    now = engine_state.counters[0].now
     spec = arrays.machines[machine]
     waited = open_ticks(spec, arrays.spans, since, now) if spec.closes else now - since
     if for_setup:
@@ -123,178 +143,188 @@ def note_wait_for_member(
 
 
 @inlined
-def _begin_phase(piece: Record, phase: int, duration: int, resumes: bool) -> None:
-    piece.phase, piece.resumes = phase, resumes
-    piece.duration = piece.left = duration
-    piece.started, piece.attempts = False, 0
+def _begin_phase(activity: Record, phase: int, duration: int, resumes: bool) -> None:
+    activity.phase, activity.resumes = phase, resumes
+    activity.duration = activity.left = duration
+    activity.started, activity.attempts = False, 0
 
 
 @inlined
-def take_in_hand(
-    arrays: Arrays, engine: EngineState, staff: Staff, option: Record, rank: float, record: Record
+def begin_operation(
+    arrays: Arrays, engine_state: EngineState, crew_state: CrewState, option: Record, rank: float, record: Record
 ) -> None:
-    state = engine.states[Index(option.machine)]
-    piece = staff.pieces[Index(option.machine)]
+    """Give a machine its next operation, and wake it to begin the setup or the run."""
+    state = engine_state.machines[Index(option.machine)]
+    activity = crew_state.activities[Index(option.machine)]
     record.previous = state.last
     record.setup_start = record.setup_end = NONE
     state.last = option.operation
-    piece.rank = rank
+    activity.rank = rank
     setup = change_over(arrays, state, option)
-    _begin_phase(piece, SETTING_UP if setup else AWAITING_JOB, setup, arrays.operations[option.operation].begun)
-    wake(engine, staff, option.machine)
+    _begin_phase(activity, SETTING_UP if setup else AWAITING_JOB, setup, arrays.operations[option.operation].begun)
+    wake(engine_state, crew_state, option.machine)
 
 
 @inlined
-def end_stretch(arrays: Arrays, engine: EngineState, staff: Staff, machine: int) -> bool:
-    """A machine reports back. Says whether its operation is finished; if not, it will carry on."""
-    piece = staff.pieces[Index(machine)]
-    now = engine.counters[0].now
-    piece.working = False
-    next_look(
-        arrays.machines[machine], engine.states[machine], arrays.spans, arrays.distributions, now
-    )  # it may fail just now
-    if piece.left == 0 and piece.phase == RUNNING:
-        dismiss(staff, machine)
+def end_stretch(arrays: Arrays, engine_state: EngineState, crew_state: CrewState, machine: int) -> bool:
+    """End a machine's stretch of work, and say whether its operation is finished. If not, wake it to go on."""
+    activity = crew_state.activities[Index(machine)]
+    now = engine_state.counters[0].now
+    activity.working = False
+    # The machine may fail just now.
+    next_available(arrays.machines[machine], engine_state.machines[machine], arrays.spans, arrays.distributions, now)
+    if activity.left == 0 and activity.phase == RUNNING:
+        release_member(crew_state, machine)
         return True
-    piece.resumes = True
-    if piece.left == 0:
-        piece.phase = AWAITING_JOB
-    wake(engine, staff, machine)
+    activity.resumes = True
+    if activity.left == 0:
+        activity.phase = AWAITING_JOB
+    wake(engine_state, crew_state, machine)
     return False
 
 
 @inlined
-def carry_on(arrays: Arrays, engine: EngineState, staff: Staff, machine: int, run_time: int, record: Record) -> None:
-    """Go on with the work in hand: work the next stretch, or call for a member, or wait for the job."""
+def continue_work(
+    arrays: Arrays, engine_state: EngineState, crew_state: CrewState, machine: int, run_time: int, record: Record
+) -> None:
+    """Go on with a machine's operation: work the next stretch, or request a member, or wait for the job."""
     spec = arrays.machines[Index(machine)]
-    state = engine.states[Index(machine)]
-    piece = staff.pieces[Index(machine)]
-    option = arrays.options[Index(engine.queues[Index(machine)].running)]
-    counters = engine.counters[0]
+    state = engine_state.machines[Index(machine)]
+    activity = crew_state.activities[Index(machine)]
+    option = arrays.options[Index(engine_state.queues[Index(machine)].running)]
+    counters = engine_state.counters[0]
     now = counters.now
-    if piece.phase == AWAITING_JOB:
-        if not is_present(engine, option):
+    if activity.phase == AWAITING_JOB:
+        if not is_present(engine_state, option):
             return
-        _begin_phase(piece, RUNNING, run_time, piece.resumes)
-    piece.crew = spec.setters if piece.phase == SETTING_UP else spec.runners
-    if piece.crew == NONE or piece.duration == 0:
-        dismiss(staff, machine)
-        start, end, spent = work(spec, state, arrays.spans, arrays.distributions, now, piece.duration)
-        piece.left = 0
-    elif _can_go_on(arrays, engine, staff, machine):
-        if spec.restart and piece.started and state.failures > piece.failures:
-            piece.left = piece.duration
-            piece.attempts += 1
-        member = staff.members[Index(piece.member)]
+        _begin_phase(activity, RUNNING, run_time, activity.resumes)
+    activity.crew = spec.setters if activity.phase == SETTING_UP else spec.runners
+    if activity.crew == NONE or activity.duration == 0:
+        release_member(crew_state, machine)
+        start, end, spent = work(spec, state, arrays.spans, arrays.distributions, now, activity.duration)
+        activity.left = 0
+    elif _can_go_on(arrays, engine_state, crew_state, machine):
+        if spec.restart and activity.started and state.failures > activity.failures:
+            activity.left = activity.duration
+            activity.attempts += 1
+        member = crew_state.members[Index(activity.member)]
         start = now
-        end = min(now + piece.left, next_stop(spec, state, now), member.closes)
+        end = min(now + activity.left, next_stop(spec, state, now), member.closes)
         spent = end - start
         wear(spec, state, spent)
-        piece.failures = state.failures
-        piece.left -= spent
+        activity.failures = state.failures
+        activity.left -= spent
         member.attended += spent
-        if piece.attempts == MAX_ATTEMPTS:
+        if activity.attempts == MAX_ATTEMPTS:
             end = NEVER
     else:
-        dismiss(staff, machine)
-        piece.calling, piece.since = True, now
+        release_member(crew_state, machine)
+        activity.requesting, activity.since = True, now
         return
-    if piece.phase == SETTING_UP:
-        record.setup_start = record.setup_start if piece.started else start
+    if activity.phase == SETTING_UP:
+        record.setup_start = record.setup_start if activity.started else start
         record.setup_end = end
         state.setup += spent
     else:
-        record.start = record.start if piece.started else start
+        record.start = record.start if activity.started else start
         record.end = record.done = end
         state.working += spent
-    piece.started = piece.working = True
+    activity.started = activity.working = True
     counters.last_work_ends = max(counters.last_work_ends, end)
-    report_back_at(engine, end, machine)
+    schedule_machine(engine_state, end, machine)
 
 
 @inlined
-def is_present(engine: EngineState, option: Record) -> bool:
-    job = engine.jobs[Index(option.job)]
+def is_present(engine_state: EngineState, option: Record) -> bool:
+    """Say whether the job has arrived for the option's operation."""
+    job = engine_state.jobs[Index(option.job)]
     return job.present and job.step == option.operation
 
 
 @inlined
-def _can_go_on(arrays: Arrays, engine: EngineState, staff: Staff, machine: int) -> bool:
-    piece = staff.pieces[Index(machine)]
-    now = engine.counters[0].now
-    if piece.member == NONE or _next_on_duty(arrays, staff, piece.member, now) > now:
+def _can_go_on(arrays: Arrays, engine_state: EngineState, crew_state: CrewState, machine: int) -> bool:
+    """Say whether the machine is available, and has a member who is on duty and in the crew that it needs."""
+    activity = crew_state.activities[Index(machine)]
+    now = engine_state.counters[0].now
+    if activity.member == NONE or _next_on_duty(arrays, crew_state, activity.member, now) > now:
         return False
     spec = arrays.machines[Index(machine)]
-    if next_look(spec, engine.states[Index(machine)], arrays.spans, arrays.distributions, now) > now:
+    if next_available(spec, engine_state.machines[Index(machine)], arrays.spans, arrays.distributions, now) > now:
         return False
-    return spec.setters == spec.runners or _belongs(staff, piece.member, piece.crew)
+    return spec.setters == spec.runners or _belongs(crew_state, activity.member, activity.crew)
 
 
 @inlined
-def _place_in_line(
-    arrays: Arrays, batch: PriorityBatch, engine: EngineState, staff: Staff, machine: int
+def _request_key(
+    arrays: Arrays, batch: PriorityBatch, engine_state: EngineState, crew_state: CrewState, machine: int
 ) -> tuple[int, float, int]:
-    piece = staff.pieces[Index(machine)]
-    running = engine.queues[Index(machine)].running
+    """Return a request's place in line: work that resumes, then new work, then early setups, each by rank."""
+    activity = crew_state.activities[Index(machine)]
+    running = engine_state.queues[Index(machine)].running
     option = arrays.options[Index(running)]
-    standing = 0 if piece.resumes else 2 - int(is_present(engine, option))
-    return standing, claim_of(batch, running, piece.rank, piece.since), whole(option.operation)
+    standing = 0 if activity.resumes else 2 - int(is_present(engine_state, option))
+    return standing, staffing_rank(batch, running, activity.rank, activity.since), whole(option.operation)
 
 
 @inlined
-def send_members(arrays: Arrays, batch: PriorityBatch, engine: EngineState, staff: Staff, records: np.ndarray) -> bool:
-    """Answer the machines' calls, in line. Says whether any is left unanswered."""
-    counters = engine.counters[0]
+def assign_members(
+    arrays: Arrays, batch: PriorityBatch, engine_state: EngineState, crew_state: CrewState, records: np.ndarray
+) -> bool:
+    """Grant the machines' requests for members, best first, and say whether any is left unanswered."""
+    counters = engine_state.counters[0]
     count = 0
-    for machine in range(len(staff.pieces)):
-        piece = staff.pieces[machine]
-        if not piece.working:
-            dismiss(staff, machine)
-        if piece.calling:
-            own = _place_in_line(arrays, batch, engine, staff, machine)
+    for machine in range(len(crew_state.activities)):
+        activity = crew_state.activities[machine]
+        if not activity.working:
+            release_member(crew_state, machine)
+        if activity.requesting:
+            own = _request_key(arrays, batch, engine_state, crew_state, machine)
             place = count
-            while place and own < _place_in_line(arrays, batch, engine, staff, staff.calls[Index(place - 1)]):
-                staff.calls[Index(place)] = staff.calls[Index(place - 1)]
+            while place and own < _request_key(
+                arrays, batch, engine_state, crew_state, crew_state.requests[Index(place - 1)]
+            ):
+                crew_state.requests[Index(place)] = crew_state.requests[Index(place - 1)]
                 place -= 1
-            staff.calls[Index(place)] = machine
+            crew_state.requests[Index(place)] = machine
             count += 1
     unanswered = False
     for place in range(count):
-        machine = staff.calls[place]
-        piece = staff.pieces[Index(machine)]
-        look = next_look(
-            arrays.machines[machine], engine.states[machine], arrays.spans, arrays.distributions, counters.now
+        machine = crew_state.requests[place]
+        activity = crew_state.activities[Index(machine)]
+        available = next_available(
+            arrays.machines[machine], engine_state.machines[machine], arrays.spans, arrays.distributions, counters.now
         )
-        member = NONE if look > counters.now else free_member(arrays, staff, piece.crew, counters.now)
+        member = NONE if available > counters.now else free_member(arrays, crew_state, activity.crew, counters.now)
         if member == NONE:
-            unanswered, counters.held_up = True, machine
-            if look > counters.now:
-                counters.alarm = min(counters.alarm, look)
+            unanswered, counters.stalled_machine = True, machine
+            if available > counters.now:
+                counters.next_round = min(counters.next_round, available)
             continue
-        join(staff, member, machine)
-        piece.calling = False
-        wake(engine, staff, machine)
+        join(crew_state, member, machine)
+        activity.requesting = False
+        wake(engine_state, crew_state, machine)
         if len(records):
-            record = records[arrays.options[engine.queues[machine].running].operation]
-            note_wait_for_member(arrays, engine, machine, piece.phase == SETTING_UP, piece.since, record)
+            record = records[arrays.options[engine_state.queues[machine].running].operation]
+            note_wait_for_member(arrays, engine_state, machine, activity.phase == SETTING_UP, activity.since, record)
     return unanswered
 
 
 @inlined
-def await_members(arrays: Arrays, engine: EngineState, staff: Staff) -> None:
-    """Set the alarm for when the next absent member comes."""
-    counters = engine.counters[0]
-    for member in range(len(staff.members)):
-        comes = _next_on_duty(arrays, staff, member, counters.now)
+def await_members(arrays: Arrays, engine_state: EngineState, crew_state: CrewState) -> None:
+    """Schedule a round for when the next absent member comes."""
+    counters = engine_state.counters[0]
+    for member in range(len(crew_state.members)):
+        comes = _next_on_duty(arrays, crew_state, member, counters.now)
         if comes > counters.now:
-            counters.alarm = min(counters.alarm, comes)
+            counters.next_round = min(counters.next_round, comes)
 
 
 @inlined
-def write_attendance(arrays: Arrays, staff: Staff, makespan: int, usage: np.ndarray) -> None:
-    for number in range(len(staff.members)):
+def write_attendance(arrays: Arrays, crew_state: CrewState, makespan: int, usage: np.ndarray) -> None:
+    """Write each member's time at work and off duty into `usage`."""
+    for number in range(len(crew_state.members)):
         used = usage[len(arrays.machines) + number]
-        used.working = staff.members[number].attended
+        used.working = crew_state.members[number].attended
         used.closed = (
-            makespan - arrays.now - open_ticks(staff.crews.members[number], arrays.spans, arrays.now, makespan)
+            makespan - arrays.now - open_ticks(crew_state.crews.members[number], arrays.spans, arrays.now, makespan)
         )

@@ -1,4 +1,4 @@
-"""The twin of shop/foreman.py: its rounds, driven by heaps of events.
+"""The compiled counterpart of shop/dispatcher.py: its rounds, driven by heaps of events.
 
 It serves dispatch and pull and, where there are crews, the sequence policy too.
 """
@@ -6,37 +6,36 @@ It serves dispatch and pull and, where there are crews, the sequence policy too.
 import numpy as np
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
+from dsga_sim.simulation.compiled.batch import TERMS, PriorityBatch
 from dsga_sim.simulation.compiled.crews import (
     AWAITING_JOB,
-    Staff,
+    CrewState,
+    assign_members,
     await_members,
-    carry_on,
-    clear_staff,
-    dismiss,
+    begin_operation,
+    clear_crew_state,
+    continue_work,
     end_stretch,
     is_present,
-    new_staff,
+    new_crew_state,
     note_wait_for_member,
-    send_members,
-    take_in_hand,
+    release_member,
     wake,
     write_attendance,
 )
 from dsga_sim.simulation.compiled.engine_state import (
-    TERMS,
     EngineState,
     Index,
-    PriorityBatch,
+    add_candidate,
     clear_engine_state,
     leave_step,
     new_engine_state,
     next_instant,
-    report_back_at,
-    see_timers,
-    visit,
+    process_job_events,
+    schedule_machine,
 )
 from dsga_sim.simulation.compiled.heap import pop
-from dsga_sim.simulation.compiled.machine import next_look, perform, reset, write_usage
+from dsga_sim.simulation.compiled.machine import next_available, perform, reset_machines, write_usage
 from dsga_sim.simulation.compiled.queues import match, queue_arrivals, take_top, takes_no_time, unqueue
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.jit.kernels import inlined, kernel
@@ -46,7 +45,7 @@ from dsga_sim.simulation.sampling import Record
 
 
 def run_dispatch(arrays: Arrays, crews: Crews | None, control: ControlPolicy, draws: Draws, runs: Runs) -> None:
-    """Run each row of the strategy's order."""
+    """Run each of the control policy's sequences on each replication, and fill `runs`."""
     lists, score = control.sequence, control.score
     priorities = np.full((len(lists), len(arrays.options)), np.inf)
     np.put_along_axis(priorities, lists, score.priority[lists] if score else np.arange(lists.shape[1]), axis=1)
@@ -61,7 +60,7 @@ def run_dispatch(arrays: Arrays, crews: Crews | None, control: ControlPolicy, dr
 def priority_batch(
     arrays: Arrays, crews: Crews | None, template: ControlPolicy, priorities: np.ndarray
 ) -> PriorityBatch:
-    """Strategies of the same kind as this one, each with a row of priorities."""
+    """Return a batch of control policies of the template's kind, one for each row of priorities."""
     return PriorityBatch(
         priority=priorities,
         latest=np.empty((0, 0)),
@@ -77,81 +76,89 @@ def priority_batch(
 
 
 def run_batch(arrays: Arrays, crews: Crews | None, batch: PriorityBatch, draws: Draws, runs: Runs) -> None:
-    """The runs take the replications in turn, so with one run a row, each row meets a replication of its own."""
-    run_batch_kernel(arrays, batch, draws, runs, new_engine_state(arrays), new_staff(arrays, crews) if crews else None)
+    """Run each row of the batch, and fill `runs`.
+
+    The runs take the replications in turn, so with one run a row, each row meets a replication of its own.
+    """
+    run_batch_kernel(
+        arrays, batch, draws, runs, new_engine_state(arrays), new_crew_state(arrays, crews) if crews else None
+    )
 
 
 @inlined
-def _record(engine: EngineState, records: np.ndarray, option: Record) -> Record:
-    return records[option.operation] if len(records) else engine.spare[0]
+def _record(engine_state: EngineState, records: np.ndarray, option: Record) -> Record:
+    """Return the record of the option's operation, or a spare one if none are kept."""
+    return records[option.operation] if len(records) else engine_state.spare_record[0]
 
 
 @inlined
-def _see_reports(
-    arrays: Arrays, engine: EngineState, staff: Staff | None, records: np.ndarray, completion: np.ndarray
+def _process_machine_events(
+    arrays: Arrays, engine_state: EngineState, crew_state: CrewState | None, records: np.ndarray, completion: np.ndarray
 ) -> None:
-    """Machines whose work ends now, or that may be available again."""
-    counters = engine.counters[0]
-    while counters.reports and engine.reports[0, 0] == counters.now:
-        machine = engine.reports[0, 1]
-        counters.reports = pop(engine.reports, 0, counters.reports)
-        queue = engine.queues[Index(machine)]
+    """Free the machines whose work ends now, or that may be available again, and send their jobs on."""
+    counters = engine_state.counters[0]
+    while counters.machine_events and engine_state.machine_events[0, 0] == counters.now:
+        machine = engine_state.machine_events[0, 1]
+        counters.machine_events = pop(engine_state.machine_events, 0, counters.machine_events)
+        queue = engine_state.queues[Index(machine)]
         if queue.running != NONE:
-            if staff is not None and not end_stretch(arrays, engine, staff, machine):
+            if crew_state is not None and not end_stretch(arrays, engine_state, crew_state, machine):
                 continue
             option = arrays.options[Index(queue.running)]
             queue.load -= option.setup + option.time  # only dispatch looks at it
             queue.running, queue.free_since = NONE, counters.now
-            leave_step(arrays, engine, option, counters.now, _record(engine, records, option), completion)
+            leave_step(arrays, engine_state, option, counters.now, _record(engine_state, records, option), completion)
         queue.occupied = False
-        visit(engine, machine)
+        add_candidate(engine_state, machine)
 
 
 @inlined
-def _keep_the_ready(arrays: Arrays, batch: PriorityBatch, engine: EngineState) -> None:
-    """Leave in `to_visit` the machines that have work and are available. Stopped ones report back."""
-    counters = engine.counters[0]
+def _keep_ready_candidates(arrays: Arrays, batch: PriorityBatch, engine_state: EngineState) -> None:
+    """Keep only the candidates that have work and are available. Schedule an event for stopped ones."""
+    counters = engine_state.counters[0]
     ready = 0
-    for index in range(counters.visits):
-        machine = engine.to_visit[index]
+    for index in range(counters.candidates):
+        machine = engine_state.candidates[index]
         spec = arrays.machines[Index(machine)]
-        queue = engine.queues[Index(machine)]
+        queue = engine_state.queues[Index(machine)]
         queue.listed = False
         if not queue.waiting:
             continue
-        counters.held_up = machine
-        look = counters.now
+        counters.stalled_machine = machine
+        available = counters.now
         if not spec.plain:
-            look = next_look(spec, engine.states[Index(machine)], arrays.spans, arrays.distributions, counters.now)
-        if look > counters.now:
+            available = next_available(
+                spec, engine_state.machines[Index(machine)], arrays.spans, arrays.distributions, counters.now
+            )
+        if available > counters.now:
             queue.occupied = True
-            report_back_at(engine, look, machine)
+            schedule_machine(engine_state, available, machine)
         else:
-            engine.to_visit[Index(ready)] = machine
+            engine_state.candidates[Index(ready)] = machine
             ready += 1
             if not batch.scans:
-                take_top(arrays, engine, machine)
-    counters.visits = ready
+                take_top(arrays, engine_state, machine)
+    counters.candidates = ready
 
 
 @inlined
-def _write_lists(arrays: Arrays, sequence: np.ndarray, engine: EngineState) -> None:
-    """Under the sequence policy, a machine's queue holds its whole list."""
+def _load_lists(arrays: Arrays, sequence: np.ndarray, engine_state: EngineState) -> None:
+    """Put each machine's whole list in its queue, as the sequence policy needs."""
     for number in sequence:
         option = arrays.options[number]
-        engine.planned[option.operation] = number
+        engine_state.planned[option.operation] = number
         if not arrays.machines[option.machine].unlimited:
-            queue = engine.queues[option.machine]
-            engine.waiting[queue.first + queue.waiting].option = number
+            queue = engine_state.queues[option.machine]
+            engine_state.waiting[queue.first + queue.waiting].option = number
             queue.waiting += 1
-            visit(engine, option.machine)
-    engine.counters[0].alarm = arrays.now  # for early setups
+            add_candidate(engine_state, option.machine)
+    engine_state.counters[0].next_round = arrays.now  # for early setups
 
 
 @inlined
-def _pair(engine: EngineState, priority: np.ndarray, option: int) -> None:
-    counters = engine.counters[0]
-    pair = engine.pairs[Index(counters.pairs)]
+def _add_pair(engine_state: EngineState, priority: np.ndarray, option: int) -> None:
+    counters = engine_state.counters[0]
+    pair = engine_state.pairs[Index(counters.pairs)]
     pair.option = option
     pair.rank = priority[Index(option)]
     pair.member, pair.sets_up = NONE, True
@@ -159,27 +166,27 @@ def _pair(engine: EngineState, priority: np.ndarray, option: int) -> None:
 
 
 @inlined
-def _follow_lists(arrays: Arrays, priority: np.ndarray, engine: EngineState, staff: Staff) -> None:
+def _follow_lists(arrays: Arrays, priority: np.ndarray, engine_state: EngineState, crew_state: CrewState) -> None:
     """Pair each free machine with the next of its list, if the job is there or its setup may be early."""
-    counters = engine.counters[0]
+    counters = engine_state.counters[0]
     while counters.arrivals:
-        number = engine.planned[Index(engine.arrivals[0, 0])]
-        counters.arrivals = pop(engine.arrivals, 0, counters.arrivals)
+        number = engine_state.planned[Index(engine_state.arrivals[0, 0])]
+        counters.arrivals = pop(engine_state.arrivals, 0, counters.arrivals)
         machine = arrays.options[Index(number)].machine
         if arrays.machines[Index(machine)].unlimited:
-            _pair(engine, priority, number)
-        elif engine.queues[Index(machine)].running != number:
-            visit(engine, machine)
-        elif staff.pieces[Index(machine)].phase == AWAITING_JOB:
-            wake(engine, staff, machine)
-    for index in range(counters.visits):
-        queue = engine.queues[Index(engine.to_visit[index])]
+            _add_pair(engine_state, priority, number)
+        elif engine_state.queues[Index(machine)].running != number:
+            add_candidate(engine_state, machine)
+        elif crew_state.activities[Index(machine)].phase == AWAITING_JOB:
+            wake(engine_state, crew_state, machine)
+    for index in range(counters.candidates):
+        queue = engine_state.queues[Index(engine_state.candidates[index])]
         queue.listed = False
         if queue.taken < queue.waiting:
-            number = engine.waiting[Index(queue.first + queue.taken)].option
-            if arrays.early_setup or is_present(engine, arrays.options[Index(number)]):
-                _pair(engine, priority, number)
-    counters.visits = 0
+            number = engine_state.waiting[Index(queue.first + queue.taken)].option
+            if arrays.early_setup or is_present(engine_state, arrays.options[Index(number)]):
+                _add_pair(engine_state, priority, number)
+    counters.candidates = 0
 
 
 @inlined
@@ -187,123 +194,134 @@ def _start_pairs(
     arrays: Arrays,
     batch: PriorityBatch,
     row: int,
-    engine: EngineState,
-    staff: Staff | None,
+    engine_state: EngineState,
+    crew_state: CrewState | None,
     times: np.ndarray,
     records: np.ndarray,
     completion: np.ndarray,
 ) -> None:
-    """If some take no time, start only those: the others choose again in the next round."""
-    counters = engine.counters[0]
+    """Start the pairs. If some take no time, start only those: the others choose again in the next round."""
+    counters = engine_state.counters[0]
     only_instant = counters.instant_pairs > 0
     for index in range(counters.pairs):
-        pair = engine.pairs[index]
+        pair = engine_state.pairs[index]
         option = arrays.options[Index(pair.option)]
-        job = engine.jobs[Index(option.job)]
-        queue = engine.queues[Index(option.machine)]
+        job = engine_state.jobs[Index(option.job)]
+        queue = engine_state.queues[Index(option.machine)]
         job.matched = False
         if only_instant and not takes_no_time(arrays, pair):
-            if staff is not None:
-                dismiss(staff, option.machine)
+            if crew_state is not None:
+                release_member(crew_state, option.machine)
             continue
         if not batch.in_sequence:
-            unqueue(arrays, batch, row, engine, pair.option)
-        record = _record(engine, records, option)
+            unqueue(arrays, batch, row, engine_state, pair.option)
+        record = _record(engine_state, records, option)
         unlimited = arrays.machines[Index(option.machine)].unlimited
         record.option = pair.option
         queue.taken += 1
         if not unlimited:
             queue.occupied, queue.running = True, pair.option
-        if staff is not None and not unlimited:
+        if crew_state is not None and not unlimited:
             if pair.member != NONE and len(records):
                 since = max(job.arrival, queue.free_since)
-                note_wait_for_member(arrays, engine, option.machine, pair.sets_up, since, record)
-            take_in_hand(arrays, engine, staff, option, pair.rank, record)
+                note_wait_for_member(arrays, engine_state, option.machine, pair.sets_up, since, record)
+            begin_operation(arrays, engine_state, crew_state, option, pair.rank, record)
             continue
-        state = engine.states[Index(option.machine)]
+        state = engine_state.machines[Index(option.machine)]
         end = perform(arrays, state, option, counters.now, counters.now, times[Index(pair.option)], record)
         counters.last_work_ends = max(counters.last_work_ends, end)
         if unlimited:
-            leave_step(arrays, engine, option, end, record, completion)
+            leave_step(arrays, engine_state, option, end, record, completion)
         else:
-            report_back_at(engine, end, option.machine)
+            schedule_machine(engine_state, end, option.machine)
     counters.pairs = counters.instant_pairs = 0
     if only_instant:
-        counters.alarm = counters.now
-    ready, counters.visits = counters.visits, 0
-    if only_instant or staff is not None:
+        counters.next_round = counters.now
+    ready, counters.candidates = counters.candidates, 0
+    if only_instant or crew_state is not None:
         for index in range(ready):  # those with work left stay on the list
-            if engine.queues[Index(engine.to_visit[index])].waiting:
-                visit(engine, engine.to_visit[index])
+            if engine_state.queues[Index(engine_state.candidates[index])].waiting:
+                add_candidate(engine_state, engine_state.candidates[index])
 
 
 @inlined
-def _carry_on_woken(arrays: Arrays, engine: EngineState, staff: Staff, times: np.ndarray, records: np.ndarray) -> None:
-    counters = engine.counters[0]
+def _continue_woken(
+    arrays: Arrays, engine_state: EngineState, crew_state: CrewState, times: np.ndarray, records: np.ndarray
+) -> None:
+    """Let each machine that was woken go on with its operation."""
+    counters = engine_state.counters[0]
     for index in range(counters.woken):
-        machine = staff.woken[index]
-        running = engine.queues[Index(machine)].running
-        staff.pieces[Index(machine)].woken = False
-        record = _record(engine, records, arrays.options[Index(running)])
-        carry_on(arrays, engine, staff, machine, times[Index(running)], record)
+        machine = crew_state.woken[index]
+        running = engine_state.queues[Index(machine)].running
+        crew_state.activities[Index(machine)].woken = False
+        record = _record(engine_state, records, arrays.options[Index(running)])
+        continue_work(arrays, engine_state, crew_state, machine, times[Index(running)], record)
     counters.woken = 0
 
 
 @inlined
-def _play(
+def _simulate(
     arrays: Arrays,
     batch: PriorityBatch,
     row: int,
-    engine: EngineState,
-    staff: Staff | None,
+    engine_state: EngineState,
+    crew_state: CrewState | None,
     times: np.ndarray,
     records: np.ndarray,
     completion: np.ndarray,
 ) -> int:
-    """One replication, round by round. Gives its outcome."""
-    counters = engine.counters[0]
+    """Simulate one replication, round by round, and return its outcome."""
+    counters = engine_state.counters[0]
     idle_rounds = 0
-    while counters.jobs_left and counters.failed == NONE:
-        counters.now = next_instant(engine)
+    while counters.jobs_left and counters.failed_machine == NONE:
+        counters.now = next_instant(engine_state)
         if counters.now >= NEVER:
             return DEADLOCK
-        if counters.alarm == counters.now:
-            counters.alarm = NEVER
-        _see_reports(arrays, engine, staff, records, completion)
-        see_timers(arrays, engine, completion)
+        if counters.next_round == counters.now:
+            counters.next_round = NEVER
+        _process_machine_events(arrays, engine_state, crew_state, records, completion)
+        process_job_events(arrays, engine_state, completion)
         unanswered = settled = False
-        if staff is not None:
-            _carry_on_woken(arrays, engine, staff, times, records)
-            if next_instant(engine) == counters.now:  # members are sent only when all else at this instant is done
+        if crew_state is not None:
+            _continue_woken(arrays, engine_state, crew_state, times, records)
+            if (
+                next_instant(engine_state) == counters.now
+            ):  # members are sent only when all else at this instant is done
                 continue
             if counters.now < arrays.now:  # a job that was complete before the plan begins
                 continue
             if batch.in_sequence:
-                _follow_lists(arrays, batch.priority[row], engine, staff)
+                _follow_lists(arrays, batch.priority[row], engine_state, crew_state)
             settled = counters.pairs + counters.woken == 0
             if settled:
-                unanswered = send_members(arrays, batch, engine, staff, records)
+                unanswered = assign_members(arrays, batch, engine_state, crew_state, records)
         if not batch.in_sequence:
-            queue_arrivals(arrays, batch, row, engine)
-            _keep_the_ready(arrays, batch, engine)
+            queue_arrivals(arrays, batch, row, engine_state)
+            _keep_ready_candidates(arrays, batch, engine_state)
             if batch.scans:
-                match(arrays, batch, row, engine, staff)
-        _start_pairs(arrays, batch, row, engine, staff, times, records, completion)
-        if staff is not None:
+                match(arrays, batch, row, engine_state, crew_state)
+        _start_pairs(arrays, batch, row, engine_state, crew_state, times, records, completion)
+        if crew_state is not None:
             if counters.woken or not settled:
-                counters.alarm = counters.now
-            elif unanswered or counters.visits:
-                await_members(arrays, engine, staff)
+                counters.next_round = counters.now
+            elif unanswered or counters.candidates:
+                await_members(arrays, engine_state, crew_state)
         idle_rounds = idle_rounds + 1 if counters.now > counters.last_work_ends else 0
         if idle_rounds > 2 * MAX_ATTEMPTS:
-            return counters.held_up
-    return FINISHED if counters.failed == NONE else counters.failed
+            return counters.stalled_machine
+    return FINISHED if counters.failed_machine == NONE else counters.failed_machine
 
 
 @kernel
 def run_batch_kernel(
-    arrays: Arrays, batch: PriorityBatch, draws: Draws, runs: Runs, engine: EngineState, staff: Staff | None
+    arrays: Arrays,
+    batch: PriorityBatch,
+    draws: Draws,
+    runs: Runs,
+    engine_state: EngineState,
+    crew_state: CrewState | None,
 ) -> None:
+    """Do what `run_batch` does, in working arrays that the caller brings. Other kernels may call it."""
     detailed = len(runs.usage) > 0
     columns = runs.completion.shape[1]
     for run in range(len(batch.priority) * columns):
@@ -312,15 +330,17 @@ def run_batch_kernel(
             continue
         replication = run % len(draws.keys)
         completion = runs.completion[row, column]
-        reset(arrays, engine.states, draws.keys[replication])
-        clear_engine_state(arrays, engine, draws.releases[replication])
-        if staff is not None:
-            clear_staff(staff)
+        reset_machines(arrays, engine_state.machines, draws.keys[replication])
+        clear_engine_state(arrays, engine_state, draws.releases[replication])
+        if crew_state is not None:
+            clear_crew_state(crew_state)
             if batch.in_sequence:
-                _write_lists(arrays, batch.lists[row], engine)
-        records = runs.records[replication] if len(runs.records) else engine.spare[:0]
-        runs.outcome[row] = _play(arrays, batch, row, engine, staff, draws.times[replication], records, completion)
+                _load_lists(arrays, batch.lists[row], engine_state)
+        records = runs.records[replication] if len(runs.records) else engine_state.spare_record[:0]
+        runs.outcome[row] = _simulate(
+            arrays, batch, row, engine_state, crew_state, draws.times[replication], records, completion
+        )
         if detailed and runs.outcome[row] == FINISHED:
-            makespan = write_usage(arrays, engine.states, completion, runs.usage[replication])
-            if staff is not None:
-                write_attendance(arrays, staff, makespan, runs.usage[replication])
+            makespan = write_usage(arrays, engine_state.machines, completion, runs.usage[replication])
+            if crew_state is not None:
+                write_attendance(arrays, crew_state, makespan, runs.usage[replication])

@@ -9,7 +9,7 @@ _Row = np.uint64
 
 @inlined
 def push(heap: np.ndarray, base: int, size: int, key: int, item: int) -> int:
-    """Add a pair, and give the new size."""
+    """Add a pair, and return the new size."""
     hole = size
     while hole:
         parent = (hole - 1) >> 1
@@ -24,7 +24,7 @@ def push(heap: np.ndarray, base: int, size: int, key: int, item: int) -> int:
 
 @inlined
 def pop(heap: np.ndarray, base: int, size: int) -> int:
-    """Drop the first pair, which is in row `base`, and give the new size."""
+    """Drop the first pair, which is in row `base`, and return the new size."""
     size -= 1
     hole = 0
     while 2 * hole + 1 < size:  # sink the hole to a leaf without branching; the last pair seldom rises far from there

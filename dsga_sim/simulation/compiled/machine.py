@@ -1,24 +1,28 @@
-"""The twin of shop/machine.py. Without crews, a machine's fate depends only on what it is given and when, so each
-piece of work is played to its end in one step."""
+"""The compiled counterpart of shop/machine.py.
+
+Without crews, what happens to a machine depends only on what it is given and when.
+So each setup or run is simulated to its end in one step.
+`spec` is a machine's row of `Arrays.machines`, and `state` is its MACHINE_STATE.
+"""
 
 import numpy as np
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
-from dsga_sim.simulation.draws import operations_draw, repair_time, uptime
+from dsga_sim.simulation.draws import operation_draw, repair_time, uptime
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Distributions
 from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT
 from dsga_sim.simulation.sampling import Key, Record
 
 _HISTORY = ("free", "last", "family", "working", "setup", "repair")
-_WEAR = ("life", "failures", "failed_at", "repaired_at")
+_WEAR = ("uptime_left", "failures", "failed_at", "repaired_at")
 _OPENING = ("opens", "closes")  # the last one that was looked up
-STATE = np.dtype([(name, "i8") for name in (*_HISTORY, *_WEAR, *_OPENING)] + [("key", "u8")])
+MACHINE_STATE = np.dtype([(name, "i8") for name in (*_HISTORY, *_WEAR, *_OPENING)] + [("key", "u8")])
 
 
 @kernel
 def next_opening(spec: Record, spans: np.ndarray, time: int) -> tuple[int, int]:
-    """The first moment from `time` at which a machine is open, and when it then closes."""
+    """Return the first moment from `time` at which a machine is open, and when it then closes."""
     while True:
         closes = NEVER
         if spec.period:
@@ -47,6 +51,7 @@ def next_opening(spec: Record, spans: np.ndarray, time: int) -> tuple[int, int]:
 
 @kernel
 def open_ticks(spec: Record, spans: np.ndarray, start: int, end: int) -> int:
+    """Return the ticks between two times in which a machine is open."""
     total = 0
     while start < end:
         opens, start = next_opening(spec, spans, start)
@@ -55,7 +60,8 @@ def open_ticks(spec: Record, spans: np.ndarray, start: int, end: int) -> int:
 
 
 @inlined
-def reset(arrays: Arrays, states: np.ndarray, key: Key) -> None:
+def reset_machines(arrays: Arrays, states: np.ndarray, key: Key) -> None:
+    """Put every machine in its first state, for the replication with this key."""
     for machine in range(len(states)):
         spec = arrays.machines[machine]
         state = states[machine]
@@ -63,25 +69,27 @@ def reset(arrays: Arrays, states: np.ndarray, key: Key) -> None:
         state.failures = state.working = state.setup = state.repair = state.opens = 0
         state.closes = 0 if spec.closes else NEVER
         state.last, state.family, state.key = NONE, spec.family, key
-        state.life = NEVER if spec.uptime_distribution == NONE else uptime(arrays.distributions, key, spec, 0)
+        state.uptime_left = NEVER if spec.uptime_distribution == NONE else uptime(arrays.distributions, key, spec, 0)
 
 
 @kernel
 def age(spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int) -> None:
-    """Let every failure happen that is due by `time`: on the busy clock, the one that a spent life brings now."""
-    while state.life != NEVER and (state.repaired_at + state.life <= time if spec.elapsed else state.life == 0):
+    """Let every failure happen that is due by `time`: on the busy clock, the one that a spent uptime brings now."""
+    while state.uptime_left != NEVER and (
+        state.repaired_at + state.uptime_left <= time if spec.elapsed else state.uptime_left == 0
+    ):
         # The latest repair may outlast the makespan, so each is added to the total only when the next begins.
         state.repair += open_ticks(spec, spans, state.failed_at, state.repaired_at)
-        state.failed_at = state.repaired_at + state.life if spec.elapsed else time
+        state.failed_at = state.repaired_at + state.uptime_left if spec.elapsed else time
         state.repaired_at = state.failed_at + repair_time(distributions, state.key, spec, state.failures)
         state.failures += 1
-        state.life = uptime(distributions, state.key, spec, state.failures)
+        state.uptime_left = uptime(distributions, state.key, spec, state.failures)
 
 
 @inlined
-def next_look(spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int) -> int:
-    """`time`, if the machine is then open and in working order; else the next time at which it may be."""
-    if state.life == 0 or (spec.elapsed and state.repaired_at + state.life <= time):
+def next_available(spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int) -> int:
+    """Return `time`, if the machine is then open and in working order; else the next time at which it may be."""
+    if state.uptime_left == 0 or (spec.elapsed and state.repaired_at + state.uptime_left <= time):
         age(spec, state, spans, distributions, time)
     if state.repaired_at > time:
         return state.repaired_at
@@ -92,21 +100,25 @@ def next_look(spec: Record, state: Record, spans: np.ndarray, distributions: Dis
 
 @inlined
 def next_stop(spec: Record, state: Record, time: int) -> int:
-    """When work that goes on from `time`, at which `next_look` found the machine available, has to stop."""
-    return min(state.closes, (state.repaired_at if spec.elapsed else time) + state.life)
+    """Return when work has to stop that goes on from `time`, at which `next_available` found the machine available."""
+    return min(state.closes, (state.repaired_at if spec.elapsed else time) + state.uptime_left)
 
 
 @inlined
 def wear(spec: Record, state: Record, ticks: int) -> None:
-    if state.life != NEVER and not spec.elapsed:
-        state.life -= ticks
+    """Take ticks of work from the machine's uptime, if it ages on the busy clock."""
+    if state.uptime_left != NEVER and not spec.elapsed:
+        state.uptime_left -= ticks
 
 
 @inlined
 def work(
     spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int, duration: int
 ) -> tuple[int, int, int]:
-    """The first start, the end (NEVER if there is none) and the ticks spent, repeated work included."""
+    """Work for `duration` from `time` on, through any stops.
+
+    Return the first start, the end (NEVER if there is none) and the ticks spent, repeated work included.
+    """
     if time >= max(state.opens, state.repaired_at) and time + duration < next_stop(spec, state, time):
         wear(spec, state, duration)
         return time, time + duration, duration
@@ -120,11 +132,11 @@ def _work_through_stops(
     start, left, failures = NEVER, duration, state.failures
     spent = waits = attempts = 0
     while waits < MAX_ATTEMPTS:
-        look = next_look(spec, state, spans, distributions, time)
+        available = next_available(spec, state, spans, distributions, time)
         if left == 0 and start != NEVER:
             return start, time, spent
-        if look > time:
-            time = look
+        if available > time:
+            time = available
             waits += 1
             continue
         if spec.restart and start != NEVER and state.failures > failures:
@@ -145,6 +157,7 @@ def _work_through_stops(
 
 @inlined
 def changeover_distribution(arrays: Arrays, machine: int, before: int, after: int) -> int:
+    """Return the distribution of a machine's changeover between two families, or NONE."""
     table = arrays.machines[np.uint64(machine)].setup_table
     if table == NONE or before == after:
         return NONE
@@ -155,28 +168,27 @@ def changeover_distribution(arrays: Arrays, machine: int, before: int, after: in
 
 @inlined
 def change_over(arrays: Arrays, state: Record, option: Record) -> int:
-    """Give the machine the option's family. Gives the time that this and the step's own setup take."""
+    """Give the machine the option's family, and return the time that this and the step's own setup take."""
     distribution = changeover_distribution(arrays, option.machine, state.family, option.family)
     state.family = option.family
     if distribution == NONE and option.setup_distribution == NONE:
         return option.setup
     operation = arrays.operations[option.operation]
-    own = operations_draw(
-        arrays.distributions, state.key, operation, OWN_SETUP, option.setup_distribution, option.setup
-    )
-    return own + operations_draw(arrays.distributions, state.key, operation, CHANGEOVER, distribution, 0)
+    own = operation_draw(arrays.distributions, state.key, operation, OWN_SETUP, option.setup_distribution, option.setup)
+    return own + operation_draw(arrays.distributions, state.key, operation, CHANGEOVER, distribution, 0)
 
 
 @inlined
 def wait_after(arrays: Arrays, key: Key, operation: Record) -> int:
-    return operations_draw(arrays.distributions, key, operation, WAIT, operation.wait_distribution, operation.wait)
+    """Return the wait that follows an operation."""
+    return operation_draw(arrays.distributions, key, operation, WAIT, operation.wait_distribution, operation.wait)
 
 
 @inlined
 def perform(
     arrays: Arrays, state: Record, option: Record, ready: int, arrival: int, duration: int, record: Record
 ) -> int:
-    """Set up from `ready` on, and process once the job has arrived. Fills the record, and gives the end."""
+    """Set up from `ready` on, and process once the job has arrived. Fill the record, and return the end."""
     spec = arrays.machines[np.uint64(option.machine)]
     record.previous = state.last
     record.setup_start = record.setup_end = NONE
@@ -203,7 +215,7 @@ def perform(
 
 @inlined
 def write_usage(arrays: Arrays, states: np.ndarray, completion: np.ndarray, usage: np.ndarray) -> int:
-    """Gives the makespan."""
+    """Write each machine's times up to the makespan into `usage`, and return the makespan."""
     makespan = arrays.now
     for end in completion:
         makespan = max(makespan, end)

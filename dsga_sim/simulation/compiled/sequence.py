@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.simulation.compiled.machine import STATE, perform, reset, wait_after, write_usage
+from dsga_sim.simulation.compiled.machine import MACHINE_STATE, perform, reset_machines, wait_after, write_usage
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs
@@ -12,6 +12,8 @@ from dsga_sim.simulation.sampling import Record
 
 
 class _Scratch(NamedTuple):
+    """The working arrays of the topological sort."""
+
     sorted_sequence: np.ndarray
     option_of: np.ndarray
     successor: np.ndarray  # on the machine
@@ -25,18 +27,27 @@ def _scratch(arrays: Arrays) -> _Scratch:
 
 
 def topological_sequence(arrays: Arrays, sequence: np.ndarray) -> np.ndarray | None:
-    """The same plan with every operation after all that it waits for, or None if it deadlocks."""
+    """Return the same plan with every operation after all that it waits for, or None if it deadlocks."""
     scratch = _scratch(arrays)
     return scratch.sorted_sequence if _sort(arrays, sequence, scratch) else None
 
 
 def run_sequence(arrays: Arrays, sequences: np.ndarray, draws: Draws, runs: Runs) -> None:
-    _run(arrays, sequences, draws, runs, _scratch(arrays), np.empty(len(arrays.machines), STATE), np.empty(1, RECORD))
+    """Run each sequence on each replication, and fill `runs`. The problem must have no crews."""
+    _run(
+        arrays,
+        sequences,
+        draws,
+        runs,
+        _scratch(arrays),
+        np.empty(len(arrays.machines), MACHINE_STATE),
+        np.empty(1, RECORD),
+    )
 
 
 @inlined
-def _let_go(scratch: _Scratch, operation: int, found: int) -> int:
-    """One thing fewer holds an operation back. Gives how many are sorted."""
+def _drop_predecessor(scratch: _Scratch, operation: int, found: int) -> int:
+    """Count one predecessor of an operation as sorted, and return how many operations are then sorted."""
     scratch.waits_for[operation] -= 1
     if scratch.waits_for[operation]:
         return found
@@ -46,7 +57,7 @@ def _let_go(scratch: _Scratch, operation: int, found: int) -> int:
 
 @kernel
 def _sort(arrays: Arrays, sequence: np.ndarray, scratch: _Scratch) -> bool:
-    """Kahn's topological sort, into `scratch.sorted_order`."""
+    """Sort into `scratch.sorted_sequence` by Kahn's algorithm, and say whether the sequence is free of cycles."""
     result, option_of, successor, waits_for, last = scratch
     for machine in range(len(last)):
         last[machine] = NONE
@@ -74,20 +85,21 @@ def _sort(arrays: Arrays, sequence: np.ndarray, scratch: _Scratch) -> bool:
         job = arrays.jobs[spec.job]
         done += 1
         if spec.operation + 1 < job.stop:
-            found = _let_go(scratch, spec.operation + 1, found)
+            found = _drop_predecessor(scratch, spec.operation + 1, found)
         else:
             for link in range(job.first_user, job.stop_user):
-                found = _let_go(scratch, arrays.users[link], found)
+                found = _drop_predecessor(scratch, arrays.users[link], found)
         if successor[spec.operation] != NONE:
-            found = _let_go(scratch, whole(successor[spec.operation]), found)
+            found = _drop_predecessor(scratch, whole(successor[spec.operation]), found)
     return found == len(sequence)
 
 
 @inlined
-def _arrival(arrays: Arrays, operation: Record, clock: np.ndarray) -> int:
-    arrival = max(clock[operation.job], operation.release)
+def _arrival(arrays: Arrays, operation: Record, job_ready: np.ndarray) -> int:
+    """Return when a job arrives for an operation: after its last step, the step's release and its parts."""
+    arrival = max(job_ready[operation.job], operation.release)
     for link in range(operation.first_part, operation.stop_part):
-        arrival = max(arrival, clock[arrays.parts[link]])
+        arrival = max(arrival, job_ready[arrays.parts[link]])
     return arrival
 
 
@@ -99,12 +111,12 @@ def _run(
     runs: Runs,
     scratch: _Scratch,
     states: np.ndarray,
-    spare: np.ndarray,
+    spare_record: np.ndarray,
 ) -> None:
     detailed = len(runs.usage) > 0
-    only_adds = arrays.chains and not detailed  # on a plain shop, an operation is then a maximum and a sum
+    is_plain = arrays.chains and not detailed  # on a plain shop, an operation is then a maximum and a sum
     for machine in range(len(states)):
-        only_adds &= arrays.machines[machine].plain
+        is_plain &= arrays.machines[machine].plain
     for number in range(len(sequences)):
         if not _sort(arrays, sequences[number], scratch):
             runs.outcome[number] = DEADLOCK
@@ -112,24 +124,24 @@ def _run(
             if runs.outcome[number] != FINISHED:
                 break
             key = draws.keys[row]
-            clock = runs.completion[number, row]
-            reset(arrays, states, key)
-            for job in range(len(clock)):
-                clock[job] = draws.releases[row, job]
+            job_ready = runs.completion[number, row]
+            reset_machines(arrays, states, key)
+            for job in range(len(job_ready)):
+                job_ready[job] = draws.releases[row, job]
             for option in scratch.sorted_sequence:
                 spec = arrays.options[np.uint32(option)]
                 state = states[np.uint64(spec.machine)]
-                arrival = clock[np.uint64(spec.job)]
-                if only_adds:
+                arrival = job_ready[np.uint64(spec.job)]
+                if is_plain:
                     end = max(state.free, arrival) + draws.times[row, np.uint32(option)]
-                    clock[np.uint64(spec.job)] = state.free = end
+                    job_ready[np.uint64(spec.job)] = state.free = end
                     continue
                 early = arrays.early_setup
                 if not arrays.chains:
-                    arrival = _arrival(arrays, arrays.operations[spec.operation], clock)
+                    arrival = _arrival(arrays, arrays.operations[spec.operation], job_ready)
                     early = early and not arrays.machines[spec.machine].unlimited
                 ready = state.free if early else max(state.free, arrival)
-                record = runs.records[row, spec.operation] if detailed else spare[0]
+                record = runs.records[row, spec.operation] if detailed else spare_record[0]
                 record.option = option
                 end = perform(arrays, state, spec, ready, arrival, draws.times[row, np.uint32(option)], record)
                 if end >= NEVER:
@@ -137,6 +149,6 @@ def _run(
                     break
                 if not arrays.chains:
                     record.done = end = end + wait_after(arrays, key, arrays.operations[spec.operation])
-                clock[np.uint64(spec.job)] = end
+                job_ready[np.uint64(spec.job)] = end
             if detailed and runs.outcome[number] == FINISHED:
-                write_usage(arrays, states, clock, runs.usage[row])
+                write_usage(arrays, states, job_ready, runs.usage[row])

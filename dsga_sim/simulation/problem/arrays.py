@@ -1,8 +1,8 @@
 """A scenario as the flat arrays that kernels read. Times are whole ticks; operations are numbered job by job.
 
-An *option* is one way to do an operation. An *order* is an array of options that stands for a plan: each machine's
-priority order is the order of its options in the array. An order that lists several options of an operation leaves
-the choice of machine to the floor.
+An *option* is one way to do an operation.
+A *sequence* is an array of options that stands for a plan: each machine ranks its options as the array lists them.
+A sequence that lists several options of an operation leaves the choice of machine to the dispatcher.
 """
 
 from typing import NamedTuple
@@ -30,7 +30,7 @@ OPERATION = np.dtype(
         ("first", "i8"),  # its options are range(first, stop)
         ("stop", "i8"),
         ("release", "i8"),
-        ("wait", "i8"),  # the mean
+        ("wait", "i8"),  # the mean of the wait that follows the work
         ("key", "u8"),
         ("job", "i4"),
         ("turn", "i4"),  # its place among the operations pinned to the front of its machine, or NONE
@@ -45,7 +45,7 @@ OPTION = np.dtype(
     [
         ("time", "i8"),  # the mean
         ("setup", "i8"),  # the mean of the step's own setup
-        ("multiplier", "f8"),  # ticks for each unit that the law draws
+        ("multiplier", "f8"),  # ticks for each unit that the distribution draws
         ("key", "u8"),
         ("operation", "i4"),
         ("job", "i4"),
@@ -61,21 +61,21 @@ REWORK = np.dtype([("chance", "f8"), ("share", "f8"), ("worked", "i8")])  # tick
 MACHINE = np.dtype(
     [
         ("period", "i8"),  # 0 without shifts
-        ("first_window", "i8"),
+        ("first_window", "i8"),  # its shifts are spans[first_window:stop_window], and likewise its outages
         ("stop_window", "i8"),
         ("first_outage", "i8"),
         ("stop_outage", "i8"),
         ("uptime_distribution", "i8"),
         ("repair_distribution", "i8"),
-        ("setup_table", "i8"),
+        ("setup_table", "i8"),  # an index into `changeovers`, or NONE
         ("family", "i8"),  # at the outset; 0 if it has run nothing
         ("pinned", "i8"),  # how many operations are pinned to its front
         ("setters", "i8"),  # the crew that its setups need, or NONE
-        ("runners", "i8"),
-        ("timekeeper", "i8"),  # the row whose hours rules count its slack in: its own, or a member's
+        ("runners", "i8"),  # the same for its runs
+        ("slack_hours", "i8"),  # the row whose hours rules count its slack in: its own, or a member's
         ("key", "u8"),
-        ("elapsed", "?"),
-        ("restart", "?"),
+        ("elapsed", "?"),  # it ages when idle too
+        ("restart", "?"),  # a failure makes the interrupted work begin again
         ("closes", "?"),  # it has shifts or outages
         ("unlimited", "?"),
         ("plain", "?"),  # it never closes, fails or needs a setup
@@ -85,7 +85,7 @@ MACHINE = np.dtype(
 
 
 class Distributions(NamedTuple):
-    """Distributions as arrays. A "law" is an index into `table`, or NONE."""
+    """Distributions as arrays. A field named `..._distribution` is an index into `table`, or NONE."""
 
     table: np.ndarray
     parameters: np.ndarray
@@ -93,6 +93,8 @@ class Distributions(NamedTuple):
 
 
 class Arrays(NamedTuple):
+    """All that kernels know of a problem, apart from its crews."""
+
     jobs: np.ndarray
     operations: np.ndarray
     options: np.ndarray
@@ -100,9 +102,9 @@ class Arrays(NamedTuple):
     spans: np.ndarray  # [shift window or outage, (start, end)]
     # Families that no setup rule names share one class, so that the tables stay small when each job is a family.
     family_class: np.ndarray
-    changeovers: np.ndarray  # [table, class before, class after]
-    parts: np.ndarray
-    users: np.ndarray
+    changeovers: np.ndarray  # [table, class before, class after]: a distribution, or NONE
+    parts: np.ndarray  # jobs that operations wait for
+    users: np.ndarray  # operations that wait for jobs
     distributions: Distributions
     now: int
     early_setup: bool
@@ -110,6 +112,8 @@ class Arrays(NamedTuple):
 
 
 class Crews(NamedTuple):
+    """The crews and their members, as arrays."""
+
     members: np.ndarray  # rows like a machine's, of which only the hours count
     roster: np.ndarray  # crew after crew, its members in the order in which a machine takes them
     starts: np.ndarray  # crew c is roster[starts[c] : starts[c + 1]]

@@ -16,16 +16,19 @@ from dsga_sim.simulation.problem.ticks import scale_for
 from dsga_sim.simulation.problem.work_left import WorkLeft
 from dsga_sim.simulation.runs import Sizes
 from dsga_sim.simulation.sampling import FIXED
-from dsga_sim.simulation.shop.layout import Layout
-from dsga_sim.simulation.shop.processes import Processes
+from dsga_sim.simulation.shop.processes import WorkerPool
 from dsga_sim.simulation.shop.shop import SimpyShop
+from dsga_sim.simulation.shop.shop_data import ShopData
 
-# A floor flickers if a run has more stops than this, in all and for each operation.
+# Stops count as frequent if a run has more than this, in all and for each operation.
 _MANY_STOPS, _MANY_STOPS_AN_OPERATION = 20_000, 100
 
 
 class ProblemData:
-    """With `progress`, only the work that is left. SimPy runs it in `model`, if there is one."""
+    """A scenario as numbered arrays in ticks: all its work or, with `progress`, only what is left.
+
+    SimPy runs it in the user's `model`, if there is one.
+    """
 
     def __init__(
         self, scenario: Scenario, progress: Progress | None = None, model: type[SimpyShop] | None = None
@@ -47,25 +50,26 @@ class ProblemData:
         self.weights = np.array([job.weight for job in scenario.shop.jobs], float)
         # Flow time counts from a job's own release, also when planning starts later.
         self.waited = self.arrays.jobs["release"] - packed.ticks(scenario.releases)
-        self.processes = Processes()
+        self.processes = WorkerPool()
 
     def _varies(self) -> bool:
         return bool((self.arrays.distributions.table["kind"] != FIXED).any() or len(self.reworks))
 
     def time(self, ticks: float) -> float:
-        """Ticks in the shop's unit: an int if it is whole."""
+        """Return ticks in the shop's unit: an int if it is whole."""
         return int(ticks) // self.scale if ticks % self.scale == 0 else float(ticks) / self.scale
 
     def with_arrays(self, arrays: Arrays) -> "ProblemData":
+        """Return a copy of the problem with other arrays, and without what was derived from the old ones."""
         problem = copy.copy(self)
         problem.arrays = arrays
-        for name in ("nominal", "built_in", "layout", "hours", "stop_count"):
+        for name in ("nominal", "built_in", "shop_data", "hours", "stop_count"):
             vars(problem).pop(name, None)
         return problem
 
     @cached_property
     def nominal(self) -> "ProblemData":
-        """The same floor with mean times, and no breakdowns, rework or release delays."""
+        """The same problem with mean times, and no breakdowns, rework or release delays."""
         arrays = self.arrays
         jobs = arrays.jobs.copy()
         operations = arrays.operations.copy()
@@ -73,9 +77,8 @@ class ProblemData:
         machines = arrays.machines.copy()
         table = arrays.distributions.table.copy()
         jobs["delay_distribution"][~jobs["begun"]] = NONE
-        operations["wait_distribution"] = options["distribution"] = options["setup_distribution"] = machines[
-            "uptime_distribution"
-        ] = NONE
+        operations["wait_distribution"] = machines["uptime_distribution"] = NONE
+        options["distribution"] = options["setup_distribution"] = NONE
         mark_plain(machines, options)
         table["kind"] = FIXED
         distributions = arrays.distributions._replace(table=table)
@@ -92,7 +95,7 @@ class ProblemData:
 
     @cached_property
     def built_in(self) -> "ProblemData":
-        """The same floor without the user's model."""
+        """The same problem without the user's model."""
         if not self.model:
             return self
         problem = self.with_arrays(self.arrays)
@@ -102,38 +105,43 @@ class ProblemData:
 
     @cached_property
     def hours(self) -> list[Hours]:
-        """Of each machine, and then of each member."""
+        """The hours of each machine, and then of each member."""
         rows = [*self.arrays.machines, *(self.crews.members if self.crews else ())]
         return [Hours(row, self.arrays.spans) for row in rows]
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self)
+    def shop_data(self) -> ShopData:
+        """The problem as the SimPy engine reads it."""
+        return ShopData(self)
 
     @property
     def sizes(self) -> Sizes:
+        """The numbers of jobs, operations, machines and members."""
         members = len(self.crews.members) if self.crews else 0
         return Sizes(len(self.arrays.jobs), len(self.steps), len(self.machine_names), members)
 
     @cached_property
     def stop_count(self) -> int:
+        """How often machines are expected to close or fail in one run."""
         return round(sum(each.closings.number + each.failures.number for each in self.stops))
 
     @property
     def has_frequent_stops(self) -> bool:
-        """Its stops are so many that they average out, and that playing them is nearly all the cost of a run."""
+        """Whether stops are so many that they average out, and make up nearly all the cost of a run."""
         return self.stop_count > max(_MANY_STOPS, _MANY_STOPS_AN_OPERATION * len(self.arrays.options))
 
     @property
     def flexible(self) -> bool:
+        """Whether some operation has a choice of machines."""
         return len(self.arrays.options) > len(self.arrays.operations)
 
     @property
     def has_changeovers(self) -> bool:
+        """Whether some change of family takes time."""
         return bool((self.arrays.changeovers != NONE).any())
 
     def measure(self, name: str, completion: np.ndarray, releases: np.ndarray) -> np.ndarray:
-        """A measure, in the shop's unit, of jobs' completions and drawn releases in ticks."""
+        """Return a measure, in the shop's unit, of jobs' completions and drawn releases in ticks."""
         if name == "flow_time":
             jobs = self.arrays.jobs
             releases = np.where(jobs["begun"], jobs["release"], releases) - self.waited
@@ -141,13 +149,13 @@ class ProblemData:
         return values / (1 if name == "tardy_jobs" else self.scale)
 
     def pinned_first(self, sequence: np.ndarray) -> np.ndarray:
-        """The order with the pinned operations in front. They wait for no others, so no circle is made."""
+        """Return the sequence with the pinned operations in front. They wait for no others, so no cycle is made."""
         return (
             np.concatenate([self.pinned, sequence[~np.isin(sequence, self.pinned)]]) if len(self.pinned) else sequence
         )
 
     def sequence_of(self, plan: Plan) -> np.ndarray:
-        """A plan's order. Operations that it does not place come last, each on its quickest machine."""
+        """Return a plan's sequence. Operations that it does not place come last, each on its quickest machine."""
         options, operations = self.arrays.options, self.arrays.operations
         pairs = zip(options["operation"].tolist(), options["machine"].tolist(), strict=True)
         option_of = {(self.steps[op], self.machine_names[machine]): at for at, (op, machine) in enumerate(pairs)}
@@ -166,6 +174,7 @@ class ProblemData:
         return np.lexsort((options["time"] + options["setup"], options["operation"]))[self.arrays.operations["first"]]
 
     def plan_of(self, sequence: np.ndarray, policy: Policy) -> Plan:
+        """Return the plan, by name, that a sequence stands for."""
         sequences: dict[str, list[Step]] = {name: [] for name in self.machine_names}
         chosen = self.arrays.options[sequence]
         for operation, machine in zip(chosen["operation"].tolist(), chosen["machine"].tolist(), strict=True):

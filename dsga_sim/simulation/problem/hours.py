@@ -22,7 +22,7 @@ class Hours:
         self._lost_before = list(accumulate(losses, initial=0))
 
     def next_opening(self, time: int) -> tuple[int, int]:
-        """The first open moment from `time`, and the end of that opening."""
+        """Return the first open moment from `time`, and the end of that opening."""
         if self.always_open:
             return time, NEVER
         while True:
@@ -46,6 +46,7 @@ class Hours:
         return day + self.period + opens, day + self.period + closes
 
     def closures(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """Yield the start and end of each closed span between two times."""
         while start < end:
             opens, closes = self.next_opening(start)
             if opens > start:
@@ -53,11 +54,11 @@ class Hours:
             start = closes
 
     def open_time(self, start: int, end: int) -> int:
-        """Negative if `end` is the earlier."""
+        """Return the open ticks between two times: negative if `end` is the earlier."""
         return end - start if self.always_open else self._open_before(end) - self._open_before(start)
 
     def open_times(self, start: int, ends: np.ndarray) -> np.ndarray:
-        """`open_time` for many ends at once."""
+        """Return `open_time` for many ends at once."""
         over = np.searchsorted(self._outage_ends, ends, side="right")
         in_shift = np.minimum(ends, np.array([*(stops for stops, _ in self.outages), NEVER])[over])
         if self.period:
@@ -78,7 +79,7 @@ class Hours:
         return sum(turns * (closes - opens) + min(max(rest, opens), closes) - opens for opens, closes in self.shifts)
 
     def end_of(self, start: int, work: int) -> int:
-        """When work that begins at `start` ends, if nothing but closing stops it."""
+        """Return when work that begins at `start` ends, if nothing but closing stops it."""
         while True:
             opens, start = self.next_opening(start)
             if opens + work <= start:

@@ -8,7 +8,10 @@ from dsga_sim.simulation.problem.data import ProblemData
 
 
 class OperationFeatures(NamedTuple):
-    """For each option. A step's time includes its own setup. Other steps count at their quickest, with their waits."""
+    """Arrays with a value for each option.
+
+    A step's time includes its own setup. Other steps count at their quickest, with their waits.
+    """
 
     time: np.ndarray
     work_before: np.ndarray
@@ -22,6 +25,7 @@ class OperationFeatures(NamedTuple):
 
 
 def operation_features(problem: ProblemData) -> OperationFeatures:
+    """Return the features of each of the problem's options."""
     arrays = problem.arrays
     options, operations = arrays.options, arrays.operations
     jobs = arrays.jobs[options["job"]]
@@ -43,7 +47,10 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
 
 
 def _inherited(problem: ProblemData, total: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each job: the work beyond it, its due date and its weight. `total` is the work before each operation."""
+    """Return each job's work beyond, due date and weight, which parts inherit from their parents.
+
+    `total` is the work of all the operations numbered before each.
+    """
     arrays = problem.arrays
     beyond = np.zeros(len(arrays.jobs), np.int64)
     dues = problem.dues.copy()
@@ -61,13 +68,13 @@ def _inherited(problem: ProblemData, total: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def parts_first(problem: ProblemData) -> list[int]:
-    """The jobs' numbers, each after those that it waits for."""
+    """Return the jobs' numbers, each after those that it waits for."""
     numbers = {job.name: number for number, job in enumerate(problem.scenario.shop.jobs)}
     return [numbers[job.name] for job in problem.scenario.parts_first]
 
 
 def open_time_until(problem: ProblemData, times: np.ndarray) -> np.ndarray:
-    """For each option, the open ticks from now until its time, in the hours by which its machine counts slack.
+    """Return each option's open ticks from now until its time, in the hours by which its machine counts slack.
 
     An infinite time counts as somewhat later than all others.
     """
@@ -75,13 +82,13 @@ def open_time_until(problem: ProblemData, times: np.ndarray) -> np.ndarray:
     finite = np.isfinite(times)
     horizon = max(now, times[finite].max(initial=now)) + 100.0 * (options["time"].sum() + 1)
     ticks = np.where(finite, times, min(horizon, 2**60)).astype(np.int64)
-    keepers = problem.arrays.machines["timekeeper"][options["machine"]]
+    rows = problem.arrays.machines["slack_hours"][options["machine"]]
     alike: dict[str, list[int]] = {}
-    for keeper in np.unique(keepers).tolist():
-        hours = problem.hours[keeper]
-        alike.setdefault(repr((hours.period, hours.shifts, hours.outages)), []).append(keeper)
+    for row in np.unique(rows).tolist():
+        hours = problem.hours[row]
+        alike.setdefault(repr((hours.period, hours.shifts, hours.outages)), []).append(row)
     found = np.empty(len(options))
     for group in alike.values():
-        own = np.isin(keepers, group)
+        own = np.isin(rows, group)
         found[own] = problem.hours[group[0]].open_times(now, ticks[own])
     return found

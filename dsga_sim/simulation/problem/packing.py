@@ -1,4 +1,4 @@
-"""Number the work that is left, and pack it into arrays."""
+"""Numbers the work that is left, and packs it into arrays."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ from dsga_sim.simulation.sampling import pack_distributions
 
 
 class Packing:
+    """Builds a problem's `arrays`, `crews`, `reworks` and `pinned` options, at `scale` ticks to the unit."""
+
     def __init__(self, work: WorkLeft, scale: int) -> None:
         self.work, self.scenario, self.scale = work, work.scenario, scale
         shop = self.scenario.shop
@@ -30,20 +32,23 @@ class Packing:
         self.pinned = self._pin()
 
     def ticks(self, times: object) -> np.ndarray:
+        """Return times in the shop's unit as whole ticks."""
         return np.rint(np.asarray(times, float) * self.scale).astype(np.int64)
 
     def _distribution(self, distribution: Distribution | None) -> int:
+        """Return the distribution's number, giving it one if it is new, or NONE for None."""
         return NONE if distribution is None else self._distributions.setdefault(distribution, len(self._distributions))
 
     def _random_distribution(self, distribution: Distribution | None) -> int:
+        """Return the distribution's number if it is random, and otherwise NONE."""
         return self._distribution(distribution) if distribution and distribution.random else NONE
 
     def _arrays(self) -> Arrays:
         jobs = self._jobs()
         operations = self._operations(jobs)
         options = self._options(operations)
-        jobs["first"], jobs["stop"] = _stretches(operations["job"], len(jobs))
-        operations["first"], operations["stop"] = _stretches(options["operation"], len(operations))
+        jobs["first"], jobs["stop"] = _row_ranges(operations["job"], len(jobs))
+        operations["first"], operations["stop"] = _row_ranges(options["operation"], len(operations))
         parts, users = self._link(jobs, operations)
         machines = self._machines()
         family_class, changeovers = self._changeovers(machines)
@@ -104,7 +109,7 @@ class Packing:
         return options
 
     def _reworks(self) -> np.ndarray:
-        """A row for each option, or none at all."""
+        """Return a row for each option, or none at all if nothing is reworked."""
         timings = self.work.timings
         reworks = np.zeros(len(timings) if any(timing.rework for timing in timings) else 0, REWORK)
         for number, timing in enumerate(timings):
@@ -113,7 +118,7 @@ class Packing:
         return reworks
 
     def _link(self, jobs: np.ndarray, operations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The jobs that each operation waits for, and the operations that wait for each job."""
+        """Return the jobs that operations wait for and the operations that wait for jobs, and note each row's range."""
         links = [
             (self._operation_number[step], self._job_number[part])
             for step, parts in self.scenario.parts.items()
@@ -122,16 +127,17 @@ class Packing:
         ]
         users, parts = np.array(sorted(links), np.int64).reshape(-1, 2).T
         by_part = np.argsort(parts, kind="stable")
-        operations["first_part"], operations["stop_part"] = _stretches(users, len(operations))
-        jobs["first_user"], jobs["stop_user"] = _stretches(parts[by_part], len(jobs))
+        operations["first_part"], operations["stop_part"] = _row_ranges(users, len(operations))
+        jobs["first_user"], jobs["stop_user"] = _row_ranges(parts[by_part], len(jobs))
         return parts.copy(), users[by_part]
 
-    def _keep_hours(self, row: np.void, calendar: Calendar, who: str) -> None:
+    def _pack_hours(self, row: np.void, calendar: Calendar, who: str) -> None:
+        """Write a calendar into the row of a machine or member."""
         row["period"] = self.ticks(calendar.period)
         row["closes"] = calendar != Calendar()
-        for what, stretches in (("window", calendar.windows), ("outage", calendar.outages)):
+        for what, spans in (("window", calendar.windows), ("outage", calendar.outages)):
             row[f"first_{what}"] = len(self._spans)
-            self._spans += stretches
+            self._spans += spans
             row[f"stop_{what}"] = len(self._spans)
         if calendar.period and not np.diff(self.ticks(calendar.windows)).all():
             raise InputError(f"{who} has a shift too short to count beside the work; lengthen it")
@@ -143,7 +149,7 @@ class Packing:
         numbers = {name: number for number, name in enumerate(staff.members)}
         members = np.zeros(len(numbers), MACHINE)
         for name, row in zip(numbers, members, strict=True):
-            self._keep_hours(row, staff.calendars.get(name, Calendar()), f"member {name}")
+            self._pack_hours(row, staff.calendars.get(name, Calendar()), f"member {name}")
         skills = Counter(name for crew in staff.crews.values() for name in crew)
         roster = [numbers[name] for crew in staff.crews.values() for name in sorted(crew, key=skills.__getitem__)]
         return Crews(members, np.array(roster, np.int64), np.cumsum([0, *map(len, staff.crews.values())]))
@@ -152,14 +158,14 @@ class Packing:
         scenario, staff = self.scenario, self.scenario.staff
         crew_number: dict[str | None, int] = {name: number for number, name in enumerate(staff.crews)}
         machines = np.zeros(len(self._machine_number), MACHINE)
-        timekeepers = self._timekeepers()
+        crew_hours = self._crew_hours()
         for (name, number), machine in zip(self._machine_number.items(), machines, strict=True):
-            self._keep_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
+            self._pack_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
             machine["key"] = key_of("machine", name)
             machine["unlimited"] = name in scenario.unlimited
             machine["setters"] = crew_number.get(staff.setters.get(name), NONE)
             machine["runners"] = crew_number.get(staff.runners.get(name), NONE)
-            machine["timekeeper"] = number if machine["period"] else timekeepers.get(staff.runners.get(name), number)
+            machine["slack_hours"] = number if machine["period"] else crew_hours.get(staff.runners.get(name), number)
             machine["uptime_distribution"] = NONE
             if failures := scenario.failures.get(name):
                 machine["uptime_distribution"], machine["repair_distribution"] = (
@@ -173,8 +179,11 @@ class Packing:
             machines["family"][self._machine_number[begun[step].machine]] = self._families[family]
         return machines
 
-    def _timekeepers(self) -> dict[str | None, int]:
-        """For a machine with no shifts of its own: its crew's first member, if all of that crew have shifts."""
+    def _crew_hours(self) -> dict[str | None, int]:
+        """Return, by crew, the row of its first member, if all of that crew have shifts.
+
+        A machine with no shifts of its own counts slack in those hours.
+        """
         staff = self.scenario.staff
         rows = {name: row for row, name in enumerate(staff.members, len(self._machine_number))}
         return {
@@ -184,6 +193,7 @@ class Packing:
         }
 
     def _changeovers(self, machines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each family's class and the changeover tables, and give each machine its table."""
         rules_of = [tuple(self.scenario.setups.get(name, ())) for name in self._machine_number]
         tables = {rules: number for number, rules in enumerate(dict.fromkeys(filter(None, rules_of)))}
         machines["setup_table"] = [tables.get(rules, NONE) for rules in rules_of]
@@ -202,7 +212,7 @@ class Packing:
             table[np.ix_(rows_of(sources), rows_of(targets))] = self._distribution(time) if time.mean else NONE
 
     def _pin(self) -> np.ndarray:
-        """Give pinned operations their turns, and give their options."""
+        """Give pinned operations their turns, and return their options."""
         operations, machines = self.arrays.operations, self.arrays.machines
         operations["turn"] = NONE
         pinned = [self._operation_number[step] for step in self.work.pins]
@@ -214,12 +224,13 @@ class Packing:
 
 
 def mark_plain(machines: np.ndarray, options: np.ndarray) -> None:
+    """Set `plain` on the machines that never close, fail or need a setup."""
     machines["plain"] = (
         ~machines["closes"] & (machines["uptime_distribution"] == NONE) & (machines["setup_table"] == NONE)
     )
     machines["plain"][options["machine"][options["setup"] > 0]] = False
 
 
-def _stretches(owners: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where each owner's rows begin and stop, in rows that are sorted by owner."""
+def _row_ranges(owners: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each owner's rows begin and stop, in rows that are sorted by owner."""
     return np.searchsorted(owners, np.arange(count)), np.searchsorted(owners, np.arange(count), side="right")

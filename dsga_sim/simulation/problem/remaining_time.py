@@ -4,11 +4,11 @@ import numpy as np
 
 from dsga_sim.model.distributions import Distribution, empirical, fixed
 
-_POINTS = 2000
+_POINTS = 2000  # quantiles that stand for a continuous distribution
 
 
 def remaining_time(distribution: Distribution, multiplier: float, worked: float) -> Distribution:
-    """The rest of a duration (`multiplier` times a draw), given that it exceeds `worked`.
+    """Return the distribution of the rest of a duration (`multiplier` times a draw) that exceeds `worked`.
 
     Work that has outlasted everything its distribution allows is taken to end at once.
     """
@@ -22,20 +22,20 @@ def remaining_time(distribution: Distribution, multiplier: float, worked: float)
     low = values[0]
     width = values[-1] - values[0]
     if kind == "lognormal":
-        frozen_distribution = stats.lognorm(values[1], scale=np.exp(values[0]))
+        whole_time = stats.lognorm(values[1], scale=np.exp(values[0]))
     elif kind == "normal":
-        frozen_distribution = stats.truncnorm(-values[0] / values[1], np.inf, *values)
+        whole_time = stats.truncnorm(-values[0] / values[1], np.inf, *values)
     elif kind in ("gamma", "weibull"):
-        frozen_distribution = (stats.gamma if kind == "gamma" else stats.weibull_min)(values[0], scale=values[1])
+        whole_time = (stats.gamma if kind == "gamma" else stats.weibull_min)(values[0], scale=values[1])
     elif kind == "uniform":
-        frozen_distribution = stats.uniform(low, width)
+        whole_time = stats.uniform(low, width)
     else:
         peak = (values[1] - low) / width
-        frozen_distribution = (
+        whole_time = (
             stats.triang(peak, low, width)
             if kind == "triangular"
             else stats.beta(1 + 4 * peak, 5 - 4 * peak, low, width)
         )
-    chances = frozen_distribution.sf(worked / multiplier) * (np.arange(_POINTS) + 0.5) / _POINTS
-    rest = frozen_distribution.isf(chances) * multiplier - worked
+    chances = whole_time.sf(worked / multiplier) * (np.arange(_POINTS) + 0.5) / _POINTS
+    rest = whole_time.isf(chances) * multiplier - worked
     return empirical(np.maximum(rest, 0).tolist()) if np.isfinite(rest).all() else fixed(0)

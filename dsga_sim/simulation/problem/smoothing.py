@@ -1,4 +1,4 @@
-"""A stand-in for a floor that flickers, on which a search takes no longer than on any other."""
+"""An approximation of a problem with very frequent stops, on which a search takes no longer than on any other."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _AVERAGE_OUT = 10  # stops for each operation of a machine
 
 
 def smoothed(problem: ProblemData) -> ProblemData:
-    """Where stops average out they are taken away, and the machine works that much more slowly."""
+    """Return the problem without the stops that average out. Their machines work that much more slowly instead."""
     machines, options = problem.arrays.machines.copy(), problem.arrays.options.copy()
     crews = problem.crews and problem.crews._replace(members=problem.crews.members.copy())
     many = _AVERAGE_OUT * np.bincount(options["machine"], minlength=len(machines))
@@ -38,6 +38,7 @@ def smoothed(problem: ProblemData) -> ProblemData:
 
 
 def _drop_shifts(rows: np.ndarray, which: int | np.ndarray) -> None:
+    """Take the shifts from these machines or members, and leave their outages."""
     rows["period"][which] = 0
     rows["stop_window"][which] = rows["first_window"][which]
     rows["closes"][which] = rows["stop_outage"][which] > rows["first_outage"][which]

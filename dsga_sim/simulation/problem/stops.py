@@ -10,29 +10,34 @@ from dsga_sim.simulation.problem.work_left import Timing, WorkLeft
 
 
 class Stops(NamedTuple):
-    """Of one cause on one machine."""
+    """The stops of one cause on one machine in one run."""
 
     number: float = 0
     stretch: float = 1  # how many times longer they make work last
 
 
 class MachineStops(NamedTuple):
+    """A machine's stops, by cause."""
+
     closings: Stops  # its own or its crews', whichever are worse
     failures: Stops
 
 
-def repeats(timing: Timing) -> float:
-    """The rework to be expected, as a share of the first attempt."""
+def expected_rework(timing: Timing) -> float:
+    """Return the rework to be expected, as a share of the first attempt."""
     return timing.rework.share * timing.rework.chance / (1 - timing.rework.chance) if timing.rework else 0
 
 
 def expected_stops(work: WorkLeft) -> list[MachineStops]:
-    """For each machine, were it given all the work that it can do. Refuses stops too frequent to simulate."""
+    """Return each machine's stops, were it given all the work that it can do.
+
+    Raise InputError if they are too frequent to simulate.
+    """
     scenario, staff = work.scenario, work.scenario.staff
     last_release = max([*(release.time for release in work.releases), *scenario.step_releases.values()])
     loads: dict[str, float] = defaultdict(float)
     for timing in work.timings:
-        loads[timing.machine] += timing.mean * (1 + repeats(timing)) + timing.setup.mean
+        loads[timing.machine] += timing.mean * (1 + expected_rework(timing)) + timing.setup.mean
     hours = {crew: {staff.calendars.get(member) for member in members} for crew, members in staff.crews.items()}
     found = []
     for name in scenario.shop.machines:
@@ -57,6 +62,7 @@ def expected_stops(work: WorkLeft) -> list[MachineStops]:
 
 
 def _closings(calendar: Calendar | None, load: float, last_release: float) -> Stops:
+    """Return the stops that a calendar's shifts bring until `load` is done, after the last release."""
     if not calendar or not calendar.period:
         return Stops()
     stretch = calendar.period / sum(closes - opens for opens, closes in calendar.windows)

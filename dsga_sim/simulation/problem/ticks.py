@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from dsga_sim.model.errors import InputError
-from dsga_sim.simulation.problem.stops import MachineStops, repeats
+from dsga_sim.simulation.problem.stops import MachineStops, expected_rework
 from dsga_sim.simulation.problem.work_left import WorkLeft
 
 _EXACT = 2**51  # floats hold whole numbers up to here with room to spare
@@ -13,7 +13,7 @@ _RANDOM_RESOLUTION = 10**6
 
 
 def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int:
-    """The ticks in one unit of time. A user's own model may wait for any time, so it always gets fine ones."""
+    """Return the ticks in one unit of time. A user's own model may wait for any time, so it always gets fine ones."""
     scenario, timings = work.scenario, work.timings
     changeovers = {rule.time for rules in scenario.setups.values() for rule in rules}
     own_setups = [timing.setup for timing in timings if timing.setup.mean]
@@ -37,7 +37,7 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
     total = sum(means) + sum(distribution.mean for distribution in (*own_setups, *work.waits))
     total += len(work.steps) * max((distribution.mean for distribution in changeovers), default=0)
     by_stops = max(each.closings.stretch * each.failures.stretch for each in stops)
-    by_rework = 1 + max(map(repeats, timings), default=0)
+    by_rework = 1 + max(map(expected_rework, timings), default=0)
     horizon = max(points) + total * by_stops * by_rework
 
     random = [distribution.mean for distribution in distributions if distribution.random]
@@ -49,7 +49,7 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
 
 
 def ticks_per_unit(times: Iterable[float], horizon: float, shortest_random_mean: float | None) -> int:
-    """The coarsest tick in which all `times` are whole and draws are fine, as far as `horizon` stays exact."""
+    """Return the least scale that makes all `times` whole and draws fine, while `horizon` stays exact."""
     if horizon > _EXACT:
         raise InputError(f"the work spans about {horizon:.1e} time units, which is too many; use a larger unit")
     finest = 10 ** min(15, int(math.log10(_EXACT / max(horizon, 1e-15))))
@@ -65,7 +65,7 @@ def ticks_per_unit(times: Iterable[float], horizon: float, shortest_random_mean:
 
 
 def _fraction(time: float) -> Fraction:
-    """The short decimal or simple ratio (20 minutes is 1/3 hour) that a float stands for."""
+    """Return the short decimal or simple ratio (20 minutes is 1/3 hour) that a float stands for."""
     for candidate in (Fraction(f"{time:.12g}"), Fraction(time).limit_denominator(86400 * 6)):
         if math.isclose(candidate, time, rel_tol=1e-14):
             return candidate

@@ -16,7 +16,7 @@ _NO_TIME = fixed(0)
 
 
 class Timing(NamedTuple):
-    """An option's time is `multiplier` times a draw (or 1), from the source with this key."""
+    """The time of an option: `multiplier` times a draw (or 1), from the source with this key."""
 
     operation: int
     machine: str
@@ -29,6 +29,7 @@ class Timing(NamedTuple):
 
     @property
     def mean(self) -> float:
+        """The mean run time, without setup or rework."""
         return self.multiplier * self.distribution.mean if self.distribution else self.multiplier
 
 
@@ -41,7 +42,7 @@ class Release(NamedTuple):
 
 
 class WorkLeft:
-    """Finished operations are left out, and running and frozen ones are pinned to their machines."""
+    """The steps that remain, with their times. Running and frozen ones are pinned to their machines."""
 
     def __init__(self, scenario: Scenario, progress: Progress) -> None:
         self.scenario, self.progress = scenario, progress
@@ -69,6 +70,7 @@ class WorkLeft:
                 self.waits.append(job.details[number - 1].wait_time if job.details else _NO_TIME)
 
     def _timings(self, job: Job, step: Step, key: int) -> Iterator[Timing]:
+        """Yield a Timing for each machine that the step may still use."""
         pin = self.pins.get(step)
         for option in job.route[step.step - 1]:
             if pin in (None, option.machine):
@@ -77,6 +79,7 @@ class WorkLeft:
                 yield Timing(len(self.steps), option.machine, *self._source(job.name, option, key), setup, rework)
 
     def _source(self, job: str, option: Option, key: int) -> tuple[float, Distribution | None, int]:
+        """Return the multiplier, the distribution and the key of an option's draws."""
         if not (factor := self.scenario.factor(job, option.machine)):
             return 1 if option.distribution else option.time, option.distribution, key
         if factor.per != "operation":
@@ -84,6 +87,7 @@ class WorkLeft:
         return option.time, factor.distribution, key
 
     def _rest_of(self, timing: Timing, start: float) -> Timing:
+        """Return the timing of what is left of an operation that has been running since `start`."""
         crew = self.scenario.staff.runners.get(timing.machine)
         worked = staffed_time(self.scenario, timing.machine, crew, start, self.progress.now)
         rest = remaining_time(timing.distribution or fixed(1), timing.multiplier, worked)
@@ -109,5 +113,5 @@ class WorkLeft:
 
 
 def key_of(kind: str, name: str) -> int:
-    """A source's key comes from its name, so that it keeps its draws when other jobs or machines come and go."""
+    """Return a source's key. It comes from the name, so a source keeps its draws when others come and go."""
     return int.from_bytes(hashlib.blake2b(f"{kind}:{name}".encode(), digest_size=8).digest()) >> 1

@@ -1,1 +1,1 @@
-"""The SimPy shop, which defines how a plan plays out. Start at shop.py."""
+"""The SimPy engine, which defines how a plan plays out. Start at replication.py."""

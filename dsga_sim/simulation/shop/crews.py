@@ -1,4 +1,4 @@
-"""Crews in the SimPy shop: members, and the calls that machines make for them."""
+"""Crews in the SimPy engine: their members, and the requests that machines make for them."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import simpy
 
 from dsga_sim.simulation.problem.hours import Hours
-from dsga_sim.simulation.shop.layout import OptionData
+from dsga_sim.simulation.shop.shop_data import OptionData
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.machine import Machine
@@ -14,52 +14,62 @@ if TYPE_CHECKING:
 
 
 class Member:
-    def __init__(self, shop: "Replication", name: str, hours: Hours) -> None:
-        self.shop, self.name, self.hours = shop, name, hours
+    """A member of one or more crews, who attends one machine at a time."""
+
+    def __init__(self, replication: "Replication", name: str, hours: Hours) -> None:
+        self.replication, self.name, self.hours = replication, name, hours
         self.machine: Machine | None = None
 
     def next_on_duty(self) -> int:
-        return self.hours.next_opening(self.shop.env.tick)[0]
+        """Return now, if the member is on duty; else the next time at which they are."""
+        return self.hours.next_opening(self.replication.env.tick)[0]
 
     def is_on_duty(self) -> bool:
-        return self.next_on_duty() == self.shop.env.tick
+        """Say whether the member is on duty now."""
+        return self.next_on_duty() == self.replication.env.tick
 
     def join(self, machine: "Machine") -> None:
+        """Attend this machine."""
         self.machine = machine
         machine.member = self
 
-    def step_away(self) -> None:
+    def detach(self) -> None:
+        """Leave the machine, if the member is at one."""
         if self.machine:
             self.machine.member = None
             self.machine = None
 
-    def leave(self) -> None:
-        """Step away, and tell the foreman."""
-        self.step_away()
-        self.shop.ring()
+    def release(self) -> None:
+        """Leave the machine, and ask the dispatcher for a round."""
+        self.detach()
+        self.replication.request_round()
 
 
 @dataclass
-class Crew:
+class CrewPool:
+    """The members of a crew in one replication."""
+
     members: list[Member]  # those who are in fewest crews come first
 
     def free_member(self) -> Member | None:
+        """Return the first member who is on duty and at no machine, if any."""
         return next((member for member in self.members if not member.machine and member.is_on_duty()), None)
 
 
 @dataclass
-class Call:
-    """A machine that has work in hand, and no member for it."""
+class MemberRequest:
+    """The request of a machine that has taken an operation, and has no member for it."""
 
     machine: "Machine"
-    crew: Crew
+    crew: CrewPool
     option: OptionData
     resumes: bool  # the work is paused, or its job is set up and present
     since: int
     answered: simpy.Event
 
-    def place_in_line(self) -> tuple[bool, bool, float, int]:
-        shop, operation = self.machine.shop, self.option.operation
-        is_early_setup = not self.resumes and shop.jobs[operation.job].ready_for is not operation
-        claim = shop.instructions.claim(self.option, self.machine.rank, self.since)
-        return not self.resumes, is_early_setup, claim, operation.number
+    def sort_key(self) -> tuple[bool, bool, float, int]:
+        """Return the request's place in line: work that resumes, then new work, then early setups, each by rank."""
+        replication, operation = self.machine.replication, self.option.operation
+        is_early_setup = not self.resumes and replication.jobs[operation.job].ready_for is not operation
+        staffing_rank = replication.instructions.staffing_rank(self.option, self.machine.rank, self.since)
+        return not self.resumes, is_early_setup, staffing_rank, operation.number

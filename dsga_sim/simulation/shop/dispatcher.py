@@ -1,76 +1,87 @@
-"""At the end of each instant, the foreman sends members to machines and hands out the waiting work."""
+"""The SimPy engine's dispatcher: at the end of each instant it assigns crew members and starts waiting work."""
 
 from typing import TYPE_CHECKING
 
+from simpy.events import ProcessGenerator
+
 from dsga_sim.model.limits import MAX_ATTEMPTS
 from dsga_sim.simulation.problem.arrays import NEVER
-from dsga_sim.simulation.shop.clock import Delay, Story
-from dsga_sim.simulation.shop.crews import Call, Member
+from dsga_sim.simulation.shop.crews import Member, MemberRequest
+from dsga_sim.simulation.shop.environment import Delay
 from dsga_sim.simulation.shop.job import Visit
-from dsga_sim.simulation.shop.layout import OperationData
 from dsga_sim.simulation.shop.machine import NeverFinishes
 from dsga_sim.simulation.shop.queues import Choice, Queue
+from dsga_sim.simulation.shop.shop_data import OperationData
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.replication import Replication
 
 
 class Dispatcher:
-    def __init__(self, shop: "Replication") -> None:
-        self.shop, self.env, self.instructions = shop, shop.env, shop.instructions
-        self.queues = [Queue(machine) for machine in shop.machines]
+    """A process that makes all the choices of an instant together, in one round, after its other events."""
+
+    def __init__(self, replication: "Replication") -> None:
+        self.replication, self.env, self.instructions = replication, replication.env, replication.instructions
+        self.queues = [Queue(machine) for machine in replication.machines]
         self.arrivals: list[OperationData] = []
-        self.calls: list[Call] = []
-        self.to_visit: set[int] = set()
-        self.alarms: set[int] = set()
-        self.held_up = 0  # the last machine that had work, and could not go on with it
-        self.bell = self.env.event()
+        self.requests: list[MemberRequest] = []
+        self.candidates: set[int] = set()  # machines that may be able to start work
+        self.scheduled_rounds: set[int] = set()  # their ticks
+        self.stalled_machine = 0  # the last machine that had work, and could not go on with it
+        self.round_requested = self.env.event()
         self.env.process(self.rounds())
 
-    def ring(self, _: object = None) -> None:
-        if not self.bell.triggered:
-            self.bell.succeed()
+    def request_round(self, _: object = None) -> None:
+        """Ask for a round at the end of this instant. It also serves as an event's callback."""
+        if not self.round_requested.triggered:
+            self.round_requested.succeed()
 
-    def ring_at(self, tick: int) -> None:
-        if tick not in self.alarms and tick != NEVER:
-            self.alarms.add(tick)
-            Delay(self.env, tick - self.env.tick).callbacks.append(self.ring)
+    def request_round_at(self, tick: int) -> None:
+        """Ask for a round at a later tick."""
+        if tick not in self.scheduled_rounds and tick != NEVER:
+            self.scheduled_rounds.add(tick)
+            Delay(self.env, tick - self.env.tick).callbacks.append(self.request_round)
 
-    def rounds(self) -> Story:
+    def rounds(self) -> ProcessGenerator:
+        """Hold a round whenever one is requested. Raise NeverFinishes after too many in which no work was done."""
         idle_rounds = 0
         while idle_rounds < MAX_ATTEMPTS:
-            yield self.bell
+            yield self.round_requested
             yield self.env.end_of_instant()
-            self.bell = self.env.event()
-            self.alarms.discard(self.env.tick)
-            if self.shop.crews:
-                self.send_members()
+            self.round_requested = self.env.event()
+            self.scheduled_rounds.discard(self.env.tick)
+            if self.replication.crews:
+                self.assign_members()
             self.queue_arrivals()
-            self.hand_out_work()
-            if self.shop.crews and (self.calls or self.to_visit):
-                absent = (member.next_on_duty() for member in self.shop.members if not member.is_on_duty())
-                self.ring_at(min(absent, default=NEVER))
-            idle_rounds = idle_rounds + 1 if self.env.tick > self.shop.last_work_ends else 0
-        raise NeverFinishes(self.held_up)
+            self.dispatch_work()
+            if self.replication.crews and (self.requests or self.candidates):
+                absent = (member.next_on_duty() for member in self.replication.members if not member.is_on_duty())
+                self.request_round_at(min(absent, default=NEVER))
+            idle_rounds = idle_rounds + 1 if self.env.tick > self.replication.last_work_ends else 0
+        raise NeverFinishes(self.stalled_machine)
 
-    def send_members(self) -> None:
-        for member in self.shop.members:
+    def assign_members(self) -> None:
+        """Free the members of machines that are not working, and grant requests for members, best first."""
+        for member in self.replication.members:
             if member.machine and not member.machine.working:
-                member.step_away()
-        calls = sorted(self.calls, key=Call.place_in_line)
-        self.calls = []
-        for call in calls:
-            if not call.machine.is_available():
-                self.ring_at(call.machine.next_look())
-            elif free := call.crew.free_member():
-                free.join(call.machine)
-                call.answered.succeed()
+                member.detach()
+        requests = sorted(self.requests, key=MemberRequest.sort_key)
+        self.requests = []
+        for request in requests:
+            if not request.machine.is_available():
+                self.request_round_at(request.machine.next_available())
+            elif free := request.crew.free_member():
+                free.join(request.machine)
+                request.answered.succeed()
                 continue
-            self.calls.append(call)
-            self.held_up = call.machine.number
+            self.requests.append(request)
+            self.stalled_machine = request.machine.number
 
     def queue_arrivals(self) -> None:
-        """Under pull, a job waits at all its machines. Otherwise it goes where it should end first, by mean times."""
+        """Put the jobs that have arrived in queues.
+
+        Under pull, a job waits at all its machines. Otherwise it goes where it should end first, by mean times.
+        """
         for operation in sorted(self.arrivals, key=lambda operation: operation.number):
             options = self.instructions.choices[operation.number]
             if len(options) > 1 and not self.instructions.pull:
@@ -82,35 +93,36 @@ class Dispatcher:
                 queue.add(option)
                 if not queue.machine.data.unlimited:
                     queue.load += option.own_setup.mean + option.mean_time
-                self.to_visit.add(option.machine)
+                self.candidates.add(option.machine)
         self.arrivals.clear()
 
-    def hand_out_work(self) -> None:
+    def dispatch_work(self) -> None:
+        """Start waiting work on the machines that are free and available."""
         ready = []
-        for number in sorted(self.to_visit):
+        for number in sorted(self.candidates):
             queue = self.queues[number]
             if queue.occupied or not queue.waiting:
                 continue
-            self.held_up = number
+            self.stalled_machine = number
             if queue.machine.is_available():
                 ready.append(queue)
             else:
                 queue.occupied = True
-                self.env.process(self.wait_for(queue))
+                self.env.process(self.wait_until_available(queue))
         pairs = self.match(ready)
         # Work that takes no time goes first, so that the other machines see the jobs that it sends on.
         starting = [(choice, member) for choice, member in pairs if choice.takes_no_time] or pairs
         for _, member in pairs:
             if member:
-                member.step_away()
+                member.detach()
         for choice, member in starting:
             self.start(choice, member)
         if len(starting) < len(pairs):
-            self.ring()
-        self.to_visit = {queue.machine.number for queue in ready if queue.waiting and not queue.occupied}
+            self.request_round()
+        self.candidates = {queue.machine.number for queue in ready if queue.waiting and not queue.occupied}
 
     def match(self, ready: list[Queue]) -> list[tuple[Choice, Member | None]]:
-        """Pair machines with work and members, the best pair first, until no pair is left."""
+        """Return pairs of a machine's choice and its member, taking the best each time until none is left."""
         pairs = []
         matched: set[OperationData] = set()
         choices = [choice for queue in ready if (choice := queue.first_choice(matched))]
@@ -128,11 +140,13 @@ class Dispatcher:
         return pairs
 
     def reconsider(self, choice: Choice, matched: set[OperationData]) -> Choice | None:
+        """Return the choice if it still stands, or the machine's next if its operation or member was taken."""
         if choice.option.operation in matched or (choice.crew and not choice.crew.free_member()):
             return self.queues[choice.machine].first_choice(matched)
         return choice
 
     def start(self, choice: Choice, member: Member | None) -> None:
+        """Take the chosen operation out of its queues, and start it on its machine."""
         queue = self.queues[choice.machine]
         for option in self.instructions.choices[choice.operation] if self.instructions.pull else [choice.option]:
             self.queues[option.machine].remove(option)
@@ -143,7 +157,8 @@ class Dispatcher:
         queue.machine.rank = choice.rank
         self.env.process(self.serve(queue, choice))
 
-    def serve(self, queue: Queue, choice: Choice) -> Story:
+    def serve(self, queue: Queue, choice: Choice) -> ProcessGenerator:
+        """Perform the chosen operation, and then release the machine."""
         machine, option = queue.machine, choice.option
         visit = Visit(option, machine.last)
         if choice.crew:
@@ -152,14 +167,15 @@ class Dispatcher:
         if not machine.data.unlimited:
             queue.load -= option.own_setup.mean + option.mean_time
             queue.free_since = self.env.tick
-            self.report_back(queue)
+            self.release_machine(queue)
 
-    def wait_for(self, queue: Queue) -> Story:
-        """A stopped machine reports back when it may be available."""
-        yield Delay(self.env, queue.machine.next_look() - self.env.tick)
-        self.report_back(queue)
+    def wait_until_available(self, queue: Queue) -> ProcessGenerator:
+        """Keep a stopped machine out of the rounds until it may be available."""
+        yield Delay(self.env, queue.machine.next_available() - self.env.tick)
+        self.release_machine(queue)
 
-    def report_back(self, queue: Queue) -> None:
+    def release_machine(self, queue: Queue) -> None:
+        """Make a machine a candidate for work again."""
         queue.occupied = False
-        self.to_visit.add(queue.machine.number)
-        self.ring()
+        self.candidates.add(queue.machine.number)
+        self.request_round()

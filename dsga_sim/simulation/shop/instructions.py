@@ -1,15 +1,17 @@
-"""A strategy as the people on the floor would read it."""
+"""A control policy in the form that the SimPy engine reads."""
 
 from functools import cached_property
 
 import numpy as np
 
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
-from dsga_sim.simulation.shop.layout import Changeover, Layout, OptionData
+from dsga_sim.simulation.shop.shop_data import Changeover, OptionData, ShopData
 
 
 class Instructions:
-    def __init__(self, layout: Layout, control: ControlPolicy, sequence: np.ndarray) -> None:
+    """One sequence of a control policy, as lists by machine and by operation, and its ranking of work."""
+
+    def __init__(self, shop_data: ShopData, control: ControlPolicy, sequence: np.ndarray) -> None:
         self.in_sequence = control.policy == SEQUENCE
         self.pull = control.policy == PULL
         self.first_come = control.first_come
@@ -17,45 +19,44 @@ class Instructions:
         self.score = score = control.score
         self._latest = score.latest.tolist() if score and score.latest is not None else None
         self._staffing = None if control.staffing is None else control.staffing.tolist()
-        self._layout = layout
+        self._shop_data = shop_data
         self._sequence = sequence.tolist()
-        self.lists: list[list[OptionData]] = [[] for _ in layout.machines]  # by machine, in the plan's order
-        for option in map(layout.options.__getitem__, self._sequence):
+        self.lists: list[list[OptionData]] = [[] for _ in shop_data.machines]  # by machine, in the plan's order
+        for option in map(shop_data.options.__getitem__, self._sequence):
             self.lists[option.machine].append(option)
 
     @cached_property
     def choices(self) -> list[list[OptionData]]:
-        """By operation."""
-        choices: list[list[OptionData]] = [[] for _ in self._layout.operations]
-        for option in map(self._layout.options.__getitem__, self._sequence):
+        """The options that each operation may use."""
+        choices: list[list[OptionData]] = [[] for _ in self._shop_data.operations]
+        for option in map(self._shop_data.options.__getitem__, self._sequence):
             choices[option.operation.number].append(option)
         return choices
 
     @cached_property
     def _priority(self) -> list[float] | dict[int, int]:
-        return (
-            self.score.priority.tolist()
-            if self.score
-            else {option: place for place, option in enumerate(self._sequence)}
-        )
+        if self.score:
+            return self.score.priority.tolist()
+        return {option: place for place, option in enumerate(self._sequence)}
 
     def priority(self, option: OptionData, arrival: int) -> float:
-        """The lowest goes first."""
+        """Return the priority of an option whose job arrived at this tick. The lowest goes first."""
         return arrival if self.first_come else self._priority[option.number]
 
-    def for_slack(self, option: OptionData, open_time: int) -> float:
-        """What a rule that watches due dates adds to a priority, once this much open time has passed."""
+    def slack_cost(self, option: OptionData, open_time: int) -> float:
+        """Return what a rule that watches due dates adds to a priority, once this much open time has passed."""
         if not self.score or self._latest is None:
             return 0
         return self.score.urgency * max(self._latest[option.number] - open_time, 0)
 
-    def for_changeover(self, changeover: Changeover | None) -> float:
+    def changeover_cost(self, changeover: Changeover | None) -> float:
+        """Return what this changeover adds to a priority."""
         if not self.score or not changeover:
             return 0
         return self.score.penalty + self.score.per_changeover_time * changeover.mean_in_units
 
-    def claim(self, option: OptionData, rank: float, waiting_since: int) -> float:
-        """Which work gets a member first. `rank` is what its machine chose it by."""
+    def staffing_rank(self, option: OptionData, rank: float, waiting_since: int) -> float:
+        """Return the rank by which work gets a member, the lowest first. `rank` is what its machine chose it by."""
         if self.by_wait:
             return waiting_since
         return self._staffing[option.number] if self._staffing else rank

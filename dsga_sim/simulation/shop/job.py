@@ -1,12 +1,13 @@
-"""A job in the SimPy shop: it is released, and walks its route."""
+"""A job in the SimPy engine: it is released, and follows its route."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import simpy
+from simpy.events import ProcessGenerator
 
-from dsga_sim.simulation.shop.clock import Delay, Signal, Story
-from dsga_sim.simulation.shop.layout import OperationData, OptionData
+from dsga_sim.simulation.shop.environment import Delay, Signal
+from dsga_sim.simulation.shop.shop_data import OperationData, OptionData
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.replication import Replication
@@ -26,43 +27,45 @@ class Visit:
     for_runner: int = 0
 
 
-class Job:
-    def __init__(self, shop: "Replication", route: list[OperationData], release: int) -> None:
-        self.shop, self.env = shop, shop.env
+class JobProcess:
+    """A job's state in one replication. Its `process` ends when the job is complete."""
+
+    def __init__(self, replication: "Replication", route: list[OperationData], release: int) -> None:
+        self.replication, self.env = replication, replication.env
         self.route = route
         self.completion = release
         self.ready_for: OperationData | None = None
         self.arrival = 0
         self.journeys: dict[OperationData, tuple[int, int]] = {}  # from and until, in a model with travel
-        self._called: dict[OperationData, Signal] = {}
-        self.life = self.env.process(self._live(release))
+        self._arrival_events: dict[OperationData, Signal] = {}
+        self.process = self.env.process(self._follow_route(release))
 
-    def _live(self, release: int) -> Story:
-        shop, env = self.shop, self.env
+    def _follow_route(self, release: int) -> ProcessGenerator:
+        replication, env = self.replication, self.env
         if release > env.tick:
             yield Delay(env, release - env.tick)
         for operation in self.route:
             for part in operation.parts:
-                yield shop.jobs[part].life
+                yield replication.jobs[part].process
             if operation.release and operation.release > env.tick:
                 yield Delay(env, operation.release - env.tick)
-            if shop.hooks.travel and not operation.begun:
+            if replication.hooks.travel and not operation.begun:
                 set_out = env.tick
-                yield from shop.hooks.travel(operation.step)
+                yield from replication.hooks.travel(operation.step)
                 self.journeys[operation] = set_out, env.tick
             self.ready_for, self.arrival = operation, env.tick
-            if operation in self._called:
-                self._called.pop(operation).give()
-            elif shop.must_receive:
-                shop.receive(operation)
-            self.worked_on = Signal(env)
-            visit = yield self.worked_on
+            if operation in self._arrival_events:
+                self._arrival_events.pop(operation).fire()
+            elif replication.routes_arrivals:
+                replication.receive(operation)
+            self.work_done = Signal(env)
+            visit = yield self.work_done
             if operation.wait.mean:
-                yield Delay(env, shop.streams.wait_after(operation))
+                yield Delay(env, replication.streams.wait_after(operation))
             self.completion = visit.done = env.tick
-        shop.job_is_complete()
+        replication.job_is_complete()
 
     def arrival_for(self, operation: OperationData) -> simpy.Event:
-        """For a machine that is waiting for this job."""
-        event = self._called[operation] = Signal(self.env)
+        """Return the event of this job arriving for an operation, for a machine that waits for it."""
+        event = self._arrival_events[operation] = Signal(self.env)
         return event

@@ -1,19 +1,21 @@
-"""A machine in the SimPy shop: it keeps its hours, fails and is repaired, is set up, and works."""
+"""A machine in the SimPy engine: it keeps its hours, fails and is repaired, is set up, and works."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from simpy.events import ProcessGenerator
+
 from dsga_sim.model.limits import MAX_ATTEMPTS
 from dsga_sim.simulation.problem.arrays import NEVER
-from dsga_sim.simulation.shop.clock import Delay, Story
-from dsga_sim.simulation.shop.crews import Crew, Member
+from dsga_sim.simulation.shop.crews import CrewPool, Member
+from dsga_sim.simulation.shop.environment import Delay
 from dsga_sim.simulation.shop.job import Visit
-from dsga_sim.simulation.shop.layout import Changeover, MachineData, OperationData, OptionData
+from dsga_sim.simulation.shop.shop_data import Changeover, MachineData, OperationData, OptionData
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.replication import Replication
 
 
-class Stretch(NamedTuple):
+class LogEntry(NamedTuple):
     """An unbroken stretch of a machine's time: "setup", "working", "repair", or "held" or "blocked" by a hook."""
 
     kind: str
@@ -28,96 +30,100 @@ class NeverFinishes(Exception):
 
 
 class Machine:
-    def __init__(self, shop: "Replication", data: MachineData) -> None:
-        self.shop, self.env, self.data = shop, shop.env, data
+    """A machine's state in one replication, and the processes that do its work."""
+
+    def __init__(self, replication: "Replication", data: MachineData) -> None:
+        self.replication, self.env, self.data = replication, replication.env, data
         self.number, self.name, self.hours = data.number, data.name, data.hours
-        self.setters = None if data.setters is None else shop.crews[data.setters]
-        self.runners = None if data.runners is None else shop.crews[data.runners]
-        self.never_stops = data.hours.always_open and not data.failures and not shop.crews
+        self.setters = None if data.setters is None else replication.crews[data.setters]
+        self.runners = None if data.runners is None else replication.crews[data.runners]
+        self.never_stops = data.hours.always_open and not data.failures and not replication.crews
         self.family = data.family
         self.last: OperationData | None = None
         self.member: Member | None = None
-        self.rank: float = 0  # of the work in hand
+        self.rank: float = 0  # of its current operation, for requests for a member
         self.working = False
-        self.log: list[Stretch] = []
+        self.log: list[LogEntry] = []
         self.failures = 0
         self.repaired_at = self.env.tick
         self.ages_when_idle = bool(data.failures and data.failures.ages_when_idle)
         # What is left of its uptime: in work on the busy clock, and from `repaired_at` on the elapsed clock.
-        self.life = shop.streams.uptime(data, 0) if data.failures else NEVER
+        self.uptime_left = replication.streams.uptime(data, 0) if data.failures else NEVER
 
-    def follow(self, options: list[OptionData]) -> Story:
-        """The sequence policy: take operations strictly in order, waiting for each."""
-        shop = self.shop
+    def follow(self, options: list[OptionData]) -> ProcessGenerator:
+        """Take operations strictly in order, waiting for each, as the sequence policy asks."""
+        replication = self.replication
         for option in options:
-            job = shop.jobs[option.operation.job]
-            if job.ready_for is not option.operation and not shop.layout.early_setup:
+            job = replication.jobs[option.operation.job]
+            if job.ready_for is not option.operation and not replication.shop_data.early_setup:
                 yield job.arrival_for(option.operation)
-            if shop.crews:
-                self.rank = shop.instructions.priority(option, job.arrival)
+            if replication.crews:
+                self.rank = replication.instructions.priority(option, job.arrival)
             yield from self.perform(Visit(option, self.last))
 
-    def perform(self, visit: Visit) -> Story:
+    def perform(self, visit: Visit) -> ProcessGenerator:
         """Set up, process the job once it is there, and send it on."""
-        shop, env, hooks = self.shop, self.env, self.shop.hooks
+        replication, env, hooks = self.replication, self.env, self.replication.hooks
         option, operation = visit.option, visit.option.operation
-        job = shop.jobs[operation.job]
-        shop.visits[operation.number] = visit
-        if hooks.any and job.ready_for is operation:
+        job = replication.jobs[operation.job]
+        replication.visits[operation.number] = visit
+        if hooks.has_model and job.ready_for is operation:
             hooks.note_taken(operation.step)
         if self.data.changeovers or option.own_setup.mean:
             yield from self.set_up(visit)
         if job.ready_for is not operation:
             yield job.arrival_for(operation)
-        if hooks.any:
+        if hooks.has_model:
             hooks.note_taken(operation.step)
         if hooks.before_work and not operation.begun:
             yield from self.held_by(hooks.before_work(operation.step, self.name), operation)
-        run_time = shop.streams.run_times[option.number]
+        run_time = replication.streams.run_times[option.number]
         if self.never_stops:  # the commonest case, spared all that `work` looks out for
             visit.start = env.tick
-            if env.tick + run_time > shop.last_work_ends:
-                shop.last_work_ends = env.tick + run_time
+            if env.tick + run_time > replication.last_work_ends:
+                replication.last_work_ends = env.tick + run_time
             yield Delay(env, run_time)
-            if shop.keeps_log:
-                self.log.append(Stretch("working", operation, visit.start, env.tick))
+            if replication.keeps_log:
+                self.log.append(LogEntry("working", operation, visit.start, env.tick))
         else:
             visit.start = yield from self.work("working", visit, run_time, self.runners)
         visit.end = env.tick
         if self.member:
-            self.member.leave()
+            self.member.release()
         if not self.data.unlimited:
             self.last = operation
         if hooks.after_work:
             yield from self.held_by(hooks.after_work(operation.step, self.name), operation)
-        job.worked_on.give(visit)
+        job.work_done.fire(visit)
         if hooks.hold_machine:
             yield from self.held_by(hooks.hold_machine(operation.step, self.name), operation, "blocked")
 
-    def held_by(self, hook: Story, operation: OperationData, kind: str = "held") -> Story:
+    def held_by(self, hook: ProcessGenerator, operation: OperationData, kind: str = "held") -> ProcessGenerator:
+        """Wait for a hook to end, and log the time as `kind`."""
         began = self.env.tick
         if self.member:
-            self.shop.ring()
+            self.replication.request_round()
         yield from hook
         if self.env.tick > began:
-            self.log.append(Stretch(kind, operation, began, self.env.tick))
+            self.log.append(LogEntry(kind, operation, began, self.env.tick))
 
     def changeover_to(self, family: int) -> Changeover | None:
+        """Return the changeover that work of this family would need now, if any."""
         if not self.data.changeovers or family == self.family:
             return None
-        classes = self.shop.layout.family_class
+        classes = self.replication.shop_data.family_class
         return self.data.changeovers[classes[self.family]][classes[family]]
 
-    def set_up(self, visit: Visit) -> Story:
-        """A changeover, if the family changes, and the step's own setup."""
-        duration = self.shop.streams.setup_time(visit.option, self.changeover_to(visit.option.family))
+    def set_up(self, visit: Visit) -> ProcessGenerator:
+        """Do the changeover, if the family changes, and the step's own setup."""
+        duration = self.replication.streams.setup_time(visit.option, self.changeover_to(visit.option.family))
         self.family = visit.option.family
         if duration:
             start = yield from self.work("setup", visit, duration, self.setters)
             visit.setup = start, self.env.tick
 
-    def work(self, kind: str, visit: Visit, duration: int, crew: Crew | None) -> Story:
-        """Work from stop to stop until the duration is done. Gives the first start."""
+    def work(self, kind: str, visit: Visit, duration: int, crew: CrewPool | None) -> ProcessGenerator:
+        """Work from stop to stop until the duration is done, and return the first start."""
         env, operation = self.env, visit.option.operation
         crew = crew if duration else None
         resumes = operation.begun or visit.setup is not None
@@ -136,45 +142,46 @@ class Machine:
                 if attempts == MAX_ATTEMPTS:
                     raise NeverFinishes(self.number)
 
-    def work_until_stopped(self, kind: str, operation: OperationData, left: int) -> Story:
-        """Gives how long it worked."""
+    def work_until_stopped(self, kind: str, operation: OperationData, left: int) -> ProcessGenerator:
+        """Work until `left` is done or the machine or its member stops, and return the ticks worked."""
         began, member = self.env.tick, self.member
-        fails = (self.repaired_at if self.ages_when_idle else began) + self.life
+        fails = (self.repaired_at if self.ages_when_idle else began) + self.uptime_left
         end = min(began + left, fails, self.hours.next_opening(began)[1])
         if member:
             end = min(end, member.hours.next_opening(began)[1])
-        self.shop.last_work_ends = max(self.shop.last_work_ends, end)
+        self.replication.last_work_ends = max(self.replication.last_work_ends, end)
         self.working = True
         yield Delay(self.env, end - began)
         self.working = False
-        if self.shop.keeps_log:
-            self.log.append(Stretch(kind, operation, began, end, member))
+        if self.replication.keeps_log:
+            self.log.append(LogEntry(kind, operation, began, end, member))
         if member:
-            self.shop.ring()
+            self.replication.request_round()
         if self.data.failures and not self.ages_when_idle:
-            self.life -= end - began
-            if self.life == 0:
+            self.uptime_left -= end - began
+            if self.uptime_left == 0:
                 self.fail(end)
         return end - began
 
-    def wait_until_able(self, kind: str, visit: Visit, crew: Crew | None, resumes: bool) -> Story:
-        """Until the machine is available and, if it needs a `crew`, has a member."""
+    def wait_until_able(self, kind: str, visit: Visit, crew: CrewPool | None, resumes: bool) -> ProcessGenerator:
+        """Wait until the machine is available and, if it needs a `crew`, has a member."""
         if self.member:
             if crew and self.member in crew.members and self.member.is_on_duty() and self.is_available():
                 return
-            self.member.leave()
+            self.member.release()
         if crew:
             since = self.env.tick
-            yield self.shop.call_for_member(self, crew, visit.option, resumes)
+            yield self.replication.request_member(self, crew, visit.option, resumes)
             self.note_wait_for_member(kind, visit, since)
             return
         for _ in range(MAX_ATTEMPTS):
             if self.is_available():
                 return
-            yield Delay(self.env, self.next_look() - self.env.tick)
+            yield Delay(self.env, self.next_available() - self.env.tick)
         raise NeverFinishes(self.number)
 
     def note_wait_for_member(self, kind: str, visit: Visit, since: int) -> None:
+        """Add the open time since `since`, or since a later repair, to the visit's wait for a member."""
         waited = self.hours.open_time(max(since, self.repaired_at), self.env.tick)
         if kind == "setup":
             visit.for_setter += waited
@@ -182,22 +189,24 @@ class Machine:
             visit.for_runner += waited
 
     def is_available(self) -> bool:
-        return self.next_look() == self.env.tick
+        """Say whether the machine is open and in working order now."""
+        return self.next_available() == self.env.tick
 
-    def next_look(self) -> int:
-        """Now, if the machine is open and in working order; else the next time at which it may be."""
+    def next_available(self) -> int:
+        """Return now, if the machine is open and in working order; else the next time at which it may be."""
         now = self.env.tick
         if self.ages_when_idle:
             self.age_until(now)
         return self.repaired_at if self.repaired_at > now else self.hours.next_opening(now)[0]
 
     def age_until(self, time: int) -> None:
-        """On the elapsed clock a machine fails whether or not anyone is using it."""
-        while self.ages_when_idle and self.repaired_at + self.life <= time:
-            self.fail(self.repaired_at + self.life)
+        """Let every failure happen that the elapsed clock brings by `time`, whether or not the machine is in use."""
+        while self.ages_when_idle and self.repaired_at + self.uptime_left <= time:
+            self.fail(self.repaired_at + self.uptime_left)
 
     def fail(self, time: int) -> None:
-        self.repaired_at = time + self.shop.streams.repair_time(self.data, self.failures)
-        self.log.append(Stretch("repair", None, time, self.repaired_at))
+        """Break down at `time`, and draw the repair and the next uptime."""
+        self.repaired_at = time + self.replication.streams.repair_time(self.data, self.failures)
+        self.log.append(LogEntry("repair", None, time, self.repaired_at))
         self.failures += 1
-        self.life = self.shop.streams.uptime(self.data, self.failures)
+        self.uptime_left = self.replication.streams.uptime(self.data, self.failures)

@@ -4,81 +4,90 @@ import math
 from bisect import insort
 from typing import NamedTuple
 
-from dsga_sim.simulation.shop.crews import Crew
-from dsga_sim.simulation.shop.layout import OperationData, OptionData
+from dsga_sim.simulation.shop.crews import CrewPool
 from dsga_sim.simulation.shop.machine import Machine
+from dsga_sim.simulation.shop.shop_data import OperationData, OptionData
 
 
 class Choice(NamedTuple):
-    """A machine and the task that it would start. Choices sort in the order in which they are granted."""
+    """A machine and the option that it would start. Choices sort in the order in which they are granted."""
 
-    claim: float
+    score: float  # with crews, its staffing rank; -inf for work that is already running
     mean_time: int  # which settles ties only under pull
     operation: int
     machine: int
     option: OptionData
     rank: float  # without the cost of any changeover
-    crew: Crew | None  # that its first piece of work needs
+    crew: CrewPool | None  # that its first piece of work needs
     sets_up: bool
 
     @property
     def takes_no_time(self) -> bool:
+        """Whether the work has neither a setup nor a mean run time."""
         return not self.sets_up and self.option.mean_time == 0
 
 
 class Queue:
+    """The options that wait at one machine, and what the dispatcher knows of that machine."""
+
     def __init__(self, machine: Machine) -> None:
-        self.machine, self.shop = machine, machine.shop
-        self.instructions = machine.shop.instructions
+        self.machine, self.replication = machine, machine.replication
+        self.instructions = machine.replication.instructions
         self.waiting: list[tuple[float, int, OptionData]] = []  # by priority
         self.load = 0  # the mean time of the work that was sent here, and is not yet done
-        self.taken = 0
-        self.occupied = False
+        self.taken = 0  # operations started here
+        self.occupied = False  # by work, or by a stop
         self.free_since = machine.env.tick
 
     def add(self, option: OptionData) -> None:
+        """Put an option in the queue, by its priority."""
         insort(self.waiting, (self.instructions.priority(option, self.machine.env.tick), option.number, option))
 
     def remove(self, option: OptionData) -> None:
+        """Take an option out of the queue."""
         self.waiting.pop(next(place for place, entry in enumerate(self.waiting) if entry[2] is option))
 
     def expected_end(self, option: OptionData) -> int:
+        """Return when the option would end behind all the work sent here, by mean times and the next opening."""
         opens = self.machine.hours.next_opening(self.machine.env.tick)[0]
         return opens + self.load + option.own_setup.mean + option.mean_time
 
     def waited_since(self, option: OptionData) -> int:
-        return max(self.shop.jobs[option.operation.job].arrival, self.free_since)
+        """Return since when both the job and the machine have been ready."""
+        return max(self.replication.jobs[option.operation.job].arrival, self.free_since)
 
     def first_choice(self, matched: set[OperationData]) -> Choice | None:
-        """The best of the waiting work that no other machine has, and that can be staffed now."""
+        """Return the best of the waiting work that no other machine has, and that can be staffed now."""
         machine, instructions = self.machine, self.instructions
-        open_time = machine.data.slack_hours.open_time(self.shop.layout.now, machine.env.tick)
+        open_time = machine.data.slack_hours.open_time(self.replication.shop_data.now, machine.env.tick)
         best = None
         for priority, _, option in self.waiting:
-            if best and priority > best.claim:  # slack and changeovers only add to a priority
+            if best and priority > best.score:  # slack and changeovers only add to a priority
                 break
-            if option.operation in matched or not self._is_its_turn(option):
+            if option.operation in matched or not self._is_in_turn(option):
                 continue
             changeover = machine.changeover_to(option.family)
             sets_up = bool(changeover or option.own_setup.mean)
             crew = machine.setters if sets_up else self._runners_for(option)
             if crew and not crew.free_member():
                 continue
-            rank = priority + instructions.for_slack(option, open_time)
-            score = rank + instructions.for_changeover(changeover)
+            rank = priority + instructions.slack_cost(option, open_time)
+            score = rank + instructions.changeover_cost(changeover)
             tie = option.mean_time if instructions.pull else 0
             choice = Choice(score, tie, option.operation.number, machine.number, option, rank, crew, sets_up)
             best = min(best, choice) if best else choice
         if best and best.option.operation.begun:
-            return best._replace(claim=-math.inf)
-        if best and self.shop.crews:
-            return best._replace(claim=instructions.claim(best.option, best.claim, self.waited_since(best.option)))
+            return best._replace(score=-math.inf)
+        if best and self.replication.crews:
+            return best._replace(
+                score=instructions.staffing_rank(best.option, best.score, self.waited_since(best.option))
+            )
         return best
 
-    def _runners_for(self, option: OptionData) -> Crew | None:
+    def _runners_for(self, option: OptionData) -> CrewPool | None:
         return self.machine.runners if option.mean_time else None
 
-    def _is_its_turn(self, option: OptionData) -> bool:
-        """A machine with pinned operations takes nothing else until it has done them, in turn."""
+    def _is_in_turn(self, option: OptionData) -> bool:
+        """Say whether the option may start: a machine takes nothing else until its pinned work is done, in turn."""
         data = self.machine.data
         return self.taken >= data.pinned or data.unlimited or option.operation.turn == self.taken

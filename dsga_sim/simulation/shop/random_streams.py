@@ -7,52 +7,59 @@ import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
 from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT, Draws
-from dsga_sim.simulation.shop.layout import Changeover, Duration, Layout, MachineData, OperationData, OptionData
+from dsga_sim.simulation.shop.shop_data import Changeover, Duration, MachineData, OperationData, OptionData, ShopData
 
 _MOST_REMEMBERED = 200_000
 
 
 class RandomStreams:
-    def __init__(self, layout: Layout, draws: Draws, row: int) -> None:
-        self.layout = layout
+    """The draws of one replication, in ticks, as the SimPy engine asks for them."""
+
+    def __init__(self, shop_data: ShopData, draws: Draws, row: int) -> None:
+        self.shop_data = shop_data
         self.replication = int(draws.keys[row])
-        self.run_times: list[int] = draws.times[row].tolist()  # by task
+        self.run_times: list[int] = draws.times[row].tolist()  # by option
         self.releases: list[int] = draws.releases[row].tolist()  # by job
         self.generators: dict[str, np.random.Generator] = {}
 
     def uptime(self, data: MachineData, failure: int) -> int:
-        """How long a machine lasts before its failure number `failure`, counted from 0."""
+        """Return how long a machine lasts before its failure number `failure`, counted from 0."""
         assert data.failures
         return max(1, self._draw(data.failures.uptime, data.source, 2 * failure))
 
     def repair_time(self, data: MachineData, failure: int) -> int:
+        """Return how long the repair of that failure takes."""
         assert data.failures
         return self._draw(data.failures.repair, data.source, 2 * failure + 1)
 
     def setup_time(self, option: OptionData, changeover: Changeover | None) -> int:
+        """Return the time of the step's own setup and of any changeover, together."""
         own = self._draw(option.own_setup, option.operation.source, OWN_SETUP)
         return own + self._draw(changeover.duration, option.operation.source, CHANGEOVER) if changeover else own
 
     def wait_after(self, operation: OperationData) -> int:
+        """Return the wait that follows an operation."""
         return self._draw(operation.wait, operation.source, WAIT)
 
     def _draw(self, duration: Duration, source: int, number: int) -> int:
+        """Return a source's draw with this number, or the mean if the duration is fixed."""
         if duration.distribution is None:
             return duration.mean
-        drawn = self.layout.drawn
+        drawn = self.shop_data.drawn
         which = (self.replication, duration.distribution, source, number)
         if (ticks := drawn.get(which)) is None:
-            from dsga_sim.simulation.draws import late_draw  # here, so that a worker process can do without numba
+            from dsga_sim.simulation.sampling import late_draw  # here, so that a worker process can do without numba
 
             if len(drawn) > _MOST_REMEMBERED:
                 drawn.clear()
             key = np.uint64(self.replication)
             ticks = drawn[which] = late_draw(
-                self.layout.distributions, duration.distribution, key, np.uint64(source), number
+                self.shop_data.distributions, duration.distribution, key, np.uint64(source), number
             )
         return ticks
 
     def generator(self, name: str) -> np.random.Generator:
+        """Return the generator of this name for a user's model."""
         if name not in self.generators:
             bits = np.random.PCG64(_Digest(f"{self.replication}:{name}"))  # type: ignore[arg-type]
             self.generators[name] = np.random.Generator(bits)

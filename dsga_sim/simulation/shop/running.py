@@ -1,4 +1,4 @@
-"""Play many replications in SimPy, and write them down as the compiled twin does."""
+"""Runs many replications in SimPy, and records them in the arrays that the compiled engine also fills."""
 
 import numpy as np
 
@@ -7,30 +7,31 @@ from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs, blank_runs
 from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.job import Visit
-from dsga_sim.simulation.shop.layout import Layout
 from dsga_sim.simulation.shop.machine import Machine, NeverFinishes
 from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Deadlock, Replication
+from dsga_sim.simulation.shop.shop_data import ShopData
 
 
-def run_here(layout: Layout, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
-    """Run each row of the strategy's order on each replication, in this process."""
-    runs = blank_runs(layout.sizes, len(control.sequence), len(draws.keys), detailed)
+def run_here(shop_data: ShopData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
+    """Run each of the control policy's sequences on each replication, in this process."""
+    runs = blank_runs(shop_data.sizes, len(control.sequence), len(draws.keys), detailed)
     for number, sequence in enumerate(control.sequence):
-        instructions = Instructions(layout, control, sequence)
+        instructions = Instructions(shop_data, control, sequence)
         for row in range(len(draws.keys)):
-            shop = Replication(layout, instructions, RandomStreams(layout, draws, row), keeps_log=detailed)
-            runs.outcome[number] = outcome = outcome_of(shop)
+            replication = Replication(shop_data, instructions, RandomStreams(shop_data, draws, row), keeps_log=detailed)
+            runs.outcome[number] = outcome = outcome_of(replication)
             if outcome != FINISHED:
                 break
-            write(shop, runs, number, row)
-            shop.clear_away()
+            write_run(replication, runs, number, row)
+            replication.break_cycles()
     return runs
 
 
-def outcome_of(shop: Replication) -> int:
+def outcome_of(replication: Replication) -> int:
+    """Run a replication, and return FINISHED, DEADLOCK, or the machine on which work can never finish."""
     try:
-        shop.run()
+        replication.run()
     except NeverFinishes as error:
         return int(error.args[0])
     except Deadlock:
@@ -38,32 +39,35 @@ def outcome_of(shop: Replication) -> int:
     return FINISHED
 
 
-def write(shop: Replication, runs: Runs, number: int, row: int) -> None:
-    completions = [job.completion for job in shop.jobs]
+def write_run(replication: Replication, runs: Runs, number: int, row: int) -> None:
+    """Write a finished replication into `runs`, as replication `row` of sequence `number`."""
+    completions = [job.completion for job in replication.jobs]
     runs.completion[number, row] = completions
     if not len(runs.usage):
         return
-    runs.records[row] = np.array([_record(shop.visits[each]) for each in range(len(shop.visits))], RECORD)
-    now = shop.layout.now
+    runs.records[row] = np.array([_record(replication.visits[each]) for each in range(len(replication.visits))], RECORD)
+    now = replication.shop_data.now
     makespan = max(now, *completions)
-    usage = [_usage(machine, now, makespan) for machine in shop.machines]
-    attended = dict.fromkeys(shop.members, 0)
-    for machine in shop.machines if attended else ():
-        for stretch in machine.log:
-            if stretch.member:
-                attended[stretch.member] += stretch.end - stretch.start
+    usage = [_usage(machine, now, makespan) for machine in replication.machines]
+    attended = dict.fromkeys(replication.members, 0)
+    for machine in replication.machines if attended else ():
+        for entry in machine.log:
+            if entry.member:
+                attended[entry.member] += entry.end - entry.start
     for member, ticks in attended.items():
         usage.append((ticks, 0, 0, makespan - now - member.hours.open_time(now, makespan)))
     runs.usage[row] = usage
 
 
 def _record(visit: Visit) -> tuple[int, ...]:
+    """Return a visit as a row of RECORD."""
     previous = visit.previous.number if visit.previous else NONE
     times = *(visit.setup or (NONE, NONE)), visit.start, visit.end, visit.done
     return visit.option.number, previous, *times, visit.for_setter, visit.for_runner
 
 
 def _usage(machine: Machine, now: int, makespan: int) -> tuple[int, int, int, int]:
+    """Return a machine's times as a row of USAGE."""
     machine.age_until(makespan)
     spent = dict.fromkeys(("working", "setup", "repair", "held", "blocked"), 0)
     for kind, _, start, end, _ in machine.log:

@@ -1,4 +1,4 @@
-"""What stays the same from one replication to the next, as plain objects. Times are in ticks."""
+"""What stays the same from one replication to the next, as plain objects for SimPy. Times are in ticks."""
 
 from dataclasses import dataclass
 from itertools import count
@@ -22,11 +22,15 @@ class Duration(NamedTuple):
 
 
 class Changeover(NamedTuple):
+    """The time that a change of family takes, and its mean in the shop's unit, which rules use."""
+
     duration: Duration
     mean_in_units: float
 
 
-class Failures(NamedTuple):
+class FailureData(NamedTuple):
+    """How a machine breaks down."""
+
     uptime: Duration
     repair: Duration
     ages_when_idle: bool
@@ -35,6 +39,8 @@ class Failures(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class OperationData:
+    """A step that is still to be done."""
+
     number: int
     step: Step
     job: int
@@ -43,7 +49,7 @@ class OperationData:
     wait: Duration
     turn: int | None  # its place among the operations that are pinned to the front of its machine
     begun: bool
-    source: int  # of its draws
+    source: int  # the key of its draws
 
 
 @dataclass(slots=True, eq=False)
@@ -66,7 +72,7 @@ class MachineData:
     name: str
     hours: Hours
     slack_hours: Hours  # in which rules count slack
-    failures: Failures | None
+    failures: FailureData | None
     changeovers: list[list[Changeover | None]] | None  # by the classes of the two families
     family: int
     pinned: int
@@ -76,7 +82,9 @@ class MachineData:
     source: int
 
 
-class Layout:
+class ShopData:
+    """The arrays of a `ProblemData` as plain objects, which Python reads sooner. Worker processes are sent this."""
+
     def __init__(self, problem: "ProblemData") -> None:
         arrays, staff = problem.arrays, problem.scenario.staff
         self.serial_number = next(_serial_numbers)
@@ -98,7 +106,7 @@ class Layout:
         self.crews: list[list[int]] = []  # their members, in the order in which a machine takes them
         if crews := problem.crews:
             self.crews = [crews.roster[a:b].tolist() for a, b in zip(crews.starts, crews.starts[1:], strict=False)]
-        self.drawn: dict[tuple[int, ...], int] = {}  # remembered, as a search meets the same replications again
+        self.drawn: dict[tuple[int, ...], int] = {}  # a cache, as a search meets the same replications again
 
     def _operations(self, problem: "ProblemData") -> list[OperationData]:
         parts = problem.arrays.parts.tolist()
@@ -111,8 +119,8 @@ class Layout:
                 job,
                 release,
                 parts[first:stop],
-                Duration(wait, _given(distribution)),
-                _given(turn),
+                Duration(wait, _optional(distribution)),
+                _optional(turn),
                 begun,
                 key,
             )
@@ -124,7 +132,9 @@ class Layout:
             ["operation", "machine", "family", "time", "setup", "setup_distribution"]
         ].tolist()
         return [
-            OptionData(number, self.operations[operation], machine, family, time, Duration(setup, _given(distribution)))
+            OptionData(
+                number, self.operations[operation], machine, family, time, Duration(setup, _optional(distribution))
+            )
             for number, (operation, machine, family, time, setup, distribution) in enumerate(rows)
         ]
 
@@ -143,18 +153,18 @@ class Layout:
                     self._durations[row["uptime_distribution"]],
                     self._durations[row["repair_distribution"]],
                 )
-                failures = Failures(uptime, repair, bool(row["elapsed"]), bool(row["restart"]))
+                failures = FailureData(uptime, repair, bool(row["elapsed"]), bool(row["restart"]))
             data = MachineData(
                 number=number,
                 name=name,
                 hours=problem.hours[number],
-                slack_hours=problem.hours[row["timekeeper"]],
+                slack_hours=problem.hours[row["slack_hours"]],
                 failures=failures,
                 changeovers=None if row["setup_table"] == NONE else tables[row["setup_table"]],
                 family=int(row["family"]),
                 pinned=int(row["pinned"]),
-                setters=_given(int(row["setters"])),
-                runners=_given(int(row["runners"])),
+                setters=_optional(int(row["setters"])),
+                runners=_optional(int(row["runners"])),
                 unlimited=bool(row["unlimited"]),
                 source=int(row["key"]),
             )
@@ -163,6 +173,7 @@ class Layout:
 
 
 def _durations(problem: "ProblemData") -> list[Duration]:
+    """Return a Duration for each of the problem's distributions."""
     from dsga_sim.simulation.sampling import FIXED  # here, so that a worker process can do without numba
 
     rows = enumerate(problem.arrays.distributions.table[["kind", "mean"]].tolist())
@@ -172,5 +183,5 @@ def _durations(problem: "ProblemData") -> list[Duration]:
     ]
 
 
-def _given(number: int) -> int | None:
+def _optional(number: int) -> int | None:
     return None if number == NONE else number

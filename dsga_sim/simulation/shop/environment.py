@@ -1,23 +1,24 @@
-"""A SimPy environment that counts whole ticks, so that ties are exact, and shows the shop's unit.
+"""A SimPy environment that counts whole ticks, so that ties are exact, and shows its users the shop's unit.
 
-The shop's own events take a shorter way through it than SimPy's, as a search plays millions of them.
+The engine's own events bypass SimPy's checks and go straight onto the event queue, as a search runs millions of
+them.
 """
 
-from collections.abc import Generator
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any
 
 import simpy
 from simpy.core import EmptySchedule
 from simpy.events import NORMAL, PENDING, EventPriority
 
-Story = Generator[simpy.Event, Any, Any]
 _LAST = EventPriority(NORMAL + 1)
 
 
-class Clock(simpy.Environment):
-    """`now`, `timeout` and all else that SimPy offers are in the shop's unit. `tick` and `Delay` are in ticks."""
+class TickEnvironment(simpy.Environment):
+    """An environment whose `now`, `timeout` and other SimPy members are in the shop's unit.
+
+    `tick` and `Delay` are in ticks.
+    """
 
     def __init__(self, tick: int, ticks_per_unit: int) -> None:
         self.tick, self.ticks_per_unit = tick, ticks_per_unit
@@ -38,10 +39,10 @@ class Clock(simpy.Environment):
         heappush(self._queue, (tick, priority, next(self._eid), event))
 
     def step(self) -> None:
-        self.play(1)
+        self.run_events(1)
 
-    def play(self, most: int) -> None:
-        """Let this many events happen, unless the run is over sooner. A failed event that nobody handles is raised."""
+    def run_events(self, most: int) -> None:
+        """Process this many events, or fewer if the run is over sooner. Raise a failed event that nobody handles."""
         queue = self._queue
         for _ in range(most):
             if self.is_over:
@@ -56,24 +57,27 @@ class Clock(simpy.Environment):
                 raise event._value
 
     def end_of_instant(self) -> simpy.Event:
-        """Happens now, but after everything else that happens now."""
+        """Return an event that happens now, but after everything else that happens now."""
         return Delay(self, 0, _LAST)
 
 
 class Delay(simpy.Event):
+    """A timeout in ticks."""
+
     _ok, _value = True, None
 
-    def __init__(self, env: Clock, ticks: int, priority: EventPriority = NORMAL) -> None:
+    def __init__(self, env: TickEnvironment, ticks: int, priority: EventPriority = NORMAL) -> None:
         self.env, self.callbacks = env, []
         heappush(env._queue, (env.tick + ticks, priority, next(env._eid), self))
 
 
 class Signal(simpy.Event):
-    """An event that happens when it is given."""
+    """An event that happens when it is fired."""
 
-    env: Clock
+    env: TickEnvironment
     _ok, _value = True, PENDING
 
-    def give(self, value: object = None) -> None:
+    def fire(self, value: object = None) -> None:
+        """Let the event happen now, with this value: a quicker `succeed`."""
         self._value = value
         heappush(self.env._queue, (self.env.tick, NORMAL, next(self.env._eid), self))

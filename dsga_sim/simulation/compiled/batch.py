@@ -1,0 +1,23 @@
+"""Many control policies in the arrays that the compiled dispatcher reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# The weights of a `Score`.
+TERMS = np.dtype([("penalty", "f8"), ("per_changeover_time", "f8"), ("urgency", "f8")])
+
+
+class PriorityBatch(NamedTuple):
+    """Several control policies of one kind, a row each. `Score` explains how a row ranks work."""
+
+    priority: np.ndarray  # [row, option]; infinite for an option that is not to be used
+    latest: np.ndarray  # [row, option]; or one row for all; or empty
+    terms: np.ndarray  # [row]
+    staffing: np.ndarray  # [option], or empty
+    lists: np.ndarray  # [row, place]: the sequences, under the sequence policy
+    in_sequence: bool
+    pull: bool
+    first_come: bool
+    by_wait: bool
+    scans: bool  # machines look through their queues; otherwise the top of a heap is always the one to take

@@ -1,11 +1,28 @@
-"""A slow and obvious shop: whole times, nothing random, the sequence policy, one time unit after another."""
+"""A slow and obvious simulator, written from docs/shop-rules.md, that shares no code with the engines.
 
+It counts one time unit after another, so times must be whole and nothing random.
+"""
+
+import math
 from itertools import count, permutations, product
+from statistics import mean
+from typing import NamedTuple
 
 from dsga_sim.model.plan import Step
+from dsga_sim.model.shop import Option
+
+
+class Work(NamedTuple):
+    """A step of a job on one machine, and its rank when it needs a member."""
+
+    job: int
+    step: int
+    option: Option
+    rank: float = 0
 
 
 def is_open(calendar, time):
+    """Say whether a calendar is open in the time unit that begins at `time`."""
     if not calendar:
         return True
     period, windows, outages = calendar
@@ -14,10 +31,13 @@ def is_open(calendar, time):
 
 
 class SlowMachine:
+    """A machine, and the phase of its current work: None, "setup" or "run"."""
+
     def __init__(self, scenario, name):
         self.scenario, self.name, self.failures = scenario, name, scenario.failures.get(name)
         self.age = self.repair_left = 0
-        self.list = []  # of (job number, step, option, place in the plan)
+        self.list = []  # the Work that it has yet to finish, in order
+        self.free_since = 0
         self.family = self.phase = self.member = self.calling_since = None
 
     def available(self, time):
@@ -27,11 +47,13 @@ class SlowMachine:
         self.phase, self.duration, self.left = phase, duration, duration
 
     def crew(self):
+        """Return the members of the crew that the machine needs now, if it needs one."""
         staff = self.scenario.staff
         crew = {"setup": staff.setters, "run": staff.runners}.get(self.phase, {}).get(self.name)
         return staff.crews[crew] if crew and self.left else None
 
     def tick(self, time):
+        """Let one time unit pass."""
         working = self.phase in ("setup", "run") and self.left and self.available(time)
         working = working and (self.member or not self.crew())
         if working:
@@ -48,47 +70,67 @@ class SlowMachine:
 
 
 class SlowShop:
+    """The sequence policy."""
+
     def __init__(self, scenario, placed, by_wait):
         self.scenario, self.by_wait, self.jobs = scenario, by_wait, scenario.shop.jobs
         self.machines, self.done, steps = {}, {}, [count(1) for _ in self.jobs]
         for place, (number, option) in enumerate(placed):
             key = place if option.machine in scenario.unlimited else option.machine
             machine = self.machines.setdefault(key, SlowMachine(scenario, option.machine))
-            machine.list.append((number, next(steps[number]), option, place))
+            machine.list.append(Work(number, next(steps[number]), option, place))
         self.releases = slow_releases(scenario)
 
     def completion(self, name):
         job = next(job for job in self.jobs if job.name == name)
         return self.done.get((name, len(job.route)), float("inf"))
 
-    def present(self, number, step, time):
+    def arrival(self, number, step):
         key = Step(self.jobs[number].name, step)
         before = self.releases[number] if step == 1 else self.done.get((key.job, step - 1), float("inf"))
         parts = map(self.completion, self.scenario.parts.get(key, ()))
-        return max(before, self.scenario.step_releases.get(key, 0), *parts) <= time
+        return max(before, self.scenario.step_releases.get(key, 0), *parts)
+
+    def present(self, number, step, time):
+        return self.arrival(number, step) <= time
+
+    def setup_time(self, machine, number, step):
+        """Return the changeover that the machine would need for a step, and the step's own setup."""
+        job = self.jobs[number]
+        changeover = self.scenario.setup(machine.name, machine.family, job.family_at(step))
+        return changeover.mean if changeover else 0, job.details_of(step).setup_on(machine.name).mean
 
     def advance(self, machine, time):
-        """One change that takes no time, if there is one to make."""
+        """Make one change that takes no time, and say whether there was one to make."""
         number, step, option, _ = machine.list[0]
         job, present = self.jobs[number], self.present(number, step, time)
         early = self.scenario.settings.execution.early_setup and machine.name not in self.scenario.unlimited
         if machine.phase is None and (present or early):
-            changeover = self.scenario.setup(machine.name, machine.family, job.family_at(step))
+            machine.begin("setup", sum(self.setup_time(machine, number, step)))
             machine.family, machine.resumes = job.family_at(step), False
-            machine.begin(
-                "setup", job.details_of(step).setup_on(machine.name).mean + (changeover.mean if changeover else 0)
-            )
         elif machine.phase == "setup" and not machine.left and present:
             machine.begin("run", option.time)
         elif machine.phase == "run" and not machine.left and (option.time or machine.available(time)):
             self.done[job.name, step] = time + job.details_of(step).wait_time.mean
             machine.phase = machine.member = None
             machine.list.pop(0)
+            machine.free_since = time
         else:
             return False
         return True
 
-    def send_members(self, time):
+    def advance_all(self, time):
+        while any(self.advance(machine, time) for machine in self.machines.values() if machine.list):
+            pass
+
+    def free_member(self, crew, time, promised=()):
+        """Return the member whom a machine would take now, if any."""
+        staff, busy = self.scenario.staff, [*promised, *(machine.member for machine in self.machines.values())]
+        free = [each for each in crew if each not in busy and is_open(staff.calendars.get(each), time)]
+        return min(free, key=lambda each: sum(each in members for members in staff.crews.values()), default=None)
+
+    def assign_members(self, time):
+        """Free the members who cannot go on, and give members to the work that machines already have."""
         staff, machines = self.scenario.staff, self.machines.values()
         on_duty = [member for member in staff.members if is_open(staff.calendars.get(member), time)]
         for machine in machines:
@@ -98,40 +140,221 @@ class SlowShop:
                 machine.calling_since = time
 
         def place_in_line(machine):
-            number, step, _, place = machine.list[0]
+            number, step, _, rank = machine.list[0]
             standing = 0 if machine.resumes else 1 if self.present(number, step, time) else 2
-            return standing, machine.calling_since if self.by_wait else place, number, step
+            return standing, machine.calling_since if self.by_wait else rank, number, step
 
         for machine in sorted((each for each in machines if each.calling_since is not None), key=place_in_line):
-            free = [each for each in machine.crew() if each in on_duty and all(m.member != each for m in machines)]
-            if free and machine.available(time):
-                machine.member = min(free, key=lambda each: sum(each in crew for crew in staff.crews.values()))
-                machine.calling_since = None
+            if (member := self.free_member(machine.crew(), time)) and machine.available(time):
+                machine.member, machine.calling_since = member, None
+
+    def decide(self, time):
+        """Do all that happens at one instant."""
+        self.advance_all(time)
+        self.assign_members(time)
 
     def completions(self):
+        """Simulate, and return each job's completion."""
         for time in range(5000):
-            while any(self.advance(machine, time) for machine in self.machines.values() if machine.list):
-                pass
-            if not any(machine.list for machine in self.machines.values()):
+            self.decide(time)
+            if len(self.done) == sum(len(job.route) for job in self.jobs):
                 return [self.completion(job.name) for job in self.jobs]
-            if self.scenario.staff.crews:
-                self.send_members(time)
             for machine in self.machines.values():
                 machine.tick(time)
         raise AssertionError("the work never ends")
 
 
+class Pair(NamedTuple):
+    """A free machine, and waiting work that it could start. Of one machine's pairs, the least is its choice."""
+
+    score: float
+    tie: float
+    job: int
+    machine_number: int
+    work: Work
+    member: str | None
+    takes_no_time: bool
+
+
+class SlowDispatchShop(SlowShop):
+    """The dispatch and pull policies. `ranking` is a SlowPlan or a SlowRule."""
+
+    def __init__(self, scenario, ranking, pull, by_wait=False):
+        super().__init__(scenario, [], by_wait)
+        self.ranking, self.pull = ranking, pull
+        self.machines = {name: SlowMachine(scenario, name) for name in scenario.shop.machines}
+        self.waiting, self.arrived = [], set()
+
+    def decide(self, time):
+        """Take the steps under "One instant" in docs/shop-rules.md."""
+        while True:
+            super().decide(time)
+            self.join_queues(time)
+            pairs = self.match(time)
+            instant = [pair for pair in pairs if pair.takes_no_time]
+            for pair in instant or pairs:
+                self.start(pair)
+            if not instant:
+                return self.advance_all(time)
+
+    def join_queues(self, time):
+        for number, job in enumerate(self.jobs):
+            for step, options in enumerate(job.route, 1):
+                if (number, step) not in self.arrived and self.present(number, step, time):
+                    self.arrived.add((number, step))
+                    allowed = list(filter(self.ranking.allows, (Work(number, step, option) for option in options)))
+                    self.waiting += allowed if self.pull else [min(allowed, key=lambda w: self.expected_end(w, time))]
+
+    def expected_end(self, work, time):
+        """Return the machine's next opening, plus all its unfinished work, plus this."""
+        name = work.option.machine
+        opens = next(each for each in count(time) if is_open(self.scenario.calendars.get(name), each))
+        ahead = [each for each in self.waiting if each.option.machine == name] + self.machines[name].list
+        ahead = [] if name in self.scenario.unlimited else ahead
+        return opens + sum(step_time(self.scenario, each) for each in (*ahead, work))
+
+    def possible_pairs(self, time, granted):
+        """Yield each pair that could start now, beside those that are granted already."""
+        staff = self.scenario.staff
+        for work in self.waiting:
+            name = work.option.machine
+            machine, number = self.machines[name], self.scenario.shop.machines.index(name)
+            taken = name not in self.scenario.unlimited and any(pair.machine_number == number for pair in granted)
+            if machine.list or taken or not machine.available(time) or any(pair.job == work.job for pair in granted):
+                continue
+            changeover, own_setup = self.setup_time(machine, work.job, work.step)
+            sets_up = changeover or own_setup
+            crew = staff.setters.get(name) if sets_up else staff.runners.get(name) if work.option.time else None
+            member = crew and self.free_member(staff.crews[crew], time, [pair.member for pair in granted])
+            if member or not crew:
+                rank = self.ranking.rank(work, self.arrival(work.job, work.step), time)
+                score = rank + self.ranking.changeover_cost(changeover)
+                tie, ranked = work.option.time if self.pull else 0, work._replace(rank=rank)
+                yield Pair(score, tie, work.job, number, ranked, member, not (sets_up or work.option.time))
+
+    def match(self, time):
+        """Return the pairs that are granted, taking the best each time."""
+
+        def longest_wait(pair):
+            free_since = self.machines[pair.work.option.machine].free_since
+            return max(self.arrival(pair.job, pair.work.step), free_since), pair.job
+
+        granted = []
+        while pairs := sorted(self.possible_pairs(time, granted)):
+            first_choices = {pair.machine_number: pair for pair in reversed(pairs)}.values()
+            granted.append(min(first_choices, key=longest_wait if self.by_wait else None))
+        return granted
+
+    def start(self, pair):
+        name = pair.work.option.machine
+        machine = self.machines[name]
+        if name in self.scenario.unlimited:
+            machine = self.machines[pair.job, pair.work.step] = SlowMachine(self.scenario, name)
+        machine.list, machine.member = [pair.work], pair.member
+        self.waiting = [work for work in self.waiting if work.job != pair.job]
+
+
+class SlowPlan(NamedTuple):
+    """A plan's ranking: a priority for each (job number, step, machine) that it allows."""
+
+    priorities: dict
+    penalty: float = 0
+
+    def allows(self, work):
+        return (work.job, work.step, work.option.machine) in self.priorities
+
+    def rank(self, work, arrival, time):
+        return self.priorities[work.job, work.step, work.option.machine]
+
+    def changeover_cost(self, changeover):
+        return self.penalty if changeover else 0
+
+
+class SlowRule:
+    """A dispatching rule's ranking, worked out from the scenario each time. Every job must have a due date."""
+
+    def __init__(self, scenario, name, pull):
+        self.scenario, self.jobs, self.name, self.pull = scenario, scenario.shop.jobs, name, pull
+        steps = [(number, step) for number, job in enumerate(self.jobs) for step in range(1, len(job.route) + 1)]
+        self.mean_time = max(1, mean(self.quickest(*step) for step in steps))
+
+    def allows(self, work):
+        return True
+
+    def quickest(self, number, step):
+        return min(step_time(self.scenario, Work(number, step, each)) for each in self.jobs[number].route[step - 1])
+
+    def work_of(self, number, first, last=None):
+        """Return the work of a job's steps from `first` to `last`, or to its end: at their quickest, with waits."""
+        job = self.jobs[number]
+        steps = range(first, (len(job.route) if last is None else last) + 1)
+        return sum(self.quickest(number, step) + job.details_of(step).wait_time.mean for step in steps)
+
+    def due_and_weight(self, number):
+        """Return a job's own, or for a part what it inherits if that is more pressing."""
+        job = self.jobs[number]
+        due, weight = job.due, job.weight
+        for parent, other in enumerate(self.jobs):
+            for step in range(1, len(other.route) + 1):
+                if job.name in other.parts_at(step):
+                    parents_due, parents_weight = self.due_and_weight(parent)
+                    due, weight = min(due, parents_due - self.work_of(parent, step)), max(weight, parents_weight)
+        return due, weight
+
+    def slack_calendar(self, machine):
+        staff, own = self.scenario.staff, self.scenario.calendars.get(machine)
+        crew = [staff.calendars.get(member) for member in staff.crews.get(staff.runners.get(machine), ())]
+        by_crew = not (own and own.period) and crew and all(each and each.period for each in crew)
+        return crew[0] if by_crew else own
+
+    def rank(self, work, arrival, time):
+        number, step, job = work.job, work.step, self.jobs[work.job]
+        own = self.quickest(number, step) if self.pull else step_time(self.scenario, work)
+        later = self.work_of(number, step) - self.quickest(number, step)
+        due, weight = self.due_and_weight(number)
+        if self.name in ("ATC", "ATCS"):  # minus the logarithm of the index, in which no step takes less than 1
+            calendar = self.slack_calendar(work.option.machine)
+            slack = max(0, sum(is_open(calendar, each) for each in range(time, int(due))) - own - 2 * later)
+            return math.log(max(own, 1) / weight) + slack / (3 * self.mean_time)
+        return {
+            "FIFO": arrival,
+            "SPT": own,
+            "LPT": -own,
+            "WSPT": own / weight,
+            "MWKR": -(own + later),
+            "LWKR": own + later,
+            "MOPNR": step - len(job.route),
+            "FDD/MWKR": (job.release + self.work_of(number, 1, step - 1) + own) / max(own + later, 1e-12),
+            "EDD": due,
+            "SLACK": due - own - later,
+        }[self.name]
+
+    def changeover_cost(self, changeover):
+        """Return what ATCS adds. It takes a changeover for the mean one, so all must be equally long."""
+        return 1 if changeover and self.name == "ATCS" else 0
+
+
+def step_time(scenario, work):
+    """Return the time of the run and of the step's own setup."""
+    return work.option.time + scenario.shop.jobs[work.job].details_of(work.step).setup_on(work.option.machine).mean
+
+
 def slow_completions(scenario, placed, by_wait=False):
-    """`placed` lists (job number, option), each after all that it waits for. It also ranks the calls for members."""
+    """Return the jobs' completions under the sequence policy.
+
+    `placed` lists (job number, option), each after all that it waits for. It also ranks the requests for members.
+    """
     return SlowShop(scenario, placed, by_wait).completions()
 
 
 def slow_releases(scenario):
+    """Return each job's release, with its delay."""
     delays = [scenario.delays[job.name].mean if job.name in scenario.delays else 0 for job in scenario.shop.jobs]
     return [release + delay for release, delay in zip(scenario.releases, delays, strict=True)]
 
 
 def slow_measure(scenario, completions):
+    """Return the scenario's measure of these completions."""
     late = [max(0, end - job.due) for end, job in zip(completions, scenario.shop.jobs, strict=True)]
     return {
         "makespan": max(completions),
@@ -142,8 +365,8 @@ def slow_measure(scenario, completions):
     }[scenario.objective.measure]
 
 
-def every_order(scenario):
-    """Each list of (job number, option) in which routes and parts are kept to."""
+def every_sequence(scenario):
+    """Yield each list of (job number, option) that keeps to routes and parts."""
     jobs = scenario.shop.jobs
     numbers = {job.name: number for number, job in enumerate(jobs)}
     for turns in sorted(set(permutations([number for number, job in enumerate(jobs) for _ in job.route]))):
@@ -158,9 +381,10 @@ def every_order(scenario):
 
 
 def brute_force(scenario):
+    """Return the least measure of any plan under the sequence policy."""
     ways = (False, True) if scenario.staff.crews else (False,)
     return min(
         slow_measure(scenario, slow_completions(scenario, placed, by_wait))
-        for placed in every_order(scenario)
+        for placed in every_sequence(scenario)
         for by_wait in ways
     )

@@ -16,7 +16,11 @@ MEASURES = ["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "fl
 
 
 def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, plain=False, measure=None, rich=False):
-    """A `rich` shop may also have centres, details of steps, assemblies, crews and rework."""
+    """Return the scenario of this seed, with up to so many jobs and steps.
+
+    A `plain` one has no alternative machines, stops or setups.
+    A `rich` one may also have centres, details of steps, assemblies, crews and rework.
+    """
     dice = random.Random(seed)
     machines = [f"M{number}" for number in range(dice.randint(1, 3))]
 
@@ -92,6 +96,8 @@ def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, pla
 
 
 def enriched(shop, settings, dice, duration, randomness):
+    """Return the shop with some of what a rich one may have, and add the rest to `settings`."""
+
     def sometimes(chance=0.5):
         return dice.random() < chance
 
@@ -151,6 +157,7 @@ def enriched(shop, settings, dice, duration, randomness):
 
 
 def random_order(problem, seed, feasible=True):
+    """Return a random sequence with one option for each operation. If `feasible`, it cannot deadlock."""
     generator, operations = np.random.default_rng(seed), problem.arrays.operations
     keys = generator.random(len(operations))
     if feasible:

@@ -1,3 +1,5 @@
+"""Draws follow their distributions, and depend on their sources alone."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,12 +14,13 @@ from tests.shops import SCENARIOS
 
 
 def factors(spec, count=40_000, names="A"):
+    """Return the drawn times of jobs with two steps of 1, under this rule for processing times."""
     shop = Shop(tuple(Job(name, ((Option("M", 1),), (Option("N", 1),))) for name in names))
     problem = ProblemData(Scenario(shop, Settings(processing=[spec])))
     return draw(problem, stream(1, Purpose.REPORT), 0, count).times / problem.scale
 
 
-LAWS = [
+DISTRIBUTIONS = [
     ({"distribution": "exponential", "mean": 2}, stats.expon(scale=2)),
     ({"distribution": "lognormal", "cv": 0.5}, stats.lognorm(np.log(1.25) ** 0.5, scale=1.25**-0.5)),
     ({"distribution": "gamma", "cv": 0.5}, stats.gamma(4, scale=0.25)),
@@ -30,7 +33,7 @@ LAWS = [
 ]
 
 
-@pytest.mark.parametrize(("spec", "distribution"), LAWS)
+@pytest.mark.parametrize(("spec", "distribution"), DISTRIBUTIONS)
 def test_draws_follow_their_distribution_independently(spec, distribution):
     drawn = factors(spec)
     assert stats.kstest(drawn[:, 0], distribution.cdf).pvalue > 0.001
@@ -38,7 +41,7 @@ def test_draws_follow_their_distribution_independently(spec, distribution):
     assert abs(np.corrcoef(drawn[1:, 0], drawn[:-1, 0])[0, 1]) < 0.02
 
 
-@pytest.mark.parametrize(("spec", "distribution"), LAWS)
+@pytest.mark.parametrize(("spec", "distribution"), DISTRIBUTIONS)
 def test_the_remaining_time_is_conditional_on_the_time_worked(spec, distribution):
     worked = distribution.ppf(0.7)
     expected = distribution.expect(lambda x: x - worked, lb=worked, conditional=True)

@@ -1,4 +1,4 @@
-"""Pull, and the rules that watch slack."""
+"""The pull policy: its plans, its ties and its changeovers."""
 
 import json
 from dataclasses import replace
@@ -75,14 +75,6 @@ def test_the_shortest_pull_plan_file(write):
     priorities = [{"job": job, "step": 1, "priority": priority} for job, priority in zip("ABC", (1, 2, 3), strict=True)]
     plan = write("plan.json", json.dumps({"pull": {"changeover_penalty": 1.5}, "priorities": priorities}))
     assert dsga_sim.simulate(write("shop.toml", THREE), plan).makespan == 35
-
-
-@pytest.mark.parametrize(("hours", "first"), [("", "Short"), ("[[shifts]]\nperiod = 1000\nopen = [[0, 20]]", "Long")])
-def test_atc_counts_slack_in_open_time(write, hours, first):
-    """Long is due first. Only if the shop closes meanwhile is it urgent, and Short not."""
-    text = '[[jobs]]\nname = "Long"\nroute = [{ M = 20 }]\ndue = 990\n'
-    text += '[[jobs]]\nname = "Short"\nroute = [{ M = 15 }]\ndue = 1000\n'.replace("1000", "1020" if hours else "995")
-    assert dsga_sim.simulate(write("shop.toml", text + hours), rule="ATC").plan.operations[0].job == first
 
 
 def test_atcs_stays_on_a_family_where_atc_does_not(write):

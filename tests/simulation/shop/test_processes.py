@@ -19,14 +19,29 @@ from tests.shops import ROOT, SCENARIOS
 MANY = {"rule": "SPT", "replications": 1_000_000, "workers": 2}  # so that the workers are reached
 
 
+def wait_until(condition):
+    """Wait for another process, however slow it is. The limit only turns a hang into a failure."""
+    for _ in range(60_000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("what was awaited never happened")
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 @pytest.fixture
 def only_in_workers(monkeypatch):
-    """Workers start at once, and the first run waits until they are ready."""
+    """Let workers start at once, and the first run wait until they are ready."""
 
     def start_and_wait(self, shop_data):
         start(self, shop_data)
-        while len(self._ready) < self.cores - 1:
-            time.sleep(0.01)
+        wait_until(lambda: len(self._ready) >= self.cores - 1)
 
     start = processes.WorkerPool._start_workers
     monkeypatch.setattr(processes, "_WORTH_WORKERS", -1)
@@ -86,12 +101,17 @@ def test_a_model_that_cannot_be_sent_runs_on_one_core(only_in_workers):
 
 
 SCRIPT = """
+import os
 import dsga_sim
 print("once", flush=True)
+PARENT = os.getpid()
 class Drawing(dsga_sim.SimpyShop):
     def travel(self, step):
         self.random(str(step))
-result = dsga_sim.solve("la01", model=Drawing, time_limit=600, workers=2, replications=10)
+        if os.getpid() != PARENT and "HAS_SPOKEN" not in os.environ:
+            os.environ["HAS_SPOKEN"] = "yes"
+            print("in a worker", flush=True)
+result = dsga_sim.solve("la01", model=Drawing, iterations=1_000_000, workers=2, replications=10)
 print("interrupted", result.interrupted)
 """
 
@@ -104,14 +124,19 @@ def test_a_script_with_no_main_guard_leaves_no_worker_when_it_is_stopped(write, 
     with subprocess.Popen(
         [sys.executable, script], env=os.environ | {"PYTHONPATH": str(ROOT)}, start_new_session=True, **pipes
     ) as user:
-        while not (workers := workers_of(user.pid)):
-            assert user.poll() is None, user.stderr.read()
-            time.sleep(0.05)
+        assert user.stdout.readline() == "once\n", user.stderr.read()
+        assert user.stdout.readline() == "in a worker\n"
+        (worker,) = workers_of(user.pid)
         (os.killpg if how == signal.SIGINT else os.kill)(user.pid, how)
-        printed, complaints = user.communicate(timeout=120)
-    assert printed == ("once\ninterrupted True\n" if how == signal.SIGINT else "once\n")
+        printed, complaints = user.communicate()  # the worker shares these pipes, so this waits for it too
+    assert printed == ("interrupted True\n" if how == signal.SIGINT else "")
     assert "Traceback" not in complaints
-    assert [each for each in psutil.wait_procs(workers, 1)[1] if each.status() != psutil.STATUS_ZOMBIE] == []
+    wait_until(lambda: has_ended(worker))
+
+
+def test_a_worker_starts_without_numba():
+    script = "import sys, dsga_sim.simulation.shop.worker; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
 def test_a_process_that_may_have_no_children_runs_alone(only_in_workers, monkeypatch):

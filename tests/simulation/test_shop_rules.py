@@ -1,4 +1,4 @@
-"""Crews, assemblies and centres: what the engines' tests against each other cannot show."""
+"""Crews, assemblies, centres and rework, on shops small enough to work out by hand."""
 
 from dataclasses import replace
 
@@ -12,10 +12,12 @@ ONE_OPERATOR = '[[crews]]\nname = "Crew"\nsize = 1\n'
 
 
 def jobs(*texts):
+    """Return a scenario's text for jobs A, B, ... with these keys."""
     return "".join(f'[[jobs]]\nname = "{name}"\n{text}\n' for name, text in zip("ABCD", texts, strict=False))
 
 
 def ends(path, plan, **options):
+    """Return the jobs' completions, on which both engines must agree."""
     results = [dsga_sim.simulate(path, plan, engine=engine, **options) for engine in ("compiled", "simpy")]
     assert results[0].jobs == results[1].jobs
     return [job.mean for job in results[0].jobs]

@@ -63,6 +63,7 @@ __all__ = [*_MODULES]
 
 
 def __getattr__(name: str) -> Any:
+    """Import and return an exported name when it is first used."""
     if name not in _MODULES:
         raise AttributeError(f"module 'dsga_sim' has no attribute {name!r}")
     return getattr(import_module(f"dsga_sim.{_MODULES[name]}"), name)

@@ -7,6 +7,8 @@ import dsga_sim
 
 
 class NoBuffers(dsga_sim.SimpyShop):
+    """A shop in which a job holds its machine until the machine of its next step takes it."""
+
     def hold_machine(self, step, machine):
         following = self.next_step(step)
         if following and self.machines_for(following) != [machine]:  # a job that stays is in nobody's way

@@ -12,6 +12,7 @@ TIME = {(job.name, step): operation[0].time for job in SHOP.jobs for step, opera
 
 
 def makespan_with_operators(plan: dsga_sim.Plan) -> float:
+    """Return the makespan of a plan when each operation must also wait for a free operator."""
     env = simpy.Environment()
     operators = simpy.Resource(env, capacity=3)
     done = {operation: env.event() for operation in TIME}

@@ -9,6 +9,8 @@ import dsga_sim
 
 
 class WithCrane(dsga_sim.SimpyShop):
+    """A shop in which a job queues for the one crane before each step."""
+
     def prepare(self):
         self.crane = simpy.Resource(self.env)
 

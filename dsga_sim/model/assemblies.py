@@ -1,4 +1,4 @@
-"""Jobs that wait for other jobs."""
+"""Assemblies: steps that wait for other jobs (their parts) to be complete."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -12,7 +12,7 @@ Parts = dict[Step, tuple[str, ...]]
 
 
 def parts_of(shop: Shop) -> Parts:
-    """The steps that wait for other jobs, and those jobs."""
+    """Return the steps that wait for other jobs, each with those jobs. An unknown name is an InputError."""
     names = dict.fromkeys(job.name for job in shop.jobs)
     parts: Parts = {}
     for job in shop.jobs:
@@ -26,7 +26,7 @@ def parts_of(shop: Shop) -> Parts:
 
 
 def parts_first(shop: Shop, parts: Parts) -> list[Job]:
-    """The jobs, each after those that it waits for."""
+    """Return the jobs in topological order, each after those that it waits for. A cycle is an InputError."""
     if not parts:
         return list(shop.jobs)
     jobs = {job.name: job for job in shop.jobs}
@@ -44,7 +44,10 @@ def parts_first(shop: Shop, parts: Parts) -> list[Job]:
 
 
 def longest_chains(jobs: list[Job]) -> dict[str, Fraction]:
-    """The least time from nothing to each job's completion, through its parts. `jobs` has the parts first."""
+    """Return each job's earliest completion if nothing queues: the longest path through its parts and its route.
+
+    `jobs` must be in the order of `parts_first`. Releases are ignored.
+    """
     chains: dict[str, Fraction] = {}
     for job in jobs:
         length = Fraction()
@@ -58,7 +61,7 @@ def longest_chains(jobs: list[Job]) -> dict[str, Fraction]:
 
 
 def stated_times(job: Job) -> Iterator[float]:
-    """The job's run times, own setups and waits."""
+    """Yield the job's run times, and the means of its own setups and waits."""
     for step, operation in enumerate(job.route, 1):
         details = job.details_of(step)
         yield details.wait_time.mean
@@ -67,4 +70,5 @@ def stated_times(job: Job) -> Iterator[float]:
 
 
 def exact(value: float) -> Fraction:
+    """Return a number as the fraction that its decimal digits spell, so that sums have no rounding error."""
     return Fraction(str(value))

@@ -16,19 +16,23 @@ _WEEKDAYS = get_args(Weekday)
 
 
 class Clock(NamedTuple):
-    """Wall-clock dates as times since `start`. Every day has 24 hours, also when the clocks change."""
+    """Converts between wall-clock dates and times since `start`.
+
+    Every day has 24 hours, also when the clocks change.
+    """
 
     start: datetime | None
     unit: TimeUnit | None
 
     def time(self, moment: Moment) -> float:
+        """Return a date as a time since `start`. A number is returned as it is."""
         if not isinstance(moment, datetime):
             return moment
         start, seconds = self.anchor(f"the date {moment:%Y-%m-%d %H:%M}")
         return (moment - start).total_seconds() / seconds
 
     def date(self, time: float) -> datetime:
-        """The date of a time, to the second; the last date there is for a time beyond it."""
+        """Return the date of a time, to the second, or the last date that Python has for a time beyond it."""
         start, seconds = self.anchor("a date")
         try:
             return datetime.combine(start.date(), start.time()) + timedelta(seconds=round(time * seconds))
@@ -36,7 +40,10 @@ class Clock(NamedTuple):
             return datetime.max.replace(microsecond=0)
 
     def anchor(self, needed_for: str) -> tuple[datetime, int]:
-        """Time zero, and the seconds in one unit of time."""
+        """Return the date of time zero, and the seconds in one unit of time.
+
+        If either is not set, raise an InputError that begins with `needed_for`.
+        """
         if self.start is None or self.unit is None:
             raise InputError(
                 f"{needed_for} needs the shop's start and time unit; set start = 2027-01-04T06:00:00 and "
@@ -46,7 +53,10 @@ class Clock(NamedTuple):
 
 
 class Calendar(NamedTuple):
-    """A machine is open in `windows`, which repeat every `period` (0: always open), except during `outages`."""
+    """The hours of a machine or a crew member.
+
+    It is open in `windows`, which repeat every `period` (0: always open), except during `outages`.
+    """
 
     period: float = 0
     windows: tuple[Span, ...] = ()
@@ -54,7 +64,7 @@ class Calendar(NamedTuple):
 
 
 def merged(spans: Iterable[Span]) -> tuple[Span, ...]:
-    """The same stretches of time, in order, with those that touch or overlap joined."""
+    """Return the spans in order, with those that touch or overlap joined."""
     result: list[Span] = []
     for start, end in sorted(spans):
         if result and start <= result[-1][1]:
@@ -65,6 +75,7 @@ def merged(spans: Iterable[Span]) -> tuple[Span, ...]:
 
 
 def shift_calendar(shifts: Shifts, clock: Clock) -> Calendar:
+    """Return the repeating calendar that a [[shifts]] section describes."""
     if shifts.period is not None:
         for opens, closes in shifts.open or ():
             if closes <= opens or opens >= shifts.period:
@@ -72,17 +83,18 @@ def shift_calendar(shifts: Shifts, clock: Clock) -> Calendar:
                     f"open = [{opens:g}, {closes:g}] must start within the period and end after it starts; "
                     "for a night shift, let it end past the period"
                 )
-        return _repeating(shifts.period, shifts.open or (), 1)
+        return _repeating_calendar(shifts.period, shifts.open or (), 1)
     start, seconds = clock.anchor("a shift with days and hours")
     monday = -(start.weekday() * _DAY + start.hour * 3600 + start.minute * 60 + start.second)
     spans = []
     for day, texts in _hours_by_day(shifts).items():
         midnight = monday + _WEEKDAYS.index(day) * _DAY
-        spans += [(midnight + opens, midnight + closes) for opens, closes in map(_hours, texts)]
-    return _repeating(7 * _DAY, spans, seconds)
+        spans += [(midnight + opens, midnight + closes) for opens, closes in map(_parse_hours, texts)]
+    return _repeating_calendar(7 * _DAY, spans, seconds)
 
 
 def _hours_by_day(shifts: Shifts) -> dict[str, list[str]]:
+    """Return the opening hours of each weekday, as they were written."""
     if not isinstance(shifts.hours, dict):
         days = _WEEKDAYS if shifts.days is None else shifts.days
         return dict.fromkeys(days, ["00:00-24:00"] if shifts.hours is None else shifts.hours)
@@ -96,7 +108,7 @@ def _hours_by_day(shifts: Shifts) -> dict[str, list[str]]:
 
 
 def weekdays_in(text: str) -> list[str]:
-    """The days of "fri", "mon-thu" or "mon,wed". A range may run through the weekend."""
+    """Return the days of a text such as "fri", "mon-thu" or "mon,wed". A range may run through the weekend."""
     days = []
     for part in text.lower().split(","):
         ends = [end.strip() for end in re.split("[-\u2013]", part, maxsplit=1)]
@@ -109,29 +121,35 @@ def weekdays_in(text: str) -> list[str]:
 
 
 def ever_open_together(one: Calendar, other: Calendar) -> bool:
-    """Whether two calendars' shifts ever meet. They do exactly if they meet modulo the periods' common divisor."""
+    """Say whether two calendars' shifts ever overlap.
+
+    They do exactly if they overlap modulo the greatest common divisor of their periods.
+    """
     if not one.period or not other.period:
         return True
-    first, second = _ratio(one.period), _ratio(other.period)
+    first, second = _as_fraction(one.period), _as_fraction(other.period)
     common = first / (first / second).numerator
-    for opens, closes in (map(_ratio, window) for window in one.windows):
-        for other_opens, other_closes in (map(_ratio, window) for window in other.windows):
+    for opens, closes in (map(_as_fraction, window) for window in one.windows):
+        for other_opens, other_closes in (map(_as_fraction, window) for window in other.windows):
             lag = (other_opens - opens) % common
             if lag < closes - opens or lag + other_closes - other_opens > common:
                 return True
     return False
 
 
-def _ratio(time: float) -> Fraction:
+def _as_fraction(time: float) -> Fraction:
     return Fraction(time).limit_denominator(10**9)
 
 
-def _repeating(period: float, spans: Iterable[Span], per_unit: int) -> Calendar:
-    """Fold spans into one period; what runs past its end is open at its beginning."""
+def _repeating_calendar(period: float, spans: Iterable[Span], per_unit: int) -> Calendar:
+    """Return the calendar that repeats these spans, with all times divided by `per_unit`.
+
+    Spans are folded into one period, so what runs past its end is open at its beginning.
+    """
     pieces: list[Span] = []
     for opens, closes in spans:
-        turns = opens // period * period
-        opens, closes = opens - turns, closes - turns
+        period_start = opens // period * period
+        opens, closes = opens - period_start, closes - period_start
         pieces.append((opens, min(closes, period)))
         if closes > period:
             pieces.append((0, min(round(closes - period, 12), period)))
@@ -141,8 +159,11 @@ def _repeating(period: float, spans: Iterable[Span], per_unit: int) -> Calendar:
     return Calendar(period / per_unit, tuple((opens / per_unit, closes / per_unit) for opens, closes in windows))
 
 
-def _hours(text: str) -> Span:
-    """Seconds from midnight. Hours that end before they begin are a night shift, which ends the next day."""
+def _parse_hours(text: str) -> Span:
+    """Return a text such as "06:00-14:00" as seconds from midnight.
+
+    Hours that end before they begin are a night shift, which ends the next day.
+    """
     hour = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*"
     if not (match := re.fullmatch(f"{hour}[-\u2013]{hour}", text)):
         raise InputError(f'hours {shown(text)} cannot be read; write them as "06:00-14:00"')

@@ -1,4 +1,4 @@
-"""Work centres, and routes with the machines of each centre in its place."""
+"""Work centres, and their replacement in routes by the machines that they consist of."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,6 +15,7 @@ Centres = Mapping[str, Mapping[str, float]]
 
 
 def centres_of(given: Sequence[WorkCentre]) -> Centres:
+    """Return the machines and speeds of each [[work_centres]] section. A name that is used twice is an InputError."""
     centres: dict[str, dict[str, float]] = {}
     require_size(0, sum(centre.count for centre in given if isinstance(centre.count, int)))
     for number, centre in enumerate(given, 1):
@@ -30,6 +31,7 @@ def centres_of(given: Sequence[WorkCentre]) -> Centres:
 
 
 def _speeds(centre: WorkCentre) -> dict[str, float]:
+    """Return a centre's machines, each with its speed."""
     if centre.count == "unlimited":
         return {centre.name: 1}
     if centre.count is not None:
@@ -38,7 +40,10 @@ def _speeds(centre: WorkCentre) -> dict[str, float]:
 
 
 def on_machines(shop: Shop, centres: Centres) -> Shop:
-    """The shop with machines in place of centres. A time that a route gives for a machine by name stands."""
+    """Return the shop with each centre in its routes replaced by that centre's machines.
+
+    Where a step also gives a time for one of those machines by name, that time is kept.
+    """
     if not centres:
         return shop
     named = [option.machine for job in shop.jobs for operation in job.route for option in operation]
@@ -48,8 +53,8 @@ def on_machines(shop: Shop, centres: Centres) -> Shop:
             f'limit of {MAX_OPTIONS:,}; for a centre at which nothing waits, write count = "unlimited"'
         )
     used = set(named)
-    if idle := [name for name, machines in centres.items() if name not in used and used.isdisjoint(machines)]:
-        warn(f"no route uses the work centre {listed(idle)}; check its name", InputWarning, 1)
+    if unused := [name for name, machines in centres.items() if name not in used and used.isdisjoint(machines)]:
+        warn(f"no route uses the work centre {listed(unused)}; check its name", InputWarning, 1)
     machines = [machine for name in (*shop.machines, *centres) for machine in centres.get(name, [name])]
     return Shop(tuple(_job_on_machines(job, centres) for job in shop.jobs), tuple(machines))
 

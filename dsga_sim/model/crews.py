@@ -1,4 +1,4 @@
-"""Who is needed at which machine."""
+"""Crews: their members, their hours, and the machines that need them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -11,17 +11,21 @@ from dsga_sim.model.settings import Crew
 
 @dataclass
 class Staff:
-    crews: dict[str, tuple[str, ...]] = field(default_factory=dict)  # their members
+    """All the crews of a scenario, and which crew each machine needs for its setups and for its runs."""
+
+    crews: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by crew, its members
     # By machine, the crew that its setups need, and the one that its runs need.
     setters: dict[str, str] = field(default_factory=dict)
     runners: dict[str, str] = field(default_factory=dict)
-    calendars: dict[str, Calendar] = field(default_factory=dict)  # by member; one who has none is always there
+    calendars: dict[str, Calendar] = field(default_factory=dict)  # by member; one who has none is always on duty
 
     @property
     def members(self) -> list[str]:
+        """The members of all crews, each once."""
         return list(dict.fromkeys(member for members in self.crews.values() for member in members))
 
     def add(self, crew: Crew, machines: list[str]) -> None:
+        """Add a crew, and assign it to these machines in place of any earlier one."""
         if crew.name in self.crews:
             raise InputError(f"two crews are called {shown(crew.name)}; rename one")
         numbered = (f"{crew.name} {number}" for number in range(1, (crew.size or 0) + 1))
@@ -34,11 +38,11 @@ class Staff:
             self.runners |= dict.fromkeys(machines, crew.name)
 
     def require_meeting(self, calendars: Mapping[str, Calendar]) -> None:
-        """Refuse a crew that is never there when one of its machines is open."""
-        met = set()
-        for machine, crew in self._posts():
+        """Raise an InputError if a crew is never on duty when one of its machines is open."""
+        checked = set()
+        for machine, crew in self._assignments():
             calendar = calendars.get(machine, Calendar())
-            if (calendar, crew) in met:
+            if (calendar, crew) in checked:
                 continue
             members = self.crews[crew]
             if not any(ever_open_together(calendar, self.calendars.get(member, Calendar())) for member in members):
@@ -46,8 +50,9 @@ class Staff:
                     f"crews: nobody in {crew} ({listed(members, 4)}) is ever there when machine {machine} is open; "
                     "let their shifts overlap"
                 )
-            met.add((calendar, crew))
+            checked.add((calendar, crew))
 
-    def _posts(self) -> Iterator[tuple[str, str]]:
+    def _assignments(self) -> Iterator[tuple[str, str]]:
+        """Yield (machine, crew) for the setups and then for the runs."""
         yield from self.setters.items()
         yield from self.runners.items()

@@ -14,6 +14,8 @@ MAX_NORMAL_CV = 0.99
 
 
 class Distribution(NamedTuple):
+    """A probability distribution of a duration or a factor, with the parameters that a sampler needs."""
+
     kind: Kind
     mean: float
     # lognormal, normal: (mu, sigma); gamma, weibull: (shape, scale); uniform: (low, high);
@@ -22,18 +24,22 @@ class Distribution(NamedTuple):
 
     @property
     def random(self) -> bool:
+        """Whether draws vary."""
         return self.kind != "fixed"
 
 
 def fixed(value: float) -> Distribution:
+    """Return the distribution that always gives this value."""
     return Distribution("fixed", value, (value,))
 
 
 def exponential(mean: float) -> Distribution:
+    """Return the exponential distribution with this mean, or a fixed 0 for a mean of 0."""
     return Distribution("exponential", mean, (mean,)) if mean else fixed(0)
 
 
 def from_mean_and_cv(kind: Kind, mean: float, cv: float) -> Distribution:
+    """Return the lognormal, gamma, Weibull or normal distribution with this mean and coefficient of variation."""
     if mean == 0 or cv < 1e-6:
         return fixed(mean)
     if kind == "lognormal":
@@ -47,11 +53,12 @@ def from_mean_and_cv(kind: Kind, mean: float, cv: float) -> Distribution:
 
 
 def weibull(mean: float, shape: float) -> Distribution:
+    """Return the Weibull distribution with this mean and shape, or a fixed 0 for a mean of 0."""
     return Distribution("weibull", mean, (shape, mean / math.gamma(1 + 1 / shape))) if mean else fixed(0)
 
 
 def bounded(kind: Kind, low: float, mode: float, high: float) -> Distribution:
-    """A uniform (which ignores `mode`), triangular or PERT distribution."""
+    """Return a uniform (which ignores `mode`), triangular or PERT distribution."""
     if low > high:
         raise InputError(f"low ({low:g}) is above high ({high:g}); swap them")
     if low == high and (kind == "uniform" or mode == low):
@@ -65,13 +72,14 @@ def bounded(kind: Kind, low: float, mode: float, high: float) -> Distribution:
 
 
 def empirical(values: Sequence[float]) -> Distribution:
+    """Return the distribution that draws each of these values with equal chance."""
     if min(values) == max(values):
         return fixed(values[0])
     return Distribution("empirical", math.fsum(values) / len(values), tuple(values))
 
 
 def scaled(distribution: Distribution, factor: float) -> Distribution:
-    """The distribution of `factor` times a draw, for a factor above zero."""
+    """Return the distribution of `factor` times a draw, for a factor above zero."""
     kind, mean, values = distribution
     if kind == "lognormal":
         values = (values[0] + math.log(factor), values[1])
@@ -83,6 +91,7 @@ def scaled(distribution: Distribution, factor: float) -> Distribution:
 
 
 def _weibull_shape(cv: float) -> float:
+    """Return the shape at which a Weibull distribution has this coefficient of variation."""
     from scipy.optimize import brentq
 
     def excess(shape: float) -> float:
@@ -92,7 +101,7 @@ def _weibull_shape(cv: float) -> float:
 
 
 def _positive_normal(mean: float, cv: float) -> Distribution:
-    """The normal which, cut off at zero, has this mean and cv."""
+    """Return the normal distribution which, truncated at zero, has this mean and coefficient of variation."""
     if cv > MAX_NORMAL_CV:
         raise InputError(
             f"a normal that never goes negative cannot have a cv of {cv:g} (at most {MAX_NORMAL_CV}); "

@@ -1,4 +1,4 @@
-"""What is refused as too large, before memory or time is spent on it. docs/formats.md lists the same."""
+"""Size limits, past which input is refused before memory or time is spent on it. docs/formats.md lists them too."""
 
 MAX_OPERATIONS = 1_000_000
 MAX_MACHINES = 100_000

@@ -1,4 +1,4 @@
-"""What is minimised: a measure of one run, and a risk figure over many."""
+"""Objectives: a measure of one replication, and a risk figure (mean, quantile or CVaR) over many."""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -11,7 +11,10 @@ DUE_DATE_MEASURES = ("weighted_tardiness", "tardy_jobs", "max_tardiness")
 
 
 class JobTimes(NamedTuple):
-    """Arrays with jobs on the last axis, in one unit. A job with no due date is due at infinity."""
+    """The inputs of a measure: arrays with jobs on the last axis, and times in one unit.
+
+    A job with no due date is due at infinity.
+    """
 
     completion: np.ndarray
     release: np.ndarray
@@ -20,6 +23,7 @@ class JobTimes(NamedTuple):
 
     @property
     def tardiness(self) -> np.ndarray:
+        """How long after its due date each job is complete, or 0."""
         return np.maximum(self.completion - self.due, 0)
 
 
@@ -33,19 +37,19 @@ MEASURES: dict[str, Callable[[JobTimes], np.ndarray]] = {
 
 
 def quantile(values: np.ndarray, level: float) -> np.ndarray:
-    """The smallest value on the last axis that at least `level` of them do not exceed."""
+    """Return the smallest value on the last axis that a share of at least `level` of the values do not exceed."""
     rank = max(0, int(np.ceil(level * values.shape[-1] - 1e-9)) - 1)
     return np.partition(values, rank, axis=-1)[..., rank]
 
 
 def tail_scores(values: np.ndarray, level: float) -> np.ndarray:
-    """One score a replication whose mean is the CVaR (Rockafellar and Uryasev's form)."""
+    """Return a score for each replication, such that their mean is the CVaR (Rockafellar and Uryasev's form)."""
     threshold = quantile(values, level)[..., None]
     return threshold + np.maximum(values - threshold, 0) / (1 - level)
 
 
 def risk_value(values: np.ndarray, risk: Risk, level: float) -> np.ndarray:
-    """The risk figure over the last axis, which holds replications."""
+    """Return the mean, quantile or CVaR over the last axis, which holds the replications."""
     if risk == "quantile":
         return quantile(values, level)
     return (tail_scores(values, level) if risk == "cvar" else values).mean(axis=-1)

@@ -1,4 +1,4 @@
-"""Open time by plain arithmetic on calendars, for the validator."""
+"""Open time between two moments, by plain arithmetic on calendars, so that the validator needs no engine."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
@@ -9,15 +9,15 @@ from dsga_sim.model.scenario import Scenario
 
 
 def open_time(calendar: Calendar | None, start: float, end: float) -> float:
-    """How long a machine is open between two times."""
+    """Return how long a calendar is open between two times. None stands for one that is always open."""
     if calendar is None:
         return end - start
 
     def in_shift_before(time: float) -> float:
         if not calendar.period:
             return time
-        turns, rest = divmod(time, calendar.period)
-        return sum(turns * (high - low) + min(max(rest, low), high) - low for low, high in calendar.windows)
+        periods, rest = divmod(time, calendar.period)
+        return sum(periods * (high - low) + min(max(rest, low), high) - low for low, high in calendar.windows)
 
     total = in_shift_before(end) - in_shift_before(start)
     for low, high in calendar.outages[bisect_right(calendar.outages, start, key=lambda span: span[1]) :]:
@@ -28,18 +28,20 @@ def open_time(calendar: Calendar | None, start: float, end: float) -> float:
 
 
 def edges(calendars: Iterable[Calendar | None], start: float, end: float) -> Iterator[float]:
-    """The times strictly between two others at which any of these calendars opens or closes."""
+    """Yield the times strictly between `start` and `end` at which any of these calendars opens or closes."""
     for calendar in set(calendars):
         if not calendar:
             continue
-        turns = range(int(start // calendar.period), int(end // calendar.period) + 1) if calendar.period else ()
-        of_shifts = (turn * calendar.period + edge for turn in turns for window in calendar.windows for edge in window)
+        periods = range(int(start // calendar.period), int(end // calendar.period) + 1) if calendar.period else ()
+        of_shifts = (
+            number * calendar.period + edge for number in periods for window in calendar.windows for edge in window
+        )
         of_outages = (edge for outage in calendar.outages for edge in outage)
         yield from (edge for edge in (*of_shifts, *of_outages) if start < edge < end)
 
 
 def staffed_time(scenario: Scenario, machine: str, crew: str | None, start: float, end: float) -> float:
-    """How long, between two times, a machine is open and someone of a crew is on duty."""
+    """Return how long, between two times, a machine is open while a member of the crew (if any) is on duty."""
     own = scenario.calendars.get(machine)
     hours = {scenario.staff.calendars.get(member) for member in scenario.staff.crews[crew]} if crew else {None}
     if None in hours:

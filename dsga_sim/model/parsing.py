@@ -19,7 +19,10 @@ _EXPECTED = {
 
 
 def parse(model: type[Model], data: object, in_code: bool = False) -> Model:
-    """What is written `in_code` may use whole numbers as names."""
+    """Return the data as an instance of `model`, or raise an InputError for its first fault.
+
+    Data that was written `in_code`, and not in a file, may use whole numbers as names.
+    """
     try:
         return model.model_validate(data, context={"in_code": in_code})
     except ValidationError as error:
@@ -29,6 +32,7 @@ def parse(model: type[Model], data: object, in_code: bool = False) -> Model:
 
 
 def _describe(model: type[BaseModel], fault: dict[str, Any]) -> str:
+    """Return the message for one of pydantic's errors: its place in the data, and what is wrong."""
     path = [part for part in fault["loc"] if not str(part).startswith(("<", "["))]
     kind, value = fault["type"], fault["input"]
     if kind == "extra_forbidden":
@@ -54,6 +58,7 @@ def _describe(model: type[BaseModel], fault: dict[str, Any]) -> str:
 
 
 def _keys_at(model: type[BaseModel], path: Sequence[str | int]) -> list[str]:
+    """Return the keys that are allowed in the section at this path."""
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
     keys = [part for part in path if isinstance(part, str)]
     if not keys:
@@ -62,6 +67,7 @@ def _keys_at(model: type[BaseModel], path: Sequence[str | int]) -> list[str]:
 
 
 def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    """Yield the pydantic models that a type annotation mentions."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for inner in get_args(annotation):

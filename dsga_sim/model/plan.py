@@ -1,4 +1,4 @@
-"""Plans, and the schedules that come of them."""
+"""Plans, their timed operations, and the progress of the work from which a plan may start."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,6 +30,7 @@ class Scheduled(NamedTuple):
 
     @property
     def key(self) -> Step:
+        """The operation's job and step."""
         return Step(self.job, self.step)
 
 
@@ -42,15 +43,16 @@ class Reported(NamedTuple):
 
 
 class PartlyDone(NamedTuple):
-    """An operation whose bookings say more than its start: pieces that are done, or pauses."""
+    """An operation whose bookings give more than its start: the pieces that are done, or pauses."""
 
-    run_share: float  # of its run time: what is left or, if it is running, that and the open time since its start
+    # The share of its run time that is left. If it is running, the open time since its start is included.
+    run_share: float
     pieces_done: float
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of the floor at `now`, from which the rest is planned."""
+    """The state of the shop floor at `now`, from which the remaining work is planned."""
 
     now: float = 0
     begun: Mapping[Step, Reported] = field(default_factory=dict)
@@ -61,18 +63,19 @@ class Progress:
 
 @dataclass(frozen=True)
 class Pull:
-    """Dispatch in which the plan ranks operations, and the floor chooses machines."""
+    """The settings of pull: dispatch in which the plan ranks operations, and a free machine takes the next one."""
 
     changeover_penalty: float = 0  # added to a priority on a machine that would need a changeover
-    machines: Mapping[Step, Sequence[str]] = field(default_factory=dict)  # for those kept off the others
+    machines: Mapping[Step, Sequence[str]] = field(default_factory=dict)  # for steps that may use only these
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A priority order of operations for each machine, and the policy that executes it.
+    """A sequence of operations for each machine, and the policy that executes it.
 
-    With a `rule`, the floor runs that dispatching rule live, and `sequences` only shows what it does at mean times.
-    The same holds with `pull`, under which `priorities` decide. Those also say which work gets a crew's members first.
+    With a `rule`, the shop runs that dispatching rule live, and `sequences` only shows what it does at mean times.
+    The same holds with `pull`, under which `priorities` decide.
+    The priorities also say which work gets a crew's members first.
     """
 
     sequences: Mapping[str, Sequence[Step]]

@@ -1,4 +1,4 @@
-"""Whether what the floor reports can have happened, and the shop as it stands after partly done work."""
+"""Checks of reported progress, and the scenario that is left after partly done work."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -14,8 +14,9 @@ from dsga_sim.model.validation import operations_by_step
 def contradiction(
     scenario: Scenario, begun: Mapping[Step, Reported], now: float, say: Callable[[float], str] = "{:g}".format
 ) -> tuple[Step, str] | None:
-    """The first report that contradicts the routes, the clock or another report, and how. `say` words a time.
+    """Return the first step whose report contradicts the routes, `now` or another report, with a message.
 
+    Return None if there is none. `say` formats a time for the message.
     Reports may overlap, since an operation that was interrupted spans the work that came between.
     """
     operations = operations_by_step(scenario)
@@ -42,7 +43,10 @@ def contradiction(
 
 
 class _Shortened(Scenario):
-    """Its `shop` has the run times that are left. All else, such as due dates, is that of the whole."""
+    """A scenario whose `shop` has only the run times that are left.
+
+    Everything else, such as the due dates, is that of the `whole` scenario.
+    """
 
     def __init__(self, whole: Scenario, partly: Mapping[Step, PartlyDone]) -> None:
         vars(self).update(vars(whole))
@@ -53,12 +57,13 @@ class _Shortened(Scenario):
 
 
 def scenario_at(scenario: Scenario, progress: Progress | None) -> Scenario:
-    """The scenario that a plan with this progress is for."""
+    """Return the scenario that a plan with this progress is for, in which partly done operations are shorter."""
     whole = scenario.whole if isinstance(scenario, _Shortened) else scenario
     return _Shortened(whole, progress.partly) if progress and progress.partly else whole
 
 
 def _shortened(job: Job, partly: Mapping[Step, PartlyDone]) -> Job:
+    """Return the job with the run times of its partly done operations scaled down."""
     route = list(job.route)
     for index, operation in enumerate(route):
         if part := partly.get(Step(job.name, index + 1)):
@@ -67,6 +72,7 @@ def _shortened(job: Job, partly: Mapping[Step, PartlyDone]) -> Job:
 
 
 def _scaled(option: Option, share: float) -> Option:
+    """Return the option with its time, and any distribution, multiplied by `share`."""
     if option.distribution and share:
         return Option(option.machine, option.time * share, scaled(option.distribution, share))
     return Option(option.machine, float(f"{option.time * share:.12g}"))

@@ -1,4 +1,4 @@
-"""A shop together with its settings, and which rule applies to which machine and job."""
+"""A shop together with its settings, resolved into what applies to each machine and job."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -20,7 +20,7 @@ from dsga_sim.model.settings import Outages, Rework, Settings, Shifts, distribut
 from dsga_sim.model.shop import Moment, Option, Shop
 
 START = "start"  # the family of a machine that has run nothing yet
-_UNLIKELY = 5  # as the mean or the cv of a factor on run times
+_UNLIKELY = 5  # a factor on run times with a mean or a cv this large is probably a mistake
 
 
 class Factor(NamedTuple):
@@ -32,6 +32,12 @@ class Factor(NamedTuple):
 
 
 class Failures(NamedTuple):
+    """How one machine breaks down.
+
+    Its uptime counts all time if `elapsed`, and otherwise only busy time.
+    Interrupted work begins again if `restart`, and otherwise resumes.
+    """
+
     uptime: Distribution
     repair: Distribution
     elapsed: bool
@@ -39,7 +45,10 @@ class Failures(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """A rule for changes of family. None stands for every family, but not for START."""
+    """The time of a changeover from any family in `sources` to any in `targets`.
+
+    None stands for every family, but not for START.
+    """
 
     sources: frozenset[str] | None
     targets: frozenset[str] | None
@@ -100,23 +109,29 @@ class Scenario:
         return f"<Scenario {self.name}: {len(self.shop.jobs)} jobs, {len(self.shop.machines)} machines>"
 
     def factor(self, job: str, machine: str) -> Factor | None:
+        """Return the random factor on a job's run times on a machine, if any. The last rule that applies wins."""
         for machines, jobs, factor in self._factors:
             if machine in machines and job in jobs:
                 return factor
         return None
 
     def rework(self, job: str, machine: str) -> Rework | None:
+        """Return the rework rule for a job on a machine, if any. The last rule that applies wins."""
         for machines, jobs, rule in self._reworks:
             if machine in machines and job in jobs:
                 return rule if rule.chance and rule.share else None
         return None
 
     def mean_time(self, job: str, option: Option) -> float:
+        """Return an option's mean run time, with any random factor but without rework."""
         factor = self.factor(job, option.machine)
         return option.time * factor.distribution.mean if factor else option.time
 
     def setup(self, machine: str, source: str | None, target: str) -> Distribution | None:
-        """The setup due on a machine whose last family was `source` (None: it has run nothing)."""
+        """Return the time of a machine's changeover from the family `source` to `target`, or None if none is due.
+
+        A `source` of None means that the machine has run nothing.
+        """
         if source == target:
             return None
         for rule in reversed(self.setups.get(machine, ())):
@@ -127,6 +142,7 @@ class Scenario:
 
     @property
     def has_due_dates(self) -> bool:
+        """Whether any job has a due date."""
         return any(due is not None for due in self.dues)
 
     @property
@@ -140,13 +156,18 @@ class Scenario:
         return self.published.upper
 
     def _selected(self, place: str, what: str, names: Sequence[str] | None) -> Collection[str]:
+        """Return the names that a rule gives, after checking that they exist, or all of their kind for None."""
         with located(place):
             for name in names or ():
                 require_choice(what, name, self._known[what])
         return self._known[what] if names is None else dict.fromkeys(names)
 
     def _machines(self, place: str, names: Sequence[str] | None, barred: str = "") -> Collection[str]:
-        """A centre stands for its machines. An unlimited one is covered only by name, and never by what is `barred`."""
+        """Return the machines that a rule covers. A centre stands for its machines.
+
+        An unlimited centre is covered only if it is named.
+        Naming one is an InputError if `barred` is given, which says what such a centre cannot have.
+        """
         if names is None:
             return dict.fromkeys(name for name in self.shop.machines if name not in self.unlimited)
         self._selected(place, "machine", names)
@@ -157,12 +178,14 @@ class Scenario:
         return dict.fromkeys(machine for name in names for machine in self.centres.get(name, [name]))
 
     def _due(self, moment: Moment) -> float:
+        """Return a due date as a time. A date with no time of day gets the scenario's `due_time`."""
         if isinstance(moment, Day) and self.settings.due_time:
             hours, minutes = map(int, self.settings.due_time.split(":"))
             moment += min(timedelta(hours=hours, minutes=minutes), moment.max - moment)
         return self.clock.time(moment)
 
     def _resolve_dates(self) -> None:
+        """Set the releases and due dates as times, making up due dates where `due_factor` asks for them."""
         self.releases: list[float] = []
         self.step_releases: dict[Step, float] = {}
         self.dues: list[float | None] = []
@@ -190,13 +213,14 @@ class Scenario:
             )
 
     def _resolve_randomness(self) -> None:
+        """Set the factors on run times, the failures, the release delays and the rework rules."""
         self._factors: list[tuple[Collection[str], Collection[str], Factor]] = []
         for number, processing in enumerate(self.settings.processing, 1):
             machines = self._machines(f"processing #{number}", processing.machines)
             jobs = self._selected(f"processing #{number}", "job", processing.jobs)
             distribution = processing.build()
             self._factors.insert(0, (machines, jobs, Factor(distribution, processing.per, number)))
-            _warn_of_slips(f"processing #{number}", distribution.mean, processing.cv)
+            _warn_of_unlikely_factor(f"processing #{number}", distribution.mean, processing.cv)
         self.failures: dict[str, Failures] = {}
         for number, rule in enumerate(self.settings.breakdowns, 1):
             uptime, repair = distribution_of(rule.uptime), distribution_of(rule.repair)
@@ -221,7 +245,7 @@ class Scenario:
         self._known["member"] = dict.fromkeys((*self.staff.members, *self.staff.crews))
 
     def _covered(self, place: str, rule: Shifts | Outages) -> tuple[Collection[str], Collection[str]]:
-        """The machines and the members that a rule covers. A crew's name stands for its members."""
+        """Return the machines and the members that a rule covers. A crew's name stands for its members."""
         if rule.members is None:
             return self._machines(place, rule.machines), ()
         if not self.staff.crews:
@@ -274,19 +298,20 @@ class Scenario:
             if START in families:
                 raise InputError(f'{place}: "start" means a machine that has run nothing; rename the family so called')
             self._selected(place, "family", [name for name in rule.source or () if name != START] + (rule.to or []))
-            setup = Setup(_frozen(rule.source), _frozen(rule.to), distribution_of(rule.time))
+            setup = Setup(_frozenset_or_none(rule.source), _frozenset_or_none(rule.to), distribution_of(rule.time))
             if rule.to and len(rule.to) == 1 and rule.source == rule.to and setup.time.mean:
                 raise InputError(f"{place}: a setup is due only when the family changes; let from and to differ")
             for machine in self._machines(place, rule.machines, "changeovers"):
                 self.setups.setdefault(machine, []).append(setup)
 
 
-def _warn_of_slips(place: str, mean: float, cv: float | None) -> None:
+def _warn_of_unlikely_factor(place: str, mean: float, cv: float | None) -> None:
+    """Warn of a factor whose mean looks like a time, or whose cv looks like a percentage."""
     if mean >= _UNLIKELY:
         warn(f"{place}: this is a factor and not a time, so run times are multiplied by {mean:g}", InputWarning, 1)
     if cv and cv >= _UNLIKELY:
         warn(f"{place}: cv = {cv:g} is {cv:.0%}; for {cv:g}%, write {cv / 100:g}", InputWarning, 1)
 
 
-def _frozen(names: Iterable[str] | None) -> frozenset[str] | None:
+def _frozenset_or_none(names: Iterable[str] | None) -> frozenset[str] | None:
     return None if names is None else frozenset(names)

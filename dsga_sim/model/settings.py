@@ -33,13 +33,14 @@ Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
 def clean_name(text: str) -> str:
-    """One spelling for names that look alike: composed accents, plain single spaces, nothing invisible."""
+    """Return one spelling for names that look alike: composed accents, plain single spaces, nothing invisible."""
     if not text.isascii():
         text = re.sub("[\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]", "", unicodedata.normalize("NFC", text))
     return " ".join(text.split())
 
 
 def to_date(value: object) -> datetime:
+    """Return a date or an ISO text as a datetime with no time zone. One with no time of day becomes a `Day`."""
     value = plain(value)
     if isinstance(value, str):
         try:
@@ -56,6 +57,7 @@ def to_date(value: object) -> datetime:
 
 
 def to_moment(value: object) -> Moment:
+    """Return a number as a time, and anything else as a date."""
     value = plain(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return to_date(value)
@@ -86,6 +88,8 @@ Point = Annotated[Any, PlainValidator(to_moment), WithJsonSchema({"type": ["numb
 
 
 class Section(BaseModel):
+    """A section of a scenario file. It is immutable, and refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
@@ -116,9 +120,11 @@ class Varying(Section):
     values: Annotated[list[Amount], Field(min_length=1)] | None = None
 
     def _defaults(self) -> dict[str, float]:
+        """Return the parameters that may be left out, with their values."""
         return {}
 
     def build(self) -> Distribution:
+        """Return the distribution, or raise an InputError if a parameter is missing or does not belong."""
         kind = self.distribution
         needed = ("mean", "cv") if kind == "weibull" and self.shape is None else PARAMETERS[kind]
         given = {key: getattr(self, key) for key in Varying.model_fields if getattr(self, key) is not None}
@@ -151,6 +157,7 @@ Duration = Annotated[
 
 
 def distribution_of(duration: float | Varying) -> Distribution:
+    """Return the distribution of a duration that is given as a number or as a table."""
     return duration.build() if isinstance(duration, Varying) else distributions.fixed(duration)
 
 
@@ -316,10 +323,13 @@ TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 
 
 def _both_spellings(schema: dict[str, Any]) -> None:
+    """Let the JSON Schema accept work_centers as well as work_centres."""
     schema["properties"]["work_centers"] = schema["properties"]["work_centres"]
 
 
 class Settings(Section):
+    """All that a scenario says besides its jobs: the clock, the objective, the resources and what varies."""
+
     model_config = ConfigDict(json_schema_extra=_both_spellings)
 
     time_unit: TimeUnit | None = None

@@ -45,37 +45,44 @@ class StepDetails:
         _set(self, after=_names(self.after))
         if self.release is not None:
             _set(self, release=as_moment("a step's release", self.release))
-        if not all(0 <= _as_law(each).mean <= MAX_TIME for each in (self.setup, self.wait, *self.setups.values())):
+        if not all(
+            0 <= _as_distribution(each).mean <= MAX_TIME for each in (self.setup, self.wait, *self.setups.values())
+        ):
             raise InputError(f"a step's setup and wait must be from 0 to {MAX_TIME:.0e}")
 
     def setup_on(self, machine: str) -> Distribution:
-        return _as_law(self.setups.get(machine, self.setup))
+        """Return the distribution of the step's own setup on a machine."""
+        return _as_distribution(self.setups.get(machine, self.setup))
 
     @property
     def wait_time(self) -> Distribution:
-        return _as_law(self.wait)
+        """The distribution of the wait after the step."""
+        return _as_distribution(self.wait)
 
 
-def _as_law(duration: float | Distribution) -> Distribution:
+def _as_distribution(duration: float | Distribution) -> Distribution:
     return duration if isinstance(duration, Distribution) else fixed(duration)
 
 
 def _set(frozen: object, **values: object) -> None:
+    """Set fields of a frozen dataclass."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)
 
 
 def _duration(what: str, given: float | Distribution) -> float | Distribution:
+    """Return a distribution as it is, and anything else as a plain number."""
     return given if isinstance(given, Distribution) else as_number(what, given)
 
 
 def _names(given: Any) -> tuple[str, ...]:
+    """Return one name or several as a tuple of texts, each once."""
     several = given if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     return tuple(dict.fromkeys(as_name("a name", each) for each in several))
 
 
 def _operation(given: Any) -> Operation:
-    """A step with one machine may be given as the bare option."""
+    """Return a step as a tuple of plain options. A step with one machine may be given as the bare option."""
     if type(given) is tuple and all(map(_is_plain, given)):
         return given
     options = (given,) if isinstance(given, Option) else as_tuple("a step", given)
@@ -84,10 +91,14 @@ def _operation(given: Any) -> Operation:
             raise InputError(f'a step holds {shown(each)}; give each alternative as Option("machine", time)')
         if not isinstance(each.distribution, Distribution | None):
             raise InputError(f"a distribution is {shown(each.distribution)}; give it in the scenario's settings")
-    return tuple(Option(as_name("a machine", name), as_number("a time", time), law) for name, time, law in options)
+    return tuple(
+        Option(as_name("a machine", name), as_number("a time", time), distribution)
+        for name, time, distribution in options
+    )
 
 
 def _is_plain(option: Any) -> bool:
+    """Say whether an option already has the types that `_operation` would give it."""
     if type(option) is not Option or not isinstance(option.distribution, Distribution | None):
         return False
     return type(option.machine) is str and type(option.time) in (int, float)
@@ -98,6 +109,8 @@ NO_DETAILS = StepDetails()
 
 @dataclass(frozen=True)
 class Job:
+    """An order, or a part of one: a route of operations, each with the machines that can do it."""
+
     name: str
     route: tuple[Operation, ...]
     release: Moment = 0
@@ -122,6 +135,7 @@ class Job:
             raise InputError(f"job {shown(self.name)} needs times from 0 to {MAX_TIME:.0e}")
 
     def _make_plain(self) -> None:
+        """Convert the fields from lists, numpy's types and the like to those that a file would give."""
         _set(self, route=tuple(map(_operation, as_tuple("its route", self.route))))
         _set(self, release=as_moment("its release", self.release), weight=as_number("its weight", self.weight))
         _set(self, due=None if self.due is None else as_moment("its due date", self.due))
@@ -131,20 +145,23 @@ class Job:
             raise InputError("give its details as StepDetails(...), one for each step")
 
     def details_of(self, step: int) -> StepDetails:
-        """Steps count from 1."""
+        """Return the details of a step. Steps count from 1."""
         return self.details[step - 1] if self.details else NO_DETAILS
 
     def family_at(self, step: int) -> str:
+        """Return the family that counts for changeovers at a step: the step's own, or else the job's."""
         return self.details_of(step).family or self.family
 
     def parts_at(self, step: int) -> tuple[str, ...]:
-        """The jobs that must be complete before this step."""
+        """Return the jobs that must be complete before this step."""
         own = self.details_of(step).after
         return _names((*self.after, *own)) if step == 1 and self.after else own
 
 
 @dataclass(frozen=True)
 class Shop:
+    """The jobs to be scheduled, and the machines."""
+
     jobs: tuple[Job, ...]
     machines: tuple[str, ...] = ()  # those that routes use are added, and all are put in natural order
 
@@ -167,22 +184,24 @@ class Shop:
 
     @property
     def operation_count(self) -> int:
+        """The number of operations in all routes."""
         return sum(len(job.route) for job in self.jobs)
 
     @property
     def families(self) -> list[str]:
-        """Those of the jobs, then those of single steps."""
+        """The families of the jobs, followed by those of single steps, each once."""
         of_steps = (details.family for job in self.jobs for details in job.details if details.family)
         return list(dict.fromkeys((*(job.family for job in self.jobs), *of_steps)))
 
 
 def require_size(operations: int, machines: int = 0) -> None:
+    """Raise an InputError if a shop of this size is past the limits."""
     for count, limit, what in ((operations, MAX_OPERATIONS, "operations"), (machines, MAX_MACHINES, "machines")):
         if count > limit:
             raise InputError(f"{count:,} {what} are past the limit of {limit:,}; check the number, or split the shop")
 
 
 def natural_order(name: str) -> tuple[list[str], str]:
-    """A sort key that puts M2 before M10."""
+    """Return a sort key that puts M2 before M10."""
     parts = re.split(r"([0-9]+)", name.casefold())
     return [part.zfill(20) if index % 2 else part for index, part in enumerate(parts)], name

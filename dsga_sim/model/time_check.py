@@ -1,4 +1,4 @@
-"""Checks a plan's times against the nominal shop. Work that the floor reported is taken as it happened."""
+"""Checks a plan's times against the shop at mean times. Reported work is taken as it happened."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,8 @@ from dsga_sim.model.staffing_check import Need, staffing_faults
 
 
 class TimeCheck:
+    """One check of a plan's timed operations: precedence, overlaps, run times, setups and crews."""
+
     def __init__(self, scenario: Scenario, plan: Plan) -> None:
         self.scenario, self.plan = scenario, plan
         self.progress = plan.progress or Progress()
@@ -21,6 +23,7 @@ class TimeCheck:
         self.needs: list[Need] = []
 
     def faults(self) -> list[str]:
+        """Return a message for each fault in the times. Crews are checked only if all else is right."""
         planned = {Step(*step): machine for machine, steps in self.plan.sequences.items() for step in steps}
         timed = {step: operation.machine for step, operation in self.timed.items()}
         if timed != planned or len(timed) != len(self.plan.operations):
@@ -30,28 +33,36 @@ class TimeCheck:
         for machine, steps in self.plan.sequences.items():
             queue = [self.timed[Step(*step)] for step in steps]
             if self.plan.policy == "dispatch":
-                queue.sort(key=self._place_in_time)
+                queue.sort(key=self._time_order)
             for own in [[each] for each in queue] if machine in self.scenario.unlimited else [queue]:
                 found += self._machine_faults(machine, own)
         return found or staffing_faults(self.scenario, self.needs, self.slack)
 
-    def _place_in_time(self, operation: Scheduled) -> tuple[bool, float, float]:
-        """Reported work may have been interrupted, and what counts for the next changeover is what ended last."""
+    def _time_order(self, operation: Scheduled) -> tuple[bool, float, float]:
+        """Return the key that sorts a machine's operations by time, with the reported ones first.
+
+        Those go by their ends, as they may have been interrupted, and what ended last decides the next changeover.
+        """
         if operation.key in self.progress.begun:
             return False, operation.end, operation.start
         return True, operation.start, operation.end
 
     def completion(self, job: str) -> float:
+        """Return when a job is complete, including the wait after its last step."""
         return self._done(Step(job, len(self.jobs[job].route)))
 
     def _done(self, step: Step) -> float:
-        """The end of the wait after a step. Of a random one that the floor has begun, nothing is certain."""
+        """Return the end of the wait after a step.
+
+        A random wait that has already begun counts as 0, since nothing is certain of its length.
+        """
         wait = self.jobs[step.job].details_of(step.step).wait_time
         reported = self.progress.begun.get(step)
         under_way = reported is not None and reported.end is not None
         return self.timed[step].end + (0 if under_way and wait.random else wait.mean)
 
     def _machine_faults(self, machine: str, queue: Sequence[Scheduled]) -> Iterator[str]:
+        """Yield the faults of the operations that one machine does in this sequence."""
         # A dispatcher's order among zero-length operations at one instant cannot be read from their times.
         instants = Counter(operation.start for operation in queue if operation.start == operation.end)
         tied = {time for time, count in instants.items() if count > 1 and self.plan.policy == "dispatch"}
@@ -69,21 +80,23 @@ class TimeCheck:
             free = max(free, operation.end)
 
     def _arrival(self, operation: Scheduled) -> float:
+        """Return when an operation is ready: released, with its previous step and its parts complete."""
         job, step = operation.key
         times = [self._done(Step(job, step - 1)) if step > 1 else self.release[job]]
         times += [self.scenario.step_releases.get(operation.key, 0)]
         return max(times + [self.completion(part) for part in self.scenario.parts.get(operation.key, ())])
 
-    def _open(self, machine: str, start: float, end: float) -> float:
+    def _open_time(self, machine: str, start: float, end: float) -> float:
         return open_time(self.scenario.calendars.get(machine), start, end)
 
     def _work_faults(self, operation: Scheduled) -> Iterator[str]:
+        """Yield a fault if an operation starts too early or has the wrong length. Record its need of a crew."""
         if operation.start < (arrival := self._arrival(operation)) - self.slack:
             yield f"{operation.key} starts at {operation.start:g}, before the job is ready at {arrival:g}"
         options = self.jobs[operation.job].route[operation.step - 1]
         option = next(option for option in options if option.machine == operation.machine)
         needed = self.scenario.mean_time(operation.job, option)
-        given = self._open(operation.machine, operation.start, operation.end)
+        given = self._open_time(operation.machine, operation.start, operation.end)
         tolerance = max(self.slack, 1e-9 * needed)
         crew = self.scenario.staff.runners.get(operation.machine)  # work may then pause for want of a member
         if given < needed - tolerance or (given > needed + tolerance and not crew):
@@ -92,11 +105,13 @@ class TimeCheck:
             self.needs.append(Need(operation.key, operation.machine, crew, operation.start, operation.end, needed))
 
     def _changeover(self, previous: Scheduled | None, operation: Scheduled) -> float:
+        """Return the mean time of the changeover from the previous operation on the machine."""
         source = self.jobs[previous.job].family_at(previous.step) if previous else None
         time = self.scenario.setup(operation.machine, source, self.jobs[operation.job].family_at(operation.step))
         return time.mean if time else 0
 
     def _setup_faults(self, operation: Scheduled, changeover: float, free: float) -> Iterator[str]:
+        """Yield a fault if a setup does not fit between `free` and the run. Record its need of a crew."""
         machine = operation.machine
         needed = changeover + self.jobs[operation.job].details_of(operation.step).setup_on(machine).mean
         if not needed:
@@ -106,7 +121,7 @@ class TimeCheck:
             free = max(free, self._arrival(operation))
         begins = max(free, operation.setup_start or 0)
         ends = operation.start if operation.setup_end is None else min(operation.start, operation.setup_end)
-        if (given := self._open(machine, begins, ends)) < needed - self.slack:
+        if (given := self._open_time(machine, begins, ends)) < needed - self.slack:
             yield f"{operation.key} needs a setup of {needed:g} on {machine}, but has {max(given, 0):g}"
         if crew := self.scenario.staff.setters.get(machine):
             self.needs.append(Need(operation.key, machine, crew, begins, ends, needed))

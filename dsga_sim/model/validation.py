@@ -1,4 +1,4 @@
-"""Is a plan valid? This shares no code with the engines, so that it can vouch for them."""
+"""Checks that a plan is valid. This shares no code with the engines, so that it is an independent check on them."""
 
 import math
 from collections import Counter
@@ -13,7 +13,10 @@ from dsga_sim.model.time_check import TimeCheck
 
 
 def faults(scenario: Scenario, plan: Plan) -> list[str]:
-    """Everything wrong with a plan and, if it has them, its times. A plan for another shop is an InputError."""
+    """Return a message for each fault in a plan and, if it has them, its times.
+
+    A plan for another shop is an InputError.
+    """
     found = coverage_faults(scenario, plan)
     if not found and plan.policy == "sequence" and (circle := deadlock(plan, scenario)):
         found.append(circle)
@@ -23,23 +26,26 @@ def faults(scenario: Scenario, plan: Plan) -> list[str]:
 
 
 def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
-    """Whether each operation stands exactly once, on a machine that can do it."""
+    """Return a message for each operation that is not planned exactly once, on a machine that can do it.
+
+    Faults in the priorities and in the settings of pull are included.
+    """
     operations = operations_by_step(scenario)
     placed = [(Step(*step), machine) for machine, steps in plan.sequences.items() for step in steps]
     ranked = [Step(*step) for step in (*plan.priorities, *(plan.pull.machines if plan.pull else ()))]
     machines = set(scenario.shop.machines)
-    strangers = [f"machine {name}" for name, steps in plan.sequences.items() if steps and name not in machines]
-    strangers += [str(step) for step in dict.fromkeys([*dict(placed), *ranked]) if step not in operations]
-    mend = "the plan is for another shop; solve this one, or give the plan that was made for it"
-    if strangers:
-        raise InputError(f"{scenario.name} has no {listed(strangers, 3)}: {mend}")
+    unknown = [f"machine {name}" for name, steps in plan.sequences.items() if steps and name not in machines]
+    unknown += [str(step) for step in dict.fromkeys([*dict(placed), *ranked]) if step not in operations]
+    remedy = "the plan is for another shop; solve this one, or give the plan that was made for it"
+    if unknown:
+        raise InputError(f"{scenario.name} has no {listed(unknown, 3)}: {remedy}")
     found = [
         f"{step} is on {machine}, but can only run on {listed(option.machine for option in operations[step])}"
         for step, machine in placed
         if all(option.machine != machine for option in operations[step])
     ]
     if len(found) > max(2, len(placed) / 3):
-        raise InputError(f"{len(found)} operations are on machines that cannot do them in {scenario.name}: {mend}")
+        raise InputError(f"{len(found)} operations are on machines that cannot do them in {scenario.name}: {remedy}")
     counts = Counter(step for step, _ in placed)
     found += [f"{step} stands {count} times in the plan" for step, count in counts.items() if count > 1]
     if placed or not (plan.pull and plan.priorities):  # under pull, the priorities are the plan
@@ -48,6 +54,7 @@ def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
 
 
 def _pull_faults(scenario: Scenario, plan: Plan, operations: dict[Step, Operation]) -> list[str]:
+    """Return a message for each fault in a plan's priorities and its settings of pull."""
     unusable = [step for step, priority in plan.priorities.items() if not math.isfinite(priority)]
     found = [f"the priority of {Step(*step)} is not a number" for step in unusable]
     if not plan.pull:
@@ -67,7 +74,7 @@ def _pull_faults(scenario: Scenario, plan: Plan, operations: dict[Step, Operatio
 
 
 def deadlock(plan: Plan, scenario: Scenario | None = None) -> str | None:
-    """The circle in which a plan's orders wait on each other, in words, if there is one."""
+    """Return a message that names a cycle of operations which wait on each other, or None if there is none."""
     waits_for: TopologicalSorter[Step] = TopologicalSorter()
     for machine, steps in plan.sequences.items():
         for job, step in steps:
@@ -77,8 +84,8 @@ def deadlock(plan: Plan, scenario: Scenario | None = None) -> str | None:
     if scenario and scenario.parts:
         last_steps = {job.name: Step(job.name, len(job.route)) for job in scenario.shop.jobs}
         begun = plan.progress.begun if plan.progress else {}
-        for user, parts in scenario.parts.items():
-            waits_for.add(user, *(last_steps[part] for part in parts if user not in begun))
+        for assembly_step, parts in scenario.parts.items():
+            waits_for.add(assembly_step, *(last_steps[part] for part in parts if assembly_step not in begun))
     try:
         waits_for.prepare()
     except CycleError as error:
@@ -87,4 +94,5 @@ def deadlock(plan: Plan, scenario: Scenario | None = None) -> str | None:
 
 
 def operations_by_step(scenario: Scenario) -> dict[Step, Operation]:
+    """Return the options of every operation, by job and step."""
     return {Step(job.name, step): each for job in scenario.shop.jobs for step, each in enumerate(job.route, 1)}

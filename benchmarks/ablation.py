@@ -2,7 +2,7 @@
 
 from statistics import fmean, stdev
 
-from benchmarks.harness import Report, Row, dots, gap, mean, ours, table
+from benchmarks.harness import Report, Row, dot_chart, gap, mean, run_dsga_sim, table
 from dsga_sim import Parameters, Scenario, load, solve
 
 SHOPS = ["la29", "abz7", "swv01", "yn1", "ta31", "dmu41"]
@@ -16,16 +16,20 @@ VARIANTS = {
 
 
 def _speed(scenario: Scenario, workers: int, seed: int) -> Row:
+    """Return the tabu moves a second of one short search."""
     result = solve(scenario, time_limit=2, seed=seed, workers=workers)
     return {"value": result.counts["tabu_steps"] / result.seconds}
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/ablation.md."""
     report = Report("ablation", needs_data=True, seeds=12)  # with few, the noise hides every part
     runs = {
         (name, label): [
             gap(
-                report.run((name, label, seed), ours, report.load(name), SECONDS, seed, parameters=given)["value"],
+                report.run((name, label, seed), run_dsga_sim, report.load(name), SECONDS, seed, parameters=given)[
+                    "value"
+                ],
                 report.best_known(name),
             )
             for seed in report.seeds
@@ -56,7 +60,7 @@ def main() -> None:
         "column is the change from the whole hybrid, with two standard errors. Without relinking, and with one seed, "
         "an iteration starts from a random walk away from a seed.",
         table(["Variant", *SHOPS, "Mean", "Change"], rows),
-        report.chart(dots(gaps, "Leaving parts out", "Mean gap to the best known (%)")),
+        report.chart(dot_chart(gaps, "Leaving parts out", "Mean gap to the best known (%)")),
         "## Tabu moves a second",
         "Counted over a whole search, so the time of all other parts is included.",
         table(["Shop", "One worker", "Each of two", "Speed-up"], speeds),

@@ -48,16 +48,21 @@ class Report:
         self._runs = json.loads(self._store.read_text()) if self._store.exists() else {}
 
     def load(self, name: str) -> dsga_sim.Scenario:
+        """Return a bundled instance, or one from the folder of public data."""
         return dsga_sim.load(name if name in instances() else next(self.arguments.data.glob(f"*/{name}.*")))
 
     def best_known(self, name: str) -> int:
+        """Return the best published makespan of an instance."""
         if name in instances():
             return instances()[name].upper
         rows = csv.DictReader((self.arguments.data / "bounds.csv").read_text().splitlines())
         return next(int(row["upper"]) for row in rows if row["instance"] == name)
 
     def run(self, key: object, measure: Callable[..., Row], *arguments: Any, **keywords: Any) -> Row:
-        """One measurement. A lock keeps benchmarks that are started together from sharing the cores."""
+        """Return the result stored under `key`, calling `measure` first if there is none.
+
+        A lock keeps benchmarks that are started together from sharing the cores.
+        """
         if str(key) not in self._runs:
             with open(Path(tempfile.gettempdir(), "dsga-sim-benchmark.lock"), "w") as lock:
                 fcntl.flock(lock, fcntl.LOCK_EX)
@@ -67,11 +72,13 @@ class Report:
         return self._runs[str(key)]
 
     def chart(self, chart: style.Chart, name: str = "") -> str:
+        """Save a chart in reports/, and return the Markdown that shows it."""
         file = f"{self.name}{'_' * bool(name)}{name}.png"
         save_chart(chart, ROOT / "reports" / file)
         return f"![{chart.title.text}]({file})"
 
     def write(self, title: str, *paragraphs: str, peers: Sequence[str] = ()) -> None:
+        """Write the page, with the command and the versions that made it. Without --keep, delete the runs."""
         versions = ", ".join(f"{name} {version(name)}" for name in ("numba", *peers))
         made = (
             f"Made by `{self.command}` on {WORKERS} cores of an {_processor()}, with "
@@ -90,13 +97,14 @@ def _processor() -> str:
 
 
 def _wrapped(paragraph: str) -> str:
-    """Prose is wrapped as the docs are. Tables, lists, headings and pictures stay as they stand."""
+    """Return a paragraph of prose wrapped as the docs are. Tables, lists, headings and pictures are not changed."""
     if paragraph.startswith(("|", "- ", "#", "!")):
         return paragraph
     return textwrap.fill(paragraph, 120, break_long_words=False, break_on_hyphens=False)
 
 
-def ours(scenario: dsga_sim.Scenario | str, seconds: float | None, seed: int, **options: Any) -> Row:
+def run_dsga_sim(scenario: dsga_sim.Scenario | str, seconds: float | None, seed: int, **options: Any) -> Row:
+    """Solve a shop with dsga-sim, and return the objective, the time taken and the search's counts."""
     result = dsga_sim.solve(scenario, time_limit=seconds, seed=seed, **{"workers": WORKERS} | options)
     return {
         "value": result.objective.value,
@@ -106,31 +114,34 @@ def ours(scenario: dsga_sim.Scenario | str, seconds: float | None, seed: int, **
 
 
 def gap(value: float | None, reference: float) -> float:
+    """Return how far a value is above the reference, in percent. None, for no plan, gives infinity."""
     return float("inf") if value is None else 100 * (value / reference - 1)
 
 
 def mean(rows: Iterable[Row], key: str = "value") -> float:
-    """Infinite if any run found no plan."""
+    """Return the mean of one figure over runs, which is infinite if any run found no plan."""
     return statistics.fmean(float("inf") if row[key] is None else row[key] for row in rows)
 
 
 def values(rows: Iterable[Row]) -> str:
+    """Return the runs' objective values as the text of one cell."""
     return ", ".join("no plan" if row["value"] is None else f"{row['value']:.10g}" for row in rows)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a Markdown table, with all columns but the first aligned right."""
     lines = [headers, ["---", *["--:"] * (len(headers) - 1)], *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def dots(series: dict[str, dict[str, float]], title: str, axis: str) -> style.Chart:
-    """A row for each name, and a dot in it for each series."""
+def dot_chart(series: dict[str, dict[str, float]], title: str, axis: str) -> style.Chart:
+    """Return a chart with a row for each name, and a dot in it for each series."""
     rows = [
         {"series": label, "name": name, "value": value} for label, own in series.items() for name, value in own.items()
     ]
     names = list(dict.fromkeys(row["name"] for row in rows))
-    chart = style.base(rows).mark_point(size=70, strokeWidth=2, opacity=1)
+    chart = style.chart_of(rows).mark_point(size=70, strokeWidth=2, opacity=1)
     colours = style.colours("series", dict(zip(series, style.SERIES, strict=False)))
     shapes = alt.Shape("series:N", scale=alt.Scale(domain=list(series)), legend=alt.Legend(title=None))
     encoded = chart.encode(alt.X("value:Q", title=axis), style.rows_axis(names, "name", None), colours, shapes)
-    return style.finished(encoded, title, 20 * len(names)).configure_axisY(grid=True)
+    return style.styled(encoded, title, 20 * len(names)).configure_axisY(grid=True)

@@ -6,7 +6,7 @@ from argparse import ArgumentParser
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks.harness import Report, Row, dots, gap, mean, ours, table, values
+from benchmarks.harness import Report, Row, dot_chart, gap, mean, run_dsga_sim, table, values
 from benchmarks.peers import cp_sat
 from dsga_sim import Scenario
 
@@ -14,7 +14,7 @@ SECONDS = dict.fromkeys(("bel00", "bel01", "bel02"), 30)
 SECONDS |= dict.fromkeys(
     ("tai_100_100_1", "dct-long-100-10000-1", "dct-short-100-10000-1", "dct-long-1000-100000-1"), 60
 )
-SOLVERS = {"dsga-sim": ours, "CP-SAT": partial(cp_sat, cut_off=1.05)}
+SOLVERS = {"dsga-sim": run_dsga_sim, "CP-SAT": partial(cp_sat, cut_off=1.05)}
 METHOD = """\
 dsga-sim stops early only when it meets the lower bound that it computes from the shop. Each of its plans was replayed
 in SimPy and validated; the memory includes that, and the time does not. CP-SAT can overrun its limit by minutes on
@@ -22,15 +22,18 @@ these shops, so it is stopped 5% past it, and credited with the best plan that i
 
 
 def _with_memory(run: Callable[..., Row], scenario: Scenario, seconds: float, seed: int) -> Row:
+    """Return a solver's result with the peak memory of this process."""
     return run(scenario, seconds, seed) | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}
 
 
-def _apart(*arguments: object) -> Row:
+def _in_own_process(*arguments: object) -> Row:
+    """Return the result of `_with_memory` from a new process."""
     with multiprocessing.get_context("forkserver").Pool(1) as process:  # leaving the block ends the process
         return process.apply(_with_memory, arguments)
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/large.md."""
     options = ArgumentParser(add_help=False)
     options.add_argument("--no-peer", nargs="+", default=[], metavar="SHOP", help="skip CP-SAT on these")
     report = Report("large", needs_data=True, options=[options])
@@ -42,7 +45,9 @@ def main() -> None:
         lead = [name, f"{scenario.shop.operation_count:,}", f"{seconds} s", known]
         for solver in ["dsga-sim"] if name in skipped else SOLVERS:
             run = SOLVERS[solver]
-            runs = [report.run((name, solver, seed), _apart, run, scenario, seconds, seed) for seed in report.seeds]
+            runs = [
+                report.run((name, solver, seed), _in_own_process, run, scenario, seconds, seed) for seed in report.seeds
+            ]
             gaps[solver][name] = gap(mean(runs), known)
             found = f"{gaps[solver][name]:.2f}%".replace("inf%", "-")
             longest, memory = (max(each[key] for each in runs) for key in ("seconds", "megabytes"))
@@ -53,7 +58,7 @@ def main() -> None:
         "Shops of industrial size",
         METHOD,
         table([*given, "Makespans", "Mean gap", "Longest run", "Peak memory"], rows),
-        report.chart(dots(gaps, "Large shops (no dot: no plan in some run)", "Mean gap to the best known (%)")),
+        report.chart(dot_chart(gaps, "Large shops (no dot: no plan in some run)", "Mean gap to the best known (%)")),
         peers=["ortools"],
     )
 

@@ -57,17 +57,19 @@ def _machines(centre: str) -> list[str]:
     return [f"{centre} {number}" for number in range(1, CENTRES[centre] + 1)]
 
 
-def _route(dice: random.Random) -> Route:
+def _route(rng: random.Random) -> Route:
+    """Return a random route of (centre, time), from the saw to inspection."""
     middle = [centre for centre in CENTRES if centre not in (FIRST, LAST)]
-    visits = dice.choices(middle, [CENTRES[centre] for centre in middle], k=dice.randint(2, 7))
-    lot = dice.lognormvariate(0, 0.5)
+    visits = rng.choices(middle, [CENTRES[centre] for centre in middle], k=rng.randint(2, 7))
+    lot = rng.lognormvariate(0, 0.5)
     return [
-        (centre, max(5, round(lot * dice.uniform(20, 220 if centre in middle else 100))))
+        (centre, max(5, round(lot * rng.uniform(20, 220 if centre in middle else 100))))
         for centre in (FIRST, *visits, LAST)
     ]
 
 
 def _busiest_load(routes: list[Route]) -> float:
+    """Return the work of one machine in the busiest centre."""
     work = dict.fromkeys(CENTRES, 0)
     for centre, time in (step for route in routes for step in route):
         work[centre] += time
@@ -75,15 +77,15 @@ def _busiest_load(routes: list[Route]) -> float:
 
 
 def write_plant(folder: Path, orders: int, seed: int) -> dict[str, Path]:
-    """Gives the paths of the "steady" and the "random" scenario."""
-    dice = random.Random(f"{orders}:{seed}")
-    routes = [_route(dice) for _ in range(orders)]
+    """Write a plant's job table and scenarios, and return the paths of the "steady" and the "random" one."""
+    rng = random.Random(f"{orders}:{seed}")
+    routes = [_route(rng) for _ in range(orders)]
     horizon = _busiest_load(routes) / OPEN_SHARE
     rows = ["job,step,machine,duration,release,due,weight,family"]
     for number, route in enumerate(routes, 1):
-        release = 0 if dice.random() < 25 / orders else round(dice.uniform(0, 0.85 * horizon))
-        due = release + round(sum(time for _, time in route) / OPEN_SHARE * dice.uniform(1.0, 2.6))
-        about_job = f"{release},{due},{dice.choice((1, 1, 1, 2, 2, 4))},{dice.choice(FAMILIES)}"
+        release = 0 if rng.random() < 25 / orders else round(rng.uniform(0, 0.85 * horizon))
+        due = release + round(sum(time for _, time in route) / OPEN_SHARE * rng.uniform(1.0, 2.6))
+        about_job = f"{release},{due},{rng.choice((1, 1, 1, 2, 2, 4))},{rng.choice(FAMILIES)}"
         for step, (centre, time) in enumerate(route, 1):
             rows += [f"W{number},{step},{machine},{time},{about_job}" for machine in _machines(centre)]
     name = f"plant_{orders}_{seed}"

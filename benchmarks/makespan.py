@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from benchmarks.harness import Report, dots, gap, mean, ours, table, values
+from benchmarks.harness import Report, dot_chart, gap, mean, run_dsga_sim, table, values
 from benchmarks.peers import cp_sat
 
 TUNING_SET = [
@@ -26,10 +26,11 @@ TUNING_SET = [
     "dmu41",
 ]
 LAWRENCE = [f"la{number:02}" for number in range(1, 41)]
-SOLVERS = {"dsga-sim": ours, "CP-SAT": cp_sat}
+SOLVERS = {"dsga-sim": run_dsga_sim, "CP-SAT": cp_sat}
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/makespan.md."""
     report = Report("makespan", needs_data=True)
     sets = {
         "The tuning set, 10 s": (TUNING_SET, 10, report.seeds),
@@ -81,7 +82,7 @@ def main() -> None:
             sections += [f"## {title}", "Shops on which both reached the best known in every run are left out."]
             sections.append(table(["Shop", "Best known", "dsga-sim", "Gap", "CP-SAT", "Gap"], rows))
         if names is TUNING_SET:
-            picture = report.chart(dots(gaps, "The tuning set in 10 seconds", "Mean gap to the best known (%)"))
+            picture = report.chart(dot_chart(gaps, "The tuning set in 10 seconds", "Mean gap to the best known (%)"))
     headers = ["Work", "Solver", "Mean gap", "Best known reached, by seed", "Shops behind the other", "Longest run"]
     method = (
         "Both solvers get the same time and cores, one run at a time. Gaps are to the best known makespan, which "

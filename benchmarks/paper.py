@@ -2,13 +2,14 @@
 
 from statistics import fmean, stdev
 
-from benchmarks.harness import Report, Row, dots, gap, mean, ours, table
+from benchmarks.harness import Report, Row, dot_chart, gap, mean, run_dsga_sim, table
 from benchmarks.makespan import LAWRENCE
 from dsga_sim import Parameters, solve
 from dsga_sim.search.dsga.paper import ITERATIONS
 
 
 def _run(name: str, method: str, seed: int, evaluations: int | None = None) -> Row:
+    """Return the result of one compiled run of the DSGA or the classic GA, which does not stop at the bound."""
     parameters = Parameters(stop_at_bound=False, evaluations=evaluations)
     result = solve(
         name,
@@ -22,9 +23,12 @@ def _run(name: str, method: str, seed: int, evaluations: int | None = None) -> R
 
 
 def _on_simpy(report: Report) -> list[str]:
+    """Return the section on the paper's method at its defaults, which run on SimPy."""
     rows, gaps, hits = [], [], 0
     for name in LAWRENCE[:10]:
-        runs = [report.run((name, "simpy", seed), ours, name, None, seed, method="paper") for seed in report.seeds]
+        runs = [
+            report.run((name, "simpy", seed), run_dsga_sim, name, None, seed, method="paper") for seed in report.seeds
+        ]
         found, optimum = [run["value"] for run in runs], report.best_known(name)
         gaps.append(gap(fmean(found), optimum))
         hits += min(found) == optimum
@@ -39,6 +43,7 @@ def _on_simpy(report: Report) -> list[str]:
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/paper.md."""
     report = Report("paper", seeds=10)
     rows, gaps, hits, runs = [], {"DSGA": {}, "classic GA": {}}, {"DSGA": 0, "classic GA": 0}, {}
     for name in LAWRENCE[:10]:
@@ -99,7 +104,7 @@ def main() -> None:
             ],
             rows,
         ),
-        report.chart(dots(gaps, "A dynamic seed against a fixed one", "Mean gap to the optimum (%)")),
+        report.chart(dot_chart(gaps, "A dynamic seed against a fixed one", "Mean gap to the optimum (%)")),
         *_on_simpy(report),
         "## Feasible solutions on LA01",
         "Only the GA's own solutions count, and the claim is judged by their share. The DSGA spends its other "

@@ -11,10 +11,11 @@ from dsga_sim import Scenario
 
 
 def cp_sat(scenario: Scenario, seconds: float, seed: int, cut_off: float | None = None) -> Row:
-    """The usual interval model of a plain job shop.
+    """Solve a plain job shop with CP-SAT's usual interval model, and return the makespan and the time taken.
 
-    On large shops CP-SAT can overrun its limit by minutes. After `cut_off` times the limit, this gives the best plan
-    so far, and the caller must end the process to stop the solver.
+    On large shops CP-SAT can overrun its limit by minutes.
+    After `cut_off` times the limit, this returns the best makespan so far.
+    The caller must then end the process to stop the solver.
     """
     from ortools.sat.python import cp_model
 
@@ -49,7 +50,11 @@ def cp_sat(scenario: Scenario, seconds: float, seed: int, cut_off: float | None 
 
 
 def py_job_shop(scenario: Scenario, seconds: float, seed: int, workers: int = WORKERS) -> Row:
-    """Alternatives, early setups, shifts that pause work, assemblies, crews with no hours, and weighted tardiness."""
+    """Solve a shop with PyJobShop, and return the objective and the time taken.
+
+    The model has alternatives, early setups, shifts that pause work, assemblies and crews with no hours.
+    Its objective is the makespan or the weighted tardiness.
+    """
     from pyjobshop import Model
 
     model, shop = Model(), scenario.shop

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.harness import ROOT, WORKERS, Report, Row, dots, gap, mean, ours, table
+from benchmarks.harness import ROOT, WORKERS, Report, Row, dot_chart, gap, mean, run_dsga_sim, table
 from benchmarks.made_up_plants import write_plant
 from benchmarks.released import release_1
 from dsga_sim import Scenario, compare, load, solve
@@ -30,23 +30,26 @@ TRIANGULAR = [f"{size}_{number}" for size in ("6x6", "10x10", "15x15", "20x20", 
 
 
 def _scenario_file(plant: str, kind: str) -> Path:
+    """Write the plant named ORDERS:SEED, and return the path of its "steady" or "random" scenario."""
     return write_plant(ROOT / "out" / "plants", *map(int, plant.split(":")))[kind]
 
 
 def _run(scenario: Scenario, seconds: float, seed: int) -> Row:
+    """Solve a scenario, and return the objective, the policy and the baselines."""
     result = solve(scenario, time_limit=seconds, seed=seed, workers=WORKERS)
     row = {"value": result.objective.value, "policy": "pull" if result.plan.pull else result.plan.policy}
     return row | {each.name: each._asdict() for each in result.baselines}
 
 
 def _rules(scenario: Scenario) -> Row:
-    """The best of all rules under dispatch and pull, and ATCS under pull."""
+    """Return the value of the best of all rules under dispatch and pull, and that of ATCS under pull."""
     standings = compare(scenario, seed=1, replications=100, workers=WORKERS).standings
     atcs = next(each.value for each in standings if each.name == "ATCS (pull)")
     return {"best": standings[0].name, "value": standings[0].value, "ATCS": atcs}
 
 
 def _whole_command(path: Path, seed: int) -> Row:
+    """Run `dsga-sim solve` as a process, and return what `_run` does with its wall time and peak memory."""
     words = ["solve", str(path), "--time-limit", str(SECONDS), "--seed", str(seed), "--workers", str(WORKERS), "--json"]
     began = time.perf_counter()
     with subprocess.Popen([sys.executable, "-m", "dsga_sim", *words], cwd=ROOT, stdout=subprocess.PIPE) as process:
@@ -59,7 +62,7 @@ def _whole_command(path: Path, seed: int) -> Row:
 
 
 def _gain(runs: list[Row], baseline: str) -> str:
-    """The mean gain, and the lowest end of any run's 95% interval."""
+    """Return as text the mean gain over a baseline, and the lowest end of any run's 95% interval."""
     gains = [run[baseline] for run in runs]
     share, surely = (
         fmean(each["gain"] / each["value"] for each in gains),
@@ -70,6 +73,7 @@ def _gain(runs: list[Row], baseline: str) -> str:
 
 
 def _plants(report: Report) -> tuple[dict[tuple[str, str], list[Row]], list[str]]:
+    """Return the runs on every plant, and the paragraphs that sum them up."""
     runs, rows, series = {}, [], {"dsga-sim": {}, "release 1": {}, "best rule": {}}
     for kind, plants in PROTOTYPE.items():
         for plant, prototype in plants.items():
@@ -105,17 +109,20 @@ def _plants(report: Report) -> tuple[dict[tuple[str, str], list[Row]], list[str]
     return runs, [
         table(headers, rows),
         f"Against the prototype, that is on average {' and '.join(averages)}.",
-        report.chart(dots(series, "Made-up plants in 10 seconds", "Weighted tardiness against the prototype's (%)")),
+        report.chart(
+            dot_chart(series, "Made-up plants in 10 seconds", "Weighted tardiness against the prototype's (%)")
+        ),
     ]
 
 
 def _triangular(report: Report) -> str:
+    """Return the paragraph that compares with release 1 on the triangular benchmark."""
     changes = {}
     for name in TRIANGULAR:
         path = report.arguments.data / "triangular" / f"{name}.csv"
         released = report.run((name, "release 1"), release_1, path, SECONDS, 1, replications=4000)
         changes[name] = gap(
-            report.run(name, ours, load(path), SECONDS, 1, replications=4000)["value"], released["value"]
+            report.run(name, run_dsga_sim, load(path), SECONDS, 1, replications=4000)["value"], released["value"]
         )
     return (
         f"On two shops of each size of [the triangular benchmark](triangular.md), in one run each and on the same "
@@ -125,6 +132,7 @@ def _triangular(report: Report) -> str:
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/plants.md."""
     report = Report("plants", needs_data=True)
     runs, overview = _plants(report)
     gains = [

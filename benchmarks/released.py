@@ -24,6 +24,7 @@ print(json.dumps(row | result.counts))
 
 @cache
 def folder() -> Path:
+    """Return the folder that holds release 1, unpacking it first if need be."""
     unpacked = ROOT / "out" / COMMIT
     if not unpacked.exists():
         archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True, check=True).stdout
@@ -33,13 +34,13 @@ def folder() -> Path:
 
 
 def in_release_1(program: str, *arguments: str) -> Any:
-    """What a program prints, as JSON, with release 1 as its `dsga_sim`."""
+    """Run a program with release 1 as its `dsga_sim`, and return the JSON that it prints."""
     done = subprocess.run([sys.executable, "-c", program, *arguments], cwd=folder(), stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout)
 
 
 def release_1(target: str | Path, seconds: float | None, seed: int, **options: Any) -> Row:
-    """`target` is a bundled name or a file."""
+    """Solve a bundled instance or a file with release 1, and return what `run_dsga_sim` would."""
     name = str(target.resolve()) if isinstance(target, Path) else target
     given = {"target": name, "time_limit": seconds, "seed": seed, "workers": WORKERS} | options
     return in_release_1(_SOLVE, json.dumps(given))

@@ -8,14 +8,14 @@ from statistics import fmean
 
 import numpy as np
 
-from benchmarks.harness import Report, dots, gap, mean, ours, table, values
+from benchmarks.harness import Report, dot_chart, gap, mean, run_dsga_sim, table, values
 from benchmarks.peers import py_job_shop
 from dsga_sim import Job, Option, Scenario, Shop, load
 from dsga_sim.model.settings import Settings
 
 SECONDS = 10
 MORE_THREADS = 8
-SOLVERS = {"dsga-sim": ours, "PyJobShop": py_job_shop}
+SOLVERS = {"dsga-sim": run_dsga_sim, "PyJobShop": py_job_shop}
 BRANDIMARTE = [f"mk{number:02}" for number in range(1, 11)]
 Shops = dict[str, tuple[Scenario, int | None]]  # by name, each with the best known value
 
@@ -25,6 +25,7 @@ def _rows(path: Path) -> list[dict[str, str]]:
 
 
 def with_due_dates(name: str) -> Scenario:
+    """Return a bundled instance with the weights and due dates of the weighted-tardiness benchmark."""
     jobs = load(name).shop.jobs
     fifth = len(jobs) // 5
     weights = [4] * fifth + [2] * (len(jobs) - 2 * fifth) + [1] * fifth
@@ -33,13 +34,15 @@ def with_due_dates(name: str) -> Scenario:
 
 
 def with_operators(name: str, size: int) -> Scenario:
+    """Return a bundled instance in which every operation needs one of `size` operators."""
     return Scenario(load(name).shop, Settings(crews=[{"name": "Operators", "size": size}]))
 
 
 def generated(jobs: int, feature: str, number: int) -> Scenario:
-    dice = np.random.default_rng([jobs, number])
+    """Return a random shop of 10 machines with "shifts" or "setups". `number` picks one of its size."""
+    rng = np.random.default_rng([jobs, number])
     routes = (
-        [(Option(f"M{machine}", int(dice.integers(1, 100))),) for machine in dice.permutation(10)] for _ in range(jobs)
+        [(Option(f"M{machine}", int(rng.integers(1, 100))),) for machine in rng.permutation(10)] for _ in range(jobs)
     )
     shop = Shop(tuple(Job(f"J{job + 1}", tuple(route), family=f"F{job % 5}") for job, route in enumerate(routes)))
     if feature == "shifts":
@@ -49,13 +52,14 @@ def generated(jobs: int, feature: str, number: int) -> Scenario:
         ]
         return Scenario(shop, Settings(shifts=shifts))
     setups = [
-        {"from": f"F{one}", "to": f"F{other}", "time": int(dice.integers(5, 50))}
+        {"from": f"F{one}", "to": f"F{other}", "time": int(rng.integers(5, 50))}
         for one, other in permutations(range(5), 2)
     ]
     return Scenario(shop, Settings(setups=setups, execution={"early_setup": True}))
 
 
 def shop_sets(report: Report) -> dict[str, Shops]:
+    """Return the sets of shops, by title."""
     data = report.arguments.data
     flexible = [path.stem for path in sorted(data.glob("flexible/*.fjs")) if path.stem not in BRANDIMARTE[:9]]
     sets: dict[str, Shops] = {
@@ -86,6 +90,7 @@ def _percent(value: float) -> str:
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/shop_floor.md."""
     report = Report("shop_floor", needs_data=True)
     summary, rows, means, gaps = [], {}, {}, {solver: {} for solver in SOLVERS}
     for title, shops in shop_sets(report).items():
@@ -128,7 +133,7 @@ def main() -> None:
         "The generated shops have times of 1 to 99, and either five families with early setups of 5 to 49, or "
         "staggered shifts that are open 320 in every 480 and pause work. PyJobShop is given the breaks for four times "
         "the busiest machine's work, and a plan longer than that counts as none.",
-        report.chart(dots({"dsga-sim": gaps["dsga-sim"]}, "The whole shop floor in 10 seconds", "Mean gap (%)")),
+        report.chart(dot_chart({"dsga-sim": gaps["dsga-sim"]}, "The whole shop floor in 10 seconds", "Mean gap (%)")),
         table(["Shop", "Best known", "dsga-sim", "Gap", "PyJobShop"], rows.values()),
         peers=["pyjobshop", "ortools"],
     )

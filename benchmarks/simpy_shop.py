@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from benchmarks.harness import ROOT, WORKERS, Report, Row, dots, gap, mean, ours, table
+from benchmarks.harness import ROOT, WORKERS, Report, Row, dot_chart, gap, mean, run_dsga_sim, table
 from benchmarks.makespan import LAWRENCE
 from benchmarks.released import release_1
 from dsga_sim import Parameters, load, solve
@@ -13,6 +13,7 @@ EVERYTHING = ROOT / "scenarios" / "la01_everything.toml"
 
 
 def _speeds(report: Report) -> str:
+    """Return the table of the paper's method's evaluations a second."""
     runs: dict[int, list[Row]] = {0: [], 1: [], 2: []}
     for seed in (1, 2, 3):  # they take turns, as the machine's speed drifts
         released_run = report.run(
@@ -21,7 +22,7 @@ def _speeds(report: Report) -> str:
         runs[0].append(released_run)
         for workers in (1, 2):
             options = {"method": "paper", "workers": workers, "parameters": Parameters(stop_at_bound=False)}
-            runs[workers].append(report.run((workers, seed), ours, "la01", SECONDS, seed, **options))
+            runs[workers].append(report.run((workers, seed), run_dsga_sim, "la01", SECONDS, seed, **options))
     released, one, two = (mean(own, "evaluations") / mean(own, "seconds") for own in runs.values())
     rows = {"Release 1, which uses one core": released, "One worker": one, "Two workers": two}
     return table(
@@ -31,6 +32,7 @@ def _speeds(report: Report) -> str:
 
 
 def _under_uncertainty(report: Report) -> str:
+    """Return the table that compares the paper's method with the hybrid on a random shop."""
     scenario, shared = load(EVERYTHING), {"replications": REPLICATIONS}
     runs: dict[str, list[Row]] = {
         "The hybrid's sequence plan": [],
@@ -39,8 +41,8 @@ def _under_uncertainty(report: Report) -> str:
     }
     for seed in report.seeds:
         hybrid, paper, released = runs.values()
-        hybrid.append(report.run(("hybrid", seed), ours, scenario, None, seed, policy="sequence", **shared))
-        paper.append(report.run(("paper", seed), ours, scenario, None, seed, method="paper", **shared))
+        hybrid.append(report.run(("hybrid", seed), run_dsga_sim, scenario, None, seed, policy="sequence", **shared))
+        paper.append(report.run(("paper", seed), run_dsga_sim, scenario, None, seed, method="paper", **shared))
         released.append(report.run(("released", seed), release_1, EVERYTHING, None, seed, method="paper", **shared))
     reference = mean(runs["The hybrid's sequence plan"])
     return table(
@@ -58,11 +60,13 @@ def _under_uncertainty(report: Report) -> str:
 
 
 def _with_crane(name: str) -> Row:
+    """Return the objective of a plan made with the crane model, beside that of one made without it."""
     result = solve(name, model=WithCrane, time_limit=SECONDS, seed=1, workers=WORKERS)
     return result.baselines[0]._asdict() | {"with": result.objective.value, "own_policy": result.plan.policy}
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/simpy_shop.md."""
     report = Report("simpy_shop", seeds=6)
     speeds, uncertain = _speeds(report), _under_uncertainty(report)
     cranes = {name: report.run(("crane", name), _with_crane, name) for name in LAWRENCE[:5]}
@@ -94,7 +98,9 @@ def main() -> None:
                 for name, run in cranes.items()
             ),
         ),
-        report.chart(dots({"gain": gains}, "What knowing the crane gains", "Reduction of the expected makespan (%)")),
+        report.chart(
+            dot_chart({"gain": gains}, "What knowing the crane gains", "Reduction of the expected makespan (%)")
+        ),
         peers=["simpy", "loky"],
     )
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import ROOT, Report, Row, dots, ours, table
+from benchmarks.harness import ROOT, Report, Row, dot_chart, run_dsga_sim, table
 from benchmarks.released import folder, in_release_1, release_1
 from dsga_sim import Scenario, compare, load, simulate
 from dsga_sim.model.settings import Settings
@@ -21,7 +21,7 @@ BREAKDOWNS = {"breakdowns": [{"uptime": EXPONENTIAL | {"mean": 300}, "repair": E
 
 
 def _seconds(work: Callable[[], object], tries: int = 3) -> float:
-    """The median of some tries."""
+    """Return the median wall time of several calls."""
     taken = []
     for _ in range(tries):
         began = time.perf_counter()
@@ -55,7 +55,10 @@ CASES = [
 
 
 def _compiled_rates() -> Row:
-    """The releases take turns, as the machine's speed drifts."""
+    """Return the compiled engine's replications a second in each case, for this version and for release 1.
+
+    The two take turns, as the machine's speed drifts.
+    """
     cases = json.dumps([(name, settings, policy) for name, _, settings, policy in CASES])
     now, released = [], []
     for _ in range(2):
@@ -65,6 +68,7 @@ def _compiled_rates() -> Row:
 
 
 def _simpy_rate(name: str, settings: dict[str, object], policy: str) -> Row:
+    """Return the SimPy engine's replications a second."""
     scenario = Scenario(load(name).shop, Settings(**settings))
     count, plan = 15_000 // scenario.shop.operation_count, simulate(scenario, rule="MWKR", policy=policy).plan
     return {
@@ -74,14 +78,16 @@ def _simpy_rate(name: str, settings: dict[str, object], policy: str) -> Row:
 
 
 def _tabu_rates() -> Row:
+    """Return the tabu moves a second, for this version and for release 1."""
     rates: dict[str, list[float]] = {"now": [], "released": []}
     for seed in (1, 2, 3):
-        for own, run in zip(rates.values(), (ours("ta21", 2, seed), release_1("ta21", 2, seed)), strict=True):
+        for own, run in zip(rates.values(), (run_dsga_sim("ta21", 2, seed), release_1("ta21", 2, seed)), strict=True):
             own.append(run["tabu_steps"] / run["seconds"])
     return {label: max(own) for label, own in rates.items()}
 
 
 def _command(words: list[str], cold: bool) -> Row:
+    """Return a command's wall time, for this version and for release 1. If `cold`, the kernel cache is empty."""
     seconds = {}
     for label, place in (("now", ROOT), ("released", folder())):
         with tempfile.TemporaryDirectory() as empty:
@@ -94,6 +100,7 @@ def _command(words: list[str], cold: bool) -> Row:
 
 
 def _reading(rows: int) -> Row:
+    """Return the time that it takes to load a job table with this many rows."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "shop.csv")
         path.write_text(
@@ -104,6 +111,7 @@ def _reading(rows: int) -> Row:
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/speed.md."""
     report = Report("speed", seeds=1)
     compiled = report.run("compiled", _compiled_rates)
     rows, ratios = [], {"sequence": {}, "dispatch": {}}
@@ -134,7 +142,7 @@ def main() -> None:
         "## Replications a second",
         "Both engines run on one core, and drawing is included. The compiled figures are the best of six tries.",
         table(["Shop", "Variability", "Policy", "SimPy", "Compiled", "Ratio", "Compiled, times release 1"], rows),
-        report.chart(dots(ratios, "The compiled engine against SimPy", "Times as many replications a second")),
+        report.chart(dot_chart(ratios, "The compiled engine against SimPy", "Times as many replications a second")),
         f"On ta21 the hybrid makes {tabu['now']:,.0f} tabu moves a second on both cores, and that of release 1 "
         f"{tabu['released']:,.0f}: the best of three runs of 2 s each.",
         "## Whole commands",

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from statistics import fmean, stdev
 
-from benchmarks.harness import WORKERS, Report, Row, dots, mean, table
+from benchmarks.harness import WORKERS, Report, Row, dot_chart, mean, table
 from dsga_sim import Option, Scenario, Shop, simulate, solve
 
 SIZES = ["6x6", "10x10", "15x15", "20x20", "30x20", "50x20"]
@@ -13,6 +13,7 @@ SECONDS, REPLICATIONS = 10, 4000
 
 
 def _solve(scenario: Scenario, policy: str, seed: int, realised: dict[tuple[str, int], float]) -> Row:
+    """Solve a shop, and return the objective, the baselines, and the makespan at the `realised` times."""
     result = solve(scenario, policy=policy, time_limit=SECONDS, seed=seed, workers=WORKERS, replications=REPLICATIONS)
     jobs = (
         replace(
@@ -30,6 +31,7 @@ def _solve(scenario: Scenario, policy: str, seed: int, realised: dict[tuple[str,
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/triangular.md."""
     report = Report("triangular", needs_data=True, seeds=1)
     folder = report.arguments.data / "triangular"
     published = {row["instance"]: row for row in csv.DictReader((folder / "published.csv").read_text().splitlines())}
@@ -72,7 +74,7 @@ def main() -> None:
             ["Size", "Mean-time plan", "Sequence", "Gain", "Best rule", "Auto", "Gain", "Auto chose dispatch"], fresh
         ),
         f"Average gains: {averages}.",
-        report.chart(dots(gains, "What planning for uncertainty gains", "Reduction of the expected makespan (%)")),
+        report.chart(dot_chart(gains, "What planning for uncertainty gains", "Reduction of the expected makespan (%)")),
         "## On the stored realisations",
         "The published figures are for one realisation of each shop, so they compare only with the last column: our "
         "sequence plan, made without seeing that realisation, and run on it. The methods differ: the published CP-SAT "

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from statistics import fmean
 
-from benchmarks.harness import ROOT, WORKERS, Report, Row, dots, table
+from benchmarks.harness import ROOT, WORKERS, Report, Row, dot_chart, table
 from benchmarks.makespan import LAWRENCE
 from dsga_sim import Scenario, load, simulate, solve
 from dsga_sim.formats.output import csv_bytes, write_atomically
@@ -21,6 +21,7 @@ SECONDS, REPLICATIONS = 1, 4000
 
 
 def _scenario(name: str, kind: str, level: str) -> Scenario:
+    """Return a bundled instance with one kind of variability at one level."""
     cv, uptime, delay = LEVELS[level]
     rules = {
         "processing": {"distribution": "lognormal", "cv": cv},
@@ -34,6 +35,7 @@ def _scenario(name: str, kind: str, level: str) -> Scenario:
 
 
 def _run(name: str, kind: str, level: str, optimum: object, seed: int) -> Row:
+    """Return each method's policy, and its mean and 95th percentile of the makespan with their intervals."""
     scenario, shared = _scenario(name, kind, level), {"seed": seed, "replications": REPLICATIONS, "workers": WORKERS}
     hybrid = solve(scenario, time_limit=SECONDS, **shared)
     paper = solve(scenario, method="paper", engine="compiled", time_limit=SECONDS, **shared)
@@ -61,12 +63,16 @@ def _run(name: str, kind: str, level: str, optimum: object, seed: int) -> Row:
 
 
 def _average(estimates: list[list[float]]) -> str:
-    """The shops have seeds of their own, so their errors are independent."""
+    """Return as text the mean of estimates (value, low, high), with the half-width of its interval.
+
+    The shops have random seeds of their own, so their errors are independent.
+    """
     half = sum(((high - low) / 2) ** 2 for _, low, high in estimates) ** 0.5 / len(estimates)
     return f"{fmean(value for value, _, _ in estimates):.1f} ± {half:.1f}"
 
 
 def main() -> None:
+    """Run the benchmark, and write reports/uncertainty.md and reports/uncertainty.csv."""
     report, names = Report("uncertainty", seeds=1), LAWRENCE[:10]
     optima = {name: solve(name, iterations=200, seed=1) for name in names}
     assert all(result.makespan == result.best_known for result in optima.values())
@@ -133,7 +139,7 @@ def main() -> None:
         f"The hybrid is {min(over_rule):.1f} to {max(over_rule):.1f} "
         "points ahead of that rule. The paper's DSGA keeps to a sequence, and in this time its gain over the "
         f"mean-time optimum is {fmean(gains[METHODS[0]].values()):.1f}% on average.",
-        report.chart(dots(gains, "Gain over the mean-time optimum", "Reduction of the expected makespan (%)")),
+        report.chart(dot_chart(gains, "Gain over the mean-time optimum", "Reduction of the expected makespan (%)")),
         "## Mean makespan",
         tables["mean"],
         "## 95th percentile of the makespan",

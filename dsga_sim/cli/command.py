@@ -1,4 +1,4 @@
-"""What turns a function into a command."""
+"""The wrapper that turns a function into a command."""
 
 import inspect
 import sys
@@ -13,12 +13,15 @@ import typer
 from dsga_sim.model.errors import InputError, printable
 
 
-def _complain(kind: str, message: object) -> None:
+def _print_message(kind: str, message: object) -> None:
     print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Spread each dataclass parameter into options of its own, and turn bad input into a message and exit code 2."""
+    """Return the function as a command for typer, with an option for each field of its dataclass parameters.
+
+    The command prints a warning or an InputError as one line. It exits with 2 on bad input, and with 130 on Ctrl-C.
+    """
     parameters = inspect.signature(function).parameters.values()
     groups = {each.name: each.annotation for each in parameters if is_dataclass(each.annotation)}
 
@@ -28,10 +31,10 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})  # type: ignore[operator]
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_: _complain("Warning", message)
+                warnings.showwarning = lambda message, *_: _print_message("Warning", message)
                 function(**given)
         except InputError as error:
-            _complain("Error", error)
+            _print_message("Error", error)
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""`check`, `fit`, `instances`, `init` and `schema`."""
+"""The commands that read or write files and run no search: `check`, `fit`, `instances`, `init` and `schema`."""
 
 import json
 import os
@@ -23,21 +23,21 @@ _MOST_FAULTS = 10
 
 def check(target: options.Target, shop: ShopFlags, plan: options.PlanIn = None, as_json: options.Json = False) -> None:
     """Show what was read and, with --plan, whether the plan is valid."""
-    from dsga_sim.cli.terminal import say
+    from dsga_sim.cli.terminal import print_lines
     from dsga_sim.formats.output import json_text
-    from dsga_sim.report.understood import in_words, understood
+    from dsga_sim.report.input_summary import summarise_input, summary_lines
 
-    facts = understood(*shop.read(target))
-    faults = dsga_sim.check(facts.scenario, shop.plan(plan)) if plan else []
+    summary = summarise_input(*shop.read(target))
+    faults = dsga_sim.check(summary.scenario, shop.plan(plan)) if plan else []
     if as_json:
-        print(json_text(facts.to_dict() | ({"valid": not faults, "faults": faults} if plan else {})), end="")
+        print(json_text(summary.to_dict() | ({"valid": not faults, "faults": faults} if plan else {})), end="")
     else:
-        say(*in_words(facts))
+        print_lines(*summary_lines(summary))
         if plan:
-            say("", f"{plan} is {'invalid:' if faults else 'valid.'}", style="bold")
-            say(*(f"- {fault}" for fault in faults[:_MOST_FAULTS]))
+            print_lines("", f"{plan} is {'invalid:' if faults else 'valid.'}", style="bold")
+            print_lines(*(f"- {fault}" for fault in faults[:_MOST_FAULTS]))
             if len(faults) > _MOST_FAULTS:
-                say(f"... and {len(faults) - _MOST_FAULTS:,} more")
+                print_lines(f"... and {len(faults) - _MOST_FAULTS:,} more")
     if faults:
         raise typer.Exit(1)
 
@@ -59,7 +59,7 @@ def fit(
     as_json: options.Json = False,
 ) -> None:
     """Fit a scenario to a production log."""
-    from dsga_sim.cli.terminal import say
+    from dsga_sim.cli.terminal import print_lines
     from dsga_sim.formats.output import json_text
     from dsga_sim.study.fitting.result import job_table_path, require_writable_files
 
@@ -75,18 +75,18 @@ def fit(
     else:
         _show_fit(fitted)
         if saved:
-            say("", f"Wrote {saved} and {job_table_path(saved)}.")
+            print_lines("", f"Wrote {saved} and {job_table_path(saved)}.")
     outputs.raise_faults()
 
 
 def _show_fit(fitted: "Fit") -> None:
-    from dsga_sim.cli.terminal import say, show_table
+    from dsga_sim.cli.terminal import print_lines, show_table
     from dsga_sim.report.tables import fit_table
 
-    say(*fitted.findings(), *(f"Read: {note}" for note in fitted.notes), "")
+    print_lines(*fitted.findings(), *(f"Read: {note}" for note in fitted.notes), "")
     show_table(fit_table(fitted))
-    say("", "Where the log and the model differ:", style="bold")
-    say(*(f"- {warning}" for warning in fitted.warnings))
+    print_lines("", "Where the log and the model differ:", style="bold")
+    print_lines(*(f"- {warning}" for warning in fitted.warnings))
 
 
 def instances(

@@ -43,8 +43,11 @@ def _root(
     """Schedule a job shop, and plan for the shop as it really behaves."""
 
 
-class _Pipe(io.FileIO):
-    """A reader may leave early, as `grep -q` does. The command then finishes, and gives its own exit code."""
+class _TolerantPipe(io.FileIO):
+    """An output that discards what is written after its reader has left, as `grep -q` does.
+
+    The command then finishes, and gives its own exit code.
+    """
 
     def write(self, data: Any) -> int:
         try:
@@ -55,21 +58,22 @@ class _Pipe(io.FileIO):
             return len(data)
 
 
-def _forgiving(stream: TextIO, errors: str) -> TextIO:
-    """A stream that survives a letter that it cannot encode, and a reader that has left."""
+def _tolerant_stream(stream: TextIO, errors: str) -> TextIO:
+    """Return the stream such that it survives a character that it cannot encode, and a reader that has left."""
     if not isinstance(stream, io.TextIOWrapper):
         return stream
     stream.reconfigure(errors=errors)
     if stream not in (sys.__stdout__, sys.__stderr__) or stream.isatty():
         return stream
-    pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+    pipe = io.BufferedWriter(_TolerantPipe(stream.fileno(), "w", closefd=False))
     return io.TextIOWrapper(pipe, stream.encoding, errors, line_buffering=True)
 
 
 def main() -> None:
+    """Run the command line."""
     gc.set_threshold(100_000)  # imports and large shops make many objects that live long, and little garbage
-    sys.stdout = _forgiving(sys.stdout, "replace")
-    sys.stderr = _forgiving(sys.stderr, "backslashreplace")
+    sys.stdout = _tolerant_stream(sys.stdout, "replace")
+    sys.stderr = _tolerant_stream(sys.stderr, "backslashreplace")
     # On Windows, typer would expand ta* to the folder's files, where it means bundled instances. Only ~ is expanded.
     if sys.platform == "win32":
         sys.argv[1:] = map(os.path.expanduser, sys.argv[1:])

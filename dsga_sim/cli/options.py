@@ -20,7 +20,7 @@ Seed = Annotated[int | None, Option(help="Set the random seed. Without it, one i
 Json = Annotated[bool, Option("--json", help="Print only the result, as JSON.")]
 Report = Annotated[Path | None, Option(metavar="PAGE.html", help="Write a report, as one page that needs no network.")]
 Gantt = Annotated[Path | None, Option(metavar="FILE.png|.svg|.pdf", help="Draw the schedule.")]
-Rows = Annotated[Path | None, Option(metavar="FILE.csv|.json", help="Write the figures as tidy CSV or as JSON.")]
+RowsOut = Annotated[Path | None, Option(metavar="FILE.csv|.json", help="Write the figures as tidy CSV or as JSON.")]
 PlanOut = Annotated[
     list[Path] | None, Option(metavar="PLAN.json|.csv|.xlsx", help="Write the plan. Repeat this for more files.")
 ]
@@ -36,7 +36,8 @@ Store = Annotated[Path | None, Option(metavar="FOLDER", help="Keep finished runs
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")]
 
 
-def pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:
+def parse_pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:
+    """Return the NAME=VALUE texts of a repeated option as a dict. `flag` and `example` are for the error message."""
     found: dict[str, str] = {}
     for text in texts or ():
         key, equals, value = (part.strip() for part in text.partition("="))
@@ -46,8 +47,8 @@ def pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str
     return found
 
 
-def typed(text: str) -> Any:
-    """A whole number, a number, a truth value, or else the text."""
+def parse_value(text: str) -> Any:
+    """Return a text as a whole number, a number or a truth value if it is one, and otherwise as text."""
     for convert in (int, float, {"true": True, "false": False}.__getitem__):
         try:
             return convert(text.strip().lower())
@@ -58,6 +59,8 @@ def typed(text: str) -> Any:
 
 @dataclass
 class TableFlags:
+    """The options that say how to read a table."""
+
     sheet: Annotated[str | None, Option(help="Read this sheet of a workbook.")] = None
     column: Annotated[
         list[str] | None,
@@ -81,12 +84,15 @@ class TableFlags:
     ] = None
 
     def keywords(self) -> dict[str, Any]:
+        """Return the options as keyword arguments of `load` or `fit`."""
         given = dict(vars(self))
-        return {"columns": pairs(given.pop("column"), "--column", 'duration="Run time"')} | given
+        return {"columns": parse_pairs(given.pop("column"), "--column", 'duration="Run time"')} | given
 
 
 @dataclass
 class ShopFlags(TableFlags):
+    """The options that say how to read a shop."""
+
     format: Annotated[
         str | None,
         Option(
@@ -126,12 +132,14 @@ class ShopFlags(TableFlags):
     ] = None
 
     def read(self, target: str) -> tuple["Scenario", "Reading"]:
+        """Return the scenario that `target` names, and the record of how it was read."""
         from dsga_sim.formats.scenario_file import load_with_notes
 
         options = self.keywords()
         return load_with_notes(target, options.pop("time_unit"), options.pop("start"), options)
 
     def plan(self, path: Path) -> "Plan":
+        """Return the plan in a file, read with these options' --ignore."""
         from dsga_sim.formats.plan_file import load_plan
 
         return load_plan(path, ignore=self.ignore or ())
@@ -139,6 +147,8 @@ class ShopFlags(TableFlags):
 
 @dataclass
 class RunFlags:
+    """The options that say how to simulate."""
+
     policy: Annotated[
         str | None, Option(metavar="auto|sequence|dispatch|pull", help="Choose how the floor carries a plan out.")
     ] = None
@@ -152,12 +162,15 @@ class RunFlags:
     ] = None
 
     def keywords(self) -> dict[str, Any]:
+        """Return the options that are set as keyword arguments, with any model loaded."""
         given: dict[str, Any] = {key: value for key, value in vars(self).items() if value is not None}
         return given | ({"model": load_model(self.model)} if self.model else {})
 
 
 @dataclass
 class SearchFlags(RunFlags):
+    """The options that say how to search."""
+
     method: Annotated[str, Option(metavar="hybrid|paper|classic", help="Choose the method of search.")] = "hybrid"
     time_limit: Annotated[
         float | None,
@@ -174,6 +187,6 @@ class SearchFlags(RunFlags):
         from dsga_sim.search.parameters import as_parameters
 
         given = super().keywords()
-        written = pairs(given.pop("param", None), "--param", "population=50")
-        values = {key.replace("-", "_"): typed(value) for key, value in written.items()}
+        written = parse_pairs(given.pop("param", None), "--param", "population=50")
+        values = {key.replace("-", "_"): parse_value(value) for key, value in written.items()}
         return given | {"parameters": as_parameters(values)}

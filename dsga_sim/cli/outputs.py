@@ -31,16 +31,21 @@ def require_outputs(sources: Sequence[str | Path | None], *outputs: tuple[Path |
 
 
 class Outputs:
+    """The files that a command has written, and the faults that it met in writing them."""
+
     def __init__(self) -> None:
         self.written: list[Path] = []
         self.faults: list[str] = []
 
     def write(self, path: Path | None, save: Callable[[Path], object]) -> Path | None:
-        """Gives the file that was written: the one asked for, one beside it, or one in a temporary folder."""
+        """Call `save` with the path or, if that fails, with one beside it or in a temporary folder.
+
+        Return the path that was written, or None if there is none.
+        """
         if path is None:
             return None
         fault = ""
-        for place in _places_for(path):
+        for place in _paths_to_try(path):
             try:
                 save(place)
             except InputError as error:
@@ -56,12 +61,13 @@ class Outputs:
         return None
 
     def raise_faults(self) -> None:
-        """Call this last, once the result has been printed."""
+        """Raise an InputError if a file could not be written at its path. Call this once the result is printed."""
         if self.faults:
             raise InputError(". ".join(self.faults))
 
 
-def _places_for(path: Path) -> Iterator[Path]:
+def _paths_to_try(path: Path) -> Iterator[Path]:
+    """Yield the path, then a free numbered name beside it, then its name in a new temporary folder."""
     yield path
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
     yield next(each for each in numbered if not os.path.lexists(each))

@@ -1,4 +1,4 @@
-"""`--model FILE.py:CLASS`."""
+"""Loads the user's own SimPy model for `--model FILE.py:CLASS`."""
 
 import os
 import runpy
@@ -10,7 +10,10 @@ from dsga_sim.model.errors import InputError, listed, shown
 
 
 def load_model(text: str) -> type:
-    """Run the file as Python would run a script, but not as `__main__`. An exception in it keeps its traceback."""
+    """Return the subclass of SimpyShop that a text FILE.py:CLASS names.
+
+    The file is run as Python would run a script, but not as `__main__`. An exception in it keeps its traceback.
+    """
     file, _, name = text.rpartition(":")
     if not name.isidentifier():  # the colon, if there is one, is a drive's
         file, name = text, ""

@@ -1,4 +1,4 @@
-"""`solve`, `simulate` and `replan`."""
+"""The commands that make or run one plan: `solve`, `replan` and `simulate`."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,7 +9,7 @@ from typer import Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, typed
+from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, parse_pairs, parse_value
 from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, Outputs, require_outputs
 from dsga_sim.model.errors import InputError, require_range, shown
 from dsga_sim.model.limits import MAX_REPLICATIONS
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dsga_sim.study.solving import OnProgress, Result
 
 
-def _search(
+def _run_search(
     search: Callable[["OnProgress"], "Result"],
     sources: Sequence[str | Path | None],
     out: Sequence[Path],
@@ -26,7 +26,8 @@ def _search(
     gantt: Path | None,
     as_json: bool,
 ) -> None:
-    from dsga_sim.cli.terminal import deliver, progress_bar
+    """Check the output paths, search under a progress bar, and then write and print the result."""
+    from dsga_sim.cli.terminal import present_result, progress_bar
     from dsga_sim.report.phrases import number
 
     require_outputs(sources, *((path, PLANS) for path in out), (report, PAGES), (gantt, PICTURES))
@@ -37,7 +38,7 @@ def _search(
     outputs = Outputs()
     for path in out:
         outputs.write(path, result.plan.save)
-    deliver(result, as_json, outputs, report, gantt)
+    present_result(result, as_json, outputs, report, gantt)
     if result.interrupted:
         raise typer.Exit(130)
 
@@ -62,7 +63,7 @@ def solve(
         warm = shop.plan(warm_start) if warm_start else None
         return dsga_sim.solve(scenario, seed=seed, warm_start=warm, on_progress=on_progress, **search.keywords())
 
-    _search(run, reading.files, out or [], report, gantt, as_json)
+    _run_search(run, reading.files, out or [], report, gantt, as_json)
 
 
 def replan(
@@ -107,13 +108,13 @@ def replan(
             scenario,
             plan,
             progress,
-            None if now is None else typed(now),
+            None if now is None else parse_value(now),
             freeze=freeze,
             keep_order=keep_order,
             progress_sheet=progress_sheet,
             progress_encoding=progress_encoding,
             ignore=shop.ignore or (),
-            columns=pairs(progress_column, "--progress-column", 'end="Done at"'),
+            columns=parse_pairs(progress_column, "--progress-column", 'end="Done at"'),
             seed=seed,
             on_progress=on_progress,
             date_order=shop.date_order,
@@ -121,7 +122,7 @@ def replan(
             **search.keywords(),
         )
 
-    _search(run, [*reading.files, progress], out or [], report, gantt, as_json)
+    _run_search(run, [*reading.files, progress], out or [], report, gantt, as_json)
 
 
 def simulate(
@@ -138,13 +139,13 @@ def simulate(
         Path | None, Option(metavar="FILE.csv|.json", help="Write one replication as SimPy plays it.")
     ] = None,
     trace_replication: Annotated[int, Option(help="Trace this replication, counted from 0.")] = 0,
-    out: options.Rows = None,
+    out: options.RowsOut = None,
     report: options.Report = None,
     gantt: options.Gantt = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a plan, or a dispatching rule live, and report the risks."""
-    from dsga_sim.cli.terminal import deliver, progress_bar
+    from dsga_sim.cli.terminal import present_result, progress_bar
     from dsga_sim.formats.output import save_rows
 
     scenario, reading = shop.read(target)
@@ -153,19 +154,22 @@ def simulate(
         require_range("--trace-replication", trace_replication, 0, MAX_REPLICATIONS)
     given = shop.plan(plan) if plan else None
     with progress_bar("Simulating"):
-        result = dsga_sim.simulate(scenario, given, rule=rule, precision=_share(precision), seed=seed, **run.keywords())
+        result = dsga_sim.simulate(
+            scenario, given, rule=rule, precision=_parse_precision(precision), seed=seed, **run.keywords()
+        )
     outputs = Outputs()
     outputs.write(out, result.save)
     if trace and result.feasible:
         rows = [interval._asdict() for interval in result.trace(trace_replication)]
         outputs.write(trace, lambda path: save_rows(path, rows, rows))
-    deliver(result, as_json, outputs, report, gantt)
+    present_result(result, as_json, outputs, report, gantt)
 
 
-def _share(text: str | None) -> float | None:
+def _parse_precision(text: str | None) -> float | None:
+    """Return --precision as a share. It may be written as "0.5%" or as "0.005"."""
     if text is None:
         return None
-    value = typed(text.removesuffix("%"))
+    value = parse_value(text.removesuffix("%"))
     in_percent = text.endswith("%")
     if type(value) not in (int, float) or not 0 < value <= (100 if in_percent else 0.2):
         raise InputError(f"--precision {shown(text)}: write a percentage, such as 0.5%")

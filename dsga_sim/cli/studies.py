@@ -1,4 +1,4 @@
-"""`compare`, `sweep` and `benchmark`."""
+"""The commands that make many runs: `compare`, `sweep` and `benchmark`."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, pairs, typed
+from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, parse_pairs, parse_value
 from dsga_sim.cli.outputs import PAGES, ROWS, Outputs, require_outputs
 
 if TYPE_CHECKING:
@@ -16,21 +16,22 @@ if TYPE_CHECKING:
     from dsga_sim.study.campaigns.campaign import OnRun
 
 
-def _study(
+def _run_study(
     study: Callable[["OnRun"], "Outcome"],
     sources: Sequence[Path | None],
     out: Path | None,
     report: Path | None,
     as_json: bool,
 ) -> None:
-    from dsga_sim.cli.terminal import deliver, progress_bar
+    """Check the output paths, run a study under a progress bar, and then write and print the result."""
+    from dsga_sim.cli.terminal import present_result, progress_bar
 
     require_outputs(sources, (out, ROWS), (report, PAGES))
     with progress_bar("Running") as update:
         result = study(lambda done, total: update(done / total, f"{done} of {total}"))
     outputs = Outputs()
     outputs.write(out, result.save)
-    deliver(result, as_json, outputs, report)
+    present_result(result, as_json, outputs, report)
 
 
 def compare(
@@ -45,7 +46,7 @@ def compare(
         Option(metavar="NAME", help="Compare this rule, or write none for no rules. By default, all rules take part."),
     ] = None,
     seed: options.Seed = None,
-    out: options.Rows = None,
+    out: options.RowsOut = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
@@ -58,7 +59,7 @@ def compare(
         plans = [shop.plan(path) for path in paths]
         return dsga_sim.compare(scenario, plans, rules=rules, seed=seed, **run.keywords())
 
-    _study(study, [*reading.files, *paths], out, report, as_json)
+    _run_study(study, [*reading.files, *paths], out, report, as_json)
 
 
 def sweep(
@@ -75,15 +76,15 @@ def sweep(
     seed: options.Seed = None,
     store: options.Store = None,
     cluster: options.Cluster = None,
-    out: options.Rows = None,
+    out: options.RowsOut = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure a plan or rule, or search anew, at each point of a grid."""
     scenario, reading = shop.read(target)
     grid = {
-        key: [typed(value) for value in values.split(",")]
-        for key, values in pairs(vary, "--vary", "cv=0.1,0.3").items()
+        key: [parse_value(value) for value in values.split(",")]
+        for key, values in parse_pairs(vary, "--vary", "cv=0.1,0.3").items()
     }
 
     def run(on_run: "OnRun") -> "Outcome":
@@ -100,7 +101,7 @@ def sweep(
             **search.keywords(),
         )
 
-    _study(run, [*reading.files, plan], out, report, as_json)
+    _run_study(run, [*reading.files, plan], out, report, as_json)
 
 
 def benchmark(
@@ -111,7 +112,7 @@ def benchmark(
     seed: options.Seed = None,
     store: options.Store = None,
     cluster: options.Cluster = None,
-    out: options.Rows = None,
+    out: options.RowsOut = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
@@ -131,4 +132,4 @@ def benchmark(
             **search.keywords(),
         )
 
-    _study(run, [path for _, reading in loaded for path in reading.files], out, report, as_json)
+    _run_study(run, [path for _, reading in loaded for path in reading.files], out, report, as_json)

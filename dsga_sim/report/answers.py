@@ -1,11 +1,11 @@
-"""The answer in plain words, with which both the terminal and the page begin."""
+"""A result's conclusions in plain sentences, with which both the terminal's summary and the page begin."""
 
 import math
 from functools import singledispatch
 
-from dsga_sim.report.phrases import counted, interval, number, objective_name, some, unit_of
-from dsga_sim.report.plan_answers import about_plan
-from dsga_sim.report.replan_answers import about_replan
+from dsga_sim.report.phrases import counted, first_few, interval, number, objective_name, unit_of
+from dsga_sim.report.plan_answers import plan_answer
+from dsga_sim.report.replan_answers import replan_answer
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.replanning import Replan
@@ -17,32 +17,27 @@ Outcome = Simulation | Comparison | Sweep | Benchmark
 
 @singledispatch
 def answer(outcome: object) -> list[str]:
+    """Return the sentences that sum up a result, the most important first."""
     raise TypeError(f"a {type(outcome).__name__} is not the result of solve, simulate, compare, sweep or benchmark")
 
 
-@answer.register
-def _(result: Simulation) -> list[str]:
-    return about_plan(result)
+answer.register(Simulation, plan_answer)
+answer.register(Replan, replan_answer)
 
 
 @answer.register
-def _(result: Replan) -> list[str]:
-    return about_replan(result)
-
-
-@answer.register
-def _(result: Comparison) -> list[str]:
+def _comparison_answer(result: Comparison) -> list[str]:
     best, *others = result.standings
     random = result.random
     objective = result.scenario.objective
     unit = unit_of(objective.measure, result.scenario.clock)
     sentences = [f"{best.name} is best, with a {objective_name(objective, random)} of {number(best.value)}{unit}."]
     if tied := [other.name for other in others if not other.difference_ci_low > 0]:
-        sentences.append(f"It {'cannot be told apart from' if random else 'ties with'} {some(tied, 4)}.")
+        sentences.append(f"It {'cannot be told apart from' if random else 'ties with'} {first_few(tied, 4)}.")
     elif others and math.isfinite(others[0].value):
         sentences.append(f"It is clearly ahead of the next, {others[0].name}, by {number(others[0].difference)}{unit}.")
-    if stuck := [other.name for other in others if math.isinf(other.value)]:
-        sentences.append(f"Infeasible (deadlock): {some(stuck, 8)}.")
+    if deadlocked := [other.name for other in others if math.isinf(other.value)]:
+        sentences.append(f"Infeasible (deadlock): {first_few(deadlocked, 8)}.")
     if random:
         runs = counted(result.replications, "replication")
         if any(math.isinf(pair.ci_high) for pair in result.pairs):
@@ -53,18 +48,20 @@ def _(result: Comparison) -> list[str]:
 
 
 def point_name(sweep: Sweep, row: dict[str, object]) -> str:
+    """Return the values that make one point of a sweep, such as "cv = 0.1, uptime = 200"."""
     return ", ".join(f"{key} = {row[key]}" for key in sweep.keys)
 
 
 def swept_objective(sweep: Sweep) -> str:
+    """Return the name of a sweep's objective, or just "objective" if the sweep varies it."""
     if any(key.endswith(("risk", "level")) for key in sweep.keys):
-        return "objective"  # which is another at each point
+        return "objective"
     random = any(row["replications"] > 1 for row in sweep.points)
     return objective_name(sweep.scenario.objective, random)
 
 
 @answer.register
-def _(result: Sweep) -> list[str]:
+def _sweep_answer(result: Sweep) -> list[str]:
     name = swept_objective(result)
     unit = unit_of(result.scenario.objective.measure, result.scenario.clock)
     sentences = [_first_to_fix(result, name, unit)] if result.sources else []
@@ -82,6 +79,7 @@ def _(result: Sweep) -> list[str]:
 
 
 def _first_to_fix(result: Sweep, objective: str, unit: str) -> str:
+    """Return the sentence that names the source of variability with the largest significant cost."""
     clear = [row for row in result.sources if row["ci_low"] > 0]
     if not clear:
         return "No source of variability has a clear cost."
@@ -92,7 +90,7 @@ def _first_to_fix(result: Sweep, objective: str, unit: str) -> str:
 
 
 @answer.register
-def _(result: Benchmark) -> list[str]:
+def _benchmark_answer(result: Benchmark) -> list[str]:
     runs = counted(len(result.runs), "run")
     shops = counted(len(result.instances), "shop")
     extent = f"{runs} of the {result.method} method on {shops}."

@@ -13,13 +13,13 @@ from dsga_sim.model.calendar import Span, merged
 from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.report import style
-from dsga_sim.report.gantt_rows import Rows
+from dsga_sim.report.gantt_rows import GanttRows
 from dsga_sim.report.phrases import moment
 from dsga_sim.report.time_line import TimeLine
 from dsga_sim.study.trace import Interval
 
 _MOST_LABELS = 6000
-_BARS_IN_VIEW = 36  # of middling length, side by side, when the chart opens on the days ahead
+_BARS_IN_VIEW = 36  # bars of median length that fit side by side when a long run opens
 _THINNEST_OUTLINED = 4  # pixels; thinner bars are outlined in their own colour, so that they stay visible
 _WORK = ("working", "reported", "attending")
 _BLOCKS = {
@@ -30,7 +30,7 @@ _BLOCKS = {
     "held": "#5E3C99",
     "blocked": "#7F3B08",
 }
-_LINES = {"wait": style.BLUE, "travel": style.GREEN}  # which hold no machine
+_LINES = {"wait": style.BLUE, "travel": style.GREEN}  # kinds that hold no machine, and so are drawn as lines
 _CRITICAL = {"critical path": style.INK}
 _LABEL_FITS = "scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(datum.job) + 3"
 
@@ -38,16 +38,19 @@ _LABEL_FITS = "scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(da
 def gantt(
     scenario: Scenario, intervals: Sequence[Interval], title: str, until: float, now: float = 0, whole: bool = True
 ) -> style.Chart:
-    """Unless it is to be shown `whole`, a long run opens on the days ahead."""
+    """Return the Gantt chart of one run's intervals, with a time axis that reaches at least to `until`.
+
+    Unless `whole` is set, a long run opens zoomed in on the time just after `now`.
+    """
     first = min(0, now, *(each.start for each in intervals))
     last = max(until or 1, now, *(each.end for each in intervals))
-    line = TimeLine(scenario.clock, _shop_closures(scenario, intervals), first, last)
-    rows = Rows(scenario, intervals)
+    time_line = TimeLine(scenario.clock, _shop_closures(scenario, intervals), first, last)
+    rows = GanttRows(scenario, intervals)
     labels = labels_of(scenario)
-    bars = [_bar(each, row, line, labels) for each in intervals for row in rows.of(each)]
-    usual_bar = median([bar["end"] - bar["start"] for bar in bars if bar["kind"] == "working"] or [0])
-    everything = line.place(first), line.place(last)
-    view = everything if whole else _days_ahead(everything, line.place(now), usual_bar)
+    bars = [_bar(each, row, time_line, labels) for each in intervals for row in rows.of(each)]
+    median_bar = median([bar["end"] - bar["start"] for bar in bars if bar["kind"] == "working"] or [0])
+    everything = time_line.position(first), time_line.position(last)
+    view = everything if whole else _opening_view(everything, time_line.position(now), median_bar)
 
     height = style.rows_height(len(rows.names)) * (1.4 if len(rows.names) < 12 else 1)
     half_row = 0.425 * height / len(rows.names)
@@ -57,9 +60,9 @@ def gantt(
     picked = alt.selection_point(name="picked", fields=["job"], on="click")
     zoom = alt.selection_interval(name="zoom", bind="scales", encodings=["x"])
     faded = alt.when(picked).then(alt.value(1)).otherwise(alt.value(0.15))
-    across = line.axis(view)
-    down = style.rows_axis(rows.names, "row", None)
-    placed = alt.Chart().encode(across, down)
+    x_axis = time_line.axis(view)
+    y_axis = style.rows_axis(rows.names, "row", None)
+    placed = alt.Chart().encode(x_axis, y_axis)
     tooltip = [
         alt.Tooltip("what:N", title="What"),
         alt.Tooltip("row:N", title="Where"),
@@ -67,11 +70,11 @@ def gantt(
     ]
     spans = placed.encode(x2="end", tooltip=tooltip)
 
-    layers = _group_lines(rows, down, half_row)
+    layers = _group_lines(rows, y_axis, half_row)
     if not kinds.isdisjoint(_BLOCKS):
         layers.append(spans.transform_filter(_among(_BLOCKS)).mark_rect(clip=True).encode(color=marks))
     work = spans.transform_filter(_among(_WORK)).mark_rect(clip=True, strokeWidth=0.6, cursor="pointer")
-    is_thin = usual_bar * style.WIDTH < _THINNEST_OUTLINED * (view[1] - view[0])
+    is_thin = median_bar * style.WIDTH < _THINNEST_OUTLINED * (view[1] - view[0])
     layers.append(work.encode(**_job_colours(scenario, is_thin), opacity=faded).add_params(picked, zoom))
     if not kinds.isdisjoint(_LINES):
         overline = spans.transform_filter(_among(_LINES)).mark_rule(clip=True, strokeWidth=2.5, yOffset=1.5 - half_row)
@@ -87,8 +90,8 @@ def gantt(
         text = alt.when(_LABEL_FITS).then(alt.Text("job:N")).otherwise(alt.value(""))
         layers.append(names.encode(text=text, opacity=faded))
     if now:
-        present = style.base([{"start": line.place(now)}]).mark_rule(strokeDash=[5, 3], clip=True, aria=False)
-        layers.append(present.encode(across))
+        present = style.chart_of([{"start": time_line.position(now)}])
+        layers.append(present.mark_rule(strokeDash=[5, 3], clip=True, aria=False).encode(x_axis))
 
     notes = {
         "Colours tell jobs apart, and repeat.": len(scenario.shop.jobs) > len(style.JOB_COLOURS),
@@ -97,33 +100,37 @@ def gantt(
         f"The work goes on until {moment(scenario.clock, last)}.": view[1] < everything[1],
     }
     subtitle = " ".join(note for note, applies in notes.items() if applies)
-    return style.finished(alt.layer(*layers, data=style.base(bars).data), title, height, subtitle)
+    return style.styled(alt.layer(*layers, data=style.chart_of(bars).data), title, height, subtitle)
 
 
 def _among(kinds: Any) -> alt.FieldOneOfPredicate:
+    """Return the filter that keeps the bars of these kinds."""
     return alt.FieldOneOfPredicate(field="kind", oneOf=list(kinds))
 
 
 def _shop_closures(scenario: Scenario, intervals: Sequence[Interval]) -> Sequence[Span]:
-    """When no machine in the house can work, since it is closed or all who could run it are off duty."""
+    """Return the spans in which no machine can work, since it is closed or all who could run it are off duty.
+
+    Unlimited centres do not count.
+    """
     staff = scenario.staff
     away: dict[tuple[str, str], list[Span]] = {}
     for each in intervals:
         if each.kind in ("closed", "off duty"):
             away.setdefault((each.kind, each.machine), []).append((each.start, each.end))
     off_duty = {
-        crew: _common([away.get(("off duty", name), []) for name in names]) for crew, names in staff.crews.items()
+        crew: _intersection([away.get(("off duty", name), []) for name in names]) for crew, names in staff.crews.items()
     }
     stopped = [
         merged([*away.get(("closed", machine), ()), *off_duty.get(staff.runners.get(machine, ""), ())])
         for machine in scenario.shop.machines
         if machine not in scenario.unlimited
     ]
-    return _common(list(set(stopped)))
+    return _intersection(list(set(stopped)))
 
 
-def _common(lists: Sequence[Sequence[Span]]) -> Sequence[Span]:
-    """The time that lies in a span of every list."""
+def _intersection(lists: Sequence[Sequence[Span]]) -> Sequence[Span]:
+    """Return the spans of time that lie in a span of every list."""
     changes = Counter(start for spans in lists for start, _ in spans)
     changes.subtract(end for spans in lists for _, end in spans)
     found, depth, since = [], 0, 0.0
@@ -135,23 +142,26 @@ def _common(lists: Sequence[Sequence[Span]]) -> Sequence[Span]:
     return merged(found)
 
 
-def _days_ahead(everything: Span, now: float, usual_bar: float) -> Span:
+def _opening_view(everything: Span, now: float, median_bar: float) -> Span:
+    """Return the part of the axis that is shown at first: from just before `now`, wide enough for _BARS_IN_VIEW."""
     first, last = everything
-    width = _BARS_IN_VIEW * usual_bar
+    width = _BARS_IN_VIEW * median_bar
     if not width or last - first < 1.5 * width:
         return everything
     begins = max(first, min(now - 0.1 * width, last - width))
     return begins, begins + width
 
 
-def _group_lines(rows: Rows, down: alt.Y, half_row: float) -> list[alt.Chart]:
+def _group_lines(rows: GanttRows, y_axis: alt.Y, half_row: float) -> list[alt.Chart]:
+    """Return the layer of lines between groups of rows, or no layer if the lines would tell nothing."""
     if len(rows.groups) in (1, len(rows.names)):
         return []
-    tops = style.base([{"row": group[0]} for group in rows.groups[1:]])
-    return [tops.mark_rule(color="#BBBBBB", yOffset=-half_row / 0.85, aria=False).encode(down)]
+    tops = style.chart_of([{"row": group[0]} for group in rows.groups[1:]])
+    return [tops.mark_rule(color="#BBBBBB", yOffset=-half_row / 0.85, aria=False).encode(y_axis)]
 
 
-def _bar(each: Interval, row: str, line: TimeLine, labels: Labels) -> dict[str, Any]:
+def _bar(each: Interval, row: str, time_line: TimeLine, labels: Labels) -> dict[str, Any]:
+    """Return the chart's data for one interval in one row."""
     what = each.kind
     if each.job and each.step:
         step = Step(each.job, each.step)
@@ -160,13 +170,14 @@ def _bar(each: Interval, row: str, line: TimeLine, labels: Labels) -> dict[str, 
     return each._asdict() | {
         "row": row,
         "what": what,
-        "when": f"{moment(line.clock, each.start)} to {moment(line.clock, each.end)}",
-        "start": line.place(each.start),
-        "end": line.place(each.end),
+        "when": f"{moment(time_line.clock, each.start)} to {moment(time_line.clock, each.end)}",
+        "start": time_line.position(each.start),
+        "end": time_line.position(each.end),
     }
 
 
 def _job_colours(scenario: Scenario, is_thin: bool) -> dict[str, Any]:
+    """Return the fill and stroke encodings that colour bars by job."""
     palette = dict(zip((style.label(job.name) for job in scenario.shop.jobs), cycle(style.JOB_COLOURS), strict=False))
     scale = alt.Scale(domain=list(palette), range=list(palette.values()))
     legend = alt.Legend(title=None, columns=6, symbolOpacity=1) if len(palette) <= len(style.JOB_COLOURS) else None

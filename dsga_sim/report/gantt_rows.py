@@ -1,4 +1,4 @@
-"""The Gantt chart's rows: machines by centre, a lane for each job that is outside at once, and then the members."""
+"""The rows of the Gantt chart."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -7,34 +7,41 @@ from dsga_sim.formats.labels import pools_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.trace import Interval
 
-OF_MEMBERS = ("attending", "off duty")
+_MEMBER_KINDS = ("attending", "off duty")
 _MOST_LANES = 12  # beyond this, jobs at an unlimited centre are drawn over each other
 
 
-class Rows:
+class GanttRows:
+    """The rows' names, in groups: the machines of each centre, and then the crew members.
+
+    An unlimited centre has several rows (lanes), so that jobs which are there at once do not hide each other.
+    """
+
     def __init__(self, scenario: Scenario, intervals: Sequence[Interval]) -> None:
         self._machines = set(scenario.shop.machines)
         self._lanes = {name: [name] for name in scenario.shop.machines}
         self._lane_of: dict[tuple[str | None, int | None], str] = {}
         for centre in scenario.unlimited:
-            self._share_out(centre, [each for each in intervals if each.machine == centre and each.job])
+            self._assign_lanes(centre, [each for each in intervals if each.machine == centre and each.job])
         self.groups = [[lane for name in group for lane in self._lanes[name]] for group in _by_centre(scenario)]
         if members := scenario.staff.members:
             self.groups.append([self._member(name) for name in members])
         self.names = list(chain.from_iterable(self.groups))
 
     def of(self, interval: Interval) -> list[str]:
-        if interval.kind in OF_MEMBERS:
+        """Return the rows in which an interval is drawn. A centre's closed time is drawn in all its lanes."""
+        if interval.kind in _MEMBER_KINDS:
             return [self._member(interval.machine)]
         if not interval.job:
             return self._lanes[interval.machine]
         return [self._lane_of.get((interval.job, interval.step), interval.machine)]
 
     def _member(self, name: str) -> str:
+        """Return the name of a member's row, which differs from that of every machine."""
         return f"{name} (member)" if name in self._machines else name
 
-    def _share_out(self, centre: str, intervals: Sequence[Interval]) -> None:
-        """The intervals come by start. Each visit takes the first lane that is free."""
+    def _assign_lanes(self, centre: str, intervals: Sequence[Interval]) -> None:
+        """Give each visit to an unlimited centre the first lane that is free. The intervals must be sorted by start."""
         ends = {(each.job, each.step): each.end for each in sorted(intervals, key=lambda each: each.end)}
         lanes = self._lanes[centre]
         free_from = [-float("inf")]
@@ -51,7 +58,7 @@ class Rows:
 
 
 def _by_centre(scenario: Scenario) -> list[list[str]]:
-    """Where a shop names no centres, machines that share work stand for them."""
+    """Return the machines, grouped by centre. In a shop that names no centres, machines that share work are a group."""
     centres = scenario.centres or pools_of(scenario)
     centre_of = {machine: name for name, machines in centres.items() for machine in machines}
     groups: dict[str, list[str]] = {}

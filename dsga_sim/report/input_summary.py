@@ -1,4 +1,4 @@
-"""What was understood of a shop file, laid out so that a misread is seen at once."""
+"""What `check` prints: how a shop file was read, laid out so that a misreading is seen at once."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,26 +10,29 @@ from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Crew, Processing
 from dsga_sim.model.shop import Job
-from dsga_sim.report.phrases import counted, exact, moment, objective_name, percent, size_of, unit_of
+from dsga_sim.report.phrases import counted, moment, objective_name, percent, size_of, unit_of, unrounded
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.simulation.problem.data import ProblemData
 
 _ROUTES = 4
 
 
-class Understood(NamedTuple):
+class InputSummary(NamedTuple):
+    """A scenario as it was read, with the reader's notes and a lower bound on its objective."""
+
     scenario: Scenario
     reading: Reading
     lower_bound: float  # at mean times
     random: bool
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the summary as `check --json` prints it."""
         scenario, shop = self.scenario, self.scenario.shop
         jobs = [
             {"job": job.name, "release": release, "due": due, "weight": job.weight, "family": job.family}
             | {"route": [{option.machine: option.time for option in step} for step in job.route]}
             | {"after": list(job.after)}
-            | {"details": [_details_as_data(scenario, job, step) for step in range(1, len(job.details) + 1)]}
+            | {"details": [_details_dict(scenario, job, step) for step in range(1, len(job.details) + 1)]}
             for job, release, due in zip(shop.jobs, scenario.releases, scenario.dues, strict=True)
         ]
         return {
@@ -48,34 +51,36 @@ class Understood(NamedTuple):
         }
 
 
-def understood(scenario: Scenario, reading: Reading) -> Understood:
+def summarise_input(scenario: Scenario, reading: Reading) -> InputSummary:
+    """Return the summary of a scenario that has just been read."""
     problem = ProblemData(scenario)
-    return Understood(scenario, reading, lower_bound(problem.nominal), problem.random)
+    return InputSummary(scenario, reading, lower_bound(problem.nominal), problem.random)
 
 
-def in_words(features: Understood) -> list[str]:
-    scenario, shop = features.scenario, features.scenario.shop
-    lines = [f"{scenario.name}: {size_of(shop)}", f"Format: {features.reading.format}"]
-    lines += [f"  {note}" for note in features.reading.notes]
+def summary_lines(summary: InputSummary) -> list[str]:
+    """Return the summary as lines for the terminal."""
+    scenario, shop = summary.scenario, summary.scenario.shop
+    lines = [f"{scenario.name}: {size_of(shop)}", f"Format: {summary.reading.format}"]
+    lines += [f"  {note}" for note in summary.reading.notes]
     lines.append(f"Machines: {listed(shop.machines, 12)}")
     if scenario.centres:
-        lines.append(f"Work centres: {listed((_centre(scenario, name) for name in scenario.centres), 12)}")
+        lines.append(f"Work centres: {listed((_centre_text(scenario, name) for name in scenario.centres), 12)}")
     if scenario.settings.crews:
-        lines.append(f"Crews: {listed(_crew(scenario, crew) for crew in scenario.settings.crews)}")
+        lines.append(f"Crews: {listed(_crew_text(scenario, crew) for crew in scenario.settings.crews)}")
     lines.append("First routes:" if len(shop.jobs) > _ROUTES else "Routes:")
-    lines += [f"  {_job(scenario, index)}" for index in range(min(_ROUTES, len(shop.jobs)))]
-    if details := _details_in_all(scenario):
+    lines += [f"  {_job_text(scenario, index)}" for index in range(min(_ROUTES, len(shop.jobs)))]
+    if details := _detail_counts(scenario):
         lines.append(f"Steps with more to them: {details}")
-    lines.append(f"Variability and stops: {_variability(scenario) or 'none'}")
+    lines.append(f"Variability and stops: {_variability_text(scenario) or 'none'}")
     bound = ""
-    if features.lower_bound:  # one of 0 says nothing
+    if summary.lower_bound:  # one of 0 says nothing
         unit = unit_of(scenario.objective.measure, scenario.clock)
-        bound = f"; lower bound {exact(features.lower_bound)}{unit}" + " at mean times" * features.random
+        bound = f"; lower bound {unrounded(summary.lower_bound)}{unit}" + " at mean times" * summary.random
     known = f"; best known {scenario.best_known}" if scenario.best_known else ""
-    return [*lines, f"Objective: {objective_name(scenario.objective, features.random)}{bound}{known}"]
+    return [*lines, f"Objective: {objective_name(scenario.objective, summary.random)}{bound}{known}"]
 
 
-def _centre(scenario: Scenario, name: str) -> str:
+def _centre_text(scenario: Scenario, name: str) -> str:
     if name in scenario.unlimited:
         return f"{name} (unlimited)"
     speeds = scenario.centres[name]
@@ -84,28 +89,28 @@ def _centre(scenario: Scenario, name: str) -> str:
     return f"{name} ({listed((f'{machine} at speed {speed:g}' for machine, speed in speeds.items()), 4)})"
 
 
-def _crew(scenario: Scenario, crew: Crew) -> str:
+def _crew_text(scenario: Scenario, crew: Crew) -> str:
     work = {"both": "setups and runs", "setup": "setups", "run": "runs"}[crew.needed]
     machines = listed(crew.machines, 4) if crew.machines else "every machine"
     return f"{crew.name} ({counted(len(scenario.staff.crews[crew.name]), 'member')}, for {work} on {machines})"
 
 
-def _job(scenario: Scenario, index: int) -> str:
-    """As it was written, with centres and not their machines."""
+def _job_text(scenario: Scenario, index: int) -> str:
+    """Return a job's line. Its route is as it was written, with centres and not their machines."""
     job = scenario.written_shop.jobs[index]
     release, due = scenario.releases[index], scenario.dues[index]
     extras = {
         f"release {moment(scenario.clock, release)}": release,
         f"due {moment(scenario.clock, due)}": due is not None,
-        f"weight {exact(job.weight)}": job.weight != 1,
+        f"weight {unrounded(job.weight)}": job.weight != 1,
         f"family {job.family}": job.family != job.name,
         f"after {listed(job.after, 4)}": job.after,
     }
-    steps = (_step(scenario, job, step) for step in range(1, len(job.route) + 1))
-    return f"{job.name}: {listed(steps, 6)}{_within('()', extras)}"
+    steps = (_step_text(scenario, job, step) for step in range(1, len(job.route) + 1))
+    return f"{job.name}: {listed(steps, 6)}{_bracketed('()', extras)}"
 
 
-def _step(scenario: Scenario, job: Job, step: int) -> str:
+def _step_text(scenario: Scenario, job: Job, step: int) -> str:
     operation = job.route[step - 1]
     details = job.details_of(step)
     setups = [details.setup_on(option.machine).mean for option in operation]
@@ -118,19 +123,21 @@ def _step(scenario: Scenario, job: Job, step: int) -> str:
         f"release {moment(scenario.clock, release)}": release,
         f"after {listed(details.after, 4)}": details.after,
     }
-    return " or ".join(f"{option.machine} {option.time:.6g}" for option in operation) + _within("[]", extras)
+    return " or ".join(f"{option.machine} {option.time:.6g}" for option in operation) + _bracketed("[]", extras)
 
 
 def _applying(texts: Mapping[str, object]) -> list[str]:
+    """Return the texts whose values are true."""
     return [text for text, applies in texts.items() if applies]
 
 
-def _within(brackets: str, texts: Mapping[str, object]) -> str:
-    return f" {brackets[0]}{', '.join(said)}{brackets[1]}" if (said := _applying(texts)) else ""
+def _bracketed(brackets: str, texts: Mapping[str, object]) -> str:
+    """Return the texts whose values are true, between these two brackets, or "" if there are none."""
+    return f" {brackets[0]}{', '.join(applying)}{brackets[1]}" if (applying := _applying(texts)) else ""
 
 
-def _details_in_all(scenario: Scenario) -> str:
-    """So that what the first routes do not show is seen too."""
+def _detail_counts(scenario: Scenario) -> str:
+    """Return the text that counts the steps with each kind of detail, which the first routes may not show."""
     steps = [details for job in scenario.shop.jobs for details in job.details]
     counts = {
         "a setup of their own": sum(bool(details.setup or details.setups) for details in steps),
@@ -142,17 +149,18 @@ def _details_in_all(scenario: Scenario) -> str:
     return "; ".join(f"{count:,} with {what}" for what, count in counts.items() if count)
 
 
-def _factor(rule: Processing) -> str:
+def _factor_text(rule: Processing) -> str:
     numbers = rule.model_dump(include={"mean", "cv", "shape", "low", "mode", "high"}, exclude_none=True)
     return " ".join([rule.distribution, *(f"{name}={value:g}" for name, value in numbers.items())])
 
 
-def _variability(scenario: Scenario) -> str:
+def _variability_text(scenario: Scenario) -> str:
+    """Return the text that lists what varies or stops work, or "" if nothing does."""
     jobs, settings = scenario.shop.jobs, scenario.settings
-    factors = dict.fromkeys(map(_factor, settings.processing))
+    factors = dict.fromkeys(map(_factor_text, settings.processing))
     of_steps = (time for job in jobs for details in job.details for time in (details.setup, details.wait))
     rework = (f"{percent(rule.chance)} on {listed(rule.machines or ['every machine'], 4)}" for rule in settings.rework)
-    features = {
+    sources = {
         "triangular times from the table": any(
             each.distribution for job in jobs for step in job.route for each in step
         ),
@@ -165,10 +173,11 @@ def _variability(scenario: Scenario) -> str:
         f"shifts or outages on {listed(scenario.calendars, 4)}": scenario.calendars,
         f"shifts or outages of {listed(scenario.staff.calendars, 4)}": scenario.staff.calendars,
     }
-    return "; ".join(_applying(features))
+    return "; ".join(_applying(sources))
 
 
-def _details_as_data(scenario: Scenario, job: Job, step: int) -> dict[str, Any]:
+def _details_dict(scenario: Scenario, job: Job, step: int) -> dict[str, Any]:
+    """Return a step's details as `check --json` prints them."""
     details = job.details_of(step)
     return {
         "name": details.name or None,

@@ -20,6 +20,7 @@ _TEMPLATE = """<div>
 
 
 def summary(result: Outcome | Fit) -> str:
+    """Return the HTML that a notebook shows for a result."""
     template = jinja2.Environment(autoescape=True).from_string(_TEMPLATE)
     if isinstance(result, Fit):
         sentences = [*result.findings(), *result.warnings]

@@ -27,7 +27,7 @@ _MOST_OPEN_ROWS = 40  # a longer table is folded, unless it leads
 
 
 def charts(outcome: Outcome) -> dict[str, Chart]:
-    """The charts that apply to a result, by name. They are Altair charts, which a notebook shows as they are."""
+    """Return the charts that apply to a result, by name. They are Altair charts, which a notebook shows as they are."""
     if not isinstance(outcome, Outcome):
         raise InputError(f"give the result of solve, simulate, compare, sweep or benchmark, not {shown(outcome)}")
     if isinstance(outcome, Simulation):
@@ -38,6 +38,7 @@ def charts(outcome: Outcome) -> dict[str, Chart]:
 
 
 def save_chart(chart: Chart, path: PathLike) -> None:
+    """Write a chart as PNG, SVG or PDF, according to the path's suffix."""
     require_writable(path, (".png", ".svg", ".pdf"))
     spec = chart.to_dict(validate=False)
     suffix = Path(path).suffix.lower()
@@ -50,24 +51,31 @@ def save_chart(chart: Chart, path: PathLike) -> None:
 
 
 def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -> None:
-    """One page that needs no network: the answer, the evidence, and how to make it again."""
+    """Write a result as one HTML page that needs no network: the answer, charts, tables, and how to make it again.
+
+    `command` is the command line to show for that.
+    """
     specs = {name: chart.to_dict(validate=False) for name, chart in charts(outcome).items()}
     scenario = None if isinstance(outcome, Benchmark) else outcome.scenario
     source = (files("dsga_sim") / "report" / "page.html.j2").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
-    facts: dict[str, Any] = {"name": "Benchmark"}
+    about_shop: dict[str, Any] = {"name": "Benchmark"}
     if scenario:
-        facts = {"name": scenario.name, "size": size_of(scenario.shop), "settings": settings_text(scenario.settings)}
-    evidence = [table for table in tables(outcome) if table.on_page]
+        about_shop = {
+            "name": scenario.name,
+            "size": size_of(scenario.shop),
+            "settings": settings_text(scenario.settings),
+        }
+    page_tables = [table for table in tables(outcome) if table.on_page]
     page = template.render(
-        **facts,
+        **about_shop,
         answer=answer(outcome),
         charts=[
-            {"name": name, "spec": spec, "renderer": "svg" if _size(spec) <= _MOST_SVG_ROWS else "canvas"}
+            {"name": name, "spec": spec, "renderer": "svg" if _row_count(spec) <= _MOST_SVG_ROWS else "canvas"}
             for name, spec in specs.items()
         ],
-        leading=[table for table in evidence if table.leads],
-        tables=[table for table in evidence if not table.leads],
+        leading=[table for table in page_tables if table.leads],
+        tables=[table for table in page_tables if not table.leads],
         most_open_rows=_MOST_OPEN_ROWS,
         provenance=provenance(outcome),
         searched=isinstance(outcome, Result | Benchmark) or getattr(outcome, "solved", False),
@@ -78,5 +86,6 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
     write_atomically(path, page.encode(errors="replace"))
 
 
-def _size(spec: dict[str, Any]) -> int:
+def _row_count(spec: dict[str, Any]) -> int:
+    """Return the number of rows of data in a Vega-Lite specification."""
     return sum(map(len, spec.get("datasets", {}).values())) + len(spec.get("data", {}).get("values", ()))

@@ -18,11 +18,14 @@ MEASURE_NAMES = {
     "custom": "custom fitness",
 }
 _WITHOUT_UNIT = ("tardy_jobs", "custom")
-_YEAR_GOES_WITHOUT_SAYING = timedelta(days=300)  # from the start
+_YEAR_OMITTED_WITHIN = timedelta(days=300)  # from the start
 
 
 def number(value: float | None) -> str:
-    """Four significant digits, and all those of a whole part."""
+    """Return a figure with four significant digits, or more if its whole part has more.
+
+    None gives "-", and a value that is not finite "?".
+    """
     if value is None:
         return "-"
     if not math.isfinite(value):
@@ -33,33 +36,37 @@ def number(value: float | None) -> str:
     return f"{value:,.{min(9, max(0, decimals))}f}"
 
 
-def some(texts: Sequence[str], most: int) -> str:
+def first_few(texts: Sequence[str], most: int) -> str:
+    """Return the first `most` texts with commas between them, and how many more there are."""
     rest = f", and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def size_of(shop: Shop) -> str:
+    """Return a shop's size, such as "10 jobs, 5 machines, 50 operations"."""
     counts = {"job": len(shop.jobs), "machine": len(shop.machines), "operation": shop.operation_count}
     return ", ".join(counted(count, noun) for noun, count in counts.items())
 
 
-def exact(value: float) -> str:
+def unrounded(value: float) -> str:
+    """Return a figure with up to 12 significant digits, for one that is exact and not an estimate."""
     return f"{value:,.12g}"
 
 
 def unit_of(measure: str, clock: Clock) -> str:
-    """As it follows a figure, with its space."""
+    """Return a measure's unit with a space before it, to follow a figure, or "" if it has none."""
     return f" {clock.unit}" if clock.unit and measure not in _WITHOUT_UNIT else ""
 
 
 def interval(low: float, high: float) -> str:
+    """Return a confidence interval as "low to high", or in words if it has no upper end."""
     if math.isinf(high):
         return f"from {number(low)}" if 0 < low < math.inf else "not known"
     return f"{number(low)} to {number(high)}"
 
 
 def percent(share: float | None) -> str:
-    """Never 0% or 100% for what only comes near."""
+    """Return a share as a whole percentage, but never 0% or 100% for one that only comes near."""
     if share is None:
         return "-"
     share = round(share, 9)
@@ -69,17 +76,21 @@ def percent(share: float | None) -> str:
 
 
 def moment(clock: Clock, time: float | None, short: bool = False) -> str:
+    """Return a point in time as a date if the clock has a start, and otherwise as a number.
+
+    The `short` form leaves out the unit, and the year of a date near the start.
+    """
     if time is None or not math.isfinite(time):
         return number(time)
     if clock.start:
         date = clock.date(time)
-        needs_year = not short or abs(date - clock.start) > _YEAR_GOES_WITHOUT_SAYING
+        needs_year = not short or abs(date - clock.start) > _YEAR_OMITTED_WITHIN
         return f"{date:%a %Y-%m-%d %H:%M}" if needs_year else f"{date:%a %d %b %H:%M}"
     return number(time) if short else f"{number(time)}{unit_of('makespan', clock)}"
 
 
 def duration(clock: Clock, time: float) -> str:
-    """On a calendar, in the unit that a person would choose."""
+    """Return a length of time: in minutes, hours or days if the clock has a start, and otherwise in the shop's unit."""
     if not (clock.start and clock.unit):
         return moment(clock, time)
     hours = time * SECONDS[clock.unit] / 3600
@@ -89,6 +100,7 @@ def duration(clock: Clock, time: float) -> str:
 
 
 def objective_name(objective: Objective, random: bool = True) -> str:
+    """Return an objective's name, such as "mean makespan". The risk figure is named only if the shop is `random`."""
     measure = MEASURE_NAMES[objective.measure]
     level = f"{100 * objective.level:g}%"
     if not random:
@@ -101,10 +113,11 @@ def objective_name(objective: Objective, random: bool = True) -> str:
 
 
 def with_unit(label: str, measure: str, clock: Clock) -> str:
+    """Return an axis title: the label, capitalised, with the measure's unit in brackets."""
     label = label[0].upper() + label[1:]
     return label if measure in _WITHOUT_UNIT else f"{label} ({clock.unit or 'time units'})"
 
 
-def headed(label: str, measure: str, clock: Clock) -> str:
-    """A column's header, with the unit of its figures if they have one."""
+def column_header(label: str, measure: str, clock: Clock) -> str:
+    """Return a column's header, with the unit of its figures if they have one."""
     return with_unit(label, measure, clock) if clock.unit else label

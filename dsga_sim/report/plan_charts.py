@@ -8,7 +8,7 @@ import numpy as np
 from dsga_sim.model.shop import natural_order
 from dsga_sim.report import style
 from dsga_sim.report.gantt import gantt
-from dsga_sim.report.loads import by_load, groups, resources
+from dsga_sim.report.loads import by_load, centres_and_crews, resources
 from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, unit_of, with_unit
 from dsga_sim.report.plan_answers import baseline_name, urgency
 from dsga_sim.report.study_charts import differences, distribution
@@ -19,10 +19,11 @@ from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 
 _MOST_JOBS = 45
-_MOST_SIGHTINGS = 1500
+_MOST_HISTORY_POINTS = 1500
 
 
 def nominal_gantt(result: Simulation, whole: bool = True) -> Chart:
+    """Return the Gantt chart of the plan's nominal run, with a title that says what that run leaves out."""
     title = "The schedule"
     if result.model:
         title = f"One run in {result.model}, with the times that its hooks took in that run"
@@ -36,6 +37,7 @@ def _now(result: Simulation) -> float:
 
 
 def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
+    """Yield the nominal Gantt chart and, if the shop is disturbed or random, that of a bad replication."""
     scenario, measure = result.scenario, result.scenario.objective.measure
     yield "gantt", nominal_gantt(result, whole=False)
     if not result.random:
@@ -53,7 +55,7 @@ def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
 
 
 def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
-    """Only those that apply to the run."""
+    """Yield the charts that apply to a plan, each with its name."""
     if not result.feasible:
         return
     scenario, measure = result.scenario, result.scenario.objective.measure
@@ -65,13 +67,13 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
         if scenario.has_due_dates:
             yield "on_time", _on_time(result)
         samples = result.baseline_samples if isinstance(result, Result) else {}
-        rivals = {baseline_name(each): samples[each.name] for each in baselines}
+        of_baselines = {baseline_name(each): samples[each.name] for each in baselines}
         own = {f"this plan, under {policy_of(result.plan)}": result.samples[measure]}
-        yield "distribution", distribution(scenario, own | rivals)
+        yield "distribution", distribution(scenario, own | of_baselines)
         if baselines:
             gains = [(baseline_name(each), each.gain, each.ci_low, each.ci_high) for each in baselines]
             yield "gains", differences(scenario, gains, "This plan's gain over its baselines", "gain in")
-    if any(each.load is not None for each in groups(result)):
+    if any(each.load is not None for each in centres_and_crews(result)):
         yield "loads", _loads(result)
     if any(any(each.of_open_hours) for each in result.machines if each.machine not in scenario.unlimited):
         yield "utilisation", _utilisation(result)
@@ -81,16 +83,17 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
         yield "convergence", _convergence(result)
 
 
-def _most_pressing(jobs: Sequence[JobOutlook]) -> tuple[list[JobOutlook], str]:
-    """In the order of their names, and with a note if some are left out."""
+def _most_urgent(jobs: Sequence[JobOutlook]) -> tuple[list[JobOutlook], str]:
+    """Return the most urgent jobs that fit a chart, in the order of their names, and a note if some are left out."""
     note = f" The {_MOST_JOBS} most pressing of {len(jobs):,} orders." if len(jobs) > _MOST_JOBS else ""
-    pressing = sorted(jobs, key=urgency)[:_MOST_JOBS]
-    return sorted(pressing, key=lambda job: natural_order(job.job)), note
+    urgent = sorted(jobs, key=urgency)[:_MOST_JOBS]
+    return sorted(urgent, key=lambda job: natural_order(job.job)), note
 
 
 def _completions(result: Simulation) -> Chart:
+    """Return the chart of each order's completion time beside its due date."""
     clock = result.scenario.clock
-    jobs, note = _most_pressing(result.jobs)
+    jobs, note = _most_urgent(result.jobs)
     middle = "median completion" if result.random else "completion"
     rows = [
         {
@@ -109,7 +112,7 @@ def _completions(result: Simulation) -> Chart:
         if start is not None and end is not None and (result.random or kind != "8 runs in 10")
     ]
     palette = {"8 runs in 10": style.SKY, middle: style.BLUE, "due": style.VERMILION}
-    chart = style.base(rows).encode(
+    chart = style.chart_of(rows).encode(
         style.time_axis(clock, "at"),
         style.rows_axis([job.job for job in jobs], "job", "Order"),
         style.colours(
@@ -123,13 +126,12 @@ def _completions(result: Simulation) -> Chart:
         chart.transform_filter("datum.kind == 'due'").mark_tick(thickness=3, opacity=1),
     )
     subtitle = "The right end of a bar can be promised with 90%." if result.random else ""
-    return style.finished(
-        layers, "When each order will be done", style.rows_height(len(jobs)), (subtitle + note).strip()
-    )
+    return style.styled(layers, "When each order will be done", style.rows_height(len(jobs)), (subtitle + note).strip())
 
 
 def _on_time(result: Simulation) -> Chart:
-    jobs, note = _most_pressing([job for job in result.jobs if job.on_time is not None])
+    """Return the chart of each order's chance of being on time."""
+    jobs, note = _most_urgent([job for job in result.jobs if job.on_time is not None])
     rows = [
         {
             "job": job.job,
@@ -143,22 +145,23 @@ def _on_time(result: Simulation) -> Chart:
     chance = alt.X(
         "chance:Q", title="Chance of being on time", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%")
     )
-    chart = style.base(rows).encode(chance, style.rows_axis([str(row["job"]) for row in rows], "job", "Order"))
+    chart = style.chart_of(rows).encode(chance, style.rows_axis([str(row["job"]) for row in rows], "job", "Order"))
     bars = chart.mark_bar().encode(style.colours("kind", {"can be promised": style.BLUE, "at risk": style.ORANGE}))
     labels = chart.mark_text(align="left", dx=3).encode(text="label:N")
-    return style.finished(
+    return style.styled(
         bars + labels, "Each order's chance of being on time", style.rows_height(len(rows)), note.strip()
     )
 
 
 def _loads(result: Simulation) -> Chart:
+    """Return the chart of the load of each work centre and crew."""
     limited = [each for each in by_load(result) if each.load is not None]
-    rows = [{"name": each.label, "kind": each.kind, "load": each.load, "label": each.busyness} for each in limited]
+    rows = [{"name": each.label, "kind": each.kind, "load": each.load, "label": each.load_text} for each in limited]
     load = alt.X("load:Q", title="Share of open hours", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%"))
-    chart = style.base(rows).encode(load, style.rows_axis([each.label for each in limited], "name", None))
+    chart = style.chart_of(rows).encode(load, style.rows_axis([each.label for each in limited], "name", None))
     palette = {"centre": style.BLUE, "machine": style.BLUE, "crew": style.GREEN}
     bars = chart.mark_bar().encode(style.colours("kind", palette, legend=False))
-    return style.finished(
+    return style.styled(
         bars + chart.mark_text(align="left", dx=3).encode(text="label:N"),
         "The load of each work centre and crew",
         style.rows_height(len(rows)),
@@ -167,6 +170,7 @@ def _loads(result: Simulation) -> Chart:
 
 
 def _utilisation(result: Simulation) -> Chart:
+    """Return the chart of how each machine spends its open hours."""
     palette = {"working": style.BLUE, "setup": style.ORANGE, "under repair": style.VERMILION, "idle": style.PALE}
     machines = [each for each in result.machines if each.machine not in result.scenario.unlimited]
     rows = [
@@ -177,7 +181,7 @@ def _utilisation(result: Simulation) -> Chart:
     ]
     kinds = {row["kind"] for row in rows}
     title = "Share of its open hours until all work is done"
-    chart = style.base(rows).mark_bar()
+    chart = style.chart_of(rows).mark_bar()
     chart = chart.encode(
         alt.X("share:Q", title=title, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%")),
         style.rows_axis([each.machine for each in machines], "machine", "Machine"),
@@ -185,27 +189,29 @@ def _utilisation(result: Simulation) -> Chart:
         order="place:Q",
         tooltip=["machine:N", "kind:N", alt.Tooltip("share:Q", format=".1%")],
     )
-    return style.finished(chart, "How each machine spends its time", style.rows_height(len(machines)))
+    return style.styled(chart, "How each machine spends its time", style.rows_height(len(machines)))
 
 
 def _criticality(result: Simulation) -> Chart:
+    """Return the chart of each resource's share of the critical path."""
     causes = sorted(resources(result), key=lambda each: -each.critical_share)
     causes = [each for each in causes if each.critical_share or len(causes) <= 20]
     rows = [
         {"name": each.label, "share": each.critical_share, "label": percent(each.critical_share)} for each in causes
     ]
     share = alt.X("share:Q", title="Share of the time on critical paths", axis=alt.Axis(format="%"))
-    chart = style.base(rows).encode(share, style.rows_axis([each.label for each in causes], "name", None))
+    chart = style.chart_of(rows).encode(share, style.rows_axis([each.label for each in causes], "name", None))
     layers = chart.mark_bar(color=style.BLUE) + chart.mark_text(align="left", dx=3).encode(text="label:N")
     subtitle = "A delay on a critical path worsens the objective."
     if result.crews:
         subtitle += " A crew's share is the time spent waiting for it."
-    return style.finished(layers, "What holds the plan up", style.rows_height(len(rows)), subtitle)
+    return style.styled(layers, "What holds the plan up", style.rows_height(len(rows)), subtitle)
 
 
 def _convergence(result: Result) -> Chart:
+    """Return the chart of the best objective value against the search's time."""
     history = result.history
-    stride = 1 + len(result.history) // _MOST_SIGHTINGS
+    stride = 1 + len(result.history) // _MOST_HISTORY_POINTS
     rows = [each._asdict() for each in [*history[:-1:stride], history[-1]]]
     name = (
         "custom fitness"
@@ -214,7 +220,7 @@ def _convergence(result: Result) -> Chart:
     )
     stages = dict(zip(dict.fromkeys(each.stage for each in history), style.SERIES, strict=False))
     title = with_unit(name, result.objective.measure, result.scenario.clock)
-    chart = style.base(rows).encode(
+    chart = style.chart_of(rows).encode(
         alt.X("seconds:Q", title="Search time (s)"), style.colours("stage", stages, len(stages) > 1)
     )
     best = chart.mark_line(interpolate="step-after").encode(alt.Y("best:Q", title=title, scale=alt.Scale(zero=False)))
@@ -223,7 +229,7 @@ def _convergence(result: Result) -> Chart:
         .mark_circle(size=25, opacity=0.5)
         .encode(y="value:Q", tooltip=["stage:N", "seconds:Q", "value:Q"])
     )
-    return style.finished(
+    return style.styled(
         best + changes if any(row["seed_changed"] for row in rows) else best,
         "How the search converged",
         220,

@@ -1,65 +1,51 @@
-"""A plan's evidence as tables of text. The most telling rows come first, as the terminal may show only those."""
+"""A plan's figures as tables of text. The most important rows come first, as the terminal may show only those."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 from dsga_sim.formats.labels import Article, articles_of
-from dsga_sim.report.loads import groups
-from dsga_sim.report.phrases import MEASURE_NAMES, duration, headed, interval, moment, number, percent, unit_of
+from dsga_sim.report.loads import centres_and_crews
+from dsga_sim.report.phrases import MEASURE_NAMES, column_header, duration, interval, moment, number, percent, unit_of
 from dsga_sim.report.plan_answers import at_risk
+from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.simulating import Simulation
 
-# A column's values, and what makes text of each.
-Column = tuple[Sequence[Any], Callable[[Any], str]]
-_OF_A_SAMPLE = ("std", "p50", "p90", "p95", "cvar")
+_SPREAD_FIGURES = ("std", "p50", "p90", "p95", "cvar")
 
 
-class Table(NamedTuple):
-    title: str
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    in_terminal: bool = True
-    on_page: bool = True
-    leads: bool = False  # it stands at the top of the page, and can be searched
-    keys: Sequence[Sequence[object]] = ()  # the values behind the rows, by which the page sorts them
-
-
-def table_of(title: str, columns: Mapping[str, Column], **placing: bool) -> Table:
-    texts = [list(map(text, values)) for values, text in columns.values()]
-    keys = list(zip(*(values for values, _ in columns.values()), strict=True))
-    return Table(title, list(columns), list(zip(*texts, strict=True)), keys=keys, **placing)
-
-
-def plan_tables(result: Simulation) -> list[Table]:
+def plan_tables(result: Simulation) -> list[TextTable]:
+    """Return the tables of a feasible plan: orders, centres and crews, machines, and measures."""
     dated = result.scenario.has_due_dates
-    orders = _orders(result)
+    orders = _order_columns(result)
     brief = {header: column for header, column in orders.items() if header not in ("Product", "Quantity", "Margin")}
     found = [
         table_of("Orders", brief, in_terminal=dated, on_page=False),
         table_of("Orders", orders, in_terminal=False, leads=True),
     ]
-    if groups(result):
-        found.append(_groups(result))
-    if (machines := _machines(result)).rows:
+    if centres_and_crews(result):
+        found.append(_centres_table(result))
+    if (machines := _machines_table(result)).rows:
         found.append(machines._replace(in_terminal=not dated))
     if result.random:
-        found.append(_measures(result))
+        found.append(_measures_table(result))
     return found
 
 
 def time_column(result: Simulation, header: str, times: Sequence[float | None]) -> dict[str, Column]:
+    """Return one column of points in time, under its header."""
     clock = result.scenario.clock
-    header = header if clock.start else headed(header, "makespan", clock)
+    header = header if clock.start else column_header(header, "makespan", clock)
     return {header: (times, lambda time: moment(clock, time, short=True))}
 
 
 def on_time(result: Simulation, chance: float | None) -> str:
+    """Return a chance of being on time as a percentage or, if nothing is random, as "yes" or "no"."""
     if result.random or chance is None:
         return percent(chance)
     return "yes" if chance else "no"
 
 
-def _orders(result: Simulation) -> dict[str, Column]:
+def _order_columns(result: Simulation) -> dict[str, Column]:
+    """Return the columns of the table of orders. Those at risk come first, and the rest by completion."""
     clock = result.scenario.clock
     risky = {job.job: job for job in at_risk(result)}
     jobs = [*risky.values(), *sorted((job for job in result.jobs if job.job not in risky), key=lambda job: job.p50)]
@@ -80,16 +66,16 @@ def _orders(result: Simulation) -> dict[str, Column]:
     return columns
 
 
-def _groups(result: Simulation) -> Table:
+def _centres_table(result: Simulation) -> TextTable:
     rows = [
-        [each.name, each.kind, number(each.size), each.busyness, percent(each.critical_share)]
-        for each in groups(result)
+        [each.name, each.kind, number(each.size), each.load_text, percent(each.critical_share)]
+        for each in centres_and_crews(result)
     ]
     headers = ["Name", "Kind", "Size", "Load", "Of critical path"]
-    return Table("Work centres and crews", headers, rows, in_terminal=False)
+    return TextTable("Work centres and crews", headers, rows, in_terminal=False)
 
 
-def _machines(result: Simulation) -> Table:
+def _machines_table(result: Simulation) -> TextTable:
     limited = (each for each in result.machines if each.machine not in result.scenario.unlimited)
     machines = sorted(limited, key=lambda each: -each.critical_share)
     columns: dict[str, Column] = {"Machine": ([each.machine for each in machines], str)}
@@ -99,25 +85,25 @@ def _machines(result: Simulation) -> Table:
     columns["Of critical path"] = [each.critical_share for each in machines], percent
     if result.random:
         columns["Critical in"] = [each.critical for each in machines], percent
-        columns[headed("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], number
+        columns[column_header("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], number
     return table_of("Machines, in their open hours", columns)
 
 
-def _measures(result: Simulation) -> Table:
+def _measures_table(result: Simulation) -> TextTable:
     rows = []
     for name, summary in result.statistics.items():
         figures = [(summary.mean, summary.ci_low, summary.ci_high)]
-        figures += [(getattr(summary, figure), *summary.intervals[figure]) for figure in _OF_A_SAMPLE]
+        figures += [(getattr(summary, figure), *summary.intervals[figure]) for figure in _SPREAD_FIGURES]
         cells = (f"{number(value)} ({interval(low, high)})" for value, low, high in figures)
-        rows.append([headed(MEASURE_NAMES[name].capitalize(), name, result.scenario.clock), *cells])
+        rows.append([column_header(MEASURE_NAMES[name].capitalize(), name, result.scenario.clock), *cells])
     headers = ["Measure", "Mean", "Spread (sd)", "Median", "90%", "95%", f"CVaR {100 * result.objective.level:g}%"]
-    return Table("Measures, with 95% intervals", headers, rows, in_terminal=False)
+    return TextTable("Measures, with 95% intervals", headers, rows, in_terminal=False)
 
 
 def brief_measure(result: Simulation) -> str:
-    """The objective's measure on one line, for the terminal."""
+    """Return the spread and quantiles of the objective's measure on one line, for the terminal."""
     name = result.scenario.objective.measure
     unit = unit_of(name, result.scenario.clock)
-    figures = ", ".join(f"{figure} {number(getattr(result.statistics[name], figure))}" for figure in _OF_A_SAMPLE)
+    figures = ", ".join(f"{figure} {number(getattr(result.statistics[name], figure))}" for figure in _SPREAD_FIGURES)
     subject = MEASURE_NAMES[name].capitalize()
     return f"{subject} in{unit}: {figures}." if unit else f"{subject}: {figures}."

@@ -1,10 +1,11 @@
-"""What a replan answers first: what can be promised for the new orders, and whom they hurt."""
+"""A replan in sentences and tables: what can be promised for the new orders, and which other orders slip."""
 
 import math
 
-from dsga_sim.report.phrases import counted, duration, moment, number, percent, some, unit_of
-from dsga_sim.report.plan_answers import about_plan
-from dsga_sim.report.plan_tables import Column, Table, on_time, table_of, time_column
+from dsga_sim.report.phrases import counted, duration, first_few, moment, number, percent, unit_of
+from dsga_sim.report.plan_answers import plan_answer
+from dsga_sim.report.plan_tables import on_time, time_column
+from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.changes import Change
 from dsga_sim.study.outlook import PROMISE_LEVEL
 from dsga_sim.study.replanning import Replan
@@ -12,25 +13,29 @@ from dsga_sim.study.replanning import Replan
 _MOST_PROMISES = 5
 
 
-def about_replan(result: Replan) -> list[str]:
+def replan_answer(result: Replan) -> list[str]:
+    """Return the sentences that sum up a replan: the new orders, the slips, the moves, and then the plan."""
     new = [change for change in result.changes if change.new]
-    promises = [_promise(result, change) for change in new[:_MOST_PROMISES]]
+    promises = [_promise_sentence(result, change) for change in new[:_MOST_PROMISES]]
     if len(new) > _MOST_PROMISES:
         promises.append(f"The table has {counted(len(new) - _MOST_PROMISES, 'more new order')}.")
-    return [*promises, *_harm(result), _moves(result), *about_plan(result)]
+    return [*promises, *_slip_sentences(result), _moves_sentence(result), *plan_answer(result)]
 
 
 def _slip(change: Change) -> float:
+    """Return how much later an order's promise has become, or 0 if it had none before."""
     return 0 if change.promise_before is None else change.promise_after - change.promise_before
 
 
 def _turns_late(change: Change) -> bool:
+    """Say whether an order's due date could be promised before the replan, and no longer can."""
     if change.on_time_before is None or change.on_time_after is None:
         return False
     return change.on_time_before >= PROMISE_LEVEL > change.on_time_after
 
 
-def _promise(result: Replan, change: Change) -> str:
+def _promise_sentence(result: Replan, change: Change) -> str:
+    """Return the sentence that says for when a new order can be promised."""
     clock = result.scenario.clock
     due = next(job.due for job in result.jobs if job.job == change.job)
     text = f"New order {change.job} can be promised for {moment(clock, change.promise_after)}"
@@ -44,7 +49,8 @@ def _promise(result: Replan, change: Change) -> str:
     return f"{text}, which is {verdict}."
 
 
-def _harm(result: Replan) -> list[str]:
+def _slip_sentences(result: Replan) -> list[str]:
+    """Return the sentences that name the orders which turn late, and those whose promise slips."""
     clock = result.scenario.clock
 
     def shift(change: Change) -> str:
@@ -61,16 +67,17 @@ def _harm(result: Replan) -> list[str]:
     turn = "at risk" if result.random else "late"
     sentences = []
     if late:
-        sentences.append(f"Newly {turn}: {some([shift(change) for change in late], 3)}.")
+        sentences.append(f"Newly {turn}: {first_few([shift(change) for change in late], 3)}.")
     elif result.scenario.has_due_dates:
         sentences.append(f"No order is newly {turn}, compared with carrying on from now.")
     if slipping:
-        most = some([f"{change.job} by {duration(clock, _slip(change))}" for change in slipping], 3)
+        most = first_few([f"{change.job} by {duration(clock, _slip(change))}" for change in slipping], 3)
         sentences.append(f"{'Other promises' if late else 'Promises'} that slip: {most}.")
     return sentences
 
 
-def _moves(result: Replan) -> str:
+def _moves_sentence(result: Replan) -> str:
+    """Return the sentence that says how many operations moved, and for what gain."""
     placed = f", and {counted(len(result.new_jobs), 'new order')} placed" if result.new_jobs else ""
     if not result.clear_gain:
         return f"The old order of work is kept{placed}."
@@ -79,13 +86,18 @@ def _moves(result: Replan) -> str:
     return f"{counted(len(result.moved), 'operation')} moved {why}{placed}."
 
 
-def replan_tables(result: Replan) -> list[Table]:
-    """New orders come first, then those that turn late, then those that slip most."""
+def replan_tables(result: Replan) -> list[TextTable]:
+    """Return the tables of the orders that change and the operations that moved.
+
+    New orders come first, then those that turn late, then those that slip most.
+    """
     changes = sorted(result.changes, key=lambda each: (not each.new, not _turns_late(each), -_slip(each)))
     found = []
     if changed := [each for each in changes if each.new or abs(_slip(each)) > 1e-9 or _turns_late(each)]:
-        found.append(table_of("What changes", _columns(result, changed, brief=True), on_page=False))
-        found.append(table_of("What changes", _columns(result, changed, brief=False), in_terminal=False, leads=True))
+        found.append(table_of("What changes", _change_columns(result, changed, brief=True), on_page=False))
+        found.append(
+            table_of("What changes", _change_columns(result, changed, brief=False), in_terminal=False, leads=True)
+        )
     if result.moved:
         columns: dict[str, Column] = {"Operation": ([f"{each.job} step {each.step}" for each in result.moved], str)}
         columns["Was on"] = [each.machine_before for each in result.moved], str
@@ -96,7 +108,8 @@ def replan_tables(result: Replan) -> list[Table]:
     return found
 
 
-def _columns(result: Replan, changes: list[Change], brief: bool) -> dict[str, Column]:
+def _change_columns(result: Replan, changes: list[Change], brief: bool) -> dict[str, Column]:
+    """Return the columns of the table of changes. The `brief` ones fit a terminal."""
     clock = result.scenario.clock
     columns: dict[str, Column] = {"Order": ([each.job + " (new)" * each.new for each in changes], str)}
     columns |= time_column(result, "Promise before", [each.promise_before for each in changes])

@@ -20,6 +20,7 @@ _MOST_CURVES = 5
 
 
 def distribution(scenario: Scenario, samples: Mapping[str, np.ndarray]) -> Chart:
+    """Return the chart of the measure's cumulative distribution, with a curve for each named sample."""
     measure = scenario.objective.measure
     chances = np.linspace(0.005, 0.995, 199).tolist()
     rows = []
@@ -29,7 +30,7 @@ def distribution(scenario: Scenario, samples: Mapping[str, np.ndarray]) -> Chart
             {"name": name, "value": value, "chance": chance} for value, chance in zip(values, chances, strict=True)
         ]
     label = with_unit(MEASURE_NAMES[measure], measure, scenario.clock)
-    curves = style.base(rows).mark_line()
+    curves = style.chart_of(rows).mark_line()
     curves = curves.encode(
         alt.X("value:Q", title=label, scale=alt.Scale(zero=False)),
         alt.Y("chance:Q", title="Chance of this or less", axis=alt.Axis(format="%")),
@@ -38,7 +39,7 @@ def distribution(scenario: Scenario, samples: Mapping[str, np.ndarray]) -> Chart
         tooltip=["name:N", alt.Tooltip("value:Q", format=".5~r"), alt.Tooltip("chance:Q", format=".1%")],
     )
     title = f"The distribution of the {MEASURE_NAMES[measure]}"
-    return style.finished(curves, title, 240, "Further left is better, and steeper is surer.")
+    return style.styled(curves, title, 240, "Further left is better, and steeper is surer.")
 
 
 def _palette(names: Iterable[str]) -> dict[str, str]:
@@ -46,7 +47,10 @@ def _palette(names: Iterable[str]) -> dict[str, str]:
 
 
 def differences(scenario: Scenario, found: Sequence[tuple[str, float, float, float]], title: str, what: str) -> Chart:
-    """Paired differences in the objective, each with its interval."""
+    """Return the chart of paired differences in the objective, each given as (name, value, low, high).
+
+    `what` begins the axis title, as in "gain in".
+    """
     random = any(low != high for *_, low, high in found)
     rows = [
         {
@@ -62,21 +66,22 @@ def differences(scenario: Scenario, found: Sequence[tuple[str, float, float, flo
     label = with_unit(
         f"{what} {objective_name(scenario.objective, random)}", scenario.objective.measure, scenario.clock
     )
-    chart = style.base(rows).encode(
+    chart = style.chart_of(rows).encode(
         style.rows_axis([name for name, *_ in found], "name", None), tooltip=["name:N", "difference:N", "interval:N"]
     )
     layers = alt.layer(
         chart.mark_rule(strokeWidth=3, color=style.SKY).encode(alt.X("low:Q", title=label), x2="high"),
         chart.mark_circle(size=70, opacity=1, color=style.BLUE).encode(x="value:Q"),
-        style.base([{"value": 0}]).mark_rule(color=style.GREY).encode(x="value:Q"),
+        style.chart_of([{"value": 0}]).mark_rule(color=style.GREY).encode(x="value:Q"),
     )
     subtitle = "On the same draws. A 95% interval that crosses zero shows no clear difference." if random else ""
     if any(math.isinf(high) for *_, high in found):
         subtitle = "There are too few replications for intervals, so no difference is clear."
-    return style.finished(layers, title, style.rows_height(len(rows)), subtitle)
+    return style.styled(layers, title, style.rows_height(len(rows)), subtitle)
 
 
 def comparison_charts(result: Comparison) -> Iterator[tuple[str, Chart]]:
+    """Yield the charts of a comparison, each with its name."""
     best, *others = (each for each in result.standings if each.name in result.samples)
     if others:
         behind = [(each.name, each.difference, each.difference_ci_low, each.difference_ci_high) for each in others]
@@ -87,6 +92,7 @@ def comparison_charts(result: Comparison) -> Iterator[tuple[str, Chart]]:
 
 
 def sweep_charts(result: Sweep) -> Iterator[tuple[str, Chart]]:
+    """Yield the charts of a sweep, each with its name."""
     if result.sources:
         costs = []
         for row in result.sources:
@@ -98,7 +104,7 @@ def sweep_charts(result: Sweep) -> Iterator[tuple[str, Chart]]:
 
 
 def _curves(result: Sweep) -> Chart:
-    """The first key runs across, and there is a curve for each combination of the others."""
+    """Return the chart of the objective against the first key, with a curve for each combination of the others."""
     first, *others = result.keys
     numeric = all(isinstance(row[first], int | float) and not isinstance(row[first], bool) for row in result.points)
     rows = [
@@ -111,19 +117,20 @@ def _curves(result: Sweep) -> Chart:
         for row in result.points
     ]
     if numeric:
-        across = alt.X("x:Q", title=first, scale=alt.Scale(zero=False))
+        x_axis = alt.X("x:Q", title=first, scale=alt.Scale(zero=False))
     else:
-        across = alt.X("x:N", title=first, sort=None, axis=alt.Axis(labelAngle=0))
+        x_axis = alt.X("x:N", title=first, sort=None, axis=alt.Axis(labelAngle=0))
     label = with_unit(swept_objective(result), result.scenario.objective.measure, result.scenario.clock)
-    up = alt.Y("ci_low:Q", title=label, scale=alt.Scale(zero=False))
+    y_axis = alt.Y("ci_low:Q", title=label, scale=alt.Scale(zero=False))
     series = style.colours("series", _palette(row["series"] for row in rows), bool(others))
-    chart = style.base(rows).encode(across, series, tooltip=["point:N", alt.Tooltip("value:Q", format=".5~r")])
-    bands = chart.mark_area(opacity=0.2).encode(up, y2="ci_high")
+    chart = style.chart_of(rows).encode(x_axis, series, tooltip=["point:N", alt.Tooltip("value:Q", format=".5~r")])
+    bands = chart.mark_area(opacity=0.2).encode(y_axis, y2="ci_high")
     lines = chart.mark_line(point=True).encode(y="value:Q")
-    return style.finished(bands + lines, f"The objective against {first}", 280, "Bands are 95% intervals.")
+    return style.styled(bands + lines, f"The objective against {first}", 280, "Bands are 95% intervals.")
 
 
 def benchmark_charts(result: Benchmark) -> Iterator[tuple[str, Chart]]:
+    """Yield the chart of a benchmark's gaps, with its name."""
     known = all(row["best_known"] for row in result.instances)
     best = {row["instance"]: row["best_known"] or row["best"] for row in result.instances}
     rows = [
@@ -139,8 +146,8 @@ def benchmark_charts(result: Benchmark) -> Iterator[tuple[str, Chart]]:
     scale = alt.Scale(
         domain=[min(0, *(row["gap"] for row in rows)), max(0.1, *(row["gap"] for row in rows))], nice=True
     )
-    chart = style.base(rows).encode(style.rows_axis(list(best), "shop", "Shop"))
+    chart = style.chart_of(rows).encode(style.rows_axis(list(best), "shop", "Shop"))
     means = chart.mark_bar(color=style.SKY).encode(alt.X("mean(gap):Q", title=title, scale=scale))
     runs = chart.mark_circle(color=style.INK, opacity=0.6).encode(x="gap:Q", tooltip=["shop:N", "seed:N", "value:Q"])
     height = style.rows_height(len(best))
-    yield "gaps", style.finished(means + runs, "Gaps", height, "Bars are means, and dots are runs.")
+    yield "gaps", style.styled(means + runs, "Gaps", height, "Bars are means, and dots are runs.")

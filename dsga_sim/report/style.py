@@ -25,28 +25,30 @@ _IN_EVERY_OBJECT = {
 }
 
 
-def base(rows: Sequence[dict[str, Any]]) -> alt.Chart:
+def chart_of(rows: Sequence[dict[str, Any]]) -> alt.Chart:
+    """Return a chart with these rows as its data, and no marks yet."""
     data = alt.InlineData(values=[])
-    data["values"] = [
-        {key: _plain(value) for key, value in row.items()} for row in rows
-    ]  # too many to validate one by one
+    # The rows are set afterwards, as they are too many for Altair to validate one by one.
+    data["values"] = [{key: _chart_value(value) for key, value in row.items()} for row in rows]
     return alt.Chart(data)
 
 
-def _plain(value: Any) -> Any:
+def _chart_value(value: Any) -> Any:
+    """Return a value as a chart's data can hold it. A float that is not finite becomes None."""
     if isinstance(value, float):
         return value if abs(value) < float("inf") else None
     return label(value) if isinstance(value, str) else value
 
 
 def label(name: str) -> str:
-    """A name as a chart can hold it."""
+    """Return a name as a chart can hold it: printable, and different from the properties of a JavaScript object."""
     if name in _IN_EVERY_OBJECT:
         return name + " "
     return name if name.isprintable() else printable(name)
 
 
-def finished(chart: Any, title: str, height: float, subtitle: str = "") -> Chart:
+def styled(chart: Any, title: str, height: float, subtitle: str = "") -> Chart:
+    """Return the chart with its title and size, and the fonts and axes that all charts share."""
     heading = alt.Title(
         printable(title), subtitle=printable(subtitle) or alt.Undefined, anchor="start", fontSize=15, subtitleColor=GREY
     )
@@ -63,7 +65,7 @@ def finished(chart: Any, title: str, height: float, subtitle: str = "") -> Chart
 
 
 def rows_axis(names: Sequence[str], field: str, title: str | None) -> alt.Y:
-    """One row a name, in the order given."""
+    """Return a vertical axis with one row for each name, in the order given."""
     scale = alt.Scale(domain=[label(name) for name in names], paddingInner=0.15, paddingOuter=0.1)
     return alt.Y(
         f"{field}:N", title=title, scale=scale, axis=alt.Axis(labelOverlap=len(names) > 90, ticks=False, labelPadding=6)
@@ -71,20 +73,23 @@ def rows_axis(names: Sequence[str], field: str, title: str | None) -> alt.Y:
 
 
 def rows_height(count: int) -> float:
+    """Return the height in pixels of a chart with this many rows."""
     return max(40, min(26 * count, max(600, 13 * count), 1200))
 
 
 def colours(field: str, palette: dict[str, str], legend: bool = True) -> alt.Color:
+    """Return the encoding that colours marks by a field, with a colour for each of its values."""
     scale = alt.Scale(domain=[label(name) for name in palette], range=list(palette.values()))
     return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=None, symbolOpacity=1) if legend else None)
 
 
 def on_axis(clock: Clock, time: float) -> float:
-    """A time as `time_axis` wants it. Dates pass as UTC, so that no browser shifts the shop's wall clock."""
+    """Return a time as `time_axis` takes it. Dates pass as UTC, so that no browser shifts the shop's wall clock."""
     return (clock.date(time) - datetime(1970, 1, 1)).total_seconds() * 1000 if clock.start else time
 
 
 def time_axis(clock: Clock, field: str) -> alt.X:
+    """Return a horizontal axis of dates if the clock has a start, and otherwise of plain times."""
     if not clock.start:
         return alt.X(
             f"{field}:Q", title=f"Time ({clock.unit or 'time units'})", scale=alt.Scale(zero=False, nice=False)

@@ -1,4 +1,4 @@
-"""The evidence as tables of text. The most telling rows come first, as the terminal may show only those."""
+"""Any result's figures as tables of text. The most important rows come first, as the terminal may show only those."""
 
 from functools import singledispatch
 from pathlib import Path
@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from dsga_sim.model.plan import Plan
 from dsga_sim.report.answers import Outcome
-from dsga_sim.report.phrases import counted, exact, headed, interval, number
-from dsga_sim.report.plan_tables import Table as Table
+from dsga_sim.report.phrases import column_header, counted, interval, number, unrounded
 from dsga_sim.report.plan_tables import plan_tables
 from dsga_sim.report.replan_answers import replan_tables
+from dsga_sim.report.text_table import TextTable
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.plan_conversion import policy_of
@@ -23,41 +23,42 @@ if TYPE_CHECKING:  # fitting needs scipy.stats, which is slow to import
 
 
 @singledispatch
-def tables(outcome: object) -> list[Table]:
+def tables(outcome: object) -> list[TextTable]:
+    """Return the tables of a result."""
     raise TypeError(type(outcome).__name__)
 
 
 @tables.register
-def _(result: Simulation) -> list[Table]:
+def _simulation_tables(result: Simulation) -> list[TextTable]:
     return plan_tables(result) if result.feasible else []
 
 
 @tables.register
-def _(result: Replan) -> list[Table]:
+def _replan_tables(result: Replan) -> list[TextTable]:
     own = replan_tables(result)
     return [*own, *(table._replace(in_terminal=table.in_terminal and not own) for table in plan_tables(result))]
 
 
 @tables.register
-def _(result: Comparison) -> list[Table]:
-    objective = headed("Objective", result.scenario.objective.measure, result.scenario.clock)
+def _comparison_tables(result: Comparison) -> list[TextTable]:
+    objective = column_header("Objective", result.scenario.objective.measure, result.scenario.clock)
     headers = ["Candidate", "Policy", objective, "Behind by"]
     rows = [[each.name, each.policy, number(each.value), number(each.difference)] for each in result.standings]
     if result.random:
         headers.append("Paired interval")
         for row, each in zip(rows, result.standings, strict=True):
             row.append(interval(each.difference_ci_low, each.difference_ci_high))
-    return [Table("Standings", headers, rows)]
+    return [TextTable("Standings", headers, rows)]
 
 
 @tables.register
-def _(result: Sweep) -> list[Table]:
-    def lead(row: dict[str, object]) -> list[str]:
+def _sweep_tables(result: Sweep) -> list[TextTable]:
+    def key_cells(row: dict[str, object]) -> list[str]:
         return [str(row[key]) for key in result.keys]
 
     costs = [
         [
-            *lead(row),
+            *key_cells(row),
             row["source"],
             number(row["without"]),
             number(row["cost"]),
@@ -67,7 +68,7 @@ def _(result: Sweep) -> list[Table]:
     ]
     points = [
         [
-            *lead(row),
+            *key_cells(row),
             row["policy"],
             number(row["value"]),
             interval(row["ci_low"], row["ci_high"]),
@@ -78,21 +79,27 @@ def _(result: Sweep) -> list[Table]:
     measure, clock = result.scenario.objective.measure, result.scenario.clock
     found = []
     if costs:
-        headers = [*result.keys, "Source", "Without it", headed("Cost", measure, clock), "Paired interval"]
-        found.append(Table("What each source costs", headers, costs))
+        headers = [*result.keys, "Source", "Without it", column_header("Cost", measure, clock), "Paired interval"]
+        found.append(TextTable("What each source costs", headers, costs))
     if result.keys:
-        headers = [*result.keys, "Policy", headed("Objective", measure, clock), "95% interval", "95th percentile"]
-        found.append(Table("Points", headers, points, in_terminal=not costs))
+        headers = [
+            *result.keys,
+            "Policy",
+            column_header("Objective", measure, clock),
+            "95% interval",
+            "95th percentile",
+        ]
+        found.append(TextTable("Points", headers, points, in_terminal=not costs))
     return found
 
 
 @tables.register
-def _(result: Benchmark) -> list[Table]:
+def _benchmark_tables(result: Benchmark) -> list[TextTable]:
     rows = [
         [
             Path(row["instance"]).name,
             number(row["best_known"]),
-            exact(row["best"]),
+            unrounded(row["best"]),
             number(row["mean"]),
             number(row["std"]),
             "-" if row["gap"] is None else f"{row['gap']:.2f}%",
@@ -100,10 +107,11 @@ def _(result: Benchmark) -> list[Table]:
         ]
         for row in result.instances
     ]
-    return [Table("Shops", ["Shop", "Best known", "Best", "Mean", "Spread", "Mean gap", "Seconds"], rows)]
+    return [TextTable("Shops", ["Shop", "Best known", "Best", "Mean", "Spread", "Mean gap", "Seconds"], rows)]
 
 
-def fit_table(result: "Fit") -> Table:
+def fit_table(result: "Fit") -> TextTable:
+    """Return the table of the distributions that were fitted to a log."""
     rows = []
     for rule in result.rules:
         machines = rule.machines[0] if len(rule.machines) == 1 else f"{len(rule.machines)} machines"
@@ -112,28 +120,29 @@ def fit_table(result: "Fit") -> Table:
             sample = f"pooled {fit.n}" if fit.pooled else str(fit.n)
             p_value = "-" if fit.p is None else f"{fit.p:.3f}"
             rows.append([machines, times, fit.spec["distribution"], sample, p_value])
-    return Table("Distributions", ["Machine", "Times of", "Distribution", "Sample", "KS p"], rows)
+    return TextTable("Distributions", ["Machine", "Times of", "Distribution", "Sample", "KS p"], rows)
 
 
 def provenance(outcome: Outcome) -> str:
-    """How the result was made, on one line."""
-    facts = []
+    """Return one line on how a result was made: its policy, its search and its random seed."""
+    parts = []
     if isinstance(outcome, Simulation):
-        facts.append(_execution(outcome.plan))
+        parts.append(_execution(outcome.plan))
         if outcome.model:
-            facts.append(f"model {outcome.model}")
+            parts.append(f"model {outcome.model}")
     if isinstance(outcome, Result) and (outcome.history or not isinstance(outcome, Replan)):
         iterations = counted(len(outcome.history), "iteration")
-        facts.append(f"{outcome.method} method, {iterations} in {outcome.seconds:.1f} s")
+        parts.append(f"{outcome.method} method, {iterations} in {outcome.seconds:.1f} s")
     if isinstance(outcome, Result) and outcome.interrupted:
-        facts.append("interrupted")
+        parts.append("interrupted")
     if isinstance(outcome, Sweep | Benchmark) and outcome.resumed:
-        facts.append(f"{counted(outcome.resumed, 'run')} resumed from disk")
-    text = "; ".join([*facts, f"seed {outcome.seed}"])
+        parts.append(f"{counted(outcome.resumed, 'run')} resumed from disk")
+    text = "; ".join([*parts, f"seed {outcome.seed}"])
     return f"{text[0].upper()}{text[1:]}."
 
 
 def _execution(plan: Plan) -> str:
+    """Return the words for how a plan is executed: its policy, or its live rule."""
     if not plan.rule:
         return f"{policy_of(plan)} policy"
     return f"rule {plan.rule}, run live under pull" if plan.pull else f"rule {plan.rule}, run live"

@@ -19,7 +19,10 @@ _A_MONDAY = datetime(2001, 1, 1)
 
 
 class TimeLine:
-    """From `first` to `last`. Only a calendar shrinks, as plain numbers on an uneven axis would mislead."""
+    """Maps the times from `first` to `last` to positions on the axis.
+
+    Closures shrink only on an axis of dates, as plain numbers on an uneven axis would mislead.
+    """
 
     def __init__(self, clock: Clock, closures: Sequence[Span], first: float, last: float) -> None:
         self.clock, self.first, self.last = clock, first, last
@@ -28,23 +31,24 @@ class TimeLine:
         self._edges = np.array([first, *(edge for span in self.closures for edge in span), last], float)
         widths = np.diff(self._edges)
         widths[1::2] *= _CLOSED_SCALE
-        self._places = np.concatenate([[0], np.cumsum(widths)])
+        self._positions = np.concatenate([[0], np.cumsum(widths)])
 
-    def place(self, time: float) -> float:
+    def position(self, time: float) -> float:
+        """Return a time's position on the axis."""
         if not self.closures:
             return style.on_axis(self.clock, time)
-        return float(np.interp(time, self._edges, self._places))
+        return float(np.interp(time, self._edges, self._positions))
 
     def axis(self, view: Span) -> alt.X:
-        """For the field "start". It opens on the places of `view`."""
+        """Return the axis for the field "start", which opens on the positions in `view`."""
         if not self.closures:
             even = alt.Scale(type="utc" if self.clock.start else "linear", domain=list(view), nice=False)
             return style.time_axis(self.clock, "start").scale(even)
         levels = [ticks for hours in _TICK_HOURS if (ticks := self._ticks(hours))]
-        labels = {place: label for ticks in levels for place, label in ticks.items()}  # a day's name wins
+        labels = {position: label for ticks in levels for position, label in ticks.items()}  # a day's name wins
         values = json.dumps(list(levels[-1]))
         for ticks in reversed(levels[:-1]):
-            widest = _TICKS_IN_VIEW * self._places[-1] / len(ticks)
+            widest = _TICKS_IN_VIEW * self._positions[-1] / len(ticks)
             values = f"span(domain('x')) <= {widest} ? {json.dumps(list(ticks))} : {values}"
         text = f"{json.dumps(list(labels.values()))}[indexof({json.dumps(list(labels))}, datum.value)]"
         axis = alt.Axis(values=alt.ExprRef(values), tickCount=len(labels), labelExpr=text, labelOverlap="greedy")
@@ -52,7 +56,10 @@ class TimeLine:
         return alt.X("start:Q", title="Date and time, with closed hours shrunk", scale=scale, axis=axis)
 
     def _ticks(self, hours: int) -> dict[float, str]:
-        """Labels by place. A day's tick stands at its first open moment."""
+        """Return the labels of ticks this many hours apart, by position, or none if they would be too many.
+
+        A day's tick stands at its first open moment.
+        """
         assert self.clock.unit
         length = timedelta(hours=hours)
         step = hours * 3600 / SECONDS[self.clock.unit]
@@ -64,17 +71,20 @@ class TimeLine:
             opens = self._next_open(max(time, self.first))
             date = self.clock.date(opens)
             if hours >= 24 and opens < self.last:
-                ticks[round(self.place(opens), 6)] = f"{date:%a %d %b}"
+                ticks[round(self.position(opens), 6)] = f"{date:%a %d %b}"
             elif opens == time:
-                ticks[round(self.place(opens), 6)] = f"{date:%H:%M}"
+                ticks[round(self.position(opens), 6)] = f"{date:%H:%M}"
         if hours >= 24:
             return ticks or {0.0: ""}
         days = self._ticks(24)
-        day_places = np.array(list(days))
-        clear = {place: text for place, text in ticks.items() if np.abs(day_places - place).min() > 0.7 * step}
+        day_positions = np.array(list(days))
+        clear = {
+            position: text for position, text in ticks.items() if np.abs(day_positions - position).min() > 0.7 * step
+        }
         return dict(sorted((clear | days).items()))
 
     def _next_open(self, time: float) -> float:
+        """Return the time itself if the shop is open then, and otherwise the end of that closure."""
         edge = int(np.searchsorted(self._edges, time, side="right"))
         is_closed = edge % 2 == 0 and edge < len(self._edges)
         return float(self._edges[edge]) if is_closed else time

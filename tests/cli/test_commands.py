@@ -1,19 +1,12 @@
+"""What each command prints and writes, and how it refuses bad input."""
+
 import csv
 import json
-import os
-import signal
-import subprocess
-import sys
-import time
-from types import SimpleNamespace
+from pathlib import Path
 
-import numba
 import pytest
-import typer.core
 
 import dsga_sim
-from dsga_sim.cli import main, terminal
-from dsga_sim.simulation.jit.clock import on_compiling
 from tests.shops import SAMPLES, SCENARIOS
 
 SHOP = SCENARIOS / "machine_shop.toml"
@@ -32,22 +25,6 @@ def test_solve_prints_the_plan_that_it_writes(cli, tmp_path):
     plan["operations"][0]["end"] += 1
     (tmp_path / "plan.json").write_text(json.dumps(plan))
     assert json.loads(cli("check", "la01", "--plan", "plan.json", "--json", code=1).stdout)["valid"] is False
-
-
-@pytest.mark.parametrize("target", ["ft06", "ta71", SHOP, SCENARIOS / "la01_everything.toml"])
-def test_the_summary_is_plain_and_fits_one_screen(cli, target):
-    lines = cli("solve", target, "--iterations", 3, "--seed", 1).stdout.splitlines()
-    assert lines[0].startswith(("At risk", "Every order") if target == SHOP else "All work is done")
-    assert len(lines) <= (30 if target == SHOP else 24)  # loads, and a baseline for each policy
-    assert all(len(line) <= 80 and line.isascii() and line.isprintable() for line in lines)
-
-
-def test_names_are_not_markup(cli, write):
-    shop = write("shop.toml", '[[jobs]]\nname = "[/b]:smile:\\u001b[31m"\nroute = [{ "[red]" = 2 }]\ndue = 1')
-    for output in (cli("solve", shop).stdout, cli("check", shop).stdout):
-        assert "[/b]:smile:" in output
-        assert "[red]" in output
-        assert "\x1b" not in output
 
 
 @pytest.mark.parametrize(
@@ -85,7 +62,7 @@ def test_an_input_is_never_overwritten(cli, write):
     assert "already exists" in cli("init", shop, code=2).stderr
 
 
-def test_check_shows_what_was_understood(cli, write):
+def test_check_shows_how_a_file_was_read(cli, write):
     output = cli(
         "check", write("shop.csv", "Order,Resource,Len,Colour\nA,Saw,1,red"), "--column", "duration=Len"
     ).stdout
@@ -123,71 +100,32 @@ def test_every_example_scenario_varies(path):
     assert dsga_sim.simulate(path, rule="FIFO", replications=20, seed=1).statistics["makespan"].std > 0
 
 
-def test_ctrl_c_keeps_the_best_plan(tmp_path):
-    # The child says when its search is under way, so that the test need not guess.
-    script = (
-        "import pathlib; from dsga_sim.search.budget import Budget; from dsga_sim.cli.main import main;"
-        "Budget.tell = lambda self: pathlib.Path('searching').touch(); main()"
-    )
-    child = subprocess.Popen(
-        [sys.executable, "-c", script, "solve", "ta41", "--time-limit", "900", "--out", "plan.json"], cwd=tmp_path
-    )
-    while not (tmp_path / "searching").exists() and child.poll() is None:
-        time.sleep(0.05)
-    child.send_signal(signal.SIGINT)
-    assert child.wait(200) == 130
-    assert dsga_sim.check("ta41", tmp_path / "plan.json") == []
-
-
-def test_help_loads_nothing_heavy():
-    script = (
-        "import sys, dsga_sim.cli.main; print({'numpy', 'numba', 'pydantic', 'scipy', 'altair'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
-
-
-def test_a_reader_that_leaves_early_does_not_change_the_exit_code(write):
-    shop = write("shop.csv", "job,machine,duration,Colour\nA,Saw,1,red")  # which prints a warning too
-    reading, writing = os.pipe()
-    os.close(reading)
-    done = subprocess.run([sys.executable, "-m", "dsga_sim", "check", shop], stdout=writing, stderr=writing)
-    os.close(writing)
-    assert done.returncode == 0
-
-
-def test_on_windows_a_pattern_is_not_expanded_to_the_folders_files(write, tmp_path, monkeypatch, capsys):
-    def listed(start):
-        with pytest.raises(SystemExit):
-            start()
-        return capsys.readouterr().out
-
-    write("tasks.txt", "")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
-    monkeypatch.setattr(sys, "argv", ["dsga-sim", "instances", "ta*"])
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # typer replaces it
-    assert listed(main.app) == "", "typer no longer takes this for Windows, so the test shows nothing"
-    assert "ta80" in listed(main.main)
-
-
 def test_a_pattern_that_fits_no_bundled_name_stands_for_files(cli, write):
     write("a.txt", "1 1\n0 5\n")
     write("b.txt", "1 1\n0 6\n")
     assert [run["value"] for run in json.loads(cli("benchmark", "*.txt", "--json").stdout)["runs"]] == [5, 6]
 
 
-def test_the_bar_speaks_of_compiling_only_meanwhile(monkeypatch, capsys):
-    monkeypatch.setattr(terminal, "_FUNCTIONS_A_LINE", 2)
-    remarks, task, shown = terminal._Remarks(), SimpleNamespace(description="3 of 4"), []
+def test_load_is_added_and_the_released_figures_stay(run):
+    (machine,) = json.loads(run("solve one_shift.toml --json").stdout)["machines"]
+    assert (machine["load"], machine["working"], machine["down"]) == pytest.approx((1, 0.4, 0.6))
 
-    def look():
-        shown.append(remarks.render(task).plain)
 
-    with on_compiling(remarks.note_compiling), on_compiling(look):
-        numba.njit(lambda: 1)()
-        numba.njit(lambda: 2)()
-    look()
-    assert shown == ["compiling function 1", "compiling function 2", "3 of 4"]
-    first, second = capsys.readouterr().err.splitlines()
-    assert first.startswith("Compiling the kernels")
-    assert second == "Still compiling, at function 2."
+def test_a_sample_of_zeros_meets_no_precision(run, write):
+    result = json.loads(run("simulate rare_failure.toml --rule FIFO --seed 3 --precision 20% --json").stdout)
+    assert result["objective"]["value"] == pytest.approx(2.495, rel=0.2)
+    write("never.toml", Path("rare_failure.toml").read_text().replace("repair=5000", "repair=1"))
+    assert "was not reached" in " ".join(run("simulate never.toml --rule FIFO --precision 5%").stdout.split())
+
+
+def test_all_of_the_templates_examples_work_together(run):
+    run("init")
+    lines = Path("scenario.toml").read_text().splitlines()
+    examples = ("# [[", "#   {", "# ]")
+    settings = [line for line in lines if line.startswith("# ") and line.split()[2:3] == ["="]]
+    wanted = [line for line in settings if line.split()[1] not in ("policy", "shop")]
+    text = "\n".join(line[2:] if line in wanted or line.startswith(examples) else line for line in lines)
+    Path("all.toml").write_text(text)
+    scenario = dsga_sim.load("all.toml")
+    assert (list(scenario.centres), list(scenario.staff.calendars)) == (["bench", "lathe", "hardening"], ["setters 2"])
+    assert dsga_sim.simulate(scenario, rule="FIFO", policy="pull", replications=5).feasible

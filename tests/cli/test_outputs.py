@@ -1,4 +1,4 @@
-"""A file that cannot be written after the work costs no result."""
+"""The files that commands write. One that cannot be written after the work costs no result."""
 
 import json
 from pathlib import Path
@@ -9,23 +9,6 @@ import dsga_sim
 from dsga_sim.report import page
 
 LOG = "Order,Activity,Machine,Start,End\nA,Cut,Saw,0,{}\n"
-
-
-@pytest.fixture
-def hold(monkeypatch):
-    """As a spreadsheet holds a file on Windows: it looks writable, but cannot be replaced."""
-
-    def hold(name):
-        replace = Path.replace
-
-        def busy(draft, target):
-            if target.name == name:
-                raise OSError(16, "Device or resource busy")
-            return replace(draft, target)
-
-        monkeypatch.setattr(Path, "replace", busy)
-
-    return hold
 
 
 @pytest.mark.parametrize(
@@ -74,3 +57,18 @@ def test_ctrl_c_while_drawing_still_prints_the_plan(cli, monkeypatch):
 
     monkeypatch.setattr(page, "charts", interrupt)
     assert json.loads(cli("solve", "la01", "--report", "page.html", "--json", code=130).stdout)["makespan"] == 666
+
+
+def test_a_sheet_name_counts_utf_16_units(run):
+    run("solve emoji_machine.csv --out plan.xlsx")
+    assert dsga_sim.check("emoji_machine.csv", "plan.xlsx") == []
+
+
+def test_an_output_that_cannot_be_replaced_loses_nothing(run, write, hold):
+    write("plan.xlsx", "open elsewhere")
+    hold("plan.xlsx")
+    result = run("solve two_jobs.csv --out plan.xlsx --out plan.json", code=2)
+    assert "saved as plan-2.xlsx" in result.stderr
+    assert "makespan of 15" in result.stdout
+    assert dsga_sim.load_plan("plan-2.xlsx").sequences == dsga_sim.load_plan("plan.json").sequences
+    assert Path("plan.xlsx").read_text() == "open elsewhere"

@@ -1,29 +1,17 @@
-"""Small inputs on which a planner could be misled, run as a planner would."""
+"""`replan` on small inputs that could mislead a planner, run as a planner would run it."""
 
 import json
-import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
 import dsga_sim
-from tests.shops import SAMPLES
 
 QUICK = "--iterations 2 --seed 1"
 
 
-@pytest.fixture
-def run(cli, tmp_path):
-    shutil.copytree(SAMPLES / "floor", tmp_path, dirs_exist_ok=True)
-    return lambda line, code=0: cli(*shlex.split(line), code=code)
-
-
-def words(text):
-    return " ".join(text.split())
-
-
 def replanned(run, before, after, flags):
+    """Solve the shop `before`, replan it as `after`, and return the JSON and the warnings that are printed."""
     run(f"solve {before} {QUICK} --out plan.json")
     result = run(f"replan {after} --plan plan.json {flags} {QUICK} --json")
     return json.loads(result.stdout), result.stderr
@@ -100,62 +88,6 @@ def test_a_rush_order_is_promised_and_those_it_hurts_are_named(run):
     assert second == "Newly late: A (from 60 to 90), B (from 120 to 150)."
 
 
-@pytest.mark.parametrize(
-    ("line", "said", "unsaid"),
-    [
-        ("due_ignored.csv", ["Only the makespan was minimised", "--objective", "optimal for the makespan"], "optimal:"),
-        ("due_date_only.csv --start 2027-01-04T06:00", ["counts as 00:00", "--due-time"], "Every order"),
-        ("due_date_only.csv --start 2027-01-04T06:00 --due-time 24:00", ["Every order is on time"], "--due-time"),
-        ("one_shift.toml", ["busy 100% of its open hours"], "Down"),
-    ],
-)
-def test_words_that_are_true(run, line, said, unsaid):
-    output = words(run(f"solve {line} {QUICK}").stdout)
-    assert [part for part in said if part not in output] == []
-    assert unsaid not in output
-
-
-def test_load_is_added_and_the_released_figures_stay(run):
-    (machine,) = json.loads(run("solve one_shift.toml --json").stdout)["machines"]
-    assert (machine["load"], machine["working"], machine["down"]) == pytest.approx((1, 0.4, 0.6))
-
-
-def test_nothing_is_cut_off(run):
-    output = run("simulate long_orders.toml --rule SPT --seed 1").stdout
-    rows = [line for line in output.splitlines() if line.startswith("WO-") and line.count("Mon 04 Jan") == 3]
-    assert sorted(row.split()[0] for row in rows) == [f"WO-2027-000123-Gearbox-housing-{end}" for end in "AB"]
-    assert output.isascii()
-
-
-def test_a_sample_of_zeros_meets_no_precision(run, write):
-    result = json.loads(run("simulate rare_failure.toml --rule FIFO --seed 3 --precision 20% --json").stdout)
-    assert result["objective"]["value"] == pytest.approx(2.495, rel=0.2)
-    write("never.toml", Path("rare_failure.toml").read_text().replace("repair=5000", "repair=1"))
-    assert "was not reached" in words(run("simulate never.toml --rule FIFO --precision 5%").stdout)
-
-
-def test_a_sheet_name_counts_utf_16_units(run):
-    run("solve emoji_machine.csv --out plan.xlsx")
-    assert dsga_sim.check("emoji_machine.csv", "plan.xlsx") == []
-
-
-def test_an_output_that_cannot_be_replaced_loses_nothing(run, write, monkeypatch):
-    write("plan.xlsx", "open elsewhere")
-    replace = Path.replace
-
-    def busy(draft, target):
-        if target.name == "plan.xlsx":
-            raise OSError(16, "Device or resource busy")
-        return replace(draft, target)
-
-    monkeypatch.setattr(Path, "replace", busy)
-    result = run("solve two_jobs.csv --out plan.xlsx --out plan.json", code=2)
-    assert "saved as plan-2.xlsx" in result.stderr
-    assert "makespan of 15" in result.stdout
-    assert dsga_sim.load_plan("plan-2.xlsx").sequences == dsga_sim.load_plan("plan.json").sequences
-    assert Path("plan.xlsx").read_text() == "open elsewhere"
-
-
 def test_warnings_about_plans_and_progress_can_be_accepted(run, write):
     write("mine.csv", "job,step,machine,Remark\nA,1,Saw,x\nB,1,Saw,\nA,2,Mill,\nB,2,Mill,\n")
     write("done.csv", "job,step,start,end,Prüfer\nA,1,0,5,x\n".encode("cp1250"))
@@ -165,16 +97,3 @@ def test_warnings_about_plans_and_progress_can_be_accepted(run, write):
     assert "Remark" in warnings
     assert "Prüfer" in warnings
     assert run(f"{line} --ignore Remark --ignore Prüfer").stderr == ""
-
-
-def test_all_of_the_templates_examples_work_together(run):
-    run("init")
-    lines = Path("scenario.toml").read_text().splitlines()
-    examples = ("# [[", "#   {", "# ]")
-    settings = [line for line in lines if line.startswith("# ") and line.split()[2:3] == ["="]]
-    wanted = [line for line in settings if line.split()[1] not in ("policy", "shop")]
-    text = "\n".join(line[2:] if line in wanted or line.startswith(examples) else line for line in lines)
-    Path("all.toml").write_text(text)
-    scenario = dsga_sim.load("all.toml")
-    assert (list(scenario.centres), list(scenario.staff.calendars)) == (["bench", "lathe", "hardening"], ["setters 2"])
-    assert dsga_sim.simulate(scenario, rule="FIFO", policy="pull", replications=5).feasible

@@ -1,0 +1,61 @@
+"""The process as a whole: its imports, its streams, its arguments and Ctrl-C."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import pytest
+import typer.core
+
+import dsga_sim
+from dsga_sim.cli import main
+
+
+def test_ctrl_c_keeps_the_best_plan(tmp_path):
+    # The child says when its search is under way, so that the test need not guess.
+    script = (
+        "import pathlib; from dsga_sim.search.budget import Budget; from dsga_sim.cli.main import main;"
+        "Budget.tell = lambda self: pathlib.Path('searching').touch(); main()"
+    )
+    child = subprocess.Popen(
+        [sys.executable, "-c", script, "solve", "ta41", "--time-limit", "900", "--out", "plan.json"], cwd=tmp_path
+    )
+    while not (tmp_path / "searching").exists() and child.poll() is None:
+        time.sleep(0.05)
+    child.send_signal(signal.SIGINT)
+    assert child.wait(200) == 130
+    assert dsga_sim.check("ta41", tmp_path / "plan.json") == []
+
+
+def test_help_loads_nothing_heavy():
+    script = (
+        "import sys, dsga_sim.cli.main; print({'numpy', 'numba', 'pydantic', 'scipy', 'altair'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_reader_that_leaves_early_does_not_change_the_exit_code(write):
+    shop = write("shop.csv", "job,machine,duration,Colour\nA,Saw,1,red")  # which prints a warning too
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([sys.executable, "-m", "dsga_sim", "check", shop], stdout=writing, stderr=writing)
+    os.close(writing)
+    assert done.returncode == 0
+
+
+def test_on_windows_a_pattern_is_not_expanded_to_the_folders_files(write, tmp_path, monkeypatch, capsys):
+    def listed(start):
+        with pytest.raises(SystemExit):
+            start()
+        return capsys.readouterr().out
+
+    write("tasks.txt", "")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(sys, "argv", ["dsga-sim", "instances", "ta*"])
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # typer replaces it
+    assert listed(main.app) == "", "typer no longer takes this for Windows, so the test shows nothing"
+    assert "ta80" in listed(main.main)

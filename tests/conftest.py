@@ -1,3 +1,5 @@
+"""Settings and fixtures for all tests."""
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -7,12 +9,32 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Release 1's samples never change, and later releases warn of two things in them.
+# These are patterns for pytest's filters, in which a colon would end the pattern, so a dot stands for it.
+RELEASE_1_WARNINGS = (
+    r"orders\.csv. run times are multiplied by the quantity in 'Quantity'; confirm that with --time-per piece, "
+    r"or give --time-per order\.$",
+    r"progress\.csv. steps are read as places in the route, though they are also the numbers of other operations "
+    r"\(lines [\d, .]+\); accept that with --ignore rows\.$",
+)
+
+
+def pytest_itemcollected(item):
+    """Hide the expected warnings, in the tests of release 1 alone."""
+    if item.path.name == "test_release_1.py":
+        for message in RELEASE_1_WARNINGS:
+            item.add_marker(pytest.mark.filterwarnings(f"ignore:{message}:dsga_sim.model.errors.InputWarning"))
+
+
 # SimPy must not stand in for a kernel that has yet to be compiled, or the tests would compare it with itself.
 engine._IN_PLACE_OF_COMPILING = 1e-9
 
 
 @pytest.fixture
 def write(tmp_path):
+    """Return a function that writes text or bytes to a file in a temporary folder, and returns its path."""
+
     def write(name, content):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,3 +1,5 @@
+"""How the settings of a scenario file are checked and applied."""
+
 import pytest
 
 import dsga_sim
@@ -68,5 +70,5 @@ def test_the_due_factor_rounds_down_only_whole_times(write, time, due):
 
 
 def test_the_later_rule_wins_and_the_nominal_run_has_mean_times(write):
-    rules = "".join(f"[[processing]]\ndistribution = 'uniform'\nlow = 1\nhigh = {high}\n" for high in (9, 2))
+    rules = "".join(f"[[processing]]\ndistribution = 'uniform'\nlow = 1\nhigh = {high}\n" for high in (5, 2))
     assert dsga_sim.simulate(write("shop.toml", ONE_JOB + rules), rule="FIFO").makespan == 15

@@ -1,3 +1,5 @@
+"""The faults that `check` finds in a plan."""
+
 from dataclasses import replace
 
 import pytest
@@ -55,7 +57,7 @@ def test_wrong_times_are_found(shop, key, change, fault):
         ({"M": [("A", 1)], "N": [("B", 1), ("A", 2), ("B", 2)]}, "can only run on M"),
     ],
 )
-def test_wrong_orders_are_found(shop, sequences, fault):
+def test_wrong_sequences_are_found(shop, sequences, fault):
     assert fault in dsga_sim.check(shop, dsga_sim.Plan(sequences))[0]
 
 

@@ -1,4 +1,4 @@
-"""What the words and the Gantt chart say of centres, crews and a user's model."""
+"""What the sentences and the charts say of a result."""
 
 import math
 from datetime import datetime
@@ -34,6 +34,7 @@ class Slow(dsga_sim.SimpyShop):
 
 
 def gantt(result):
+    """Return the Vega-Lite specification of a result's Gantt chart, and its bars."""
     spec = dsga_sim.charts(result)["gantt"].to_dict(validate=False)
     return spec, max(spec["datasets"].values(), key=len)
 
@@ -81,7 +82,7 @@ def test_dispatch_is_advised_only_where_it_helps(write):
     assert "dispatch" not in advice
 
 
-def test_a_replan_leaves_an_order_that_deadlocks_in_the_model(write):
+def test_a_replan_leaves_a_sequence_that_deadlocks_in_the_model(write):
     shop = write("shop.toml", CROSSING)
     old = dsga_sim.simulate(shop, rule="FIFO", policy="sequence").plan
     with pytest.raises(dsga_sim.InputError, match="leave out --keep-order"):

@@ -28,6 +28,7 @@ def browser():
 
 @pytest.fixture
 def opened(browser, tmp_path):
+    """Yield a function that opens a result's report. Any error, dialog or network request fails the test."""
     page, trouble = browser.new_page(viewport={"width": 1100, "height": 900}, timezone_id="Asia/Tokyo"), []
     page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
     page.on("pageerror", trouble.append)
@@ -47,6 +48,7 @@ def opened(browser, tmp_path):
 
 @pytest.fixture
 def hostile(write):
+    """Return the result for a shop whose names are HTML with a script."""
     text = f"[[jobs]]\nname = '{HOSTILE}'\nroute = [{{ '{HOSTILE}' = 90 }}, {{ M10 = 9 }}, {{ M2 = 9 }}]\ndue = 99\n"
     return dsga_sim.simulate(
         write("shop.toml", text + "[[processing]]\ndistribution = 'gamma'\ncv = 0.1"), rule="FIFO", seed=1

@@ -18,7 +18,8 @@ def test_ctrl_c_keeps_the_best_plan(tmp_path):
     # The child says when its search is under way, so that the test need not guess.
     script = (
         "import pathlib; from dsga_sim.search.budget import Budget; from dsga_sim.cli.main import main;"
-        "Budget.tell = lambda self: pathlib.Path('searching').touch(); main()"
+        "from unittest.mock import patch;"  # which fails at once if there is no such method
+        "patch.object(Budget, 'report_progress', lambda self: pathlib.Path('searching').touch()).start(); main()"
     )
     child = subprocess.Popen(
         [sys.executable, "-c", script, "solve", "ta41", "--time-limit", "900", "--out", "plan.json"], cwd=tmp_path

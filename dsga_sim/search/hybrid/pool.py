@@ -31,8 +31,8 @@ class Pool:
         if not near and len(self.seeds) < self.size:
             self.seeds.append(seed)
             return True
-        rivals = near or [max(range(len(self.seeds)), key=lambda index: self.seeds[index].value)]
-        if any(self.seeds[index].value < seed.value for index in rivals):
+        competitors = near or [max(range(len(self.seeds)), key=lambda index: self.seeds[index].value)]
+        if any(self.seeds[index].value < seed.value for index in competitors):
             return False
-        self.seeds[max(rivals, key=lambda index: self.seeds[index].value)] = seed
+        self.seeds[max(competitors, key=lambda index: self.seeds[index].value)] = seed
         return True

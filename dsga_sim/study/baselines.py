@@ -40,7 +40,7 @@ def sample_baselines(
     A baseline that does not finish is left out, with a note in `simulation`.
     """
     measure = problem.scenario.objective.measure
-    replications = len(simulation.samples[measure])
+    replications = len(simulation.objective_samples)
     enough = _OPERATIONS * replications // REPLICATIONS // (1 + len(problem.steps))
     count = min(replications, max(_FEWEST_REPLICATIONS, enough))
     samples = {}
@@ -58,7 +58,7 @@ def sample_baselines(
 def measure_baseline(simulation: Simulation, name: str, control: ControlPolicy, values: np.ndarray) -> Baseline:
     """Return a baseline's objective and the plan's gain over it, from the baseline's sampled `values`."""
     objective, random = simulation.scenario.objective, simulation.random
-    own = simulation.samples[objective.measure]
+    own = simulation.objective_samples
     gain = stated_difference(values, own[: len(values)], objective, random)
     value = risk_estimate(values, objective, random).value
     if len(values) < len(own):  # this is comparable with the plan's value, and more precise than the small sample's

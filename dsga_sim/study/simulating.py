@@ -59,6 +59,8 @@ class Simulation(TabularResult):
     crews: list[CrewOutlook] = field(default_factory=list, repr=False)
     drift: Estimate | None = None  # how far operations start from their planned times, on average
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
+    # The objective's measure by replication, from which `objective` is estimated. Paired differences use these.
+    objective_samples: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
     notes: list[str] = field(default_factory=list)
     model: str | None = None  # the name of the user's own model, if the figures describe one
     # What `trace` needs: the problem, the control policy and the nominal run.
@@ -200,6 +202,7 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
         crews=outlook.crew_outlooks(sampled),
         drift=mean_estimate(sampled["drift"]) if problem.random else exactly(sampled["drift"][0]),
         samples={name: sampled[name] for name in sampled.measures},
+        objective_samples=sampled[scenario.objective.measure],
         notes=notes,
         model=problem.model.__name__ if problem.model else None,
         _run=(problem, control, nominal),

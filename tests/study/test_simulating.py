@@ -36,3 +36,11 @@ def test_utilisation_criticality_and_drift(write):
     assert dsga_sim.simulate(
         SAMPLES / "cases" / "random_release.toml", rule="FIFO", seed=1
     ).drift.value == pytest.approx(5, abs=0.3)
+
+
+def test_the_objective_is_estimated_from_its_samples():
+    settings = {"objective": {"measure": "flow_time"}, "processing": [{"distribution": "gamma", "cv": 0.3}]}
+    scenario = dsga_sim.Scenario(dsga_sim.load("ft06").shop, settings)
+    result = dsga_sim.simulate(scenario, rule="SPT", replications=20, seed=1)
+    assert result.objective_samples.tolist() == result.samples["flow_time"].tolist()
+    assert result.objective_samples.mean() == result.objective.value

@@ -54,7 +54,7 @@ def _source_costs(result: Simulation, options: SearchOptions) -> list[ResultRow]
     problem = ProblemData(result.scenario, result.plan.progress, options.model)
     problem.random = result.random
     control = control_of(problem, result.plan, None, None)
-    full = result.samples[objective.measure]
+    full = result.objective_samples
     workers = inputs.checked_workers(options.workers, len(full), "compiled")
     variants = list(without_each_source(problem))
     rows = []

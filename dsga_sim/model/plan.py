@@ -50,6 +50,13 @@ class PartlyDone(NamedTuple):
     pieces_done: float
 
 
+class Promise(NamedTuple):
+    """The first promise that was given for an order, and the due date that it had then, in the shop's unit."""
+
+    time: float
+    due: float | None
+
+
 @dataclass(frozen=True)
 class Progress:
     """The state of the shop floor at `now`, from which the remaining work is planned."""
@@ -76,6 +83,9 @@ class Plan:
     With a `rule`, the shop runs that dispatching rule live, and `sequences` only shows what it does at mean times.
     The same holds with `pull`, under which `priorities` decide.
     The priorities also say which work gets a crew's members first.
+
+    `tuned_rule` holds the named numbers of a tuned live rule.
+    That rule ranks all work if `rule` is "tuned", and otherwise the orders that arrive after the plan was made.
     """
 
     sequences: Mapping[str, Sequence[Step]]
@@ -85,3 +95,7 @@ class Plan:
     progress: Progress | None = field(default=None, repr=False)  # for a plan made in mid-run
     priorities: Mapping[Step, float] = field(default_factory=dict, repr=False, kw_only=True)  # the lowest goes first
     pull: Pull | None = field(default=None, repr=False, kw_only=True)
+    tuned_rule: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
+    promises: Mapping[str, Promise] = field(default_factory=dict, repr=False, kw_only=True)  # by job
+    expedited: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # orders that rank first everywhere
+    policy_was_auto: bool = field(default=False, repr=False, kw_only=True)  # whether `auto` chose the policy

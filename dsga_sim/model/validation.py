@@ -28,7 +28,7 @@ def faults(scenario: Scenario, plan: Plan) -> list[str]:
 def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
     """Return a message for each operation that is not planned exactly once, on a machine that can do it.
 
-    Faults in the priorities and in the settings of pull are included.
+    Faults in the priorities, the settings of pull, the tuned rule and the expedited orders are included.
     """
     operations = operations_by_step(scenario)
     placed = [(Step(*step), machine) for machine, steps in plan.sequences.items() for step in steps]
@@ -50,7 +50,16 @@ def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
     found += [f"{step} stands {count} times in the plan" for step, count in counts.items() if count > 1]
     if placed or not (plan.pull and plan.priorities):  # under pull, the priorities are the plan
         found += [f"{step} is missing from the plan" for step in operations if step not in counts]
-    return found + _pull_faults(scenario, plan, operations)
+    found += [f"{job} is expedited, but is no job here" for job in plan.expedited if Step(job, 1) not in operations]
+    return found + _pull_faults(scenario, plan, operations) + _tuned_rule_faults(plan)
+
+
+def _tuned_rule_faults(plan: Plan) -> list[str]:
+    """Return a message for each fault in the numbers of a plan's tuned rule."""
+    if plan.rule == "tuned" and not plan.tuned_rule:
+        return ['the rule is "tuned", but the plan holds no numbers for it (tuned_rule)']
+    unusable = [name for name, number in plan.tuned_rule.items() if not math.isfinite(number)]
+    return [f"the tuned rule's {name} is not a finite number" for name in unusable]
 
 
 def _pull_faults(scenario: Scenario, plan: Plan, operations: dict[Step, Operation]) -> list[str]:

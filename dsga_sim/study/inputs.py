@@ -58,7 +58,10 @@ def _with_names_as_text(plan: Plan) -> Plan:
     steps = [*(step for each in plan.sequences.values() for step in each), *plan.priorities]
     if malformed := [step for step in steps if not isinstance(step, tuple | list) or len(step) != 2]:
         raise InputError(f'the plan holds {shown(malformed[0])}; give each operation as (job, step), such as ("J1", 1)')
-    if all(isinstance(name, str) for name in (*plan.sequences, *(step[0] for step in steps))):
+    if isinstance(plan.expedited, str):
+        raise InputError(f"expedited is {shown(plan.expedited)}; give a tuple of jobs, such as ({plan.expedited!r},)")
+    names = (*plan.sequences, *(step[0] for step in steps), *plan.promises, *plan.expedited)
+    if all(isinstance(name, str) for name in names):
         return plan
 
     def named(step: tuple[str, int]) -> Step:
@@ -66,7 +69,9 @@ def _with_names_as_text(plan: Plan) -> Plan:
 
     sequences = {as_name("a machine", name): list(map(named, each)) for name, each in plan.sequences.items()}
     priorities = {named(step): priority for step, priority in plan.priorities.items()}
-    return replace(plan, sequences=sequences, priorities=priorities)
+    promises = {as_name("a job", job): promise for job, promise in plan.promises.items()}
+    expedited = tuple(as_name("a job", job) for job in plan.expedited)
+    return replace(plan, sequences=sequences, priorities=priorities, promises=promises, expedited=expedited)
 
 
 def time_formatter(clock: Clock) -> Callable[[float], str]:

@@ -73,3 +73,15 @@ def test_a_plan_for_another_shop_is_bad_input(other):
     for use in (dsga_sim.check, dsga_sim.simulate):
         with pytest.raises(dsga_sim.InputError, match="another shop"):
             use(other, plan)
+
+
+@pytest.mark.parametrize(
+    ("fields", "fault"),
+    [
+        ({"rule": "tuned"}, 'the rule is "tuned", but the plan holds no numbers for it (tuned_rule)'),
+        ({"tuned_rule": {"log_time": float("nan")}}, "the tuned rule's log_time is not a finite number"),
+        ({"expedited": ("A", 7)}, "7 is expedited, but is no job here"),
+    ],
+)
+def test_a_tuned_rule_needs_numbers_and_an_expedited_order_a_job(shop, fields, fault):
+    assert dsga_sim.check(shop, replace(PLAN, policy="dispatch", **fields)) == [fault]

@@ -23,7 +23,7 @@ _IGNORED_ATTRIBUTES = ("__module__", "__dict__", "__weakref__", "__doc__", "__fi
 # The fields that were added after release 1, by class.
 _LATER_FIELDS = {
     "Job": ("after", "details"),
-    "Plan": ("priorities", "pull"),
+    "Plan": ("priorities", "pull", "tuned_rule", "expedited"),  # `promises` and `policy_was_auto` change no run
     "Progress": ("partly",),
     "SearchOptions": ("model",),
     "Settings": ("due_time", "work_centres", "crews", "rework"),

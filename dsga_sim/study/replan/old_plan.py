@@ -1,5 +1,6 @@
 """The plan that the shop floor is running, in the terms of a scenario that may have changed since it was made."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from warnings import warn
 from dsga_sim.formats.labels import Labels, articles_of, operation_numbers
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, InputWarning, listed
-from dsga_sim.model.plan import Plan, Progress, Reported, Step
+from dsga_sim.model.plan import Plan, Progress, Promise, Reported, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import SECONDS
 from dsga_sim.model.shop import Job
@@ -173,8 +174,41 @@ class OldPlan:
                 for step, each in timed.items()
             ]
             progress = given.progress and self._carried_progress(given.progress, convert)
-        priorities = self._rekeyed(given.priorities)
-        return Plan(sequences, given.policy, given.rule, operations, progress, priorities=priorities, pull=pull)
+        names = {job.name for job in self.scenario.shop.jobs}
+        return Plan(
+            sequences,
+            given.policy,
+            given.rule,
+            operations,
+            progress,
+            priorities=self._rekeyed(given.priorities),
+            pull=pull,
+            tuned_rule=given.tuned_rule,
+            promises=self._carried_promises(given.promises, convert),
+            expedited=tuple(job for job in given.expedited if job in names),
+            policy_was_auto=given.policy_was_auto,
+        )
+
+    def _carried_promises(
+        self, promises: Mapping[str, Promise], convert: Callable[[float], float] | None
+    ) -> dict[str, Promise]:
+        """Return the promises on the scenario's clock, for the orders that are left and whose due date is the same."""
+        if not promises:
+            return {}
+        if not convert:
+            warn(
+                f"{self.name}: its promises count from a start or unit that only one of the plan and the scenario has, "
+                "so all orders are promised anew; restore the start and the unit to keep them",
+                InputWarning,
+                1,
+            )
+            return {}
+        dues = {job.name: due for job, due in zip(self.scenario.shop.jobs, self.scenario.dues, strict=True)}
+        return {
+            job: Promise(convert(time), dues[job])
+            for job, (time, due) in promises.items()
+            if job in dues and _is_same_due(None if due is None else convert(due), dues[job])
+        }
 
     def _carried_progress(self, progress: Progress, convert: Callable[[float], float]) -> Progress:
         begun = {}
@@ -196,6 +230,13 @@ class OldPlan:
         lead = (then.start - now.start).total_seconds() if then.start and now.start else 0
         old_unit, new_unit = SECONDS[then.unit], SECONDS[now.unit]
         return lambda time: round((time * old_unit + lead) / new_unit, 9)
+
+
+def _is_same_due(old: float | None, new: float | None) -> bool:
+    """Say whether two due dates are the same, apart from the rounding that a change of clock brings."""
+    if old is None or new is None:
+        return old is new
+    return math.isclose(old, new, rel_tol=1e-12, abs_tol=1e-6)
 
 
 def _by_number(old: Sequence[str], new: Sequence[str]) -> Places:

@@ -12,9 +12,16 @@ from dsga_sim.study.plan_conversion import control_of, plan_of
 
 
 def without_figures(plan: Plan) -> Plan:
-    """Return the plan without its times and figures, on which no run depends."""
+    """Return the plan without what no run depends on: its times, its figures, its promises and who chose its policy."""
     return Plan(
-        plan.sequences, plan.policy, plan.rule, progress=plan.progress, priorities=plan.priorities, pull=plan.pull
+        plan.sequences,
+        plan.policy,
+        plan.rule,
+        progress=plan.progress,
+        priorities=plan.priorities,
+        pull=plan.pull,
+        tuned_rule=dict(sorted(plan.tuned_rule.items())),  # so that their order is no part of a store's identity
+        expedited=tuple(plan.expedited),
     )
 
 
@@ -42,6 +49,11 @@ def plan_for_point(plan: Plan, written: Scenario, point: Scenario, policy: str |
         existing = set(point.shop.machines)
         left = {step: [name for name in names if name in existing] for step, names in pull.machines.items()}
         pull = replace(pull, machines={step: names for step, names in left.items() if names})
-    return Plan(
-        sequences, "dispatch", converted.rule, progress=plan.progress, priorities=converted.priorities, pull=pull
+    return replace(
+        without_figures(plan),
+        sequences=sequences,
+        policy="dispatch",
+        rule=converted.rule,
+        priorities=converted.priorities,
+        pull=pull,
     )

@@ -44,7 +44,7 @@ def _root(
 
 
 class _TolerantPipe(io.FileIO):
-    """An output that discards what is written after its reader has left, as `grep -q` does.
+    """An output that discards what is written once its pipe is closed, as `grep -q` closes it.
 
     The command then finishes, and gives its own exit code.
     """
@@ -74,7 +74,8 @@ def main() -> None:
     gc.set_threshold(100_000)  # imports and large shops make many objects that live long, and little garbage
     sys.stdout = _tolerant_stream(sys.stdout, "replace")
     sys.stderr = _tolerant_stream(sys.stderr, "backslashreplace")
-    # On Windows, typer would expand ta* to the folder's files, where it means bundled instances. Only ~ is expanded.
+    # On Windows, typer would expand a pattern such as ta* to files, where it means bundled instances.
+    # So only ~ is expanded.
     if sys.platform == "win32":
         sys.argv[1:] = map(os.path.expanduser, sys.argv[1:])
     app(prog_name="dsga-sim", windows_expand_args=False)

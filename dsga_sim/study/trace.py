@@ -1,4 +1,4 @@
-"""Record what happens in one run, with names and in the shop's time unit."""
+"""Record what happens in one run, by name and in the shop's time unit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,9 +24,10 @@ _RECORD_FIELDS = (("setup", "setup_start", "setup_end"), ("working", "start", "e
 class Interval(NamedTuple):
     """A stretch of time in which a machine, a job or a crew member does one thing.
 
-    A machine's `kind` is "working", "setup", "repair", "closed", or "reported" for work in the progress.
-    A model's hooks may also leave a machine "held" or "blocked".
-    A job's "wait" after a step and its "travel" to one are listed under that step's machine, but do not occupy it.
+    A machine's `kind` is "working", "setup", "repair", "closed", or "reported" for work that the floor has booked.
+    In a user's model it is "held" by a hook before or after the run, and "blocked" once the job may go on.
+    A job's "wait" after a step, as for cooling, and its "travel" to one
+    stand under that step's machine, but leave it free.
     For "attending" and "off duty", `machine` is the name of a crew member.
     """
 
@@ -109,7 +110,7 @@ def _waits_under_way(problem: ProblemData) -> Iterator[Interval]:
 def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
     """Run one replication in SimPy, and return its trace. Raise an error if it never finishes."""
     if problem.has_frequent_stops and not problem.model:
-        return _trace_without_stops(problem, control, draws)
+        return _coarse_trace(problem, control, draws)
     shop, outcome = play(problem, control, draws)
     if outcome != FINISHED:
         raise never_finishes(problem, outcome)
@@ -118,7 +119,7 @@ def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
     return Trace(problem, runs, list(_raw_intervals(shop)))
 
 
-def _trace_without_stops(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
+def _coarse_trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
     """Return a trace from the compiled engine, in which each piece of work is one interval, pauses included.
 
     This serves where machines stop too often to be simulated in SimPy or to be drawn.

@@ -1,4 +1,4 @@
-"""What the tables of one file share while it is read, and reading again without the parts that proved unusable."""
+"""The state of reading one file, and a loop that reads it again without the columns or sheets that were misjudged."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,13 +11,13 @@ from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError
 
 Value = TypeVar("Value")
-Part = tuple[str, str | None]  # a sheet's title, and one of its headers or None for all of it
+SheetOrColumn = tuple[str, str | None]  # a sheet's title, and one of its headers or None for all of it
 
 
 class UnusablePart(Exception):
     """Raised when a column or sheet whose meaning was a guess has values that make no sense for it."""
 
-    def __init__(self, part: Part, reason: str) -> None:
+    def __init__(self, part: SheetOrColumn, reason: str) -> None:
         self.part = part
         self.reason = reason
 
@@ -29,10 +29,13 @@ class ReadContext:
     options: ReadOptions
     units: UnitConverter
     diagnostics: ReadDiagnostics
-    unusable: dict[Part, str] = field(default_factory=dict)
+    unusable: dict[SheetOrColumn, str] = field(default_factory=dict)
 
     def for_trial(self) -> "ReadContext":
-        """Return a context that leaves this one unchanged, for looking at a sheet that may not be read after all."""
+        """Return a context for looking at a sheet that may not be read after all.
+
+        It has its own diagnostics, and any unit will do, so that the look leaves no warning and fixes no unit.
+        """
         return ReadContext(self.options, UnitConverter("h"), ReadDiagnostics(self.options.ignore), self.unusable)
 
 
@@ -41,9 +44,9 @@ def read_with_retries(
 ) -> tuple[Value, ReadDiagnostics]:
     """Call `read` until it raises no `UnusablePart`, and return its result and its diagnostics.
 
-    Each attempt does without one more part, and only a few can be in doubt, so this ends soon.
+    Each attempt skips one more column or sheet. If the same one fails twice, that is an InputError.
     """
-    unusable: dict[Part, str] = {}
+    unusable: dict[SheetOrColumn, str] = {}
     while True:
         context = ReadContext(
             options, UnitConverter(clock.unit, clock.start), ReadDiagnostics(options.ignore), unusable

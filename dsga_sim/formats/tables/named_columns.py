@@ -217,7 +217,7 @@ class NamedColumns:
         diagnostics.leave_rows(sheet, self._comments, "comments")
         hidden = [row.number for row in self.rows if row.number in sheet.hidden_rows]
         diagnostics.assume_of_rows(sheet, hidden, "hidden rows count like the others")
-        if sheet.hides_errors:
+        if sheet.errors_undetectable:
             remark = "empty cells may hold errors such as #N/A, which only xlsx and ods files show"
             diagnostics.assume_of_rows(sheet, self._rows_with_gaps([*meanings, *used]), remark)
 

@@ -1,4 +1,7 @@
-"""Each machine's openings, written out as far as a search will look, so that a step needs no arithmetic on periods."""
+"""The windows in which each machine is open, listed up to the search's horizon.
+
+Timing a move then needs a look-up in this table, and no arithmetic on periods.
+"""
 
 from typing import NamedTuple
 
@@ -9,17 +12,17 @@ from dsga_sim.simulation.compiled.machine import next_opening
 from dsga_sim.simulation.jit.kernels import inlined, kernel
 from dsga_sim.simulation.problem.arrays import NEVER, Arrays
 
-_OPENING = np.dtype([("opens", "f8"), ("closes", "f8"), ("open_before", "f8")])
-_MOST = 500_000  # for all machines together; after its last opening a machine is taken to stay open
-_Index = np.uint64
+_OPENING = np.dtype([("opens", "f8"), ("closes", "f8"), ("open_time_before", "f8")])
+_MOST_OPENINGS = 500_000  # for all machines together; after its last opening a machine is taken to stay open
+_Index = np.uint64  # unsigned, which spares numba its check for negative indices
 
 
 class CalendarTable(NamedTuple):
     """The openings of all machines, as rows in time order."""
 
     rows: np.ndarray
-    first: np.ndarray  # [machine]: machines with the same hours share their rows
-    stretch: np.ndarray  # [machine]: the time that passes for each open tick; 0 if it is always open
+    first: np.ndarray  # [machine]: its first row; machines with the same hours share their rows
+    slowdown: np.ndarray  # [machine]: the time that passes for each open tick; 0 if it is always open
     near: np.ndarray  # [option]: the row last used, from which the next is quickly found
 
 
@@ -31,36 +34,39 @@ def calendar_table(arrays: Arrays, horizon: float) -> CalendarTable:
         hours = spans[spec["first_window"] : spec["stop_outage"]].tobytes()
         alike.setdefault((spec["period"], spec["stop_window"] - spec["first_window"], hours), []).append(number)
     first = np.zeros(len(machines), np.int64)
-    stretch = np.zeros(len(machines))
-    rows = np.empty(_MOST + len(alike) if alike else 0, _OPENING)
+    slowdown = np.zeros(len(machines))
+    rows = np.empty(_MOST_OPENINGS + len(alike) if alike else 0, _OPENING)
     used = 0
     for group in alike.values():
         spec = machines[group[0]]
         first[group] = used
-        used += _write_out(spec, spans, arrays.now, int(horizon), rows[used : used + 1 + _MOST // len(alike)])
+        used += _write_out(spec, spans, arrays.now, int(horizon), rows[used : used + 1 + _MOST_OPENINGS // len(alike)])
         open_in_period = np.diff(spans[spec["first_window"] : spec["stop_window"]]).sum()
-        stretch[group] = spec["period"] / open_in_period if spec["period"] else spec["closes"]
-    return CalendarTable(rows[:used].copy(), first, stretch, first[arrays.options["machine"]])
+        slowdown[group] = spec["period"] / open_in_period if spec["period"] else spec["closes"]
+    return CalendarTable(rows[:used].copy(), first, slowdown, first[arrays.options["machine"]])
 
 
 @kernel
 def _write_out(spec: np.void, spans: np.ndarray, time: int, horizon: int, rows: np.ndarray) -> int:
     """Write one machine's openings from `time` on, and return how many there are."""
-    open_before = count = 0
+    open_time_before = count = 0
     while time < NEVER:
         opens, time = next_opening(spec, spans, time)
         if opens > horizon or count == len(rows) - 1:
             time = NEVER
         row = rows[count]
-        row.opens, row.closes, row.open_before = opens, time, open_before
-        open_before += time - opens
+        row.opens, row.closes, row.open_time_before = opens, time, open_time_before
+        open_time_before += time - opens
         count += 1
     return count
 
 
 @inlined
-def work_until(calendar: CalendarTable, option: Node, machine: int, time: float, work: float) -> tuple[float, float]:
-    """Return when work that begins at `time` ends, and the machine's open time until then."""
+def finish_time(calendar: CalendarTable, option: Node, machine: int, time: float, work: float) -> tuple[float, float]:
+    """Return when work that begins at `time` ends, and for how long the machine has been open by then.
+
+    The row that it finds is noted for the option, as the next look-up will be near it.
+    """
     rows = calendar.rows
     at = calendar.near[_Index(option)]
     while at > calendar.first[_Index(machine)] and rows[_Index(at - 1)].closes > time:
@@ -74,4 +80,4 @@ def work_until(calendar: CalendarTable, option: Node, machine: int, time: float,
         at += 1
         end += rows[_Index(at)].opens - row.closes
         row = rows[_Index(at)]
-    return end, row.open_before + end - row.opens
+    return end, row.open_time_before + end - row.opens

@@ -83,7 +83,7 @@ def anneal_sum(
         return taken
 
     typical_weight = annealer.nodes["weight"][graph.job_last].mean()
-    unit = typical_time(problem) * max(1.0, lanes.calendar.stretch.mean()) * typical_weight
+    unit = typical_time(problem) * max(1.0, lanes.calendar.slowdown.mean()) * typical_weight
     hot, cold = temperatures
     cool(problem, annealer.state[0], take_slice, (unit * hot, unit * cold), steps, bound, budget)
     return real_sequence(problem, annealer.best_sequence)
@@ -115,12 +115,12 @@ def _retime(arrays: Arrays, graph: Graph, lanes: Lanes, annealer: Annealer, node
     time = lanes.times[option, 0]
     own.end_before = ends[node, 0]
     own.reading_before = own.reading
-    stretch = lanes.calendar.stretch[Node(arrays.options[option].machine)] if lanes.closes else 0.0
-    if stretch:
+    slowdown = lanes.calendar.slowdown[Node(arrays.options[option].machine)] if lanes.closes else 0.0
+    if slowdown:
         ends[node, 0], open_time = end_in_hours(
             lanes, node, option, arrays.options[option].machine, free, arrival, time
         )
-        own.reading = open_time * stretch
+        own.reading = open_time * slowdown
         own.shift = own.reading - own.reading_before
     else:
         ends[node, 0] = larger(free + lanes.early[node], arrival) + (lanes.late[node] + time)

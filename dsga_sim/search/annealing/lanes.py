@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.search.annealing.calendar_table import CalendarTable, calendar_table, work_until
+from dsga_sim.search.annealing.calendar_table import CalendarTable, calendar_table, finish_time
 from dsga_sim.search.goal import larger
 from dsga_sim.search.graph.disjunctive_graph import Graph, Node, real_sequence
 from dsga_sim.search.graph.precedence_graph import precedence_graph
@@ -89,11 +89,11 @@ def _fold_in_disturbances(problem: ProblemData, graph: Graph, draws: Draws, lane
         return
     fails = arrays.machines[arrays.machines["uptime_distribution"] != NONE]
     means = arrays.distributions.table["mean"]
-    stretch = np.ones(len(arrays.machines))
-    stretch[arrays.machines["uptime_distribution"] != NONE] += (
+    slowdown = np.ones(len(arrays.machines))
+    slowdown[arrays.machines["uptime_distribution"] != NONE] += (
         means[fails["repair_distribution"]] / means[fails["uptime_distribution"]]
     )
-    lanes.times[: len(arrays.options)] *= stretch[arrays.options["machine"], None]
+    lanes.times[: len(arrays.options)] *= slowdown[arrays.options["machine"], None]
     ends = lanes.ends.astype(float)
     ends[:real] = runs.records["end"].T
     for node in graph.sequence[graph.sequence >= real].tolist():
@@ -146,12 +146,12 @@ def end_in_hours(
     """Return the end of an operation on a machine that closes, and the machine's open time until then."""
     early, late = lanes.early[node], lanes.late[node]
     if early:
-        free = work_until(lanes.calendar, option, machine, free, early)[0]
+        free = finish_time(lanes.calendar, option, machine, free, early)[0]
     ready = larger(free, arrival)
     if late and not time:  # empty work still needs an open machine after its setup
-        ready = work_until(lanes.calendar, option, machine, ready, late)[0]
+        ready = finish_time(lanes.calendar, option, machine, ready, late)[0]
         late = time
-    return work_until(lanes.calendar, option, machine, ready, late + time)
+    return finish_time(lanes.calendar, option, machine, ready, late + time)
 
 
 @inlined
@@ -166,7 +166,7 @@ def update_ends(arrays: Arrays, graph: Graph, lanes: Lanes, first: int, stop: in
         by_machine = graph.machine_before[node]
         option = graph.option[node]
         early, late = lanes.early[node], lanes.late[node]
-        if lanes.closes and lanes.calendar.stretch[Node(arrays.options[option].machine)]:
+        if lanes.closes and lanes.calendar.slowdown[Node(arrays.options[option].machine)]:
             machine = arrays.options[option].machine
             for lane in range(width):
                 free, arrival = np.float64(ends[by_machine, lane]), np.float64(ends[by_job, lane])

@@ -34,6 +34,9 @@ def topological_sequence(arrays: Arrays, sequence: np.ndarray) -> np.ndarray | N
 
 def run_sequence(arrays: Arrays, sequences: np.ndarray, draws: Draws, runs: Runs) -> None:
     """Run each sequence on each replication, and fill `runs`. The problem must have no crews."""
+    if arrays.chains and not len(runs.usage) and arrays.machines["plain"].all():
+        _run_plain(arrays, sequences, draws, runs, _scratch(arrays), np.empty(len(arrays.machines), np.int64))
+        return
     _run(
         arrays,
         sequences,
@@ -104,6 +107,31 @@ def _arrival(arrays: Arrays, operation: Record, job_ready: np.ndarray) -> int:
 
 
 @kernel
+def _run_plain(
+    arrays: Arrays, sequences: np.ndarray, draws: Draws, runs: Runs, scratch: _Scratch, machine_free: np.ndarray
+) -> None:
+    """Fill in the completions on a plain shop, where an operation is a maximum and a sum.
+
+    It is a kernel of its own so that a plain benchmark need not compile stops and setups.
+    """
+    for number in range(len(sequences)):
+        if not _sort(arrays, sequences[number], scratch):
+            runs.outcome[number] = DEADLOCK
+            continue
+        for row in range(len(draws.keys)):
+            job_ready = runs.completion[number, row]
+            for machine in range(len(machine_free)):
+                machine_free[machine] = arrays.now
+            for job in range(len(job_ready)):
+                job_ready[job] = draws.releases[row, job]
+            for option in scratch.sorted_sequence:
+                spec = arrays.options[np.uint32(option)]
+                own_job, own_machine = np.uint64(spec.job), np.uint64(spec.machine)
+                end = max(machine_free[own_machine], job_ready[own_job]) + draws.times[row, np.uint32(option)]
+                job_ready[own_job] = machine_free[own_machine] = end
+
+
+@kernel
 def _run(
     arrays: Arrays,
     sequences: np.ndarray,
@@ -113,10 +141,8 @@ def _run(
     states: np.ndarray,
     spare_record: np.ndarray,
 ) -> None:
+    """Run each sequence with all the rules of the shop, and keep the details if `runs` has room for them."""
     detailed = len(runs.usage) > 0
-    is_plain = arrays.chains and not detailed  # on a plain shop, an operation is then a maximum and a sum
-    for machine in range(len(states)):
-        is_plain &= arrays.machines[machine].plain
     for number in range(len(sequences)):
         if not _sort(arrays, sequences[number], scratch):
             runs.outcome[number] = DEADLOCK
@@ -132,10 +158,6 @@ def _run(
                 spec = arrays.options[np.uint32(option)]
                 state = states[np.uint64(spec.machine)]
                 arrival = job_ready[np.uint64(spec.job)]
-                if is_plain:
-                    end = max(state.free, arrival) + draws.times[row, np.uint32(option)]
-                    job_ready[np.uint64(spec.job)] = state.free = end
-                    continue
                 early = arrays.early_setup
                 if not arrays.chains:
                     arrival = _arrival(arrays, arrays.operations[spec.operation], job_ready)

@@ -20,7 +20,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
-from dsga_sim.simulation.jit.fingerprint import code_digest, describe_type, toolchain
+from dsga_sim.simulation.jit.fingerprint import code_digest, describe_toolchain, describe_type
 
 _FORMAT = 1  # raise it with any change to these files, or to llvm.py
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -104,7 +104,7 @@ class KernelCache(NullCache):
 
     @cached_property
     def _source_and_toolchain(self) -> str:
-        return repr((_FORMAT, code_digest(self._function), self._options, toolchain(self._target_context)))
+        return repr((_FORMAT, code_digest(self._function), self._options, describe_toolchain(self._target_context)))
 
     def _digest(self, types: Sequence[Any], code: bytes = b"") -> bytes:
         key = repr((self._source_and_toolchain, [describe_type(each) for each in types]))

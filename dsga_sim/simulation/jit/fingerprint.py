@@ -1,7 +1,7 @@
-"""Describes all that a kernel's machine code depends on, and nothing else.
+"""Builds the keys under which compiled kernels are cached.
 
-Paths, line numbers, comments and docstrings are left out.
-So another virtual environment, or an edited comment, finds the same kernel in the cache.
+A key covers the toolchain, the argument types, the bytecode, and the functions and constants that a kernel names.
+Paths, line numbers, comments and docstrings are left out, so another virtual environment finds the same kernel.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ import numba
 _NUMBA_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT")
 
 
-def toolchain(target_context: Any) -> str:
+def describe_toolchain(target_context: Any) -> str:
     """Describe the compiler, its settings and the processor."""
     settings = [getattr(numba.config, name, None) for name in _NUMBA_SETTINGS]
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
@@ -36,24 +36,30 @@ def code_digest(function: Callable[..., Any]) -> str:
 
 
 def _describe(value: Any, seen: set[FunctionType]) -> Iterator[str]:
+    """Yield texts that identify a value, and for a function all that it refers to."""
     value = getattr(value, "py_func", value)
     if isinstance(value, FunctionType):
         yield f"{value.__module__}.{value.__qualname__}"
         if value not in seen:
             seen.add(value)
-            yield repr(value.__defaults__)
+            yield repr((value.__defaults__, value.__kwdefaults__))
+            for cell in value.__closure__ or ():
+                yield from _describe(cell.cell_contents, seen)
             yield from _describe_code(value.__code__, value, seen)
     elif isinstance(value, type):
         yield _describe_class(value)
     elif isinstance(value, ModuleType):
         if value.__name__.startswith("dsga_sim"):
-            raise TypeError(f"a kernel reaches into {value.__name__}; import the names that it needs from there")
+            raise TypeError(
+                f"a kernel refers to the module {value.__name__}; import names from it, so the key covers them"
+            )
         yield value.__name__
     else:
         yield repr(value.tolist() if getattr(value, "ndim", 0) else value)
 
 
 def _describe_code(code: CodeType, function: FunctionType, seen: set[FunctionType]) -> Iterator[str]:
+    """Yield texts that identify a function's code, and the globals that it names."""
     yield repr((code.co_code, code.co_argcount, code.co_names))
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -1,6 +1,6 @@
 """A scenario as the flat arrays that kernels read. Times are whole ticks; operations are numbered job by job.
 
-An *option* is one way to do an operation.
+An *option* is one way to do an operation: the operation, on one of the machines that can do it.
 A *sequence* is an array of options that stands for a plan: each machine ranks its options as the array lists them.
 A sequence that lists several options of an operation leaves the choice of machine to the dispatcher.
 """

@@ -123,7 +123,7 @@ class ProblemData:
     @cached_property
     def stop_count(self) -> int:
         """How often machines are expected to close or fail in one run."""
-        return round(sum(each.closings.number + each.failures.number for each in self.stops))
+        return round(sum(each.closures.number + each.failures.number for each in self.stops))
 
     @property
     def has_frequent_stops(self) -> bool:

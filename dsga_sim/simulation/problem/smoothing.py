@@ -15,22 +15,22 @@ def smoothed(problem: ProblemData) -> ProblemData:
     machines, options = problem.arrays.machines.copy(), problem.arrays.options.copy()
     crews = problem.crews and problem.crews._replace(members=problem.crews.members.copy())
     many = _AVERAGE_OUT * np.bincount(options["machine"], minlength=len(machines))
-    stretch = np.ones(len(machines))
+    slowdown = np.ones(len(machines))
     stops = list(problem.stops)
-    for number, (closings, failures) in enumerate(problem.stops):
-        if closings.number > many[number]:
-            stretch[number] *= closings.stretch
-            stops[number] = stops[number]._replace(closings=Stops())
+    for number, (closures, failures) in enumerate(problem.stops):
+        if closures.number > many[number]:
+            slowdown[number] *= closures.slowdown
+            stops[number] = stops[number]._replace(closures=Stops())
             _drop_shifts(machines, number)
             for crew in {machines["setters"][number], machines["runners"][number]} - {NONE}:
                 assert crews
                 _drop_shifts(crews.members, crews.roster[crews.starts[crew] : crews.starts[crew + 1]])
         if failures.number > many[number]:
-            stretch[number] *= failures.stretch
+            slowdown[number] *= failures.slowdown
             stops[number] = stops[number]._replace(failures=Stops())
             machines["uptime_distribution"][number] = NONE
     for name in ("time", "setup", "multiplier"):
-        options[name] = options[name] * stretch[options["machine"]]
+        options[name] = options[name] * slowdown[options["machine"]]
     mark_plain(machines, options)
     smooth = problem.with_arrays(problem.arrays._replace(machines=machines, options=options))
     smooth.crews, smooth.stops = crews, stops

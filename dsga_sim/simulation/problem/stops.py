@@ -13,23 +13,23 @@ class Stops(NamedTuple):
     """The stops of one cause on one machine in one run."""
 
     number: float = 0
-    stretch: float = 1  # how many times longer they make work last
+    slowdown: float = 1  # how many times longer they make work last
 
 
 class MachineStops(NamedTuple):
     """A machine's stops, by cause."""
 
-    closings: Stops  # its own or its crews', whichever are worse
+    closures: Stops  # of its own calendar and its crews': the most in number, and the worst slowdown
     failures: Stops
 
 
 def expected_rework(timing: Timing) -> float:
-    """Return the rework to be expected, as a share of the first attempt."""
+    """Return the time that repeats are expected to take, as a share of the first attempt's."""
     return timing.rework.share * timing.rework.chance / (1 - timing.rework.chance) if timing.rework else 0
 
 
 def expected_stops(work: WorkLeft) -> list[MachineStops]:
-    """Return each machine's stops, were it given all the work that it can do.
+    """Return each machine's stops at the most: those that it meets if it gets all the work that it can do.
 
     Raise InputError if they are too frequent to simulate.
     """
@@ -38,32 +38,34 @@ def expected_stops(work: WorkLeft) -> list[MachineStops]:
     loads: dict[str, float] = defaultdict(float)
     for timing in work.timings:
         loads[timing.machine] += timing.mean * (1 + expected_rework(timing)) + timing.setup.mean
-    hours = {crew: {staff.calendars.get(member) for member in members} for crew, members in staff.crews.items()}
+    crew_calendars = {
+        crew: {staff.calendars.get(member) for member in members} for crew, members in staff.crews.items()
+    }
     found = []
     for name in scenario.shop.machines:
         load = loads[name]
         calendars = {scenario.calendars.get(name)}
         for crew in filter(None, (staff.setters.get(name), staff.runners.get(name))):
-            calendars |= hours[crew]
-        by_calendar = [_closings(calendar, load, last_release) for calendar in calendars]
-        closings = Stops(max(each.number for each in by_calendar), max(each.stretch for each in by_calendar))
+            calendars |= crew_calendars[crew]
+        by_calendar = [_closures(calendar, load, last_release) for calendar in calendars]
+        closures = Stops(max(each.number for each in by_calendar), max(each.slowdown for each in by_calendar))
         failures = Stops()
         if rule := scenario.failures.get(name):
             uptime, repair = rule.uptime.mean, rule.repair.mean
-            on_elapsed_clock = last_release / (uptime + repair) + load * closings.stretch / uptime
-            failures = Stops(on_elapsed_clock if rule.elapsed else load / uptime, 1 + repair / uptime)
-        if (number := closings.number + failures.number) > MAX_STOPS:
+            failures_by_elapsed_time = last_release / (uptime + repair) + load * closures.slowdown / uptime
+            failures = Stops(failures_by_elapsed_time if rule.elapsed else load / uptime, 1 + repair / uptime)
+        if (number := closures.number + failures.number) > MAX_STOPS:
             raise InputError(
                 f"machine {name} would stop about {number:.0e} times in one run (the limit is {MAX_STOPS:,}); "
                 "check that its uptime and shifts are in the same unit as the work"
             )
-        found.append(MachineStops(closings, failures))
+        found.append(MachineStops(closures, failures))
     return found
 
 
-def _closings(calendar: Calendar | None, load: float, last_release: float) -> Stops:
-    """Return the stops that a calendar's shifts bring until `load` is done, after the last release."""
+def _closures(calendar: Calendar | None, load: float, last_release: float) -> Stops:
+    """Return the closures that a calendar's shifts bring until `load`, begun at the last release, is done."""
     if not calendar or not calendar.period:
         return Stops()
-    stretch = calendar.period / sum(closes - opens for opens, closes in calendar.windows)
-    return Stops((last_release + load * stretch) / calendar.period * len(calendar.windows), stretch)
+    slowdown = calendar.period / sum(closes - opens for opens, closes in calendar.windows)
+    return Stops((last_release + load * slowdown) / calendar.period * len(calendar.windows), slowdown)

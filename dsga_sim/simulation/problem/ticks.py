@@ -36,7 +36,7 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
         points += [calendar.period, *(edge for span in calendar.windows + calendar.outages for edge in span)]
     total = sum(means) + sum(distribution.mean for distribution in (*own_setups, *work.waits))
     total += len(work.steps) * max((distribution.mean for distribution in changeovers), default=0)
-    by_stops = max(each.closings.stretch * each.failures.stretch for each in stops)
+    by_stops = max(each.closures.slowdown * each.failures.slowdown for each in stops)
     by_rework = 1 + max(map(expected_rework, timings), default=0)
     horizon = max(points) + total * by_stops * by_rework
 

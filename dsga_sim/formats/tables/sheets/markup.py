@@ -19,15 +19,15 @@ _UNCALCULATED = ErrorCell("=formula")
 
 
 @dataclass
-class Markup:
+class SheetXml:
     """The cells with errors, the hidden rows and the merged ranges of one sheet."""
 
-    faults: dict[Position, ErrorCell] = field(default_factory=dict)
+    error_cells: dict[Position, ErrorCell] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)  # from 1
     merged: list[tuple[Position, Position]] = field(default_factory=list)
 
 
-def read_markup(archive: ZipFile) -> dict[str, Markup]:
+def read_markup(archive: ZipFile) -> dict[str, SheetXml]:
     """Return the markup of each sheet, by name.
 
     Refuse a file that would unpack, or be laid out as a grid, to more than the limits.
@@ -55,7 +55,7 @@ def _require_few(cells: int) -> None:
         )
 
 
-def _read_xlsx(archive: ZipFile) -> dict[str, Markup]:
+def _read_xlsx(archive: ZipFile) -> dict[str, SheetXml]:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     paths = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/") for link in links}
@@ -72,7 +72,7 @@ def _read_xlsx(archive: ZipFile) -> dict[str, Markup]:
         cells += extent
         _require_few(cells)
         with archive.open(path) as part:
-            markups[sheet.get("name", "")] = _parse_sheet(part, awaits_calculation) if worth_parsing else Markup()
+            markups[sheet.get("name", "")] = _parse_sheet(part, awaits_calculation) if worth_parsing else SheetXml()
     return markups
 
 
@@ -96,8 +96,8 @@ def _column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _parse_sheet(part: IO[bytes], awaits_calculation: bool) -> Markup:
-    markup = Markup()
+def _parse_sheet(part: IO[bytes], awaits_calculation: bool) -> SheetXml:
+    markup = SheetXml()
     zeros = []
     has_results = False
     number = 0
@@ -114,18 +114,18 @@ def _parse_sheet(part: IO[bytes], awaits_calculation: bool) -> Markup:
             position = number - 1, column - 1
             value = cell.findtext(f"{namespace}v")
             if cell.get("t") == "e":
-                markup.faults[position] = ErrorCell(value or "#N/A")
+                markup.error_cells[position] = ErrorCell(value or "#N/A")
             elif cell.find(f"{namespace}f") is None:
                 continue
             elif not value and cell.get("t") not in ("str", "inlineStr"):
-                markup.faults[position] = _UNCALCULATED
+                markup.error_cells[position] = _UNCALCULATED
             elif value == "0":
                 zeros.append(position)
             else:
                 has_results = True
         row.clear()
     if awaits_calculation and not has_results:
-        markup.faults |= dict.fromkeys(zeros, _UNCALCULATED)
+        markup.error_cells |= dict.fromkeys(zeros, _UNCALCULATED)
     return markup
 
 
@@ -133,15 +133,15 @@ class _Ods:
     """A streaming reader of an ods file's XML, in which one element may stand for many rows or cells."""
 
     def __init__(self) -> None:
-        self._markups: dict[str, Markup] = {}
-        self._sheet = Markup()
+        self._markups: dict[str, SheetXml] = {}
+        self._sheet = SheetXml()
         self._rows = range(0)
         self._columns = range(0)
         self._is_hidden = False
         self._height = self._width = self._earlier_cells = 0
         self._error_text: list[str] | None = None
 
-    def read(self, part: IO[bytes]) -> dict[str, Markup]:
+    def read(self, part: IO[bytes]) -> dict[str, SheetXml]:
         """Return the markup of each sheet in content.xml, by name."""
         parser = expat.ParserCreate()
         parser.StartElementHandler = self._start
@@ -152,7 +152,7 @@ class _Ods:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
-            self._sheet = self._markups[attributes.get("table:name", "")] = Markup()
+            self._sheet = self._markups[attributes.get("table:name", "")] = SheetXml()
             self._earlier_cells += self._height * self._width
             self._height = self._width = 0
             self._rows = range(0)
@@ -184,7 +184,7 @@ class _Ods:
             self._error_text.append(text)
 
     def _end(self, tag: str) -> None:
-        if tag == "text:p" and self._sheet.faults.get((self._rows.start, self._columns.start)) is _UNCALCULATED:
+        if tag == "text:p" and self._sheet.error_cells.get((self._rows.start, self._columns.start)) is _UNCALCULATED:
             self._mark(None)  # a formula whose result is an empty text has a paragraph, but no type
         elif tag.endswith("table-cell") and self._error_text is not None:
             self._mark(ErrorCell("".join(self._error_text).strip() or "#N/A"))
@@ -194,9 +194,9 @@ class _Ods:
         """Set or clear the error of every cell that the current element stands for."""
         for position in ((row, column) for row in self._rows for column in self._columns):
             if fault:
-                self._sheet.faults[position] = fault
+                self._sheet.error_cells[position] = fault
             else:
-                del self._sheet.faults[position]
+                del self._sheet.error_cells[position]
 
 
 def _following(last: range, repeated: str) -> range:

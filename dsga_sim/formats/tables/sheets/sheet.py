@@ -51,7 +51,7 @@ class Sheet(NamedTuple):
     note: str = ""
     hidden: bool = False
     hidden_rows: frozenset[int] = frozenset()
-    hides_errors: bool = False  # its file type gives an empty cell for an error
+    errors_undetectable: bool = False  # its file type gives an empty cell for an error
     counted_in: str = "row"  # what the numbers of `rows` count
     file: str = ""  # set for a file that is joined to another
 

@@ -4,7 +4,7 @@ import io
 from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
-from dsga_sim.formats.tables.sheets.markup import Markup, read_markup
+from dsga_sim.formats.tables.sheets.markup import SheetXml, read_markup
 from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, trimmed
 from dsga_sim.model.errors import InputError
 
@@ -25,31 +25,34 @@ def read_workbook(data: bytes) -> list[Sheet]:
         markups = read_markup(ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = []
-        for about in book.sheets_metadata:
-            if about.typ == SheetTypeEnum.WorkSheet:
-                markup = markups.get(about.name, Markup())
+        for metadata in book.sheets_metadata:
+            if metadata.typ == SheetTypeEnum.WorkSheet:
+                markup = markups.get(metadata.name, SheetXml())
                 sheet = Sheet(
-                    about.name,
-                    _rows(book.get_sheet_by_name(about.name), markup),
-                    hidden=about.visible != SheetVisibleEnum.Visible,
+                    metadata.name,
+                    _rows(book.get_sheet_by_name(metadata.name), markup),
+                    hidden=metadata.visible != SheetVisibleEnum.Visible,
                     hidden_rows=frozenset(markup.hidden_rows),
-                    hides_errors=about.name not in markups,
+                    errors_undetectable=metadata.name not in markups,
                 )
                 sheets.append(sheet)
         return sheets
     except (InputError, KeyboardInterrupt):
         raise
-    except BaseException as error:  # the readers' faults share no base class, and a Rust panic is not an Exception
+    except BaseException as error:  # the readers' exceptions share no base class, and a Rust panic is not an Exception
         raise InputError(f"the spreadsheet cannot be opened ({error}); save it again, without a password") from None
 
 
-def _rows(sheet: "CalamineSheet", markup: Markup) -> list[tuple[int, list[Cell]]]:
-    """Return a worksheet's numbered rows, with its errors put in and its merged cells repeated downwards."""
+def _rows(sheet: "CalamineSheet", markup: SheetXml) -> list[tuple[int, list[Cell]]]:
+    """Return a worksheet's rows that are not empty, numbered from 1.
+
+    Its error cells are put in, and its merged cells are repeated downwards.
+    """
     top, left = sheet.start or (0, 0)
     grid: dict[int, list[Cell]] = {number: list(row) for number, row in enumerate(sheet.to_python(), top)}
 
     # A formula with no result may lie outside the range that holds values.
-    if (leftmost := min((column for _, column in markup.faults), default=left)) < left:
+    if (leftmost := min((column for _, column in markup.error_cells), default=left)) < left:
         for cells in grid.values():
             cells[:0] = [""] * (left - leftmost)
         left = leftmost
@@ -59,10 +62,10 @@ def _rows(sheet: "CalamineSheet", markup: Markup) -> list[tuple[int, list[Cell]]
         cells += [""] * (column - left + 1 - len(cells))
         cells[column - left] = cell
 
-    for (row, column), fault in markup.faults.items():
-        put(row, column, fault)
+    for (row, column), error_cell in markup.error_cells.items():
+        put(row, column, error_cell)
     bottom = max(grid, default=0)
-    for (first, column), (last, _) in sheet.merged_cell_ranges or markup.merged:  # it holds for all its rows
+    for (first, column), (last, _) in sheet.merged_cell_ranges or markup.merged:  # a merged value fills each row
         if 0 <= column - left < len(grid.get(first, ())):
             for row in range(first + 1, min(last, bottom) + 1):
                 put(row, column, grid[first][column - left])

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from dsga_sim.simulation import engine
+from dsga_sim.simulation.jit import interpreting
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -27,8 +28,8 @@ def pytest_itemcollected(item):
             item.add_marker(pytest.mark.filterwarnings(f"ignore:{message}:dsga_sim.model.errors.InputWarning"))
 
 
-# SimPy must not stand in for a kernel that has yet to be compiled, or the tests would compare it with itself.
-engine._IN_PLACE_OF_COMPILING = 1e-9
+# Python must not stand in for a kernel that has yet to be compiled, or the tests would compare it with itself.
+engine._IN_PLACE_OF_COMPILING = interpreting._IN_PLACE_OF_COMPILING = 1e-9
 
 
 @pytest.fixture

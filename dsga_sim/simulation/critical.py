@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel
 from dsga_sim.simulation.problem.arrays import NONE, Arrays
 from dsga_sim.simulation.problem.data import ProblemData
@@ -26,7 +27,7 @@ def critical_operations(problem: ProblemData, runs: Runs) -> np.ndarray:
             late &= lateness == lateness.max(axis=1, keepdims=True)
         counts = np.where(late.any(axis=1, keepdims=True), late, counts)
     critical = np.zeros(runs.records.shape, bool)
-    _mark_critical_paths(problem.arrays, runs.records, counts, critical)
+    compiled_if_worth_it(_mark_critical_paths, critical.size, problem.arrays, runs.records, counts, critical)
     return critical
 
 
@@ -55,9 +56,9 @@ def _mark_critical_paths(arrays: Arrays, records: np.ndarray, counts: np.ndarray
             operation = job.stop - 1 if counts[row, number] and job.first < job.stop else NONE
             while operation != NONE and not critical[row, operation]:
                 critical[row, operation] = True
-                record = records[row, operation]
+                record = records[row][operation]
                 arrival, cause = _arrival_and_cause(arrays, records[row], operation)
-                freed = NONE if record.previous == NONE else records[row, record.previous].end
+                freed = NONE if record.previous == NONE else records[row][record.previous].end
                 if arrays.early_setup and record.previous != NONE and record.setup_start < arrival:
                     freed = max(freed, record.setup_end)
                 operation = record.previous if freed >= arrival else cause

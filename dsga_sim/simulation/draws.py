@@ -9,6 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import NONE, Arrays, Distributions
 from dsga_sim.simulation.problem.data import ProblemData
@@ -37,9 +38,9 @@ def draw(problem: ProblemData, stream_key: Key, first: int, count: int) -> Draws
         return Draws(np.zeros(count, np.uint64), times, np.tile(arrays.jobs["release"], (count, 1)))
     times = np.empty((count, len(arrays.options)), np.int64)
     draws = Draws(np.empty(count, np.uint64), times, np.empty((count, len(arrays.jobs)), np.int64))
-    _fill(arrays, stream_key, first, draws)
+    compiled_if_worth_it(_fill, times.size, arrays, stream_key, first, draws)
     if len(problem.reworks):
-        _add_rework(arrays, problem.reworks, draws)
+        compiled_if_worth_it(_add_rework, times.size, arrays, problem.reworks, draws)
     return draws
 
 

@@ -79,7 +79,8 @@ def _gamma(key: Key, shape: float) -> float:
     while True:
         key = subkey(key, 1)
         normal = _normal(subkey(key, 2))
-        cube = (1 + normal / math.sqrt(9 * centre)) ** 3
+        root = 1 + normal / math.sqrt(9 * centre)
+        cube = root * (root * root)  # Python and numba would round a power differently
         if cube > 0 and math.log(uniform(key)) < normal * normal / 2 + centre * (1 - cube + math.log(cube)):
             return boost * centre * cube
 
@@ -135,7 +136,7 @@ def _sample(distributions: Distributions, distribution: int, key: Key) -> float:
     return low + width * below / (below + above)
 
 
-@kernel
+@inlined
 def sample_ticks(distributions: Distributions, distribution: int, key: Key, multiplier: float) -> int:
     """Return `multiplier` times the key's draw from a distribution, rounded to whole ticks."""
     return int(min(_sample(distributions, distribution, key) * multiplier + 0.5, LONGEST_DRAW))

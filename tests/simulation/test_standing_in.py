@@ -1,8 +1,8 @@
-"""While a kernel has yet to be compiled, SimPy does small work for it."""
+"""While a kernel has yet to be compiled, SimPy or plain Python does small work for it."""
 
 import dsga_sim
 from dsga_sim.simulation import engine
-from dsga_sim.simulation.jit import kernels
+from dsga_sim.simulation.jit import interpreting, kernels
 from tests.shops import SCENARIOS, random_scenario
 
 
@@ -14,14 +14,13 @@ def answers():
 
 def test_a_seeded_run_does_not_depend_on_which_engine_did_it(monkeypatch):
     compiled = answers()
-    run_compiled, run_in_simpy, calls = engine._run_compiled, engine.run_here, []
+    run_in_simpy, calls = engine.run_here, []
 
-    def unless_put_off(*arguments):
-        if kernels._share_of_allowance.get() is not None:
-            raise kernels.NotCompiled
-        return run_compiled(*arguments)
+    def not_compiled(_):
+        raise kernels.NotCompiled
 
-    monkeypatch.setattr(engine, "_run_compiled", unless_put_off)
+    for module in (engine, interpreting):
+        monkeypatch.setattr(module, "putting_off_compiling", not_compiled)
     monkeypatch.setattr(engine, "run_here", lambda *arguments: calls.append(1) or run_in_simpy(*arguments))
     assert repr(answers()) == repr(compiled)
     assert calls

@@ -48,13 +48,15 @@ class RandomStreams:
         drawn = self.shop_data.drawn
         which = (self.replication, duration.distribution, source, number)
         if (ticks := drawn.get(which)) is None:
-            from dsga_sim.simulation.sampling import late_draw  # here, so that a worker process can do without numba
+            # Here, so that a worker process can do without numba. Python draws as quickly as it can call a kernel.
+            from dsga_sim.simulation.jit.interpreting import interpreted
+            from dsga_sim.simulation.sampling import late_draw
 
             if len(drawn) > _MOST_REMEMBERED:
                 drawn.clear()
             key = np.uint64(self.replication)
-            ticks = drawn[which] = late_draw(
-                self.shop_data.distributions, duration.distribution, key, np.uint64(source), number
+            ticks = drawn[which] = interpreted(
+                late_draw, self.shop_data.distributions, duration.distribution, key, np.uint64(source), number
             )
         return ticks
 

@@ -5,7 +5,7 @@ from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from dsga_sim.model.plan import Step
-from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.arrays import NONE, Distributions
 from dsga_sim.simulation.problem.hours import Hours
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ class ShopData:
         self.now = arrays.now
         self.ticks_per_unit = problem.scale
         self.early_setup = arrays.early_setup
-        self.distributions = arrays.distributions
+        self.distributions = _plain_distributions(problem)
         self.family_class: list[int] = arrays.family_class.tolist()
         self._durations = _durations(problem)
         self.operations = self._operations(problem)
@@ -170,6 +170,13 @@ class ShopData:
             )
             machines.append(data)
         return machines
+
+
+def _plain_distributions(problem: "ProblemData") -> Distributions:
+    """Return the problem's distributions in the form from which Python draws."""
+    from dsga_sim.simulation.jit.interpreting import with_plain_records  # here, so that a worker can do without numba
+
+    return with_plain_records(problem.arrays.distributions)
 
 
 def _durations(problem: "ProblemData") -> list[Duration]:

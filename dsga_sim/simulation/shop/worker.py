@@ -7,10 +7,9 @@ import signal
 import threading
 import time
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
-
-import numpy as np
 
 from dsga_sim.simulation.shop.running import run_here
 from dsga_sim.simulation.shop.shop_data import ShopData
@@ -58,14 +57,12 @@ def serve(pipe: Connection) -> None:
 
 
 def _load_sampler(shop_data: ShopData) -> None:
-    """Load the compiled sampler before any work comes, if the shop has needed it.
+    """Import the sampler before any work comes, if the shop has needed it.
 
-    Loading takes a second, and only shops with random failures, setups or waits need it.
+    That takes half a second, and only shops with random failures, setups or waits need it.
     """
     if shop_data.drawn:
-        from dsga_sim.simulation.sampling import late_draw
-
-        late_draw(shop_data.distributions, 0, np.uint64(0), np.uint64(0), 0)
+        import_module("dsga_sim.simulation.sampling")
 
 
 def _end_with_parent(parent: int) -> None:

@@ -11,6 +11,7 @@ from dsga_sim.cli.own_model import load_model
 from dsga_sim.model.errors import InputError, shown
 
 if TYPE_CHECKING:
+    from dsga_sim.formats.lending import Lender
     from dsga_sim.formats.reading import Reading
     from dsga_sim.model.plan import Plan
     from dsga_sim.model.scenario import Scenario
@@ -31,6 +32,10 @@ Rule = Annotated[
         metavar="NAME",
         help="Run a dispatching rule: FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC or ATCS.",
     ),
+]
+Vary = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=V1,V2,...", help="Try these values for a key of the scenario. Repeat this for a grid."),
 ]
 Store = Annotated[Path | None, Option(metavar="FOLDER", help="Keep finished runs here, and resume from them.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")]
@@ -55,6 +60,12 @@ def parse_value(text: str) -> Any:
         except (ValueError, KeyError):
             continue
     return text.strip()
+
+
+def parse_vary(texts: Sequence[str] | None) -> dict[str, list[Any]]:
+    """Return the values that --vary gives for each key."""
+    pairs = parse_pairs(texts, "--vary", "cv=0.1,0.3")
+    return {key: [parse_value(value) for value in values.split(",")] for key, values in pairs.items()}
 
 
 @dataclass
@@ -131,12 +142,20 @@ class ShopFlags(TableFlags):
         str | None, Option(metavar="HH:MM", help="Give this time of day to each due date that has none.")
     ] = None
 
-    def read(self, target: str) -> tuple["Scenario", "Reading"]:
+    def read(self, target: str, lender: "Lender | None" = None) -> tuple["Scenario", "Reading"]:
         """Return the scenario that `target` names, and the record of how it was read."""
         from dsga_sim.formats.scenario_file import load_with_notes
 
         options = self.keywords()
-        return load_with_notes(target, options.pop("time_unit"), options.pop("start"), options)
+        return load_with_notes(target, options.pop("time_unit"), options.pop("start"), options, lender)
+
+    def lender(self, path: Path) -> "Lender":
+        """Return the settings that a scenario file lends, with those that these options override."""
+        from dsga_sim.formats.scenario_file import load_lender
+
+        return load_lender(
+            path, time_unit=self.time_unit, start=self.start, objective=self.objective, due_time=self.due_time
+        )
 
     def plan(self, path: Path) -> "Plan":
         """Return the plan in a file, read with these options' --ignore."""
@@ -190,3 +209,19 @@ class SearchFlags(RunFlags):
         written = parse_pairs(given.pop("param", None), "--param", "population=50")
         values = {key.replace("-", "_"): parse_value(value) for key, value in written.items()}
         return given | {"parameters": as_parameters(values)}
+
+
+@dataclass
+class BenchmarkFlags(SearchFlags):
+    """The options that say how to search, with any number of methods."""
+
+    method: Annotated[
+        list[str] | None,
+        Option(
+            metavar="hybrid|paper|classic|none",
+            help="Run this method; the default is hybrid. Repeat this for more, or write none for rules alone.",
+        ),
+    ] = None  # type: ignore[assignment]
+
+    def keywords(self) -> dict[str, Any]:
+        return super().keywords() | {"method": [name for name in self.method or ["hybrid"] if name.lower() != "none"]}

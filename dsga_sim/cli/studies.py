@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, parse_pairs, parse_value
+from dsga_sim.cli.options import BenchmarkFlags, RunFlags, SearchFlags, ShopFlags, parse_vary
 from dsga_sim.cli.outputs import PAGES, ROWS, Outputs, require_outputs
 
 if TYPE_CHECKING:
@@ -66,10 +66,7 @@ def sweep(
     target: options.Target,
     search: SearchFlags,
     shop: ShopFlags,
-    vary: Annotated[
-        list[str] | None,
-        Option(metavar="KEY=V1,V2,...", help="Try these values for a key of the scenario. Repeat this for a grid."),
-    ] = None,
+    vary: options.Vary = None,
     sources: Annotated[bool, Option("--sources", help="Find what each source of variability costs.")] = False,
     plan: options.PlanIn = None,
     rule: options.Rule = None,
@@ -82,10 +79,7 @@ def sweep(
 ) -> None:
     """Measure a plan or rule, or search anew, at each point of a grid."""
     scenario, reading = shop.read(target)
-    grid = {
-        key: [parse_value(value) for value in values.split(",")]
-        for key, values in parse_pairs(vary, "--vary", "cv=0.1,0.3").items()
-    }
+    grid = parse_vary(vary)
 
     def run(on_run: "OnRun") -> "Outcome":
         return dsga_sim.sweep(
@@ -106,9 +100,16 @@ def sweep(
 
 def benchmark(
     names: Annotated[list[str], Argument(help="Name bundled shops, ranges (la01-la10), patterns ('ta*') or files.")],
-    search: SearchFlags,
+    search: BenchmarkFlags,
     shop: ShopFlags,
-    runs: Annotated[int, Option(help="Solve each shop this many times.")] = 1,
+    rule: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Run this dispatching rule too. Repeat this for more rules.")
+    ] = None,
+    vary: options.Vary = None,
+    scenario: Annotated[
+        Path | None, Option(metavar="FILE", help="Give every shop the settings of this scenario file.")
+    ] = None,
+    runs: Annotated[int, Option(help="Run each method and rule this many times on each shop.")] = 1,
     seed: options.Seed = None,
     store: options.Store = None,
     cluster: options.Cluster = None,
@@ -116,14 +117,19 @@ def benchmark(
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve many shops, and report the best, the mean, the gap and the time."""
+    """Solve many shops, or compare methods and rules on them."""
     from dsga_sim.study.benchmarking import expand_targets
 
-    loaded = [shop.read(str(name)) for name in expand_targets(names)]
+    grid = parse_vary(vary)
+    lender = shop.lender(scenario) if scenario else None
+    loaded = [shop.read(str(name), lender) for name in expand_targets(names)]
 
     def run(on_run: "OnRun") -> "Outcome":
         return dsga_sim.benchmark(
-            [scenario for scenario, _ in loaded],
+            [each for each, _ in loaded],
+            rules=[name for name in rule or () if name.lower() != "none"],
+            vary=grid,
+            scenario=lender,
             runs=runs,
             seed=seed,
             store=store,
@@ -132,4 +138,4 @@ def benchmark(
             **search.keywords(),
         )
 
-    _run_study(run, [path for _, reading in loaded for path in reading.files], out, report, as_json)
+    _run_study(run, [scenario, *(path for _, reading in loaded for path in reading.files)], out, report, as_json)

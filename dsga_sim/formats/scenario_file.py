@@ -1,7 +1,8 @@
 """Scenario files, and `load`, which turns any target into a scenario."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -12,6 +13,7 @@ from pydantic import Discriminator, Tag
 from dsga_sim.formats.benchmarks.instances import instances
 from dsga_sim.formats.benchmarks.text_layouts import read_benchmark
 from dsga_sim.formats.labels import articles_of, with_articles
+from dsga_sim.formats.lending import Lender, require_centres_in_use, with_lent
 from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.shops.inline_jobs import InlineJob
 from dsga_sim.formats.shops.intake import read_shop, read_tables, recognise
@@ -21,7 +23,8 @@ from dsga_sim.formats.tables.sheets import TableSource, name_of_source, sheets_o
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.centres import centres_of
-from dsga_sim.model.errors import InputError, InputWarning, located, unknown
+from dsga_sim.model.errors import InputError, InputWarning, located, shown, unknown
+from dsga_sim.model.in_code import plain
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Bounds, Scenario
 from dsga_sim.model.settings import Settings, TimeUnit
@@ -29,6 +32,7 @@ from dsga_sim.model.shop import Shop
 
 VERSION = 1
 Target = TableSource | Shop | Scenario
+LenderLike = str | os.PathLike[str] | Scenario | Mapping[str, Any] | Lender
 
 
 class ShopFile(ReadOptions):
@@ -65,19 +69,60 @@ def load(
 
 
 def load_with_notes(
-    target: Target, time_unit: TimeUnit | None, start: datetime | str | None, options: dict[str, Any]
+    target: Target,
+    time_unit: TimeUnit | None,
+    start: datetime | str | None,
+    options: dict[str, Any],
+    lender: Lender | None = None,
 ) -> tuple[Scenario, Reading]:
-    """Return what `load` does, and the `Reading` that says how the target was understood."""
+    """Return what `load` does, and the `Reading` that says how the target was understood.
+
+    A lender's settings apply while the shop is read, since its times and dates depend on their unit and start.
+    """
+    if lender is None:
+        return _load(target, time_unit, start, options, None)
+    with located(f"with the settings of {lender.name}"):
+        scenario, reading = _load(target, time_unit, start, options, lender.settings)
+        require_centres_in_use(scenario, lender.settings)
+    return scenario, reading
+
+
+def load_lender(source: LenderLike, **overrides: Any) -> Lender:
+    """Return the settings of a scenario file, a `Scenario` or a dict. A file needs no shop, and none is read.
+
+    `overrides` are the `time_unit`, `start`, `objective` and `due_time` that replace those of a file.
+    """
+    if isinstance(source, Lender | Scenario):
+        return Lender(source.name, source.settings)
+    if isinstance(source, Mapping):
+        with located("scenario"):
+            return Lender("the scenario", parse(Settings, plain(source), in_code=True))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"scenario is {shown(source)}; give a scenario file, a Scenario or a dict of settings")
+    clock = {key: value for key in ("time_unit", "start") if (value := overrides.pop(key, None)) is not None}
+    with located(path := Path(source)):
+        _, settings = _parse_scenario(decode(read_bytes(path), None, path)[0], clock)
+    return Lender(str(path), _with_overrides(settings, parse_options(overrides)))
+
+
+def _load(
+    target: Target,
+    time_unit: TimeUnit | None,
+    start: datetime | str | None,
+    options: dict[str, Any],
+    lent: Settings | None,
+) -> tuple[Scenario, Reading]:
     is_frame = not isinstance(target, str | os.PathLike | Shop | Scenario)
     frames = {key: options[key] for key in JOINED if is_frame and hasattr(options.get(key), "columns")}
     given = parse_options({key: value for key, value in options.items() if key not in frames})
     clock = {key: value for key, value in (("time_unit", time_unit), ("start", start)) if value is not None}
     if isinstance(target, Scenario):
-        if (settings := _with_overrides(target.settings, given)) != target.settings:
-            changed = Scenario(target.written_shop, settings, target.name, target.published)
-            target = with_articles(changed, articles_of(target))
+        with located(target.name) if lent else nullcontext():
+            if (settings := _with_overrides(with_lent(target.settings, lent), given)) != target.settings:
+                changed = Scenario(target.written_shop, settings, target.name, target.published)
+                target = with_articles(changed, articles_of(target))
         return target, Reading(target.shop, "scenario")
-    settings = _with_overrides(parse(Settings, clock), given)
+    settings = _with_overrides(with_lent(parse(Settings, clock), lent), given)
     if isinstance(target, Shop):
         return Scenario(target, settings), Reading(target, "shop")
     if not isinstance(target, str | os.PathLike):
@@ -93,7 +138,7 @@ def load_with_notes(
         with located(path):
             declared = given.format == "scenario" or path.suffix.lower() == ".toml"
             if declared or (not given.format and recognise(data, given.encoding) == "scenario"):
-                return _read_scenario(path, decode(data, given.encoding, path)[0], clock, given)
+                return _read_scenario(path, decode(data, given.encoding, path)[0], clock, given, lent)
     reading, bounds = _read_shop(str(target), Path(), given, settings, data)
     with located(path):
         return _scenario(reading, settings, str(target).lower() if bounds else str(path), bounds), reading
@@ -131,7 +176,8 @@ def _read_shop(
     return reading, None
 
 
-def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: ReadOptions) -> tuple[Scenario, Reading]:
+def _parse_scenario(text: str, clock: dict[str, Any]) -> tuple[ScenarioFile, Settings]:
+    """Return a scenario file's content, and its settings with those that its `[shop]` table gives."""
     data = parse_toml(text)
     if isinstance(version := data.get("version"), int) and version > VERSION:
         raise InputError(
@@ -140,6 +186,17 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
     data |= clock
     file = parse(ScenarioFile, data)
     settings = parse(Settings, {key: value for key, value in data.items() if key not in ("version", "shop", "jobs")})
+    if isinstance(file.shop, ShopFile):
+        _require_no_conflict(file.shop, settings)
+        settings = _with_overrides(settings, file.shop)
+    return file, settings
+
+
+def _read_scenario(
+    path: Path, text: str, clock: dict[str, Any], overrides: ReadOptions, lent: Settings | None
+) -> tuple[Scenario, Reading]:
+    file, settings = _parse_scenario(text, clock)
+    settings = with_lent(settings, lent)
     if (file.shop is None) == (file.jobs is None):
         raise InputError('give the shop in one way: either shop = "la01" (or a path), or [[jobs]] sections')
     bounds = None
@@ -148,8 +205,6 @@ def _read_scenario(path: Path, text: str, clock: dict[str, Any], overrides: Read
         reading = Reading(Shop(jobs), "jobs in place")
     else:
         source = ShopFile(file=file.shop) if isinstance(file.shop, str) else file.shop
-        _require_no_conflict(source, settings)
-        settings = _with_overrides(settings, source)
         with located("shop"):
             reading, bounds = _read_shop(source.file, path.parent, _options(source, path.parent, overrides), settings)
     reading.files.append(path)

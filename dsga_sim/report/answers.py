@@ -3,10 +3,11 @@
 import math
 from functools import singledispatch
 
+from dsga_sim.report.benchmark_answers import benchmark_answer
 from dsga_sim.report.phrases import counted, first_few, interval, number, objective_name, unit_of
 from dsga_sim.report.plan_answers import plan_answer
 from dsga_sim.report.replan_answers import replan_answer
-from dsga_sim.study.benchmarking import Benchmark
+from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.replanning import Replan
 from dsga_sim.study.simulating import Simulation
@@ -23,6 +24,7 @@ def answer(outcome: object) -> list[str]:
 
 answer.register(Simulation, plan_answer)
 answer.register(Replan, replan_answer)
+answer.register(BenchmarkComparison, benchmark_answer)
 
 
 @answer.register

@@ -10,9 +10,10 @@ import numpy as np
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.report import style
 from dsga_sim.report.answers import point_name, swept_objective
+from dsga_sim.report.benchmark_answers import has_intervals, measure_of, point_of, shop_names
 from dsga_sim.report.phrases import MEASURE_NAMES, interval, number, objective_name, with_unit
 from dsga_sim.report.style import Chart
-from dsga_sim.study.benchmarking import Benchmark, gap
+from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison, gap
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.sweeping import Sweep
 
@@ -130,7 +131,64 @@ def _curves(result: Sweep) -> Chart:
 
 
 def benchmark_charts(result: Benchmark) -> Iterator[tuple[str, Chart]]:
-    """Yield the chart of a benchmark's gaps, with its name."""
+    """Yield a benchmark's chart with its name: the candidates side by side, or a single method's gaps."""
+    if isinstance(result, BenchmarkComparison):
+        yield "candidates", _candidates(result)
+    else:
+        yield "gaps", _gaps(result)
+
+
+def _candidates(result: BenchmarkComparison) -> Chart:
+    """Return the chart of how far each candidate is behind over all shops, at each point.
+
+    Where there are no such percentages, it shows each shop's objective instead.
+    """
+    measure = measure_of(result)
+    if len(result.candidates) > 1 and result.standings:
+        groups = [(point_of(result, row), row) for row in result.points]
+        groups += [("All points" if result.keys else row["candidate"], row) for row in result.standings]
+        columns = "difference", "difference_ci_low", "difference_ci_high"
+        title, label = "How far each is behind the best, over all shops", f"Excess in {measure} (%)"
+    else:
+        shops = shop_names(result)
+        groups = [(f"{shops[row['instance']]}, {point_of(result, row)}".rstrip(", "), row) for row in result.instances]
+        columns = "mean", "ci_low", "ci_high"
+        title, label = f"The {measure} of each shop", measure[0].upper() + measure[1:]
+    rows = []
+    for group, row in groups:
+        value, low, high = (row[column] for column in columns)
+        texts = {
+            "group": group,
+            "candidate": row["candidate"],
+            "figure": number(value),
+            "interval": interval(low, high),
+        }
+        rows.append(texts | {"value": value, "low": low, "high": high})
+    names = list(dict.fromkeys(group for group, _ in groups))
+    shares_rows = len(rows) > len(names)
+    order = [row["candidate"] for row in result.standings] or result.candidates
+    chart = style.chart_of(rows).encode(
+        style.rows_axis(names, "group", None),
+        style.colours("candidate", _palette(order), shares_rows),
+        tooltip=["candidate:N", "figure:N", "interval:N"],
+    )
+    if shares_rows:
+        chart = chart.encode(
+            style.rows_axis(names, "group", None, gap=0.35),
+            yOffset=alt.YOffset("candidate:N", scale=alt.Scale(domain=list(map(style.label, order)))),
+        )
+    layers = alt.layer(
+        style.chart_of([{"value": 0}]).mark_rule(color=style.GREY).encode(alt.X("value:Q", title=label)),
+        chart.mark_rule(strokeWidth=2).encode(x="low:Q", x2="high"),
+        chart.mark_circle(size=70, opacity=1).encode(x="value:Q"),
+    )
+    across = "runs" if result.runs_each > 1 else "the replications of one run"
+    subtitle = f"Lines are 95% intervals across {across}, on the same draws." if has_intervals(result) else ""
+    return style.styled(layers, title, style.rows_height(len(rows)), subtitle)
+
+
+def _gaps(result: Benchmark) -> Chart:
+    """Return the chart of each run's gap to the best known."""
     known = all(row["best_known"] for row in result.instances)
     best = {row["instance"]: row["best_known"] or row["best"] for row in result.instances}
     rows = [
@@ -150,4 +208,4 @@ def benchmark_charts(result: Benchmark) -> Iterator[tuple[str, Chart]]:
     means = chart.mark_bar(color=style.SKY).encode(alt.X("mean(gap):Q", title=title, scale=scale))
     runs = chart.mark_circle(color=style.INK, opacity=0.6).encode(x="gap:Q", tooltip=["shop:N", "seed:N", "value:Q"])
     height = style.rows_height(len(best))
-    yield "gaps", style.styled(means + runs, "Gaps", height, "Bars are means, and dots are runs.")
+    return style.styled(means + runs, "Gaps", height, "Bars are means, and dots are runs.")

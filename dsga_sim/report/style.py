@@ -64,9 +64,9 @@ def styled(chart: Any, title: str, height: float, subtitle: str = "") -> Chart:
     )
 
 
-def rows_axis(names: Sequence[str], field: str, title: str | None) -> alt.Y:
-    """Return a vertical axis with one row for each name, in the order given."""
-    scale = alt.Scale(domain=[label(name) for name in names], paddingInner=0.15, paddingOuter=0.1)
+def rows_axis(names: Sequence[str], field: str, title: str | None, gap: float = 0.15) -> alt.Y:
+    """Return a vertical axis with one row for each name, in the order given. `gap` is the share between rows."""
+    scale = alt.Scale(domain=[label(name) for name in names], paddingInner=gap, paddingOuter=0.1)
     return alt.Y(
         f"{field}:N", title=title, scale=scale, axis=alt.Axis(labelOverlap=len(names) > 90, ticks=False, labelPadding=6)
     )

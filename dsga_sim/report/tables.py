@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from dsga_sim.model.plan import Plan
 from dsga_sim.report.answers import Outcome
+from dsga_sim.report.benchmark_answers import benchmark_tables
 from dsga_sim.report.phrases import column_header, counted, interval, number, unrounded
 from dsga_sim.report.plan_tables import plan_tables
 from dsga_sim.report.replan_answers import replan_tables
 from dsga_sim.report.text_table import TextTable
-from dsga_sim.study.benchmarking import Benchmark
+from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.replanning import Replan
@@ -108,6 +109,9 @@ def _benchmark_tables(result: Benchmark) -> list[TextTable]:
         for row in result.instances
     ]
     return [TextTable("Shops", ["Shop", "Best known", "Best", "Mean", "Spread", "Mean gap", "Seconds"], rows)]
+
+
+tables.register(BenchmarkComparison, benchmark_tables)
 
 
 def fit_table(result: "Fit") -> TextTable:

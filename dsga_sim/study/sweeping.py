@@ -1,17 +1,14 @@
 """`sweep`: a robustness study over a grid of scenario values, or over the sources of variability."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, counted, require_range, shown
-from dsga_sim.model.in_code import as_flag, as_tuple, plain
-from dsga_sim.model.limits import MAX_RUNS
+from dsga_sim.model.errors import InputError, counted
+from dsga_sim.model.in_code import as_flag, plain
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs
@@ -21,7 +18,7 @@ from dsga_sim.study.solving import SearchOptions
 from dsga_sim.study.sweeps.plans import plan_for_point, without_figures
 from dsga_sim.study.sweeps.points import run_point
 from dsga_sim.study.sweeps.sources import without_each_source
-from dsga_sim.study.sweeps.varying import varied_scenario
+from dsga_sim.study.sweeps.varying import grid_of, policy_at, varied_scenario
 
 
 @dataclass(repr=False)
@@ -74,21 +71,15 @@ def sweep(
     """
     options = SearchOptions(**search)
     scenario = load(target)
-    if not isinstance(vary, Mapping | None):
-        raise InputError(f'vary is {shown(vary)}; give a dict, such as {{"cv": [0.1, 0.3]}}')
+    grid_as_given = grid_of(vary)
     sources = as_flag("sources", sources)
-    vary = {key: as_tuple(f"vary[{key!r}]", values) for key, values in (vary or {}).items()}
     if not vary and not sources:
         raise InputError(
             "give values to vary (--vary cv=0.1,0.3), or ask what each source of variability costs (--sources)"
         )
-    if any(key.endswith("measure") for key in vary):
-        raise InputError("different measures cannot be compared along a curve; `simulate` reports them all")
     if plan is not None and rule is not None:
         raise InputError("give a plan or a rule, not both")
-    require_range("the number of points", math.prod(map(len, vary.values())), 1, MAX_RUNS)
     fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy)
-    grid_as_given = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     grid = plain(grid_as_given)
     scenarios = [varied_scenario(scenario, point) for point in grid]
     if sources and not any(next(without_each_source(ProblemData(each)), None) for each in scenarios):
@@ -98,7 +89,7 @@ def sweep(
     plain_plan = without_figures(fixed) if fixed else None
     runs = []
     for point, point_scenario in zip(grid, scenarios, strict=True):
-        policy = next((value for key, value in point.items() if key.endswith("policy")), options.policy)
+        policy = policy_at(point, options.policy)
         point_plan = plan_for_point(plain_plan, scenario, point_scenario, policy) if plain_plan else None
         runs.append(partial(run_point, point_scenario, point_plan, rule, replace(options, policy=policy), sources))
     given = scenario, grid_as_given, plain_plan, plain_plan and plain_plan.progress, rule, sources, options
@@ -106,4 +97,4 @@ def sweep(
     # A point's keys come first, and keep their values where a figure has the same name, as "policy" has.
     points = [point | row["figures"] | point for point, row in zip(grid, rows, strict=True)]
     costs = [point | cost for point, row in zip(grid, rows, strict=True) for cost in row["sources"]]
-    return Sweep(scenario, seed, list(vary), not (fixed or rule), points, costs, resumed)
+    return Sweep(scenario, seed, list(grid[0]), not (fixed or rule), points, costs, resumed)

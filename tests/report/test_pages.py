@@ -75,6 +75,11 @@ PLAIN = ["gantt", "utilisation", "criticality"]
             ["curves", "sources"],
         ),
         (lambda: dsga_sim.benchmark("la01-la03", runs=2, iterations=1, seed=1), ["gaps"]),
+        (
+            lambda: dsga_sim.benchmark(SHOP, method=[], rules=["SPT", "EDD"], vary={"uptime": [200, 900]}, seed=1),
+            ["candidates"],
+        ),
+        (lambda: dsga_sim.benchmark("la01-la02", method=[], rules="SPT", seed=1), ["candidates"]),
     ],
 )
 def test_the_charts_that_apply_are_drawn(opened, make, names):

@@ -14,12 +14,12 @@ from dsga_sim.study.statistics import risk_estimate, stated_difference
 from dsga_sim.study.sweeps.sources import without_each_source
 
 
-def run_point(
-    scenario: Scenario, plan: Plan | None, rule: str | None, options: SearchOptions, sources: bool, seed: int
-) -> ResultRow:
-    """Return the figures of one point, and with `sources` the cost of each source of variability there.
+def simulate_or_solve(
+    scenario: Scenario, plan: Plan | None, rule: str | None, options: SearchOptions, seed: int
+) -> Simulation:
+    """Return the figures of the plan or the rule or, given neither, of a plan that is searched for.
 
-    The plan or the rule is simulated. If there is neither, a plan is searched for.
+    For one seed, all three meet the same draws. A deadlock is an InputError.
     """
     if plan or rule:
         result = simulate(
@@ -37,6 +37,14 @@ def run_point(
         result = search_to_completion(scenario, options, seed)
     if not result.feasible:
         raise InputError(f"{result.notes[0]}; {deadlock_remedy(options.model is not None)}")
+    return result
+
+
+def run_point(
+    scenario: Scenario, plan: Plan | None, rule: str | None, options: SearchOptions, sources: bool, seed: int
+) -> ResultRow:
+    """Return the figures of one point, and with `sources` the cost of each source of variability there."""
+    result = simulate_or_solve(scenario, plan, rule, options, seed)
     summary = result.statistics[scenario.objective.measure]
     figures = {"policy": policy_of(result.plan), "measure": result.objective.measure, "risk": result.objective.risk}
     figures |= {name: getattr(result.objective, name) for name in ("value", "ci_low", "ci_high")}

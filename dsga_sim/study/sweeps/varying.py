@@ -1,14 +1,27 @@
 """Change some of a scenario's values, named by their keys."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 from warnings import warn
 
 from dsga_sim.model.calendar import Calendar
 from dsga_sim.model.centres import centres_of
 from dsga_sim.model.crews import Staff
-from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, unknown
+from dsga_sim.model.errors import (
+    InputError,
+    InputWarning,
+    listed,
+    located,
+    require_choice,
+    require_range,
+    shown,
+    unknown,
+)
+from dsga_sim.model.in_code import as_tuple
+from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Amount, Point, Section, Settings
@@ -23,6 +36,22 @@ class _JobValues(Section):
     release: Point = 0
     due: Point | None = None
     weight: Amount = 1
+
+
+def grid_of(vary: Mapping[str, Sequence[Any]] | None) -> list[dict[str, Any]]:
+    """Return each combination of the values, by key. With nothing to vary, that is one empty point."""
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f'vary is {shown(vary)}; give a dict, such as {{"cv": [0.1, 0.3]}}')
+    vary = {key: as_tuple(f"vary[{key!r}]", values) for key, values in (vary or {}).items()}
+    if any(key.endswith("measure") for key in vary):
+        raise InputError("different measures cannot be compared along a curve; `simulate` reports them all")
+    require_range("the number of points", math.prod(map(len, vary.values())), 1, MAX_RUNS)
+    return [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
+
+
+def policy_at(point: Mapping[str, Any], otherwise: str | None) -> str | None:
+    """Return the policy that a point of the grid sets, or `otherwise` if it sets none."""
+    return next((value for key, value in point.items() if key.endswith("policy")), otherwise)
 
 
 def varied_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

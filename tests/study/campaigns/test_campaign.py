@@ -74,6 +74,9 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path, wr
             assert (
                 dsga_sim.sweep(EVERYTHING, cluster=address, **grid).points == dsga_sim.sweep(EVERYTHING, **grid).points
             )
+            study = {"method": [], "rules": ["SPT", "LPT"], "vary": grid["vary"], "scenario": EVERYTHING, "seed": 1}
+            here, there = (dsga_sim.benchmark("ft06", cluster=each, **study) for each in (None, address))
+            assert timeless(there.instances) == timeless(here.instances)
         finally:
             for worker in workers:
                 worker.kill()

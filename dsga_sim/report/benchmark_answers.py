@@ -1,0 +1,139 @@
+"""The sentences and tables of a benchmark that compares methods and rules."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from dsga_sim.report.phrases import MEASURE_NAMES, counted, first_few, interval, number
+from dsga_sim.report.text_table import Column, TextTable, table_of
+from dsga_sim.study.benchmarking import BenchmarkComparison
+from dsga_sim.study.results import ResultRow
+
+_RISK_PREFIXES = {"mean": "", "quantile": "quantile of ", "cvar": "CVaR of "}
+
+
+def shop_names(result: BenchmarkComparison) -> dict[str, str]:
+    """Return what to call each shop: its file's name without the folder, unless another shop has that too."""
+    short = {row["instance"]: Path(row["instance"]).name for row in result.instances}
+    uses = Counter(short.values())
+    return {name: each if uses[each] == 1 else name for name, each in short.items()}
+
+
+def point_of(result: BenchmarkComparison, row: ResultRow) -> str:
+    """Return the varied values of a row, such as "cv = 0.1, uptime = 200"."""
+    return ", ".join(f"{key} = {row[key]}" for key in result.keys)
+
+
+def has_intervals(result: BenchmarkComparison) -> bool:
+    """Say whether the figures are estimates, which one run on shops where nothing is random does not give."""
+    return result.random or result.runs_each > 1
+
+
+def measure_of(result: BenchmarkComparison) -> str:
+    """Return the name of what all shops minimise, such as "CVaR of makespan", or "objective" if they differ."""
+    (measure, risk), *others = {(row["measure"], row["risk"] if result.random else "mean") for row in result.instances}
+    return "objective" if others else _RISK_PREFIXES[risk] + MEASURE_NAMES[measure]
+
+
+def benchmark_answer(result: BenchmarkComparison) -> list[str]:
+    """Return the sentences that say which candidate is best, what was run, and what the intervals cover."""
+    shops = len(shop_names(result))
+    instances = len(result.instances) // len(result.candidates)
+    extent = f"{counted(result.runs_each, 'run')} of {first_few(result.candidates, 8)} on {counted(shops, 'shop')}"
+    extent += f" at {counted(instances // shops, 'point')}" if result.keys else ""
+    extent += f", with the settings of {result.scenario}." if result.scenario else "."
+    if len(result.candidates) == 1:
+        means = [row["mean"] for row in result.instances]
+        low, high = number(min(means)), number(max(means))
+        span = f"is {low}" if low == high else f"runs from {low} to {high}"
+        return [f"The {measure_of(result)} {span}.", extent, _coverage(result)]
+    sentences = [*_ranking(result), extent, _coverage(result)]
+    if left_out := instances - (result.standings[0]["instances"] if result.standings else 0):
+        sentences.append(f"The percentages leave out {left_out} of {instances} cases, in which the best is 0.")
+    return sentences
+
+
+def _ranking(result: BenchmarkComparison) -> list[str]:
+    """Return the sentences on the best candidate over all shops, and on the points at which another leads."""
+    if not result.standings:
+        return [f"The best {measure_of(result)} is 0 everywhere, so the candidates cannot be ranked in percent."]
+    best, *others = result.standings
+    lead = f"{others[0]['candidate']} is next, {percent_text(others[0]['difference'])} behind"
+    sentences = [f"{best['candidate']} has the lowest {measure_of(result)} overall; {lead}."]
+    if tied := [row["candidate"] for row in others if not row["difference_ci_low"] > 0]:
+        sentences.append(
+            f"It {'cannot be told apart from' if has_intervals(result) else 'ties with'} {first_few(tied, 4)}."
+        )
+    beaten = [row for row in result.points if row["candidate"] == best["candidate"] and row["difference_ci_low"] > 0]
+    if beaten:
+        sentences.append(
+            f"Another is clearly ahead of it at {first_few([f'({point_of(result, row)})' for row in beaten], 3)}."
+        )
+    return sentences
+
+
+def _coverage(result: BenchmarkComparison) -> str:
+    """Return the sentence that says which variation the intervals allow for."""
+    if result.runs_each > 1:
+        return "The 95% intervals are across runs, so they cover both the search and the draws, on these shops."
+    if not result.random:
+        return "Nothing is random in these shops" + (
+            ", but a search varies; give --runs for intervals." if result.method else "."
+        )
+    if any(math.isinf(row["ci_high"]) for row in result.instances):
+        return "There are too few replications for some intervals; give more with --replications."
+    if not result.method:
+        return "The 95% intervals cover the draws, on these shops."
+    return "With one run, the 95% intervals cover these plans on other draws, but not another search; give --runs."
+
+
+def percent_text(value: float | None) -> str:
+    """Return a percentage with two decimals, or "-" for None."""
+    return "-" if value is None else f"{value:,.2f}%"
+
+
+def _percent_interval(ends: tuple[float, float]) -> str:
+    return "not known" if math.isinf(ends[1]) else f"{ends[0]:,.2f} to {percent_text(ends[1])}"
+
+
+def _column(rows: Sequence[ResultRow], key: str) -> list[object]:
+    return [row[key] for row in rows]
+
+
+def _paired_ends(rows: Sequence[ResultRow]) -> list[tuple[float, float]]:
+    return [(row["difference_ci_low"], row["difference_ci_high"]) for row in rows]
+
+
+def benchmark_tables(result: BenchmarkComparison) -> list[TextTable]:
+    """Return the table of each shop and then, if there is something to compare, that over all shops."""
+    has_standings = len(result.candidates) > 1 and result.standings
+    return [_shops_table(result), *([_standings_table(result)] if has_standings else [])]
+
+
+def _shops_table(result: BenchmarkComparison) -> TextTable:
+    rows = result.instances
+    columns: dict[str, Column] = {"Shop": (_column(rows, "instance"), shop_names(result).__getitem__)}
+    columns |= {key: (_column(rows, key), str) for key in result.keys}
+    columns |= {"Candidate": (_column(rows, "candidate"), str), "Objective": (_column(rows, "mean"), number)}
+    if len(result.candidates) > 1:
+        columns["Behind by"] = _column(rows, "difference"), number
+        if has_intervals(result):
+            columns["Paired interval"] = _paired_ends(rows), lambda ends: interval(*ends)
+    elif has_intervals(result):
+        columns["95% interval"] = [(row["ci_low"], row["ci_high"]) for row in rows], lambda ends: interval(*ends)
+    if any(row["best_known"] for row in rows):
+        columns["Gap to best known"] = _column(rows, "gap"), percent_text
+    columns["Seconds"] = _column(rows, "seconds"), "{:.2f}".format
+    return table_of("Each shop", columns)
+
+
+def _standings_table(result: BenchmarkComparison) -> TextTable:
+    rows = [*result.points, *(dict.fromkeys(result.keys, "all") | row for row in result.standings)]
+    columns: dict[str, Column] = {key: (_column(rows, key), str) for key in result.keys}
+    columns["Candidate"] = _column(rows, "candidate"), str
+    columns["Above each shop's best"] = _column(rows, "excess"), percent_text
+    columns["Behind by"] = _column(rows, "difference"), percent_text
+    if has_intervals(result):
+        columns["Paired interval"] = _paired_ends(rows), _percent_interval
+    return table_of("Over all shops", columns)

@@ -1,20 +1,47 @@
-"""The wrapper that turns a function into a command."""
+"""The wrapper that turns a function into a command, and the warning about repeated options."""
 
 import inspect
 import sys
 import warnings
 from collections.abc import Callable
+from copy import copy
 from dataclasses import fields, is_dataclass
 from functools import wraps
 from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
-from dsga_sim.model.errors import InputError, printable
+from dsga_sim.model.errors import InputError, printable, shown
 
 
 def _print_message(kind: str, message: object) -> None:
     print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+class RepeatWarningCommand(TyperCommand):
+    """A command that warns when an option that takes one value is given several different ones."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = list(args)  # parsing consumes them
+        left = super().parse_args(ctx, args)
+        single = [each for each in self.params if isinstance(each, TyperOption) and not (each.multiple or each.is_flag)]
+        # The parser keeps only an option's last value, so the words are parsed again as if each took many.
+        collecting = copy(self)
+        collecting.params = [_repeatable(each) if each in single else each for each in self.params]
+        given = collecting.make_parser(ctx).parse_args(words)[0]
+        for option in single:
+            values = given.get(option.name or "", ())
+            if len(set(values)) > 1:
+                flag = option.opts[0]
+                _print_message("Warning", f"{flag} takes one value here, so only the last counts: {shown(values[-1])}")
+        return left
+
+
+def _repeatable(option: Any) -> Any:
+    option = copy(option)
+    option.multiple = True
+    return option
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from dsga_sim.cli import files, planning, studies
-from dsga_sim.cli.command import command
+from dsga_sim.cli.command import RepeatWarningCommand, command
 from dsga_sim.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -27,7 +27,7 @@ for function in (
     files.init,
     files.schema,
 ):
-    app.command()(command(function))
+    app.command(cls=RepeatWarningCommand)(command(function))
 
 
 def _show_version(wanted: bool) -> None:

@@ -6,9 +6,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 from dsga_sim.formats.output import from_text_cell
-from dsga_sim.formats.tables.columns import alike, normalised
+from dsga_sim.formats.tables.columns import named, normalised
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
+from dsga_sim.model.errors import listed
 from dsga_sim.model.plan import Scheduled, Step
 
 FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
@@ -34,19 +35,27 @@ def is_read(header: str) -> bool:
 
 def exported_columns(table: Table) -> list[int]:
     """Return the columns that a plan writes, which are read by their own names or follow from the rest."""
-    groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if column_called(table, key) is not None)]
-    return sorted({index for names in groups for name in names for index in alike(table.headers, name)})
+    groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if named(table.headers, key))]
+    return sorted({index for names in groups for name in names for index in named(table.headers, name)})
 
 
 def columns_of_figures(table: Table) -> list[int]:
     """Return the columns of numbers and dates, which a spreadsheet saves in its own country's way."""
-    found = (table.column.get(name, column_called(table, name)) for name in (*_NUMBERS, *_DATES))
-    return [index for index in found if index is not None]
+    found = (table.columns_of(name) or named(table.headers, name) for name in (*_NUMBERS, *_DATES))
+    return [index for columns in found for index in columns]
 
 
 def column_called(table: Table, name: str) -> int | None:
-    """Return the first column with this header, or None."""
-    return next(iter(alike(table.headers, name)), None)
+    """Return the column with this header, or None.
+
+    The exported spelling goes before others, since a planner may have added a "Start" of their own.
+    Columns that it cannot tell apart are an error, unless they hold the same.
+    """
+    found = named(table.headers, name)
+    if any(row.cells[index] != row.cells[found[0]] for index in found[1:] for row in table.rows):
+        numbers = listed(index + 1 for index in found)
+        raise table.fault(f"columns {numbers} are each called {name!r}, and differ; rename the one that you added")
+    return found[0] if found else None
 
 
 def filled_cells(table: Table, name: str) -> list[tuple[TableRow, int]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any, cast, get_args
 
 from dsga_sim.formats.plans.schedule_columns import column_called, filled_cells, step_in
@@ -59,6 +60,11 @@ def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: 
             raise table.fault("the column 'progress' needs the column 'now'; restore it, or delete both")
         return None
     machines = {step: machine for machine, steps in sequences.items() for step in steps}
+    column = cache(lambda header: _needed_column(table, header))
+
+    def number(row: TableRow, header: str) -> float:
+        return table.number(row, column(header), lowest=-MAX_TIME)
+
     begun, starts = {}, {}
     for row, index in filled_cells(table, "progress"):
         step = step_in(table, row)
@@ -70,12 +76,12 @@ def progress_in(table: Table, sequences: Mapping[str, Sequence[Step]], checked: 
         if step not in machines:
             raise InputError(f"{step} is {state}, but is missing from its work list; restore its row")
         if state == FROZEN:
-            starts[step] = _number(table, row, "start")
+            starts[step] = number(row, "start")
         else:
-            end = _number(table, row, "end") if state == FINISHED else None
-            begun[step] = Reported(machines[step], _number(table, row, "start"), end)
+            end = number(row, "end") if state == FINISHED else None
+            begun[step] = Reported(machines[step], number(row, "start"), end)
     partly = {
-        step_in(table, row): PartlyDone(table.number(row, index), _number(table, row, "pieces_done"))
+        step_in(table, row): PartlyDone(table.number(row, index), number(row, "pieces_done"))
         for row, index in filled_cells(table, "run_share")
     }
     # Each machine's frozen work keeps the order of its rows, and the planned starts say how the machines interleave.
@@ -104,7 +110,7 @@ def require_pinned_first(progress: Progress | None, name: str, steps: Sequence[S
         free = free or (None if state else step)
 
 
-def _number(table: Table, row: TableRow, header: str) -> float:
+def _needed_column(table: Table, header: str) -> int:
     if (index := column_called(table, header)) is None:
         raise table.fault(f"a schedule with progress needs the column {header!r}; restore it")
-    return table.number(row, index, lowest=-MAX_TIME)
+    return index

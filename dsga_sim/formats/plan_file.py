@@ -8,8 +8,9 @@ from typing import Any
 
 from dsga_sim.formats.labels import Article, Labels
 from dsga_sim.formats.output import PathLike, as_path, csv_bytes, json_text, require_writable, write_atomically
-from dsga_sim.formats.plans.schedule_columns import is_read, plan_fingerprint
-from dsga_sim.formats.plans.schedule_progress import progress_cells
+from dsga_sim.formats.plans.extras import extras_cells, extras_record, with_extras
+from dsga_sim.formats.plans.schedule_columns import EXTRAS, is_read, plan_fingerprint
+from dsga_sim.formats.plans.schedule_progress import clock_cells, progress_cells
 from dsga_sim.formats.plans.schedule_table import read_schedule
 from dsga_sim.formats.plans.schema import Figures, PlanFile
 from dsga_sim.formats.plans.workbook import workbook_bytes
@@ -52,6 +53,7 @@ class SavedPlan(Plan):
             name: [{"job": job, "step": step} for job, step in steps] for name, steps in self.sequences.items()
         }
         document: dict[str, Any] = {key: value for key, value in head.items() if value is not None} | dict(self.record)
+        document |= extras_record(self)
         if self.progress:
             document["progress"] = _progress_record(self.progress)
         if labels := self.labels.to_dict():
@@ -88,6 +90,9 @@ class SavedPlan(Plan):
             of_all["rule"] = self.rule
         if self.rule or priorities:  # to notice edits that do not count as they seem to
             of_all["fingerprint"] = plan_fingerprint(self.sequences, priorities)
+        if self.promises and not self.progress:
+            of_all |= clock_cells(self.clock)
+        extras = extras_cells(self)
         rows = []
         for machine, steps in self.sequences.items():
             for step in map(Step._make, steps):
@@ -102,6 +107,8 @@ class SavedPlan(Plan):
                 row |= of_all
                 if self.progress:
                     row |= progress_cells(self.progress, self.clock, step)
+                if extras:
+                    row[EXTRAS] = extras.get(step)
                 rows.append(row)
         if not any(operation.setup_start is not None for operation in self.operations):
             return [{key: value for key, value in row.items() if not key.startswith("setup")} for row in rows]
@@ -175,7 +182,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         partly = {Step(each.job, each.step): PartlyDone(each.run_share, each.pieces_done) for each in given.partly}
         progress = Progress(given.now, begun, frozen, partly=partly)
     articles = {job: Article(**dict(each)) for job, each in file.labels.articles.items()}
-    return SavedPlan(
+    plan = SavedPlan(
         sequences={machine: [Step(each.job, each.step) for each in steps] for machine, steps in file.sequences.items()},
         policy=file.policy,
         rule=file.rule,
@@ -188,6 +195,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         pull=pull,
         labels=Labels(file.labels.operations, articles, file.labels.pools, file.labels.unlimited),
     )
+    return with_extras(plan, file)
 
 
 def _rankings(file: PlanFile) -> tuple[dict[Step, float], Pull | None]:

@@ -13,7 +13,17 @@ from dsga_sim.model.errors import listed
 from dsga_sim.model.plan import Scheduled, Step
 
 FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
-_EXPORTED = (*Scheduled._fields, *FIELDS, "start_date", "end_date", "routing_operation", "time_zero", "time_unit")
+EXTRAS = "plan_json"  # the column for what has none of its own
+_EXPORTED = (
+    *Scheduled._fields,
+    *FIELDS,
+    EXTRAS,
+    "start_date",
+    "end_date",
+    "routing_operation",
+    "time_zero",
+    "time_unit",
+)
 # Columns that are known only beside another, since a planner may have added one of the same name.
 _BESIDE = {
     "fingerprint": ("fingerprint", "rule"),

@@ -32,8 +32,13 @@ def progress_cells(progress: Progress, clock: Clock, step: Step) -> dict[str, An
     if progress.partly:
         part = progress.partly.get(step)
         cells |= part._asdict() if part else dict.fromkeys(PartlyDone._fields)
+    return cells | {"now": progress.now} | clock_cells(clock)
+
+
+def clock_cells(clock: Clock) -> dict[str, Any]:
+    """Return the cells that say what a row's times count from, by header."""
     start = clock.start and clock.start.isoformat()  # as text, which a spreadsheet does not turn into a local form
-    return cells | {"now": progress.now, "time_unit": clock.unit, "time_zero": start}
+    return {"time_unit": clock.unit, "time_zero": start}
 
 
 def clock_in(table: Table) -> Clock:

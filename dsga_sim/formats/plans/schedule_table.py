@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from typing import cast, get_args
 
 from dsga_sim.formats.labels import Labels
+from dsga_sim.formats.plans.extras import with_extras_in
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
+    EXTRAS,
     FIELDS,
     ORDERS,
     SCHEDULE,
@@ -64,6 +66,13 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
     elif exported:
         plan = lists.alone(plan)
     plan = _checked_for_edits(plan, as_written, main[0])
+    plan = with_extras_in(main, plan)
+    had_extras = EXTRAS in exported or column_called(main[0], EXTRAS) is not None
+    if had_extras and not any(filled_cells(table, EXTRAS) for table in main):
+        diagnostics.assume(
+            f"the schedule's column {EXTRAS!r} is missing or empty, so the plan has lost any promises, expedited "
+            "orders and tuned rule; restore it to keep them"
+        )
     progress = progress_in(main[0], plan.sequences, checked=not plan.pull)
     return Schedule(replace(plan, progress=progress), clock_in(main[0]), _labels(main[0]))
 

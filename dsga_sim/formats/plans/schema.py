@@ -1,17 +1,15 @@
 """What a plan's JSON file may hold."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictBool
 
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.plan import Policy
 from dsga_sim.model.settings import Amount, Date, Name, Names, Section, TimeUnit
 
-Time = (
-    Annotated[int, Field(strict=True, ge=-(2**62), le=2**62)]
-    | Annotated[float, Field(strict=True, allow_inf_nan=False)]
-)
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Time = Annotated[int, Field(strict=True, ge=-(2**62), le=2**62)] | Number
 
 
 class _Step(BaseModel):
@@ -85,7 +83,30 @@ class _Pull(Section):
     changeover_penalty: Amount = 0
 
 
-class PlanFile(BaseModel):
+class _Promise(Section):
+    job: Name
+    time: Number
+    due: Number | None = None
+
+
+class Extras(BaseModel):
+    """The keys of a plan's JSON file that a schedule table has no columns for."""
+
+    tuned_rule: dict[str, Number] = {}
+    promises: list[_Promise] = []
+    expedited: list[Name] = []
+    policy_was_auto: StrictBool = False
+
+
+class ExtrasCell(Extras):
+    """The share of those keys that one cell of a schedule holds. `rule` says that `tuned_rule` ranked all work."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    rule: Literal["tuned"] | None = None
+
+
+class PlanFile(Extras):
     """The keys of a plan's JSON file that make up the plan. The others are kept as its record."""
 
     policy: Policy = "sequence"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
+    EXTRAS,
     ORDERS,
     SCHEDULE,
     priority_fingerprint,
@@ -69,7 +70,10 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
             heading = [f"Work list: {each.name}", _instructions(plan, each.name)]
             writer.table(_sheet_name(each.name, taken), _without_empty_columns(lines), heading)
         hidden = book.add_worksheet(AS_EXPORTED)
-        hidden.write_column(0, 0, ["fingerprints", *(text for each in lists for text in _fingerprints(plan, each))])
+        marks = [text for each in lists for text in _fingerprints(plan, each)]
+        if EXTRAS in rows[0]:  # so that its loss is noticed
+            marks.append(EXTRAS)
+        hidden.write_column(0, 0, ["fingerprints", *marks])
         hidden.hide()
     return output.getvalue()
 
@@ -203,7 +207,7 @@ class _Writer:
             for number, value in enumerate(values, top + 1):
                 write = sheet.write_string if isinstance(value, str) else sheet.write
                 write(number, column, value, dates if isinstance(value, datetime) else usual)
-            is_hidden = bool(heading) and header in _HIDDEN
+            is_hidden = header == EXTRAS or (bool(heading) and header in _HIDDEN)
             width = min(60, 2 + max(len(header), *(len(str(value or "")) for value in values)))
             sheet.set_column(column, column, width, None, {"hidden": is_hidden})
             page_width += 0 if is_hidden else width

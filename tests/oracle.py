@@ -4,6 +4,7 @@ It counts one time unit after another, so times must be whole and nothing random
 """
 
 import math
+from fractions import Fraction
 from itertools import count, permutations, product
 from statistics import mean
 from typing import NamedTuple
@@ -28,6 +29,12 @@ def is_open(calendar, time):
     period, windows, outages = calendar
     in_shift = not period or any(low <= time % period < high for low, high in windows)
     return in_shift and not any(low <= time < high for low, high in outages)
+
+
+def open_time(calendar, start, end):
+    """Return the open time between two times, which is negative if `end` is the earlier."""
+    between = sum(is_open(calendar, time) for time in range(int(min(start, end)), int(max(start, end))))
+    return between if start <= end else -between
 
 
 class SlowMachine:
@@ -170,6 +177,7 @@ class Pair(NamedTuple):
     score: float
     tie: float
     job: int
+    time: int
     machine_number: int
     work: Work
     member: str | None
@@ -193,7 +201,7 @@ class SlowDispatchShop(SlowShop):
             pairs = self.match(time)
             instant = [pair for pair in pairs if pair.takes_no_time]
             for pair in instant or pairs:
-                self.start(pair)
+                self.start(pair, time)
             if not instant:
                 return self.advance_all(time)
 
@@ -213,6 +221,21 @@ class SlowDispatchShop(SlowShop):
         ahead = [] if name in self.scenario.unlimited else ahead
         return opens + sum(step_time(self.scenario, each) for each in (*ahead, work))
 
+    def next_queue(self, work, time):
+        """Return the work for each machine of the job's next step."""
+        route = self.jobs[work.job].route
+        names = [option.machine for option in route[work.step]] if work.step < len(route) else []
+        total = Fraction()
+        for name in set(names) - self.scenario.unlimited:
+            for each in self.waiting:
+                if each.option.machine == name:
+                    places = sum(other.job == each.job for other in self.waiting)
+                    total += Fraction(step_time(self.scenario, each)) / places
+            if (machine := self.machines[name]).list:
+                passed = open_time(self.scenario.calendars.get(name), machine.taken_at, time)
+                total += Fraction(max(0, machine.expected - passed))
+        return total / max(1, len(names))
+
     def possible_pairs(self, time, granted):
         """Yield each pair that could start now, beside those that are granted already."""
         staff = self.scenario.staff
@@ -227,10 +250,19 @@ class SlowDispatchShop(SlowShop):
             crew = staff.setters.get(name) if sets_up else staff.runners.get(name) if work.option.time else None
             member = crew and self.free_member(staff.crews[crew], time, [pair.member for pair in granted])
             if member or not crew:
-                rank = self.ranking.rank(work, self.arrival(work.job, work.step), time)
+                rank = self.ranking.rank(work, time, self)
                 score = rank + self.ranking.changeover_cost(changeover)
-                tie, ranked = work.option.time if self.pull else 0, work._replace(rank=rank)
-                yield Pair(score, tie, work.job, number, ranked, member, not (sets_up or work.option.time))
+                tie = work.option.time if self.pull and not self.ranking.ties_by_job else 0
+                yield Pair(
+                    score,
+                    tie,
+                    work.job,
+                    work.option.time,
+                    number,
+                    work._replace(rank=rank),
+                    member,
+                    not (sets_up or work.option.time),
+                )
 
     def match(self, time):
         """Return the pairs that are granted, taking the best each time."""
@@ -245,12 +277,14 @@ class SlowDispatchShop(SlowShop):
             granted.append(min(first_choices, key=longest_wait if self.by_wait else None))
         return granted
 
-    def start(self, pair):
+    def start(self, pair, time):
         name = pair.work.option.machine
         machine = self.machines[name]
         if name in self.scenario.unlimited:
             machine = self.machines[pair.job, pair.work.step] = SlowMachine(self.scenario, name)
         machine.list, machine.member = [pair.work], pair.member
+        machine.taken_at = time
+        machine.expected = sum(self.setup_time(machine, pair.job, pair.work.step)) + pair.work.option.time
         self.waiting = [work for work in self.waiting if work.job != pair.job]
 
 
@@ -259,11 +293,12 @@ class SlowPlan(NamedTuple):
 
     priorities: dict
     penalty: float = 0
+    ties_by_job = False
 
     def allows(self, work):
         return (work.job, work.step, work.option.machine) in self.priorities
 
-    def rank(self, work, arrival, time):
+    def rank(self, work, time, shop):
         return self.priorities[work.job, work.step, work.option.machine]
 
     def changeover_cost(self, changeover):
@@ -275,6 +310,7 @@ class SlowRule:
 
     def __init__(self, scenario, name, pull):
         self.scenario, self.jobs, self.name, self.pull = scenario, scenario.shop.jobs, name, pull
+        self.ties_by_job = name in ("WINQ", "PT+WINQ", "2PT+WINQ+NPT", "CR", "MOD")
         steps = [(number, step) for number, job in enumerate(self.jobs) for step in range(1, len(job.route) + 1)]
         self.mean_time = max(1, mean(self.quickest(*step) for step in steps))
 
@@ -307,17 +343,27 @@ class SlowRule:
         by_crew = not (own and own.period) and crew and all(each and each.period for each in crew)
         return crew[0] if by_crew else own
 
-    def rank(self, work, arrival, time):
+    def rank(self, work, time, shop):
         number, step, job = work.job, work.step, self.jobs[work.job]
         own = self.quickest(number, step) if self.pull else step_time(self.scenario, work)
         later = self.work_of(number, step) - self.quickest(number, step)
         due, weight = self.due_and_weight(number)
+        calendar = self.slack_calendar(work.option.machine)
+        if "WINQ" in self.name:
+            following = self.quickest(number, step + 1) if step < len(job.route) else 0
+            fixed = {"WINQ": 0, "PT+WINQ": own, "2PT+WINQ+NPT": 2 * own + following}[self.name]
+            return Fraction(fixed) + shop.next_queue(work, time)
+        if self.name == "CR":
+            return open_time(calendar, time, due) / max(own + later, 1e-12)
+        if self.name == "MOD":  # counted from now
+            done = Fraction(self.work_of(number, 1, step - 1) + own)
+            share = done / (done + Fraction(later)) if done + later else 1
+            return max(own, open_time(calendar, time, job.release) + share * open_time(calendar, job.release, due))
         if self.name in ("ATC", "ATCS"):  # minus the logarithm of the index, in which no step takes less than 1
-            calendar = self.slack_calendar(work.option.machine)
-            slack = max(0, sum(is_open(calendar, each) for each in range(time, int(due))) - own - 2 * later)
+            slack = max(0, open_time(calendar, time, due) - own - 2 * later)
             return math.log(max(own, 1) / weight) + slack / (3 * self.mean_time)
         return {
-            "FIFO": arrival,
+            "FIFO": shop.arrival(number, step),
             "SPT": own,
             "LPT": -own,
             "WSPT": own / weight,

@@ -1,6 +1,7 @@
 """Control policies: how a simulation chooses the next work for each machine and crew member."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,16 +9,34 @@ import numpy as np
 SEQUENCE, DISPATCH, PULL = POLICIES = "sequence", "dispatch", "pull"
 # As a control policy's `staffing`: members go to the work that has waited longest.
 LONGEST_WAIT = np.empty(0)
+# The work in a queue is summed in whole parts of a tick, as a job that waits at several machines has a share at each.
+# Every number up to 10 divides this one, and the sums still fit in 64 bits.
+PARTS_OF_A_TICK = 2520
 
 
 class Score(NamedTuple):
-    """A ranking of waiting work, the lowest first: its priority, plus the cost of its slack and of any changeover."""
+    """A ranking of waiting work, the lowest first.
+
+    Its rank is its priority, plus the cost of its slack and then of the work in its job's next queue (WINQ).
+    The cost of any changeover comes on top.
+    No weight may be negative, so a machine can stop looking at the first priority that is above its best score.
+    """
 
     priority: np.ndarray  # [option]
     penalty: float = 0  # for a changeover
     per_changeover_time: float = 0  # for each unit of its mean
     urgency: float = 0  # for each tick of slack
     latest: np.ndarray | None = None  # [option]: the open ticks from the outset after which it has no slack
+    next_queue: float = 0  # for each tick of WINQ
+    log_next_queue: float = 0  # times log(1 + next_queue_scale * WINQ in ticks)
+    next_queue_scale: float = 0
+    critical_ratio: bool = False  # the rank starts from slack / priority instead, where slack may be negative
+    ties_by_job: bool = False  # under pull too, ties go to the job listed first, and not to the shorter run
+
+    @property
+    def watches_next_queue(self) -> bool:
+        """Whether the work in the next queue counts."""
+        return bool(self.next_queue or self.log_next_queue)
 
 
 class ControlPolicy(NamedTuple):
@@ -31,11 +50,18 @@ class ControlPolicy(NamedTuple):
     rule: str | None = None
     score: Score | None = None
     staffing: np.ndarray | None = None  # [option]: who gets a member first, if not as the sequence or the score ranks
+    function: Callable[[Any], float] | None = None  # a user's own rule, which `rule` then only names
+    features: np.ndarray | None = None  # [option, feature]: what that function is told, as far as it never changes
 
     @property
     def first_come(self) -> bool:
         """Whether waiting work is ranked by its arrival."""
-        return self.rule == "FIFO"
+        return self.rule == "FIFO" and self.function is None
+
+    @property
+    def shortest_first(self) -> bool:
+        """Whether ties go to the shorter mean run time, before the job listed first."""
+        return self.policy == PULL and not (self.score and self.score.ties_by_job)
 
     @property
     def by_wait(self) -> bool:
@@ -48,9 +74,11 @@ def with_exact_ties(score: Score) -> Score:
 
     A score that cannot be put in whole numbers is returned as it is.
     """
+    if score.urgency or score.per_changeover_time or score.watches_next_queue or score.critical_ratio:
+        return score
     largest = max(1.0, np.abs(score.priority).max(initial=0) + score.penalty)
     factor = 10.0 ** int(np.log10(2**48 / largest))
     whole = np.rint(score.priority * factor)
-    if score.urgency or score.per_changeover_time or (whole / factor != score.priority).any():
+    if (whole / factor != score.priority).any():
         return score
-    return Score(whole, round(score.penalty * factor))
+    return score._replace(priority=whole, penalty=round(score.penalty * factor))

@@ -34,9 +34,9 @@ class Infeasible(InputError):
     """The work waits in a circle: in the user's model, or for operations that are pinned."""
 
 
-def engine_for(problem: ProblemData, wanted: Engine = "compiled") -> Engine:
-    """Return the engine that will run a problem. Only SimPy can run a user's model."""
-    return "simpy" if problem.model else wanted
+def engine_for(problem: ProblemData, wanted: Engine = "compiled", control: ControlPolicy | None = None) -> Engine:
+    """Return the engine that will run a problem. Only SimPy can run a user's model, or a user's own rule."""
+    return "simpy" if problem.model or (control and control.function is not None) else wanted
 
 
 def run(
@@ -51,8 +51,11 @@ def run(
 
     Both engines give the same times. So while the compiled one has yet to be compiled, SimPy does small work for it.
     A caller that will ask `often`, as a search does, has it compiled at once.
+    A user's own rule runs in SimPy, in this process, whatever the engine.
     """
     control = _for_engines(control)
+    if control.function is not None:  # as the compiled engine would, it leaves out any model if that is asked for
+        return run_here((problem if engine == "simpy" else problem.built_in).shop_data, control, draws, detailed)
     if engine == "simpy":
         return problem.processes.run(problem.shop_data, control, draws, detailed)
     if not often:

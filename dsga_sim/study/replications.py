@@ -59,7 +59,7 @@ class Replications:
     on_time: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
 
     def __post_init__(self) -> None:
-        self.engine = engine_for(self.problem, self.engine)
+        self.engine = engine_for(self.problem, self.engine, self.control)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """Return a measure or a detail by name, with replications on the first axis."""

@@ -37,12 +37,6 @@ def assert_completions(problem, control, expected, seed):
         assert completion.tolist() == expected, (seed, engine, control.rule)
 
 
-def alternatives_differ_in_hours(scenario):
-    calendar_of = SlowRule(scenario, "ATC", pull=True).slack_calendar
-    steps = (step for job in scenario.shop.jobs for step in job.route)
-    return any(len({calendar_of(option.machine) for option in step}) > 1 for step in steps)
-
-
 def test_sequence_plans(rich):
     for seed, problem in random_problems(400, rich, jobs=4):
         options = [(number, option) for number, _, option in options_of(problem)]
@@ -80,8 +74,15 @@ def test_live_rules(rich, policy):
         others = [name for name in rule_names(problem) if not name.startswith("ATC")]
         changeovers = {rule.time.mean for rules in scenario.setups.values() for rule in rules} - {0}
         names = [others[seed % len(others)], "ATCS" if len(changeovers) == 1 else "ATC"]
-        if pull and alternatives_differ_in_hours(scenario):  # see the expected failure in test_rules.py
-            names.pop()
         for name in names:
             expected = SlowDispatchShop(scenario, SlowRule(scenario, name, pull), pull).completions()
             assert_completions(problem, rule_control(problem, name, policy), expected, seed)
+
+
+@pytest.mark.parametrize("policy", [DISPATCH, PULL])
+@pytest.mark.parametrize("name", ["WINQ", "PT+WINQ", "2PT+WINQ+NPT", "CR", "MOD"])
+def test_rules_that_watch_the_next_queue_or_the_clock(rich, policy, name):
+    for seed, problem in random_problems(80, rich, jobs=8):
+        scenario, pull = problem.scenario, policy == PULL
+        expected = SlowDispatchShop(scenario, SlowRule(scenario, name, pull), pull).completions()
+        assert_completions(problem, rule_control(problem, name, policy), expected, seed)

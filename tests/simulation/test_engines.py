@@ -41,7 +41,7 @@ def random_staffing(problem, seed):
 
 def live_rules(problem, seed):
     names = rule_names(problem)
-    for name in ("FIFO", names[seed % len(names)], names[-1]):
+    for name in ("FIFO", names[seed % len(names)], "ATC", "2PT+WINQ+NPT"):
         yield from (rule_control(problem, name, policy) for policy in (DISPATCH, PULL))
 
 
@@ -78,6 +78,35 @@ def test_both_engines_hold_pinned_operations(rich):
                 for step, before in zip(problem.steps, previous, strict=True)
                 if step in frozen
             )
+
+
+@pytest.mark.parametrize("rich", [False, True])
+def test_both_engines_weigh_the_next_queue_alike(rich):
+    for seed in range(100):
+        problem = ProblemData(random_scenario(seed, jobs=8, rich=rich))
+        control = random_pull(problem, seed)
+        weights = {"next_queue": seed % 2 / 7 / problem.scale, "log_next_queue": 0.3}
+        score = control.score._replace(**weights, next_queue_scale=0.7 / problem.scale)
+        assert_engines_agree(problem, control._replace(score=score), seed)
+
+
+@pytest.mark.parametrize("rich", [False, True])
+def test_no_machine_sets_up_early_for_an_unforeseen_job(rich):
+    def completions(problem, control):
+        return run(problem, control, mean_draws(problem), "compiled", often=True).completion.tolist()
+
+    changed = 0
+    for seed in range(150):
+        problem = ProblemData(random_scenario(seed, rich=rich))
+        control = ControlPolicy(random_order(problem, seed), SEQUENCE)
+        jobs = problem.arrays.jobs.copy()
+        jobs["unforeseen"][::2] = True
+        assert_engines_agree(problem.with_arrays(problem.arrays._replace(jobs=jobs)), control, seed)
+        jobs["unforeseen"] = True
+        late = completions(problem.with_arrays(problem.arrays._replace(early_setup=False)), control)
+        assert completions(problem.with_arrays(problem.arrays._replace(jobs=jobs)), control) == late
+        changed += completions(problem, control) != late
+    assert changed > 5
 
 
 def test_memory_grows_only_with_the_results_kept():

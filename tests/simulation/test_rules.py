@@ -41,7 +41,6 @@ def test_atc_counts_slack_in_open_time(write, hours, first):
     assert dsga_sim.simulate(write("shop.toml", text + hours), rule="ATC").plan.operations[0].job == first
 
 
-@pytest.mark.xfail(reason="the time until the due date is counted in the hours of the quickest machine", strict=True)
 def test_atc_under_pull_counts_slack_in_the_hours_of_the_machine_that_chooses(write):
     """In M's hours neither job is urgent, so the shorter goes first, however long N is closed."""
     text = '[[jobs]]\nname = "Long"\nroute = [{ M = 20, N = 19 }]\ndue = 990\n'

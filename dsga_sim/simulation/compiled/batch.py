@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The weights of a `Score`.
-TERMS = np.dtype([("penalty", "f8"), ("per_changeover_time", "f8"), ("urgency", "f8")])
+# The fields of a `Score` that are the same for all options.
+_WEIGHTS = ("penalty", "per_changeover_time", "urgency", "next_queue", "log_next_queue", "next_queue_scale")
+TERMS = np.dtype([(name, "f8") for name in _WEIGHTS] + [("critical_ratio", "?")], align=True)
 
 
 class PriorityBatch(NamedTuple):
@@ -19,5 +20,6 @@ class PriorityBatch(NamedTuple):
     in_sequence: bool
     pull: bool
     first_come: bool
+    shortest_first: bool
     by_wait: bool
     scans: bool  # machines look through their queues; otherwise the top of a heap is always the one to take

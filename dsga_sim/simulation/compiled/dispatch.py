@@ -36,6 +36,7 @@ from dsga_sim.simulation.compiled.engine_state import (
 )
 from dsga_sim.simulation.compiled.heap import pop
 from dsga_sim.simulation.compiled.machine import next_available, perform, reset_machines, write_usage
+from dsga_sim.simulation.compiled.next_queue import note_taken, watches_next_queue
 from dsga_sim.simulation.compiled.queues import match, queue_arrivals, take_top, takes_no_time, unqueue
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.jit.kernels import inlined, kernel
@@ -51,7 +52,7 @@ def run_dispatch(arrays: Arrays, crews: Crews | None, control: ControlPolicy, dr
     np.put_along_axis(priorities, lists, score.priority[lists] if score else np.arange(lists.shape[1]), axis=1)
     batch = priority_batch(arrays, crews, control, priorities)
     if score:
-        batch.terms[:] = score.penalty, score.per_changeover_time, score.urgency
+        batch.terms[:] = tuple(getattr(score, name) for name in TERMS.names or ())
         if score.latest is not None:
             batch = batch._replace(latest=score.latest[None])
     run_batch(arrays, crews, batch, draws, runs)
@@ -70,6 +71,7 @@ def priority_batch(
         in_sequence=template.policy == SEQUENCE,
         pull=template.policy == PULL,
         first_come=template.first_come,
+        shortest_first=template.shortest_first,
         by_wait=template.by_wait,
         scans=bool(template.policy == PULL or template.score or crews or arrays.machines["unlimited"].any()),
     )
@@ -184,7 +186,9 @@ def _follow_lists(arrays: Arrays, priority: np.ndarray, engine_state: EngineStat
         queue.listed = False
         if queue.taken < queue.waiting:
             number = engine_state.waiting[Index(queue.first + queue.taken)].option
-            if arrays.early_setup or is_present(engine_state, arrays.options[Index(number)]):
+            option = arrays.options[Index(number)]
+            early = arrays.early_setup and not arrays.jobs[Index(option.job)].unforeseen
+            if early or is_present(engine_state, option):
                 _add_pair(engine_state, priority, number)
     counters.candidates = 0
 
@@ -221,6 +225,8 @@ def _start_pairs(
         queue.taken += 1
         if not unlimited:
             queue.occupied, queue.running = True, pair.option
+            if watches_next_queue(batch.terms[row]):
+                note_taken(arrays, engine_state, option)
         if crew_state is not None and not unlimited:
             if pair.member != NONE and len(records):
                 since = max(job.arrival, queue.free_since)

@@ -26,8 +26,11 @@ _COUNTERS = np.dtype(
 )
 # `load` is the mean time of the work sent there and not yet done, and `taken` counts the operations started.
 # `open_time` is the open ticks from the outset until `open_at`. `listed` says that it is among the candidates.
+# For rules that watch the next queue, `waiting_work` is the mean time of what waits, in parts of a tick.
+# For them too, the running operation was taken at `taken_at`, and was then `expected` to need so many ticks.
 _QUEUE = np.dtype(
     [(name, "i8") for name in ("first", "waiting", "taken", "load", "running", "free_since", "open_at", "open_time")]
+    + [(name, "i8") for name in ("waiting_work", "taken_at", "expected")]
     + [("occupied", "?"), ("listed", "?")],
     align=True,
 )
@@ -38,7 +41,7 @@ _WAITING = np.dtype([("priority", "f8"), ("latest", "f8"), ("option", "i8")])
 # A machine and the option that it would start, like `Choice` in shop/queues.py.
 CHOICE = np.dtype(
     [("score", "f8"), ("rank", "f8")]
-    + [(name, "i8") for name in ("tie", "operation", "machine", "option", "crew", "member")]
+    + [(name, "i8") for name in ("tie", "operation", "time", "machine", "option", "crew", "member")]
     + [("sets_up", "?")],
     align=True,
 )
@@ -103,7 +106,7 @@ def clear_engine_state(arrays: Arrays, engine_state: EngineState, releases: np.n
     counters.jobs_left = len(releases)
     for machine in range(len(engine_state.queues)):
         queue = engine_state.queues[machine]
-        queue.waiting = queue.taken = queue.load = queue.open_time = 0
+        queue.waiting = queue.taken = queue.load = queue.open_time = queue.waiting_work = 0
         queue.free_since = queue.open_at = arrays.now
         queue.occupied = queue.listed = False
         queue.running = NONE

@@ -9,6 +9,7 @@ from dsga_sim.simulation.compiled.crews import CrewState, free_member, join, sta
 from dsga_sim.simulation.compiled.engine_state import EngineState, Index, add_candidate
 from dsga_sim.simulation.compiled.heap import pop, push
 from dsga_sim.simulation.compiled.machine import changeover_distribution, next_opening, open_ticks
+from dsga_sim.simulation.compiled.next_queue import count_waiting, watches_next_queue, with_next_queue
 from dsga_sim.simulation.jit.kernels import inlined
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.sampling import Record
@@ -74,6 +75,8 @@ def queue_arrivals(arrays: Arrays, batch: PriorityBatch, row: int, engine_state:
         if stop - first > 1 and not batch.pull:
             first = _soonest_done(arrays, engine_state, priority, operation)
             stop = first + 1
+        if watches_next_queue(batch.terms[row]):
+            count_waiting(arrays, engine_state, priority, first, stop, 1)
         for number in range(first, stop):
             own = priority[Index(number)]
             if own == np.inf:
@@ -103,6 +106,8 @@ def unqueue(arrays: Arrays, batch: PriorityBatch, row: int, engine_state: Engine
     if batch.pull:
         operation = arrays.operations[Index(arrays.options[Index(chosen)].operation)]
         first, stop = operation.first, operation.stop
+    if watches_next_queue(batch.terms[row]):
+        count_waiting(arrays, engine_state, batch.priority[row], first, stop, -1)
     for number in range(first, stop):
         if batch.priority[row, Index(number)] < np.inf:
             _remove(engine_state, engine_state.queues[Index(arrays.options[Index(number)].machine)], number)
@@ -174,7 +179,8 @@ def _choose(
     spec = arrays.machines[Index(machine)]
     queue = engine_state.queues[Index(machine)]
     family = engine_state.machines[Index(machine)].family
-    open_time = _open_time(arrays, engine_state, crew_state, machine) if terms.urgency else 0
+    is_ratio, watches = terms.critical_ratio, watches_next_queue(terms)
+    open_time = _open_time(arrays, engine_state, crew_state, machine) if terms.urgency or is_ratio else 0
     has_setter = has_runner = True
     if crew_state is not None:
         has_setter = spec.setters == NONE or free_member(arrays, crew_state, spec.setters, now) != NONE
@@ -183,18 +189,23 @@ def _choose(
     choice.option = NONE
     for slot in range(queue.first + queue.waiting - 1, queue.first - 1, -1):
         entry = engine_state.waiting[Index(slot)]
-        if entry.priority > best:  # slack and changeovers only add to a priority
-            break
         slack = entry.latest - open_time
-        rank = entry.priority + terms.urgency * (slack if slack > 0 else 0.0)
+        if is_ratio:
+            rank = slack / entry.priority
+        elif entry.priority > best:  # all else only adds to a priority
+            break
+        else:
+            rank = entry.priority + terms.urgency * (slack if slack > 0 else 0.0)
         if rank > best:
             continue
         option = arrays.options[Index(entry.option)]
+        if watches:
+            rank = with_next_queue(arrays, engine_state, terms, option, rank)
         distribution = changeover_distribution(arrays, machine, family, option.family)
         score = rank
         if distribution != NONE:
             score += terms.penalty + terms.per_changeover_time * arrays.distributions.table[Index(distribution)].mean
-        tie = option.time if batch.pull else 0
+        tie = option.time if batch.shortest_first else 0
         if score > best or (score == best and (tie, option.operation) > (choice.tie, choice.operation)):
             continue
         sets_up = distribution != NONE or option.setup > 0
@@ -202,7 +213,7 @@ def _choose(
         if staffed and not engine_state.jobs[Index(option.job)].matched and _is_in_turn(arrays, engine_state, option):
             best = choice.score = score
             choice.rank, choice.tie, choice.sets_up = rank, tie, sets_up
-            choice.option, choice.operation = entry.option, option.operation
+            choice.option, choice.operation, choice.time = entry.option, option.operation, option.time
     if choice.option == NONE:
         return
     if crew_state is not None:
@@ -232,7 +243,8 @@ def _is_stale(arrays: Arrays, engine_state: EngineState, crew_state: CrewState |
 
 @inlined
 def _goes_before(one: Record, other: Record) -> bool:
-    return (one.score, one.tie, one.operation, one.machine) < (other.score, other.tie, other.operation, other.machine)
+    own = one.score, one.tie, one.operation, one.time, one.machine
+    return own < (other.score, other.tie, other.operation, other.time, other.machine)
 
 
 @inlined

@@ -159,7 +159,7 @@ def _run(
                 spec = arrays.options[np.uint32(option)]
                 state = states[np.uint64(spec.machine)]
                 arrival = job_ready[np.uint64(spec.job)]
-                early = arrays.early_setup
+                early = arrays.early_setup and not arrays.jobs[np.uint64(spec.job)].unforeseen
                 if not arrays.chains:
                     arrival = _arrival(arrays, arrays.operations[spec.operation], job_ready)
                     early = early and not arrays.machines[spec.machine].unlimited

@@ -22,6 +22,7 @@ JOB = np.dtype(
         ("stop_user", "i4"),
         ("key", "u8"),
         ("begun", "?"),  # its delay, if any, is then the rest of a step's wait
+        ("unforeseen", "?"),  # nobody knows of it before it arrives, so no machine sets up early for it
     ],
     align=True,
 )

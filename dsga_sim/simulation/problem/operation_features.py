@@ -22,6 +22,7 @@ class OperationFeatures(NamedTuple):
     due: np.ndarray  # for a part, no later than its parent's due date less the parent's remaining work
     weight: np.ndarray  # for a part, its parent's
     open_until_due: np.ndarray
+    next_time: np.ndarray  # 0 after the last step
 
 
 def operation_features(problem: ProblemData) -> OperationFeatures:
@@ -32,6 +33,7 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
     operation = options["operation"]
     time = options["time"] + options["setup"]
     total = np.concatenate([[0], np.cumsum(time[problem.quickest] + operations["wait"])])
+    following = np.append(time[problem.quickest], 0)[operation + 1]
     beyond, dues, weights = _inherited(problem, total)
     return OperationFeatures(
         time=time,
@@ -43,6 +45,7 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
         due=dues[options["job"]],
         weight=weights[options["job"]],
         open_until_due=open_time_until(problem, dues[options["job"]]),
+        next_time=np.where(operation + 1 < jobs["stop"], following, 0),
     )
 
 

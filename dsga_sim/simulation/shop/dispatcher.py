@@ -10,6 +10,7 @@ from dsga_sim.simulation.shop.crews import Member, MemberRequest
 from dsga_sim.simulation.shop.environment import Delay
 from dsga_sim.simulation.shop.job import Visit
 from dsga_sim.simulation.shop.machine import NeverFinishes
+from dsga_sim.simulation.shop.next_queue import NextQueues
 from dsga_sim.simulation.shop.queues import Choice, Queue
 from dsga_sim.simulation.shop.shop_data import OperationData
 
@@ -22,7 +23,8 @@ class Dispatcher:
 
     def __init__(self, replication: "Replication") -> None:
         self.replication, self.env, self.instructions = replication, replication.env, replication.instructions
-        self.queues = [Queue(machine) for machine in replication.machines]
+        self.next_queues = NextQueues(replication) if self.instructions.watches_next_queue else None
+        self.queues = [Queue(machine, self.next_queues) for machine in replication.machines]
         self.arrivals: list[OperationData] = []
         self.requests: list[MemberRequest] = []
         self.candidates: set[int] = set()  # machines that may be able to start work
@@ -88,6 +90,8 @@ class Dispatcher:
                 options = [
                     min(options, key=lambda option: (self.queues[option.machine].expected_end(option), option.number))
                 ]
+            if self.next_queues:
+                self.next_queues.count_waiting(options, 1)
             for option in options:
                 queue = self.queues[option.machine]
                 queue.add(option)
@@ -148,8 +152,12 @@ class Dispatcher:
     def start(self, choice: Choice, member: Member | None) -> None:
         """Take the chosen operation out of its queues, and start it on its machine."""
         queue = self.queues[choice.machine]
-        for option in self.instructions.choices[choice.operation] if self.instructions.pull else [choice.option]:
+        options = self.instructions.choices[choice.operation] if self.instructions.pull else [choice.option]
+        for option in options:
             self.queues[option.machine].remove(option)
+        if self.next_queues:
+            self.next_queues.count_waiting(options, -1)
+            self.next_queues.note_taken(choice.option)
         if member:
             member.join(queue.machine)
         queue.taken += 1

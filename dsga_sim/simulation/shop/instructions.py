@@ -1,5 +1,6 @@
 """A control policy in the form that the SimPy engine reads."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,14 @@ class Instructions:
         self.in_sequence = control.policy == SEQUENCE
         self.pull = control.policy == PULL
         self.first_come = control.first_come
+        self.shortest_first = control.shortest_first
         self.by_wait = control.by_wait
+        self.rule, self.function = control.rule, control.function
+        self.features: list[list[float]] = [] if control.features is None else control.features.tolist()
         self.score = score = control.score
+        self.watches_next_queue = self.function is not None or bool(score and score.watches_next_queue)
+        # Whether no work ranks below its priority, so that a machine need not look through all of its queue.
+        self.priority_is_bound = self.function is None and not (score and score.critical_ratio)
         self._latest = score.latest.tolist() if score and score.latest is not None else None
         self._staffing = None if control.staffing is None else control.staffing.tolist()
         self._shop_data = shop_data
@@ -43,11 +50,19 @@ class Instructions:
         """Return the priority of an option whose job arrived at this tick. The lowest goes first."""
         return arrival if self.first_come else self._priority[option.number]
 
-    def slack_cost(self, option: OptionData, open_time: int) -> float:
-        """Return what a rule that watches due dates adds to a priority, once this much open time has passed."""
+    def with_slack(self, priority: float, option: OptionData, open_time: int) -> float:
+        """Return the rank that a priority and the option's slack give, once this much open time has passed."""
         if not self.score or self._latest is None:
-            return 0
-        return self.score.urgency * max(self._latest[option.number] - open_time, 0)
+            return priority
+        slack = self._latest[option.number] - open_time
+        return slack / priority if self.score.critical_ratio else priority + self.score.urgency * max(slack, 0)
+
+    def with_next_queue(self, rank: float, ticks: int, fraction: float) -> float:
+        """Return a rank with the cost of so much work in the next queue added."""
+        score = self.score
+        assert score
+        rank = rank + score.next_queue * ticks + score.next_queue * fraction  # whole numbers first, for exact ties
+        return rank + score.log_next_queue * math.log1p(score.next_queue_scale * (ticks + fraction))
 
     def changeover_cost(self, changeover: Changeover | None) -> float:
         """Return what this changeover adds to a priority."""

@@ -55,7 +55,7 @@ class Machine:
         replication = self.replication
         for option in options:
             job = replication.jobs[option.operation.job]
-            if job.ready_for is not option.operation and not replication.shop_data.early_setup:
+            if job.ready_for is not option.operation and not replication.shop_data.early_setup[option.operation.job]:
                 yield job.arrival_for(option.operation)
             if replication.crews:
                 self.rank = replication.instructions.priority(option, job.arrival)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from dsga_sim.simulation.shop.crews import CrewPool
 from dsga_sim.simulation.shop.machine import Machine
+from dsga_sim.simulation.shop.next_queue import NextQueues
+from dsga_sim.simulation.shop.own_rule import own_rank
 from dsga_sim.simulation.shop.shop_data import OperationData, OptionData
 
 
@@ -13,8 +15,9 @@ class Choice(NamedTuple):
     """A machine and the option that it would start. Choices sort in the order in which they are granted."""
 
     score: float  # with crews, its staffing rank; -inf for work that is already running
-    mean_time: int  # which settles ties only under pull
+    tie: int  # the mean run time, where the shortest goes first
     operation: int
+    mean_time: int
     machine: int
     option: OptionData
     rank: float  # without the cost of any changeover
@@ -30,7 +33,8 @@ class Choice(NamedTuple):
 class Queue:
     """The options that wait at one machine, and what the dispatcher knows of that machine."""
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, next_queues: NextQueues | None) -> None:
+        self.next_queues = next_queues
         self.machine, self.replication = machine, machine.replication
         self.instructions = machine.replication.instructions
         self.waiting: list[tuple[float, int, OptionData]] = []  # by priority
@@ -62,7 +66,7 @@ class Queue:
         open_time = machine.data.slack_hours.open_time(self.replication.shop_data.now, machine.env.tick)
         best = None
         for priority, _, option in self.waiting:
-            if best and priority > best.score:  # slack and changeovers only add to a priority
+            if best and priority > best.score and instructions.priority_is_bound:
                 break
             if option.operation in matched or not self._is_in_turn(option):
                 continue
@@ -71,10 +75,18 @@ class Queue:
             crew = machine.setters if sets_up else self._runners_for(option)
             if crew and not crew.free_member():
                 continue
-            rank = priority + instructions.slack_cost(option, open_time)
+            rank = instructions.with_slack(priority, option, open_time)
+            if self.next_queues:
+                ticks, fraction = self.next_queues.work_after(option.operation)
+                if instructions.function is None:
+                    rank = instructions.with_next_queue(rank, ticks, fraction)
+                else:
+                    rank = own_rank(machine, option, ticks + fraction)
             score = rank + instructions.changeover_cost(changeover)
-            tie = option.mean_time if instructions.pull else 0
-            choice = Choice(score, tie, option.operation.number, machine.number, option, rank, crew, sets_up)
+            tie = option.mean_time if instructions.shortest_first else 0
+            choice = Choice(
+                score, tie, option.operation.number, option.mean_time, machine.number, option, rank, crew, sets_up
+            )
             best = min(best, choice) if best else choice
         if best and best.option.operation.begun:
             return best._replace(score=-math.inf)

@@ -1,6 +1,7 @@
 """What stays the same from one replication to the next, as plain objects for SimPy. Times are in ticks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -92,7 +93,7 @@ class ShopData:
         self.sizes = problem.sizes
         self.now = arrays.now
         self.ticks_per_unit = problem.scale
-        self.early_setup = arrays.early_setup
+        self.early_setup: list[bool] = (arrays.early_setup & ~arrays.jobs["unforeseen"]).tolist()  # by job
         self.distributions = _plain_distributions(problem)
         self.family_class: list[int] = arrays.family_class.tolist()
         self._durations = _durations(problem)
@@ -107,6 +108,15 @@ class ShopData:
         if crews := problem.crews:
             self.crews = [crews.roster[a:b].tolist() for a, b in zip(crews.starts, crews.starts[1:], strict=False)]
         self.drawn: dict[tuple[int, ...], int] = {}  # a cache, as a search meets the same replications again
+
+    @cached_property
+    def next_machines(self) -> list[list[int]]:
+        """For each operation, the machines that can do its job's next step. There are none after the last."""
+        machines: list[list[int]] = [[] for _ in self.operations]
+        for option in self.options:
+            if option.operation is not self.routes[option.operation.job][0]:
+                machines[option.operation.number - 1].append(option.machine)
+        return machines
 
     def _operations(self, problem: "ProblemData") -> list[OperationData]:
         parts = problem.arrays.parts.tolist()

@@ -29,8 +29,9 @@ PlanIn = Annotated[Path | None, Option(metavar="PLAN", help="Use this plan file 
 Rule = Annotated[
     str | None,
     Option(
-        metavar="NAME",
-        help="Run a dispatching rule: FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC or ATCS.",
+        metavar="NAME|FILE.py:NAME",
+        help="Run a dispatching rule: FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC, ATCS, WINQ, "
+        "PT+WINQ, 2PT+WINQ+NPT, CR, MOD, or a function of your own.",
     ),
 ]
 Vary = Annotated[

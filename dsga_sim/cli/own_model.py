@@ -1,28 +1,38 @@
-"""Loads the user's own SimPy model for `--model FILE.py:CLASS`."""
+"""Loads the user's own code, for `--model FILE.py:CLASS` and `--rule FILE.py:NAME`."""
 
+import inspect
 import os
 import runpy
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import dsga_sim
 from dsga_sim.model.errors import InputError, listed, shown
 
+# A module of this name cannot be imported, so workers are sent the class or the function itself.
+_MODULE = "<model>"
 
-def load_model(text: str) -> type:
-    """Return the subclass of SimpyShop that a text FILE.py:CLASS names.
+
+def _run_file(flag: str, text: str, example: str) -> tuple[str, str, dict[str, Any]]:
+    """Run the file of a text FILE.py:NAME. Return the file, the name (which may be empty) and all that it defines.
 
     The file is run as Python would run a script, but not as `__main__`. An exception in it keeps its traceback.
     """
     file, _, name = text.rpartition(":")
     if not name.isidentifier():  # the colon, if there is one, is a drive's
         file, name = text, ""
+    if not os.path.isfile(file):
+        raise InputError(f"{flag} {shown(text)}: there is no such file; write it as {flag} {example}")
+    sys.path.insert(0, str(Path(file).resolve().parent))
+    return file, name, runpy.run_path(str(Path(file)), run_name=_MODULE)
+
+
+def load_model(text: str) -> type:
+    """Return the subclass of SimpyShop that a text FILE.py:CLASS names."""
+    file, name, found = _run_file("--model", text, "my_shop.py:MyShop")
     path = Path(file)
-    if not os.path.isfile(path):
-        raise InputError(f"--model {shown(text)}: there is no such file; write it as --model my_shop.py:MyShop")
-    sys.path.insert(0, str(path.resolve().parent))
-    # A module of this name cannot be imported, so workers are sent the class itself.
-    found = runpy.run_path(str(path), run_name="<model>")
     base = dsga_sim.SimpyShop
     models = {key: each for key, each in found.items() if isinstance(each, type) and base in each.__mro__[1:]}
     if not models:
@@ -33,3 +43,20 @@ def load_model(text: str) -> type:
         fault = f"it has no model called {shown(name)}" if name else "the class is not named"
         raise InputError(f"{path}: {fault}; write --model {file}:CLASS, with one of {listed(models)}")
     return models[name]
+
+
+def load_rule(text: str) -> str | Callable[[Any], float]:
+    """Return the function that a text FILE.py:NAME names. Any other text is a rule's name, and is returned as it is."""
+    if ":" not in text and not text.lower().endswith(".py"):
+        return text
+    file, name, found = _run_file("--rule", text, "my_rules.py:my_rule")
+    rule = found.get(name)
+    if callable(rule) and not isinstance(rule, type):
+        if getattr(rule, "__name__", None) == "<lambda>":
+            rule.__name__ = name
+        return rule
+    own = [key for key, each in found.items() if inspect.isfunction(each) and each.__module__ == _MODULE]
+    if not own:
+        raise InputError(f"{file}: there is no function here; write one such as def my_rule(w): return w.time")
+    fault = f"it has no function called {shown(name)}" if name else "the function is not named"
+    raise InputError(f"{file}: {fault}; write --rule {file}:NAME, with one of {listed(own)}")

@@ -11,6 +11,7 @@ import dsga_sim
 from dsga_sim.cli import options
 from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, parse_pairs, parse_value
 from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, Outputs, require_outputs
+from dsga_sim.cli.own_model import load_rule
 from dsga_sim.model.errors import InputError, require_range, shown
 from dsga_sim.model.limits import MAX_REPLICATIONS
 
@@ -155,7 +156,12 @@ def simulate(
     given = shop.plan(plan) if plan else None
     with progress_bar("Simulating"):
         result = dsga_sim.simulate(
-            scenario, given, rule=rule, precision=_parse_precision(precision), seed=seed, **run.keywords()
+            scenario,
+            given,
+            rule=rule and load_rule(rule),
+            precision=_parse_precision(precision),
+            seed=seed,
+            **run.keywords(),
         )
     outputs = Outputs()
     outputs.write(out, result.save)

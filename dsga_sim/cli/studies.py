@@ -10,6 +10,7 @@ import dsga_sim
 from dsga_sim.cli import options
 from dsga_sim.cli.options import BenchmarkFlags, RunFlags, SearchFlags, ShopFlags, parse_vary
 from dsga_sim.cli.outputs import PAGES, ROWS, Outputs, require_outputs
+from dsga_sim.cli.own_model import load_rule
 
 if TYPE_CHECKING:
     from dsga_sim.report.answers import Outcome
@@ -43,7 +44,10 @@ def compare(
     ] = None,
     rule: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Compare this rule, or write none for no rules. By default, all rules take part."),
+        Option(
+            metavar="NAME|FILE.py:NAME",
+            help="Compare this rule, or write none for no rules. By default, all rules take part.",
+        ),
     ] = None,
     seed: options.Seed = None,
     out: options.RowsOut = None,
@@ -53,7 +57,7 @@ def compare(
     """Set plans and rules side by side on the same draws."""
     scenario, reading = shop.read(target)
     paths = plan or []
-    rules = [name for name in rule if name.lower() != "none"] if rule else None
+    rules = [load_rule(name) for name in rule if name.lower() != "none"] if rule else None
 
     def study(_: "OnRun") -> "Outcome":
         plans = [shop.plan(path) for path in paths]
@@ -86,7 +90,7 @@ def sweep(
             scenario,
             grid,
             plan=shop.plan(plan) if plan else None,
-            rule=rule,
+            rule=rule and load_rule(rule),
             sources=sources,
             seed=seed,
             store=store,
@@ -103,7 +107,8 @@ def benchmark(
     search: BenchmarkFlags,
     shop: ShopFlags,
     rule: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Run this dispatching rule too. Repeat this for more rules.")
+        list[str] | None,
+        Option(metavar="NAME|FILE.py:NAME", help="Run this dispatching rule too. Repeat this for more rules."),
     ] = None,
     vary: options.Vary = None,
     scenario: Annotated[
@@ -127,7 +132,7 @@ def benchmark(
     def run(on_run: "OnRun") -> "Outcome":
         return dsga_sim.benchmark(
             [each for each, _ in loaded],
-            rules=[name for name in rule or () if name.lower() != "none"],
+            rules=[load_rule(name) for name in rule or () if name.lower() != "none"],
             vary=grid,
             scenario=lender,
             runs=runs,

@@ -131,7 +131,7 @@ def provenance(outcome: Outcome) -> str:
     """Return one line on how a result was made: its policy, its search and its random seed."""
     parts = []
     if isinstance(outcome, Simulation):
-        parts.append(_execution(outcome.plan))
+        parts.append(_execution(outcome.plan, outcome.own_rule or outcome.plan.rule))
         if outcome.model:
             parts.append(f"model {outcome.model}")
     if isinstance(outcome, Result) and (outcome.history or not isinstance(outcome, Replan)):
@@ -145,8 +145,8 @@ def provenance(outcome: Outcome) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _execution(plan: Plan) -> str:
+def _execution(plan: Plan, rule: str | None) -> str:
     """Return the words for how a plan is executed: its policy, or its live rule."""
-    if not plan.rule:
+    if not rule:
         return f"{policy_of(plan)} policy"
-    return f"rule {plan.rule}, run live under pull" if plan.pull else f"rule {plan.rule}, run live"
+    return f"rule {rule}, run live under pull" if plan.pull else f"rule {rule}, run live"

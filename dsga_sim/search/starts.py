@@ -84,7 +84,7 @@ def pull_by_starts(problem: ProblemData, control: ControlPolicy) -> ControlPolic
     return ControlPolicy(np.arange(len(options), dtype=np.int32), PULL, score=Score(starts[options["operation"]]))
 
 
-def _kept_to_machines(problem: ProblemData, sequence: np.ndarray) -> ControlPolicy:
+def kept_to_machines(problem: ProblemData, sequence: np.ndarray) -> ControlPolicy:
     """Return the pull plan that does what a dispatch sequence does: each operation is kept to its machine."""
     operations = problem.arrays.options["operation"]
     places = np.empty(len(sequence))
@@ -129,7 +129,7 @@ def under_policy(problem: ProblemData, policy: str, control: ControlPolicy) -> l
         return [rule_control(problem, control.rule, policy)]
     sequence = control.sequence if policy != SEQUENCE and not control.score else realised_sequence(problem, control)
     if policy == PULL:
-        return [*_on_all_machines(problem, control), _kept_to_machines(problem, sequence)]
+        return [*_on_all_machines(problem, control), kept_to_machines(problem, sequence)]
     return [ControlPolicy(sequence, policy)]
 
 

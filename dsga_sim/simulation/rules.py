@@ -2,7 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,17 @@ def rule_name(rule: Rule) -> str:
         if _words(name) == _words(rule):
             return name
     raise unknown("rule", rule, RULES)
+
+
+def rules_by_name(rules: Iterable[Rule]) -> dict[str, Rule]:
+    """Return each rule once, under its name. Different rules of one name, such as lambdas, are numbered."""
+    found: dict[str, Rule] = {}
+    for given in rules:
+        name = rule_name(given)
+        rule = given if callable(given) else name
+        labels = chain([name], (f"{name} ({number})" for number in count(2)))
+        found[next(label for label in labels if found.get(label, rule) == rule)] = rule
+    return found
 
 
 def _words(name: str) -> list[str]:

@@ -21,6 +21,7 @@ from dsga_sim.study.benchmarks.differences import paired_sample
 from dsga_sim.study.benchmarks.rows import Instance, instance_rows, point_columns, run_row, standing_rows, summary_row
 from dsga_sim.study.benchmarks.rows import gap as gap
 from dsga_sim.study.campaigns.campaign import OnRun, Run, run_campaign
+from dsga_sim.study.inputs import Rule
 from dsga_sim.study.results import ResultRow, TabularResult
 from dsga_sim.study.solving import SearchOptions, search_to_completion
 from dsga_sim.study.sweeps.varying import grid_of, policy_at, varied_scenario
@@ -90,7 +91,7 @@ def benchmark(
     targets: Target | Sequence[Target],
     *,
     method: str | Sequence[str] = "hybrid",
-    rules: str | Sequence[str] | None = None,
+    rules: Rule | Sequence[Rule] | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
     scenario: LenderLike | None = None,
     runs: int = 1,

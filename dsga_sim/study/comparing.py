@@ -19,7 +19,7 @@ from dsga_sim.model.settings import Objective
 from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names
+from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names, rules_by_name
 from dsga_sim.study import inputs
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications
@@ -96,7 +96,7 @@ def compare(
     target: Target,
     plans: Plans = (),
     *,
-    rules: Sequence[str] | None = None,
+    rules: Sequence[inputs.Rule] | None = None,
     policy: str | None = None,
     engine: Engine = "compiled",
     replications: int = inputs.REPLICATIONS,
@@ -107,8 +107,8 @@ def compare(
     """Simulate plans and dispatching rules on the same draws, and rank them by the objective.
 
     Each plan runs under its own policy, unless `policy` is given.
-    `rules` defaults to all the rules. They run under pull if that is the policy given, and otherwise under
-    dispatch.
+    `rules` holds names or your own functions, and defaults to all the built-in rules.
+    They run under pull if that is the policy given, and otherwise under dispatch.
     If neither rules nor a policy are named, the rules run under both.
     """
     workers = inputs.checked_workers(workers, replications, engine)
@@ -120,7 +120,8 @@ def compare(
     latest = max(states, key=lambda each: each.now, default=None)
     problem = ProblemData(scenario_at(scenario, latest), latest, inputs.checked_model(model))
     candidates = {name: control_of(problem, plan, None, policy) for name, plan in given.items()}
-    for name, control in _rule_candidates(problem, [rules] if isinstance(rules, str) else rules, policy).items():
+    listed = [rules] if isinstance(rules, str) or callable(rules) else rules
+    for name, control in _rule_candidates(problem, listed, policy).items():
         candidates[f"rule {name}" if name in given else name] = control
 
     samples = {}
@@ -175,13 +176,15 @@ def _rank(
     return standings, pairs
 
 
-def _rule_candidates(problem: ProblemData, names: Sequence[str] | None, policy: str | None) -> dict[str, ControlPolicy]:
+def _rule_candidates(
+    problem: ProblemData, rules: Sequence[inputs.Rule] | None, policy: str | None
+) -> dict[str, ControlPolicy]:
     """Return the control policy of each rule that is to be compared, by name."""
     if policy in (None, "auto") and problem.scenario.settings.execution.policy == "pull":
         policy = "pull"
     rule_policy = PULL if policy == "pull" else DISPATCH
-    controls = [rule_control(problem, name, rule_policy) for name in (rule_names(problem) if names is None else names)]
-    found = {str(control.rule): control for control in controls}
-    if names is None and policy in (None, "auto") and pull_differs(problem):
+    named = rules_by_name(rule_names(problem) if rules is None else rules)
+    found = {name: rule_control(problem, rule, rule_policy) for name, rule in named.items()}
+    if rules is None and policy in (None, "auto") and pull_differs(problem):
         found |= {f"{name} (pull)": rule_control(problem, name, PULL) for name in found}
     return found

@@ -5,7 +5,7 @@ import os
 import secrets
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import get_args
+from typing import TypeAlias, get_args
 from warnings import warn
 
 from dsga_sim.formats.labels import Labels, operation_numbers
@@ -19,12 +19,14 @@ from dsga_sim.model.plan import Plan, Policy, Step
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import coverage_faults
+from dsga_sim.simulation import rules
 from dsga_sim.simulation.engine import Engine, all_cores
 from dsga_sim.simulation.shop.shop import SimpyShop
 
 REPLICATIONS = 1000
 PlanLike = Plan | PathLike
 Model = type[SimpyShop]
+Rule: TypeAlias = rules.Rule
 
 
 def seed_or_drawn(seed: int | None) -> int:

@@ -6,11 +6,14 @@ from dsga_sim.formats.labels import labels_of
 from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.model.errors import require_choice
 from dsga_sim.model.plan import Plan, Progress, Pull, Step
-from dsga_sim.search.starts import pull_by_starts, realised_sequence, sequence_as_run
+from dsga_sim.search.starts import kept_to_machines, nominal_records, pull_by_starts, realised_sequence, sequence_as_run
 from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.control import DISPATCH, LONGEST_WAIT, POLICIES, PULL, SEQUENCE, ControlPolicy, Score
+from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.simulation.engine import engine_for, run
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.rules import rule_control
+from dsga_sim.simulation.rules import Rule, rule_control
+from dsga_sim.simulation.runs import FINISHED
 
 
 def policy_of(plan: Plan) -> str:
@@ -18,7 +21,7 @@ def policy_of(plan: Plan) -> str:
     return "pull" if plan.pull else plan.policy
 
 
-def control_of(problem: ProblemData, plan: Plan | None, rule: str | None, policy: str | None) -> ControlPolicy:
+def control_of(problem: ProblemData, plan: Plan | None, rule: Rule | None, policy: str | None) -> ControlPolicy:
     """Return the control policy that runs a plan or a rule, under `policy` or else under its own.
 
     Under the sequence policy, a rule keeps the sequence that it gives with mean times.
@@ -98,6 +101,8 @@ def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | 
     Where machines are chosen during the run, the sequences are those of the nominal run.
     Pass that run's `records`, if they are at hand, to save simulating it again.
     """
+    if control.function is not None:
+        control, _ = control_as_run(problem, control, nominal_records(problem, control) if records is None else records)
     sequence, progress = control.sequence, problem.progress
     if control.rule or control.policy == PULL:
         sequence = (
@@ -120,6 +125,24 @@ def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | 
         pull=_pull_of(problem, control) if control.policy == PULL else None,
         labels=labels_of(problem.scenario, control.policy == PULL),
     )
+
+
+def control_as_run(problem: ProblemData, control: ControlPolicy, records: np.ndarray) -> tuple[ControlPolicy, bool]:
+    """Return fixed priorities for what a rule did in its nominal run, and whether they repeat that run's `records`.
+
+    Under pull, the choice of machines stays open if the run then still repeats.
+    """
+    sequence = sequence_as_run(problem, control, records)
+    candidates = [ControlPolicy(sequence, DISPATCH)]
+    if control.policy == PULL:
+        kept = kept_to_machines(problem, sequence)
+        candidates = [kept._replace(sequence=np.arange(len(problem.arrays.options), dtype=np.int32)), kept]
+    nominal, times = problem.nominal, ["option", "start", "end"]
+    for candidate in candidates:
+        runs = run(nominal, candidate, mean_draws(nominal), engine_for(nominal), detailed=True)
+        if runs.outcome[0] == FINISHED and np.array_equal(runs.records[0][times], records[times]):
+            return candidate, True
+    return candidates[-1], False
 
 
 def _step_priorities(problem: ProblemData, control: ControlPolicy) -> dict[Step, float]:

@@ -19,7 +19,7 @@ from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs, outlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
-from dsga_sim.study.plan_conversion import control_of, deadlocks, plan_of, policy_of
+from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
 from dsga_sim.study.precision import extend_to_precision
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult, without_none
@@ -63,6 +63,7 @@ class Simulation(TabularResult):
     objective_samples: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
     notes: list[str] = field(default_factory=list)
     model: str | None = None  # the name of the user's own model, if the figures describe one
+    own_rule: str | None = None  # likewise of the user's own rule, whose nominal run is then the `plan`
     # What `trace` needs: the problem, the control policy and the nominal run.
     _run: tuple[ProblemData, ControlPolicy, Trace] | None = field(default=None, repr=False)
 
@@ -119,7 +120,7 @@ class Simulation(TabularResult):
 
     def to_dict(self) -> dict[str, Any]:
         pull = {"pull": {"changeover_penalty": self.plan.pull.changeover_penalty}} if self.plan.pull else {}
-        return {"policy": self.plan.policy, "rule": self.plan.rule} | pull | self.figures()
+        return {"policy": self.plan.policy, "rule": self.own_rule or self.plan.rule} | pull | self.figures()
 
     def rows(self) -> list[ResultRow]:
         """Return every figure as a tidy row: what it is about, its name, its value and its interval."""
@@ -144,7 +145,7 @@ def simulate(
     target: Target,
     plan: inputs.PlanLike | None = None,
     *,
-    rule: str | None = None,
+    rule: inputs.Rule | None = None,
     policy: str | None = None,
     engine: Engine = "compiled",
     replications: int = inputs.REPLICATIONS,
@@ -157,6 +158,7 @@ def simulate(
 
     With `precision` (0.005 is 0.5%), replicate until the interval's half-width is that share of the objective.
     With a `model`, your own subclass of `SimpyShop`, the engine is always SimPy.
+    So it is if `rule` is no name but your own function of a waiting operation, of which the lowest goes first.
     """
     if (plan is None) == (rule is None):
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
@@ -186,7 +188,15 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
         return _infeasible(sampled, str(error))
     level = scenario.objective.level
     jobs = outlook.job_outlooks(sampled, nominal.runs.completion[0, 0])
-    plan = plan_of(problem, control, nominal.runs.records[0])
+    kept = control
+    if control.function is not None:
+        kept, repeats = control_as_run(problem, control, nominal.runs.records[0])
+        if not repeats:
+            notes.append(
+                f"these figures are those of the rule {control.rule}; fixed priorities cannot repeat all its choices, "
+                "so its plan, if it is run by itself, differs from the schedule that it shows"
+            )
+    plan = plan_of(problem, kept, nominal.runs.records[0])
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
@@ -205,6 +215,7 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
         objective_samples=sampled[scenario.objective.measure],
         notes=notes,
         model=problem.model.__name__ if problem.model else None,
+        own_rule=None if control.function is None else control.rule,
         _run=(problem, control, nominal),
     )
 

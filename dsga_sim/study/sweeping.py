@@ -54,7 +54,7 @@ def sweep(
     vary: Mapping[str, Sequence[Any]] | None = None,
     *,
     plan: inputs.PlanLike | None = None,
-    rule: str | None = None,
+    rule: inputs.Rule | None = None,
     sources: bool = False,
     seed: int | None = None,
     store: PathLike | None = None,

@@ -47,3 +47,24 @@ def test_atc_under_pull_counts_slack_in_the_hours_of_the_machine_that_chooses(wr
     text += '[[jobs]]\nname = "Short"\nroute = [{ M = 15 }]\ndue = 995\n'
     shop = write("shop.toml", text + '[[outages]]\nmachines = ["N"]\nstart = 0\nend = 980')
     assert dsga_sim.simulate(shop, rule="ATC", policy="pull").plan.operations[0].job == "Short"
+
+
+@pytest.mark.parametrize("written", ["pt+winq", " PT + WINQ ", "pt_winq"])
+def test_a_rule_may_be_spelt_in_several_ways(written):
+    assert dsga_sim.simulate("ft06", rule=written).plan.rule == "PT+WINQ"
+
+
+@pytest.mark.parametrize(("other", "first"), [(3, "Other"), (5, "Centre")])
+def test_a_job_that_waits_at_a_centre_counts_once_in_the_next_queue(write, other, first):
+    """At time 1, the centre's two machines have 2 left each and a job of 4 waits, which makes 4 for each."""
+    routes = {"C1": "{C=3}", "C2": "{C=3}", "C3": "{C=4}", "N1": f"{{N={other + 1}}}", "M1": "{M=1}"}
+    routes |= {"Centre": "{M=1},{C=1}", "Other": "{M=1},{N=1}"}
+    text = "".join(f'[[jobs]]\nname="{name}"\nroute=[{route}]\n' for name, route in routes.items())
+    shop = write("shop.toml", text + '[[work_centres]]\nname="C"\ncount=2')
+    assert dsga_sim.simulate(shop, rule="WINQ", policy="pull").plan.sequences["M"][1].job == first
+
+
+@pytest.mark.parametrize("rule", ["CR", "MOD"])
+def test_jobs_without_a_due_date_come_last(write, rule):
+    text = '[[jobs]]\nname="None"\nroute=[{M=1},{N=900}]\n[[jobs]]\nname="Due"\nroute=[{M=1}]\ndue=100000'
+    assert dsga_sim.simulate(write("shop.toml", text), rule=rule).plan.sequences["M"][0].job == "Due"

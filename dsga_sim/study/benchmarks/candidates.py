@@ -10,6 +10,7 @@ from dsga_sim.model.in_code import as_tuple
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.search.context import Method
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.rules import Rule, rules_by_name
 from dsga_sim.study.plan_conversion import control_of, policy_of
 from dsga_sim.study.results import ResultRow
 from dsga_sim.study.solving import Result, SearchOptions
@@ -21,17 +22,18 @@ class Candidate(NamedTuple):
 
     name: str
     method: Method | None = None
-    rule: str | None = None
+    rule: Rule | None = None
 
 
-def candidates_of(methods: str | Sequence[str], rules: str | Sequence[str] | None) -> list[Candidate]:
+def candidates_of(methods: str | Sequence[str], rules: Rule | Sequence[Rule] | None) -> list[Candidate]:
     """Return the methods and then the rules as candidates, each once."""
     found: dict[str, Candidate] = {}
     for method in _one_or_several("method", methods):
         require_choice("method", method, get_args(Method))
         found.setdefault(method, Candidate(method, method=method))
-    for rule in _one_or_several("rules", () if rules is None else rules):
-        found.setdefault(f"rule {str(rule).upper()}", Candidate(str(rule), rule=rule))
+    for name, rule in rules_by_name(_one_or_several("rules", () if rules is None else rules)).items():
+        label = f"rule {name}" if name in found else name
+        found[label] = Candidate(label, rule=rule)
     if not found:
         raise InputError("there is nothing to run; give a method (--method) or a rule (--rule)")
     return list(found.values())

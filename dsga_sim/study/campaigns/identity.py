@@ -8,7 +8,8 @@ For a store of release 1, a list or a numpy number is written as the user gave i
 import dataclasses
 import hashlib
 import re
-from types import CodeType, FunctionType
+from functools import partial
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 from pydantic import BaseModel
@@ -49,6 +50,8 @@ def _text(value: object, as_spelt: bool) -> str:
         return f"({', '.join(map(text, value))}{',' if len(value) == 1 else ''})"
     if isinstance(value, type):
         return _code_of(value)
+    if callable(value):
+        return _code_of_rule(value)
     if isinstance(value, Scenario):
         return repr(text(_content_of(value)))
     if isinstance(value, BaseModel) or dataclasses.is_dataclass(value):
@@ -94,6 +97,27 @@ def _code_of(model: type) -> str:
     classes = [each for each in model.__mro__ if each.__module__.partition(".")[0] not in ("dsga_sim", "builtins")]
     members = [(name, each) for own in classes for name, each in vars(own).items() if name not in _IGNORED_ATTRIBUTES]
     return repr([model.__qualname__, *((name, _fingerprint(each, 3)) for name, each in members)])
+
+
+def _code_of_rule(rule: Any) -> str:
+    """Return a text for a user's rule that changes whenever its name, its code or the values that it uses do."""
+    parts: object
+    if isinstance(rule, partial):
+        parts = _code_of_rule(rule.func), [_fingerprint(each, 3) for each in (*rule.args, *rule.keywords.items())]
+    elif isinstance(rule, MethodType):
+        parts = rule.__name__, _code_of_rule(rule.__self__)
+    elif isinstance(rule, FunctionType):
+        used = sorted(_names_in(rule.__code__) & rule.__globals__.keys())
+        values = [rule, rule.__kwdefaults__, *map(rule.__globals__.get, used)]
+        parts = rule.__name__, [_fingerprint(each, 3) for each in values]
+    else:
+        parts = _code_of(type(rule)), [_fingerprint(each, 3) for each in (rule, getattr(rule, "__dict__", None))]
+    return repr(parts)
+
+
+def _names_in(code: CodeType) -> set[str]:
+    """Return the names that some code uses, with those in its inner functions and generator expressions."""
+    return set(code.co_names).union(*(_names_in(each) for each in code.co_consts if isinstance(each, CodeType)))
 
 
 def _fingerprint(value: object, depth: int) -> object:

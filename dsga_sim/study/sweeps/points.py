@@ -15,7 +15,7 @@ from dsga_sim.study.sweeps.sources import without_each_source
 
 
 def simulate_or_solve(
-    scenario: Scenario, plan: Plan | None, rule: str | None, options: SearchOptions, seed: int
+    scenario: Scenario, plan: Plan | None, rule: inputs.Rule | None, options: SearchOptions, seed: int
 ) -> Simulation:
     """Return the figures of the plan or the rule or, given neither, of a plan that is searched for.
 
@@ -41,7 +41,7 @@ def simulate_or_solve(
 
 
 def run_point(
-    scenario: Scenario, plan: Plan | None, rule: str | None, options: SearchOptions, sources: bool, seed: int
+    scenario: Scenario, plan: Plan | None, rule: inputs.Rule | None, options: SearchOptions, sources: bool, seed: int
 ) -> ResultRow:
     """Return the figures of one point, and with `sources` the cost of each source of variability there."""
     result = simulate_or_solve(scenario, plan, rule, options, seed)
@@ -52,16 +52,16 @@ def run_point(
     spread = {f"outcome_{name}": getattr(summary, name) for name in ("mean", "std", "p50", "p90", "p95")}
     return {
         "figures": figures | spread | {"replications": summary.replications},
-        "sources": _source_costs(result, options) if sources else [],
+        "sources": _source_costs(result, rule, options) if sources else [],
     }
 
 
-def _source_costs(result: Simulation, options: SearchOptions) -> list[ResultRow]:
+def _source_costs(result: Simulation, rule: inputs.Rule | None, options: SearchOptions) -> list[ResultRow]:
     """Return by how much the objective falls without each source of variability, the costliest first."""
     objective = result.scenario.objective
     problem = ProblemData(result.scenario, result.plan.progress, options.model)
     problem.random = result.random
-    control = control_of(problem, result.plan, None, None)
+    control = control_of(problem, result.plan, rule if callable(rule) else None, None)  # no plan holds a function
     full = result.objective_samples
     workers = inputs.checked_workers(options.workers, len(full), "compiled")
     variants = list(without_each_source(problem))

@@ -36,7 +36,6 @@ from dsga_sim.simulation.compiled.engine_state import (
 )
 from dsga_sim.simulation.compiled.heap import pop
 from dsga_sim.simulation.compiled.machine import next_available, perform, reset_machines, write_usage
-from dsga_sim.simulation.compiled.next_queue import note_taken, watches_next_queue
 from dsga_sim.simulation.compiled.queues import match, queue_arrivals, take_top, takes_no_time, unqueue
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.jit.kernels import inlined, kernel
@@ -225,8 +224,6 @@ def _start_pairs(
         queue.taken += 1
         if not unlimited:
             queue.occupied, queue.running = True, pair.option
-            if watches_next_queue(batch.terms[row]):
-                note_taken(arrays, engine_state, option)
         if crew_state is not None and not unlimited:
             if pair.member != NONE and len(records):
                 since = max(job.arrival, queue.free_since)

@@ -9,7 +9,7 @@ from dsga_sim.simulation.compiled.crews import CrewState, free_member, join, sta
 from dsga_sim.simulation.compiled.engine_state import EngineState, Index, add_candidate
 from dsga_sim.simulation.compiled.heap import pop, push
 from dsga_sim.simulation.compiled.machine import changeover_distribution, next_opening, open_ticks
-from dsga_sim.simulation.compiled.next_queue import count_waiting, watches_next_queue, with_next_queue
+from dsga_sim.simulation.compiled.next_queue import count_waiting, note_taken, watches_next_queue, with_next_queue
 from dsga_sim.simulation.jit.kernels import inlined
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.sampling import Record
@@ -68,6 +68,7 @@ def queue_arrivals(arrays: Arrays, batch: PriorityBatch, row: int, engine_state:
     """Put each job that has arrived in a queue: under pull, in those of all its machines."""
     counters = engine_state.counters[0]
     priority = batch.priority[row]
+    watches = batch.scans and watches_next_queue(batch.terms[Index(row)])
     while counters.arrivals:
         operation = arrays.operations[Index(engine_state.arrivals[0, 0])]
         counters.arrivals = pop(engine_state.arrivals, 0, counters.arrivals)
@@ -75,7 +76,7 @@ def queue_arrivals(arrays: Arrays, batch: PriorityBatch, row: int, engine_state:
         if stop - first > 1 and not batch.pull:
             first = _soonest_done(arrays, engine_state, priority, operation)
             stop = first + 1
-        if watches_next_queue(batch.terms[row]):
+        if watches:
             count_waiting(arrays, engine_state, priority, first, stop, 1)
         for number in range(first, stop):
             own = priority[Index(number)]
@@ -106,8 +107,9 @@ def unqueue(arrays: Arrays, batch: PriorityBatch, row: int, engine_state: Engine
     if batch.pull:
         operation = arrays.operations[Index(arrays.options[Index(chosen)].operation)]
         first, stop = operation.first, operation.stop
-    if watches_next_queue(batch.terms[row]):
+    if watches_next_queue(batch.terms[Index(row)]):
         count_waiting(arrays, engine_state, batch.priority[row], first, stop, -1)
+        note_taken(arrays, engine_state, arrays.options[Index(chosen)])
     for number in range(first, stop):
         if batch.priority[row, Index(number)] < np.inf:
             _remove(engine_state, engine_state.queues[Index(arrays.options[Index(number)].machine)], number)
@@ -171,15 +173,19 @@ def _choose(
     engine_state: EngineState,
     crew_state: CrewState | None,
     choice: Record,
+    is_ratio: bool,
+    watches: bool,
 ) -> None:
-    """Fill in a machine's first choice: the best waiting work that no other has, and that can be staffed now."""
+    """Fill in a machine's first choice: the best waiting work that no other has, and that can be staffed now.
+
+    The two flags say whether the rank is a critical ratio, and whether the next queue counts.
+    """
     machine = choice.machine
-    terms = batch.terms[row]
+    terms = batch.terms[Index(row)]
     now = engine_state.counters[0].now
     spec = arrays.machines[Index(machine)]
     queue = engine_state.queues[Index(machine)]
     family = engine_state.machines[Index(machine)].family
-    is_ratio, watches = terms.critical_ratio, watches_next_queue(terms)
     open_time = _open_time(arrays, engine_state, crew_state, machine) if terms.urgency or is_ratio else 0
     has_setter = has_runner = True
     if crew_state is not None:
@@ -253,13 +259,17 @@ def match(
 ) -> None:
     """Pair the candidate machines with work and members, the best pair first, until no pair is left."""
     counters = engine_state.counters[0]
+    is_ratio, watches = batch.terms[Index(row)].critical_ratio, watches_next_queue(batch.terms[Index(row)])
     while True:
         best = NONE
         for index in range(counters.candidates):
             choice = engine_state.choices[index]
             choice.machine = engine_state.candidates[index]
             if counters.pairs == 0 or _is_stale(arrays, engine_state, crew_state, choice):
-                _choose(arrays, batch, row, engine_state, crew_state, choice)
+                if is_ratio or watches:
+                    _choose(arrays, batch, row, engine_state, crew_state, choice, is_ratio, watches)
+                else:  # with constants, this copy is compiled without either
+                    _choose(arrays, batch, row, engine_state, crew_state, choice, False, False)
             if choice.option != NONE and (best == NONE or _goes_before(choice, engine_state.choices[Index(best)])):
                 best = index
         if best == NONE:

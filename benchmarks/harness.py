@@ -10,6 +10,7 @@ import tempfile
 import textwrap
 from argparse import ArgumentParser
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -111,6 +112,12 @@ def run_dsga_sim(scenario: dsga_sim.Scenario | str, seconds: float | None, seed:
         "seconds": result.seconds,
         "iterations": len(result.history),
     } | result.counts
+
+
+def in_pairs(measure: Callable[..., Row], arguments: Sequence[tuple[Any, ...]]) -> Row:
+    """Return, as "rows", the results of measurements that use one core each, made in two processes."""
+    with ProcessPoolExecutor(WORKERS) as pool:
+        return {"rows": list(pool.map(measure, *zip(*arguments, strict=True)))}
 
 
 def gap(value: float | None, reference: float) -> float:

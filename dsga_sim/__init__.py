@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from dsga_sim.study.comparing import compare as compare
     from dsga_sim.study.fitting.scenario import fit as fit
     from dsga_sim.study.replanning import replan as replan
+    from dsga_sim.study.rolling import rolling as rolling
     from dsga_sim.study.simulating import Simulation as Simulation
     from dsga_sim.study.simulating import simulate as simulate
     from dsga_sim.study.solving import Result as Result
@@ -44,6 +45,7 @@ _MODULES = {
     "benchmark": "study.benchmarking",
     "fit": "study.fitting.scenario",
     "replan": "study.replanning",
+    "rolling": "study.rolling",
     "charts": "report.page",
     "write_report": "report.page",
     "InputError": "model.errors",

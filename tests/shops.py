@@ -8,7 +8,6 @@ import numpy as np
 
 from dsga_sim import Job, Option, Scenario, Shop, StepDetails
 from dsga_sim.model.settings import Settings, Varying
-from dsga_sim.simulation.problem.operation_features import parts_first
 
 ROOT = Path(__file__).parent.parent
 SAMPLES, SCENARIOS = ROOT / "tests" / "samples", ROOT / "scenarios"
@@ -164,7 +163,7 @@ def random_order(problem, seed, feasible=True):
         for first, stop in problem.arrays.jobs[["first", "stop"]].tolist():
             keys[first:stop].sort()
     options = generator.integers(operations["first"], operations["stop"])
-    for job in parts_first(problem) if feasible and len(problem.arrays.parts) else ():
+    for job in problem.parts_first if feasible and len(problem.arrays.parts) else ():
         for number in range(*problem.arrays.jobs[["first", "stop"]][job].tolist()):
             parts = problem.arrays.jobs[
                 problem.arrays.parts[slice(*operations[["first_part", "stop_part"]][number].tolist())]

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
-from dsga_sim.cli import files, planning, studies
+from dsga_sim.cli import files, planning, rolling, studies
 from dsga_sim.cli.command import RepeatWarningCommand, command
 from dsga_sim.version import __version__
 
@@ -23,6 +23,7 @@ for function in (
     studies.benchmark,
     files.fit,
     planning.replan,
+    rolling.rolling,
     files.instances,
     files.init,
     files.schema,

@@ -31,12 +31,15 @@ Rule = Annotated[
     Option(
         metavar="NAME|FILE.py:NAME",
         help="Run a dispatching rule: FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC, ATCS, WINQ, "
-        "PT+WINQ, 2PT+WINQ+NPT, CR, MOD, or a function of your own.",
+        "PT+WINQ, 2PT+WINQ+NPT, CR, MOD, tuned, or a function of your own.",
     ),
 ]
 Vary = Annotated[
     list[str] | None,
     Option(metavar="KEY=V1,V2,...", help="Try these values for a key of the scenario. Repeat this for a grid."),
+]
+TuneTime = Annotated[
+    float | None, Option(metavar="SECONDS", help="Tune the rule 'tuned' for this long. The default is 10.")
 ]
 Store = Annotated[Path | None, Option(metavar="FOLDER", help="Keep finished runs here, and resume from them.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")]

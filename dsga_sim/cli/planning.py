@@ -84,6 +84,9 @@ def replan(
     keep_order: Annotated[
         bool, Option("--keep-order", help="Keep the old order of work, and only fit the new orders in.")
     ] = False,
+    expedite: Annotated[
+        list[str] | None, Option(metavar="ORDER", help="Rank this order first everywhere. Repeat this for more.")
+    ] = None,
     freeze: Annotated[
         str, Option(metavar="DURATION", help="Hold the work that is due to start within this time, such as 8h.")
     ] = "0",
@@ -112,6 +115,7 @@ def replan(
             None if now is None else parse_value(now),
             freeze=freeze,
             keep_order=keep_order,
+            expedite=expedite or (),
             progress_sheet=progress_sheet,
             progress_encoding=progress_encoding,
             ignore=shop.ignore or (),
@@ -132,6 +136,7 @@ def simulate(
     shop: ShopFlags,
     plan: options.PlanIn = None,
     rule: options.Rule = None,
+    tune_time: options.TuneTime = None,
     seed: options.Seed = None,
     precision: Annotated[
         str | None, Option(metavar="0.5%", help="Replicate until the interval is this narrow each way.")
@@ -159,6 +164,7 @@ def simulate(
             scenario,
             given,
             rule=rule and load_rule(rule),
+            tune_time=tune_time,
             precision=_parse_precision(precision),
             seed=seed,
             **run.keywords(),

@@ -49,6 +49,7 @@ def compare(
             help="Compare this rule, or write none for no rules. By default, all rules take part.",
         ),
     ] = None,
+    tune_time: options.TuneTime = None,
     seed: options.Seed = None,
     out: options.RowsOut = None,
     report: options.Report = None,
@@ -61,7 +62,7 @@ def compare(
 
     def study(_: "OnRun") -> "Outcome":
         plans = [shop.plan(path) for path in paths]
-        return dsga_sim.compare(scenario, plans, rules=rules, seed=seed, **run.keywords())
+        return dsga_sim.compare(scenario, plans, rules=rules, tune_time=tune_time, seed=seed, **run.keywords())
 
     _run_study(study, [*reading.files, *paths], out, report, as_json)
 
@@ -74,6 +75,7 @@ def sweep(
     sources: Annotated[bool, Option("--sources", help="Find what each source of variability costs.")] = False,
     plan: options.PlanIn = None,
     rule: options.Rule = None,
+    tune_time: options.TuneTime = None,
     seed: options.Seed = None,
     store: options.Store = None,
     cluster: options.Cluster = None,
@@ -92,6 +94,7 @@ def sweep(
             plan=shop.plan(plan) if plan else None,
             rule=rule and load_rule(rule),
             sources=sources,
+            tune_time=tune_time,
             seed=seed,
             store=store,
             cluster=cluster,
@@ -115,6 +118,7 @@ def benchmark(
         Path | None, Option(metavar="FILE", help="Give every shop the settings of this scenario file.")
     ] = None,
     runs: Annotated[int, Option(help="Run each method and rule this many times on each shop.")] = 1,
+    tune_time: options.TuneTime = None,
     seed: options.Seed = None,
     store: options.Store = None,
     cluster: options.Cluster = None,
@@ -136,6 +140,7 @@ def benchmark(
             vary=grid,
             scenario=lender,
             runs=runs,
+            tune_time=tune_time,
             seed=seed,
             store=store,
             cluster=cluster,

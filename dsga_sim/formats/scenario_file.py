@@ -21,6 +21,7 @@ from dsga_sim.formats.structured import parse_toml, toml_section
 from dsga_sim.formats.tables.options import JOINED, ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource, name_of_source, sheets_of
 from dsga_sim.formats.text import decode, read_bytes
+from dsga_sim.model.arrivals import Order, file_named_by, orders_of
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.centres import centres_of
 from dsga_sim.model.errors import InputError, InputWarning, located, shown, unknown
@@ -31,6 +32,7 @@ from dsga_sim.model.settings import Settings, TimeUnit
 from dsga_sim.model.shop import Shop
 
 VERSION = 1
+_LENT_OPTIONS = {"columns", "routings", "ignore", "time_per", "encoding", "decimal", "date_order"}
 Target = TableSource | Shop | Scenario
 LenderLike = str | os.PathLike[str] | Scenario | Mapping[str, Any] | Lender
 
@@ -118,8 +120,10 @@ def _load(
     clock = {key: value for key, value in (("time_unit", time_unit), ("start", start)) if value is not None}
     if isinstance(target, Scenario):
         with located(target.name) if lent else nullcontext():
-            if (settings := _with_overrides(with_lent(target.settings, lent), given)) != target.settings:
-                changed = Scenario(target.written_shop, settings, target.name, target.published)
+            settings = _with_overrides(with_lent(target.settings, lent), given)
+            if settings != target.settings or target.unread_files:
+                orders = target.file_orders | _read_orders(target.unread_files, Path(), settings, ReadOptions())
+                changed = Scenario(target.written_shop, settings, target.name, target.published, file_orders=orders)
                 target = with_articles(changed, articles_of(target))
         return target, Reading(target.shop, "scenario")
     settings = _with_overrides(with_lent(parse(Settings, clock), lent), given)
@@ -197,19 +201,48 @@ def _read_scenario(
 ) -> tuple[Scenario, Reading]:
     file, settings = _parse_scenario(text, clock)
     settings = with_lent(settings, lent)
-    if (file.shop is None) == (file.jobs is None):
+    makes_up_routes = any(section.machines for section in settings.arrivals)
+    if (file.shop is None) == (file.jobs is None) and not (file.shop is None and makes_up_routes):
         raise InputError('give the shop in one way: either shop = "la01" (or a path), or [[jobs]] sections')
-    bounds = None
+    bounds, options = None, overrides
     if file.shop is None:
         jobs = tuple(each.job(number) for number, each in enumerate(file.jobs or (), 1))
         reading = Reading(Shop(jobs), "jobs in place")
     else:
         source = ShopFile(file=file.shop) if isinstance(file.shop, str) else file.shop
         with located("shop"):
-            reading, bounds = _read_shop(source.file, path.parent, _options(source, path.parent, overrides), settings)
+            options = _options(source, path.parent, overrides)
+            reading, bounds = _read_shop(source.file, path.parent, options, settings)
     reading.files.append(path)
     reading.format = f"scenario; shop: {reading.format}"
-    return _scenario(reading, _with_overrides(settings, overrides), str(path), bounds), reading
+    settings = _with_overrides(settings, overrides)
+    names = {job.name for job in reading.shop.jobs}
+    files = [like for section in settings.arrivals if (like := file_named_by(section, names))]
+    reading.files += [path.parent / like for like in files]
+    orders = _read_orders(files, path.parent, _with_implied(reading, settings), options)
+    return _scenario(reading, settings, str(path), bounds, orders), reading
+
+
+def _read_orders(
+    files: Iterable[str], folder: Path, settings: Settings, options: ReadOptions
+) -> dict[str, list[Order]]:
+    """Return the orders in each file that an `[[arrivals]]` section is `like`.
+
+    Such a file is as a rule an older export, so it is read with the shop's options for columns, numbers and dates.
+    """
+    own_options = ReadOptions.model_validate(options.model_dump(include=_LENT_OPTIONS, exclude_unset=True))
+    clock = Settings(time_unit=settings.time_unit, start=settings.start, due_time=settings.due_time)
+    orders = {}
+    for file in files:
+        with located("arrivals, like"):
+            reading = _read_shop(file, folder, own_options, settings)[0]
+            anchor = {
+                "start": clock.start or _first_release(reading),
+                "time_unit": clock.time_unit or reading.time_unit,
+            }
+            with located(file):
+                orders[file] = orders_of(Scenario(reading.shop, clock.model_copy(update=anchor)))
+    return orders
 
 
 def _options(source: ShopFile, folder: Path, overrides: ReadOptions) -> ReadOptions:
@@ -242,10 +275,24 @@ def _warn_of_similar_names(file: str, what: str, names: Iterable[str]) -> None:
             return
 
 
-def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | None) -> Scenario:
-    """Return the scenario of a shop, with the settings that its file implies added to the given ones."""
+def _scenario(
+    reading: Reading,
+    settings: Settings,
+    name: str,
+    bounds: Bounds | None,
+    file_orders: dict[str, list[Order]] | None = None,
+) -> Scenario:
+    """Return the scenario of a shop that has been read."""
     _warn_of_similar_names(name, "machines", reading.shop.machines)
     _warn_of_similar_names(name, "jobs", (job.name for job in reading.shop.jobs))
+    whole = _with_implied(reading, settings)
+    if whole.start != settings.start:
+        reading.notes.append(f"time zero is the first release, {whole.start}")
+    return with_articles(Scenario(reading.shop, whole, name, bounds, file_orders=file_orders), reading.articles)
+
+
+def _with_implied(reading: Reading, settings: Settings) -> Settings:
+    """Return the given settings, with those added that the shop's file implies."""
     implied: dict[str, Any] = {"time_unit": reading.time_unit} if reading.time_unit else {}
     # What the scenario itself says of a centre or a changeover wins.
     own_centres = {centre.name for centre in settings.work_centres}
@@ -253,11 +300,15 @@ def _scenario(reading: Reading, settings: Settings, name: str, bounds: Bounds | 
         implied["work_centres"] = [*settings.work_centres, *centres]
     if reading.setups:
         implied["setups"] = [*reading.setups, *settings.setups]
-    releases = [job.release for job in reading.shop.jobs]
-    if not settings.start and all(isinstance(release, datetime) for release in releases):
-        implied["start"] = min(releases)
-        reading.notes.append(f"time zero is the first release, {implied['start']}")
-    return with_articles(Scenario(reading.shop, settings.model_copy(update=implied), name, bounds), reading.articles)
+    if not settings.start and (first := _first_release(reading)):
+        implied["start"] = first
+    return settings.model_copy(update=implied)
+
+
+def _first_release(reading: Reading) -> datetime | None:
+    """Return the earliest release, if all are dates."""
+    dates = [job.release for job in reading.shop.jobs if isinstance(job.release, datetime)]
+    return min(dates) if dates and len(dates) == len(reading.shop.jobs) else None
 
 
 def settings_text(settings: Settings) -> str:

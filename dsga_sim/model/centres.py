@@ -1,6 +1,6 @@
 """Work centres, and their replacement in routes by the machines that they consist of."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from warnings import warn
 
@@ -39,7 +39,7 @@ def _speeds(centre: WorkCentre) -> dict[str, float]:
     return dict(centre.machines) if isinstance(centre.machines, dict) else dict.fromkeys(centre.machines or (), 1)
 
 
-def on_machines(shop: Shop, centres: Centres) -> Shop:
+def on_machines(shop: Shop, centres: Centres, also_used: Collection[str] = ()) -> Shop:
     """Return the shop with each centre in its routes replaced by that centre's machines.
 
     Where a step also gives a time for one of those machines by name, that time is kept.
@@ -52,14 +52,15 @@ def on_machines(shop: Shop, centres: Centres) -> Shop:
             f"work_centres: operations and the machines that can do them make {options:,} pairs, which is past the "
             f'limit of {MAX_OPTIONS:,}; for a centre at which nothing waits, write count = "unlimited"'
         )
-    used = set(named)
+    used = {*named, *also_used}
     if unused := [name for name, machines in centres.items() if name not in used and used.isdisjoint(machines)]:
         warn(f"no route uses the work centre {listed(unused)}; check its name", InputWarning, 1)
     machines = [machine for name in (*shop.machines, *centres) for machine in centres.get(name, [name])]
-    return Shop(tuple(_job_on_machines(job, centres) for job in shop.jobs), tuple(machines))
+    return Shop(tuple(job_on_machines(job, centres) for job in shop.jobs), tuple(machines))
 
 
-def _job_on_machines(job: Job, centres: Centres) -> Job:
+def job_on_machines(job: Job, centres: Centres) -> Job:
+    """Return the job with the machines of each centre in that centre's place."""
     route = tuple(_operation_on_machines(operation, centres) for operation in job.route)
     return replace(job, route=route, details=tuple(_setups_on_machines(each, centres) for each in job.details))
 

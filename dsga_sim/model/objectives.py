@@ -7,6 +7,7 @@ import numpy as np
 
 Measure = Literal["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time"]
 Risk = Literal["mean", "quantile", "cvar"]
+SUM_MEASURES = ("weighted_tardiness", "tardy_jobs", "flow_time")  # those that add up over the jobs
 DUE_DATE_MEASURES = ("weighted_tardiness", "tardy_jobs", "max_tardiness")
 
 

@@ -1,14 +1,16 @@
 """A shop together with its settings, resolved into what applies to each machine and job."""
 
+import copy
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any, NamedTuple
 from warnings import warn
 
+from dsga_sim.model.arrivals import ArrivalStream, Order, file_named_by, loads_of, names_in, orders_of, stream_of
 from dsga_sim.model.assemblies import exact, longest_chains, parts_first, parts_of, stated_times
 from dsga_sim.model.calendar import Calendar, Clock, Span, merged, shift_calendar
-from dsga_sim.model.centres import centres_of, on_machines
+from dsga_sim.model.centres import centres_of, job_on_machines, on_machines
 from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, shown
@@ -17,7 +19,7 @@ from dsga_sim.model.objectives import DUE_DATE_MEASURES
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Step
 from dsga_sim.model.settings import Outages, Rework, Settings, Shifts, distribution_of
-from dsga_sim.model.shop import Moment, Option, Shop
+from dsga_sim.model.shop import Job, Moment, Option, Shop
 
 START = "start"  # the family of a machine that has run nothing yet
 _UNLIKELY = 5  # a factor on run times with a mean or a cv this large is probably a mistake
@@ -62,12 +64,23 @@ class Bounds(NamedTuple):
     upper: int
 
 
+class _Everything:
+    """The names that a rule covers if it names none. They include the orders that are yet to arrive."""
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
+_EVERYTHING = _Everything()
+
+
 class Scenario:
     """A shop, what varies in it, and an objective. Times are numbers in the shop's unit, from time zero.
 
     The settings may be a dict with the keys of a scenario file.
 
     The routes of `shop` name machines; those of `written_shop`, the shop as it was given, may name work centres.
+    `file_orders` has the orders of each file that an `[[arrivals]]` section is `like`. `load` reads them.
     """
 
     def __init__(
@@ -76,6 +89,8 @@ class Scenario:
         settings: Settings | Mapping[str, Any] | None = None,
         name: str = "shop",
         published: Bounds | None = None,
+        *,
+        file_orders: Mapping[str, Sequence[Order]] | None = None,
     ) -> None:
         if not isinstance(shop, Shop):
             raise InputError(f"the shop is {shown(shop)}; give a Shop, such as load(path).shop")
@@ -86,7 +101,8 @@ class Scenario:
         self.written_shop = shop
         self.centres = centres_of(settings.work_centres)
         self.unlimited = frozenset(centre.name for centre in settings.work_centres if centre.count == "unlimited")
-        self.shop = shop = on_machines(shop, self.centres)
+        self.file_orders = dict(file_orders or {})
+        self.shop = shop = self._on_machines(shop)
         self.parts = parts_of(shop)
         self.parts_first = parts_first(shop, self.parts)
         self.name = name
@@ -104,6 +120,8 @@ class Scenario:
         self._resolve_crews()
         self._resolve_calendars()
         self._resolve_setups()
+        self._resolve_arrivals()
+        self._require_due_dates()
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.shop.jobs)} jobs, {len(self.shop.machines)} machines>"
@@ -142,25 +160,124 @@ class Scenario:
 
     @property
     def has_due_dates(self) -> bool:
-        """Whether any job has a due date."""
-        return any(due is not None for due in self.dues)
+        """Whether any job has a due date, or any that will arrive."""
+        return any(due is not None for due in self.dues) or any(stream.has_due_dates for stream in self.arrivals)
 
     @property
     def best_known(self) -> int | None:
         """The best published makespan, if this scenario is a bundled instance as it was published."""
         settings = self.settings
         varies = settings.processing or settings.rework or self.failures or self.delays
-        changed = varies or self.calendars or self.setups or self.centres or settings.crews
+        changed = varies or self.calendars or self.setups or self.centres or settings.crews or settings.arrivals
         if not self.published or changed or any(self.releases) or self.objective.measure != "makespan":
             return None
         return self.published.upper
 
-    def _selected(self, place: str, what: str, names: Sequence[str] | None) -> Collection[str]:
+    @property
+    def unread_files(self) -> list[str]:
+        """The files that an `[[arrivals]]` section is `like`, and that `load` has yet to read."""
+        files = (file_named_by(section, self._known["job"]) for section in self.settings.arrivals)
+        return [file for file in files if file and file not in self.file_orders]
+
+    def with_jobs(self, kept: Collection[str], added: Sequence[Job] = ()) -> "Scenario":
+        """Return the same shop with only these of its jobs, and then the added ones.
+
+        The added jobs name machines and not centres, and their times are numbers. Rules for all jobs cover them too.
+        """
+        scenario = copy.copy(self)
+        numbers = [number for number, job in enumerate(self.shop.jobs) if job.name in kept] if kept else []
+        new = Shop(tuple(added))
+        scenario.shop = Shop((*(self.shop.jobs[number] for number in numbers), *added), self.shop.machines)
+        scenario.releases = [self.releases[number] for number in numbers] + [
+            max(0, self.clock.time(job.release)) for job in added
+        ]
+        scenario.dues = [self.dues[number] for number in numbers] + [
+            None if job.due is None else self.clock.time(job.due) for job in added
+        ]
+
+        awaited = {step: tuple(filter(kept.__contains__, parts)) for step, parts in self.parts.items() if kept}
+        new_parts = parts_of(new)
+        scenario.parts = {step: parts for step, parts in awaited.items() if parts and step.job in kept} | new_parts
+        scenario.parts_first = [job for job in self.parts_first if kept and job.name in kept] + parts_first(
+            new, new_parts
+        )
+        scenario.step_releases = {step: time for step, time in self.step_releases.items() if step.job in kept}
+        scenario.step_releases |= self._step_releases(added)
+        scenario.delays = self._delays(scenario.shop.jobs)
+        return scenario
+
+    def _on_machines(self, shop: Shop) -> Shop:
+        """Return the shop with machines in place of centres, and with those that only arriving orders visit."""
+        made_up = [name for section in self.settings.arrivals for name in section.machines or ()]
+        if not shop.jobs and not made_up:
+            raise InputError("the shop has no jobs; give at least one")
+        in_centres = (name for centre, machines in self.centres.items() for name in (centre, *machines))
+        if shop.jobs and (strangers := set(made_up).difference(shop.machines, in_centres)):
+            warn(f"arrivals: no listed job uses {listed(sorted(strangers))}; check the name", InputWarning, 1)
+        copied = (job for orders in self.file_orders.values() for order in orders for job in order)
+        visited = made_up + [option.machine for job in copied for step in job.route for option in step]
+        return on_machines(Shop(shop.jobs, (*shop.machines, *visited)) if visited else shop, self.centres, visited)
+
+    def _resolve_arrivals(self) -> None:
+        self.arrivals = self.arrivals_like(lambda names: orders_of(self, names), self._known["job"])
+        for number, section in enumerate(self.settings.arrivals, 1):
+            gone = [name for name in names_in(section) if name not in self._known["job"]]
+            if gone and not file_named_by(section, self._known["job"]):
+                instead = "; all its orders serve instead" if len(gone) == len(names_in(section)) else ""
+                warn(
+                    f"arrivals #{number}, like: the book has no {listed(gone, 5)}, so that is dropped{instead}",
+                    InputWarning,
+                    1,
+                )
+        machine, load = max(loads_of(self.arrivals, self).items(), key=lambda item: item[1], default=("", 0))
+        if load > 1 - 1e-9:
+            warn(
+                f"arrivals: they fill {load:.0%} of the open hours of {machine}, so its queue grows without end; "
+                "a load is a share, such as 0.9",
+                InputWarning,
+                1,
+            )
+
+    def arrivals_like(
+        self, orders_called: Callable[[list[str]], Sequence[Order]], known: Container[str]
+    ) -> list[ArrivalStream]:
+        """Return the streams of arrivals, given the orders that may serve as `like`.
+
+        `orders_called` returns the orders with these `known` names, or all for none.
+        A section that has nothing to copy is left out.
+        """
+        streams = []
+        for number, section in enumerate(self.settings.arrivals, 1):
+            templates: Sequence[Order] = ()
+            if file := file_named_by(section, self._known["job"]):
+                orders = self.file_orders.get(file, ())
+                templates = [tuple(job_on_machines(job, self.centres) for job in order) for order in orders]
+            elif not section.machines:
+                templates = orders_called([name for name in names_in(section) if name in known])
+            if templates or section.machines:
+                with located(f"arrivals #{number}"):
+                    streams.append(stream_of(section, templates, self))
+        return streams
+
+    def _step_releases(self, jobs: Iterable[Job]) -> dict[Step, float]:
+        releases = {}
+        for job in jobs:
+            for step, details in enumerate(job.details, 1):
+                if details.release is not None:
+                    with located(f"job {job.name}"):
+                        releases[Step(job.name, step)] = max(0, self.clock.time(details.release))
+        return releases
+
+    def _delays(self, jobs: Sequence[Job]) -> dict[str, Distribution]:
+        """Return the delay of each of these jobs that has one. The last rule that applies wins."""
+        return {job.name: delay for names, delay in self._delay_rules for job in jobs if job.name in names}
+
+    def _selected(self, place: str, what: str, names: Sequence[str] | None) -> Container[str]:
         """Return the names that a rule gives, after checking that they exist, or all of their kind for None."""
         with located(place):
             for name in names or ():
                 require_choice(what, name, self._known[what])
-        return self._known[what] if names is None else dict.fromkeys(names)
+        return _EVERYTHING if names is None else dict.fromkeys(names)
 
     def _machines(self, place: str, names: Sequence[str] | None, barred: str = "") -> Collection[str]:
         """Return the machines that a rule covers. A centre stands for its machines.
@@ -187,16 +304,13 @@ class Scenario:
     def _resolve_dates(self) -> None:
         """Set the releases and due dates as times, making up due dates where `due_factor` asks for them."""
         self.releases: list[float] = []
-        self.step_releases: dict[Step, float] = {}
         self.dues: list[float | None] = []
         for job in self.shop.jobs:
             with located(f"job {job.name}"):
                 # A job released before time zero is simply there from the start.
                 self.releases.append(max(0, self.clock.time(job.release)))
                 self.dues.append(None if job.due is None else self._due(job.due))
-                for step, details in enumerate(job.details, 1):
-                    if details.release is not None:
-                        self.step_releases[Step(job.name, step)] = max(0, self.clock.time(details.release))
+        self.step_releases = self._step_releases(self.shop.jobs)
         if (factor := self.objective.due_factor) is not None:
             times = (time for job in self.shop.jobs for time in stated_times(job))
             whole = all(time % 1 == 0 for time in (*times, *self.releases))
@@ -205,7 +319,9 @@ class Scenario:
                 if job.due is None:
                     due = exact(self.releases[index]) + exact(factor) * chains[job.name]
                     self.dues[index] = math.floor(due) if whole else float(due)
-        if self.objective.measure in DUE_DATE_MEASURES and not self.has_due_dates:
+
+    def _require_due_dates(self) -> None:
+        if self.objective.measure in DUE_DATE_MEASURES and not self.has_due_dates and not self.unread_files:
             raise InputError(
                 f"objective: {self.objective.measure} needs due dates, and no job has one; give jobs a due "
                 '(a key in [[jobs]], or a column in the table, which --column due="HEADER" names), or make some up '
@@ -214,7 +330,7 @@ class Scenario:
 
     def _resolve_randomness(self) -> None:
         """Set the factors on run times, the failures, the release delays and the rework rules."""
-        self._factors: list[tuple[Collection[str], Collection[str], Factor]] = []
+        self._factors: list[tuple[Collection[str], Container[str], Factor]] = []
         for number, processing in enumerate(self.settings.processing, 1):
             machines = self._machines(f"processing #{number}", processing.machines)
             jobs = self._selected(f"processing #{number}", "job", processing.jobs)
@@ -227,11 +343,12 @@ class Scenario:
             failures = Failures(uptime, repair, rule.clock == "elapsed", rule.interrupted == "restart")
             machines = self._machines(f"breakdowns #{number}", rule.machines, "breakdowns")
             self.failures |= dict.fromkeys(machines, failures)
-        self.delays: dict[str, Distribution] = {}
+        self._delay_rules: list[tuple[Container[str], Distribution]] = []
         for number, release in enumerate(self.settings.releases, 1):
             jobs = self._selected(f"releases #{number}", "job", release.jobs)
-            self.delays |= dict.fromkeys(jobs, distribution_of(release.delay))
-        self._reworks: list[tuple[Collection[str], Collection[str], Rework]] = []
+            self._delay_rules.append((jobs, distribution_of(release.delay)))
+        self.delays = self._delays(self.shop.jobs)
+        self._reworks: list[tuple[Collection[str], Container[str], Rework]] = []
         for number, rework in enumerate(self.settings.rework, 1):
             machines = self._machines(f"rework #{number}", rework.machines)
             self._reworks.insert(0, (machines, self._selected(f"rework #{number}", "job", rework.jobs), rework))
@@ -251,7 +368,8 @@ class Scenario:
         if not self.staff.crews:
             raise InputError(f"{place}: there are no crews, so no member {listed(rule.members, 3)}; add [[crews]]")
         people = set(self.staff.members)
-        names = self._selected(place, "member", rule.members)
+        self._selected(place, "member", rule.members)
+        names = dict.fromkeys(rule.members)
         members = [member for name in names for member in ([name] if name in people else self.staff.crews[name])]
         return self._machines(place, rule.machines or ()), members
 
@@ -293,6 +411,13 @@ class Scenario:
     def _resolve_setups(self) -> None:
         self.setups: dict[str, list[Setup]] = {}
         families = self._known["family"] = dict.fromkeys(self.shop.families)
+        families |= dict.fromkeys(
+            job.family_at(step + 1)
+            for orders in self.file_orders.values()
+            for order in orders
+            for job in order
+            for step in range(len(job.route))
+        )
         for number, rule in enumerate(self.settings.setups, 1):
             place = f"setups #{number}"
             if START in families:

@@ -310,6 +310,59 @@ class Rework(Section):
     share: Annotated[Amount, Field(le=100)] = 1
 
 
+_StepCount = Annotated[int, Field(strict=True, ge=1)]
+StepRange = Annotated[
+    Annotated[_StepCount, Tag("<number>")] | Annotated[tuple[_StepCount, _StepCount], Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<number>"),
+]
+Like = Annotated[
+    Annotated[str, Tag("<name>")] | Annotated[Names, Tag("<list>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<list>"),
+]
+
+
+class Arrivals(Section):
+    """Orders that are not yet known: copies of those `like` names, or made-up routes through `machines`."""
+
+    load: Annotated[Amount, Field(ge=1e-6, le=1000)] | None = None
+    every: Duration | None = None
+    like: Like | None = None
+    machines: Names | None = None
+    steps: StepRange | None = None
+    time: Duration | None = None
+    due_factor: Duration | None = None
+    weight: Duration | None = None
+
+    @property
+    def step_range(self) -> tuple[int, int]:
+        """The fewest and the most steps of a made-up route. By default it visits all the machines."""
+        steps = self.steps or len(self.machines or ())
+        return (steps, steps) if isinstance(steps, int) else steps
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.load is None) == (self.every is None):
+            raise InputError("give either load, such as 0.9, or every, the time between orders")
+        if self.every is not None and not distribution_of(self.every).mean:
+            raise InputError("with every = 0 orders never stop coming; give the time between them")
+        if (self.machines, self.steps, self.time) != (None, None, None):
+            self._require_made_up_routes()
+        return self
+
+    def _require_made_up_routes(self) -> None:
+        if self.like is not None:
+            raise InputError("give either like, or machines, steps and time for made-up routes")
+        if self.machines is None or self.time is None:
+            raise InputError(f"made-up routes need machines and time; add {'time' if self.machines else 'machines'}")
+        if len(set(self.machines)) < len(self.machines):
+            raise InputError("a machine stands twice in machines; name each once")
+        fewest, most = self.step_range
+        if fewest > most:
+            raise InputError(f"steps = [{fewest}, {most}] runs backwards; swap them")
+        if most > len(self.machines):
+            raise InputError(f"a route visits different machines, so steps can be at most {len(self.machines)}")
+
+
 def _time_of_day(value: object) -> str:
     text = str(value).strip()  # TOML has a type of its own for 14:00:00
     if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?|24:00(:00)?", text):
@@ -346,6 +399,7 @@ class Settings(Section):
     work_centres: list[WorkCentre] = []
     crews: list[Crew] = []
     rework: list[Rework] = []
+    arrivals: list[Arrivals] = []
 
     @model_validator(mode="before")
     @classmethod

@@ -169,8 +169,6 @@ class Shop:
         given = {"jobs": self.jobs}
         _set(self, jobs=as_tuple("the shop's jobs", self.jobs), machines=_names(self.machines))
         keep_spelling(self, given)
-        if not self.jobs:
-            raise InputError("the shop has no jobs; give at least one")
         seen = set()
         for job in self.jobs:
             if not isinstance(job, Job):

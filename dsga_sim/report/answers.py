@@ -7,23 +7,28 @@ from dsga_sim.report.benchmark_answers import benchmark_answer
 from dsga_sim.report.phrases import counted, first_few, interval, number, objective_name, unit_of
 from dsga_sim.report.plan_answers import plan_answer
 from dsga_sim.report.replan_answers import replan_answer
+from dsga_sim.report.rolling_answers import rolling_answer
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.replanning import Replan
+from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.sweeping import Sweep
 
-Outcome = Simulation | Comparison | Sweep | Benchmark
+Outcome = Simulation | Comparison | Sweep | Benchmark | Rolling
 
 
 @singledispatch
 def answer(outcome: object) -> list[str]:
     """Return the sentences that sum up a result, the most important first."""
-    raise TypeError(f"a {type(outcome).__name__} is not the result of solve, simulate, compare, sweep or benchmark")
+    raise TypeError(
+        f"a {type(outcome).__name__} is not the result of solve, simulate, compare, sweep, benchmark or rolling"
+    )
 
 
 answer.register(Simulation, plan_answer)
 answer.register(Replan, replan_answer)
+answer.register(Rolling, rolling_answer)
 answer.register(BenchmarkComparison, benchmark_answer)
 
 

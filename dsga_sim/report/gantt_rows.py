@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import chain
 
-from dsga_sim.formats.labels import pools_of
+from dsga_sim.model.pools import pools_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.trace import Interval
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from dsga_sim.formats.reading import Reading
+from dsga_sim.model.arrivals import loads_of
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import listed
 from dsga_sim.model.plan import Step
@@ -47,12 +48,16 @@ class InputSummary(NamedTuple):
             "settings": scenario.settings.model_dump(by_alias=True, exclude_none=True),
             "work_centres": scenario.centres,
             "crews": scenario.staff.crews,
+            "arrivals": [{"every": each.gap.mean, "operations": each.mean_steps} for each in scenario.arrivals],
+            "arrival_loads": _arrival_loads(scenario),
             "routes": jobs,
         }
 
 
 def summarise_input(scenario: Scenario, reading: Reading) -> InputSummary:
     """Return the summary of a scenario that has just been read."""
+    if not scenario.shop.jobs:
+        return InputSummary(scenario, reading, 0, random=True)
     problem = ProblemData(scenario)
     return InputSummary(scenario, reading, lower_bound(problem.nominal), problem.random)
 
@@ -67,10 +72,12 @@ def summary_lines(summary: InputSummary) -> list[str]:
         lines.append(f"Work centres: {listed((_centre_text(scenario, name) for name in scenario.centres), 12)}")
     if scenario.settings.crews:
         lines.append(f"Crews: {listed(_crew_text(scenario, crew) for crew in scenario.settings.crews)}")
-    lines.append("First routes:" if len(shop.jobs) > _ROUTES else "Routes:")
+    if shop.jobs:
+        lines.append("First routes:" if len(shop.jobs) > _ROUTES else "Routes:")
     lines += [f"  {_job_text(scenario, index)}" for index in range(min(_ROUTES, len(shop.jobs)))]
     if details := _detail_counts(scenario):
         lines.append(f"Steps with more to them: {details}")
+    lines += _arrival_lines(scenario)
     lines.append(f"Variability and stops: {_variability_text(scenario) or 'none'}")
     bound = ""
     if summary.lower_bound:  # one of 0 says nothing
@@ -78,6 +85,28 @@ def summary_lines(summary: InputSummary) -> list[str]:
         bound = f"; lower bound {unrounded(summary.lower_bound)}{unit}" + " at mean times" * summary.random
     known = f"; best known {scenario.best_known}" if scenario.best_known else ""
     return [*lines, f"Objective: {objective_name(scenario.objective, summary.random)}{bound}{known}"]
+
+
+def _arrival_loads(scenario: Scenario) -> dict[str, float]:
+    """Return the load that arriving orders bring to each centre and single machine, the highest first."""
+    loads = loads_of(scenario.arrivals, scenario)
+    for centre, machines in scenario.centres.items():
+        if own := [loads.pop(machine) for machine in machines if machine in loads]:
+            loads[centre] = sum(own) / len(machines)
+    return dict(sorted(loads.items(), key=lambda item: -round(item[1], 9)))
+
+
+def _arrival_lines(scenario: Scenario) -> list[str]:
+    if not scenario.arrivals:
+        return []
+    unit = unit_of("makespan", scenario.clock)
+    streams = (
+        f"an order every {stream.gap.mean:.4g}{unit} on average, "
+        + ("on a made-up route" if stream.steps else f"like one of {counted(len(stream.templates), 'order')}")
+        for stream in scenario.arrivals
+    )
+    loads = (f"{name} {percent(load)}" for name, load in _arrival_loads(scenario).items())
+    return [f"Arrivals: {'; '.join(streams)}", f"Load from arrivals, of the open hours: {listed(loads) or 'none'}"]
 
 
 def _centre_text(scenario: Scenario, name: str) -> str:

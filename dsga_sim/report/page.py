@@ -13,11 +13,13 @@ from dsga_sim.model.errors import InputError, shown
 from dsga_sim.report.answers import Outcome, answer
 from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
+from dsga_sim.report.rolling_charts import rolling_charts
 from dsga_sim.report.study_charts import benchmark_charts, comparison_charts, sweep_charts
 from dsga_sim.report.style import Chart
 from dsga_sim.report.tables import provenance, tables
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 from dsga_sim.version import __version__
@@ -29,9 +31,13 @@ _MOST_OPEN_ROWS = 40  # a longer table is folded, unless it leads
 def charts(outcome: Outcome) -> dict[str, Chart]:
     """Return the charts that apply to a result, by name. They are Altair charts, which a notebook shows as they are."""
     if not isinstance(outcome, Outcome):
-        raise InputError(f"give the result of solve, simulate, compare, sweep or benchmark, not {shown(outcome)}")
+        raise InputError(
+            f"give the result of solve, simulate, compare, sweep, benchmark or rolling, not {shown(outcome)}"
+        )
     if isinstance(outcome, Simulation):
         return dict(plan_charts(outcome))
+    if isinstance(outcome, Rolling):
+        return dict(rolling_charts(outcome))
     if isinstance(outcome, Comparison):
         return dict(comparison_charts(outcome))
     return dict(benchmark_charts(outcome) if isinstance(outcome, Benchmark) else sweep_charts(outcome))
@@ -78,7 +84,9 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
         tables=[table for table in page_tables if not table.leads],
         most_open_rows=_MOST_OPEN_ROWS,
         provenance=provenance(outcome),
-        searched=isinstance(outcome, Result | Benchmark) or getattr(outcome, "solved", False),
+        searched=isinstance(outcome, Result | Benchmark)
+        or getattr(outcome, "solved", False)
+        or getattr(outcome, "every", None),
         command=command,
         version=__version__,
         vega=vl_convert.javascript_bundle().replace("</script", r"<\/script"),  # type: ignore[call-arg]

@@ -3,7 +3,7 @@
 import math
 
 from dsga_sim.model.in_code import Day
-from dsga_sim.model.objectives import DUE_DATE_MEASURES
+from dsga_sim.model.objectives import DUE_DATE_MEASURES, SUM_MEASURES
 from dsga_sim.report.loads import bottleneck_sentence, load_sentence
 from dsga_sim.report.phrases import (
     counted,
@@ -37,6 +37,7 @@ def plan_answer(result: Simulation) -> list[str]:
         bottleneck_sentence(result),
         load_sentence(result),
         _objective_sentence(result),
+        _arrivals_sentence(result),
     ]
     if isinstance(result, Result):
         sentences += [_bound_sentence(result), *(_gain_sentence(result, baseline) for baseline in result.baselines)]
@@ -125,6 +126,23 @@ def _objective_sentence(result: Simulation) -> str:
         ends = interval(objective.ci_low, objective.ci_high)
         return f"The {name} is {number(objective.value)}{unit} (95% interval {ends}; {runs})."
     return "" if objective.measure == "makespan" else f"The {name} is {unrounded(objective.value)}{unit}."
+
+
+def _arrivals_sentence(result: Simulation) -> str:
+    """Return the sentence on the orders that are yet to come, or "" for a shop that has no dates to promise."""
+    if not (arrivals := result.arrivals):
+        has_dates = result.scenario.has_due_dates or result.scenario.clock.start or result.plan.progress
+        return (
+            "The promises assume that no new order will come; [[arrivals]] would allow for them." if has_dates else ""
+        )
+    clock, measure = result.scenario.clock, result.objective.measure
+    if measure not in SUM_MEASURES:
+        return "New orders compete for the shop in every replication, but only the listed ones count."
+    listed, arriving = (number(part) + unit_of(measure, clock) for part in (arrivals.listed, arrivals.arriving))
+    return (
+        f"On average, {listed} falls on the listed orders, and {arriving} on the {arrivals.orders:,.0f} or so "
+        f"that arrive by {moment(clock, arrivals.horizon)}."
+    )
 
 
 def _bound_sentence(result: Result) -> str:

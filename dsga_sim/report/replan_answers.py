@@ -8,18 +8,55 @@ from dsga_sim.report.plan_tables import on_time, time_column
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.changes import Change
 from dsga_sim.study.outlook import PROMISE_LEVEL
+from dsga_sim.study.promises import PromiseOutlook
 from dsga_sim.study.replanning import Replan
 
 _MOST_PROMISES = 5
+_BOUGHT = {
+    "objective": "to lower the objective",
+    "promises": "to keep more promises",
+    "time": "to get work done sooner, at no cost in the objective",
+    "expediting": "to let the expedited orders go first",
+    "policy": "with the change of policy",
+}
 
 
 def replan_answer(result: Replan) -> list[str]:
-    """Return the sentences that sum up a replan: the new orders, the slips, the moves, and then the plan."""
+    """Return the sentences that sum up a replan: lost promises, new orders, slips, moves, and then the plan."""
     new = [change for change in result.changes if change.new]
     promises = [_promise_sentence(result, change) for change in new[:_MOST_PROMISES]]
     if len(new) > _MOST_PROMISES:
         promises.append(f"The table has {counted(len(new) - _MOST_PROMISES, 'more new order')}.")
-    return [*promises, *_slip_sentences(result), _moves_sentence(result), *plan_answer(result)]
+    lost = _lost_promises(result)
+    slips = _slip_sentences(result, bool(lost))
+    news = [*promises, *slips, _moves_sentence(result)]
+    # The cause comes first: this replan's new orders and moves, unless a promise was already lost without them.
+    before = {change.job: change.promise_before for change in result.changes}
+    was_lost = any((before.get(each.job) or -math.inf) > each.promised for each in lost)
+    place = 0 if was_lost else len(news)
+    return [*news[:place], *_lost_sentences(result, lost), *news[place:], *plan_answer(result)]
+
+
+def _lost_promises(result: Replan) -> list[PromiseOutlook]:
+    """Return the promises of earlier plans that are clearly less sure than when they were given, the worst first."""
+    runs = result.statistics["makespan"].replications
+    # The promise and its chance are both estimates, so a small shortfall is no news.
+    least = (
+        PROMISE_LEVEL - max(0.1, 3 * math.sqrt(2 * PROMISE_LEVEL * (1 - PROMISE_LEVEL) / runs)) if result.random else 1
+    )
+    return sorted((each for each in result.promises if each.chance < max(least, 1e-9)), key=lambda each: each.chance)
+
+
+def _lost_sentences(result: Replan, lost: list[PromiseOutlook]) -> list[str]:
+    """Return the sentence that names the promises which are lost or at risk, whatever the cause."""
+    clock, now_sure = result.scenario.clock, {job.job: job.promise for job in result.jobs}
+    texts = []
+    for each in lost:
+        given, sure = (moment(clock, time, short=True) for time in (each.promised, now_sure[each.job]))
+        chance = f", {percent(each.chance)} likely" if each.chance else ""
+        texts.append(f"{each.job} (promised for {given}{chance}; now {sure})")
+    verdict = "lost or at risk" if any(each.chance for each in lost) else "lost"
+    return [f"{counted(len(lost), 'promise')} {verdict}: {first_few(texts, 3)}."] if lost else []
 
 
 def _slip(change: Change) -> float:
@@ -49,7 +86,7 @@ def _promise_sentence(result: Replan, change: Change) -> str:
     return f"{text}, which is {verdict}."
 
 
-def _slip_sentences(result: Replan) -> list[str]:
+def _slip_sentences(result: Replan, has_lost_promises: bool) -> list[str]:
     """Return the sentences that name the orders which turn late, and those whose promise slips."""
     clock = result.scenario.clock
 
@@ -62,6 +99,8 @@ def _slip_sentences(result: Replan) -> list[str]:
     worst_first = sorted(result.changes, key=_slip, reverse=True)
     late = [change for change in worst_first if _turns_late(change)]
     slipping = [change for change in worst_first if _slip(change) > 1e-9 and not _turns_late(change)]
+    if not late and not slipping and has_lost_promises:
+        return ["Carrying on with the old plan would do no better."]
     if not late and not slipping:
         return ["No other order's promise slips." if result.new_jobs else "No promise slips."]
     turn = "at risk" if result.random else "late"
@@ -79,8 +118,10 @@ def _slip_sentences(result: Replan) -> list[str]:
 def _moves_sentence(result: Replan) -> str:
     """Return the sentence that says how many operations moved, and for what gain."""
     placed = f", and {counted(len(result.new_jobs), 'new order')} placed" if result.new_jobs else ""
-    if not result.clear_gain:
+    if result.kept:
         return f"The old order of work is kept{placed}."
+    if not result.clear_gain:
+        return f"{counted(len(result.moved), 'operation')} moved {_BOUGHT[str(result.moved_for)]}{placed}."
     gain = number(result.clear_gain.value) + unit_of(result.objective.measure, result.scenario.clock)
     why = f"for a clear gain of {gain}" if math.isfinite(result.clear_gain.value) else "as the old order deadlocks"
     return f"{counted(len(result.moved), 'operation')} moved {why}{placed}."
@@ -98,13 +139,19 @@ def replan_tables(result: Replan) -> list[TextTable]:
         found.append(
             table_of("What changes", _change_columns(result, changed, brief=False), in_terminal=False, leads=True)
         )
+    if given := [each for each in result.promises if each.job not in result.new_jobs]:
+        given.sort(key=lambda each: each.chance)
+        held: dict[str, Column] = {"Order": ([each.job for each in given], str)}
+        held |= time_column(result, "Promised", [each.promised for each in given])
+        held["Chance that it holds"] = [each.chance for each in given], percent
+        found.append(table_of("Promises as given", held, in_terminal=False))
     if result.moved:
         columns: dict[str, Column] = {"Operation": ([f"{each.job} step {each.step}" for each in result.moved], str)}
         columns["Was on"] = [each.machine_before for each in result.moved], str
         columns |= time_column(result, "Was at", [each.start_before for each in result.moved])
         columns["Now on"] = [each.machine for each in result.moved], str
         columns |= time_column(result, "Now at", [each.start for each in result.moved])
-        found.append(table_of("What moved", columns, in_terminal=not found))
+        found.append(table_of("What moved", columns, in_terminal=not changed))
     return found
 
 

@@ -10,11 +10,13 @@ from dsga_sim.report.benchmark_answers import benchmark_tables
 from dsga_sim.report.phrases import column_header, counted, interval, number, unrounded
 from dsga_sim.report.plan_tables import plan_tables
 from dsga_sim.report.replan_answers import replan_tables
+from dsga_sim.report.rolling_answers import rolling_tables
 from dsga_sim.report.text_table import TextTable
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.replanning import Replan
+from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 from dsga_sim.study.sweeping import Sweep
@@ -37,7 +39,8 @@ def _simulation_tables(result: Simulation) -> list[TextTable]:
 @tables.register
 def _replan_tables(result: Replan) -> list[TextTable]:
     own = replan_tables(result)
-    return [*own, *(table._replace(in_terminal=table.in_terminal and not own) for table in plan_tables(result))]
+    is_shown = any(table.in_terminal for table in own)
+    return [*own, *(table._replace(in_terminal=table.in_terminal and not is_shown) for table in plan_tables(result))]
 
 
 @tables.register
@@ -112,6 +115,7 @@ def _benchmark_tables(result: Benchmark) -> list[TextTable]:
 
 
 tables.register(BenchmarkComparison, benchmark_tables)
+tables.register(Rolling, rolling_tables)
 
 
 def fit_table(result: "Fit") -> TextTable:
@@ -139,7 +143,7 @@ def provenance(outcome: Outcome) -> str:
         parts.append(f"{outcome.method} method, {iterations} in {outcome.seconds:.1f} s")
     if isinstance(outcome, Result) and outcome.interrupted:
         parts.append("interrupted")
-    if isinstance(outcome, Sweep | Benchmark) and outcome.resumed:
+    if isinstance(outcome, Sweep | Benchmark | Rolling) and outcome.resumed:
         parts.append(f"{counted(outcome.resumed, 'run')} resumed from disk")
     text = "; ".join([*parts, f"seed {outcome.seed}"])
     return f"{text[0].upper()}{text[1:]}."

@@ -11,7 +11,6 @@ import numpy as np
 
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.problem.operation_features import parts_first
 
 
 class _Paths(NamedTuple):
@@ -61,7 +60,7 @@ def _forward(problem: ProblemData, times: np.ndarray) -> tuple[np.ndarray, np.nd
     clocks = arrays.jobs["release"].tolist()
     parts = arrays.parts.tolist()
     routes = arrays.jobs[["first", "stop"]].tolist()
-    for job in parts_first(problem):
+    for job in problem.parts_first:
         for operation in range(*routes[job]):
             release, first, stop = needs[operation]
             heads[operation] = max(clocks[job], release, *(clocks[part] for part in parts[first:stop]))
@@ -77,7 +76,7 @@ def _backward(problem: ProblemData, times: np.ndarray, targets: np.ndarray) -> n
     users = arrays.users.tolist()
     tails = [0.0] * len(own)
     routes = arrays.jobs[["first", "stop", "first_user", "stop_user"]].tolist()
-    for job in reversed(parts_first(problem)):
+    for job in reversed(problem.parts_first):
         first, stop, first_user, stop_user = routes[job]
         tail = max([-targets[job], *(own[user] + tails[user] for user in users[first_user:stop_user])])
         for operation in reversed(range(first, stop)):

@@ -38,6 +38,7 @@ def compiling_ahead(search: Search) -> Iterator[None]:
     """Within this context, the first compilation starts the second process."""
     problem = search.problem
     wanted = search.method == "hybrid" and search.workers > 1 and len(problem.steps) <= LARGEST_COMPILED_AHEAD
+    wanted &= not problem.forecast  # such a search needs only the engine
     with ExitStack() as stack:
 
         def start_once() -> None:

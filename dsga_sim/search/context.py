@@ -1,9 +1,9 @@
 """What the stages of one search share: the problem and its budget, and what has been found so far."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,10 +15,14 @@ from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.racing import race
 from dsga_sim.search.starts import realised_sequence, under_policy
 from dsga_sim.search.tuning.tuner import Tuner
+from dsga_sim.simulation.arrivals.open_shop import cost_of_a_run
 from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import Engine
 from dsga_sim.simulation.problem.data import ProblemData
+
+if TYPE_CHECKING:
+    from dsga_sim.search.open_shop_planner import OpenShopPlanner
 
 Method = Literal["hybrid", "paper", "classic"]
 _MOST_DRAWS = 20_000_000  # in one sample, for the sake of memory
@@ -43,6 +47,13 @@ class Search:
     fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
     fits_to_time: bool = False  # no iterations were asked for, so the clock may steer
     goal: float = -math.inf  # the value at which to stop
+    promised: np.ndarray | None = None  # [job]: the tick that was promised earlier, or infinity
+    expedited: np.ndarray | None = None  # [operation]: whether it must rank first
+
+    @property
+    def movable(self) -> np.ndarray:
+        """Which operations the last stages may move."""
+        return np.ones(len(self.problem.steps), bool) if self.expedited is None else ~self.expedited
 
     @property
     def is_large(self) -> bool:
@@ -81,7 +92,7 @@ class Search:
         if budget.iterations or budget.seconds is None:
             return self._ranked(entrants, budget, Purpose.CHOOSE)
         seconds = max(budget.seconds_left, thresholds.FINAL_RACE * budget.seconds)
-        assured = _ASSURED_OPTIONS // len(self.problem.arrays.options) if self.engine == "compiled" else 0
+        assured = _ASSURED_OPTIONS // cost_of_a_run(self.problem) if self.engine == "compiled" else 0
         return self._ranked(entrants, Budget(budget.monitor, seconds, None, budget.whole), Purpose.CHOOSE, assured)
 
     def _ranked(
@@ -134,12 +145,14 @@ class Findings:
     lower_bound: float | None = None
     fitness_value: float | None = None  # of the answer, by the user's fitness
     counts: dict[str, int] = field(default_factory=dict)
+    seconds: float = 0
     parameters: Parameters | None = None  # if they were fitted to the budget
 
     starts: list[np.ndarray] = field(default_factory=list)  # the best sequences at mean times
     rules: list[ControlPolicy] = field(default_factory=list)  # the best first
     proposals: list[ControlPolicy] = field(default_factory=list)  # for a user's model, the likeliest first
     tuner: Tuner | None = None
+    planner: "OpenShopPlanner | None" = None
     optimisers: list[Optimiser] = field(default_factory=list)  # the leader first
     share_left: float = 1  # of the budget
 
@@ -149,3 +162,12 @@ class Stage(NamedTuple):
 
     run: Callable[[Search, Findings], None]
     applies: Callable[[Search], bool] = lambda search: True
+
+
+def run_stages(search: Search, stages: Sequence[Stage]) -> Findings:
+    """Run those of the stages that apply, and return what they found."""
+    findings = Findings()
+    for stage in stages:
+        if stage.applies(search):
+            stage.run(search, findings)
+    return findings

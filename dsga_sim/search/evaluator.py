@@ -10,6 +10,7 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.model.objectives import risk_value
 from dsga_sim.model.plan import Plan
 from dsga_sim.search.budget import Budget, unlimited
+from dsga_sim.simulation.arrivals.open_shop import run_open
 from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.dispatch import run_batch
 from dsga_sim.simulation.compiled.sequence import topological_sequence
@@ -63,6 +64,8 @@ class Evaluator:
     def outcomes(self, control: ControlPolicy) -> np.ndarray:
         """Return the measure for each [row of the control's sequence, replication]."""
         sequences = np.atleast_2d(control.sequence)
+        if self.problem.forecast:
+            return np.array([self._with_arrivals(control._replace(sequence=each)) for each in sequences])
         size = batch_size(self.problem, self.engine)
         count = len(self.draws.keys)
         values = np.full((len(sequences), count), np.inf)
@@ -74,9 +77,17 @@ class Evaluator:
                     return values
                 sample = self.draws.rows(row, row + size)
                 runs = run(self.problem, several, sample, self.engine, often=True)
-                values[first : first + together, row : row + size] = self._measured(runs, sample.releases)
+                values[first : first + together, row : row + size] = self.measured(runs, sample.releases)
                 if (runs.outcome != FINISHED).all():
                     break
+        return values
+
+    def _with_arrivals(self, control: ControlPolicy) -> np.ndarray:
+        values = np.full(len(self.draws.keys), np.inf)
+        for row, key in enumerate(self.draws.keys):
+            if row and (self.budget.over or np.isinf(values[row - 1])):
+                break
+            values[row] = run_open(self.problem, control, key, self.engine).objective
         return values
 
     def batch_outcomes(self, batch: PriorityBatch, columns: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -88,9 +99,10 @@ class Evaluator:
         runs = blank_runs(problem.sizes, rows, columns, detailed=False)
         run_batch(problem.arrays, problem.crews, batch, self.draws, runs)
         releases = self.draws.releases[np.arange(rows * columns) % len(self.draws.keys)]
-        return self._measured(runs, releases.reshape(runs.completion.shape)), runs.completion
+        return self.measured(runs, releases.reshape(runs.completion.shape)), runs.completion
 
-    def _measured(self, runs: Runs, releases: np.ndarray) -> np.ndarray:
+    def measured(self, runs: Runs, releases: np.ndarray) -> np.ndarray:
+        """Return the measure for each [row, replication] of some runs, or infinity where they did not finish."""
         measured = self.problem.measure(self.problem.scenario.objective.measure, runs.completion, releases)
         return np.where((runs.outcome == FINISHED)[:, None], measured, np.inf)
 

@@ -36,6 +36,7 @@ class Feature(Flag):
     SUM_OVER_JOBS = auto()  # weighted tardiness or flow time
     OTHER_MEASURE = auto()
 
+    ARRIVALS = auto()  # orders that are not yet known
     USER_MODEL = auto()
     USER_FITNESS = auto()
     UNKNOWN = auto()  # a section of the scenario that this file has not been told of
@@ -51,7 +52,7 @@ ANY_CREWS = Feature.CREWS | Feature.CREW_CALENDARS
 # The sections whose effects `features_of` reads from the problem data.
 _KNOWN_SECTIONS = frozenset(
     {"time_unit", "start", "due_time", "objective", "execution", "work_centres", "crews", "shifts", "outages"}
-    | {"setups", "processing", "breakdowns", "releases", "rework"}
+    | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals"}
 )
 _MEASURES = {
     "makespan": Feature.MAKESPAN,
@@ -83,6 +84,7 @@ def features_of(problem: ProblemData, policy: str = SEQUENCE) -> Feature:
         Feature.FIXED_BREAKDOWNS: fails and not problem.random,
         Feature.SEQUENCE_POLICY: policy == SEQUENCE,
         Feature.DISPATCH_POLICY: policy != SEQUENCE,
+        Feature.ARRIVALS: problem.forecast,
         Feature.USER_MODEL: problem.model,
         Feature.UNKNOWN: any(
             getattr(scenario.settings, name) for name in Settings.model_fields.keys() - _KNOWN_SECTIONS

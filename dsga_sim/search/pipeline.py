@@ -6,8 +6,9 @@ from functools import partial
 
 from dsga_sim.search.bounds import lower_bound
 from dsga_sim.search.compiling_ahead import compiling_ahead
-from dsga_sim.search.context import Findings, Search, Stage
-from dsga_sim.search.stages import choosing, mean_times, optimising, paper_methods, user_model
+from dsga_sim.search.context import Findings, Search, Stage, run_stages
+from dsga_sim.search.idling import has_idling_cost
+from dsga_sim.search.stages import arrivals, choosing, mean_times, optimising, paper_methods, tie_break, user_model
 from dsga_sim.simulation.problem.smoothing import smoothed
 
 
@@ -17,25 +18,17 @@ def run_search(search: Search, stages: Sequence[Stage]) -> Findings:
     Where stops are so frequent that they average out, the stages see slower machines that never stop.
     """
     with compiling_ahead(search):
-        if not search.problem.has_frequent_stops:
-            return _run_stages(search, stages)
-        findings = _run_stages(replace(search, problem=smoothed(search.problem)), stages)
+        if search.problem.forecast or not search.problem.has_frequent_stops:
+            return run_stages(search, stages)
+        findings = run_stages(replace(search, problem=smoothed(search.problem)), stages)
     if findings.lower_bound is not None:
         findings.lower_bound = lower_bound(search.problem) if _has_bound(search) else None
     return findings
 
 
-def _run_stages(search: Search, stages: Sequence[Stage]) -> Findings:
-    findings = Findings()
-    for stage in stages:
-        if stage.applies(search):
-            stage.run(search, findings)
-    return findings
-
-
 def _run_nested(search: Search) -> Findings:
     """Run a whole search within a stage, as for a plan that is made without the user's model."""
-    return _run_stages(search, STAGES)
+    return run_stages(search, STAGES)
 
 
 def _find_lower_bound(search: Search, findings: Findings) -> None:
@@ -89,5 +82,13 @@ STAGES = (
     Stage(optimising.improve_leader, _is_hybrid),
     Stage(choosing.enter_fallbacks, _is_under_uncertainty),
     Stage(choosing.hold_final_race, lambda search: not search.fitness),
+    Stage(tie_break.break_ties),
     Stage(choosing.name_other_policies, _is_under_uncertainty),
+)
+# For a shop that keeps getting orders, under pull.
+STAGES_WITH_ARRIVALS = (
+    Stage(partial(arrivals.plan_listed_jobs, STAGES), lambda search: not has_idling_cost(search.problem)),
+    Stage(arrivals.allow_for_arrivals),
+    Stage(arrivals.enter_rules),
+    Stage(choosing.hold_final_race),
 )

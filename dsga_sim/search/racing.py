@@ -7,6 +7,7 @@ import numpy as np
 
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.evaluator import Evaluator, deciding_range, risks
+from dsga_sim.simulation.arrivals.open_shop import cost_of_a_run
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import draw
 from dsga_sim.simulation.engine import Engine, batch_size, in_batches, threads_for
@@ -35,7 +36,7 @@ def race(
     Each round doubles the replications, and drops the entrants that are clearly behind the leader.
     Rounds that stay within the `assured` replications are held even past the deadline.
     """
-    most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(problem.arrays.options))) if problem.random else 1
+    most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // cost_of_a_run(problem))) if problem.random else 1
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
     first_round = _FIRST_ROUND_IN_A_MODEL if problem.model else _FIRST_ROUND
     workers = threads_for(engine, workers)
@@ -54,7 +55,7 @@ def race(
         return values
 
     while len(running) > 1 and (done := outcomes.shape[1]) < most:
-        stop = min(most, 2 * done or max(2, min(32, first_round // len(problem.arrays.options))))
+        stop = min(most, 2 * done or max(2, min(32, first_round // cost_of_a_run(problem))))
         of_round = Budget(budget.monitor, None, None) if stop <= assured else budget
         if of_round.over:
             break

@@ -15,6 +15,7 @@ from dsga_sim.simulation.problem.operation_features import operation_features
 from dsga_sim.simulation.rules import rule_control, rule_names
 from dsga_sim.simulation.runs import FINISHED
 
+_CLEARLY_AHEAD = 0.01  # in priority
 # The rules that most often lead, so that they are the ones tried when time is short.
 _FIRST = ("ATCS", "ATC", "FDD/MWKR", "MWKR", "SLACK", "EDD")
 
@@ -84,6 +85,35 @@ def pull_by_starts(problem: ProblemData, control: ControlPolicy) -> ControlPolic
     return ControlPolicy(np.arange(len(options), dtype=np.int32), PULL, score=Score(starts[options["operation"]]))
 
 
+def fixed_as_run(problem: ProblemData, control: ControlPolicy) -> ControlPolicy:
+    """Return pull by fixed priorities that repeats the nominal run of a score with live terms.
+
+    A priority is only lowered, and only as far as its operation must pass those that it left waiting.
+    Changeovers and crews may still make the two runs differ.
+    """
+    assert control.score
+    arrays, records = problem.arrays, nominal_records(problem, control)
+    starts, owner = beginnings(records), arrays.operations["job"]
+    ready = np.where(np.diff(owner, prepend=-1), arrays.jobs["release"][owner], np.roll(records["done"], 1))
+    ran_on, options = arrays.options["machine"][records["option"]], arrays.options[control.sequence]
+    pairs = []
+    for machine in np.flatnonzero(~arrays.machines["unlimited"]):
+        ran = np.flatnonzero(ran_on == machine)
+        ran = ran[np.argsort(starts[ran], kind="stable")]
+        waiting = options["operation"][options["machine"] == machine]
+        first, stop = np.searchsorted(starts[ran], [ready[waiting], starts[waiting]])
+        counts = np.maximum(stop - first, 0)
+        places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+        pairs.append([ran[places], np.repeat(waiting, counts)])
+    ahead, behind = np.hstack(pairs) if pairs else np.empty((2, 0), int)
+    priority = control.score.priority[arrays.operations["first"]]
+    for _ in priority:  # no chain of passing operations is longer
+        if not (is_wrong := priority[ahead] >= priority[behind]).any():
+            break
+        np.minimum.at(priority, ahead[is_wrong], priority[behind[is_wrong]] - _CLEARLY_AHEAD)
+    return control._replace(score=Score(priority.round(9)[arrays.options["operation"]], control.score.penalty))
+
+
 def kept_to_machines(problem: ProblemData, sequence: np.ndarray) -> ControlPolicy:
     """Return the pull plan that does what a dispatch sequence does: each operation is kept to its machine."""
     operations = problem.arrays.options["operation"]
@@ -125,6 +155,8 @@ def under_policy(problem: ProblemData, policy: str, control: ControlPolicy) -> l
     """Return the ways to carry out a control under a policy. The last keeps closest to it."""
     if control.policy == policy:
         return [control]
+    if control.rule and control.tuned_rule and policy != SEQUENCE:
+        return [control._replace(policy=policy)]
     if control.rule and policy != SEQUENCE:
         return [rule_control(problem, control.rule, policy)]
     sequence = control.sequence if policy != SEQUENCE and not control.score else realised_sequence(problem, control)

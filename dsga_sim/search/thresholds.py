@@ -22,6 +22,10 @@ NARROWEST_WINDOW = 2500
 ONLY_THE_BEST_START = 1000
 # Beyond this, first seeds are perturbed ever less, for the same reason.
 FULLY_PERTURBED = 500
+# From here on, a replanned book that keeps getting orders goes over to pull. A smaller one is left to exact sequences.
+SMALLEST_OPEN_SHOP = 30
+# With this share of new work, a book is no longer the one for which `auto` chose the policy.
+ANOTHER_BOOK = 0.25
 # Operations simulated in one call, from which sharing them among threads saves more than it costs.
 WORTH_THREADS = 3000
 # Beyond this, a second process that compiles ahead would spend its time and memory on building the shop.
@@ -50,6 +54,17 @@ TRIALS = 0.3
 OUT_OF_THE_RUNNING = 1.08
 # The last race, in which paired replications tell close plans apart quickly.
 FINAL_RACE = 0.04
+# Breaking ties: the least, which may overrun the limit, and the most, if the search has ended early.
+TIES = 0.01, 0.15
+# With a forecast: the search on the listed jobs alone.
+LISTED_JOBS = 0.6
+# After it: the rule for new orders, or twice that for a first one; all priorities, which under a time limit get
+# whatever the races leave; and what a climb leaves for defending promises.
+RULE_FOR_NEW_ORDERS = 0.08
+AMONG_ARRIVALS = 0.5
+DEFENDING = 0.2
+# In seconds: a shorter search samples too few futures to tune a rule on them.
+SHORTEST_FOR_FUTURES = 0.12
 # With a user's model: the plan made without it, the plan made with its mean delays, and each race in the model.
 # The compiled shop is hundreds of times quicker, so short searches there are enough, and the races are dear.
 WITHOUT_MODEL = 0.15

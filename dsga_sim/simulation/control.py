@@ -1,6 +1,6 @@
 """Control policies: how a simulation chooses the next work for each machine and crew member."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,15 @@ class Score(NamedTuple):
         """Whether the work in the next queue counts."""
         return bool(self.next_queue or self.log_next_queue)
 
+    def in_finer_ticks(self, ratio: float) -> "Score":
+        """Return the same ranking for a shop that has `ratio` ticks in each of this one's."""
+        return self._replace(
+            urgency=self.urgency / ratio,
+            latest=None if self.latest is None else self.latest * ratio,
+            next_queue=self.next_queue / ratio,
+            next_queue_scale=self.next_queue_scale / ratio,
+        )
+
 
 class ControlPolicy(NamedTuple):
     """A plan or a dispatching rule, in the form that the engines carry out.
@@ -52,6 +61,7 @@ class ControlPolicy(NamedTuple):
     staffing: np.ndarray | None = None  # [option]: who gets a member first, if not as the sequence or the score ranks
     function: Callable[[Any], float] | None = None  # a user's own rule, which `rule` then only names
     features: np.ndarray | None = None  # [option, feature]: what that function is told, as far as it never changes
+    tuned_rule: Mapping[str, float] | None = None  # the numbers of the rule "tuned", or else of the rule for new orders
 
     @property
     def first_come(self) -> bool:

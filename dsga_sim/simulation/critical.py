@@ -9,23 +9,25 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Runs
 
 
-def critical_operations(problem: ProblemData, runs: Runs) -> np.ndarray:
+def critical_operations(problem: ProblemData, runs: Runs, jobs: int | None = None) -> np.ndarray:
     """Return, by [replication, operation], whether it is on the critical path of a job that counts.
 
     Those jobs are, by the measure, the last to finish, the latest, all the late ones, or all.
     When none is late, the last stands in.
+    If a number of `jobs` is given, only so many at the front are looked at.
     """
     measure = problem.scenario.objective.measure
-    completion = runs.completion[0]
+    completion = runs.completion[0][:, :jobs]
     counts = completion == completion.max(axis=1, keepdims=True)
     if measure == "flow_time":
         counts[:] = True
     elif measure != "makespan":
-        lateness = completion - problem.dues
+        lateness = completion - problem.dues[:jobs]
         late = lateness > 0
         if measure == "max_tardiness":
             late &= lateness == lateness.max(axis=1, keepdims=True)
         counts = np.where(late.any(axis=1, keepdims=True), late, counts)
+    counts = np.pad(counts, ((0, 0), (0, problem.sizes.jobs - counts.shape[1]))) if jobs else counts
     critical = np.zeros(runs.records.shape, bool)
     compiled_if_worth_it(_mark_critical_paths, critical.size, problem.arrays, runs.records, counts, critical)
     return critical

@@ -14,7 +14,17 @@ from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import NONE, Arrays, Distributions
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import REPEATS, Draws
-from dsga_sim.simulation.sampling import LONGEST_DRAW, Key, Record, late_draw, sample_ticks, subkey, uniform
+from dsga_sim.simulation.sampling import (
+    GOLDEN,
+    LONGEST_DRAW,
+    Key,
+    Record,
+    late_draw,
+    mix,
+    sample_ticks,
+    subkey,
+    uniform,
+)
 
 
 class Purpose(IntEnum):
@@ -36,11 +46,21 @@ def draw(problem: ProblemData, stream_key: Key, first: int, count: int) -> Draws
     if not problem.random and (arrays.jobs["delay_distribution"] == NONE).all():
         times = np.tile(arrays.options["time"], (count, 1))
         return Draws(np.zeros(count, np.uint64), times, np.tile(arrays.jobs["release"], (count, 1)))
-    times = np.empty((count, len(arrays.options)), np.int64)
-    draws = Draws(np.empty(count, np.uint64), times, np.empty((count, len(arrays.jobs)), np.int64))
-    compiled_if_worth_it(_fill, times.size, arrays, stream_key, first, draws)
+    return draws_with_keys(problem, replication_keys(stream_key, first, count))
+
+
+def replication_keys(stream_key: Key, first: int, count: int) -> np.ndarray:
+    """Return the keys of `count` replications of a stream, from number `first` on."""
+    return mix(stream_key + np.arange(first, first + count, dtype=np.uint64) * GOLDEN)  # type: ignore[arg-type, return-value]
+
+
+def draws_with_keys(problem: ProblemData, keys: np.ndarray) -> Draws:
+    """Return the processing times and releases of the replications with these keys."""
+    arrays = problem.arrays
+    draws = Draws(keys, *(np.empty((len(keys), len(table)), np.int64) for table in (arrays.options, arrays.jobs)))
+    compiled_if_worth_it(_fill, draws.times.size, arrays, draws)
     if len(problem.reworks):
-        compiled_if_worth_it(_add_rework, times.size, arrays, problem.reworks, draws)
+        compiled_if_worth_it(_add_rework, draws.times.size, arrays, problem.reworks, draws)
     return draws
 
 
@@ -50,10 +70,10 @@ def mean_draws(problem: ProblemData) -> Draws:
 
 
 @kernel
-def _fill(arrays: Arrays, stream_key: Key, first: int, draws: Draws) -> None:
-    """Write each replication's key, processing times and releases into `draws`."""
+def _fill(arrays: Arrays, draws: Draws) -> None:
+    """Write each replication's processing times and releases into `draws`."""
     for row in range(len(draws.keys)):
-        key = draws.keys[row] = subkey(stream_key, first + row)
+        key = draws.keys[row]
         for number in range(len(arrays.options)):
             option = arrays.options[number]
             ticks = option.time

@@ -14,6 +14,7 @@ from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.operation_features import OperationFeatures, open_time_until, operation_features
 
+TUNED = "tuned"  # a rule whose numbers come with it; see tuned_rule.py
 # A rule's name, or a function that ranks a `WaitingOperation`.
 Rule = str | Callable[[Any], float]
 # Each rule's priority, the lowest first. `_live_score` adds what changes during a run.
@@ -64,10 +65,10 @@ def rule_name(rule: Rule) -> str:
         return str(getattr(function, "__name__", type(function).__name__))
     if not isinstance(rule, str):
         raise InputError(f'the rule is {shown(rule)}; give a name, such as "SPT", or a function of a waiting operation')
-    for name in RULES:
-        if _words(name) == _words(rule):
+    for name in (*RULES, TUNED):
+        if _words(name.upper()) == _words(rule):
             return name
-    raise unknown("rule", rule, RULES)
+    raise unknown("rule", rule, (*RULES, TUNED))
 
 
 def rules_by_name(rules: Iterable[Rule]) -> dict[str, Rule]:
@@ -172,7 +173,7 @@ def _apparent_tardiness_cost(
 
     The indices are those of Vepsalainen and Morton (1987), and of Lee, Bhaskaran and Pinedo (1997).
     """
-    mean_time = max(1.0, features.time[problem.quickest].mean()) if len(priority) else 1
+    mean_time = problem.mean_time
     later_work = features.work_left - features.time
     latest = features.open_until_due - features.time - _LEAD_TIME * later_work
     score = Score(priority, urgency=1 / (_LOOK_AHEAD * mean_time), latest=latest)

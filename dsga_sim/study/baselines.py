@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.model.errors import InputError
+from dsga_sim.simulation.arrivals.open_shop import expected_operations
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import Infeasible
 from dsga_sim.simulation.problem.data import ProblemData
@@ -39,16 +40,14 @@ def sample_baselines(
 
     A baseline that does not finish is left out, with a note in `simulation`.
     """
-    measure = problem.scenario.objective.measure
     replications = len(simulation.objective_samples)
-    enough = _OPERATIONS * replications // REPLICATIONS // (1 + len(problem.steps))
+    enough = _OPERATIONS * replications // REPLICATIONS // (1 + expected_operations(problem))
     count = min(replications, max(_FEWEST_REPLICATIONS, enough))
     samples = {}
     for name, control in baselines.items():
         try:
-            samples[name] = Replications(problem, control, simulation.seed, "compiled", workers).extend_to(count)[
-                measure
-            ]
+            sampled = Replications(problem, control, simulation.seed, "compiled", workers)
+            samples[name] = sampled.extend_to(count)["objective"]
         except InputError as error:
             reason = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
             simulation.notes.append(f"the baseline '{name}' is left out, as it {reason}")

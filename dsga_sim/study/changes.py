@@ -1,6 +1,5 @@
 """List what a replan changes, for each order and for each operation."""
 
-import copy
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -8,7 +7,6 @@ from typing import NamedTuple
 
 from dsga_sim.model.plan import Progress, Scheduled
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.model.shop import Shop
 from dsga_sim.study.outlook import JobOutlook
 from dsga_sim.study.replan.undoing import longest_increasing_subsequence
 
@@ -74,18 +72,8 @@ def moves(before: Sequence[Scheduled], after: Sequence[Scheduled]) -> list[Move]
 
 
 def without_jobs(jobs: Collection[str], scenario: Scenario, progress: Progress) -> tuple[Scenario, Progress]:
-    """Return the scenario and the progress as if these jobs had never been ordered.
-
-    The scenario is copied and not built again, since its rules may name these jobs.
-    """
-    rest = copy.copy(scenario)
-    numbers = [number for number, job in enumerate(scenario.shop.jobs) if job.name not in jobs]
-    rest.shop = Shop(tuple(scenario.shop.jobs[number] for number in numbers), scenario.shop.machines)
-    rest.releases = [scenario.releases[number] for number in numbers]
-    rest.dues = [scenario.dues[number] for number in numbers]
-    rest.parts_first = [job for job in scenario.parts_first if job.name not in jobs]
-    awaited = {step: tuple(part for part in parts if part not in jobs) for step, parts in scenario.parts.items()}
-    rest.parts = {step: parts for step, parts in awaited.items() if parts and step.job not in jobs}
+    """Return the scenario and the progress as if these jobs had never come."""
     begun = {step: reported for step, reported in progress.begun.items() if step.job not in jobs}
     frozen = {step: machine for step, machine in progress.frozen.items() if step.job not in jobs}
-    return rest, replace(progress, begun=begun, frozen=frozen)
+    others = {job.name for job in scenario.shop.jobs if job.name not in jobs}
+    return scenario.with_jobs(others), replace(progress, begun=begun, frozen=frozen)

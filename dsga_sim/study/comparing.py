@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult
 from dsga_sim.study.statistics import risk_estimate, stated_difference
+from dsga_sim.study.tuning import checked_tune_time, is_tuned, tuned_plan
 
 Plans = Sequence[inputs.PlanLike] | Mapping[str, inputs.PlanLike]
 
@@ -103,6 +105,7 @@ def compare(
     seed: int | None = None,
     workers: int | None = None,
     model: inputs.Model | None = None,
+    tune_time: float | None = None,
 ) -> Comparison:
     """Simulate plans and dispatching rules on the same draws, and rank them by the objective.
 
@@ -110,6 +113,7 @@ def compare(
     `rules` holds names or your own functions, and defaults to all the built-in rules.
     They run under pull if that is the policy given, and otherwise under dispatch.
     If neither rules nor a policy are named, the rules run under both.
+    The rule "tuned" takes part only if it is named, and is first tuned for `tune_time` seconds: by default 10.
     """
     workers = inputs.checked_workers(workers, replications, engine)
     seed = inputs.seed_or_drawn(seed)
@@ -120,8 +124,9 @@ def compare(
     latest = max(states, key=lambda each: each.now, default=None)
     problem = ProblemData(scenario_at(scenario, latest), latest, inputs.checked_model(model))
     candidates = {name: control_of(problem, plan, None, policy) for name, plan in given.items()}
+    tune = partial(tuned_plan, problem, policy, checked_tune_time(tune_time), seed, workers)
     listed = [rules] if isinstance(rules, str) or callable(rules) else rules
-    for name, control in _rule_candidates(problem, listed, policy).items():
+    for name, control in _rule_candidates(problem, listed, policy, tune).items():
         candidates[f"rule {name}" if name in given else name] = control
 
     samples = {}
@@ -131,7 +136,7 @@ def compare(
             if not deadlocks(problem, control):
                 with suppress(Infeasible):
                     sampled = Replications(problem, control, seed, engine, workers).extend_to(replications)
-                    samples[name] = sampled[scenario.objective.measure]
+                    samples[name] = sampled["objective"]
     if not samples:
         raise InputError("there is nothing to compare; give a plan that does not deadlock, or a rule")
     standings, pairs = _rank(candidates, samples, scenario.objective, problem.random)
@@ -177,14 +182,17 @@ def _rank(
 
 
 def _rule_candidates(
-    problem: ProblemData, rules: Sequence[inputs.Rule] | None, policy: str | None
+    problem: ProblemData, rules: Sequence[inputs.Rule] | None, policy: str | None, tune: Callable[[], Plan]
 ) -> dict[str, ControlPolicy]:
     """Return the control policy of each rule that is to be compared, by name."""
     if policy in (None, "auto") and problem.scenario.settings.execution.policy == "pull":
         policy = "pull"
     rule_policy = PULL if policy == "pull" else DISPATCH
     named = rules_by_name(rule_names(problem) if rules is None else rules)
-    found = {name: rule_control(problem, rule, rule_policy) for name, rule in named.items()}
+    found = {
+        name: control_of(problem, tune(), None, None) if is_tuned(rule) else rule_control(problem, rule, rule_policy)
+        for name, rule in named.items()
+    }
     if rules is None and policy in (None, "auto") and pull_differs(problem):
         found |= {f"{name} (pull)": rule_control(problem, name, PULL) for name in found}
     return found

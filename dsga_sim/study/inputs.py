@@ -5,19 +5,31 @@ import os
 import secrets
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from datetime import timedelta
 from typing import TypeAlias, get_args
 from warnings import warn
 
 from dsga_sim.formats.labels import Labels, operation_numbers
 from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.plan_file import load_plan
+from dsga_sim.formats.tables.cells import Notation
 from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, require_whole, shown
-from dsga_sim.model.in_code import as_name
-from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_WORKERS
+from dsga_sim.model.errors import (
+    InputError,
+    InputWarning,
+    listed,
+    located,
+    require_choice,
+    require_range,
+    require_whole,
+    shown,
+)
+from dsga_sim.model.in_code import as_name, plain
+from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_TIME, MAX_WORKERS
 from dsga_sim.model.plan import Plan, Policy, Step
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.settings import SECONDS
 from dsga_sim.model.validation import coverage_faults
 from dsga_sim.simulation import rules
 from dsga_sim.simulation.engine import Engine, all_cores
@@ -146,3 +158,19 @@ def checked_model(model: Model | None) -> Model | None:
         )
         raise InputError(f"model is {shown(model)}; give {remedy}")
     return model
+
+
+def duration_in_units(what: str, given: float | str | timedelta, clock: Clock) -> float:
+    """Return a duration, such as 480, "8h" or a timedelta, in the shop's unit."""
+    if isinstance(given, str | timedelta):
+        notation = Notation([given], ",", None, None)
+        try:
+            seconds = notation.seconds(given)
+            number = notation.number(given) if seconds is None else 0
+        except InputError:
+            raise InputError(f"{what} {shown(given)} is no duration; write one such as 480, 8h or 2d") from None
+        if seconds is not None and not clock.unit:
+            raise InputError(f"{what} {shown(given)} needs the shop's unit; give --time-unit, or a plain number")
+        given = number if seconds is None or not clock.unit else seconds / SECONDS[clock.unit]
+    require_range(what, given, 0, MAX_TIME)
+    return plain(given)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.model.objectives import quantile
+from dsga_sim.search.merit import PROMISE_LEVEL as PROMISE_LEVEL
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.statistics import Estimate, exactly, quantile_estimate, share_estimate
-
-PROMISE_LEVEL = 0.9
 
 
 class JobOutlook(NamedTuple):

@@ -12,8 +12,9 @@ from dsga_sim.simulation.control import DISPATCH, LONGEST_WAIT, POLICIES, PULL, 
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.engine import engine_for, run
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.rules import Rule, rule_control
+from dsga_sim.simulation.rules import TUNED, Rule, rule_control
 from dsga_sim.simulation.runs import FINISHED
+from dsga_sim.simulation.tuned_rule import tuned_control
 
 
 def policy_of(plan: Plan) -> str:
@@ -32,13 +33,15 @@ def control_of(problem: ProblemData, plan: Plan | None, rule: Rule | None, polic
         policy = policy_of(plan) if plan else rule_policy
     assert policy
     if rule := rule or (plan.rule if plan else None):
-        if policy != SEQUENCE:
-            return rule_control(problem, rule, policy)
-        live = rule_control(problem, rule, PULL if plan and plan.pull else DISPATCH)
-        return ControlPolicy(realised_sequence(problem, live), SEQUENCE)
+        live_policy = policy if policy != SEQUENCE else PULL if plan and plan.pull else DISPATCH
+        if plan and rule == TUNED:
+            live = tuned_control(problem, plan.tuned_rule, live_policy)
+        else:
+            live = rule_control(problem, rule, live_policy)
+        return live if policy != SEQUENCE else ControlPolicy(realised_sequence(problem, live), SEQUENCE)
     assert plan
     if policy == PULL:
-        return _pull_control(problem, plan)
+        return _pull_control(problem, plan)._replace(tuned_rule=plan.tuned_rule if plan.priorities else None)
     if plan.pull and not any(plan.sequences.values()):
         return ControlPolicy(realised_sequence(problem, _pull_control(problem, plan)), policy)
     return _sequence_control(problem, plan, policy)
@@ -124,6 +127,7 @@ def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | 
         priorities=_step_priorities(problem, control),
         pull=_pull_of(problem, control) if control.policy == PULL else None,
         labels=labels_of(problem.scenario, control.policy == PULL),
+        tuned_rule=control.tuned_rule or {},
     )
 
 

@@ -3,6 +3,7 @@
 import math
 
 from dsga_sim.model.limits import MAX_REPLICATIONS
+from dsga_sim.simulation.arrivals.open_shop import expected_operations
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.statistics import Estimate, risk_estimate
 
@@ -16,10 +17,10 @@ def extend_to_precision(sampled: Replications, precision: float | None) -> tuple
     Return the objective's estimate, and a note for the user if the precision was not reached.
     """
     problem, objective = sampled.problem, sampled.problem.scenario.objective
-    slowdown = 1 if sampled.engine == "compiled" else 300
-    most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + len(problem.steps)) // slowdown)
+    slowdown = (5 if problem.forecast else 1) if sampled.engine == "compiled" else 300
+    most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + expected_operations(problem)) // slowdown)
     while True:
-        values = sampled[objective.measure]
+        values = sampled["objective"]
         estimate = risk_estimate(values, objective, problem.random)
         if not precision or not problem.random:
             return estimate, []

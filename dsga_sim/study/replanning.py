@@ -5,36 +5,30 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
-import numpy as np
-
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.formats.tables.cells import Notation
 from dsga_sim.formats.tables.options import ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource
-from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import InputError, located, require_range, shown
-from dsga_sim.model.in_code import as_flag
+from dsga_sim.model.errors import InputError, located, require_range, unknown
+from dsga_sim.model.in_code import as_flag, as_name, as_tuple
 from dsga_sim.model.limits import MAX_TIME
-from dsga_sim.model.plan import Progress, Scheduled
-from dsga_sim.model.progress import contradiction, scenario_at
-from dsga_sim.model.settings import SECONDS, to_moment
-from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.model.plan import Progress
+from dsga_sim.model.progress import contradiction
+from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.settings import to_moment
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs
-from dsga_sim.study.changes import Change, changes, moves, without_jobs
+from dsga_sim.study.changes import Change, changes, without_jobs
 from dsga_sim.study.changes import Move as Move
 from dsga_sim.study.outlook import JobOutlook
-from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.replan.booking_matching import read_progress
 from dsga_sim.study.replan.bookings import carried_progress
-from dsga_sim.study.replan.current_plan import continued_plan, frozen_operations
+from dsga_sim.study.replan.current_plan import continued_plan
 from dsga_sim.study.replan.old_plan import OldPlan
-from dsga_sim.study.replan.stages import ReplanStages
+from dsga_sim.study.replan.request import ReplanRequest
 from dsga_sim.study.replications import Replications, affordable_replications
 from dsga_sim.study.simulating import assess
 from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, search_problem
 from dsga_sim.study.statistics import Estimate
-from dsga_sim.study.trace import trace
 
 CARRYING_ON = "carrying on"  # the name of the baseline that continues the old plan
 
@@ -51,15 +45,18 @@ class Replan(Result):
     new_jobs: list[str]
     changes: list[Change] = field(default_factory=list)
     clear_gain: Estimate | None = None  # the gain that justified new sequences, with its 99.9% interval
+    # What the moves bought: "objective", "promises", "time", "expediting" or "policy". None if the old order is kept.
+    moved_for: str | None = None
 
     @property
     def kept(self) -> bool:
         """Whether the old operations have kept their sequences, priorities and machines."""
-        return self.clear_gain is None
+        return self.clear_gain is None and self.moved_for is None
 
     def figures(self) -> dict[str, Any]:
         first = {"new_jobs": self.new_jobs, "changes": [change._asdict() for change in self.changes]}
         rest = {"now": self.now, "kept": self.kept, "moved": [move._asdict() for move in self.moved]}
+        rest |= {"moved_for": self.moved_for, "promise_outlooks": [each._asdict() for each in self.promises]}
         return first | super().figures() | rest | {"clear_gain": self.clear_gain and self.clear_gain._asdict()}
 
 
@@ -71,6 +68,7 @@ def replan(
     *,
     freeze: float | str | timedelta = 0,
     keep_order: bool = False,
+    expedite: str | Sequence[str] = (),
     seed: int | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
@@ -86,6 +84,7 @@ def replan(
     The old sequences stay unless others are clearly better. With `keep_order`, they always stay.
     The scenario may have new orders and outages, and may lack finished steps and cancelled orders.
     Operations that are due to start within `freeze`, such as 480 or "8h", keep their machine and their sequence.
+    The orders in `expedite`, with their parts, rank first everywhere, in this plan and in those that follow it.
 
     `progress` is a file or a data frame.
     `columns`, `date_order`, `decimal`, `progress_sheet`, `progress_encoding` and `ignore` say how to read it.
@@ -98,33 +97,23 @@ def replan(
     notation = {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal}
     source = {"sheet": progress_sheet, "encoding": progress_encoding, "ignore": ignore}
     state = _progress_at(old, progress, now, parse_options(notation | source))
-    scenario = scenario_at(old.scenario, state)
-    horizon = _freeze_length(freeze, scenario.clock)
-    if not options.policy and scenario.settings.execution.policy == "auto":
-        options = replace(options, policy=policy_of(old.plan))  # the shop keeps its way of working
+    freeze = inputs.duration_in_units("freeze", freeze, old.scenario.clock)
+    request = ReplanRequest(old, state, options, keep_order, freeze, expedite=_orders_named(expedite, old.scenario))
+    problem, options, stages = request.problem, request.options, request.stages
     if options.policy != "pull":
-        inputs.warn_of_unused_priorities(old.plan, scenario, old.name)
+        inputs.warn_of_unused_priorities(old.plan, problem.scenario, old.name)
 
-    problem = ProblemData(scenario, state, options.model)
-    before = _nominal_run(problem, old)
-    if horizon:
-        frozen = frozen_operations(problem, old, before, state.now + horizon)
-        problem = ProblemData(scenario, replace(state, frozen=frozen), options.model)
-    is_new = np.array([step not in old.known and step not in state.begun for step in problem.steps], bool)
-    policy = options.policy or scenario.settings.execution.policy
-    stages = ReplanStages(continued_plan(problem, old, policy), is_new, keep_order)
     seed = inputs.seed_or_drawn(seed)
     result = search_problem(
-        problem, options, seed, continued_plan(problem, old), None, on_progress, CARRYING_ON, stages.pipeline()
+        problem, options, seed, request.warm_start, None, on_progress, CARRYING_ON, stages.pipeline(), request.earlier
     )
-
-    new_jobs = [job.name for job in scenario.shop.jobs if job.name not in old.lengths]
-    movable = old.known - state.begun.keys()
-    runs = ([each for each in run if each.key in movable] for run in (before, result.plan.operations))
+    new_jobs = [job.name for job in problem.scenario.shop.jobs if job.name not in old.lengths]
+    moved = request.moves(result.plan.operations)
     replanned = Replan(
         **vars(result),
         now=state.now,
-        moved=moves(*runs) if stages.gain else [],
+        moved=moved,
+        moved_for=stages.reason if moved or stages.reason in ("objective", "promises", "time") else None,
         new_jobs=new_jobs,
         changes=changes(_outlooks_before(problem, old, new_jobs, options, seed), result.jobs, new_jobs),
         clear_gain=stages.gain,
@@ -133,6 +122,17 @@ def replan(
         replanned.notes.append("no progress was given, so no more work has begun than the old plan knew of")
     replanned.plan = replace(replanned.plan, record=replanned.figures())
     return replanned
+
+
+def _orders_named(given: str | Sequence[str], scenario: Scenario) -> list[str]:
+    """Return the names of the orders to expedite, after checking that the scenario has them."""
+    names = [
+        as_name("expedite", each) for each in ([given] if isinstance(given, str | int) else as_tuple("expedite", given))
+    ]
+    known = [job.name for job in scenario.shop.jobs]
+    if strangers := [name for name in names if name not in known]:
+        raise InputError(f"expedite: {unknown('order', strangers[0], known)}")
+    return names
 
 
 def _progress_at(
@@ -153,29 +153,6 @@ def _progress_at(
     if fault := contradiction(old.scenario, state.begun, time, inputs.time_formatter(clock)):
         raise InputError(f"{old.name}: progress: {fault[1]}")
     return state
-
-
-def _freeze_length(freeze: float | str | timedelta, clock: Clock) -> float:
-    """Return the length of the freeze in the shop's unit."""
-    if isinstance(freeze, str | timedelta):
-        notation = Notation([freeze], ",", None, None)
-        try:
-            seconds = notation.seconds(freeze)
-            if seconds is None:
-                return notation.number(freeze)
-        except InputError:
-            raise InputError(f"freeze {shown(freeze)} is no duration; write one such as 480, 8h or 2d") from None
-        if not clock.unit:
-            raise InputError(f"freeze {shown(freeze)} needs the shop's unit; give --time-unit, or a plain number")
-        freeze = seconds / SECONDS[clock.unit]
-    require_range("freeze", freeze, 0, MAX_TIME)
-    return freeze
-
-
-def _nominal_run(problem: ProblemData, old: OldPlan) -> Sequence[Scheduled]:
-    """Return the operations of the old plan's nominal run from here on, in the built-in shop."""
-    nominal = problem.built_in.nominal
-    return trace(nominal, continued_plan(problem, old), mean_draws(nominal)).operations()
 
 
 def _outlooks_before(

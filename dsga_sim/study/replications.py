@@ -8,19 +8,22 @@ import numpy as np
 from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.objectives import DUE_DATE_MEASURES, MEASURES
 from dsga_sim.search.starts import beginnings
+from dsga_sim.simulation.arrivals.open_shop import expected_operations, run_open
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.critical import critical_operations
-from dsga_sim.simulation.draws import Purpose, draw, stream
+from dsga_sim.simulation.draws import Purpose, draw, replication_keys, stream
 from dsga_sim.simulation.engine import Engine, batch_size, engine_for, in_batches, never_finishes, run, threads_for
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.runs import FINISHED, Runs
+from dsga_sim.simulation.runs import FINISHED, Draws, Runs
+from dsga_sim.simulation.sampling import Key
 
 # Jobs' completions, and the details of operations and machines, are kept for the first replications only.
 _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
 _DETAILED_OPERATIONS, _DETAILED_REPLICATIONS = 2_000_000, 2_000
 _STOPS_PER_SECOND = 5_000_000  # simulated for a plan's figures, for each second of its search
 _FEWEST_REPLICATIONS = 5
+_BOOKS_A_BATCH = 20  # replications with arrivals
 _STOPS_BEFORE_WARNING = {"compiled": 500_000_000, "simpy": 3_000_000}
 
 
@@ -53,6 +56,7 @@ class Replications:
     workers: int
     # The planned start of each operation, if the details are wanted.
     planned_starts: np.ndarray | None = None
+    keeps_completions: bool = False  # also without the details
     count: int = 0  # the replications run so far
     _parts: dict[str, list[np.ndarray]] = field(default_factory=dict)  # each measure or detail, batch by batch
     # For each job, the number of replications in which it met its due date.
@@ -62,7 +66,10 @@ class Replications:
         self.engine = engine_for(self.problem, self.engine, self.control)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """Return a measure or a detail by name, with replications on the first axis."""
+        """Return a measure or a detail by name, with replications on the first axis.
+
+        The measures are those of the listed jobs. "objective" is the objective's measure, which may count arrivals too.
+        """
         self._parts[name] = [np.concatenate(self._parts[name])]
         return self._parts[name][0]
 
@@ -81,10 +88,12 @@ class Replications:
             )
         self._key = stream(self.random_seed, Purpose.REPORT)
         self._kept = self._detailed = 0
-        if self.planned_starts is not None:
+        operations = 1 + expected_operations(self.problem)
+        if self.planned_starts is not None or self.keeps_completions:
             self._kept = max(200, min(_KEPT_REPLICATIONS, _KEPT_COMPLETIONS // len(arrays.jobs)))
-            self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // (1 + len(arrays.operations))))
-        size = batch_size(self.problem, self.engine)
+        if self.planned_starts is not None:
+            self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // operations))
+        size = _BOOKS_A_BATCH if self.problem.forecast else batch_size(self.problem, self.engine)
         for stop in sorted({min(count, self._detailed), count}):
             for parts in in_batches(self._batch, self.count, stop, size, threads_for(self.engine, self.workers)):
                 self.on_time = self.on_time + parts.pop("on_time")
@@ -95,23 +104,42 @@ class Replications:
 
     def _batch(self, first: int, count: int) -> dict[str, np.ndarray]:
         """Simulate `count` replications from number `first`, and return their measures and details by name."""
-        problem = self.problem
-        draws = draw(problem, self._key, first, count)
-        runs = run(problem, self.control, draws, self.engine, detailed=first < self._detailed)
-        if runs.outcome[0] != FINISHED:
-            raise never_finishes(problem, runs.outcome[0])
-        completion = runs.completion[0]
-        parts = {name: problem.measure(name, completion, draws.releases) for name in self.measures}
-        parts["on_time"] = (
-            (completion <= problem.dues).sum(axis=0) if problem.scenario.has_due_dates else np.zeros(1, int)
-        )
+        problem, detailed = self.problem, first < self._detailed
+        if problem.forecast:
+            keys = replication_keys(self._key, first, count)
+            each = [self._with_arrivals(key, detailed) for key in keys]
+            parts = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+        else:
+            draws = draw(problem, self._key, first, count)
+            parts = self._figures(problem, run(problem, self.control, draws, self.engine, detailed), draws)
+            parts["objective"] = parts[problem.scenario.objective.measure]
+
+        completion = parts.pop("completion")
+        has_due_dates = problem.scenario.has_due_dates
+        parts["on_time"] = (completion <= problem.dues).sum(axis=0) if has_due_dates else np.zeros(1, int)
         if first < self._kept:
             parts["completion"] = completion[: self._kept - first] / problem.scale
-        return parts | (self._details(runs) if len(runs.usage) else {})
+        return parts
 
-    def _details(self, runs: Runs) -> dict[str, np.ndarray]:
+    def _with_arrivals(self, key: Key, detailed: bool) -> dict[str, np.ndarray]:
+        played = run_open(self.problem, self.control, key, self.engine, detailed)
+        parts = self._figures(played.book, played.runs, played.draws)
+        arrivals = played.counted.sum() - self.problem.sizes.jobs
+        extra = {"objective": played.objective, "arrivals": arrivals, "cut_off": played.cut_off}
+        return parts | {name: np.array([value]) for name, value in extra.items()}
+
+    def _figures(self, book: ProblemData, runs: Runs, draws: Draws) -> dict[str, np.ndarray]:
+        """Return the listed jobs' measures and completions, and any details, from runs of the problem or of a book."""
+        if runs.outcome[0] != FINISHED:
+            raise never_finishes(book, runs.outcome[0])
+        listed = slice(self.problem.sizes.jobs)
+        parts = {name: book.measure(name, runs.completion[0], draws.releases, listed) for name in self.measures}
+        parts["completion"] = runs.completion[0][:, listed]
+        return parts | (self._details(book, runs) if len(runs.usage) else {})
+
+    def _details(self, problem: ProblemData, runs: Runs) -> dict[str, np.ndarray]:
         """Return the usage, the criticality and the drift of the machines and crews in each replication."""
-        problem, records = self.problem, runs.records
+        records, (jobs, operations, _, _) = runs.records, self.problem.sizes
         rows = len(records)
         machines = len(problem.machine_names)
         cell = (problem.arrays.options["machine"][records["option"]] + machines * np.arange(rows)[:, None]).ravel()
@@ -119,8 +147,10 @@ class Replications:
         def by_machine(values: np.ndarray) -> np.ndarray:
             return np.bincount(cell, values.ravel(), rows * machines).reshape(rows, machines)
 
-        critical = critical_operations(problem, runs)
-        drift = np.abs(records["start"] - self.planned_starts) / problem.scale
+        critical = critical_operations(problem, runs, jobs)
+        is_listed = np.broadcast_to(np.arange(records.shape[1]) < operations, records.shape)
+        drift = np.zeros(records.shape)
+        drift[:, :operations] = np.abs(records["start"][:, :operations] - self.planned_starts) / problem.scale
         on_path = by_machine(critical * (records["end"] - beginnings(records)))
         for_crews = np.zeros((rows, len(problem.scenario.staff.crews) + 1))  # the last column is for NONE
         for role, waited in (("setters", "for_setter"), ("runners", "for_runner")) if problem.crews else ():
@@ -134,6 +164,6 @@ class Replications:
             "span": np.maximum(runs.completion[0].max(axis=1) - problem.arrays.now, 0),
             "critical": by_machine(critical) > 0,
             "critical_time": on_path,
-            "drift": drift.sum(axis=1) / max(1, drift.shape[1]),
-            "machine_drift": by_machine(drift) / np.maximum(1, by_machine(np.ones(drift.shape))),
+            "drift": drift.sum(axis=1) / max(1, operations),
+            "machine_drift": by_machine(drift) / np.maximum(1, by_machine(is_listed)),
         }

@@ -8,24 +8,29 @@ import numpy as np
 
 from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, require_range
+from dsga_sim.model.errors import InputError, counted, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
+from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
+from dsga_sim.simulation.arrivals.open_shop import horizon_of, run_open
+from dsga_sim.simulation.arrivals.ranking import serves_new_orders_last
 from dsga_sim.simulation.control import ControlPolicy
-from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
-from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
+from dsga_sim.simulation.draws import Purpose, draw, mean_draws, replication_keys, stream
+from dsga_sim.simulation.engine import Engine, Infeasible, engine_for, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs, outlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
 from dsga_sim.study.precision import extend_to_precision
+from dsga_sim.study.promises import PromiseOutlook, promise_outlooks, remembering
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult, without_none
 from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, summarise
 from dsga_sim.study.tidy_rows import tidy_rows
 from dsga_sim.study.trace import Interval, Trace, trace
+from dsga_sim.study.tuning import checked_tune_time, is_tuned, tuned_plan
 from dsga_sim.version import __version__
 
 
@@ -38,6 +43,15 @@ class ObjectiveValue(NamedTuple):
     value: float
     ci_low: float
     ci_high: float
+
+
+class ArrivalFigures(NamedTuple):
+    """The two parts of the objective's measure in a shop that keeps getting orders, each as a mean."""
+
+    horizon: float  # orders that arrive by this time count, if the measure is a sum over jobs
+    orders: float  # how many of them count, with their parts
+    listed: float  # the measure of the listed orders
+    arriving: float  # and what those that arrive add to it
 
 
 @dataclass(kw_only=True, repr=False)
@@ -54,6 +68,7 @@ class Simulation(TabularResult):
     makespan: float = math.inf  # of the nominal run
     statistics: dict[str, Summary] = field(default_factory=dict, repr=False)
     jobs: list[JobOutlook] = field(default_factory=list, repr=False)
+    promises: list[PromiseOutlook] = field(default_factory=list, repr=False)
     machines: list[MachineOutlook] = field(default_factory=list, repr=False)
     centres: list[CentreOutlook] = field(default_factory=list, repr=False)
     crews: list[CrewOutlook] = field(default_factory=list, repr=False)
@@ -61,6 +76,7 @@ class Simulation(TabularResult):
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
     # The objective's measure by replication, from which `objective` is estimated. Paired differences use these.
     objective_samples: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    arrivals: ArrivalFigures | None = None
     notes: list[str] = field(default_factory=list)
     model: str | None = None  # the name of the user's own model, if the figures describe one
     own_rule: str | None = None  # likewise of the user's own rule, whose nominal run is then the `plan`
@@ -92,6 +108,10 @@ class Simulation(TabularResult):
         if replication is None:
             return nominal.intervals()
         require_range("the replication", replication, 0, MAX_REPLICATIONS)
+        if problem.forecast:
+            (key,) = replication_keys(stream(self.seed, Purpose.REPORT), replication, 1)
+            played = run_open(problem, control, key, engine_for(problem))
+            return trace(played.book, played.control, played.draws).intervals()
         return trace(problem, control, draw(problem, stream(self.seed, Purpose.REPORT), replication, 1)).intervals()
 
     def figures(self) -> dict[str, Any]:
@@ -111,7 +131,7 @@ class Simulation(TabularResult):
             "crews": [crew._asdict() for crew in self.crews],
             "own_model": self.model is not None,
             "notes": self.notes,
-        }
+        } | ({"arrivals": self.arrivals._asdict()} if self.arrivals else {})
 
     def _machine_figures(self) -> list[dict[str, Any]]:
         """Return each machine's outlook with its load, which an unlimited centre does not have."""
@@ -120,7 +140,8 @@ class Simulation(TabularResult):
 
     def to_dict(self) -> dict[str, Any]:
         pull = {"pull": {"changeover_penalty": self.plan.pull.changeover_penalty}} if self.plan.pull else {}
-        return {"policy": self.plan.policy, "rule": self.own_rule or self.plan.rule} | pull | self.figures()
+        tuned = {"tuned_rule": dict(self.plan.tuned_rule)} if self.plan.tuned_rule else {}
+        return {"policy": self.plan.policy, "rule": self.own_rule or self.plan.rule} | pull | tuned | self.figures()
 
     def rows(self) -> list[ResultRow]:
         """Return every figure as a tidy row: what it is about, its name, its value and its interval."""
@@ -153,12 +174,14 @@ def simulate(
     seed: int | None = None,
     workers: int | None = None,
     model: inputs.Model | None = None,
+    tune_time: float | None = None,
 ) -> Simulation:
     """Simulate a plan or a dispatching rule, and return its figures.
 
     With `precision` (0.005 is 0.5%), replicate until the interval's half-width is that share of the objective.
     With a `model`, your own subclass of `SimpyShop`, the engine is always SimPy.
     So it is if `rule` is no name but your own function of a waiting operation, of which the lowest goes first.
+    The rule "tuned" is first tuned for this scenario, for `tune_time` seconds: by default 10.
     """
     if (plan is None) == (rule is None):
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
@@ -168,14 +191,21 @@ def simulate(
     given = None if plan is None else inputs.checked_plan(scenario, plan, policy)
     progress = given.progress if given else None
     problem = ProblemData(scenario_at(scenario, progress), progress, inputs.checked_model(model))
-    control = control_of(problem, given, rule, policy)
-    sampled = Replications(problem, control, inputs.seed_or_drawn(seed), engine, workers)
+    seed, tune_time = inputs.seed_or_drawn(seed), checked_tune_time(tune_time)
+    if is_tuned(rule):
+        given, rule = tuned_plan(problem, policy, tune_time, seed, workers), None
+    sampled = Replications(problem, control_of(problem, given, rule, policy), seed, engine, workers)
     with problem.processes.spread(workers):
-        return assess(sampled, replications, precision)
+        return assess(sampled, replications, precision, given)
 
 
-def assess(sampled: Replications, replications: int, precision: float | None = None) -> Simulation:
-    """Run the nominal run and the replications of `sampled`, and gather their figures."""
+def assess(
+    sampled: Replications, replications: int, precision: float | None = None, earlier: Plan | None = None
+) -> Simulation:
+    """Run the nominal run and the replications of `sampled`, and gather their figures.
+
+    The plan remembers what the `earlier` one did, and makes its first promise for each other order.
+    """
     problem, control, scenario = sampled.problem, sampled.control, sampled.problem.scenario
     if deadlocks(problem, control):
         return _infeasible(sampled, str(deadlock(plan_of(problem, control), scenario)))
@@ -196,7 +226,9 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
                 f"these figures are those of the rule {control.rule}; fixed priorities cannot repeat all its choices, "
                 "so its plan, if it is run by itself, differs from the schedule that it shows"
             )
-    plan = plan_of(problem, kept, nominal.runs.records[0])
+    plan = remembering(
+        plan_of(problem, kept, nominal.runs.records[0]), earlier, scenario, [job.promise for job in jobs]
+    )
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
@@ -207,17 +239,38 @@ def assess(sampled: Replications, replications: int, precision: float | None = N
         makespan=nominal.makespan,
         statistics={name: summarise(sampled[name], level, problem.random) for name in sampled.measures},
         jobs=jobs,
+        promises=promise_outlooks(sampled, plan.promises),
         machines=outlook.machine_outlooks(sampled),
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
         drift=mean_estimate(sampled["drift"]) if problem.random else exactly(sampled["drift"][0]),
         samples={name: sampled[name] for name in sampled.measures},
-        objective_samples=sampled[scenario.objective.measure],
-        notes=notes,
+        objective_samples=sampled["objective"],
+        arrivals=_arrival_figures(sampled) if problem.forecast else None,
+        notes=notes + (_arrival_notes(sampled) if problem.forecast else []),
         model=problem.model.__name__ if problem.model else None,
         own_rule=None if control.function is None else control.rule,
         _run=(problem, control, nominal),
     )
+
+
+def _arrival_figures(sampled: Replications) -> ArrivalFigures:
+    problem = sampled.problem
+    listed = sampled[problem.scenario.objective.measure]
+    means = sampled["arrivals"].mean(), listed.mean(), (sampled["objective"] - listed).mean()
+    return ArrivalFigures(problem.time(horizon_of(problem)), *map(float, means))
+
+
+def _arrival_notes(sampled: Replications) -> list[str]:
+    notes = []
+    if serves_new_orders_last(sampled.control):
+        notes.append("this plan has no rule for new orders, so its promises rest on their being served last")
+    if cut_off := int(sampled["cut_off"].sum()):
+        notes.append(
+            f"in {counted(cut_off, 'replication')} some orders waited for as long as new ones came, so they would "
+            "really end later still; check the load with `check`"
+        )
+    return notes
 
 
 def _objective_value(scenario: Scenario, estimate: Estimate) -> ObjectiveValue:

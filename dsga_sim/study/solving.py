@@ -22,7 +22,7 @@ from dsga_sim.search.budget import Budget, Monitor, Sighting
 from dsga_sim.search.context import Findings, Method, Search, Stage
 from dsga_sim.search.dsga import paper
 from dsga_sim.search.parameters import Parameters, as_parameters
-from dsga_sim.search.pipeline import STAGES, run_search
+from dsga_sim.search.pipeline import STAGES, STAGES_WITH_ARRIVALS, run_search
 from dsga_sim.simulation.control import DISPATCH, POLICIES, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose
 from dsga_sim.simulation.engine import Engine, engine_for, notice_chance
@@ -34,6 +34,7 @@ from dsga_sim.study.baselines import measure_baseline, sample_baselines
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications, affordable_replications, describe_stops
 from dsga_sim.study.simulating import Simulation, assess
+from dsga_sim.study.tuning import checked_tune_time
 
 TIME_LIMIT = 10.0  # seconds, if no limit is given
 OnProgress = Callable[[float, Sighting | None], None]
@@ -97,6 +98,7 @@ class SearchOptions:
     replications: int = inputs.REPLICATIONS
     parameters: Parameters | None = None
     model: inputs.Model | None = None
+    tune_time: float | None = None  # for the rule "tuned", in the studies that take rules
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
@@ -110,6 +112,7 @@ class SearchOptions:
         require_range("iterations", self.iterations, 1, 10**9)
         inputs.checked_workers(self.workers, self.replications, self.engine or "compiled")
         inputs.checked_model(self.model)
+        checked_tune_time(self.tune_time)
 
 
 def solve(
@@ -174,39 +177,23 @@ def search_problem(
     fitness: Callable[[Plan], float] | None = None,
     on_progress: OnProgress | None = None,
     warm_name: str = "warm start",
-    stages: Sequence[Stage] = STAGES,
+    stages: Sequence[Stage] | None = None,
+    earlier: Plan | None = None,
 ) -> Result:
     """Run the stages of a search, and measure the plan that they find beside its baselines.
 
     The warm start `warm` is one of the baselines, under the name `warm_name`.
+    The new plan remembers what the `earlier` one did: its promises, its expedited orders and who chose its policy.
     """
-    engine = _engine(problem, options)
-    workers = inputs.checked_workers(options.workers, options.replications, engine)
-    seconds, iterations = _limits(options)
-    require_function("on_progress", on_progress)
-    monitor = Monitor(on_progress) if on_progress else Monitor()
-    search = Search(
-        problem=problem,
-        method=options.method,
-        policies=_policies(problem, options, fitness is not None),
-        engine=engine,
-        parameters=options.parameters or Parameters(),
-        budget=Budget(monitor, seconds, iterations),
-        random_seed=seed,
-        random=np.random.default_rng([seed, len(Purpose)]),
-        workers=1 if fitness else workers,
-        warm_start=warm,
-        fitness=fitness,
-        fits_to_time=seconds is not None and options.iterations is None,
-    )
-    with _ending_on_interrupt(monitor), problem.processes.spread(workers):
-        has_no_choice = len(problem.steps) == len(problem.pinned)
-        found = Findings([warm]) if warm and has_no_choice else run_search(search, stages)
-        spent = monitor.seconds
+    workers = inputs.checked_workers(options.workers, options.replications, "compiled")
+    with problem.processes.spread(workers):
+        search, found = find_plan(problem, options, seed, warm, fitness, on_progress, stages)
+        monitor, seconds = search.budget.monitor, _limits(options)[0]
         baselines = found.baselines | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(problem, baselines.values())
         sampled = Replications(problem, found.finalists[0], seed, "compiled", workers)
-        simulation = _assess_and_validate(sampled, options.replications, seconds or TIME_LIMIT)
+        earlier = earlier or Plan({}, policy_was_auto=is_auto(problem.scenario, options))
+        simulation = _assess_and_validate(sampled, options.replications, seconds or TIME_LIMIT, earlier)
         samples = sample_baselines(problem, baselines, simulation, workers)
     if (value := found.fitness_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
@@ -217,8 +204,8 @@ def search_problem(
     result = Result(
         **vars(simulation),
         method=options.method,
-        engine=engine,
-        seconds=spent,
+        engine=search.engine,
+        seconds=found.seconds,
         history=monitor.history,
         parameters=found.parameters or search.parameters,
         counts=found.counts,
@@ -229,6 +216,54 @@ def search_problem(
     )
     result.plan = replace(result.plan, record=result.figures())
     return result
+
+
+def find_plan(
+    problem: ProblemData,
+    options: SearchOptions,
+    seed: int,
+    warm: ControlPolicy | None = None,
+    fitness: Callable[[Plan], float] | None = None,
+    on_progress: OnProgress | None = None,
+    stages: Sequence[Stage] | None = None,
+) -> tuple[Search, Findings]:
+    """Run the stages of a search, and return it with what it found."""
+    require_function("on_progress", on_progress)
+    monitor = Monitor(on_progress) if on_progress else Monitor()
+    seconds, iterations = _limits(options)
+    search = Search(
+        problem=problem if plans_for_arrivals(problem, options, fitness is not None) else problem.closed,
+        method=options.method,
+        policies=_policies(problem, options, fitness is not None),
+        engine=_engine(problem, options),
+        parameters=options.parameters or Parameters(),
+        budget=Budget(monitor, seconds, iterations),
+        random_seed=seed,
+        random=np.random.default_rng([seed, len(Purpose)]),
+        workers=1 if fitness else inputs.checked_workers(options.workers, options.replications, "compiled"),
+        warm_start=warm,
+        fitness=fitness,
+        fits_to_time=seconds is not None and options.iterations is None,
+    )
+    stages = stages or (STAGES_WITH_ARRIVALS if search.problem.forecast else STAGES)
+    with _ending_on_interrupt(monitor):
+        has_no_choice = len(problem.steps) == len(problem.pinned)
+        found = Findings([warm]) if warm and has_no_choice else run_search(search, stages)
+    found.seconds = monitor.seconds
+    if problem.forecast:  # a bound for the listed jobs alone proves nothing
+        found.lower_bound = None
+    return search, found
+
+
+def plans_for_arrivals(problem: ProblemData, options: SearchOptions, has_own_fitness: bool = False) -> bool:
+    """Say whether the search will allow for the orders to come. Otherwise it plans the listed jobs alone."""
+    is_hybrid = options.method == "hybrid" and not has_own_fitness
+    return bool(problem.forecast) and is_hybrid and _policies(problem, options, has_own_fitness) == [PULL]
+
+
+def is_auto(scenario: Scenario, options: SearchOptions) -> bool:
+    """Say whether the choice of policy is left to the search."""
+    return (options.policy or scenario.settings.execution.policy) == "auto"
 
 
 def search_to_completion(scenario: Scenario, options: SearchOptions, seed: int) -> Result:
@@ -256,11 +291,11 @@ def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
     return TIME_LIMIT, paper.ITERATIONS
 
 
-def _assess_and_validate(sampled: Replications, wanted: int, search_seconds: float) -> Simulation:
+def _assess_and_validate(sampled: Replications, wanted: int, search_seconds: float, earlier: Plan) -> Simulation:
     """Return the figures of the plan that was found, after checking it with the validator."""
     problem = sampled.problem
     replications = affordable_replications(problem, wanted, search_seconds)
-    simulation = assess(sampled, replications)
+    simulation = assess(sampled, replications, earlier=earlier)
     if not simulation.feasible:
         raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
     if found_faults := faults(problem.scenario, simulation.plan):
@@ -280,6 +315,8 @@ def _policies(problem: ProblemData, options: SearchOptions, has_own_fitness: boo
         return [policy]
     if has_own_fitness or options.method != "hybrid" or not (problem.random or problem.model):
         return [SEQUENCE]
+    if problem.forecast:  # only pull lets a new order go before work that was planned
+        return [PULL]
     return [SEQUENCE, DISPATCH, PULL] if pull_differs(problem) else [SEQUENCE, DISPATCH]
 
 

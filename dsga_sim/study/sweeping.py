@@ -68,6 +68,7 @@ def sweep(
     With `sources`, also estimate what each source of variability costs at each point.
     `search` takes these keywords of `solve`:
     method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
+    It also takes `tune_time`, the seconds for which the rule "tuned" is tuned at each point.
     """
     options = SearchOptions(**search)
     scenario = load(target)

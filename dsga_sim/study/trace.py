@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dsga_sim.model.plan import Scheduled
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.critical import critical_operations
+from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.engine import never_finishes, play, run
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
@@ -63,7 +64,7 @@ class Trace:
         records = self.runs.records[0][["option", "setup_start", "setup_end", "start", "end"]]
         for step, (option, setup_start, setup_end, start, end) in zip(problem.steps, records.tolist(), strict=True):
             machine = problem.machine_names[machines[option]]
-            setup = [problem.time(ticks) for ticks in (setup_start, setup_end) if ticks != NONE]
+            setup = (None, None) if setup_start == NONE else (problem.time(setup_start), problem.time(setup_end))
             began = begun[step].start if step in begun else problem.time(start)
             operations.append(Scheduled(*step, machine, began, problem.time(end), *setup))
         return sorted(operations, key=lambda operation: (operation.start, operation.end))
@@ -105,6 +106,15 @@ def _waits_under_way(problem: ProblemData) -> Iterator[Interval]:
         has_moved_on = (step.job, step.step + 1) in problem.progress.begun
         if end is not None and not (wait.random or has_moved_on) and end + wait.mean > problem.progress.now:
             yield Interval(machine, "wait", *step, end, end + wait.mean)
+
+
+def nominal_run(problem: ProblemData, control: ControlPolicy) -> Trace:
+    """Return the operations of the nominal run in the built-in shop. It is quick, but has no intervals."""
+    nominal = problem.built_in.nominal
+    runs = run(nominal, control, mean_draws(nominal), "compiled", detailed=True)
+    if runs.outcome[0] != FINISHED:
+        raise never_finishes(nominal, runs.outcome[0])
+    return Trace(nominal, runs, [])
 
 
 def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:

@@ -84,7 +84,7 @@ def test_init_schema_and_instances(cli):
 @pytest.mark.parametrize(
     ("words", "rows"),
     [
-        (["compare", SHOP, "--replications", 50], 24),
+        (["compare", SHOP, "--replications", 50], 34),
         (["sweep", SHOP, "--rule", "EDD", "--vary", "processing.cv=0,0.2"], 2),
         (["benchmark", "la01", "la05", "--runs", 2], 4),
     ],
@@ -97,6 +97,9 @@ def test_studies_write_tidy_csv_and_print_json(cli, tmp_path, words, rows):
 
 @pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_scenario_varies(path):
+    if not dsga_sim.load(path).shop.jobs:
+        assert dsga_sim.rolling(path, horizon=200, replanning=False, rules="FIFO", seed=1).random
+        return
     assert dsga_sim.simulate(path, rule="FIFO", replications=20, seed=1).statistics["makespan"].std > 0
 
 

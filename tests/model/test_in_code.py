@@ -88,7 +88,7 @@ def test_a_sweep_over_a_numpy_range():
         (lambda: dsga_sim.solve(3), "data frame"),
         (lambda: dsga_sim.solve(SHOP, fitness=3), "fitness is '3'; give a function"),
         (lambda: dsga_sim.solve(SHOP, on_progress=3), "on_progress is '3'; give a function"),
-        (lambda: dsga_sim.simulate(SHOP, rule=["SPT"]), "did you mean 'SPT'"),
+        (lambda: dsga_sim.simulate(SHOP, rule=["SPT"]), "give a name"),
         (lambda: dsga_sim.simulate(SHOP, dsga_sim.Plan({1: [1, 2]})), r"as \(job, step\)"),
         (lambda: dsga_sim.sweep(SHOP, "cv=0.1,0.2"), "give a dict"),
         (lambda: dsga_sim.replan(SHOP, "plan.json", keep_order="no"), "give True or False"),

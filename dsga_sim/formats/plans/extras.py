@@ -72,21 +72,26 @@ def extras_cells(plan: Plan) -> dict[Step, str]:
     return {step: json.dumps(piece, ensure_ascii=False) for step, piece in pieces.items()}
 
 
-def with_extras_in(tables: Sequence[Table], plan: Plan) -> Plan:
-    """Return the plan with the extras that a schedule holds.
+def with_extras_in(tables: Sequence[Table], plan: Plan, copies: Sequence[str] = ()) -> Plan:
+    """Return the plan with the extras that a schedule holds, or that these `copies` of its cells do.
 
     A tuned rule that ranked all work goes if the table has taken its place, since it is not on the table's scale.
     """
     values: dict[str, Any] = {}
     promises: dict[str, Any] = {}
+
+    def read(text: str) -> None:
+        cell = _parsed(text)
+        _gather(values, {key: getattr(cell, key) for key in cell.model_fields_set - {"promises"}}, "value of")
+        for each in cell.promises:
+            _gather(promises, {each.job: each}, "promise for")
+
+    for text in copies:
+        read(text)
     cells = [(table, *cell) for table in tables for cell in filled_cells(table, EXTRAS)]
     for table, row, index in cells:
-        text = table.name(row, index)
         try:
-            cell = _parsed(text)
-            _gather(values, {key: getattr(cell, key) for key in cell.model_fields_set - {"promises"}}, "value of")
-            for each in cell.promises:
-                _gather(promises, {each.job: each}, "promise for")
+            read(table.name(row, index))
         except InputError as error:
             raise table.error(row, index, error) from None
     if values.pop("rule", plan.rule) != plan.rule:

@@ -66,9 +66,10 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
     elif exported:
         plan = lists.alone(plan)
     plan = _checked_for_edits(plan, as_written, main[0])
-    plan = with_extras_in(main, plan)
+    copies = [] if whole else sorted(mark for mark in exported if mark.startswith("{"))
+    plan = with_extras_in(main, plan, copies)
     had_extras = EXTRAS in exported or column_called(main[0], EXTRAS) is not None
-    if had_extras and not any(filled_cells(table, EXTRAS) for table in main):
+    if had_extras and not copies and not any(filled_cells(table, EXTRAS) for table in main):
         diagnostics.assume(
             f"the schedule's column {EXTRAS!r} is missing or empty, so the plan has lost any promises, expedited "
             "orders and tuned rule; restore it to keep them"

@@ -71,8 +71,8 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
             writer.table(_sheet_name(each.name, taken), _without_empty_columns(lines), heading)
         hidden = book.add_worksheet(AS_EXPORTED)
         marks = [text for each in lists for text in _fingerprints(plan, each)]
-        if EXTRAS in rows[0]:  # so that its loss is noticed
-            marks.append(EXTRAS)
+        if EXTRAS in rows[0]:  # so that its loss is noticed, and the work lists alone keep what it holds
+            marks += [EXTRAS, *dict.fromkeys(row[EXTRAS] for row in rows if row[EXTRAS])]
         hidden.write_column(0, 0, ["fingerprints", *marks])
         hidden.hide()
     return output.getvalue()

@@ -5,7 +5,6 @@ import numpy as np
 from dsga_sim.simulation.jit.kernels import kernel
 from dsga_sim.simulation.problem.arrays import Arrays
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.problem.operation_features import parts_first
 from dsga_sim.simulation.sampling import GOLDEN, Key, uniform
 
 _MOST_WORK = 30_000_000  # comparisons in one walk, which bounds its time on large shops
@@ -87,7 +86,7 @@ def with_precedences(problem: ProblemData, sequence: np.ndarray) -> np.ndarray:
     operations = arrays.options["operation"][sequence]
     places = np.empty(len(sequence))
     places[operations] = np.arange(len(sequence))
-    _put_off(arrays, np.array(parts_first(problem)) if len(arrays.parts) else np.arange(len(arrays.jobs)), places)
+    _put_off(arrays, np.array(problem.parts_first) if len(arrays.parts) else np.arange(len(arrays.jobs)), places)
     return sequence[np.argsort(places[operations], kind="stable")]
 
 

@@ -104,5 +104,5 @@ def _direction(problem: ProblemData, outcomes: np.ndarray, perturbations: np.nda
 
 def on_threads(problem: ProblemData, work: Callable[[int, int], Result], runs: int, workers: int) -> list[Result]:
     """Return `work(first, count)` for the parts of a range of runs, each on a thread if they are worth one."""
-    threads = workers if runs * len(problem.steps) >= WORTH_THREADS else 1
+    threads = workers if runs * problem.sizes.operations >= WORTH_THREADS else 1
     return list(in_batches(work, 0, runs, -(-runs // threads), threads))

@@ -16,15 +16,15 @@ from dsga_sim.search.starts import beginnings
 from dsga_sim.search.tuning.credit import Credit, runs_up_over_time
 from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy, on_threads
 from dsga_sim.search.tuning.levels import Coefficients, JobOffsets, OperationPriorities, PullLevel
-from dsga_sim.search.tuning.rankings import Rankings
-from dsga_sim.search.tuning.rule_features import RuleFeatures
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.draws import draw
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.operation_features import open_time_until
+from dsga_sim.simulation.rankings import Rankings
 from dsga_sim.simulation.runs import Draws
 from dsga_sim.simulation.sampling import Key
+from dsga_sim.simulation.tuned_rule import RuleFeatures, yardsticks_of
 
 _STEPS = 8  # in one iteration, after which the level's point is measured on a fixed sample
 # A level must earn this share of the objective within so many iterations.
@@ -46,10 +46,10 @@ class Tuner:
         self.problem = problem
         self.random = random
         self.workers = workers
-        self.features = earlier.features.of(problem) if earlier else RuleFeatures(problem)
+        self.features = RuleFeatures(problem, yardsticks_of(problem))
         tail = 1 if problem.scenario.objective.risk == "mean" else 2
         self.sample = self._fresh_draws(tail * max(8, min(64, 40_000 // len(problem.steps))))
-        self.rule = Coefficients(self.features, earlier.rule.point) if earlier else self._best_known_rule()
+        self.rule = earlier.rule.on(self.features) if earlier else self._best_known_rule()
         self.offsets = earlier.offsets if earlier else None
         self.best_value, self.best = math.inf, self.rule.here
 
@@ -101,8 +101,9 @@ class Tuner:
             self.best_value, self.best = value, rankings
 
     def _best_known_rule(self) -> Coefficients:
-        rules = (Coefficients(self.features, point) for point in self.features.known_rules())
-        return min(rules, key=lambda rule: self._value(rule.here, self.sample.rows(0, 4)))
+        rule, few = Coefficients(self.features), self.sample.rows(0, 4)
+        rule.point = min(rule.known_rules(), key=lambda point: self._value(rule.rankings(point[None]), few))
+        return rule
 
     def _tune(
         self, level: PullLevel, budget: Budget, patience: float, least_gain: float, bound: float = -math.inf

@@ -17,9 +17,9 @@ class PriorityBatch(NamedTuple):
     terms: np.ndarray  # [row]
     staffing: np.ndarray  # [option], or empty
     lists: np.ndarray  # [row, place]: the sequences, under the sequence policy
-    in_sequence: bool
-    pull: bool
-    first_come: bool
-    shortest_first: bool
-    by_wait: bool
+    in_sequence: bool  # the policy is sequence
+    pull: bool  # or pull; otherwise it is dispatch
+    first_come: bool  # work ranks by its arrival, and not by its priority
+    shortest_first: bool  # ties go to the shorter run
+    by_wait: bool  # members go to the work that has waited longest
     scans: bool  # machines look through their queues; otherwise the top of a heap is always the one to take

@@ -37,7 +37,7 @@ from dsga_sim.simulation.compiled.engine_state import (
 from dsga_sim.simulation.compiled.heap import pop
 from dsga_sim.simulation.compiled.machine import next_available, perform, reset_machines, write_usage
 from dsga_sim.simulation.compiled.queues import match, queue_arrivals, take_top, takes_no_time, unqueue
-from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
+from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy, Score
 from dsga_sim.simulation.jit.kernels import inlined, kernel
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Crews
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs
@@ -51,10 +51,15 @@ def run_dispatch(arrays: Arrays, crews: Crews | None, control: ControlPolicy, dr
     np.put_along_axis(priorities, lists, score.priority[lists] if score else np.arange(lists.shape[1]), axis=1)
     batch = priority_batch(arrays, crews, control, priorities)
     if score:
-        batch.terms[:] = tuple(getattr(score, name) for name in TERMS.names or ())
+        batch.terms[:] = terms_of(score)
         if score.latest is not None:
             batch = batch._replace(latest=score.latest[None])
     run_batch(arrays, crews, batch, draws, runs)
+
+
+def terms_of(score: Score) -> tuple[float, ...]:
+    """Return the weights of a score, as a row of `TERMS`."""
+    return tuple(getattr(score, name) for name in TERMS.names or ())
 
 
 def priority_batch(

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from dsga_sim.model.errors import InputError
 from dsga_sim.model.objectives import MEASURES, JobTimes
 from dsga_sim.model.plan import Plan, Policy, Progress, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.arrays import NONE, Arrays
+from dsga_sim.simulation.problem.forecast import Forecast, with_templates
 from dsga_sim.simulation.problem.hours import Hours
-from dsga_sim.simulation.problem.packing import Packing, mark_plain
+from dsga_sim.simulation.problem.packing import Packing, first_jobs, mark_plain
 from dsga_sim.simulation.problem.stops import Stops, expected_stops
 from dsga_sim.simulation.problem.ticks import scale_for
 from dsga_sim.simulation.problem.work_left import WorkLeft
@@ -28,18 +30,66 @@ class ProblemData:
     """A scenario as numbered arrays in ticks: all its work or, with `progress`, only what is left.
 
     SimPy runs it in the user's `model`, if there is one.
+    The arrays hold the listed jobs alone. If more will arrive, `forecast` says what they are like.
     """
 
+    scale: int  # ticks in the shop's unit
+    arrays: Arrays
+    steps: list[Step]  # [operation]
+    reworks: np.ndarray  # [option], or empty
+    dues: np.ndarray  # [job], in ticks
+    weights: np.ndarray
+    waited: np.ndarray
+    parts_first: list[int]
+
     def __init__(
-        self, scenario: Scenario, progress: Progress | None = None, model: type[SimpyShop] | None = None
+        self,
+        scenario: Scenario,
+        progress: Progress | None = None,
+        model: type[SimpyShop] | None = None,
+        may_be_empty: bool = False,
     ) -> None:
-        self.scenario, self.model = scenario, model
+        if not (scenario.shop.jobs or may_be_empty):
+            raise InputError(
+                f"{scenario.name} lists no jobs, so it serves `rolling` alone; run that, or add a shop or [[jobs]]"
+            )
+        self.model = model
         self.progress = progress or Progress()
+        self.forecast: Forecast | None = None
+        self._mean_of_arrivals: float | None = None
+        if scenario.arrivals:
+            self._pack(with_templates(scenario, self.progress.now))
+            self._list_only(scenario)
+        else:
+            self._pack(scenario)
+
+    def with_catalogue(self, catalogue: "ProblemData") -> "ProblemData":
+        """Return the problem whose listed jobs and arrivals come from a changed copy of its forecast's catalogue."""
+        problem = catalogue.with_arrays(catalogue.arrays)
+        problem._list_only(self.scenario)
+        return problem
+
+    def _list_only(self, scenario: Scenario) -> None:
+        """Set the packed templates aside as the forecast, and keep the scenario's own jobs, which come first."""
+        jobs = len(scenario.shop.jobs)
+        self.forecast = Forecast(scenario, copy.copy(self))
+        self._mean_of_arrivals = self.forecast.mean_time
+        vars(self).pop("quickest", None)
+        self.scenario = scenario
+        self.arrays = first_jobs(self.arrays, jobs, has_unlimited=bool(scenario.unlimited))
+        self.steps = self.steps[: len(self.arrays.operations)]
+        self.reworks = self.reworks[: len(self.arrays.options)]
+        self.dues, self.weights, self.waited = self.dues[:jobs], self.weights[:jobs], self.waited[:jobs]
+        self.parts_first = self.parts_first[:jobs]
+        self.random = True
+
+    def _pack(self, scenario: Scenario) -> None:
+        self.scenario = scenario
         self.machine_names = scenario.shop.machines
         work = WorkLeft(scenario, self.progress)
         self.steps = work.steps
         self.stops = expected_stops(work)
-        self.scale = scale_for(work, self.stops, own_model=model is not None)
+        self.scale = scale_for(work, self.stops, own_model=self.model is not None)
         packed = Packing(work, self.scale)
         self.arrays = packed.arrays
         self.pinned = packed.pinned
@@ -50,10 +100,12 @@ class ProblemData:
         self.weights = np.array([job.weight for job in scenario.shop.jobs], float)
         # Flow time counts from a job's own release, also when planning starts later.
         self.waited = self.arrays.jobs["release"] - packed.ticks(scenario.releases)
+        numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
+        self.parts_first = [numbers[job.name] for job in scenario.parts_first]  # each job after those it waits for
         self.processes = WorkerPool()
 
     def _varies(self) -> bool:
-        return bool((self.arrays.distributions.table["kind"] != FIXED).any() or len(self.reworks))
+        return bool((self.arrays.distributions.table["kind"] != FIXED).any() or len(self.reworks) or self.forecast)
 
     def time(self, ticks: float) -> float:
         """Return ticks in the shop's unit: an int if it is whole."""
@@ -63,13 +115,13 @@ class ProblemData:
         """Return a copy of the problem with other arrays, and without what was derived from the old ones."""
         problem = copy.copy(self)
         problem.arrays = arrays
-        for name in ("nominal", "built_in", "shop_data", "hours", "stop_count"):
+        for name in ("nominal", "built_in", "closed", "shop_data", "hours", "slack_hours", "stop_count"):
             vars(problem).pop(name, None)
         return problem
 
     @cached_property
     def nominal(self) -> "ProblemData":
-        """The same problem with mean times, and no breakdowns, rework or release delays."""
+        """The same problem with mean times, and no breakdowns, rework, release delays or arrivals."""
         arrays = self.arrays
         jobs = arrays.jobs.copy()
         operations = arrays.operations.copy()
@@ -90,6 +142,7 @@ class ProblemData:
         problem.reworks = self.reworks[:0]
         problem.stops = [each._replace(failures=Stops()) for each in self.stops]
         problem.random = False
+        problem.forecast = None
         problem.nominal = problem
         return problem
 
@@ -104,10 +157,28 @@ class ProblemData:
         return problem
 
     @cached_property
+    def closed(self) -> "ProblemData":
+        """The same problem without the orders that are yet to arrive."""
+        if not self.forecast:
+            return self
+        problem = self.with_arrays(self.arrays)
+        problem.forecast = None
+        problem.random = problem._varies()
+        return problem
+
+    @cached_property
     def hours(self) -> list[Hours]:
         """The hours of each machine, and then of each member."""
         rows = [*self.arrays.machines, *(self.crews.members if self.crews else ())]
         return [Hours(row, self.arrays.spans) for row in rows]
+
+    @cached_property
+    def slack_hours(self) -> np.ndarray:
+        """For each machine, the place in `hours` of those by which it counts slack. Equal hours have one place."""
+        places: dict[str, int] = {}
+        rows = self.arrays.machines["slack_hours"].tolist()
+        texts = (repr((self.hours[row].period, self.hours[row].shifts, self.hours[row].outages)) for row in rows)
+        return np.array([places.setdefault(text, row) for text, row in zip(texts, rows, strict=True)], np.intp)
 
     @cached_property
     def shop_data(self) -> ShopData:
@@ -118,7 +189,7 @@ class ProblemData:
     def sizes(self) -> Sizes:
         """The numbers of jobs, operations, machines and members."""
         members = len(self.crews.members) if self.crews else 0
-        return Sizes(len(self.arrays.jobs), len(self.steps), len(self.machine_names), members)
+        return Sizes(len(self.arrays.jobs), len(self.arrays.operations), len(self.machine_names), members)
 
     @cached_property
     def stop_count(self) -> int:
@@ -131,6 +202,14 @@ class ProblemData:
         return self.stop_count > max(_MANY_STOPS, _MANY_STOPS_AN_OPERATION * len(self.arrays.options))
 
     @property
+    def mean_time(self) -> float:
+        """The mean ticks of an operation on its quickest machine, with its own setup: of arrivals, if there are any."""
+        if self._mean_of_arrivals is not None:
+            return max(1.0, self._mean_of_arrivals)
+        quickest = self.arrays.options[self.quickest]
+        return max(1.0, (quickest["time"] + quickest["setup"]).mean()) if len(quickest) else 1.0
+
+    @property
     def flexible(self) -> bool:
         """Whether some operation has a choice of machines."""
         return len(self.arrays.options) > len(self.arrays.operations)
@@ -140,12 +219,14 @@ class ProblemData:
         """Whether some change of family takes time."""
         return bool((self.arrays.changeovers != NONE).any())
 
-    def measure(self, name: str, completion: np.ndarray, releases: np.ndarray) -> np.ndarray:
-        """Return a measure, in the shop's unit, of jobs' completions and drawn releases in ticks."""
+    def measure(
+        self, name: str, completion: np.ndarray, releases: np.ndarray, of: slice | np.ndarray = slice(None)
+    ) -> np.ndarray:
+        """Return a measure `of` some jobs, in the shop's unit, from all completions and drawn releases in ticks."""
         if name == "flow_time":
             jobs = self.arrays.jobs
             releases = np.where(jobs["begun"], jobs["release"], releases) - self.waited
-        values = MEASURES[name](JobTimes(completion, releases, self.dues, self.weights))
+        values = MEASURES[name](JobTimes(completion[..., of], releases[..., of], self.dues[of], self.weights[of]))
         return values / (1 if name == "tardy_jobs" else self.scale)
 
     def pinned_first(self, sequence: np.ndarray) -> np.ndarray:

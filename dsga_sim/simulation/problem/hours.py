@@ -59,11 +59,16 @@ class Hours:
 
     def open_times(self, start: int, ends: np.ndarray) -> np.ndarray:
         """Return `open_time` for many ends at once."""
+        if self.always_open:
+            return ends - start
         over = np.searchsorted(self._outage_ends, ends, side="right")
         in_shift = np.minimum(ends, np.array([*(stops for stops, _ in self.outages), NEVER])[over])
         if self.period:
             turns, rest = np.divmod(in_shift, self.period)
-            in_shift = sum(turns * (closes - opens) + rest.clip(opens, closes) - opens for opens, closes in self.shifts)
+            in_shift = sum(
+                turns * (closes - opens) + np.minimum(np.maximum(rest, opens), closes) - opens
+                for opens, closes in self.shifts
+            )
         return in_shift - np.array(self._lost_before)[over] - self._open_before(start)
 
     def _open_before(self, time: int) -> int:

@@ -29,8 +29,8 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
     """Return the features of each of the problem's options."""
     arrays = problem.arrays
     options, operations = arrays.options, arrays.operations
-    jobs = arrays.jobs[options["job"]]
-    operation = options["operation"]
+    job, operation = options["job"].astype(np.intp), options["operation"].astype(np.intp)
+    jobs = {name: arrays.jobs[name].take(job) for name in ("first", "stop", "release")}
     time = options["time"] + options["setup"]
     total = np.concatenate([[0], np.cumsum(time[problem.quickest] + operations["wait"])])
     following = np.append(time[problem.quickest], 0)[operation + 1]
@@ -40,11 +40,11 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
         work_before=total[operation] - total[jobs["first"]],
         work_left=total[jobs["stop"]] - total[operation + 1] + operations["wait"][operation] + time,
         steps_left=jobs["stop"] - operation,
-        work_beyond=beyond[options["job"]],
+        work_beyond=beyond[job],
         release=jobs["release"] - arrays.now,
-        due=dues[options["job"]],
-        weight=weights[options["job"]],
-        open_until_due=open_time_until(problem, dues[options["job"]]),
+        due=dues[job],
+        weight=weights[job],
+        open_until_due=open_time_until(problem, dues[job]),
         next_time=np.where(operation + 1 < jobs["stop"], following, 0),
     )
 
@@ -58,7 +58,7 @@ def _inherited(problem: ProblemData, total: np.ndarray) -> tuple[np.ndarray, np.
     beyond = np.zeros(len(arrays.jobs), np.int64)
     dues = problem.dues.copy()
     weights = problem.weights.copy()
-    for part in reversed(parts_first(problem)) if len(arrays.users) else ():
+    for part in reversed(problem.parts_first) if len(arrays.users) else ():
         users = arrays.users[arrays.jobs["first_user"][part] : arrays.jobs["stop_user"][part]]
         if len(users):
             parents = arrays.operations["job"][users]
@@ -70,12 +70,6 @@ def _inherited(problem: ProblemData, total: np.ndarray) -> tuple[np.ndarray, np.
     return beyond, dues, weights
 
 
-def parts_first(problem: ProblemData) -> list[int]:
-    """Return the jobs' numbers, each after those that it waits for."""
-    numbers = {job.name: number for number, job in enumerate(problem.scenario.shop.jobs)}
-    return [numbers[job.name] for job in problem.scenario.parts_first]
-
-
 def open_time_until(problem: ProblemData, times: np.ndarray) -> np.ndarray:
     """Return each option's open ticks from now until its time, in the hours by which its machine counts slack.
 
@@ -85,13 +79,9 @@ def open_time_until(problem: ProblemData, times: np.ndarray) -> np.ndarray:
     finite = np.isfinite(times)
     horizon = max(now, times[finite].max(initial=now)) + 100.0 * (options["time"].sum() + 1)
     ticks = np.where(finite, times, min(horizon, 2**60)).astype(np.int64)
-    rows = problem.arrays.machines["slack_hours"][options["machine"]]
-    alike: dict[str, list[int]] = {}
-    for row in np.unique(rows).tolist():
-        hours = problem.hours[row]
-        alike.setdefault(repr((hours.period, hours.shifts, hours.outages)), []).append(row)
+    rows = problem.slack_hours.take(options["machine"])
     found = np.empty(len(options))
-    for group in alike.values():
-        own = np.isin(rows, group)
-        found[own] = problem.hours[group[0]].open_times(now, ticks[own])
+    for row in set(problem.slack_hours.tolist()):
+        own = rows == row
+        found[own] = problem.hours[row].open_times(now, ticks[own])
     return found

@@ -53,7 +53,6 @@ class Packing:
         machines = self._machines()
         family_class, changeovers = self._changeovers(machines)
         mark_plain(machines, options)
-        held_back = len(parts) or operations["release"].any() or operations["wait"].any()
         return Arrays(
             jobs=jobs,
             operations=operations,
@@ -67,7 +66,7 @@ class Packing:
             distributions=pack_distributions(list(self._distributions), self.scale),
             now=int(self.ticks(self.work.progress.now)),
             early_setup=self.scenario.settings.execution.early_setup,
-            chains=not (held_back or self.scenario.unlimited),
+            chains=_are_chains(operations, parts) and not self.scenario.unlimited,
         )
 
     def _jobs(self) -> np.ndarray:
@@ -125,11 +124,7 @@ class Packing:
             if step not in self.work.progress.begun
             for part in parts
         ]
-        users, parts = np.array(sorted(links), np.int64).reshape(-1, 2).T
-        by_part = np.argsort(parts, kind="stable")
-        operations["first_part"], operations["stop_part"] = _row_ranges(users, len(operations))
-        jobs["first_user"], jobs["stop_user"] = _row_ranges(parts[by_part], len(jobs))
-        return parts.copy(), users[by_part]
+        return link_parts(jobs, operations, *np.array(sorted(links), np.int64).reshape(-1, 2).T)
 
     def _pack_hours(self, row: np.void, calendar: Calendar, who: str) -> None:
         """Write a calendar into the row of a machine or member."""
@@ -221,6 +216,34 @@ class Packing:
             operations["turn"][operation] = machine["pinned"]
             machine["pinned"] += 1
         return operations["first"][pinned].astype(np.int32)
+
+
+def link_parts(
+    jobs: np.ndarray, operations: np.ndarray, users: np.ndarray, parts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Note that each of the operations `users`, which are sorted, waits for its job in `parts`.
+
+    Return the `parts` and the `users` of `Arrays`.
+    """
+    by_part = np.argsort(parts, kind="stable")
+    operations["first_part"], operations["stop_part"] = _row_ranges(users, len(operations))
+    jobs["first_user"], jobs["stop_user"] = _row_ranges(parts[by_part], len(jobs))
+    return parts.copy(), users[by_part]
+
+
+def first_jobs(arrays: Arrays, count: int, has_unlimited: bool) -> Arrays:
+    """Return the arrays of the first jobs alone. None of those may wait for, or go into, a later one."""
+    jobs = arrays.jobs[:count]
+    operations = arrays.operations[: jobs["stop"].max(initial=0)]
+    options = arrays.options[: operations["stop"].max(initial=0)]
+    links = operations["stop_part"].max(initial=0)
+    parts, users = arrays.parts[:links], arrays.users[:links]
+    chains = _are_chains(operations, parts) and not has_unlimited
+    return arrays._replace(jobs=jobs, operations=operations, options=options, parts=parts, users=users, chains=chains)
+
+
+def _are_chains(operations: np.ndarray, parts: np.ndarray) -> bool:
+    return not (len(parts) or operations["release"].any() or operations["wait"].any())
 
 
 def mark_plain(machines: np.ndarray, options: np.ndarray) -> None:

@@ -10,6 +10,7 @@ from dsga_sim.simulation.problem.work_left import WorkLeft
 
 _EXACT = 2**51  # floats hold whole numbers up to here with room to spare
 _RANDOM_RESOLUTION = 10**6
+_ARRIVALS = 10**5  # of a stream, for which time must last
 
 
 def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int:
@@ -43,6 +44,9 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
     random = [distribution.mean for distribution in distributions if distribution.random]
     random += [each.mean for each in timings if each.distribution and each.distribution.random]
     random += [(each.mean + each.worked) * each.rework.share for each in timings if each.rework]
+    for stream in scenario.arrivals:
+        random += [stream.gap.mean, *([1, stream.time.mean] if stream.time else [])]
+        horizon = max(horizon, min(_EXACT, _ARRIVALS * stream.gap.mean))
     if own_model and not any(random):
         random = [1, *means]
     return ticks_per_unit(means + points, horizon, min(filter(None, random), default=None))
@@ -55,13 +59,18 @@ def ticks_per_unit(times: Iterable[float], horizon: float, shortest_random_mean:
     finest = 10 ** min(15, int(math.log10(_EXACT / max(horizon, 1e-15))))
     scale = 1
     for time in set(times):
-        if time % 1:
+        if time % 1 and not _is_whole(time * scale):
             scale = math.lcm(scale, _fraction(time).denominator)
             if scale > finest:
                 return finest
     while shortest_random_mean and shortest_random_mean * scale < _RANDOM_RESOLUTION and scale * 10 <= finest:
         scale *= 10
     return scale
+
+
+def _is_whole(ticks: float) -> bool:
+    """Say whether a number is surely whole but for rounding, which is far quicker to see than its fraction."""
+    return abs(ticks) < 1e11 and math.isclose(ticks, round(ticks), rel_tol=1e-15)
 
 
 def _fraction(time: float) -> Fraction:

@@ -52,6 +52,7 @@ class Dispatcher:
             yield self.env.end_of_instant()
             self.round_requested = self.env.event()
             self.scheduled_rounds.discard(self.env.tick)
+            self.begin_round()
             if self.replication.crews:
                 self.assign_members()
             self.queue_arrivals()
@@ -61,6 +62,9 @@ class Dispatcher:
                 self.request_round_at(min(absent, default=NEVER))
             idle_rounds = idle_rounds + 1 if self.env.tick > self.replication.last_work_ends else 0
         raise NeverFinishes(self.stalled_machine)
+
+    def begin_round(self) -> None:
+        """Do nothing. A dispatcher whose plan may change takes the new one here."""
 
     def assign_members(self) -> None:
         """Free the members of machines that are not working, and grant requests for members, best first."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import simpy
 from simpy.events import ProcessGenerator
 
+from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.shop.environment import Delay, Signal
 from dsga_sim.simulation.shop.shop_data import OperationData, OptionData
 
@@ -21,7 +22,7 @@ class Visit:
     previous: OperationData | None  # on the same machine
     setup: tuple[int, int] | None = None
     start: int = 0
-    end: int = 0
+    end: int = NONE  # until the work is done
     done: int = 0  # when the wait after the work is over
     for_setter: int = 0  # open time spent waiting for a member
     for_runner: int = 0

@@ -5,6 +5,8 @@ Under the sequence policy each machine follows its list; otherwise a dispatcher 
 Wherever there are crews, the dispatcher also assigns their members.
 """
 
+from collections.abc import Callable
+
 import simpy
 from simpy.core import EmptySchedule
 
@@ -29,8 +31,20 @@ class Deadlock(Exception):
 class Replication:
     """The jobs, machines and crews of one simulated run, and their environment."""
 
+    env: TickEnvironment
+    routes_arrivals: bool
+    hooks: Hooks
+    crews: list[CrewPool]
+    machines: list[Machine]
+    jobs: list[JobProcess]
+
     def __init__(
-        self, shop_data: ShopData, instructions: Instructions, streams: RandomStreams, keeps_log: bool = True
+        self,
+        shop_data: ShopData,
+        instructions: Instructions,
+        streams: RandomStreams,
+        keeps_log: bool = True,
+        dispatcher: Callable[["Replication"], Dispatcher] = Dispatcher,
     ) -> None:
         self.shop_data, self.instructions, self.streams = shop_data, instructions, streams
         self.env = TickEnvironment(shop_data.now, shop_data.ticks_per_unit)
@@ -47,7 +61,7 @@ class Replication:
         self.jobs = [
             JobProcess(self, route, release) for route, release in zip(shop_data.routes, streams.releases, strict=True)
         ]
-        self.dispatcher = Dispatcher(self) if self.crews or not instructions.in_sequence else None
+        self.dispatcher = dispatcher(self) if self.crews or not instructions.in_sequence else None
         if instructions.in_sequence:
             for machine, options in zip(self.machines, instructions.lists, strict=True):
                 if options and not machine.data.unlimited:

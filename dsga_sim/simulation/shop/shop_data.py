@@ -93,6 +93,7 @@ class ShopData:
         self.sizes = problem.sizes
         self.now = arrays.now
         self.ticks_per_unit = problem.scale
+        self.sets_up_early = bool(arrays.early_setup)
         self.early_setup: list[bool] = (arrays.early_setup & ~arrays.jobs["unforeseen"]).tolist()  # by job
         self.distributions = _plain_distributions(problem)
         self.family_class: list[int] = arrays.family_class.tolist()

@@ -15,6 +15,7 @@ from dsga_sim.study.plan_conversion import control_of, policy_of
 from dsga_sim.study.results import ResultRow
 from dsga_sim.study.solving import Result, SearchOptions
 from dsga_sim.study.sweeps.points import simulate_or_solve
+from dsga_sim.study.tuning import is_tuned
 
 
 class Candidate(NamedTuple):
@@ -45,7 +46,7 @@ def _one_or_several(what: str, given: Any) -> tuple[Any, ...]:
 
 def require_rules_apply(scenario: Scenario, candidates: Sequence[Candidate]) -> None:
     """Refuse an unknown rule, or one that this shop cannot run, before any time is spent on a search."""
-    if rules := [each.rule for each in candidates if each.rule is not None]:
+    if rules := [each.rule for each in candidates if each.rule is not None and not is_tuned(each.rule)]:
         problem = ProblemData(scenario)
         with located(scenario.name):
             for rule in rules:

@@ -26,8 +26,8 @@ _LATER_FIELDS = {
     "Job": ("after", "details"),
     "Plan": ("priorities", "pull", "tuned_rule", "expedited"),  # `promises` and `policy_was_auto` change no run
     "Progress": ("partly",),
-    "SearchOptions": ("model",),
-    "Settings": ("due_time", "work_centres", "crews", "rework"),
+    "SearchOptions": ("model", "tune_time"),
+    "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals"),
     "Outages": ("members",),
     "Shifts": ("members",),
 }
@@ -78,7 +78,7 @@ def _content_of(scenario: Scenario) -> tuple[object, ...]:
     """Return the parts of a scenario on which results depend."""
     # A date alone and its midnight are written alike, but only the first is moved by `due_time`.
     dues = [scenario.dues] if scenario.settings.due_time else []
-    return _without_operation_numbers(scenario.written_shop), scenario.settings, *dues
+    return _without_operation_numbers(scenario.written_shop), scenario.settings, *dues, *scenario.file_orders.values()
 
 
 def _without_operation_numbers(shop: Shop) -> Shop:

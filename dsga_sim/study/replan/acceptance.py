@@ -6,9 +6,11 @@ import numpy as np
 
 from dsga_sim.search.context import Search
 from dsga_sim.search.evaluator import Evaluator
+from dsga_sim.search.merit import Merit, merits
+from dsga_sim.simulation.arrivals.open_shop import cost_of_a_run
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import engine_for
+from dsga_sim.simulation.engine import engine_for, run
 from dsga_sim.study.statistics import Estimate, exactly, paired_difference, risk_estimate
 
 # Amounts of work, in simulated operations. An operation in a user's model counts as `_MODEL_SLOWDOWN` of them.
@@ -34,6 +36,7 @@ class Trials:
         size = _cost_of_a_run(search)
         count = int(np.clip(_PER_TRIAL // size, 4 if problem.model else 16, 400))
         self._evaluator = _evaluator(search, Purpose.SEARCH, 0, count)
+        self._promised = search.promised
         self._budget = search.budget.part(share)
         self._cost = max(_LEAST_PER_TRIAL, size * len(self._evaluator.draws.keys))
         self._left = math.inf if search.fits_to_time else _PER_ITERATION * (search.budget.iterations or 1)
@@ -47,6 +50,16 @@ class Trials:
         """Return a plan's objective."""
         self._left -= self._cost
         return self._evaluator.of_control(control)
+
+    def merit(self, control: ControlPolicy) -> Merit:
+        """Return a plan's merit. The problem must have no arrivals."""
+        self._left -= self._cost
+        problem, draws = self._evaluator.problem, self._evaluator.draws
+        runs = run(problem, control, draws, self._evaluator.engine, often=True)
+        outcomes = self._evaluator.measured(runs, draws.releases)
+        if not np.isfinite(outcomes).all():
+            return Merit(math.inf, math.inf, math.inf)
+        return Merit(*merits(problem, outcomes, runs.completion, self._promised)[0].tolist())
 
 
 def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy) -> Estimate | None:
@@ -78,4 +91,5 @@ def _evaluator(search: Search, purpose: Purpose, first: int, count: int) -> Eval
 
 def _cost_of_a_run(search: Search) -> int:
     """Return the work of one replication, in simulated operations."""
-    return len(search.problem.steps) * (_MODEL_SLOWDOWN if search.problem.model else 1)
+    size = cost_of_a_run(search.problem) if search.problem.forecast else len(search.problem.steps)
+    return size * (_MODEL_SLOWDOWN if search.problem.model else 1)

@@ -1,14 +1,16 @@
 """Continue the old plan on the work that is left, and find the part of it that a freeze holds."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from dsga_sim.model.plan import Scheduled, Step
+from dsga_sim.model.plan import Step
 from dsga_sim.search.starts import realised_sequence
+from dsga_sim.simulation.arrivals.ranking import with_rule_for_the_rest
 from dsga_sim.simulation.control import DISPATCH, ControlPolicy
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.tuned_rule import tuned_control
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replan.old_plan import OldPlan
 
@@ -16,16 +18,26 @@ from dsga_sim.study.replan.old_plan import OldPlan
 def continued_plan(problem: ProblemData, old: OldPlan, policy: str | None = None) -> ControlPolicy:
     """Return the control policy that continues the old plan.
 
-    New work comes last, unless old work waits for it.
+    New work ranks by the plan's rule for new orders. Without one it comes last, unless old work waits for it.
     If the old sequences themselves deadlock, they are replaced by those that dispatching gives.
     """
     control = control_of(problem, old.plan, None, policy)
+    if control.tuned_rule and not control.rule:
+        is_planned = np.array([step in old.plan.priorities for step in problem.steps], bool)
+        if not is_planned.all():
+            control = _with_scores_for_new_work(problem, control, is_planned)
     if not deadlocks(problem, control):
         return control
     try:
         return control._replace(sequence=_with_awaited_work_in_time(problem, old, control.sequence))
     except CycleError:
         return control._replace(sequence=realised_sequence(problem, ControlPolicy(control.sequence, DISPATCH)))
+
+
+def _with_scores_for_new_work(problem: ProblemData, control: ControlPolicy, is_planned: np.ndarray) -> ControlPolicy:
+    assert control.tuned_rule
+    by_rule = tuned_control(problem, control.tuned_rule)
+    return with_rule_for_the_rest(control, by_rule, is_planned[problem.arrays.options["operation"]])
 
 
 def _with_awaited_work_in_time(problem: ProblemData, old: OldPlan, sequence: np.ndarray) -> np.ndarray:
@@ -53,14 +65,8 @@ def _with_awaited_work_in_time(problem: ProblemData, old: OldPlan, sequence: np.
     return problem.pinned_first(np.array([option_of[step] for step in steps], np.int32))
 
 
-def frozen_operations(
-    problem: ProblemData, old: OldPlan, before: Sequence[Scheduled], horizon: float
-) -> dict[Step, str]:
-    """Return the machine of each operation that a freeze up to `horizon` holds.
-
-    Those are the operations that start before it, in the old plan or in the run `before`, and all that they await.
-    """
-    soon = {each.key for each in (*old.plan.operations, *before) if each.start < horizon and each.key in old.known}
+def frozen_operations(problem: ProblemData, old: OldPlan, soon: Collection[Step]) -> dict[Step, str]:
+    """Return the machine of each operation that a freeze holds: those that start `soon`, and all that they await."""
     found: dict[Step, str] = {}
     machines = set()
     parts = set[str]()

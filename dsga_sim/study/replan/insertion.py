@@ -1,16 +1,15 @@
 """Insert new work into a plan, while all its other operations keep their sequences, priorities and machines."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from dsga_sim.search.ranking import Ranking
 from dsga_sim.search.starts import beginnings, nominal_records
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.replan.acceptance import Trials
-from dsga_sim.study.replan.ranking import Ranking
 
 _START_QUANTILES = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
 _FLOW_FACTORS = (0, 1, 2, 4)  # the time allowed for each step of a new order, as a multiple of its work
@@ -23,13 +22,13 @@ def with_new_work_inserted(
 ) -> ControlPolicy:
     """Return the control policy with the new operations at the best places that a local search finds.
 
-    Whole orders are placed first, and then single operations, for as long as the objective falls.
+    Whole orders are placed first, and then single operations, for as long as the plan gains in merit.
     """
     if control.rule or not is_new.any() or is_new.all():
         return control
     neighbourhood = _Neighbourhood(problem, control, is_new)
     best = neighbourhood.initial
-    value = trials(control)
+    value = trials.merit(control)
     orders = list(neighbourhood.orders())
     # A rough pass comes first, so that every order has a place before any has the best one.
     rough = [
@@ -43,7 +42,7 @@ def with_new_work_inserted(
             for ranking in neighbours_of(best):
                 if trials.is_spent:
                     break
-                if (tried := trials(neighbourhood.control(ranking))) < value:
+                if (tried := trials.merit(neighbourhood.control(ranking))) < value:
                     best, value = ranking, tried
         if value == value_before:
             break
@@ -60,7 +59,7 @@ class _Neighbourhood:
         self.problem, self.is_new = problem, is_new
         starts = beginnings(nominal_records(problem, control))
         ranking = Ranking.of(problem, control)
-        self.initial = ranking if control.policy == PULL else _keyed_by_time(ranking, starts)
+        self.initial = ranking if control.policy == PULL else ranking.keyed_by_time(starts)
         self.old_starts = np.sort(starts[~is_new])
         self.old_keys = np.sort(self.initial.keys[~is_new])
 
@@ -130,16 +129,6 @@ class _Neighbourhood:
         slots = np.searchsorted(self.old_keys, ranking.keys[self.is_new])
         staffing[self.is_new] = _between(np.sort(staffing[~self.is_new]), slots, 0.5)
         return control._replace(staffing=staffing[arrays.options["operation"]])
-
-
-def _keyed_by_time(ranking: Ranking, starts: np.ndarray) -> Ranking:
-    """Return the same lists with keys in order of time, so that keys can be compared between lists."""
-    lists = ranking.lists
-    times = np.empty(len(starts))
-    times[np.lexsort((ranking.keys, lists))] = starts[np.lexsort((starts, lists))]
-    keys = np.empty(len(starts))
-    keys[np.lexsort((ranking.keys, times))] = np.arange(len(starts))
-    return replace(ranking, keys=keys)
 
 
 def _between(keys: np.ndarray, slots: np.ndarray | int, shares: np.ndarray | float) -> np.ndarray:

@@ -29,7 +29,8 @@ class OldPlan:
     `lengths` has the number of steps in each old route, and `places` maps its places to those in the current one.
     """
 
-    def __init__(self, given: Plan, scenario: Scenario) -> None:
+    def __init__(self, given: Plan, scenario: Scenario, may_be_done: bool = False) -> None:
+        """Refuse a plan that has too little in common with the scenario, unless all its orders `may_be_done`."""
         self.scenario = scenario
         self.name = getattr(given, "path", None) or "the plan"
         self.labels: Labels = getattr(given, "labels", Labels())
@@ -47,7 +48,7 @@ class OldPlan:
             if old in self._machines[name] and self._fits(self._jobs[name], old, new)
         }
         in_both = sum(min(self.lengths[name], len(job.route)) for name, job in self._jobs.items())
-        if len(self.known) <= in_both * 2 / 3:
+        if len(self.known) <= in_both * 2 / 3 and not may_be_done:
             raise self._misfit("it is for another shop; give the plan that the floor is running")
         self.plan = self._carried(given)
         self.progress = self.plan.progress or Progress()
@@ -184,7 +185,7 @@ class OldPlan:
             priorities=self._rekeyed(given.priorities),
             pull=pull,
             tuned_rule=given.tuned_rule,
-            promises=self._carried_promises(given.promises, convert),
+            promises=self._carried_promises(given.promises or _recorded_promises(given), convert),
             expedited=tuple(job for job in given.expedited if job in names),
             policy_was_auto=given.policy_was_auto,
         )
@@ -230,6 +231,18 @@ class OldPlan:
         lead = (then.start - now.start).total_seconds() if then.start and now.start else 0
         old_unit, new_unit = SECONDS[then.unit], SECONDS[now.unit]
         return lambda time: round((time * old_unit + lead) / new_unit, 9)
+
+
+def _recorded_promises(plan: Plan) -> dict[str, Promise]:
+    """Return the promises among the figures of a plan that remembers none, as those of release 2 do not."""
+    jobs = getattr(plan, "record", {}).get("jobs")
+    rows = [row for row in jobs if isinstance(row, Mapping)] if isinstance(jobs, list) else []
+    is_whole = (
+        row
+        for row in rows
+        if all(isinstance(row.get(key, 0 if key == "due" else None), int | float) for key in ("promise", "due"))
+    )
+    return {str(row.get("job")): Promise(row["promise"], row.get("due")) for row in is_whole}
 
 
 def _is_same_due(old: float | None, new: float | None) -> bool:

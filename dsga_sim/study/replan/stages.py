@@ -1,7 +1,9 @@
-"""The stages that a replan puts around the search: insert the new work, and leave the old plan for a clear gain."""
+"""The stages that a replan puts around the search: insert the new work, and leave the old plan only for a gain."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -9,7 +11,12 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.context import Findings, Search, Stage
+from dsga_sim.search.expediting import with_expedited_first
+from dsga_sim.search.idling import has_idling_cost
+from dsga_sim.search.merit import Merit
+from dsga_sim.search.open_shop_planner import OpenShopPlanner
 from dsga_sim.search.pipeline import STAGES
+from dsga_sim.search.stages.arrivals import as_fixed_pull, enter_rules, plan_listed_jobs
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import notice_chance
 from dsga_sim.study.replan.acceptance import Trials, clear_gain
@@ -18,26 +25,53 @@ from dsga_sim.study.replan.undoing import without_needless_moves
 from dsga_sim.study.statistics import Estimate
 
 KEEPING_THE_ORDER = "keeping the order"  # the name of the baseline that only inserts the new work
+# What moving old work may buy. The first three are in the order of `Merit`.
+Reason = Literal["objective", "promises", "time", "expediting", "policy"]
 _FINALISTS_MEASURED_AGAIN = 4
+# With no gain in the objective, moves must save this many promises, or this share of the jobs' time in the shop.
+_LEAST_PROMISES, _LEAST_TIME = 0.5, 0.03
 
 
 @dataclass
 class ReplanStages:
-    """The stages of one replan, and the gain for which they left the old plan, if they did."""
+    """The stages of one replan, and why they left the old plan, if they did."""
 
     old: ControlPolicy  # with the new work last
     is_new: np.ndarray  # [operation]
     keep_order: bool
-    gain: Estimate | None = None
+    promised: np.ndarray | None
+    expedited: np.ndarray | None
+    among_arrivals: bool
+    reason: Reason | None = None
+    gain: Estimate | None = None  # in the objective, if it is clear
+    _budget: Budget = field(init=False)  # of the search, with the time for undoing moves
 
     def pipeline(self) -> list[Stage]:
         """Return the stages in their order."""
-        return [Stage(self._only_insert)] if self.keep_order else [Stage(self._insert), *STAGES, Stage(self._accept)]
+        listed = [Stage(self._only_insert)] if self.keep_order else [Stage(self._insert), *STAGES, Stage(self._accept)]
+        if not self.among_arrivals or (self.keep_order and self.old.rule):
+            return [Stage(self._expedite), *listed]
+        return [
+            Stage(self._expedite),
+            Stage(self._climb_with_idling, lambda search: has_idling_cost(search.problem)),
+            Stage(partial(plan_listed_jobs, listed), lambda search: not has_idling_cost(search.problem)),
+            Stage(self._allow_for_arrivals),
+            Stage(enter_rules, lambda search: not self.keep_order),
+        ]
+
+    def _expedite(self, search: Search, findings: Findings) -> None:
+        """Tell the search of the promises and the expedited orders, and put those orders first in the old plan."""
+        search.promised, search.expedited = self.promised, self.expedited
+        if (first := with_expedited_first(search.problem, self.old, self.expedited)) is not self.old:
+            self.old = first
+            if (~search.movable & ~self.is_new).any():
+                self.reason = "expediting"
 
     def _with_new_work(self, search: Search, share: float) -> ControlPolicy:
         """Return the old plan with the new work inserted, within this share of the budget."""
         notice_chance(search.problem, [self.old])
-        return with_new_work_inserted(search.problem, self.old, self.is_new, Trials(search, share))
+        inserted = with_new_work_inserted(search.problem, self.old, self.is_new & search.movable, Trials(search, share))
+        return inserted if inserted is self.old else with_expedited_first(search.problem, inserted, self.expedited)
 
     def _only_insert(self, search: Search, findings: Findings) -> None:
         """Make the old plan with the new work the only finalist, without any search."""
@@ -48,26 +82,89 @@ class ReplanStages:
     def _insert(self, search: Search, findings: Findings) -> None:
         """Make the old plan with the new work the warm start, and set some time aside for undoing moves."""
         search.warm_start = self._with_new_work(search, thresholds.INSERTION)
-        whole = search.budget
+        whole = self._budget = search.budget
         seconds = whole.seconds and max(0, whole.seconds_left - thresholds.UNDOING * whole.seconds)
-        search.budget = Budget(whole.monitor, seconds, whole.iterations, whole)
+        search.budget = Budget(whole.monitor, seconds, whole.iterations, whole.whole)
 
     def _accept(self, search: Search, findings: Findings) -> None:
-        """Put the plan that kept the old order first, unless the search's plan gains clearly on it."""
-        search.budget = search.budget.whole
-        kept, best = search.warm_start, findings.finalists[0]
+        """Put the plan that kept the old order first, unless the search's plan buys something with its moves."""
+        search.budget = self._budget
+        kept, best, trials = search.warm_start, findings.finalists[0], Trials(search)
         assert kept
         if best is kept:  # a race that runs out of time gives the warm start back unmeasured
-            baselines = [each for each in findings.baselines.values() if each.policy in search.policies]
-            best = min([kept, *baselines, *findings.finalists[:_FINALISTS_MEASURED_AGAIN]], key=Trials(search))
-        self.gain = None if best is kept else clear_gain(search, best, kept)
-        if not self.gain:
-            findings.finalists = [kept]
+            others = [each for each in findings.baselines.values() if each.policy in search.policies]
+            others += findings.finalists[:_FINALISTS_MEASURED_AGAIN]
+            best = min(
+                [kept, *(with_expedited_first(search.problem, each, self.expedited) for each in others)], key=trials
+            )
+        findings.finalists = [kept]
+        if best is kept:
+            return
+        gain = clear_gain(search, best, kept)
+        if not (reason := self._reason_to_move(trials.merit(best), trials.merit(kept), gain is not None)):
             return
 
-        fewer_moves = without_needless_moves(search.problem, best, kept, Trials(search))
-        if fewer_moves is not best and (gain := clear_gain(search, fewer_moves, kept)):
-            best, self.gain = fewer_moves, gain
-        findings.finalists = [best]
+        for_figure = ("objective", "promises", "time").index(reason)
+        fewer_moves = without_needless_moves(search.problem, best, kept, trials, for_figure)
+        if fewer_moves is not best:
+            fewer_moves = with_expedited_first(search.problem, fewer_moves, self.expedited)
+            if (smaller_gain := gain and clear_gain(search, fewer_moves, kept)) or not gain:
+                best, gain = fewer_moves, smaller_gain
+        self._leave(kept, best, reason, gain, findings)
+
+    def _reason_to_move(self, new: Merit, kept: Merit, has_gain: bool) -> Reason | None:
+        """Return what the new plan buys, or None if that is too little to disturb the floor."""
+        saved = kept.broken - new.broken
+        if has_gain:
+            return None if kept.is_nearly_as_good_as(new) and saved <= -_LEAST_PROMISES else "objective"
+        if saved >= _LEAST_PROMISES and new.is_nearly_as_good_as(kept):
+            return "promises"
+        is_sooner = new.value <= kept.value and saved >= 0 and new.delay < (1 - _LEAST_TIME) * kept.delay
+        return "time" if is_sooner and self.is_new.any() else None
+
+    def _leave(
+        self, kept: ControlPolicy, best: ControlPolicy, reason: Reason, gain: Estimate | None, findings: Findings
+    ) -> None:
+        findings.finalists, self.reason, self.gain = [best], reason, gain
         if kept is not self.old:
             findings.baselines[KEEPING_THE_ORDER] = kept
+
+    def _planner(self, search: Search, findings: Findings) -> OpenShopPlanner:
+        if not findings.planner:
+            findings.planner = OpenShopPlanner(
+                search, self.old.tuned_rule, bool(self.is_new.any()) and not self.keep_order
+            )
+        return findings.planner
+
+    def _climb_with_idling(self, search: Search, findings: Findings) -> None:
+        """Place the new orders, and then move all work, by flow time and the cost of idling."""
+        planner, budget = self._planner(search, findings), search.budget
+        kept = planner.with_new_work(as_fixed_pull(search, self.old), self.is_new)
+        findings.finalists = [kept]
+        if self.keep_order:
+            placing = budget.part(thresholds.LISTED_JOBS)
+            findings.finalists = [planner.improved(kept, self.is_new & search.movable, placing)]
+            return
+        start = kept if self.old.tuned_rule and not self.old.rule else planner.best_among([kept, planner.by_the_rule()])
+        best = planner.improved(start, search.movable, budget.part(1, thresholds.DEFENDING * planner.samples_futures))
+        new, old = planner.merits([best, kept])
+        if new.value < old.value and (self.is_new.any() or not old.is_nearly_as_good_as(new)):
+            self._leave(kept, best, "objective", None, findings)
+
+    def _allow_for_arrivals(self, search: Search, findings: Findings) -> None:
+        """Put the plan on the scale of the rule for new orders, and defend the promises that those put at risk."""
+        planner, (plan,) = self._planner(search, findings), findings.finalists
+        if plan.rule and not self.reason:
+            return
+        is_as_it_was = plan.tuned_rule and not self.reason and (self.keep_order or not self.is_new.any())
+        if not (is_as_it_was or has_idling_cost(search.problem)):
+            plan = planner.best_among(planner.on_the_scale(as_fixed_pull(search, plan)))
+        findings.finalists = [plan := plan._replace(tuned_rule=planner.numbers)]
+        self.gain = None  # it was one of the listed jobs alone
+        if self.keep_order:
+            return
+        defended = planner.with_promises_defended(plan, search.movable, search.budget.part(1, thresholds.RULES))
+        if defended is not plan and (
+            self.reason or self.is_new.any() or planner.saved_promises(defended, plan) >= _LEAST_PROMISES
+        ):
+            findings.finalists, self.reason = [defended], self.reason or "promises"

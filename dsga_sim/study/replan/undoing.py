@@ -7,20 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsga_sim.search.merit import Merit
+from dsga_sim.search.ranking import Ranking
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.replan.acceptance import Trials
-from dsga_sim.study.replan.ranking import Ranking
 
 _GAIN_GIVEN_UP = 0.05  # the largest share, as a sample cannot tell a needless move from one that gains little
+_PROMISES_GIVEN_UP = 0.25  # for the same reason
 
 
 def without_needless_moves(
-    problem: ProblemData, new: ControlPolicy, old: ControlPolicy, trials: Trials
+    problem: ProblemData, new: ControlPolicy, old: ControlPolicy, trials: Trials, for_figure: int = 0
 ) -> ControlPolicy:
     """Return the new plan with every move undone that can be undone at little or no cost.
 
     Moves are undone in batches, in the order of the jobs. If undoing a batch costs too much, each half is tried.
+    `for_figure` is the place in `Merit` of what the moves were made for. Undoing may not cost a promise either.
     """
     if new.rule or old.rule or (new.policy == PULL) != (old.policy == PULL):
         return new
@@ -32,8 +35,17 @@ def without_needless_moves(
         allowed = np.where(undone[operation_of], before.allowed, after.allowed)
         return replace(after, keys=np.where(undone, restoring, after.keys), allowed=allowed).control()
 
-    value, old_value = trials(new), trials(old)
-    allowance = _GAIN_GIVEN_UP * max(0, old_value - value) if problem.random and np.isfinite(old_value) else 0
+    def costs_little(undone: np.ndarray) -> bool:
+        found, share = trials.merit(with_undone(undone)), undone.sum() / has_moved.sum()
+        if found.broken > merit.broken + _PROMISES_GIVEN_UP * problem.random:
+            return False
+        is_no_worse = for_figure == 0 or found.value <= merit.value
+        return is_no_worse and found[for_figure] <= value + allowance * share
+
+    merit = trials.merit(new)
+    value, old_value = merit[for_figure], trials.merit(old)[for_figure]
+    is_exact = not problem.random and Merit._fields[for_figure] != "delay"
+    allowance = 0 if is_exact or np.isinf(old_value) else _GAIN_GIVEN_UP * max(0, old_value - value)
     undone = np.zeros(len(restoring), bool)
     is_progressing = np.isfinite(value)
     while is_progressing and not trials.is_spent:
@@ -43,7 +55,7 @@ def without_needless_moves(
             batch = batches.popleft()
             trial = undone.copy()
             trial[batch] = True
-            if trials(with_undone(trial)) <= value + allowance * trial.sum() / has_moved.sum():
+            if costs_little(trial):
                 undone, is_progressing = trial, True
             elif len(batch) > 1:
                 batches += np.array_split(batch, 2)

@@ -32,6 +32,7 @@ def simulate_or_solve(
             seed=seed,
             workers=options.workers,
             model=options.model,
+            tune_time=options.tune_time,
         )
     else:
         result = search_to_completion(scenario, options, seed)
@@ -69,7 +70,7 @@ def _source_costs(result: Simulation, rule: inputs.Rule | None, options: SearchO
     for name, variant in variants:
         with problem.processes.spread(workers):
             sampled = Replications(variant, control, result.seed, "compiled", workers).extend_to(len(full))
-        values = sampled[objective.measure]
+        values = sampled["objective"]
         cost = stated_difference(full, values, objective, problem.random, len(variants))
         without = risk_estimate(values, objective, problem.random).value
         rows.append(

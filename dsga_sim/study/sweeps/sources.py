@@ -16,6 +16,11 @@ def without_each_source(problem: ProblemData) -> Iterator[tuple[str, ProblemData
 
     Times that are switched off take their mean. Breakdowns, rework and release delays vanish.
     """
+    if problem.forecast:
+        yield "new orders", problem.closed
+        for name, catalogue in without_each_source(problem.forecast.catalogue):
+            yield name, problem.with_catalogue(catalogue)
+        return
     arrays = problem.arrays
     yield from _with_fixed_processing(problem)
     yield from _without_breakdowns(problem)

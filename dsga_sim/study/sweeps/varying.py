@@ -77,7 +77,7 @@ def varied_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
                 table[last] = _with_mean(table[last], value) if isinstance(table.get(last), dict) else value
         _drop_removed_names(scenario, data)
         shop = Shop(tuple(jobs.values()), scenario.written_shop.machines)
-        point = Scenario(shop, parse(Settings, data), scenario.name)
+        point = Scenario(shop, parse(Settings, data), scenario.name, file_orders=scenario.file_orders)
     _warn_of_additions_without_shifts(scenario, point)
     return point
 

@@ -108,11 +108,11 @@ def test_work_lists_show_none_of_them_and_may_be_reordered(saved, write, plan):
     assert extras_of(again) == EXTRAS
 
 
-def test_their_loss_with_the_schedule_is_named(saved, write):
+def test_they_outlast_the_schedule_sheet(saved, write):
     sheets = sheets_of(saved(FULL, ".xlsx"))
     del sheets["Schedule"]
-    with pytest.warns(InputWarning, match="has lost any promises"):
-        assert load_plan(write("edited.xlsx", xlsx(**sheets))).sequences == SEQUENCES
+    again = load_plan(write("edited.xlsx", xlsx(**sheets)))
+    assert (again.sequences, extras_of(again)) == (SEQUENCES, EXTRAS)
 
 
 def test_an_emptied_column_is_named(write):

@@ -115,6 +115,7 @@ def test_the_schedule_may_be_reordered_but_not_against_a_list(shop, edited):
 def test_the_lists_alone_are_a_plan(shop, edited, plan):
     path = edited(dsga_sim.simulate(shop, plan).plan, lambda each: (each.pop("Schedule"), last_saw_job_first(each)))
     assert dsga_sim.simulate(shop, path).plan.sequences["Saw"] == [C, A, B]
+    assert dsga_sim.load_plan(path).promises == dsga_sim.simulate(shop, plan).plan.promises
 
 
 def test_an_edit_that_does_not_count_is_named(shop, edited, write, tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dsga_sim import Job, Option, Plan, Scenario, Shop
+from dsga_sim.search.merit import Merit
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.plan_conversion import control_of, plan_of
 from dsga_sim.study.replan.undoing import longest_increasing_subsequence, without_needless_moves
@@ -24,8 +25,8 @@ def test_only_the_move_that_gains_is_kept(policy):
     class WantsEFirst:
         is_spent = False
 
-        def __call__(self, control):
-            return order(control).index("E")
+        def merit(self, control):
+            return Merit(order(control).index("E"), 0, 0)
 
     assert order(without_needless_moves(problem, new, old, WantsEFirst())) == "EABCD"
 

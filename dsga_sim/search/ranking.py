@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsga_sim.formats.labels import pools_of
+from dsga_sim.model.pools import pools_of
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.problem.data import ProblemData
 
@@ -53,6 +53,15 @@ class Ranking:
         changed = self.keys.copy()
         changed[operations] = keys
         return replace(self, keys=changed)
+
+    def keyed_by_time(self, starts: np.ndarray) -> "Ranking":
+        """Return the same lists with keys in the order of these starts, so that keys can be compared between lists."""
+        lists = self.lists
+        times = np.empty(len(starts))
+        times[np.lexsort((self.keys, lists))] = starts[np.lexsort((starts, lists))]
+        keys = np.empty(len(starts))
+        keys[np.lexsort((self.keys, times))] = np.arange(len(starts))
+        return replace(self, keys=keys)
 
     def on_option(self, option: int) -> "Ranking":
         """Return a copy in which this option is the only one allowed for its operation."""

@@ -1,0 +1,63 @@
+"""The cost of a plan for flow time in a steady shop that keeps getting orders.
+
+All that such orders need of today's plan is that no machine wastes time soon.
+So the listed jobs' flow time, plus a cost for idling, stands in for sampled futures, and has none of their noise.
+"""
+
+import numpy as np
+
+from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.runs import Runs
+
+# A rule to set out from, in the manner of 2PT+WINQ+NPT. Its term for the next queue is added only during a climb.
+RULE_FOR_FLOW_TIME = {
+    "log_time": 1,
+    "time": 0.9,
+    "log_next_time": 0.7,
+    "log_work_left": 0.3,
+    "changeover_penalty": 1,
+    "tolerance": 0.6,
+}
+_FADES_OVER = 6  # mean operation times; later plans can still fill a gap that lies further ahead
+_MOST_ORDERS = 7  # that one idle moment is taken to delay
+
+
+def has_idling_cost(problem: ProblemData) -> bool:
+    """Say whether this cost serves a problem with a forecast."""
+    return problem.scenario.objective.measure == "flow_time" and not problem.closed.random and not problem.model
+
+
+def with_an_eye_on_next_queues(problem: ProblemData, plan: ControlPolicy) -> ControlPolicy:
+    """Return a pull plan that also weighs each job's next queue, so that its run mends itself around a move."""
+    assert plan.score
+    return plan._replace(score=plan.score._replace(log_next_queue=0.9, next_queue_scale=1.4 / problem.mean_time))
+
+
+class FlowTimeAndIdling:
+    """A `Cost` for pull plans of the listed jobs alone."""
+
+    def __init__(self, problem: ProblemData) -> None:
+        assert problem.forecast
+        loads = np.minimum(problem.forecast.loads, 0.99)
+        options = problem.arrays.options
+        # Time that a machine loses delays the orders that come until it has caught up: as many as its mean queue.
+        delayed = np.minimum(loads / (1 - loads), _MOST_ORDERS) * ~problem.arrays.machines["unlimited"]
+        quickest = problem.quickest[options["operation"]]
+        self._worth = delayed[options["machine"]] * (options["time"][quickest] + 1) / (options["time"] + 1)  # [option]
+        self._span = _FADES_OVER * problem.mean_time
+        self._now = problem.arrays.now
+        self._hours = problem.hours[problem.arrays.machines["slack_hours"][loads.argmax()]]
+
+    def __call__(self, runs: Runs) -> np.ndarray:
+        """Return a row of `Merit` for each run, whose value is the cost less a constant."""
+        records = runs.records
+        saved = self._worth[records["option"]] * (self._left(records["start"]) ** 2 - self._left(records["end"]) ** 2)
+        found = np.zeros((len(records), 3))
+        found[:, 0] = (runs.completion[:, 0] - self._now).sum(axis=1) - saved.sum(axis=1) / (2 * self._span)
+        return found
+
+    def _left(self, ticks: np.ndarray) -> np.ndarray:
+        """Return how much of the span, in open time, is left at these ticks."""
+        passed = self._hours.open_times(self._now, ticks)
+        return np.maximum(self._span - np.maximum(passed, 0), 0)

@@ -1,0 +1,255 @@
+"""Makes pull plans for a shop that keeps getting orders.
+
+Such a plan has a live rule for the orders to come, and fixed priorities on that rule's scale for the listed ones.
+Sampled order books, called futures here, tell how far the listed work should be ahead of new orders.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from dsga_sim.search import thresholds
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.climbing import climb
+from dsga_sim.search.context import Search
+from dsga_sim.search.evaluator import risks
+from dsga_sim.search.expediting import with_expedited_first
+from dsga_sim.search.idling import RULE_FOR_FLOW_TIME, FlowTimeAndIdling, has_idling_cost, with_an_eye_on_next_queues
+from dsga_sim.search.merit import NEARLY_EQUAL, PROMISE_LEVEL, Merit, best_of, broken_promises
+from dsga_sim.search.starts import fixed_as_run
+from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy
+from dsga_sim.search.tuning.futures import Future, PrioritiesAmongArrivals
+from dsga_sim.search.tuning.live_rule import tune_live_rule
+from dsga_sim.simulation.control import PULL, ControlPolicy, Score
+from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.simulation.engine import run
+from dsga_sim.simulation.problem.operation_features import open_time_until
+from dsga_sim.simulation.rankings import Rankings
+from dsga_sim.simulation.sampling import Key
+from dsga_sim.simulation.tuned_rule import RuleFeatures, numbers_of, rule_of, yardsticks_of
+
+# A rule in the manner of ATC, for a search that is too short to tune one.
+_FOR_DUE_DATES = {"log_weight": -1, "log_time": 1, "urgency": 1 / 3, "lead_time": 2, "changeover_penalty": 1}
+_TOLERANCE = {"tolerance": 0.6}
+_STEPS_AN_ITERATION, _STEPS_A_FUTURE = 16, 2
+_FUTURES_FOR_STARTS = 6
+# Futures on which whole plans are compared: at least, at most, and the share of the time that making them may take.
+_FEWEST_FUTURES, _MOST_FUTURES, _MAKING_FUTURES = 4, 400, 0.06
+_RAISES = (0.4, 1.2, 3)  # of an order's priorities, to save its promise
+_LEADS = (0, 0.5, 1, 2, 4, -0.5)  # of all listed work, in priority
+_PATIENCE = 30
+# The share of a plan's departures from the rule with which a climb sets out. Stale ones would otherwise pile up.
+_REMEMBERED = 0.5
+
+
+class OpenShopPlanner:
+    """The means to make and to compare plans in one search with a forecast."""
+
+    def __init__(self, search: Search, earlier_rule: Mapping[str, float] | None, tunes_rule: bool = True) -> None:
+        self.search, self.problem = search, search.problem.built_in
+        problem, budget = self.problem, search.budget
+        self.samples_futures = not search.fits_to_time or (budget.whole.seconds or 0) >= thresholds.SHORTEST_FOR_FUTURES
+        is_flow_time = problem.scenario.objective.measure == "flow_time"
+        self._idling = FlowTimeAndIdling(problem) if has_idling_cost(problem) else None
+
+        if self.samples_futures and (tunes_rule or not earlier_rule):
+            tuning = budget.part(thresholds.RULE_FOR_NEW_ORDERS * (1 if earlier_rule else 2))
+            self.numbers = tune_live_rule(
+                problem, PULL, tuning, search.random, search.workers, None, False, earlier_rule
+            )
+        elif earlier_rule:
+            self.numbers = dict(earlier_rule)
+        else:
+            known = _FOR_DUE_DATES if problem.scenario.has_due_dates and not is_flow_time else RULE_FOR_FLOW_TIME
+            self.numbers = numbers_of(rule_of(known | _TOLERANCE, problem)[0], yardsticks_of(problem), problem)
+        self._rule, self._yardsticks = rule_of(self.numbers, problem)
+        self._features = RuleFeatures(problem, self._yardsticks)
+
+    def _new_future(self) -> Future:
+        return Future(self.problem, self._rule, self._yardsticks, Key(self.search.random.integers(2**63)))
+
+    @cached_property
+    def futures(self) -> list[Future]:
+        """The order books on which whole plans are compared. No priorities are tuned on them."""
+        making, found = self.search.budget.part(_MAKING_FUTURES), list[Future]()
+        most = min(_MOST_FUTURES, 8 * (self.search.budget.iterations or _MOST_FUTURES))
+        while len(found) < _FEWEST_FUTURES or (len(found) < most and not making.over):
+            found.append(self._new_future())
+        return found
+
+    @cached_property
+    def _scores(self) -> Rankings:
+        """The rule's score of each listed operation, at the time at which the rule itself would start it."""
+        problem, rule = self.problem, self._features.rankings(self._rule[None])
+        priority = rule.priority
+        if rule.latest is not None and rule.urgency is not None and rule.urgency[0]:
+            starts = np.mean([each.starts_under_the_rule() for each in self.futures[:_FUTURES_FOR_STARTS]], axis=0)
+            slack = rule.latest[0] - open_time_until(problem, starts[self._features.operation_of])
+            priority = priority + rule.urgency[0] * np.maximum(slack[problem.quickest], 0)
+        return Rankings(priority, rule.penalty, rule.tolerance)
+
+    def by_the_rule(self) -> ControlPolicy:
+        """Return the plan whose priorities imitate the rule."""
+        return self._control(self._scores)
+
+    def on_the_scale(self, plan: ControlPolicy) -> list[ControlPolicy]:
+        """Return pull plans that rank the listed work as this one does, with priorities on the rule's scale.
+
+        They differ in how far the listed work is ahead of new orders.
+        """
+        assert plan.score
+        movable = self.search.movable[self._features.operation_of]
+        if not movable.any():
+            return [self._control(self._scores)]
+        own, scores = plan.score.priority[movable], self._scores.priority[0, self._features.operation_of][movable]
+        if self.problem.has_changeovers:  # the gaps between priorities count too, against the penalty
+            factor = 10.0 ** np.floor(np.log10(ratio := (_spread(scores) or 1) / (_spread(own) or 1)))
+            factor *= round(ratio / factor)
+            scaled, penalty = (
+                own * factor + round(np.median(scores) - np.median(own) * factor, 4),
+                plan.score.penalty * factor,
+            )
+        else:
+            places = np.unique(own, return_inverse=True)[1]
+            steps = np.quantile(scores, np.linspace(0, 1, places.max() + 1)).round(4)
+            scaled, penalty = (steps + np.arange(len(steps)) / 10**4)[places], 0
+        found = []
+        for lead in _LEADS:
+            priority = plan.score.priority.copy()
+            priority[movable] = (scaled - lead).round(9)
+            control = plan._replace(score=Score(priority, round(penalty, 9)), tuned_rule=self.numbers)
+            found.append(with_expedited_first(self.problem, control, self.search.expedited))
+        return found
+
+    def best_among(self, plans: Sequence[ControlPolicy]) -> ControlPolicy:
+        """Return the plan of most merit, the first among equals."""
+        found = np.array(self.merits(plans))
+        return plans[best_of(found, found[:, 0].min())]
+
+    def with_new_work(self, old: ControlPolicy, is_new: np.ndarray) -> ControlPolicy:
+        """Return a pull plan with the old one's ranking and machines, and the rule's scores for the new operations."""
+        fresh = self.by_the_rule()
+        old = old if old.tuned_rule else self.on_the_scale(old)[0]
+        return self._only_moving(fresh, old, is_new)
+
+    def _control(self, rankings: Rankings) -> ControlPolicy:
+        plan = rankings.as_control(self._features)._replace(tuned_rule=self.numbers)
+        return with_expedited_first(self.problem, plan, self.search.expedited)
+
+    def improved(self, plan: ControlPolicy, movable: np.ndarray, budget: Budget) -> ControlPolicy:
+        """Return the plan with better priorities for these operations."""
+        closed, random = self.problem.closed, self.search.random
+        if not movable.any():
+            return plan
+        assert plan.score
+        if self._idling and not movable.all():
+            return climb(closed, plan, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
+        if self._idling:
+            by_rule = self._scores.priority[0, self._features.operation_of]
+            priority = by_rule + _REMEMBERED * (plan.score.priority - by_rule)
+            live = with_an_eye_on_next_queues(closed, plan._replace(score=Score(priority, plan.score.penalty)))
+            climbed = climb(closed, live, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
+            return fixed_as_run(closed, climbed)
+        return self._only_moving(self._tuned_on_futures(plan, budget), plan, movable)
+
+    def _tuned_on_futures(self, plan: ControlPolicy, budget: Budget) -> ControlPolicy:
+        assert plan.score
+        features, first = self._features, self.problem.arrays.operations["first"]
+        tolerance = None
+        if features.unequal:
+            used = np.zeros(len(features.slowness))
+            used[plan.sequence] = features.slowness[plan.sequence]
+            tolerance = np.maximum.reduceat(used, first)[None] + 0.05
+        start = Rankings(plan.score.priority[first][None], np.array([plan.score.penalty]), tolerance)
+        level = PrioritiesAmongArrivals(features, start)
+        strategy, best = EvolutionStrategy(level), np.inf
+        for step in count():
+            if budget.over or (spent := budget.spent(step / _STEPS_AN_ITERATION)) >= 1:
+                break
+            if step % _STEPS_A_FUTURE == 0:
+                level.future = self._new_future()
+            strategy.step(level.future.draws, spent, self.search.random)
+            if (step + 1) % _STEPS_AN_ITERATION == 0:
+                value = float(self._run([self._control(level.here)], self.futures[:_FEWEST_FUTURES])[0].mean())
+                budget.record(level.name, value, min(best, value), value < best)
+                best = min(best, value)
+        return self._control(level.here)
+
+    def _only_moving(self, new: ControlPolicy, old: ControlPolicy, movable: np.ndarray) -> ControlPolicy:
+        """Return the new plan with exactly the old one's priorities and machines for what may not move."""
+        assert new.score and old.score
+        moves = movable[self._features.operation_of]
+        sequence = np.sort(np.append(new.sequence[moves[new.sequence]], old.sequence[~moves[old.sequence]]))
+        priority = np.where(moves, new.score.priority, old.score.priority)
+        score = Score(priority, new.score.penalty if movable.all() else old.score.penalty)
+        return with_expedited_first(self.problem, new._replace(sequence=sequence, score=score), self.search.expedited)
+
+    def _run(self, plans: Sequence[ControlPolicy], futures: Sequence[Future]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the measures [plan, future] and completions [plan, future, job] of plans that have this rule."""
+        priority = np.full((len(plans), len(self.problem.arrays.options)), np.inf)
+        penalty = np.empty(len(plans))
+        for row, plan in enumerate(plans):
+            assert plan.score
+            priority[row, plan.sequence], penalty[row] = plan.score.priority[plan.sequence], plan.score.penalty
+        values, completions = zip(*(future.run_plans(priority, penalty) for future in futures), strict=True)
+        return np.stack(values, axis=1), np.stack(completions, axis=1)
+
+    def _merits(self, values: np.ndarray, completion: np.ndarray) -> np.ndarray:
+        promised = self.search.promised
+        broken = np.zeros(len(values)) if promised is None else broken_promises(completion, promised)
+        return np.column_stack([risks(self.problem, values), broken, np.zeros(len(values))])
+
+    def merits(self, plans: Sequence[ControlPolicy]) -> list[Merit]:
+        """Return the merit of each plan, or of a rule, by the measure on which plans are improved."""
+        if self._idling:
+            closed = self.problem.closed
+            runs = (run(closed, plan, mean_draws(closed), "compiled", detailed=True, often=True) for plan in plans)
+            return [Merit(*self._idling(each)[0]) for each in runs]
+        if all(plan.tuned_rule is self.numbers and not plan.rule for plan in plans):
+            found = self._merits(*self._run(plans, self.futures))
+        else:
+            results = [[future.run_control(plan) for future in self.futures] for plan in plans]
+            found = self._merits(*(np.array([[each[part][0] for each in own] for own in results]) for part in (0, 1)))
+        return [Merit(*row) for row in found.tolist()]
+
+    def saved_promises(self, plan: ControlPolicy, other: ControlPolicy) -> float:
+        """Return how many more promises one plan keeps than another."""
+        own, others = self._merits(*self._run([plan, other], self.futures))[:, 1]
+        return float(others - own)
+
+    def with_promises_defended(self, plan: ControlPolicy, movable: np.ndarray, budget: Budget) -> ControlPolicy:
+        """Return the plan with the priorities raised of orders whose promise is at risk, as far as 1% pays for it.
+
+        A raise is refused only if the futures show it to cost more than that, by over a standard error.
+        """
+        promised = self.search.promised
+        if promised is None or not self.samples_futures:
+            return plan
+        options = self.problem.arrays.options
+        first_values, completion = self._run([plan], self.futures)
+        is_tried = np.zeros(len(promised), bool)
+        while not budget.over:
+            chance = np.where(is_tried, 1, (completion[0] <= promised).mean(axis=0))
+            if not len(at_risk := np.flatnonzero(chance < PROMISE_LEVEL)):
+                break
+            job = at_risk[chance[at_risk].argmax()]  # the one that is cheapest to save, as a rule
+            is_tried[job] = True
+            own = (options["job"] == job) & movable[options["operation"]]
+            assert plan.score
+            scores = (plan.score._replace(priority=(plan.score.priority - by * own).round(9)) for by in _RAISES)
+            tried = [plan._replace(score=score) for score in scores]
+            values, completions = self._run(tried, self.futures)
+            costs = values - first_values
+            least_costs = costs.mean(axis=1) - costs.std(axis=1) / np.sqrt(costs.shape[1])
+            broken = np.where(
+                least_costs <= NEARLY_EQUAL * first_values.mean(), broken_promises(completions, promised), np.inf
+            )
+            if broken.min() < broken_promises(completion, promised)[0]:
+                plan, completion = tried[broken.argmin()], completions[broken.argmin(), None]
+        return plan
+
+
+def _spread(values: np.ndarray) -> float:
+    return float(np.subtract(*np.quantile(values, [0.9, 0.1])))

@@ -1,0 +1,210 @@
+"""One replication's order book: the listed jobs and the orders that arrive, as an ordinary problem for the engines."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dsga_sim.model.arrivals import Order, renamed, shifted
+from dsga_sim.model.errors import InputError
+from dsga_sim.model.limits import MAX_OPERATIONS
+from dsga_sim.model.plan import Step
+from dsga_sim.model.shop import Job
+from dsga_sim.simulation.arrivals.sampling import Arrived, sample_stream
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.forecast import PackedStream
+from dsga_sim.simulation.problem.packing import link_parts
+from dsga_sim.simulation.sampling import Key
+from dsga_sim.simulation.shop.processes import WorkerPool
+
+_INHERITED = (
+    "scenario",
+    "model",
+    "progress",
+    "machine_names",
+    "scale",
+    "stops",
+    "pinned",
+    "crews",
+    "hours",
+    "slack_hours",
+)
+
+
+class _Rows(NamedTuple):
+    """The rows of the catalogue that some jobs and their operations copy, and what differs from those."""
+
+    job: np.ndarray
+    arrival: np.ndarray  # [job], in ticks
+    key: np.ndarray  # [job], added to the keys of its draws
+    due: np.ndarray
+    weight: np.ndarray
+    length: np.ndarray  # [job]: its number of operations
+    operation: np.ndarray
+    stretch: np.ndarray  # [operation]: the factor on its run times
+    is_made_up: np.ndarray  # [job]
+
+
+class OrderBook(ProblemData):
+    """A problem's listed jobs, under their own numbers, and after them the orders that arrive by `until`."""
+
+    def __init__(self, problem: ProblemData, replication: Key, until: int) -> None:
+        assert problem.forecast
+        forecast, now = problem.forecast, problem.arrays.now
+        if (expected := forecast.operations_a_tick * (until - now)) > MAX_OPERATIONS:
+            raise InputError(
+                f"{problem.scenario.name}: about {expected:,.0f} operations would arrive in one run, which is past the "
+                f"limit of {MAX_OPERATIONS:,}; check that `every` is in the unit of the work, or look less far ahead"
+            )
+        vars(self).update({name: getattr(problem, name) for name in _INHERITED})
+        self.listed = problem.sizes
+        self.listed_options = len(problem.arrays.options)
+        self._mean_of_arrivals = problem.mean_time
+        self.forecast, self.random = None, True
+        self.processes = WorkerPool()  # one replication cannot be shared among processes
+        self._catalogue, self._streams, self._keeps_key = forecast.catalogue, forecast.streams, forecast.keeps_key
+        self._arrived = [
+            sample_stream(each, number, replication, now, until) for number, each in enumerate(self._streams)
+        ]
+
+        parts = [self._listed_rows(), *map(self._rows_of, self._streams, self._arrived)]
+        rows = _Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        self.arrival = rows.arrival  # [job]; that of a listed job is now
+        self.dues, self.weights = rows.due, rows.weight
+        self.waited = np.append(problem.waited, np.zeros(len(rows.job) - self.listed.jobs, np.int64))
+        self.parts_first = [*problem.parts_first, *range(self.listed.jobs, len(rows.job))]
+        self._gather(rows)
+
+    def _listed_rows(self) -> _Rows:
+        catalogue, (jobs, operations, _, _) = self._catalogue, self.listed
+        own = catalogue.arrays.jobs[:jobs]
+        return _Rows(
+            job=np.arange(jobs),
+            arrival=np.full(jobs, catalogue.arrays.now),
+            key=np.zeros(jobs, np.uint64),
+            due=catalogue.dues[:jobs],
+            weight=catalogue.weights[:jobs],
+            length=own["stop"] - own["first"],
+            operation=np.arange(operations),
+            stretch=np.ones(operations),
+            is_made_up=np.zeros(jobs, bool),
+        )
+
+    def _rows_of(self, stream: PackedStream, arrived: Arrived) -> _Rows:
+        catalogue = self._catalogue
+        job, order = _ranges(stream.first_jobs[arrived.template], stream.first_jobs[arrived.template + 1])
+        first, stop = catalogue.arrays.jobs["first"][job], catalogue.arrays.jobs["stop"][job]
+        is_whole_order = job + 1 == stream.first_jobs[arrived.template + 1][order]  # and no part of it
+        arrival = arrived.time[order]
+
+        due, weight = catalogue.dues[job] + (arrival - catalogue.arrays.now), catalogue.weights[job]
+        if arrived.allowance is not None:
+            due = np.where(is_whole_order, arrival + arrived.allowance[order], np.inf)
+        if arrived.weight is not None:
+            weight = arrived.weight[order]
+
+        if arrived.lengths is None or arrived.visits is None or arrived.times is None:
+            length, operation = stop - first, _ranges(first, stop)[0]
+            stretch = np.ones(len(operation))
+        else:
+            length, in_route = arrived.lengths, np.arange(arrived.visits.shape[1]) < arrived.lengths[:, None]
+            operation = (first[:, None] + arrived.visits)[in_route]
+            stretch = arrived.times[in_route] / self.scale
+        is_made_up = np.full(len(job), arrived.lengths is not None)
+        return _Rows(job, arrival, arrived.key[order], due, weight, length, operation, stretch, is_made_up)
+
+    def _gather(self, rows: _Rows) -> None:
+        """Set the arrays: copies of the catalogue's rows, with their own numbers, times and keys."""
+        source = self._catalogue.arrays
+        later = rows.arrival - source.now
+        jobs = source.jobs.take(rows.job)
+        jobs["stop"] = np.cumsum(rows.length)
+        jobs["first"] = jobs["stop"] - rows.length
+        jobs["release"] += later
+        jobs["key"] += rows.key
+        jobs["unforeseen"][self.listed.jobs :] = True
+
+        job_of = np.repeat(np.arange(len(jobs)), rows.length)
+        operations = source.operations.take(rows.operation)
+        option_rows, operation_of = _ranges(operations["first"], operations["stop"])
+        links, users = _ranges(operations["first_part"], operations["stop_part"])
+        counts = operations["stop"] - operations["first"]
+        operations["stop"] = np.cumsum(counts)
+        operations["first"] = operations["stop"] - counts
+        operations["job"] = job_of
+        operations["key"] += rows.key[job_of]
+        operations["release"] += later[job_of] * (operations["release"] > 0)
+        renumbering = (np.arange(len(jobs)) - rows.job)[job_of[users]]  # an order's parts move with it
+        parts, users = link_parts(jobs, operations, users, source.parts[links] + renumbering)
+
+        options = source.options.take(option_rows)
+        job_of, stretch = job_of[operation_of], rows.stretch[operation_of]
+        options["operation"], options["job"] = operation_of, job_of
+        options["time"] = np.where(stretch == 1, options["time"], np.rint(options["time"] * stretch).astype(np.int64))
+        options["multiplier"] *= stretch
+        options["key"] += rows.key[job_of] * ~self._keeps_key[option_rows]
+        # Like any job that names no family, a made-up one is a family of its own.
+        options["family"] = np.where(rows.is_made_up[job_of], len(source.family_class) + job_of, options["family"])
+        family_class = np.append(source.family_class, np.ones(len(jobs), np.int64))
+
+        self.arrays = source._replace(
+            jobs=jobs, operations=operations, options=options, parts=parts, users=users, family_class=family_class
+        )
+        reworks = self._catalogue.reworks
+        self.reworks = reworks.take(option_rows) if len(reworks) else reworks
+
+    @cached_property
+    def steps(self) -> list[Step]:  # type: ignore[override]
+        """Each operation by name."""
+        names = [name for names in self._names() for name in names.values()]
+        routes = self.arrays.jobs[self.listed.jobs :]
+        lengths = (routes["stop"] - routes["first"]).tolist()
+        new = (Step(name, step) for name, length in zip(names, lengths, strict=True) for step in range(1, length + 1))
+        return [*self._catalogue.steps[: self.listed.operations], *new]
+
+    def new_orders(self) -> Iterator[Order]:
+        """Yield each order that arrives, by name and in the shop's unit, in the order of the jobs' numbers."""
+        number = self.listed.jobs
+        for (stream, arrived, place), names in zip(self._places(), self._names(), strict=True):
+            order = []
+            for template in renamed(stream.given.templates[arrived.template[place]], names):
+                job = shifted(template, self.time(arrived.time[place]), self.scenario)
+                due = self.time(self.dues[number]) if np.isfinite(self.dues[number]) else None
+                order.append(self._on_its_route(replace(job, due=due, weight=self.weights[number]), arrived, place))
+                number += 1
+            yield tuple(order)
+
+    def _on_its_route(self, job: Job, arrived: Arrived, place: int) -> Job:
+        if arrived.lengths is None or arrived.visits is None or arrived.times is None:
+            return job
+        visits = zip(arrived.visits[place, : arrived.lengths[place]], arrived.times[place].tolist(), strict=False)
+        route = [
+            [option._replace(time=self.time(round(option.time * ticks))) for option in job.route[visit]]
+            for visit, ticks in visits
+        ]
+        return replace(job, route=tuple(map(tuple, route)), family=job.name)
+
+    def _places(self) -> Iterator[tuple[PackedStream, Arrived, int]]:
+        for stream, arrived in zip(self._streams, self._arrived, strict=True):
+            yield from ((stream, arrived, place) for place in range(len(arrived.time)))
+
+    def _names(self) -> Iterator[dict[str, str]]:
+        """Yield, for each arriving order, the new name of each job of its template: "new 7", and "new 7/Shaft"."""
+        taken = {job.name for job in self.scenario.shop.jobs}
+        for number, (stream, arrived) in enumerate(zip(self._streams, self._arrived, strict=True), 1):
+            prefix = "new " if len(self._streams) == 1 else f"new {number}."
+            for place, template in enumerate(arrived.template.tolist(), 1):
+                name = f"{prefix}{place}"
+                while name in taken:
+                    name += "'"
+                *parts, whole = stream.given.templates[template]
+                yield {part.name: f"{name}/{part.name}" for part in parts} | {whole.name: name}
+
+
+def _ranges(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return all the numbers of these ranges in a row, and for each the range that it is from."""
+    counts = stop - first
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(owner)) + (stop - np.cumsum(counts))[owner], owner

@@ -74,7 +74,7 @@ def main() -> None:
         f"`tuned` had 10 s and only the forecast. Replanning is `rolling --recorded --every arrival` with the "
         f"forecast, at {REPLAN_SECONDS} s a replan. Those runs went two at a time, on a core each. `solve` had "
         f"{SOLVE_SECONDS} s on both cores, and sees every arrival in advance. Each ran once, and another seed moves "
-        "one stream's figure by some percent. The climb of the replans was tuned on the first 700 jobs of u95_2.",
+        "one stream's figure by some percent. The climbs were tuned on the first 800 jobs of u95_1 and u95_2.",
         table(["", *STREAMS, "Over the evolved rule"], rows),
         report.chart(dot_chart(dots, "Flow time over the evolved rule's", "Percent")),
         f"A replan cost {1000 * beyond:.0f} ms beyond its search, and moved {moved:.0f} operations, on average.",

@@ -37,27 +37,27 @@ def with_an_eye_on_next_queues(problem: ProblemData, plan: ControlPolicy) -> Con
 class FlowTimeAndIdling:
     """A `Cost` for pull plans of the listed jobs alone."""
 
-    def __init__(self, problem: ProblemData) -> None:
-        assert problem.forecast
-        loads = np.minimum(problem.forecast.loads, 0.99)
+    def __init__(self, problem: ProblemData, loads: np.ndarray, known_until: int) -> None:
+        """Unlisted orders will come from the tick `known_until` on, and put these `loads` on the machines."""
+        loads = np.minimum(loads, 0.99)
         options = problem.arrays.options
         # Time that a machine loses delays the orders that come until it has caught up: as many as its mean queue.
         delayed = np.minimum(loads / (1 - loads), _MOST_ORDERS) * ~problem.arrays.machines["unlimited"]
         quickest = problem.quickest[options["operation"]]
         self._worth = delayed[options["machine"]] * (options["time"][quickest] + 1) / (options["time"] + 1)  # [option]
         self._span = _FADES_OVER * problem.mean_time
-        self._now = problem.arrays.now
+        self._now, self._known_until = problem.arrays.now, known_until
         self._hours = problem.hours[problem.arrays.machines["slack_hours"][loads.argmax()]]
 
     def __call__(self, runs: Runs) -> np.ndarray:
         """Return a row of `Merit` for each run, whose value is the cost less a constant."""
         records = runs.records
-        saved = self._worth[records["option"]] * (self._left(records["start"]) ** 2 - self._left(records["end"]) ** 2)
+        saved = self._worth[records["option"]] * (self._counted(records["end"]) - self._counted(records["start"]))
         found = np.zeros((len(records), 3))
-        found[:, 0] = (runs.completion[:, 0] - self._now).sum(axis=1) - saved.sum(axis=1) / (2 * self._span)
+        found[:, 0] = (runs.completion[:, 0] - self._now).sum(axis=1) - saved.sum(axis=1)
         return found
 
-    def _left(self, ticks: np.ndarray) -> np.ndarray:
-        """Return how much of the span, in open time, is left at these ticks."""
-        passed = self._hours.open_times(self._now, ticks)
-        return np.maximum(self._span - np.maximum(passed, 0), 0)
+    def _counted(self, ticks: np.ndarray) -> np.ndarray:
+        """Return the open time up to these ticks, plus a constant. After `known_until` it counts less and less."""
+        passed = self._hours.open_times(self._known_until, ticks)
+        return np.minimum(passed, 0) - np.clip(self._span - passed, 0, self._span) ** 2 / (2 * self._span)

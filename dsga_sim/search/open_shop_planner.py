@@ -52,7 +52,10 @@ class OpenShopPlanner:
         problem, budget = self.problem, search.budget
         self.samples_futures = not search.fits_to_time or (budget.whole.seconds or 0) >= thresholds.SHORTEST_FOR_FUTURES
         is_flow_time = problem.scenario.objective.measure == "flow_time"
-        self._idling = FlowTimeAndIdling(problem) if has_idling_cost(problem) else None
+        assert problem.forecast
+        self._idling = None
+        if has_idling_cost(problem):
+            self._idling = FlowTimeAndIdling(problem, problem.forecast.loads, problem.arrays.now)
 
         if self.samples_futures and (tunes_rule or not earlier_rule):
             tuning = budget.part(thresholds.RULE_FOR_NEW_ORDERS * (1 if earlier_rule else 2))

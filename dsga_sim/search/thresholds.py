@@ -26,6 +26,8 @@ FULLY_PERTURBED = 500
 SMALLEST_OPEN_SHOP = 30
 # With this share of new work, a book is no longer the one for which `auto` chose the policy.
 ANOTHER_BOOK = 0.25
+# From here on, orders whose releases are spread over the whole plan are planned for flow time in windows.
+LONG_STREAM = 4000
 # Operations simulated in one call, from which sharing them among threads saves more than it costs.
 WORTH_THREADS = 3000
 # Beyond this, a second process that compiles ahead would spend its time and memory on building the shop.
@@ -39,6 +41,8 @@ MEAN_TIMES = 0.15
 MEAN_TIMES_BEFORE_LONGEST_WAIT = 0.7
 # Of the mean-time stage, for running the rules. It binds only on the largest shops.
 CONSTRUCTING = 0.3
+# Of the same, for the windows of a long stream. The rest lets annealing add idle time where that pays.
+WINDOWS = 0.8
 # The race among the rules, most of which drop out after a few replications.
 RULES = 0.05
 # Tuning a rule's coefficients, and then an offset for each job. Each ends sooner once it stops gaining.

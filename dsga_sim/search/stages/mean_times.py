@@ -9,6 +9,7 @@ from dsga_sim.search.features import ANY_CREWS, ANY_MEASURE, IN_LANES, Feature, 
 from dsga_sim.search.hybrid.local_searches import TabuSearch
 from dsga_sim.search.hybrid.outer_loop import Hybrid
 from dsga_sim.search.starts import all_rules, by_family, realised_sequence
+from dsga_sim.search.stream_windows import is_a_long_stream, plan_in_windows
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation.control import DISPATCH, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import mean_draws
@@ -52,7 +53,10 @@ def plan_at_mean_times(search: Search, findings: Findings) -> None:
     ]:
         if not (starts and constructing.over):
             starts.append(realised_sequence(problem, control))
-    if tuned := _tuned_rule(search, findings, budget):
+    if exact and is_a_long_stream(problem, budget):
+        in_windows = plan_in_windows(problem, budget.part(thresholds.WINDOWS), search.random)
+        starts += [] if in_windows is None else [in_windows]
+    elif tuned := _tuned_rule(search, findings, budget):
         starts.append(realised_sequence(problem, tuned))
 
     evaluator = Evaluator(problem, mean_draws(problem), search.engine, budget)

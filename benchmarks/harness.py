@@ -21,7 +21,7 @@ import dsga_sim
 from dsga_sim.formats.benchmarks.instances import instances
 from dsga_sim.formats.output import write_atomically
 from dsga_sim.report import style
-from dsga_sim.report.page import save_chart
+from dsga_sim.report.pictures import save_chart
 
 ROOT = Path(__file__).parent.parent
 WORKERS = 2

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -59,6 +60,16 @@ class Outputs:
             return place
         self.faults.append(f"{fault}, and no other place would take it")
         return None
+
+    @contextmanager
+    def making(self, path: Path) -> Iterator[None]:
+        """Note it as a fault if a file's content cannot be made within the context, and go on to the other files."""
+        try:
+            yield
+        except InputError as error:
+            self.faults.append(str(error))
+        except (MemoryError, ImportError) as error:  # a library that finds no room fails to import
+            self.faults.append(f"{path}: cannot be made ({str(error) or 'out of memory'}); lift any limit on memory")
 
     def raise_faults(self) -> None:
         """Raise an InputError if a file could not be written at its path. Call this once the result is printed."""

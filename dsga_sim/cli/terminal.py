@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from dsga_sim.cli.outputs import Outputs
-from dsga_sim.formats.output import json_text
+from dsga_sim.formats.output import json_text, write_atomically
 from dsga_sim.model.errors import printable
 from dsga_sim.report.answers import Outcome, answer
 from dsga_sim.report.plan_tables import brief_measure
@@ -109,9 +109,11 @@ def present_result(
     page = None
     try:
         if gantt and isinstance(outcome, Simulation) and outcome.feasible:
-            _draw_gantt(outcome, gantt, outputs)
+            with outputs.making(gantt):
+                _draw_gantt(outcome, gantt, outputs)
         if report:
-            page = _write_report(outcome, report, outputs)
+            with outputs.making(report):
+                page = _write_report(outcome, report, outputs)
     finally:  # drawing a large plan is slow, and Ctrl-C meanwhile must not lose the result
         if as_json:
             sys.stdout.write(json_text(outcome.to_dict()))
@@ -121,10 +123,10 @@ def present_result(
 
 
 def _draw_gantt(result: Simulation, path: Path, outputs: Outputs) -> None:
-    from dsga_sim.report.page import save_chart
+    from dsga_sim.report.pictures import picture_of
     from dsga_sim.report.plan_charts import nominal_gantt
 
-    outputs.write(path, partial(save_chart, nominal_gantt(result)))
+    outputs.write(path, partial(write_atomically, content=picture_of(nominal_gantt(result), path)))
 
 
 def _write_report(outcome: Outcome, path: Path, outputs: Outputs) -> Path | None:

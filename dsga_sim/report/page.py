@@ -1,13 +1,12 @@
-"""Charts as files, and the one-page report."""
+"""A result's charts, and the one-page report."""
 
+import gzip
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import jinja2
-import vl_convert
 
-from dsga_sim.formats.output import PathLike, require_writable, write_atomically
+from dsga_sim.formats.output import PathLike, write_atomically
 from dsga_sim.formats.scenario_file import settings_text
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.report.answers import Outcome, answer
@@ -43,19 +42,6 @@ def charts(outcome: Outcome) -> dict[str, Chart]:
     return dict(benchmark_charts(outcome) if isinstance(outcome, Benchmark) else sweep_charts(outcome))
 
 
-def save_chart(chart: Chart, path: PathLike) -> None:
-    """Write a chart as PNG, SVG or PDF, according to the path's suffix."""
-    require_writable(path, (".png", ".svg", ".pdf"))
-    spec = chart.to_dict(validate=False)
-    suffix = Path(path).suffix.lower()
-    if suffix == ".png":
-        write_atomically(path, vl_convert.vegalite_to_png(spec, scale=1.5))
-    elif suffix == ".svg":
-        write_atomically(path, vl_convert.vegalite_to_svg(spec))
-    else:
-        write_atomically(path, vl_convert.vegalite_to_pdf(spec))
-
-
 def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -> None:
     """Write a result as one HTML page that needs no network: the answer, charts, tables, and how to make it again.
 
@@ -72,6 +58,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
             "size": size_of(scenario.shop),
             "settings": settings_text(scenario.settings),
         }
+    vega = gzip.decompress((files("dsga_sim") / "report" / "vega" / "bundle.js.gz").read_bytes()).decode()
     page_tables = [table for table in tables(outcome) if table.on_page]
     page = template.render(
         **about_shop,
@@ -89,7 +76,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
         or getattr(outcome, "every", None),
         command=command,
         version=__version__,
-        vega=vl_convert.javascript_bundle().replace("</script", r"<\/script"),  # type: ignore[call-arg]
+        vega=vega.replace("</script", r"<\/script"),
     )
     write_atomically(path, page.encode(errors="replace"))
 

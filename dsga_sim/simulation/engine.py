@@ -1,9 +1,9 @@
 """Runs a control policy in either engine: the SimPy shop, or its compiled twin."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from functools import partial
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -21,6 +21,7 @@ from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import outcome_of, run_here
+from dsga_sim.simulation.threads import Threads, interruptibly, result_of
 
 Engine = Literal["compiled", "simpy"]
 Result = TypeVar("Result")
@@ -59,9 +60,8 @@ def run(
     if engine == "simpy":
         return problem.processes.run(problem.shop_data, control, draws, detailed)
     if not often:
-        events = len(control.sequence) * len(draws.keys) * (len(problem.arrays.options) + problem.stop_count)
         try:
-            with putting_off_compiling(events / _IN_PLACE_OF_COMPILING):
+            with putting_off_compiling(_events(problem, control, draws) / _IN_PLACE_OF_COMPILING):
                 return _run_compiled(problem, control, draws, detailed)
         except NotCompiled:
             with clock_stopped():
@@ -71,12 +71,22 @@ def run(
     return _run_compiled(problem, control, draws, detailed)
 
 
+def _events(problem: ProblemData, control: ControlPolicy, draws: Draws) -> int:
+    """Return about how many operations and stops these runs have in all."""
+    return len(control.sequence) * len(draws.keys) * (len(problem.arrays.options) + problem.stop_count)
+
+
 def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
     runs = blank_runs(problem.sizes, len(control.sequence), len(draws.keys), detailed)
     if control.policy == SEQUENCE and not problem.crews:
-        run_sequence(problem.arrays, control.sequence, draws, runs)
+        fill = partial(run_sequence, problem.arrays, control.sequence, draws, runs)
     else:
-        run_dispatch(problem.arrays, problem.crews, control, draws, runs)
+        fill = partial(run_dispatch, problem.arrays, problem.crews, control, draws, runs)
+    restarts = problem.arrays.machines["restart"].any()  # which may take any number of attempts
+    if restarts or _events(problem, control, draws) > 2 * _BATCH["compiled"]:
+        interruptibly(fill)
+    else:
+        fill()
     return runs
 
 
@@ -125,19 +135,21 @@ def in_batches(work: Callable[[int, int], Result], first: int, stop: int, size: 
     if workers == 1 or len(batches) == 1:
         yield from (work(*batch) for batch in batches)
         return
-    with ThreadPoolExecutor(workers) as threads:
+    with Threads(workers) as threads:
         under_way: deque[Future[Result]] = deque()
         for batch in batches:
             under_way.append(threads.submit(work, *batch))
             if len(under_way) > 2 * workers:
-                yield under_way.popleft().result()
+                yield result_of(under_way.popleft())
         while under_way:
-            yield under_way.popleft().result()
+            yield result_of(under_way.popleft())
 
 
 def all_cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use, by its affinity and its container's CPU quota."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
 def never_finishes(problem: ProblemData, machine: int) -> InputError:

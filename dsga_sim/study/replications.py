@@ -15,6 +15,7 @@ from dsga_sim.simulation.draws import Purpose, draw, replication_keys, stream
 from dsga_sim.simulation.engine import Engine, batch_size, engine_for, in_batches, never_finishes, run, threads_for
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.stops import UNITS_HINT
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs
 from dsga_sim.simulation.sampling import Key
 
@@ -39,10 +40,7 @@ def affordable_replications(problem: ProblemData, wanted: int, seconds: float) -
 
 def describe_stops(problem: ProblemData) -> str:
     """Return the part of a message that says how often the machines stop."""
-    return (
-        f"machines stop about {problem.stop_count:,} times in one run "
-        "(check that uptimes and shifts are in the unit of the work)"
-    )
+    return f"machines stop about {problem.stop_count:,} times in one run ({UNITS_HINT})"
 
 
 @dataclass

@@ -26,6 +26,7 @@ from dsga_sim.search.pipeline import STAGES, STAGES_WITH_ARRIVALS, run_search
 from dsga_sim.simulation.control import DISPATCH, POLICIES, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose
 from dsga_sim.simulation.engine import Engine, engine_for, notice_chance
+from dsga_sim.simulation.jit.kernels import is_compiling
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs
 from dsga_sim.study import inputs
@@ -37,6 +38,7 @@ from dsga_sim.study.simulating import Simulation, assess
 from dsga_sim.study.tuning import checked_tune_time
 
 TIME_LIMIT = 10.0  # seconds, if no limit is given
+_JUST_BEGUN = 1.0  # seconds of search
 OnProgress = Callable[[float, Sighting | None], None]
 
 
@@ -322,15 +324,20 @@ def _policies(problem: ProblemData, options: SearchOptions, has_own_fitness: boo
 
 @contextmanager
 def _ending_on_interrupt(monitor: Monitor) -> Iterator[None]:
-    """Within the block, let the first Ctrl-C ask the search to finish, and a second one stop it at once."""
+    """Within the block, let the first Ctrl-C ask the search to finish, and a second one stop it at once.
+
+    The first does so too while the search still waits for its kernels, as there is no plan to lose.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def interrupt(*_: object) -> None:
-        if monitor.interrupted:
+        if monitor.interrupted or (is_compiling() and not monitor.history and monitor.seconds < _JUST_BEGUN):
             raise KeyboardInterrupt
         monitor.interrupted = True
+        if is_compiling():
+            warn("the best plan so far comes once a kernel is compiled; press Ctrl-C again to quit", RuntimeWarning, 1)
 
     earlier = signal.signal(signal.SIGINT, interrupt)
     try:

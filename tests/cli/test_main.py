@@ -19,7 +19,8 @@ def test_ctrl_c_keeps_the_best_plan(tmp_path):
     script = (
         "import pathlib; from dsga_sim.search.budget import Budget; from dsga_sim.cli.main import main;"
         "from unittest.mock import patch;"  # which fails at once if there is no such method
-        "patch.object(Budget, 'report_progress', lambda self: pathlib.Path('searching').touch()).start(); main()"
+        "tell = lambda self: self.monitor.history and pathlib.Path('searching').touch();"
+        "patch.object(Budget, 'report_progress', tell).start(); main()"
     )
     child = subprocess.Popen(
         [sys.executable, "-c", script, "solve", "ta41", "--time-limit", "900", "--out", "plan.json"], cwd=tmp_path
@@ -45,6 +46,18 @@ def test_a_reader_that_leaves_early_does_not_change_the_exit_code(write):
     done = subprocess.run([sys.executable, "-m", "dsga_sim", "check", shop], stdout=writing, stderr=writing)
     os.close(writing)
     assert done.returncode == 0
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")
+@pytest.mark.parametrize("line", ["--help", "--version", "instances --json", "simulate ft06 --rule SPT --out rows.csv"])
+def test_a_full_disk_on_standard_output_is_one_clear_error(line, tmp_path):
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "dsga_sim", *line.split()]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("Error: standard output cannot be written (No space left on device)")
+    assert "Traceback" not in done.stderr
+    assert (tmp_path / "rows.csv").exists() == ("--out" in line)
 
 
 def test_on_windows_a_pattern_is_not_expanded_to_the_folders_files(write, tmp_path, monkeypatch, capsys):

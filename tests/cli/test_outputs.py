@@ -1,12 +1,13 @@
 """The files that commands write. One that cannot be written after the work costs no result."""
 
 import json
+import sys
 from pathlib import Path
 
 import pytest
 
 import dsga_sim
-from dsga_sim.report import page
+from dsga_sim.report import page, pictures
 
 LOG = "Order,Activity,Machine,Start,End\nA,Cut,Saw,0,{}\n"
 
@@ -57,6 +58,22 @@ def test_ctrl_c_while_drawing_still_prints_the_plan(cli, monkeypatch):
 
     monkeypatch.setattr(page, "charts", interrupt)
     assert json.loads(cli("solve", "la01", "--report", "page.html", "--json", code=130).stdout)["makespan"] == 666
+
+
+def test_a_picture_that_aborts_its_process_costs_no_other_output(cli, monkeypatch):
+    abort = pictures._DRAW.replace("import vl_convert", "import os; sys.stderr.write('# Out of memory\\n'); os.abort()")
+    monkeypatch.setattr(pictures, "_DRAW", abort)
+    result = cli("solve", "la01", "--out", "plan.json", "--gantt", "plan.png", "--report", "page.html", code=2)
+    assert "plan.png: vl-convert could not draw the picture (Out of memory)" in result.stderr
+    assert "666" in result.stdout
+    assert sorted(path.name for path in Path().iterdir()) == ["page.html", "plan.json"]
+
+
+def test_the_page_needs_no_vl_convert(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "vl_convert", None)
+    result = cli("simulate", "ft06", "--rule", "SPT", "--gantt", "plan.svg", "--report", "page.html", code=2)
+    assert "plan.svg: a picture needs vl-convert" in result.stderr
+    assert "window.vegaEmbed=" in Path("page.html").read_text(encoding="utf-8")
 
 
 def test_a_sheet_name_counts_utf_16_units(run):

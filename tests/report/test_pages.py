@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 import dsga_sim
-from dsga_sim.report.page import save_chart
+from dsga_sim.report.pictures import save_chart
 from tests.shops import SAMPLES, SCENARIOS
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"

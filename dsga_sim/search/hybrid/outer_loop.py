@@ -1,7 +1,7 @@
 """The hybrid DSGA's outer level: a pool of dynamic seeds, improved by iterations that run side by side on threads."""
 
 import math
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from dsga_sim.search.hybrid.relinking import places_on_machines
 from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.starts import sorted_by_start
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
+from dsga_sim.simulation.threads import Threads
 
 # Counting iterations, number k sees the pool as number k - _LAG left it, however many threads there are.
 _LAG = 8
@@ -63,7 +64,7 @@ class Hybrid:
         room = _LAG if budget.iterations else self.workers
         under_way: list[Future[Improved]] = []
         begun = done = last_gain = 0
-        with ThreadPoolExecutor(self.workers) as threads:
+        with Threads(self.workers) as threads:
             try:
                 while self.best.value > bound and done - last_gain < stall and size > len(self.problem.pinned):
                     while len(under_way) < room and begun < (budget.iterations or math.inf) and not budget.over:

@@ -16,6 +16,7 @@ from dsga_sim.simulation.arrivals.sampling import Arrived, sample_stream
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.forecast import PackedStream
 from dsga_sim.simulation.problem.packing import link_parts
+from dsga_sim.simulation.problem.stops import stops_until
 from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.shop.processes import WorkerPool
 
@@ -25,7 +26,6 @@ _INHERITED = (
     "progress",
     "machine_names",
     "scale",
-    "stops",
     "pinned",
     "crews",
     "hours",
@@ -76,6 +76,11 @@ class OrderBook(ProblemData):
         self.waited = np.append(problem.waited, np.zeros(len(rows.job) - self.listed.jobs, np.int64))
         self.parts_first = [*problem.parts_first, *range(self.listed.jobs, len(rows.job))]
         self._gather(rows)
+        options = self.arrays.options
+        loads = np.bincount(options["machine"], options["time"], len(self.machine_names)) / self.scale
+        self.stops = stops_until(
+            self.arrival.max(initial=now) / self.scale, problem.stops, self.machine_names, loads.tolist()
+        )
 
     def _listed_rows(self) -> _Rows:
         catalogue, (jobs, operations, _, _) = self._catalogue, self.listed

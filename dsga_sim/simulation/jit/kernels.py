@@ -14,6 +14,7 @@ from numba.extending import register_jitable
 
 from dsga_sim.simulation.jit import llvm
 from dsga_sim.simulation.jit.cache import KernelCache
+from dsga_sim.simulation.threads import interruptibly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Without numba's runtime a kernel cannot allocate, and is spared reference counting, which costs more than its work.
@@ -22,6 +23,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 whole: Callable[[Any], Any] = np.int64
 
 _share_of_allowance: ContextVar[float | None] = ContextVar("share_of_allowance", default=None)
+_being_compiled: list["_Kernel"] = []
 
 
 class NotCompiled(Exception):
@@ -53,6 +55,11 @@ def putting_off_compiling(share: float) -> Iterator[None]:
         _share_of_allowance.reset(token)
 
 
+def is_compiling() -> bool:
+    """Say whether some thread is compiling a kernel. Loading one from the cache does not count."""
+    return bool(_being_compiled)
+
+
 class _Kernel(CPUDispatcher):
     """What `numba.njit` makes, with a cache of our own."""
 
@@ -64,10 +71,20 @@ class _Kernel(CPUDispatcher):
     def compile(self, signature: Any) -> Any:
         """Load or compile the version for these argument types. If another process is compiling it, wait for that."""
         types = tuple(sigutils.normalize_signature(signature)[0])
+        if global_compiler_lock.is_locked():  # by this thread, which compiles a caller
+            return self._load_or_compile(types)
+        # Raised inside the compiler, KeyboardInterrupt would wait for LLVM, and could be lost in one of its callbacks.
+        return interruptibly(self._load_or_compile, types)
+
+    def _load_or_compile(self, types: tuple[Any, ...]) -> Any:
         with global_compiler_lock:  # always before the file's lock, so that two threads cannot deadlock
             if types in self.overloads or self._cache.has(types):
                 return super().compile(types)
             if (share := _share_of_allowance.get()) is not None and self._cache.put_off(types, share) < 1:
                 raise NotCompiled
-            with self._cache.locked(types):
-                return super().compile(types)
+            _being_compiled.append(self)
+            try:
+                with self._cache.locked(types):
+                    return super().compile(types)
+            finally:
+                _being_compiled.pop()

@@ -1,12 +1,17 @@
 """How often each machine is expected to stop in one run, and how much that slows its work."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from dsga_sim.model.calendar import Calendar
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.limits import MAX_STOPS
-from dsga_sim.simulation.problem.work_left import Timing, WorkLeft
+from dsga_sim.model.scenario import Scenario
+from dsga_sim.simulation.problem.horizon import calendars_needed, expected_horizon, expected_work
+from dsga_sim.simulation.problem.work_left import WorkLeft
+
+UNITS_HINT = "check that uptimes, shifts, waits, releases and outages are in the unit of the work"
 
 
 class Stops(NamedTuple):
@@ -14,6 +19,12 @@ class Stops(NamedTuple):
 
     number: float = 0
     slowdown: float = 1  # how many times longer they make work last
+    per_time: float = 0  # stops in a unit of time, whether or not the machine works
+    per_work: float = 0  # further stops in a unit of its work
+
+    def at_least(self, time: float, work: float) -> "Stops":
+        """Return the stops of a run that lasts at least this long, and has at least this much work for the machine."""
+        return self._replace(number=max(self.number, self.per_time * time + self.per_work * work))
 
 
 class MachineStops(NamedTuple):
@@ -23,49 +34,65 @@ class MachineStops(NamedTuple):
     failures: Stops
 
 
-def expected_rework(timing: Timing) -> float:
-    """Return the time that repeats are expected to take, as a share of the first attempt's."""
-    return timing.rework.share * timing.rework.chance / (1 - timing.rework.chance) if timing.rework else 0
-
-
 def expected_stops(work: WorkLeft) -> list[MachineStops]:
-    """Return each machine's stops at the most: those that it meets if it gets all the work that it can do.
+    """Return each machine's stops: until the run ends or, if that is later, until it has done all that it can do.
 
-    Raise InputError if they are too frequent to simulate.
+    Raise InputError if they are too many to simulate.
     """
-    scenario, staff = work.scenario, work.scenario.staff
+    scenario, names = work.scenario, work.scenario.shop.machines
     last_release = max([*(release.time for release in work.releases), *scenario.step_releases.values()])
     loads: dict[str, float] = defaultdict(float)
     for timing in work.timings:
-        loads[timing.machine] += timing.mean * (1 + expected_rework(timing)) + timing.setup.mean
-    crew_calendars = {
-        crew: {staff.calendars.get(member) for member in members} for crew, members in staff.crews.items()
-    }
+        loads[timing.machine] += expected_work(timing)
+    found = [_own_stops(scenario, name, loads[name], last_release) for name in names]
+    horizon = 0.0
+    if any(closures.per_time or failures.per_time for closures, failures in found):
+        slowdowns = {
+            name: each.closures.slowdown * each.failures.slowdown for name, each in zip(names, found, strict=True)
+        }
+        horizon = expected_horizon(work, slowdowns)
+    return stops_until(horizon, found, names, map(loads.__getitem__, names))
+
+
+def stops_until(
+    horizon: float, stops: Iterable[MachineStops], names: Iterable[str], loads: Iterable[float]
+) -> list[MachineStops]:
+    """Return the machines' stops in a run that lasts at least until `horizon`, with at least these loads.
+
+    Raise InputError if they are too many to simulate.
+    """
     found = []
-    for name in scenario.shop.machines:
-        load = loads[name]
-        calendars = {scenario.calendars.get(name)}
-        for crew in filter(None, (staff.setters.get(name), staff.runners.get(name))):
-            calendars |= crew_calendars[crew]
-        by_calendar = [_closures(calendar, load, last_release) for calendar in calendars]
-        closures = Stops(max(each.number for each in by_calendar), max(each.slowdown for each in by_calendar))
-        failures = Stops()
-        if rule := scenario.failures.get(name):
-            uptime, repair = rule.uptime.mean, rule.repair.mean
-            failures_by_elapsed_time = last_release / (uptime + repair) + load * closures.slowdown / uptime
-            failures = Stops(failures_by_elapsed_time if rule.elapsed else load / uptime, 1 + repair / uptime)
-        if (number := closures.number + failures.number) > MAX_STOPS:
+    for own, name, load in zip(stops, names, loads, strict=True):
+        if own.closures.per_time or own.failures.per_time or own.failures.per_work:
+            own = MachineStops(own.closures.at_least(horizon, load), own.failures.at_least(horizon, load))
+        if (number := own.closures.number + own.failures.number) > MAX_STOPS:
+            length = f", which lasts about {horizon:.0e} time units" if horizon else ""
             raise InputError(
-                f"machine {name} would stop about {number:.0e} times in one run (the limit is {MAX_STOPS:,}); "
-                "check that its uptime and shifts are in the same unit as the work"
+                f"machine {name} would stop about {number:.0e} times in one run{length} "
+                f"(the limit is {MAX_STOPS:,} stops); {UNITS_HINT}"
             )
-        found.append(MachineStops(closures, failures))
+        found.append(own)
     return found
 
 
-def _closures(calendar: Calendar | None, load: float, last_release: float) -> Stops:
+def _own_stops(scenario: Scenario, machine: str, load: float, last_release: float) -> MachineStops:
+    """Return the stops that a machine meets until `load`, begun at the last release, is done."""
+    calendars = set().union(*calendars_needed(scenario, machine))
+    closures = Stops(*map(max, zip(*(_closures(each, load, last_release) for each in calendars), strict=True)))
+    if not (rule := scenario.failures.get(machine)):
+        return MachineStops(closures, Stops())
+    uptime, repair = rule.uptime.mean, rule.repair.mean
+    slowdown = 1 + repair / uptime
+    if not rule.elapsed:
+        return MachineStops(closures, Stops(load / uptime, slowdown, per_work=1 / uptime))
+    number = last_release / (uptime + repair) + load * closures.slowdown / uptime
+    return MachineStops(closures, Stops(number, slowdown, per_time=1 / (uptime + repair)))
+
+
+def _closures(calendar: Calendar, load: float, last_release: float) -> Stops:
     """Return the closures that a calendar's shifts bring until `load`, begun at the last release, is done."""
-    if not calendar or not calendar.period:
+    if not calendar.period:
         return Stops()
     slowdown = calendar.period / sum(closes - opens for opens, closes in calendar.windows)
-    return Stops((last_release + load * slowdown) / calendar.period * len(calendar.windows), slowdown)
+    per_time = len(calendar.windows) / calendar.period
+    return Stops((last_release + load * slowdown) * per_time, slowdown, per_time)

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from dsga_sim.model.errors import InputError
-from dsga_sim.simulation.problem.stops import MachineStops, expected_rework
+from dsga_sim.simulation.problem.horizon import expected_rework
+from dsga_sim.simulation.problem.stops import MachineStops
 from dsga_sim.simulation.problem.work_left import WorkLeft
 
 _EXACT = 2**51  # floats hold whole numbers up to here with room to spare

@@ -16,7 +16,7 @@ def check(target: Target, plan: PlanLike) -> list[str]:
     The validator shares no code with the engines.
     """
     scenario = load(target)
-    given = as_plan(plan)
+    given = as_plan(scenario, plan)
     with located(label_of(given)):
         found = faults(scenario_at(scenario, given.progress), given)
     record = getattr(given, "record", {})

@@ -12,6 +12,7 @@ from warnings import warn
 from dsga_sim.formats.labels import Labels, operation_numbers
 from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.plan_file import load_plan
+from dsga_sim.formats.spelling import name_key, with_names_of
 from dsga_sim.formats.tables.cells import Notation
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import (
@@ -55,13 +56,13 @@ def checked_workers(workers: int | None, replications: int, engine: str) -> int:
     return int(workers or all_cores())
 
 
-def as_plan(plan: PlanLike, ignore: Collection[str] = ()) -> Plan:
-    """Return the plan that is given, loading it if it is a path."""
+def as_plan(scenario: Scenario, plan: PlanLike, ignore: Collection[str] = ()) -> Plan:
+    """Return the plan that is given, loading it if it is a path, with names as the scenario spells them."""
     if isinstance(plan, Plan):
-        return _with_names_as_text(plan)
+        return with_names_of(scenario, _with_names_as_text(plan))
     if not isinstance(plan, str | os.PathLike):
         raise InputError(f"the plan is {shown(plan)}; give a Plan, such as result.plan, or the path of a plan file")
-    return load_plan(plan, ignore=ignore)
+    return with_names_of(scenario, load_plan(plan, ignore=ignore))
 
 
 def _with_names_as_text(plan: Plan) -> Plan:
@@ -103,7 +104,7 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None)
 
     `policy` is the one under which it will run, if that is not its own.
     """
-    plan = as_plan(given)
+    plan = as_plan(scenario, given)
     with located(label_of(plan)):
         require_choice("policy", plan.policy, get_args(Policy))
         if faults := coverage_faults(scenario, plan):
@@ -130,7 +131,12 @@ def _warn_of_other_routes(plan: Plan, scenario: Scenario) -> None:
     numbered = (
         job for job in scenario.shop.jobs if job.name in planned_numbers and any(each.name for each in job.details)
     )
-    if changed := [job.name for job in numbered if operation_numbers(job) != list(planned_numbers[job.name])]:
+    changed = [
+        job.name
+        for job in numbered
+        if list(map(name_key, operation_numbers(job))) != list(map(name_key, planned_numbers[job.name]))
+    ]
+    if changed:
         warn(
             f"{label_of(plan)}: the operations of {listed(changed, 5)} have other numbers than in this plan, and are "
             "taken by their places in the route; if the routes have changed, use replan",

@@ -91,9 +91,12 @@ def replan(
     `search` takes these keywords of `solve`:
     method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
     """
+    if search.get("tune_time") is not None:
+        raise InputError('tune_time is for the rule "tuned", which replan does not take; give time_limit instead')
     options = SearchOptions(**search)
     keep_order = as_flag("keep_order", keep_order)
-    old = OldPlan(inputs.as_plan(plan, ignore), load(target))
+    scenario = load(target)
+    old = OldPlan(inputs.as_plan(scenario, plan, ignore), scenario)
     notation = {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal}
     source = {"sheet": progress_sheet, "encoding": progress_encoding, "ignore": ignore}
     state = _progress_at(old, progress, now, parse_options(notation | source))

@@ -10,7 +10,21 @@ from dsga_sim.formats.output import write_atomically
 from tests.shops import SAMPLES
 
 V1 = SAMPLES / "v1"
-ODD_NAMES = ["=1+1", "'=x", "007", "Gehäuse", "{=A1}"]
+ODD_NAMES = [
+    "=1+1",
+    "'=x",
+    "007",
+    "Gehäuse",
+    "{=A1}",
+    "4711.0",
+    "4711",
+    "1.10",
+    "1.1",
+    "1e3",
+    "-0",
+    "1,5",
+    "2027-01-04",
+]
 
 
 @pytest.fixture

@@ -142,3 +142,8 @@ def test_a_time_of_day_needs_its_date(write):
     shop = write("shop.toml", "start = 2027-01-04T06:00:00\ntime_unit = 'min'\n" + SHOP)
     with pytest.raises(InputError, match="no date"):
         dsga_sim.replan(shop, PLAN, write("done.csv", HEAD + "A,1,06:00,06:10"), 600)
+
+
+def test_a_time_for_tuning_is_refused(write):
+    with pytest.raises(InputError, match=r"tune_time .* give time_limit"):
+        dsga_sim.replan(write("shop.toml", SHOP), PLAN, tune_time=1)

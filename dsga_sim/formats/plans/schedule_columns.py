@@ -11,6 +11,7 @@ from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import listed
 from dsga_sim.model.plan import Scheduled, Step
+from dsga_sim.model.settings import clean_name
 
 FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
 EXTRAS = "plan_json"  # the column for what has none of its own
@@ -75,8 +76,13 @@ def filled_cells(table: Table, name: str) -> list[tuple[TableRow, int]]:
 
 
 def name_in(table: Table, row: TableRow, field: str | int) -> str:
-    """Return the name in a cell, without the apostrophe that guards it in a CSV file."""
+    """Return the name in a cell as it is spelt, without the apostrophe that guards it in a CSV file.
+
+    Only the shop can say whether the text 4711.0 means 4711, so that is left to `spelling`.
+    """
     name = table.name(row, field)
+    if isinstance(cell := row.cells[table.column[field] if isinstance(field, str) else field], str):
+        name = clean_name(cell)
     return from_text_cell(name) if table.sheet.name is None else name
 
 
@@ -106,7 +112,7 @@ def _digest(value: object) -> str:
 
 def sequence_fingerprint(machine: str, steps: Sequence[Step]) -> str:
     """Return a short hash of a machine's sequence of steps."""
-    return "order " + _digest((machine, [tuple(step) for step in steps]))
+    return "order " + _digest((clean_name(machine), [(clean_name(job), step) for job, step in steps]))
 
 
 def priority_fingerprint(priorities: Mapping[Step, float], only_on: Mapping[Step, Sequence[str]]) -> str:
@@ -114,7 +120,10 @@ def priority_fingerprint(priorities: Mapping[Step, float], only_on: Mapping[Step
 
     It does not depend on the order of the rows, nor on the last digits, which spreadsheets round.
     """
-    rows = [(*step, f"{priority:.9g}", list(only_on.get(step, ()))) for step, priority in priorities.items()]
+    rows = [
+        (clean_name(step[0]), step[1], f"{priority:.9g}", list(only_on.get(step, ())))
+        for step, priority in priorities.items()
+    ]
     return "ranking " + _digest(sorted(rows))
 
 

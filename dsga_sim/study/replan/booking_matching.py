@@ -1,5 +1,7 @@
 """Matching the rows of a progress table to the scenario's orders and to the old plan."""
 
+from dataclasses import replace
+
 from dsga_sim.formats.labels import Article, articles_of
 from dsga_sim.formats.plans.schedule_columns import name_in
 from dsga_sim.formats.progress.booking import Booking, read_booking, time_in
@@ -33,6 +35,7 @@ def _bookings(table: Table, old: OldPlan) -> list[Booking]:
             continue
         quantity = articles_of(old.scenario).get(step.job, Article()).quantity
         booking = read_booking(table, row, step, quantity, old.scenario.clock)
+        booking = replace(booking, machine=booking.machine and old.machine_called(booking.machine))
         if booking.start is not None or booking.end is not None:
             bookings.append(booking)
         elif booking.is_last or booking.done:
@@ -56,7 +59,7 @@ def _rows_of_current_orders(table: Table, old: OldPlan) -> list[TableRow]:
     jobs = dict.fromkeys(job.name for job in old.scenario.shop.jobs)
     rows, gone = [], []
     for row in table.rows:
-        if (name := name_in(table, row, "job")) in jobs:
+        if (name := old.job_called(name_in(table, row, "job"))) in jobs:
             rows.append(row)
             continue
         end = time_in(table, row, "end", old.scenario.clock)

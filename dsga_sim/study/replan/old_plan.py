@@ -7,6 +7,7 @@ from dataclasses import replace
 from warnings import warn
 
 from dsga_sim.formats.labels import Labels, articles_of, operation_numbers
+from dsga_sim.formats.spelling import name_key, spelt_as
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, InputWarning, listed
 from dsga_sim.model.plan import Plan, Progress, Promise, Reported, Step
@@ -19,7 +20,7 @@ Places = dict[int, int]  # from a step's place in the old route to that in the n
 
 def number_key(number: str) -> str:
     """Return the form in which operation numbers are compared, so that 0010 is 10."""
-    return number.casefold().lstrip("0")
+    return name_key(number).casefold().lstrip("0")
 
 
 class OldPlan:
@@ -38,6 +39,9 @@ class OldPlan:
         self._machines = self._machines_of(given)
         self.lengths = {job: max(steps) for job, steps in self._machines.items()}
         self._jobs = {job.name: job for job in scenario.shop.jobs if job.name in self.lengths}
+        # These give the shop's spelling of a name in the bookings.
+        self.job_called = spelt_as([*self.lengths, *(job.name for job in scenario.shop.jobs)])
+        self.machine_called = spelt_as([*scenario.shop.machines, *scenario.centres])
         self._guessed: list[str] = []
         self.places = {name: self._match(job) for name, job in self._jobs.items()}
         # The operations that the plan can still place.

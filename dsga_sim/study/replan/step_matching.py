@@ -20,7 +20,7 @@ def steps_of(table: Table, rows: Sequence[TableRow], old: OldPlan) -> list[Step]
     The column holds places if every value is one. Places count in the route as the old plan has it.
     """
     routes = {job.name: operation_numbers(job) for job in old.scenario.shop.jobs}
-    said = [(name_in(table, row, "job"), step_text(table, row)) for row in rows]
+    said = [(old.job_called(name_in(table, row, "job")), step_text(table, row)) for row in rows]
     by_place = [_at_place(job, text, routes[job], old) for job, text in said]
     by_number = [_with_number(text, routes[job], old.numbers(job)) for job, text in said]
     if None not in by_place:

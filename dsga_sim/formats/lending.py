@@ -1,7 +1,11 @@
 """Lay the settings of one scenario over those of another shop."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from dsga_sim.formats.tables.options import ReadOptions
+from dsga_sim.model.arrivals import Order
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Section, Settings
@@ -12,6 +16,10 @@ class Lender(NamedTuple):
 
     name: str
     settings: Settings
+    # For the files that its `[[arrivals]]` are `like`: where and how to read them, and those that have been read.
+    folder: Path = Path()
+    options: ReadOptions = ReadOptions()
+    file_orders: Mapping[str, Sequence[Order]] = {}
 
 
 def with_lent(own: Settings, lent: Settings | None) -> Settings:

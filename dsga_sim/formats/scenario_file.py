@@ -1,7 +1,7 @@
 """Scenario files, and `load`, which turns any target into a scenario."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from datetime import datetime
 from pathlib import Path
@@ -86,6 +86,11 @@ def load_with_notes(
     with located(f"with the settings of {lender.name}"):
         scenario, reading = _load(target, time_unit, start, options, lender.settings)
         require_centres_in_use(scenario, lender.settings)
+        if lender.settings.arrivals and (files := _files_like(scenario.settings, scenario.shop)):
+            unread = [file for file in files if file not in lender.file_orders]
+            reading.files += [lender.folder / file for file in unread]
+            orders = _read_orders(unread, lender.folder, scenario.settings, lender.options)
+            scenario = _rebuilt(scenario, scenario.settings, {**lender.file_orders, **orders})
     return scenario, reading
 
 
@@ -94,8 +99,10 @@ def load_lender(source: LenderLike, **overrides: Any) -> Lender:
 
     `overrides` are the `time_unit`, `start`, `objective` and `due_time` that replace those of a file.
     """
-    if isinstance(source, Lender | Scenario):
-        return Lender(source.name, source.settings)
+    if isinstance(source, Lender):
+        return source
+    if isinstance(source, Scenario):
+        return Lender(source.name, source.settings, file_orders=source.file_orders)
     if isinstance(source, Mapping):
         with located("scenario"):
             return Lender("the scenario", parse(Settings, plain(source), in_code=True))
@@ -103,8 +110,9 @@ def load_lender(source: LenderLike, **overrides: Any) -> Lender:
         raise InputError(f"scenario is {shown(source)}; give a scenario file, a Scenario or a dict of settings")
     clock = {key: value for key in ("time_unit", "start") if (value := overrides.pop(key, None)) is not None}
     with located(path := Path(source)):
-        _, settings = _parse_scenario(decode(read_bytes(path), None, path)[0], clock)
-    return Lender(str(path), _with_overrides(settings, parse_options(overrides)))
+        file, settings = _parse_scenario(decode(read_bytes(path), None, path)[0], clock)
+    options = _options(file.shop, path.parent, ReadOptions()) if isinstance(file.shop, ShopFile) else ReadOptions()
+    return Lender(str(path), _with_overrides(settings, parse_options(overrides)), path.parent, options)
 
 
 def _load(
@@ -122,9 +130,9 @@ def _load(
         with located(target.name) if lent else nullcontext():
             settings = _with_overrides(with_lent(target.settings, lent), given)
             if settings != target.settings or target.unread_files:
-                orders = target.file_orders | _read_orders(target.unread_files, Path(), settings, ReadOptions())
-                changed = Scenario(target.written_shop, settings, target.name, target.published, file_orders=orders)
-                target = with_articles(changed, articles_of(target))
+                unread = [] if lent and lent.arrivals else target.unread_files
+                orders = target.file_orders | _read_orders(unread, Path(), settings, ReadOptions())
+                target = _rebuilt(target, settings, orders)
         return target, Reading(target.shop, "scenario")
     settings = _with_overrides(with_lent(parse(Settings, clock), lent), given)
     if isinstance(target, Shop):
@@ -146,6 +154,12 @@ def _load(
     reading, bounds = _read_shop(str(target), Path(), given, settings, data)
     with located(path):
         return _scenario(reading, settings, str(target).lower() if bounds else str(path), bounds), reading
+
+
+def _rebuilt(scenario: Scenario, settings: Settings, file_orders: Mapping[str, Sequence[Order]]) -> Scenario:
+    """Return the scenario's shop with these settings, and these orders for its `[[arrivals]]` to copy."""
+    changed = Scenario(scenario.written_shop, settings, scenario.name, scenario.published, file_orders=file_orders)
+    return with_articles(changed, articles_of(scenario))
 
 
 def _with_overrides(settings: Settings, options: ReadOptions) -> Settings:
@@ -216,11 +230,16 @@ def _read_scenario(
     reading.files.append(path)
     reading.format = f"scenario; shop: {reading.format}"
     settings = _with_overrides(settings, overrides)
-    names = {job.name for job in reading.shop.jobs}
-    files = [like for section in settings.arrivals if (like := file_named_by(section, names))]
+    files = [] if lent and lent.arrivals else _files_like(settings, reading.shop)  # lent ones lie beside the lender
     reading.files += [path.parent / like for like in files]
     orders = _read_orders(files, path.parent, _with_implied(reading, settings), options)
     return _scenario(reading, settings, str(path), bounds, orders), reading
+
+
+def _files_like(settings: Settings, shop: Shop) -> list[str]:
+    """Return the files that the `[[arrivals]]` sections are `like`."""
+    names = {job.name for job in shop.jobs}
+    return [file for section in settings.arrivals if (file := file_named_by(section, names))]
 
 
 def _read_orders(

@@ -45,3 +45,17 @@ def test_a_table_is_read_in_the_lent_unit(write):
 def test_what_a_shop_lacks_is_an_error_that_names_both(write, text, loaded):
     with pytest.raises(InputError, match=r"settings of .*mill\.toml: ft06: \w+ #1: .*'Mill'"):
         lent(dsga_sim.load("ft06") if loaded else "ft06", write("mill.toml", text))
+
+
+@pytest.mark.parametrize("lender_is_loaded", [False, True])
+@pytest.mark.parametrize("kind", ["table", "scenario", "loaded"])
+def test_a_file_that_arrivals_are_like_lies_beside_the_lender(write, tmp_path, kind, lender_is_loaded):
+    (tmp_path / "forecast").mkdir()
+    write("forecast/past.csv", "job,machine,Took\nOld,Saw,7\n")
+    write("past.csv", "job,machine,duration\nWrong,Saw,1\n")
+    own_shop = "[shop]\nfile = 'past.csv'\ncolumns = { duration = 'Took' }\n"
+    lender = write("forecast/busy.toml", f"{own_shop}[[arrivals]]\nload = 0.5\nlike = 'past.csv'")
+    table = write("shop.csv", "job,machine,duration\nA,Saw,2\n")
+    target = {"table": table, "scenario": write("shop.toml", "shop = 'shop.csv'"), "loaded": dsga_sim.load(table)}[kind]
+    (stream,) = lent(target, dsga_sim.load(lender) if lender_is_loaded else lender).arrivals
+    assert ([job.name for (job,) in stream.templates], stream.gap.mean) == (["Old"], 14)

@@ -212,10 +212,10 @@ class Scenario:
         if not shop.jobs and not made_up:
             raise InputError("the shop has no jobs; give at least one")
         in_centres = (name for centre, machines in self.centres.items() for name in (centre, *machines))
-        if shop.jobs and (strangers := set(made_up).difference(shop.machines, in_centres)):
-            warn(f"arrivals: no listed job uses {listed(sorted(strangers))}; check the name", InputWarning, 1)
         copied = (job for orders in self.file_orders.values() for order in orders for job in order)
         visited = made_up + [option.machine for job in copied for step in job.route for option in step]
+        if shop.jobs and (strangers := set(visited).difference(shop.machines, in_centres)):
+            warn(f"arrivals: no listed job uses {listed(sorted(strangers))}; check the name", InputWarning, 1)
         return on_machines(Shop(shop.jobs, (*shop.machines, *visited)) if visited else shop, self.centres, visited)
 
     def _resolve_arrivals(self) -> None:

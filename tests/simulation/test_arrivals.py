@@ -139,6 +139,13 @@ def test_like_may_name_a_file_beside_the_scenario(write):
     assert [(job.release, job.due) for (job,) in stream.templates] == [(0, 20)]
 
 
+def test_a_machine_that_only_the_file_names_is_warned_of(write):
+    write("old.csv", "job,machine,duration\nX,SAW,5\n")
+    shop = "[[jobs]]\nroute = [{ Saw = 1 }]\n[[arrivals]]\nload = 0.5\nlike = 'old.csv'"
+    with pytest.warns(UserWarning, match="no listed job uses SAW"):
+        dsga_sim.load(write("shop.toml", shop))
+
+
 @pytest.mark.parametrize(
     ("section", "message"),
     [

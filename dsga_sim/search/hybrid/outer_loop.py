@@ -95,6 +95,7 @@ class Hybrid:
         return [self.evaluator.control(sequence) for sequence in sequences]
 
     def _seed(self, value: float, sequence: np.ndarray) -> Seed:
+        sequence = self.problem.pinned_first(sequence)  # or a child that changes machines may put work ahead of it
         return Seed(value, sequence, places_on_machines(self.problem, sequence))
 
     def _search(self, budget: Budget, bound: float, random: np.random.Generator) -> LocalSearch:

@@ -30,7 +30,7 @@ _MEMBER = np.dtype([(name, "i8") for name in ("machine", "opens", "closes", "att
 _ACTIVITY = np.dtype(
     [(name, "i8") for name in ("phase", "duration", "left", "failures", "attempts", "member", "crew", "since")]
     + [("rank", "f8")]
-    + [(name, "?") for name in ("started", "resumes", "working", "requesting", "woken")],
+    + [(name, "?") for name in ("started", "resumes", "working", "woken")],
     align=True,
 )
 
@@ -63,7 +63,7 @@ def clear_crew_state(crew_state: CrewState) -> None:
     for machine in range(len(crew_state.activities)):
         activity = crew_state.activities[machine]
         activity.member = NONE
-        activity.working = activity.requesting = activity.woken = False
+        activity.working = activity.woken = False
 
 
 @inlined
@@ -219,7 +219,9 @@ def continue_work(
             end = NEVER
     else:
         release_member(crew_state, machine)
-        activity.requesting, activity.since = True, now
+        activity.since = now
+        crew_state.requests[Index(counters.requests)] = machine
+        counters.requests += 1
         return
     if activity.phase == SETTING_UP:
         record.setup_start = record.setup_start if activity.started else start
@@ -272,22 +274,20 @@ def assign_members(
 ) -> bool:
     """Grant the machines' requests for members, best first, and say whether any is left unanswered."""
     counters = engine_state.counters[0]
-    count = 0
-    for machine in range(len(crew_state.activities)):
-        activity = crew_state.activities[machine]
-        if not activity.working:
+    for number in range(len(crew_state.members)):
+        machine = crew_state.members[number].machine
+        if machine != NONE and not crew_state.activities[Index(machine)].working:
             release_member(crew_state, machine)
-        if activity.requesting:
-            own = _request_key(arrays, batch, engine_state, crew_state, machine)
-            place = count
-            while place and own < _request_key(
-                arrays, batch, engine_state, crew_state, crew_state.requests[Index(place - 1)]
-            ):
-                crew_state.requests[Index(place)] = crew_state.requests[Index(place - 1)]
-                place -= 1
-            crew_state.requests[Index(place)] = machine
-            count += 1
-    unanswered = False
+    count, counters.requests = counters.requests, 0
+    for unsorted in range(1, count):  # an insertion sort, as most are in order from the last round
+        machine, place = crew_state.requests[Index(unsorted)], unsorted
+        own = _request_key(arrays, batch, engine_state, crew_state, machine)
+        while place and own < _request_key(
+            arrays, batch, engine_state, crew_state, crew_state.requests[Index(place - 1)]
+        ):
+            crew_state.requests[Index(place)] = crew_state.requests[Index(place - 1)]
+            place -= 1
+        crew_state.requests[Index(place)] = machine
     for place in range(count):
         machine = crew_state.requests[place]
         activity = crew_state.activities[Index(machine)]
@@ -296,17 +296,17 @@ def assign_members(
         )
         member = NONE if available > counters.now else free_member(arrays, crew_state, activity.crew, counters.now)
         if member == NONE:
-            unanswered, counters.stalled_machine = True, machine
+            counters.stalled_machine = crew_state.requests[Index(counters.requests)] = machine
+            counters.requests += 1
             if available > counters.now:
                 counters.next_round = min(counters.next_round, available)
             continue
         join(crew_state, member, machine)
-        activity.requesting = False
         wake(engine_state, crew_state, machine)
         if len(records):
             record = records[arrays.options[engine_state.queues[machine].running].operation]
             note_wait_for_member(arrays, engine_state, machine, activity.phase == SETTING_UP, activity.since, record)
-    return unanswered
+    return counters.requests > 0
 
 
 @inlined

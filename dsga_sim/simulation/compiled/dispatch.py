@@ -36,7 +36,8 @@ from dsga_sim.simulation.compiled.engine_state import (
 )
 from dsga_sim.simulation.compiled.heap import pop
 from dsga_sim.simulation.compiled.machine import next_available, perform, reset_machines, write_usage
-from dsga_sim.simulation.compiled.queues import match, queue_arrivals, take_top, takes_no_time, unqueue
+from dsga_sim.simulation.compiled.matching import match, take_top, takes_no_time
+from dsga_sim.simulation.compiled.queues import put_back, queue_arrivals, unqueue
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy, Score
 from dsga_sim.simulation.jit.kernels import inlined, kernel
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Crews
@@ -86,9 +87,8 @@ def run_batch(arrays: Arrays, crews: Crews | None, batch: PriorityBatch, draws: 
 
     The runs take the replications in turn, so with one run a row, each row meets a replication of its own.
     """
-    run_batch_kernel(
-        arrays, batch, draws, runs, new_engine_state(arrays), new_crew_state(arrays, crews) if crews else None
-    )
+    engine_state = new_engine_state(arrays, scans=batch.scans and not batch.in_sequence)
+    run_batch_kernel(arrays, batch, draws, runs, engine_state, new_crew_state(arrays, crews) if crews else None)
 
 
 @inlined
@@ -220,6 +220,8 @@ def _start_pairs(
         if only_instant and not takes_no_time(arrays, pair):
             if crew_state is not None:
                 release_member(crew_state, option.machine)
+            if batch.scans:
+                put_back(arrays, batch, row, engine_state, pair.option)
             continue
         if not batch.in_sequence:
             unqueue(arrays, batch, row, engine_state, pair.option)

@@ -6,19 +6,21 @@ import numpy as np
 
 from dsga_sim.simulation.compiled.heap import pop, push
 from dsga_sim.simulation.compiled.machine import MACHINE_STATE, wait_after
+from dsga_sim.simulation.compiled.tournament import Tournaments, new_tournaments, no_tournaments
 from dsga_sim.simulation.jit.kernels import inlined
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.runs import RECORD
 from dsga_sim.simulation.sampling import Record
 
 Index = np.uint64  # spares numba its check for negative indices
+# Of a queue, so many entries are kept in a sorted list, which is quicker than a tree while it is short.
+# Where no queue can be longer than the second number, trees are not worth laying out.
+_LIST_ROOM, _LONGEST_WITHOUT_TREES = 24, 120
 # How full the heaps and lists are, and how the run stands. An instant pair is one that takes no time.
 # `stalled_machine` is the last that had work and could not go on; on `failed_machine`, work can never finish.
 _COUNTERS = np.dtype(
-    [
-        (name, "i8")
-        for name in ("machine_events", "job_events", "arrivals", "candidates", "pairs", "instant_pairs", "woken")
-    ]
+    [(name, "i8") for name in ("machine_events", "job_events", "arrivals", "candidates", "pairs", "instant_pairs")]
+    + [("woken", "i8"), ("requests", "i8")]
     + [
         (name, "i8")
         for name in ("now", "next_round", "jobs_left", "last_work_ends", "stalled_machine", "failed_machine")
@@ -28,10 +30,13 @@ _COUNTERS = np.dtype(
 # `open_time` is the open ticks from the outset until `open_at`. `listed` says that it is among the candidates.
 # For rules that watch the next queue, `waiting_work` is the mean time of what waits, in parts of a tick.
 # For them too, the running operation was taken at `taken_at`, and was then `expected` to need so many ticks.
+# The machine has `room` options. Of those `waiting`, `in_list` are in its list, and the others in its tree.
+# `without_setup` of them have no setup of their own, and `without_work` no run time either.
 _QUEUE = np.dtype(
     [(name, "i8") for name in ("first", "waiting", "taken", "load", "running", "free_since", "open_at", "open_time")]
     + [(name, "i8") for name in ("waiting_work", "taken_at", "expected")]
-    + [("occupied", "?"), ("listed", "?")],
+    + [(name, "i8") for name in ("room", "list_room", "in_list", "without_setup", "without_work")]
+    + [("occupied", "?"), ("listed", "?"), ("has_tree", "?")],
     align=True,
 )
 _JOB_STATE = np.dtype(
@@ -42,7 +47,7 @@ _WAITING = np.dtype([("priority", "f8"), ("latest", "f8"), ("option", "i8")])
 CHOICE = np.dtype(
     [("score", "f8"), ("rank", "f8")]
     + [(name, "i8") for name in ("tie", "operation", "time", "machine", "option", "crew", "member")]
-    + [("sets_up", "?")],
+    + [(name, "?") for name in ("sets_up", "has_setter", "has_runner")],
     align=True,
 )
 
@@ -60,6 +65,7 @@ class EngineState(NamedTuple):
     # For each machine, from its queue's `first` on: a heap of (priority, option), or else a sorted list.
     heaps: np.ndarray
     waiting: np.ndarray
+    tournaments: Tournaments  # for what does not fit in the lists
     planned: np.ndarray  # [operation]: its option, under the sequence policy
     missing_parts: np.ndarray  # [operation]: parts that are not complete
     candidates: np.ndarray  # machines that may start work in this round
@@ -68,14 +74,16 @@ class EngineState(NamedTuple):
     spare_record: np.ndarray  # written to when no records are kept
 
 
-def new_engine_state(arrays: Arrays) -> EngineState:
-    """Return working arrays of the right sizes for a problem."""
+def new_engine_state(arrays: Arrays, scans: bool = False) -> EngineState:
+    """Return working arrays of the right sizes for a problem. `scans` says that machines look through their queues."""
     machines = len(arrays.machines)
     jobs = len(arrays.jobs)
     options = len(arrays.options)
     room = np.bincount(arrays.options["machine"], minlength=machines)
     queues = np.empty(machines, _QUEUE)
     queues["first"] = np.cumsum(room) - room
+    has_trees = scans and min(jobs, room.max()) > _LONGEST_WITHOUT_TREES
+    queues["room"], queues["list_room"] = room, _LIST_ROOM if has_trees else options
     return EngineState(
         counters=np.empty(1, _COUNTERS),
         machines=np.empty(machines, MACHINE_STATE),
@@ -86,6 +94,7 @@ def new_engine_state(arrays: Arrays) -> EngineState:
         arrivals=np.empty((jobs + 1, 2), np.int64),
         heaps=np.empty((options + 1, 2), np.int64),
         waiting=np.empty(options, _WAITING),
+        tournaments=new_tournaments(arrays, room) if has_trees else no_tournaments(),
         planned=np.empty(len(arrays.operations), np.int64),
         missing_parts=np.empty(len(arrays.operations), np.int64),
         candidates=np.empty(machines, np.int64),
@@ -100,7 +109,7 @@ def clear_engine_state(arrays: Arrays, engine_state: EngineState, releases: np.n
     """Empty the heaps and queues for a new replication, and schedule the jobs' releases."""
     counters = engine_state.counters[0]
     counters.machine_events = counters.job_events = counters.arrivals = counters.candidates = 0
-    counters.pairs = counters.instant_pairs = counters.woken = counters.stalled_machine = 0
+    counters.pairs = counters.instant_pairs = counters.woken = counters.requests = counters.stalled_machine = 0
     counters.now = counters.last_work_ends = arrays.now
     counters.next_round, counters.failed_machine = NEVER, NONE
     counters.jobs_left = len(releases)
@@ -108,7 +117,8 @@ def clear_engine_state(arrays: Arrays, engine_state: EngineState, releases: np.n
         queue = engine_state.queues[machine]
         queue.waiting = queue.taken = queue.load = queue.open_time = queue.waiting_work = 0
         queue.free_since = queue.open_at = arrays.now
-        queue.occupied = queue.listed = False
+        queue.in_list = queue.without_setup = queue.without_work = 0
+        queue.occupied = queue.listed = queue.has_tree = False
         queue.running = NONE
     for operation in arrays.users:
         engine_state.missing_parts[operation] = (

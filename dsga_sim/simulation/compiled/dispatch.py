@@ -44,6 +44,9 @@ from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Crews
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs
 from dsga_sim.simulation.sampling import Record
 
+# Up to this length, a sorted list is a quicker queue than a tree. Looking up each job's next queue makes it slower.
+_LIST_ROOM, _LIST_ROOM_WITH_NEXT_QUEUE = 128, 24
+
 
 def run_dispatch(arrays: Arrays, crews: Crews | None, control: ControlPolicy, draws: Draws, runs: Runs) -> None:
     """Run each of the control policy's sequences on each replication, and fill `runs`."""
@@ -87,8 +90,16 @@ def run_batch(arrays: Arrays, crews: Crews | None, batch: PriorityBatch, draws: 
 
     The runs take the replications in turn, so with one run a row, each row meets a replication of its own.
     """
-    engine_state = new_engine_state(arrays, scans=batch.scans and not batch.in_sequence)
+    engine_state = new_engine_state(arrays, _list_room(arrays, batch))
     run_batch_kernel(arrays, batch, draws, runs, engine_state, new_crew_state(arrays, crews) if crews else None)
+
+
+def _list_room(arrays: Arrays, batch: PriorityBatch) -> int:
+    """Return how many of the options that wait at a machine are kept in its sorted list."""
+    if batch.in_sequence or not batch.scans or len(arrays.jobs) <= _LIST_ROOM:
+        return NEVER
+    watches = batch.terms["next_queue"].any() or batch.terms["log_next_queue"].any()
+    return _LIST_ROOM_WITH_NEXT_QUEUE if watches else _LIST_ROOM
 
 
 @inlined

@@ -13,9 +13,6 @@ from dsga_sim.simulation.runs import RECORD
 from dsga_sim.simulation.sampling import Record
 
 Index = np.uint64  # spares numba its check for negative indices
-# Of a queue, so many entries are kept in a sorted list, which is quicker than a tree while it is short.
-# Where no queue can be longer than the second number, trees are not worth laying out.
-_LIST_ROOM, _LONGEST_WITHOUT_TREES = 24, 120
 # How full the heaps and lists are, and how the run stands. An instant pair is one that takes no time.
 # `stalled_machine` is the last that had work and could not go on; on `failed_machine`, work can never finish.
 _COUNTERS = np.dtype(
@@ -74,16 +71,16 @@ class EngineState(NamedTuple):
     spare_record: np.ndarray  # written to when no records are kept
 
 
-def new_engine_state(arrays: Arrays, scans: bool = False) -> EngineState:
-    """Return working arrays of the right sizes for a problem. `scans` says that machines look through their queues."""
+def new_engine_state(arrays: Arrays, list_room: int = NEVER) -> EngineState:
+    """Return working arrays of the right sizes for a problem. What waits beyond `list_room` goes into a tree."""
     machines = len(arrays.machines)
     jobs = len(arrays.jobs)
     options = len(arrays.options)
     room = np.bincount(arrays.options["machine"], minlength=machines)
     queues = np.empty(machines, _QUEUE)
     queues["first"] = np.cumsum(room) - room
-    has_trees = scans and min(jobs, room.max()) > _LONGEST_WITHOUT_TREES
-    queues["room"], queues["list_room"] = room, _LIST_ROOM if has_trees else options
+    queues["room"], queues["list_room"] = room, list_room
+    has_trees = min(jobs, room.max()) > list_room
     return EngineState(
         counters=np.empty(1, _COUNTERS),
         machines=np.empty(machines, MACHINE_STATE),

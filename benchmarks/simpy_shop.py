@@ -101,7 +101,7 @@ def main() -> None:
         report.chart(
             dot_chart({"gain": gains}, "What knowing the crane gains", "Reduction of the expected makespan (%)")
         ),
-        peers=["simpy", "loky"],
+        peers=["simpy", "cloudpickle"],
     )
 
 

@@ -5,6 +5,8 @@ import os
 import runpy
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +27,16 @@ def _run_file(flag: str, text: str, example: str) -> tuple[str, str, dict[str, A
         file, name = text, ""
     if not os.path.isfile(file):
         raise InputError(f"{flag} {shown(text)}: there is no such file; write it as {flag} {example}")
-    sys.path.insert(0, str(Path(file).resolve().parent))
-    return file, name, runpy.run_path(str(Path(file)), run_name=_MODULE)
+    # The file's folder may hold a `queue.py`. So dsga-sim is imported first, and later imports see the folder last.
+    import_module("dsga_sim.study.solving")
+    folder = str(Path(file).resolve().parent)
+    sys.path.insert(0, folder)
+    try:
+        return file, name, runpy.run_path(str(Path(file)), run_name=_MODULE)
+    finally:
+        with suppress(ValueError):
+            sys.path.remove(folder)
+        sys.path.append(folder)
 
 
 def load_model(text: str) -> type:

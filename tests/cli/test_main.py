@@ -60,6 +60,17 @@ def test_a_full_disk_on_standard_output_is_one_clear_error(line, tmp_path):
     assert (tmp_path / "rows.csv").exists() == ("--out" in line)
 
 
+def test_a_queue_py_beside_a_model_hides_nothing(write, tmp_path):
+    for name in ("queue", "random", "statistics"):
+        write(f"{name}.py", "raise SystemExit('the wrong module')")
+    write("minutes.py", "TRIP = 100")
+    hook = "def travel(self, step): import minutes; return self.wait(minutes.TRIP)"
+    write("mine.py", f"import dsga_sim\nclass Mine(dsga_sim.SimpyShop):\n  {hook}")
+    write("shop.csv", "job,machine,duration\nA,Saw,1")
+    words = ["simulate", "shop.csv", "--rule", "SPT", "--model", "mine.py:Mine"]
+    assert "101" in subprocess.check_output([sys.executable, "-m", "dsga_sim", *words], cwd=tmp_path, text=True)
+
+
 def test_on_windows_a_pattern_is_not_expanded_to_the_folders_files(write, tmp_path, monkeypatch, capsys):
     def listed(start):
         with pytest.raises(SystemExit):

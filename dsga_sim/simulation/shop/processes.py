@@ -2,62 +2,62 @@
 
 A run depends only on its control policy and its draws, so where it is made changes nothing.
 Workers start once there has been enough work to be worth it. This process does all the work until they are ready.
+They get the user's model as it is here. If that cannot be done, or if running it changes it, no workers are used.
 """
 
-import multiprocessing
-import pickle
-import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
-from typing import Any
 from warnings import warn
 
 import numpy as np
 
 from dsga_sim.model.errors import InputError, InputWarning
 from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.simulation.own_code.digest import digest_of, state_of
+from dsga_sim.simulation.own_code.sending import pack
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs
-from dsga_sim.simulation.shop import worker
 from dsga_sim.simulation.shop.running import run_here
 from dsga_sim.simulation.shop.shop_data import ShopData
+from dsga_sim.simulation.shop.worker_process import WorkerProcess
 
 _WORTH_WORKERS = 0.1  # seconds of work in this process
 _LEAST_SHARE = 100  # operations, below which sending work costs more than doing it
+_CANNOT_BE_SENT = "the model cannot be sent to other processes ({}), so it runs on one core"
+_KEEPS_STATE = (
+    "the model changes a global, a class's value or a shared generator as it runs, so it runs on one core; "
+    "keep its state on self, and draw from self.random"
+)
 Share = tuple[ControlPolicy, Draws, bool]
 
 
-class _Worker:
-    """A worker process, and the pipe to it."""
+class _Worker(WorkerProcess):
+    """A worker process, and what it has been sent."""
 
-    def __init__(self) -> None:
-        from loky.backend.context import get_context
+    last_sent: int | None = None  # the serial number of the shop data that it holds
 
-        context = get_context("loky")  # unlike the standard library's, it does not run the user's script again
-        self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=worker.serve, args=(far_end,), daemon=True)
-        with _ctrl_c_blocked():
-            self.process.start()
-        far_end.close()
-        self.last_sent: int | None = None  # the serial number of the shop data that it holds
-
-    def send(self, shop_data: ShopData, packed: bytes, share: Share | None) -> None:
-        """Send a share of work, with the pickled shop data unless the worker has that already."""
-        with suppress(OSError):  # `receive` reports it
-            self.pipe.send_bytes(pickle.dumps((None if self.last_sent == shop_data.serial_number else packed, share)))
+    def give(self, shop_data: ShopData, packed: bytes, work: Share | str) -> None:
+        """Send a share of work, or at first the model's digest, with the shop data unless the worker has that."""
+        self.send((None if self.last_sent == shop_data.serial_number else packed, work))
         self.last_sent = shop_data.serial_number
 
-    def receive(self) -> Any:
-        """Return the worker's next answer. Raise InputError if it has died."""
+    def runs(self) -> Runs | None:
+        """Return the runs of the worker's share, or None if it failed. Raise InputError if the worker has died."""
         try:
-            return worker.next_message(self.pipe)
-        except (EOFError, OSError):
+            runs = self.receive()
+        except EOFError:
             raise InputError(
                 "a worker process ended without warning, perhaps for lack of memory or by a fault in the model; "
                 "run again with --workers 1 to see why"
             ) from None
+        if runs:
+            self.pass_on_printed()
+        else:
+            self.take_printed()  # the share is run again, and prints again
+        return runs
 
 
 class WorkerPool:
@@ -74,6 +74,8 @@ class WorkerPool:
         self.cores = cores
         self._workers: list[_Worker] = []
         self._ready: list[_Worker] = []
+        self._faults: list[str] = []  # why workers did not get ready
+        self._model: type | None = None  # with which they were started
         self._packed: dict[int, bytes] = {}
         self._seconds_here = 0.0
 
@@ -86,12 +88,12 @@ class WorkerPool:
         finally:
             self._stop_workers()
 
-    def _stop_workers(self) -> None:
-        workers = self._workers
-        self._reset(1)
-        for each in workers:
-            each.process.terminate()
-            each.process.join()
+    def _stop_workers(self, cores: int = 1) -> None:
+        workers, ready = self._workers, self._ready
+        self._reset(cores)
+        with ExitStack() as ending:  # so that each is ended, whatever happens to another
+            for each in workers:
+                ending.callback(each.end, passing_on=each in ready)
 
     def run(self, shop_data: ShopData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
         """Return what `run_here` would, sharing the work among this process and the workers that are ready."""
@@ -99,6 +101,7 @@ class WorkerPool:
         pieces = len(control.sequence) if by_sequence else len(draws.keys)
         operations = len(control.sequence) * len(draws.keys) * len(shop_data.operations)
         with self._lock:
+            self._check_workers(shop_data)
             share_count = max(1, min(1 + len(self._ready), pieces, operations // _LEAST_SHARE))
             edges = [-(-pieces * number // share_count) for number in range(share_count + 1)]
             if by_sequence:
@@ -113,55 +116,75 @@ class WorkerPool:
                 self._stop_workers()  # their answers would be taken for those to the next batch
                 raise
 
+    def _check_workers(self, shop_data: ShopData) -> None:
+        """Stop the workers unless they can run this shop, and otherwise have it packed for them."""
+        if self._faults:
+            self._fall_back_to_one_core(_CANNOT_BE_SENT.format(self._faults[0]))
+        elif self._workers and shop_data.model not in (None, self._model):
+            self._stop_workers(self.cores)
+        elif self._ready:
+            self._pack(shop_data)
+
     def _run_shares(self, shop_data: ShopData, shares: list[Share]) -> list[Runs]:
         """Run the first share here and the others in workers, and return their runs in order."""
         own, *others = shares
         given = list(zip(self._ready, others, strict=False))
         for each, share in given:
-            each.send(shop_data, self._pack(shop_data), share)
+            each.give(shop_data, self._packed[shop_data.serial_number], share)
+        wants_workers = self.cores > 1 and not self._workers and self._seconds_here > _WORTH_WORKERS
+        state = state_of(shop_data.model) if wants_workers else None
         began = time.thread_time()
         parts = [run_here(shop_data, *own)]
         self._seconds_here += time.thread_time() - began
-        if self.cores > 1 and not self._workers and self._seconds_here > _WORTH_WORKERS:
+        if wants_workers and state_of(shop_data.model) != state:
+            self._fall_back_to_one_core(_KEEPS_STATE)
+        elif wants_workers:
             self._start_workers(shop_data)
         # What failed in a worker is done again here, where its exception has its own traceback.
-        return parts + [each.receive() or run_here(shop_data, *share) for each, share in given]
+        return parts + [each.runs() or run_here(shop_data, *share) for each, share in given]
 
-    def _pack(self, shop_data: ShopData) -> bytes:
-        """Return the shop's data pickled, which is done only once."""
-        import cloudpickle  # which can send a class that was defined in a notebook
-
-        if shop_data.serial_number not in self._packed:
-            self._packed[shop_data.serial_number] = cloudpickle.dumps(shop_data)
-        return self._packed[shop_data.serial_number]
+    def _pack(self, shop_data: ShopData) -> bytes | None:
+        """Return the shop's data pickled, which is done only once. If that fails, fall back to one core."""
+        try:
+            if shop_data.serial_number not in self._packed:
+                self._packed[shop_data.serial_number] = pack(shop_data, [shop_data.model])
+        except Exception as error:  # pickling raises errors of all kinds
+            self._fall_back_to_one_core(_CANNOT_BE_SENT.format(error))
+        return self._packed.get(shop_data.serial_number)
 
     def _start_workers(self, shop_data: ShopData) -> None:
-        if multiprocessing.current_process().daemon:  # itself a worker, of a pool or a cluster, and may have none
+        if getattr(sys, "frozen", False):  # a bundled application has no Python to start
             self.cores = 1
-            return
-        try:
-            packed = self._pack(shop_data)
-        except Exception as error:  # pickling raises errors of all kinds
-            self._fall_back_to_one_core(error)
-            return
-        for _ in range(self.cores - 1):
-            self._workers.append(_Worker())
-            arguments = self._workers[-1], shop_data, packed, self._ready
-            threading.Thread(target=self._wait_until_ready, args=arguments, daemon=True).start()
+        elif packed := self._pack(shop_data):
+            self._model = shop_data.model
+            arguments = shop_data, packed, digest_of(shop_data.model), self._ready, self._faults
+            try:
+                for _ in range(self.cores - 1):
+                    self._workers.append(_Worker())
+                    threading.Thread(target=_get_ready, args=(self._workers[-1], *arguments), daemon=True).start()
+            except (OSError, RuntimeError) as error:
+                self._fall_back_to_one_core(f"no other process can be started ({error}), so SimPy runs on one core")
 
-    def _wait_until_ready(self, new: _Worker, shop_data: ShopData, packed: bytes, ready: list[_Worker]) -> None:
-        """Send a new worker the shop's data, and add it to `ready` once it has loaded that."""
-        new.send(shop_data, packed, None)
-        with suppress(InputError):  # a worker that has died is found out when it is given work
-            if (fault := new.receive()) is not None:
-                self._fall_back_to_one_core(fault)
-                return
-        ready.append(new)
+    def _fall_back_to_one_core(self, message: str) -> None:
+        self._stop_workers()
+        warn(message, InputWarning, 1)
 
-    def _fall_back_to_one_core(self, fault: object) -> None:
-        if self.cores > 1:
-            warn(f"the model cannot be sent to other processes ({fault}), so it runs on one core", InputWarning, 1)
-            self.cores = 1
+
+def _get_ready(
+    new: _Worker, shop_data: ShopData, packed: bytes, digest: str, ready: list[_Worker], faults: list[str]
+) -> None:
+    """Send a new worker the shop's data. Then add it to `ready`, or add to `faults` why it is not."""
+    new.give(shop_data, packed, digest)
+    try:
+        fault = new.receive()
+    except EOFError:
+        fault = "a worker ended as it started"
+    with suppress(ValueError):  # its files are closed if it has been ended
+        complaints = new.take_printed()[1].splitlines()  # what imports print has been printed here already
+        if fault:
+            faults.append(": ".join([fault, *complaints[-1:]]))
+        else:
+            ready.append(new)
 
 
 def _joined(parts: list[Runs], by_sequence: bool) -> Runs:
@@ -173,25 +196,3 @@ def _joined(parts: list[Runs], by_sequence: bool) -> Runs:
         return Runs(np.concatenate(outcomes), np.concatenate(completions), records[0], usages[0])
     outcome = next((each for each in outcomes if each[0] != FINISHED), outcomes[0])
     return Runs(outcome, np.concatenate(completions, axis=1), np.concatenate(records), np.concatenate(usages))
-
-
-@contextmanager
-def _ctrl_c_blocked() -> Iterator[None]:
-    """Block Ctrl-C within the context.
-
-    A process started meanwhile inherits that, so Ctrl-C cannot make it print a traceback while it loads.
-    """
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    import multiprocessing.resource_tracker
-
-    import loky.backend.resource_tracker
-
-    for tracker in (multiprocessing.resource_tracker, loky.backend.resource_tracker):
-        tracker.ensure_running()  # as starting one unblocks the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -9,7 +9,7 @@ from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.in_code import require_function
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.study.campaigns.cluster import on_cluster
-from dsga_sim.study.campaigns.identity import EARLIER_RELEASES, identity
+from dsga_sim.study.campaigns.identity import EARLIER_RELEASES, identity, own_code_in
 from dsga_sim.study.campaigns.store import default_store, open_store, store_row, stored_rows
 from dsga_sim.study.inputs import seed_or_drawn
 from dsga_sim.study.results import ResultRow
@@ -43,8 +43,8 @@ def run_campaign(
     made_by = __version__ if stored_digest == digest else next(earlier, None)
     if seed not in (None, stored_seed) or not made_by:
         raise InputError(
-            f"{folder}: the runs stored here came from different inputs (shop, settings, options, seed or version); "
-            "choose another --store, or delete this one"
+            f"{folder}: the runs stored here came from different inputs "
+            "(shop, settings, options, model, rule, seed or version); choose another --store, or delete this one"
         )
     seed = stored_seed
     rows = stored_rows(folder, stored_digest, seed, len(runs)) if folder else {}
@@ -55,7 +55,7 @@ def run_campaign(
             f"{folder}: dsga-sim {made_by} stored {resumed} of these {len(runs)} runs, and runs of two versions "
             "are never mixed; finish them with that version, or choose another --store"
         )
-    with closing(_execute(missing, seed, cluster)) as finished:  # so that a cluster stops work if `on_run` raises
+    with closing(_execute(missing, given, seed, cluster)) as finished:  # so a cluster stops work if `on_run` raises
         for number, row in finished:
             rows[number] = row
             if folder:
@@ -67,8 +67,10 @@ def run_campaign(
     return [rows[number] for number in range(len(runs))], seed, resumed
 
 
-def _execute(runs: Mapping[int, Run], seed: int, cluster: str | None) -> Generator[tuple[int, ResultRow], None, None]:
+def _execute(
+    runs: Mapping[int, Run], given: object, seed: int, cluster: str | None
+) -> Generator[tuple[int, ResultRow], None, None]:
     """Yield each run's number and row as it finishes."""
     if cluster and runs:
-        return on_cluster(runs, seed, cluster)
+        return on_cluster(runs, seed, cluster, own_code_in(given))
     return ((number, run(seed)) for number, run in runs.items())

@@ -4,23 +4,27 @@ Dask gives a lost worker's runs to the others, but it waits for ever if none is 
 """
 
 import logging
+import sys
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from importlib.resources import files
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-import cloudpickle
-
 from dsga_sim.model.errors import InputError, shown
+from dsga_sim.study.campaigns.remote_run import pack_run
 from dsga_sim.version import __version__
 
 T = TypeVar("T")
-# The worker's address, what is wrong with its installation if anything, and the run's result.
+# The worker's address, what is wrong there if anything, and the run's outcome.
 Reply = tuple[str, str, Any]
 _SCHEDULER_TIMEOUT = 20  # seconds to wait for the scheduler's answer
 _WORKER_TIMEOUT = 20  # seconds to wait for a worker while there is none
+_POLL_INTERVAL = 1.0  # seconds between two looks at the cluster while no run finishes
+# A worker evaluates this, with the text of cluster_task.py as `source`.
+_CALL_TASK = "exec(source, globals()) or task(*arguments)"
 _SCHEDULER_LOST = "the scheduler was lost; start it again"
 _WORKERS_DIED = "each worker that tried one of the runs died; see their logs, and give them more memory if they need it"
 
@@ -29,13 +33,18 @@ class _ClusterError(Exception):
     """A fault of the cluster. Its message says what is wrong and how to repair it."""
 
 
-def on_cluster(runs: Mapping[int, Callable[[int], T]], seed: int, address: str) -> Generator[tuple[int, T], None, None]:
-    """Yield each run's number and result as it finishes. An exception in a run reaches the caller unchanged."""
+def on_cluster(
+    runs: Mapping[int, Callable[[int], T]], seed: int, address: str, own_code: Sequence[object] = ()
+) -> Generator[tuple[int, T], None, None]:
+    """Yield each run's number and result as it finishes. An exception in a run reaches the caller unchanged.
+
+    `own_code` lists the user's models and rules that the runs hold.
+    """
     client = _connect(address)
     dask_logger = logging.getLogger("distributed.client")
     dask_logger.addFilter(_has_no_traceback)
     try:
-        yield from _results(client, runs, seed)
+        yield from _results(client, runs, seed, own_code)
     except _ClusterError as fault:
         raise InputError(
             f"the cluster at {shown(address)} could not finish: {fault}, and run the same command to resume"
@@ -66,22 +75,25 @@ def _connect(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {shown(address)} ({error}); check the address") from None
 
 
-def _results(client: Any, runs: Mapping[int, Callable[[int], T]], seed: int) -> Iterator[tuple[int, T]]:
+def _results(
+    client: Any, runs: Mapping[int, Callable[[int], T]], seed: int, own_code: Sequence[object]
+) -> Iterator[tuple[int, T]]:
     """Submit all the runs, and yield each one's number and result as it finishes."""
     finished: SimpleQueue[Any] = SimpleQueue()
-    task = _worker_task()
+    source = (files(__package__) / "cluster_task.py").read_text(encoding="utf-8")
+    python = "{}.{}".format(*sys.version_info)
     numbers = {}
     for number, run in runs.items():
-        packed = cloudpickle.dumps(run)
+        scope = {"source": source, "arguments": [pack_run(run, own_code), seed, python, __version__]}
         with _asking_the_scheduler():
-            future = client.submit(task, packed, seed, __version__, pure=False)
+            future = client.submit(eval, _CALL_TASK, scope, pure=False)
         numbers[future] = number
         future.add_done_callback(finished.put)
     for _ in runs:
-        future, (worker, defect, result) = _next_reply(client, finished)
+        future, (worker, defect, outcome) = _next_reply(client, finished)
         if defect:
-            raise _ClusterError(f"the worker at {worker} {defect}; install dsga-sim {__version__} there")
-        yield numbers[future], result
+            raise _ClusterError(f"the worker at {worker} {defect}")
+        yield numbers[future], outcome.pass_on()
 
 
 def _next_reply(client: Any, finished: SimpleQueue[Any]) -> tuple[Any, Reply]:
@@ -89,7 +101,7 @@ def _next_reply(client: Any, finished: SimpleQueue[Any]) -> tuple[Any, Reply]:
     last_seen = time.monotonic()
     while True:
         try:
-            future = finished.get(timeout=1)
+            future = finished.get(timeout=_POLL_INTERVAL)
         except Empty:
             pass
         else:
@@ -135,28 +147,3 @@ def _asking_the_scheduler() -> Iterator[None]:
         yield
     except Exception:  # Dask closes the client on another thread, and what a call then raises depends on the moment
         raise _ClusterError(_SCHEDULER_LOST) from None
-
-
-def _worker_task() -> Callable[[bytes, int, str], Reply]:
-    """Return the function that a worker calls to execute one run.
-
-    A local function is pickled as code, so the scheduler needs no dsga-sim, and a worker can say that it has none.
-    """
-
-    def task(run: bytes, seed: int, version: str) -> Reply:
-        import pickle
-        from importlib import import_module
-
-        from distributed import get_worker
-
-        worker = get_worker().address
-        try:
-            installed = import_module("dsga_sim").__version__
-            if installed != version:
-                return worker, f"has version {installed}", None
-            function = pickle.loads(run)
-        except Exception as error:  # a broken installation may raise anything
-            return worker, f"cannot import what it needs ({error})", None
-        return worker, "", function(seed)
-
-    return task

@@ -7,9 +7,7 @@ For a store of release 1, a list or a numpy number is written as the user gave i
 
 import dataclasses
 import hashlib
-import re
-from functools import partial
-from types import CodeType, FunctionType, MethodType
+from collections.abc import Callable
 from typing import Any
 
 from pydantic import BaseModel
@@ -17,10 +15,11 @@ from pydantic import BaseModel
 from dsga_sim.model.in_code import spelling_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Shop
+from dsga_sim.simulation.own_code.digest import digest_of
+from dsga_sim.study.campaigns.release_2_model import release_2_text
 
 RELEASE_1 = "0.1.0"
 EARLIER_RELEASES = (RELEASE_1, "0.2.0")
-_IGNORED_ATTRIBUTES = ("__module__", "__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__")
 # The fields that were added after release 1, by class.
 _LATER_FIELDS = {
     "Job": ("after", "details"),
@@ -35,23 +34,37 @@ _LATER_FIELDS = {
 
 def identity(version: str, given: object) -> str:
     """Return the digest of a campaign's inputs, as this version of dsga-sim computes it."""
-    return hashlib.sha256(_text((version, given), as_spelt=version == RELEASE_1).encode()).hexdigest()
+
+    def code_text(code: Any) -> str:
+        return release_2_text(code) if version in EARLIER_RELEASES and isinstance(code, type) else digest_of(code)
+
+    return hashlib.sha256(_text((version, given), version == RELEASE_1, code_text).encode()).hexdigest()
 
 
-def _text(value: object, as_spelt: bool) -> str:
+def own_code_in(given: object) -> list[object]:
+    """Return the user's models and rules among a campaign's inputs."""
+    found: list[object] = []
+
+    def note(code: object) -> str:
+        found.append(code)
+        return ""
+
+    _text(given, False, note)
+    return found
+
+
+def _text(value: object, as_spelt: bool, code_text: Callable[[Any], str]) -> str:
     """Return a value's text for the digest. With `as_spelt`, fields keep the types that they were given in."""
 
     def text(part: object) -> str:
-        return _text(part, as_spelt)
+        return _text(part, as_spelt, code_text)
 
     if type(value) is list:
         return f"[{', '.join(map(text, value))}]"
     if type(value) is tuple:
         return f"({', '.join(map(text, value))}{',' if len(value) == 1 else ''})"
-    if isinstance(value, type):
-        return _code_of(value)
     if callable(value):
-        return _code_of_rule(value)
+        return code_text(value)
     if isinstance(value, Scenario):
         return repr(text(_content_of(value)))
     if isinstance(value, BaseModel) or dataclasses.is_dataclass(value):
@@ -90,52 +103,6 @@ def _without_operation_numbers(shop: Shop) -> Shop:
         details = tuple(dataclasses.replace(each, name="") for each in job.details)
         jobs.append(dataclasses.replace(job, details=details))
     return Shop(tuple(jobs), shop.machines)
-
-
-def _code_of(model: type) -> str:
-    """Return a text for a user's model that changes whenever its code or its plain values do."""
-    classes = [each for each in model.__mro__ if each.__module__.partition(".")[0] not in ("dsga_sim", "builtins")]
-    members = [(name, each) for own in classes for name, each in vars(own).items() if name not in _IGNORED_ATTRIBUTES]
-    return repr([model.__qualname__, *((name, _fingerprint(each, 3)) for name, each in members)])
-
-
-def _code_of_rule(rule: Any) -> str:
-    """Return a text for a user's rule that changes whenever its name, its code or the values that it uses do."""
-    parts: object
-    if isinstance(rule, partial):
-        parts = _code_of_rule(rule.func), [_fingerprint(each, 3) for each in (*rule.args, *rule.keywords.items())]
-    elif isinstance(rule, MethodType):
-        parts = rule.__name__, _code_of_rule(rule.__self__)
-    elif isinstance(rule, FunctionType):
-        used = sorted(_names_in(rule.__code__) & rule.__globals__.keys())
-        values = [rule, rule.__kwdefaults__, *map(rule.__globals__.get, used)]
-        parts = rule.__name__, [_fingerprint(each, 3) for each in values]
-    else:
-        parts = _code_of(type(rule)), [_fingerprint(each, 3) for each in (rule, getattr(rule, "__dict__", None))]
-    return repr(parts)
-
-
-def _names_in(code: CodeType) -> set[str]:
-    """Return the names that some code uses, with those in its inner functions and generator expressions."""
-    return set(code.co_names).union(*(_names_in(each) for each in code.co_consts if isinstance(each, CodeType)))
-
-
-def _fingerprint(value: object, depth: int) -> object:
-    """Return a description of a value that holds no memory address.
-
-    For a function, it covers the code and the values that the code uses, `depth` levels deep.
-    """
-    if isinstance(value, CodeType):
-        return value.co_code, value.co_names, [_fingerprint(each, depth) for each in value.co_consts]
-    if isinstance(value, FunctionType) and depth:
-        names = [name for name in value.__code__.co_names if name in value.__globals__]
-        used = [*(value.__globals__[name] for name in names), *(cell.cell_contents for cell in value.__closure__ or ())]
-        return _fingerprint(value.__code__, depth), [
-            _fingerprint(each, depth - 1) for each in (*used, value.__defaults__)
-        ]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
 def _is_later_field(owner: object, name: str) -> bool:

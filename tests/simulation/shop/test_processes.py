@@ -1,7 +1,9 @@
 """SimPy in worker processes."""
 
+import importlib
 import multiprocessing
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -41,7 +43,7 @@ def only_in_workers(monkeypatch):
 
     def start_and_wait(self, shop_data):
         start(self, shop_data)
-        wait_until(lambda: len(self._ready) >= self.cores - 1)
+        wait_until(lambda: self._faults or len(self._ready) >= self.cores - 1)
 
     start = processes.WorkerPool._start_workers
     monkeypatch.setattr(processes, "_WORTH_WORKERS", -1)
@@ -49,7 +51,7 @@ def only_in_workers(monkeypatch):
 
 
 def workers_of(pid):
-    return [child for child in psutil.Process(pid).children() if "popen_loky" in " ".join(child.cmdline())]
+    return [child for child in psutil.Process(pid).children() if "worker_start" in " ".join(child.cmdline())]
 
 
 @pytest.mark.parametrize(
@@ -139,6 +141,90 @@ def test_a_worker_starts_without_numba():
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
-def test_a_process_that_may_have_no_children_runs_alone(only_in_workers, monkeypatch):
+class InWhichProcess(dsga_sim.SimpyShop):
+    def prepare(self):
+        print(os.getpid(), self.random("mark").integers(10**9))
+        if os.environ.get("PARENT", str(os.getpid())) != str(os.getpid()):
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
+
+def printed_by(model, capsys, workers):
+    dsga_sim.simulate("ft06", model=model, rule="SPT", replications=300, seed=1, workers=workers)
+    return list(zip(*map(str.split, capsys.readouterr().out.splitlines()), strict=True))
+
+
+def test_a_daemon_has_workers_whose_prints_come_in_order_and_which_end_though_they_ignore_signals(
+    only_in_workers, monkeypatch, capsys
+):
     monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
-    assert dsga_sim.simulate("ft06", model=WithCrane, **MANY | {"replications": 50}).feasible
+    monkeypatch.setenv("PARENT", str(os.getpid()))
+    (_, alone), (process_ids, shared) = (printed_by(InWhichProcess, capsys, workers) for workers in (1, 2))
+    assert len(set(process_ids)) == 2
+    assert shared == alone
+    assert workers_of(os.getpid()) == []
+
+
+TRAVELS = """
+import os, dsga_sim, travel_settings
+FACTOR = 1
+class Travels(dsga_sim.SimpyShop):
+    minutes = 1
+    def prepare(self):
+        print(os.getpid(), self.minutes * FACTOR * travel_settings.DISTANCE + self.random("mark").random())
+"""
+
+
+def test_what_a_script_sets_reaches_workers_whatever_else_its_folder_holds(
+    only_in_workers, write, tmp_path, monkeypatch, capsys
+):
+    for name in ("queue", "random", "pickle", "numpy"):
+        write(f"{name}.py", "raise SystemExit('the wrong module')")
+    write("travels.py", TRAVELS)
+    write("travel_settings.py", "DISTANCE = 1")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    travels = importlib.import_module("travels")
+    travels.Travels.minutes, travels.FACTOR, travels.travel_settings.DISTANCE = 100, 2, 3
+    process_ids, values = printed_by(travels.Travels, capsys, 2)
+    assert len(set(process_ids)) == 2
+    assert {int(float(each)) for each in values} == {600}
+
+
+class Counting(dsga_sim.SimpyShop):
+    trips = 0
+
+    def travel(self, step):
+        Counting.trips += 1
+        return self.wait(Counting.trips % 7 + self.random(str(step)).random())
+
+
+class DrawingItself(dsga_sim.SimpyShop):
+    def travel(self, step):
+        return self.wait(random.random() + self.random(str(step)).random())
+
+
+@pytest.mark.parametrize("model", [Counting, DrawingItself])
+def test_a_model_that_carries_state_from_run_to_run_gets_one_core(only_in_workers, model):
+    def makespans(workers):
+        Counting.trips = 0
+        random.seed(1)
+        result = dsga_sim.simulate("ft06", model=model, rule="SPT", replications=300, seed=1, workers=workers)
+        return result.samples["makespan"].tolist()
+
+    with pytest.warns(InputWarning, match=r"changes a global.* one core"):
+        assert makespans(2) == makespans(1)
+
+
+def test_a_model_whose_copy_differs_gets_one_core(only_in_workers):
+    class Drifting:
+        def __init__(self, copies=0):
+            self.copies = copies
+
+        def __reduce__(self):
+            return Drifting, (self.copies + 1,)
+
+    class Copied(WithCrane):
+        setting = Drifting()
+
+    with pytest.warns(InputWarning, match=r"its copy there is not the same.* one core"):
+        assert dsga_sim.simulate("ft06", model=Copied, **MANY | {"replications": 300}).feasible

@@ -21,12 +21,17 @@ def expected_work(timing: Timing) -> float:
     return timing.mean * (1 + expected_rework(timing)) + timing.setup.mean
 
 
-def calendars_needed(scenario: Scenario, machine: str) -> list[set[Calendar]]:
-    """Return the calendars on which a machine's work depends: its own, and for each of its crews the members'."""
+def calendars_needed(scenario: Scenario) -> dict[str, list[set[Calendar]]]:
+    """Return the calendars on which each machine's work depends: its own, and for each of its crews the members'."""
     staff, always = scenario.staff, Calendar()
-    crews = filter(None, (staff.setters.get(machine), staff.runners.get(machine)))
-    by_crew = [{staff.calendars.get(member, always) for member in staff.crews[crew]} for crew in crews]
-    return [{scenario.calendars.get(machine, always)}, *by_crew]
+    of_crew = {crew: {staff.calendars.get(each, always) for each in members} for crew, members in staff.crews.items()}
+    return {
+        name: [
+            {scenario.calendars.get(name, always)},
+            *(of_crew[crew] for crew in (staff.setters.get(name), staff.runners.get(name)) if crew),
+        ]
+        for name in scenario.shop.machines
+    }
 
 
 def expected_horizon(work: WorkLeft, slowdowns: Mapping[str, float]) -> float:
@@ -37,8 +42,8 @@ def expected_horizon(work: WorkLeft, slowdowns: Mapping[str, float]) -> float:
     """
     scenario = work.scenario
     with_outages = {
-        name: [each for each in calendars_needed(scenario, name) if all(calendar.outages for calendar in each)]
-        for name in scenario.shop.machines
+        name: [each for each in needed if all(calendar.outages for calendar in each)]
+        for name, needed in calendars_needed(scenario).items()
     }
 
     def end_on(machine: str, start: float, time: float) -> float:

@@ -44,7 +44,10 @@ def expected_stops(work: WorkLeft) -> list[MachineStops]:
     loads: dict[str, float] = defaultdict(float)
     for timing in work.timings:
         loads[timing.machine] += expected_work(timing)
-    found = [_own_stops(scenario, name, loads[name], last_release) for name in names]
+    found = [
+        _own_stops(scenario, name, set().union(*calendars), loads[name], last_release)
+        for name, calendars in calendars_needed(scenario).items()
+    ]
     horizon = 0.0
     if any(closures.per_time or failures.per_time for closures, failures in found):
         slowdowns = {
@@ -75,9 +78,10 @@ def stops_until(
     return found
 
 
-def _own_stops(scenario: Scenario, machine: str, load: float, last_release: float) -> MachineStops:
+def _own_stops(
+    scenario: Scenario, machine: str, calendars: set[Calendar], load: float, last_release: float
+) -> MachineStops:
     """Return the stops that a machine meets until `load`, begun at the last release, is done."""
-    calendars = set().union(*calendars_needed(scenario, machine))
     closures = Stops(*map(max, zip(*(_closures(each, load, last_release) for each in calendars), strict=True)))
     if not (rule := scenario.failures.get(machine)):
         return MachineStops(closures, Stops())

@@ -77,7 +77,7 @@ class Base(dsga_sim.SimpyShop):
 
 class Zoo(Base):
     vehicle, slotted, closure = Vehicle(), Slotted(), staticmethod(scaled(119))
-    bound = functools.partial(max, 120)
+    bound = staticmethod(functools.partial(max, 120))
 
     @staticmethod
     def static(): return 121

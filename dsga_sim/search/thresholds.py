@@ -14,6 +14,8 @@ TUNED_FOR_A_SUM = 100
 ONE_LONG_ANNEALING = 450
 # Up to here, crews that serve the longest wait are tried too. They can do what no priorities make them do.
 TRIES_LONGEST_WAIT = 30
+# Up to here, a random shop's plan is fitted to its crews move by move. Beyond it, too few moves would be tried.
+LARGEST_CREW_DESCENT = 250
 # Beyond this, on alternative machines, an annealer's moves are cheaper than the tabu search's.
 LARGEST_FLEXIBLE_TABU = 2500
 # The usual window of a tabu search on a large shop. On less than two such windows, a search of the whole does better.

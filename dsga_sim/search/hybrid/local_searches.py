@@ -8,7 +8,7 @@ import numpy as np
 
 from dsga_sim.search import thresholds
 from dsga_sim.search.annealing.cooling import varied
-from dsga_sim.search.annealing.crew_annealing import anneal_with_crews
+from dsga_sim.search.annealing.crew_annealing import anneal_with_crews, descend_with_crews
 from dsga_sim.search.annealing.critical_paths import anneal
 from dsga_sim.search.annealing.incremental_annealing import anneal_sum
 from dsga_sim.search.annealing.plain_crews import is_plain
@@ -30,6 +30,7 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
 from dsga_sim.simulation.sampling import Key
 
+E={}
 _MOVES = 280  # of an annealer, for each operation
 _MOST_WORK = 300_000_000  # operations times lanes times moves, where calendars keep lanes from sharing instructions
 # All that the compiled engine plays, for the searches that measure each move in it.
@@ -227,6 +228,24 @@ class CriticalPathAnnealing(LocalSearch):
         return anneal(problem, sequence, steps, partial(self.fresh_draws, lanes), self.bound, self.budget, self.random)
 
 
+class CrewDescent(CriticalPathAnnealing):
+    """A descent in the engine, for a small random shop with crews, whose waits for members no critical path shows."""
+
+    needs = Feature.CREWS | Feature.RANDOMNESS
+    generations = 0
+
+    @classmethod
+    def serves(cls, problem: ProblemData, features: Feature) -> bool:
+        return super().serves(problem, features) and len(problem.steps) <= thresholds.LARGEST_CREW_DESCENT
+
+    def search_from(self, sequence: np.ndarray) -> np.ndarray:
+        if self.random.random() < E.get("lanes",0.5):  # the annealer sees no crews, but it gets further from where it sets out
+            sequence = super().search_from(sequence)
+        start = self.evaluator.control(with_precedences(self.problem, sequence))
+        runs = self.size * min(E.get("runs",400), 10 * self.size)
+        return descend_with_crews(self.problem, start, runs, self.fresh_draws, self.budget, self.random)
+
+
 class PriorityEvolution(LocalSearch):
     """An evolution strategy on the priorities, for dispatch under uncertainty."""
 
@@ -284,6 +303,7 @@ LOCAL_SEARCHES = (
     LongSumAnnealing,
     SumAnnealing,
     CrewAnnealing,
+    CrewDescent,
     CriticalPathAnnealing,
     PriorityEvolution,
     SimulationSearch,

@@ -173,6 +173,7 @@ def _gain_sentence(result: Result, baseline: Baseline) -> str:
     """Return the sentence that gives the gain over a baseline, and says whether it is significant."""
     is_gerund = baseline.name.split()[0].endswith("ing")  # such as "carrying on"
     name = baseline_name(baseline) if is_gerund else f"the {baseline_name(baseline)}"
+    name += " that was found" * (baseline.name == f"best {baseline.policy} plan")
     gain = number(baseline.gain) + unit_of(result.objective.measure, result.scenario.clock)
     ends = interval(baseline.ci_low, baseline.ci_high) if result.random else ""
     if baseline.ci_low > 0:

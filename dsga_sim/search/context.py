@@ -101,9 +101,8 @@ class Search:
         if not self.problem.random:  # one run each, which is worth a moment past the deadline
             budget = unlimited()
         key = stream(self.random_seed, purpose)
-        return [
-            entrants[index] for index in race(self.problem, entrants, key, self.engine, budget, self.workers, assured)
-        ]
+        ranked = race(self.problem, entrants, key, self.engine, budget, self.workers, assured)
+        return [entrants[index] for index in ranked.order]
 
     def warm_sequences(self, policy: str) -> list[np.ndarray]:
         """Return the warm start, if there is one, as a sequence for this policy."""
@@ -128,8 +127,12 @@ class Optimiser(Protocol):
     def policy(self) -> str:
         """The policy under which its plans run."""
 
+    @property
+    def best_value(self) -> float:
+        """The lowest objective that it has met, on a sample of its own."""
+
     def run(self, budget: Budget, bound: float) -> None:
-        """Go on from where it stopped, until the budget ends, the bound is met, or it has stalled."""
+        """Go on until the budget ends, the bound is met, or it has stalled. After a stall, it starts afresh."""
 
     def finalists(self) -> list[ControlPolicy]:
         """Return the plans that are worth racing."""
@@ -144,12 +147,14 @@ class Findings:
     baselines: dict[str, ControlPolicy] = field(default_factory=dict)  # to be measured beside the answer
     lower_bound: float | None = None
     fitness_value: float | None = None  # of the answer, by the user's fitness
+    notes: list[str] = field(default_factory=list)  # for the answer
     counts: dict[str, int] = field(default_factory=dict)
     seconds: float = 0
     parameters: Parameters | None = None  # if they were fitted to the budget
 
     starts: list[np.ndarray] = field(default_factory=list)  # the best sequences at mean times
     rules: list[ControlPolicy] = field(default_factory=list)  # the best first
+    rules_are_ranked: bool = False  # their race was not cut short
     proposals: list[ControlPolicy] = field(default_factory=list)  # for a user's model, the likeliest first
     tuner: Tuner | None = None
     planner: "OpenShopPlanner | None" = None

@@ -1,7 +1,9 @@
 """Ranks control policies, with few replications for the poor ones and many for the close ones."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,13 @@ _PER_ITERATION = 200  # replications, so that a short search is not followed by 
 _DOUBT = 3  # standard errors behind the leader at which an entrant is dropped
 
 
+class Ranked(NamedTuple):
+    """The result of a race."""
+
+    order: list[int]  # the entrants' indices, the best first; those that time did not reach come last, in their order
+    reached: int  # how many were run at all
+
+
 def race(
     problem: ProblemData,
     entrants: Sequence[ControlPolicy],
@@ -30,11 +39,13 @@ def race(
     budget: Budget,
     workers: int,
     assured: int = 0,
-) -> list[int]:
-    """Return the entrants' indices, the best first. Those that time does not reach come last, in their order.
+    most_runs: float = math.inf,
+) -> Ranked:
+    """Rank the entrants by their objective.
 
     Each round doubles the replications, and drops the entrants that are clearly behind the leader.
     Rounds that stay within the `assured` replications are held even past the deadline.
+    After the first, no round is begun that would bring all entrants' runs together to more than `most_runs`.
     """
     most = max(8, min(_MOST_REPLICATIONS, _MOST_OPERATIONS // cost_of_a_run(problem))) if problem.random else 1
     most = min(most, _PER_ITERATION * (budget.whole.iterations or most))
@@ -42,6 +53,7 @@ def race(
     workers = threads_for(engine, workers)
     running = list(range(len(entrants)))
     dropped = list[int]()
+    reached = runs = 0
     outcomes = np.empty((len(entrants), 0))
 
     def measure(budget: Budget, first: int, count: int) -> np.ndarray:
@@ -57,13 +69,15 @@ def race(
     while len(running) > 1 and (done := outcomes.shape[1]) < most:
         stop = min(most, 2 * done or max(2, min(32, first_round // cost_of_a_run(problem))))
         of_round = Budget(budget.monitor, None, None) if stop <= assured else budget
-        if of_round.over:
+        runs += len(running) * (stop - done)
+        if of_round.over or (done and runs > most_runs):
             break
         size = min(batch_size(problem, engine), -(-(stop - done) // workers))
         more = np.hstack(list(in_batches(partial(measure, of_round), done, stop, size, workers)))
         if not done:  # if time ran out in the first round, the race is among those that were reached
             dropped = [index for index in running if np.isnan(more[index, 0])]
             running = [index for index in running if index not in dropped]
+            reached = len(running)
         outcomes = np.hstack([outcomes, more[:, ~np.isnan(more[running]).any(axis=0)]])
         if not running or not outcomes.size:
             break
@@ -71,7 +85,7 @@ def race(
         behind = [index for index in running[1:] if _clearly_behind(problem, outcomes[index], outcomes[running[0]])]
         running = [index for index in running if index not in behind]
         dropped = behind + dropped
-    return running + dropped
+    return Ranked(running + dropped, reached)
 
 
 def _clearly_behind(problem: ProblemData, outcomes: np.ndarray, leader: np.ndarray) -> bool:

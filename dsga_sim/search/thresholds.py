@@ -6,6 +6,9 @@ A local search's own settings, such as its temperatures, stand beside its code.
 
 # Sizes
 
+# Up to here, a search that has stalled has as a rule found the best plan, and ends. A larger one starts afresh,
+# unless it is within this factor of its lower bound.
+TINY_SHOP, NEAR_BOUND = 40, 1.02
 # From here on, tuning a rule gets further in its time than moving single operations does.
 LARGE_SHOP = 400
 # For a sum over jobs, the order of the jobs decides much from here on, and single moves seldom change it.

@@ -108,7 +108,15 @@ def replan(
 
     seed = inputs.seed_or_drawn(seed)
     result = search_problem(
-        problem, options, seed, request.warm_start, None, on_progress, CARRYING_ON, stages.pipeline(), request.earlier
+        problem,
+        options,
+        seed,
+        request.warm_start,
+        on_progress=on_progress,
+        warm_name=CARRYING_ON,
+        stages=stages.pipeline(),
+        earlier=request.earlier,
+        names_best_rule=not keep_order,
     )
     new_jobs = [job.name for job in problem.scenario.shop.jobs if job.name not in old.lengths]
     moved = request.moves(result.plan.operations)

@@ -18,6 +18,7 @@ from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock, faults
+from dsga_sim.search.best_rule import name_best_rule
 from dsga_sim.search.budget import Budget, Monitor, Sighting
 from dsga_sim.search.context import Findings, Method, Search, Stage
 from dsga_sim.search.dsga import paper
@@ -181,6 +182,7 @@ def search_problem(
     warm_name: str = "warm start",
     stages: Sequence[Stage] | None = None,
     earlier: Plan | None = None,
+    names_best_rule: bool = True,
 ) -> Result:
     """Run the stages of a search, and measure the plan that they find beside its baselines.
 
@@ -190,12 +192,15 @@ def search_problem(
     workers = inputs.checked_workers(options.workers, options.replications, "compiled")
     with problem.processes.spread(workers):
         search, found = find_plan(problem, options, seed, warm, fitness, on_progress, stages)
+        if names_best_rule:
+            name_best_rule(search, found)
         monitor, seconds = search.budget.monitor, _limits(options)[0]
         baselines = found.baselines | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(problem, baselines.values())
         sampled = Replications(problem, found.finalists[0], seed, "compiled", workers)
         earlier = earlier or Plan({}, policy_was_auto=is_auto(problem.scenario, options))
         simulation = _assess_and_validate(sampled, options.replications, seconds or TIME_LIMIT, earlier)
+        simulation.notes += found.notes
         samples = sample_baselines(problem, baselines, simulation, workers)
     if (value := found.fitness_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)

@@ -13,7 +13,7 @@ def race(rules, seconds=None, assured=0):
     problem = ProblemData(dsga_sim.load(TARGET))
     field = [rule_control(problem, name) for name in rules]
     budget = Budget(Monitor(), seconds, None)
-    return racing.race(problem, field, stream(1, Purpose.CHOOSE), "compiled", budget, 1, assured)
+    return racing.race(problem, field, stream(1, Purpose.CHOOSE), "compiled", budget, 1, assured).order
 
 
 def test_poor_candidates_get_few_replications(monkeypatch):

@@ -72,7 +72,9 @@ def anneal_with_crews(
     """Anneal for so many moves, or until the deadline, and return the best sequence met."""
     annealer = _new_annealer(problem, start.sequence, random)
     plain = plain_shop(problem) if is_plain(problem, start) else None
-    engine = None if plain else _engine_call(problem, start._replace(sequence=annealer.trial[None]), mean_draws(problem))
+    engine = (
+        None if plain else _engine_call(problem, start._replace(sequence=annealer.trial[None]), mean_draws(problem))
+    )
     slice_steps = max(1, min(steps // 30, _SLICE // len(start.sequence)))
 
     def take_slice() -> int:

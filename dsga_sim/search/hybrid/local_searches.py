@@ -30,7 +30,6 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
 from dsga_sim.simulation.sampling import Key
 
-E={}
 _MOVES = 280  # of an annealer, for each operation
 _MOST_WORK = 300_000_000  # operations times lanes times moves, where calendars keep lanes from sharing instructions
 # All that the compiled engine plays, for the searches that measure each move in it.
@@ -239,10 +238,10 @@ class CrewDescent(CriticalPathAnnealing):
         return super().serves(problem, features) and len(problem.steps) <= thresholds.LARGEST_CREW_DESCENT
 
     def search_from(self, sequence: np.ndarray) -> np.ndarray:
-        if self.random.random() < E.get("lanes",0.5):  # the annealer sees no crews, but it gets further from where it sets out
+        if self.random.random() < 0.5:  # the annealer sees no crews, but it gets further
             sequence = super().search_from(sequence)
         start = self.evaluator.control(with_precedences(self.problem, sequence))
-        runs = self.size * min(E.get("runs",400), 10 * self.size)
+        runs = self.size * min(400, 10 * self.size)
         return descend_with_crews(self.problem, start, runs, self.fresh_draws, self.budget, self.random)
 
 

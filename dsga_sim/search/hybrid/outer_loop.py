@@ -50,6 +50,12 @@ class Hybrid:
         self.starts = [starts[index] for index in np.argsort(values, kind="stable")]
         self.best = self._seed(float(values.min()), self.starts[0])
         self.tabu_steps = 0
+        self._has_stalled = False
+
+    @property
+    def best_value(self) -> float:
+        """The lowest objective that it has met."""
+        return self.best.value
 
     @property
     def policy(self) -> str:
@@ -57,7 +63,12 @@ class Hybrid:
         return self.evaluator.template.policy
 
     def run(self, budget: Budget, bound: float) -> None:
-        """Iterate until the budget ends, the bound is met, or a small shop has long shown nothing new."""
+        """Iterate until the budget ends, the bound is met, or a small shop has long shown nothing new.
+
+        After such a stall, the next run begins with an empty pool. The best plan is kept aside.
+        """
+        if self._has_stalled:
+            self.pool = Pool(self.pool.size)
         size = len(self.problem.steps)
         resumed = bool(self.pool.seeds)
         stall = 16 + (size / 6) ** 3 * self.local_search.persistence  # iterations without gain that end the run
@@ -83,6 +94,7 @@ class Hybrid:
                     budget.report_progress()
             finally:
                 budget.cancelled = True
+        self._has_stalled = done - last_gain >= stall
 
     def leading_sequences(self) -> list[np.ndarray]:
         """Return the best sequence met, and then the pool's others by value."""

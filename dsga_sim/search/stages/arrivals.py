@@ -9,7 +9,6 @@ from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.context import Findings, Search, Stage, run_stages
 from dsga_sim.search.open_shop_planner import OpenShopPlanner
-from dsga_sim.search.stages.choosing import BEST_RULE
 from dsga_sim.search.starts import all_rules, pull_by_starts
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.tuned_rule import tuned_control
@@ -49,7 +48,7 @@ def as_fixed_pull(search: Search, control: ControlPolicy) -> ControlPolicy:
 
 
 def enter_rules(search: Search, findings: Findings) -> None:
-    """Enter the best dispatching rule for the last race, and name it as a baseline.
+    """Enter the best dispatching rule for the last race.
 
     The worst third drops out after each round, as a run with arrivals is dear.
     """
@@ -66,5 +65,4 @@ def enter_rules(search: Search, findings: Findings) -> None:
             rules, totals = [rules[index] for index in better], totals[better]
         if done > 1 and budget.over:
             break
-    findings.fallbacks.append(best := rules[totals.argmin()])
-    findings.baselines[BEST_RULE] = best
+    findings.fallbacks.append(rules[totals.argmin()])

@@ -1,11 +1,12 @@
 """The last stages: the race among the finalists, and the baselines that the winner is measured against."""
 
+from dsga_sim.search.best_rule import BEST_RULE
 from dsga_sim.search.budget import unlimited
 from dsga_sim.search.context import Findings, Search
 from dsga_sim.search.starts import pull_by_starts, under_policy
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
 
-MEAN_TIME_PLAN, BEST_RULE = "mean-time plan", "best rule"
+MEAN_TIME_PLAN = "mean-time plan"
 _ESTIMATE = 100_000  # operations simulated to tell the policy under which the mean-time plan does best
 
 

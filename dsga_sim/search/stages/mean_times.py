@@ -8,6 +8,7 @@ from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.features import ANY_CREWS, ANY_MEASURE, IN_LANES, Feature, features_of
 from dsga_sim.search.hybrid.local_searches import TabuSearch
 from dsga_sim.search.hybrid.outer_loop import Hybrid
+from dsga_sim.search.stages.optimising import run_in_turn
 from dsga_sim.search.starts import all_rules, by_family, realised_sequence
 from dsga_sim.search.stream_windows import is_a_long_stream, plan_in_windows
 from dsga_sim.search.tuning.tuner import Tuner
@@ -61,7 +62,12 @@ def plan_at_mean_times(search: Search, findings: Findings) -> None:
 
     evaluator = Evaluator(problem, mean_draws(problem), search.engine, budget)
     hybrid = Hybrid("mean times", evaluator, starts, search.parameters, search.random, search.workers)
-    hybrid.run(budget.part(1), search.goal if exact else search.goal_at(lower_bound(problem)))
+    if exact:
+        run_in_turn(search, [hybrid], budget)
+    else:
+        if budget.over and search.problem.random:
+            findings.notes.append("time ran out before the mean-time plan was searched, so it only follows a rule")
+        hybrid.run(budget.part(1), search.goal_at(lower_bound(problem)))
     findings.starts = hybrid.leading_sequences()[:_STARTS]
     if exact:
         findings.finalists = hybrid.finalists()

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 
 from dsga_sim.search import thresholds
-from dsga_sim.search.context import Findings, Search
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.context import Findings, Optimiser, Search
 from dsga_sim.search.hybrid.outer_loop import Hybrid
 from dsga_sim.search.starts import realised_sequence
 from dsga_sim.search.tuning.tuner import Tuner
@@ -32,7 +34,9 @@ def hybrid_for(search: Search, template: ControlPolicy, starts: Sequence[np.ndar
 
 def rank_rules(search: Search, findings: Findings) -> None:
     """Put the dispatching rules in order, the best first."""
+    clock = search.budget.part(1 if search.budget.iterations else thresholds.RULES)
     findings.rules = search.race(findings.rules, thresholds.RULES)
+    findings.rules_are_ranked = not clock.over
 
 
 def enter_policies(search: Search, findings: Findings) -> None:
@@ -95,17 +99,28 @@ def hold_trials(search: Search, findings: Findings) -> None:
     optimisers.sort(key=lambda optimiser: optimiser is not leader)
 
 
+def run_in_turn(search: Search, optimisers: Sequence[Optimiser], budget: Budget) -> None:
+    """Run the first optimiser. If it stalls far from any bound with time left, run the next, or the same afresh."""
+    problem = search.problem
+    is_tiny = len(problem.steps) - len(problem.pinned) <= thresholds.TINY_SHOP
+    # No measure is below zero, but a user's fitness may be.
+    near_bound = thresholds.NEAR_BOUND * max(search.goal, 0) if not search.fitness else -math.inf
+    for optimiser in cycle(optimisers):
+        optimiser.run(budget.part(1), search.goal)
+        if is_tiny or not search.fits_to_time or budget.over or optimiser.best_value <= near_bound:
+            return
+
+
 def improve_leader(search: Search, findings: Findings) -> None:
     """Give the first optimiser the rest of the budget, and then collect the finalists of all."""
     if not findings.optimisers:
         return
     problem, leader = search.problem, findings.optimisers[0]
     for_race = (thresholds.RACE_IN_MODEL if problem.model else thresholds.FINAL_RACE) if problem.random else 0
-    leader.run(search.budget.part(findings.share_left, leaving=for_race), search.goal)
+    run_in_turn(search, findings.optimisers, search.budget.part(findings.share_left, leaving=for_race))
 
     most = 1 if search.fitness else 3 if problem.model else None  # each run in a model is dear
     for optimiser in findings.optimisers:
         findings.finalists += [search.allowed(control)[-1] for control in optimiser.finalists()[:most]]
     if search.fitness:
-        assert isinstance(leader, Hybrid)
-        findings.fitness_value = leader.best.value
+        findings.fitness_value = leader.best_value

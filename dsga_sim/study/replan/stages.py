@@ -16,7 +16,7 @@ from dsga_sim.search.idling import has_idling_cost
 from dsga_sim.search.merit import Merit
 from dsga_sim.search.open_shop_planner import OpenShopPlanner
 from dsga_sim.search.pipeline import STAGES
-from dsga_sim.search.stages.arrivals import as_fixed_pull, enter_rules, plan_listed_jobs
+from dsga_sim.search.stages.arrivals import as_fixed_pull, plan_listed_jobs
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import notice_chance
 from dsga_sim.study.replan.acceptance import Trials, clear_gain
@@ -56,7 +56,6 @@ class ReplanStages:
             Stage(self._climb_with_idling, lambda search: has_idling_cost(search.problem)),
             Stage(partial(plan_listed_jobs, listed), lambda search: not has_idling_cost(search.problem)),
             Stage(self._allow_for_arrivals),
-            Stage(enter_rules, lambda search: not self.keep_order),
         ]
 
     def _expedite(self, search: Search, findings: Findings) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from dsga_sim.search.thresholds import OVERTIME
 from dsga_sim.simulation.jit.clock import working_time
 
 
@@ -54,6 +55,17 @@ class Budget:
         """
         seconds = self.seconds and max(0, min(share * self.seconds, self.seconds_left - leaving * self.seconds))
         return Budget(self.monitor, seconds, self.iterations and max(1, round(share * self.iterations)), self.whole)
+
+    def overtime(self) -> "Budget":
+        """Return a budget that ends a moment after this one, for work that is worth finishing. Ctrl-C leaves it be."""
+        longer = unlimited()
+        longer.deadline = min(self.deadline, self.whole.deadline) + OVERTIME
+        return longer
+
+    def at_least(self, seconds: float, at_most: float = math.inf) -> "Budget":
+        """Return a budget of the time that is left. To give it these seconds, it may run into overtime."""
+        seconds = min(max(self.seconds_left, seconds), at_most, self.whole.overtime().seconds_left)
+        return Budget(self.monitor, seconds, None, self.whole)
 
     @property
     def seconds_left(self) -> float:

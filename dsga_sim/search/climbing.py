@@ -42,13 +42,17 @@ def climb(
     """
     movable = movable.copy()
     movable[problem.arrays.options["operation"][problem.pinned]] = False
-    if control.rule or not movable.any():
+    if control.rule or not movable.any() or budget.over:
         return control
     neighbourhood = (_Priorities if control.policy == PULL else _Sequences)(problem, control, movable, draws, random)
+    began = budget.monitor.seconds
     first = current = cost(neighbourhood.run_present())[0]
+    seconds_a_step = _NEIGHBOURS * (budget.monitor.seconds - began)  # at the most
     lowest, steps, last_gain = current[0], 0, 0
     most_steps = _STEPS_AN_ITERATION * budget.iterations if budget.iterations else np.inf
     while steps < most_steps and (steps - last_gain) * _NEIGHBOURS < 100 + patience * movable.sum() and not budget.over:
+        if seconds_a_step > budget.overtime().seconds_left:
+            break
         steps += 1
         runs = neighbourhood.run_neighbours()
         found = np.vstack([np.where((runs.outcome == FINISHED)[:, None], cost(runs), np.inf), current])

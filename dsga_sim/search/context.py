@@ -10,7 +10,7 @@ import numpy as np
 from dsga_sim.model.plan import Plan
 from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget, unlimited
-from dsga_sim.search.evaluator import Evaluator
+from dsga_sim.search.evaluator import Evaluator, affordable_sample
 from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.racing import race
 from dsga_sim.search.starts import realised_sequence, under_policy
@@ -60,6 +60,11 @@ class Search:
         """Whether so many operations are free to move that a rule is tuned first."""
         return len(self.problem.steps) - len(self.problem.pinned) >= thresholds.LARGE_SHOP
 
+    @property
+    def is_overdue(self) -> bool:
+        """Whether even the overtime is used up, so that only what an answer needs may still be done."""
+        return self.budget.whole.overtime().over
+
     def goal_at(self, bound: float | None) -> float:
         """Return the value at which to stop, given a lower bound or none."""
         return bound if bound is not None and self.parameters.stop_at_bound else -math.inf
@@ -73,7 +78,10 @@ class Search:
 
     def estimate(self, control: ControlPolicy, operations: int, budget: Budget) -> float:
         """Return the best value among the rows of a control's sequence, on a sample of about so many operations."""
-        evaluator = self.evaluator(control, max(4, min(1000, operations // len(self.problem.steps))), budget)
+        if budget.over:
+            return math.inf
+        sample = max(4, min(1000, operations // len(self.problem.steps)))
+        evaluator = self.evaluator(control, affordable_sample(self.problem, sample, self.budget), budget)
         evaluator.engine = "compiled"
         return float(evaluator(np.atleast_2d(control.sequence)).min())
 
@@ -86,20 +94,20 @@ class Search:
     def final_race(self, entrants: list[ControlPolicy]) -> list[ControlPolicy]:
         """Rank control policies on draws that had no part in finding them.
 
-        This race has its time even if the stages before it overran, or it would choose blindly.
+        This race may run into overtime if the stages before it overran, or it would choose blindly.
         """
         budget = self.budget
         if budget.iterations or budget.seconds is None:
             return self._ranked(entrants, budget, Purpose.CHOOSE)
-        seconds = max(budget.seconds_left, thresholds.FINAL_RACE * budget.seconds)
-        assured = _ASSURED_OPTIONS // cost_of_a_run(self.problem) if self.engine == "compiled" else 0
-        return self._ranked(entrants, Budget(budget.monitor, seconds, None, budget.whole), Purpose.CHOOSE, assured)
+        is_quick = self.engine == "compiled" and len(self.problem.arrays.options) <= thresholds.MANY_OPTIONS
+        assured = _ASSURED_OPTIONS // cost_of_a_run(self.problem) if is_quick else 0
+        return self._ranked(entrants, budget.at_least(thresholds.FINAL_RACE * budget.seconds), Purpose.CHOOSE, assured)
 
     def _ranked(
         self, entrants: list[ControlPolicy], budget: Budget, purpose: Purpose, assured: int = 0
     ) -> list[ControlPolicy]:
         if not self.problem.random:  # one run each, which is worth a moment past the deadline
-            budget = unlimited()
+            budget = self.budget.whole.overtime() if self.engine == "compiled" else unlimited()
         key = stream(self.random_seed, purpose)
         ranked = race(self.problem, entrants, key, self.engine, budget, self.workers, assured)
         return [entrants[index] for index in ranked.order]

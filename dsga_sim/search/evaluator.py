@@ -10,6 +10,7 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.model.objectives import risk_value
 from dsga_sim.model.plan import Plan
 from dsga_sim.search.budget import Budget, unlimited
+from dsga_sim.search.thresholds import MANY_OPTIONS
 from dsga_sim.simulation.arrivals.open_shop import run_open
 from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.dispatch import run_batch
@@ -20,6 +21,8 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
 
 _MEMORY_BYTES = 50_000_000  # for the values of sequences that were slow to measure
+# Options in a sample that is run again and again: at the most, and on a large shop for each second of the time limit.
+_MOST_OPTIONS, _OPTIONS_A_SECOND = 300_000, 25_000
 _PLAIN_SEQUENCE = ControlPolicy(np.empty(0), SEQUENCE)
 
 
@@ -132,6 +135,15 @@ class Evaluator:
         if not hasattr(value, "__float__") or math.isnan(value):
             raise InputError(f"the fitness function returned {value!r}; return a number, or math.inf to reject a plan")
         return float(value)
+
+
+def affordable_sample(problem: ProblemData, replications: int, budget: Budget) -> int:
+    """Return so many replications, or fewer on a shop so large that they would use up much of the time."""
+    options, whole = len(problem.arrays.options), budget.whole
+    most = _MOST_OPTIONS
+    if options > MANY_OPTIONS and whole.seconds and not whole.iterations:
+        most = min(most, int(_OPTIONS_A_SECOND * whole.seconds))
+    return max(1, min(replications, most // options))
 
 
 def risks(problem: ProblemData, outcomes: np.ndarray) -> np.ndarray:

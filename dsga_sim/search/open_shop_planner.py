@@ -4,7 +4,7 @@ Such a plan has a live rule for the orders to come, and fixed priorities on that
 Sampled order books, called futures here, tell how far the listed work should be ahead of new orders.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import count
 
@@ -18,10 +18,11 @@ from dsga_sim.search.evaluator import risks
 from dsga_sim.search.expediting import with_expedited_first
 from dsga_sim.search.idling import RULE_FOR_FLOW_TIME, FlowTimeAndIdling, has_idling_cost, with_an_eye_on_next_queues
 from dsga_sim.search.merit import NEARLY_EQUAL, PROMISE_LEVEL, Merit, best_of, broken_promises
-from dsga_sim.search.starts import fixed_as_run
+from dsga_sim.search.starts import beginnings, fixed_as_run, nominal_records
 from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy
 from dsga_sim.search.tuning.futures import Future, PrioritiesAmongArrivals
 from dsga_sim.search.tuning.live_rule import tune_live_rule
+from dsga_sim.simulation.arrivals.open_shop import expected_operations
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.engine import run
@@ -44,6 +45,13 @@ _PATIENCE = 30
 _REMEMBERED = 0.5
 
 
+def has_time_for_futures(search: Search) -> bool:
+    """Say whether the order books that would be sampled are small enough for the time limit."""
+    problem, seconds = search.problem, search.budget.whole.seconds
+    options = expected_operations(problem) * max(1, len(problem.arrays.options) / max(1, len(problem.steps)))
+    return not search.fits_to_time or options <= thresholds.LARGEST_FUTURE * max(1, seconds or 0)
+
+
 class OpenShopPlanner:
     """The means to make and to compare plans in one search with a forecast."""
 
@@ -51,6 +59,8 @@ class OpenShopPlanner:
         self.search, self.problem = search, search.problem.built_in
         problem, budget = self.problem, search.budget
         self.samples_futures = not search.fits_to_time or (budget.whole.seconds or 0) >= thresholds.SHORTEST_FOR_FUTURES
+        self._has_time = has_time_for_futures(search) and not search.is_overdue
+        self.samples_futures &= self._has_time
         is_flow_time = problem.scenario.objective.measure == "flow_time"
         assert problem.forecast
         self._idling = None
@@ -80,7 +90,16 @@ class OpenShopPlanner:
         most = min(_MOST_FUTURES, 8 * (self.search.budget.iterations or _MOST_FUTURES))
         while len(found) < _FEWEST_FUTURES or (len(found) < most and not making.over):
             found.append(self._new_future())
+            if self.search.is_overdue:
+                break
         return found
+
+    def _in_time(self, futures: Sequence[Future]) -> Iterator[Future]:
+        """Yield the first of these futures, and the others until the search is overdue."""
+        for future in futures:
+            yield future
+            if self.search.is_overdue:
+                return
 
     @cached_property
     def _scores(self) -> Rankings:
@@ -88,7 +107,11 @@ class OpenShopPlanner:
         problem, rule = self.problem, self._features.rankings(self._rule[None])
         priority = rule.priority
         if rule.latest is not None and rule.urgency is not None and rule.urgency[0]:
-            starts = np.mean([each.starts_under_the_rule() for each in self.futures[:_FUTURES_FOR_STARTS]], axis=0)
+            if self._has_time:
+                futures = self._in_time(self.futures[:_FUTURES_FOR_STARTS])
+                starts = np.mean([each.starts_under_the_rule() for each in futures], axis=0)
+            else:
+                starts = beginnings(nominal_records(problem, rule.as_control(self._features)))
             slack = rule.latest[0] - open_time_until(problem, starts[self._features.operation_of])
             priority = priority + rule.urgency[0] * np.maximum(slack[problem.quickest], 0)
         return Rankings(priority, rule.penalty, rule.tolerance)
@@ -119,7 +142,7 @@ class OpenShopPlanner:
             steps = np.quantile(scores, np.linspace(0, 1, places.max() + 1)).round(4)
             scaled, penalty = (steps + np.arange(len(steps)) / 10**4)[places], 0
         found = []
-        for lead in _LEADS:
+        for lead in _LEADS if self._has_time else _LEADS[:1]:
             priority = plan.score.priority.copy()
             priority[movable] = (scaled - lead).round(9)
             control = plan._replace(score=Score(priority, round(penalty, 9)), tuned_rule=self.numbers)
@@ -127,7 +150,9 @@ class OpenShopPlanner:
         return found
 
     def best_among(self, plans: Sequence[ControlPolicy]) -> ControlPolicy:
-        """Return the plan of most merit, the first among equals."""
+        """Return the plan of most merit, the first among equals, or the first of all if time is too short."""
+        if not self._has_time:
+            return plans[0]
         found = np.array(self.merits(plans))
         return plans[best_of(found, found[:, 0].min())]
 
@@ -147,7 +172,7 @@ class OpenShopPlanner:
         if not movable.any():
             return plan
         assert plan.score
-        if self._idling and not movable.all():
+        if self._idling and (not movable.all() or len(movable) > thresholds.LARGEST_LIVE_CLIMB):
             return climb(closed, plan, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
         if self._idling:
             by_rule = self._scores.priority[0, self._features.operation_of]
@@ -155,7 +180,7 @@ class OpenShopPlanner:
             live = with_an_eye_on_next_queues(closed, plan._replace(score=Score(priority, plan.score.penalty)))
             climbed = climb(closed, live, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
             return fixed_as_run(closed, climbed)
-        return self._only_moving(self._tuned_on_futures(plan, budget), plan, movable)
+        return self._only_moving(self._tuned_on_futures(plan, budget), plan, movable) if self._has_time else plan
 
     def _tuned_on_futures(self, plan: ControlPolicy, budget: Budget) -> ControlPolicy:
         assert plan.score
@@ -167,7 +192,7 @@ class OpenShopPlanner:
             tolerance = np.maximum.reduceat(used, first)[None] + 0.05
         start = Rankings(plan.score.priority[first][None], np.array([plan.score.penalty]), tolerance)
         level = PrioritiesAmongArrivals(features, start)
-        strategy, best = EvolutionStrategy(level), np.inf
+        strategy, best = EvolutionStrategy(level, budget), np.inf
         for step in count():
             if budget.over or (spent := budget.spent(step / _STEPS_AN_ITERATION)) >= 1:
                 break
@@ -196,7 +221,8 @@ class OpenShopPlanner:
         for row, plan in enumerate(plans):
             assert plan.score
             priority[row, plan.sequence], penalty[row] = plan.score.priority[plan.sequence], plan.score.penalty
-        values, completions = zip(*(future.run_plans(priority, penalty) for future in futures), strict=True)
+        results = (future.run_plans(priority, penalty) for future in self._in_time(futures))
+        values, completions = zip(*results, strict=True)
         return np.stack(values, axis=1), np.stack(completions, axis=1)
 
     def _merits(self, values: np.ndarray, completion: np.ndarray) -> np.ndarray:
@@ -228,7 +254,7 @@ class OpenShopPlanner:
         A raise is refused only if the futures show it to cost more than that, by over a standard error.
         """
         promised = self.search.promised
-        if promised is None or not self.samples_futures:
+        if promised is None or not self.samples_futures or self.search.is_overdue:
             return plan
         options = self.problem.arrays.options
         first_values, completion = self._run([plan], self.futures)
@@ -244,6 +270,8 @@ class OpenShopPlanner:
             scores = (plan.score._replace(priority=(plan.score.priority - by * own).round(9)) for by in _RAISES)
             tried = [plan._replace(score=score) for score in scores]
             values, completions = self._run(tried, self.futures)
+            if values.shape[1] < first_values.shape[1]:
+                break
             costs = values - first_values
             least_costs = costs.mean(axis=1) - costs.std(axis=1) / np.sqrt(costs.shape[1])
             broken = np.where(

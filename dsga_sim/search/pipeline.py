@@ -9,6 +9,7 @@ from dsga_sim.search.compiling_ahead import compiling_ahead
 from dsga_sim.search.context import Findings, Search, Stage, run_stages
 from dsga_sim.search.idling import has_idling_cost
 from dsga_sim.search.stages import arrivals, choosing, mean_times, optimising, paper_methods, tie_break, user_model
+from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
 from dsga_sim.simulation.problem.smoothing import smoothed
 
 
@@ -34,6 +35,12 @@ def _run_nested(search: Search) -> Findings:
 def _find_lower_bound(search: Search, findings: Findings) -> None:
     findings.lower_bound = lower_bound(search.problem)
     search.goal = search.goal_at(findings.lower_bound)
+
+
+def _fall_back_on_start(search: Search, findings: Findings) -> None:
+    """Make the plan at mean times the finalist, if there was no time to enter any policy."""
+    if not findings.finalists:
+        findings.finalists = search.allowed(ControlPolicy(findings.starts[0], SEQUENCE))[-1:]
 
 
 def _has_bound(search: Search) -> bool:
@@ -80,6 +87,7 @@ STAGES = (
     Stage(optimising.enter_longest_wait, mean_times.tries_longest_wait),
     Stage(optimising.hold_trials, _is_hybrid),
     Stage(optimising.improve_leader, _is_hybrid),
+    Stage(_fall_back_on_start, lambda search: _goes_beyond_mean_times(search) and not search.problem.random),
     Stage(choosing.enter_fallbacks, _is_under_uncertainty),
     Stage(choosing.hold_final_race, lambda search: not search.fitness),
     Stage(tie_break.break_ties),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsga_sim.search.budget import Budget
 from dsga_sim.search.hybrid.relinking import with_precedences
 from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.control import DISPATCH, PULL, SEQUENCE, ControlPolicy, Score
@@ -20,11 +21,19 @@ _CLEARLY_AHEAD = 0.01  # in priority
 _FIRST = ("ATCS", "ATC", "FDD/MWKR", "MWKR", "SLACK", "EDD")
 
 
-def all_rules(problem: ProblemData, policies: Sequence[str] = (DISPATCH,)) -> list[ControlPolicy]:
-    """Return every dispatching rule that applies, under each of these policies. The likeliest come first."""
-    features = operation_features(problem)
-    names = sorted(rule_names(problem), key=lambda name: name not in _FIRST)
-    return [rule_control(problem, name, policy, features) for name in names for policy in policies]
+def all_rules(
+    problem: ProblemData, policies: Sequence[str] = (DISPATCH,), budget: Budget | None = None
+) -> list[ControlPolicy]:
+    """Return every dispatching rule that applies, under each of these policies. The likeliest come first.
+
+    On a shop so large that the budget's overtime ends meanwhile, the rest are left out, as none could be run.
+    """
+    features, rules = operation_features(problem), list[ControlPolicy]()
+    for name in sorted(rule_names(problem), key=lambda name: name not in _FIRST):
+        rules += [rule_control(problem, name, policy, features) for policy in policies]
+        if budget and budget.overtime().over:
+            break
+    return rules
 
 
 def nominal_records(problem: ProblemData, control: ControlPolicy) -> np.ndarray:

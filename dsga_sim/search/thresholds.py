@@ -29,6 +29,10 @@ ONLY_THE_BEST_START = 1000
 FULLY_PERTURBED = 500
 # From here on, a replanned book that keeps getting orders goes over to pull. A smaller one is left to exact sequences.
 SMALLEST_OPEN_SHOP = 30
+# Beyond this, a climb keeps to fixed priorities: turning a live score into those costs the square of the queues.
+LARGEST_LIVE_CLIMB = 3000
+# Beyond so many options, one run takes milliseconds, and samples are cut to fit the time limit.
+MANY_OPTIONS = 5000
 # With this share of new work, a book is no longer the one for which `auto` chose the policy.
 ANOTHER_BOOK = 0.25
 # From here on, orders whose releases are spread over the whole plan are planned for flow time in windows.
@@ -72,8 +76,13 @@ LISTED_JOBS = 0.6
 RULE_FOR_NEW_ORDERS = 0.08
 AMONG_ARRIVALS = 0.5
 DEFENDING = 0.2
+# In seconds: how long past a deadline work goes on that is needed to finish well, such as the last race.
+# Only a large shop uses it up. What cannot be left out even then must fit in the rest of one second.
+OVERTIME = 0.3
 # In seconds: a shorter search samples too few futures to tune a rule on them.
 SHORTEST_FOR_FUTURES = 0.12
+# Options in one future, for each second of the time limit, beyond which not even a few futures can be compared on.
+LARGEST_FUTURE = 15_000
 # With a user's model: the plan made without it, the plan made with its mean delays, and each race in the model.
 # The compiled shop is hundreds of times quicker, so short searches there are enough, and the races are dear.
 WITHOUT_MODEL = 0.15

@@ -18,12 +18,14 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.stops import UNITS_HINT
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs
 from dsga_sim.simulation.sampling import Key
+from dsga_sim.study.inputs import REPLICATIONS
 
 # Jobs' completions, and the details of operations and machines, are kept for the first replications only.
 _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
 _DETAILED_OPERATIONS, _DETAILED_REPLICATIONS = 2_000_000, 2_000
 _STOPS_PER_SECOND = 5_000_000  # simulated for a plan's figures, for each second of its search
 _FEWEST_REPLICATIONS = 5
+_MANY_OPTIONS, _OPTIONS_PER_SECOND, _FEWEST_OF_A_LARGE_SHOP = 10_000, 2_000_000, 30  # the same for a large shop
 _BOOKS_A_BATCH = 20  # replications with arrivals
 _STOPS_BEFORE_WARNING = {"compiled": 500_000_000, "simpy": 3_000_000}
 
@@ -31,8 +33,10 @@ _STOPS_BEFORE_WARNING = {"compiled": 500_000_000, "simpy": 3_000_000}
 def affordable_replications(problem: ProblemData, wanted: int, seconds: float) -> int:
     """Return how many replications should follow a search of this many seconds.
 
-    That is fewer than `wanted` only if the machines stop very often.
+    That is fewer than `wanted` if the machines stop very often or, unless the user chose it, if the shop is huge.
     """
+    if wanted == REPLICATIONS and (options := len(problem.arrays.options)) > _MANY_OPTIONS:
+        wanted = min(wanted, max(_FEWEST_OF_A_LARGE_SHOP, int(_OPTIONS_PER_SECOND * seconds) // options))
     if not problem.has_frequent_stops:
         return wanted
     return min(wanted, max(_FEWEST_REPLICATIONS, int(_STOPS_PER_SECOND * seconds) // problem.stop_count))

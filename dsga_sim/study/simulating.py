@@ -29,7 +29,7 @@ from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult, without_none
 from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, summarise
 from dsga_sim.study.tidy_rows import tidy_rows
-from dsga_sim.study.trace import Interval, Trace, trace
+from dsga_sim.study.trace import Interval, Trace, trace, trace_on_demand
 from dsga_sim.study.tuning import checked_tune_time, is_tuned, tuned_plan
 from dsga_sim.version import __version__
 
@@ -211,7 +211,7 @@ def assess(
         return _infeasible(sampled, str(deadlock(plan_of(problem, control), scenario)))
     try:
         notice_chance(problem, [control])
-        nominal = trace(problem.nominal, control, mean_draws(problem.nominal))
+        nominal = trace_on_demand(problem.nominal, control, mean_draws(problem.nominal))
         sampled.planned_starts = nominal.runs.records["start"][0]
         estimate, notes = extend_to_precision(sampled.extend_to(replications), precision)
     except Infeasible as error:

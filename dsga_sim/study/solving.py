@@ -312,6 +312,11 @@ def _assess_and_validate(sampled: Replications, wanted: int, search_seconds: flo
         if problem.random and replications < wanted:
             note += f"; the figures rest on only {replications:,} replications, and `simulate` makes as many as you ask"
         simulation.notes.append(note)
+    elif problem.random and replications < wanted:
+        simulation.notes.append(
+            f"the shop is so large that the figures rest on {replications:,} replications; "
+            "`simulate` makes as many as you ask"
+        )
     return simulation
 
 

@@ -1,14 +1,16 @@
 """Record what happens in one run, by name and in the shop's time unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from dsga_sim.model.plan import Scheduled
+from dsga_sim.search.thresholds import MANY_OPTIONS
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.draws import mean_draws
-from dsga_sim.simulation.engine import never_finishes, play, run
+from dsga_sim.simulation.engine import engine_for, never_finishes, play, run
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
@@ -47,7 +49,7 @@ class Trace:
 
     problem: ProblemData
     runs: Runs
-    raw_intervals: list[RawInterval]
+    raw_intervals: Iterable[RawInterval]
 
     @property
     def makespan(self) -> float:
@@ -127,6 +129,30 @@ def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
     runs = blank_runs(problem.sizes, 1, 1, detailed=True)
     write_run(shop, runs, 0, 0)
     return Trace(problem, runs, list(_raw_intervals(shop)))
+
+
+def trace_on_demand(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
+    """Return what `trace` does. On a large shop, SimPy plays the run only when its intervals are first asked for."""
+    if len(problem.arrays.options) <= MANY_OPTIONS or engine_for(problem, control=control) == "simpy":
+        return trace(problem, control, draws)
+    runs = run(problem, control, draws, "compiled", detailed=True)
+    if runs.outcome[0] != FINISHED:
+        raise never_finishes(problem, runs.outcome[0])
+    return Trace(problem, runs, _IntervalsOnDemand(problem, control, draws))
+
+
+class _IntervalsOnDemand:
+    """The raw intervals of a run, which is played when they are first iterated over."""
+
+    def __init__(self, problem: ProblemData, control: ControlPolicy, draws: Draws) -> None:
+        self._run = problem, control, draws
+
+    @cached_property
+    def _intervals(self) -> Iterable[RawInterval]:
+        return trace(*self._run).raw_intervals
+
+    def __iter__(self) -> Iterator[RawInterval]:
+        return iter(self._intervals)
 
 
 def _coarse_trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:

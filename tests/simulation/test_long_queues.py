@@ -5,14 +5,16 @@ import pytest
 
 import dsga_sim
 from dsga_sim.model.plan import Progress
+from dsga_sim.simulation import rules
 from dsga_sim.simulation.compiled import dispatch
 from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy, Score
-from dsga_sim.simulation.draws import Purpose, draw, stream
+from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import rule_control, rule_names
 from dsga_sim.simulation.runs import FINISHED
+from dsga_sim.study import trace
 from tests.shops import random_order, random_scenario
 from tests.simulation.test_engines import assert_engines_agree, live_rules, random_pull
 
@@ -64,11 +66,30 @@ def nearly_tied(problem, seed):
 def test_trees_choose_as_lists_do_in_long_queues(monkeypatch, tmp_path, seed):
     problem = crowded_shop(tmp_path, seed)
     draws = draw(problem, stream(seed, Purpose.REPORT), 0, 2)
-    rules = [rule_control(problem, name, policy) for name in rule_names(problem) for policy in (DISPATCH, PULL)]
-    for control in (*rules, random_pull(problem, seed), *nearly_tied(problem, seed)):
+    by_rule = [rule_control(problem, name, policy) for name in rule_names(problem) for policy in (DISPATCH, PULL)]
+    for control in (*by_rule, random_pull(problem, seed), *nearly_tied(problem, seed)):
         found = []
         for room in (NEVER, 0, 7):
             set_list_room(monkeypatch, room)
             found.append(run(problem, control, draws, "compiled", detailed=True, often=True))
         assert found[0].outcome == FINISHED
         assert all(np.array_equal(each.records, found[0].records) for each in found[1:]), control
+
+
+def test_a_rule_orders_the_options_as_a_stable_sort_does():
+    dice = np.random.default_rng(1)
+    for size in (0, 1, 7, 600):
+        values = dice.choice([-1.5, 0, np.inf, *dice.random(size)], size).repeat(dice.integers(1, 4, size))
+        order, places = rules._in_order(values)
+        assert order.tolist() == np.argsort(values, kind="stable").tolist()
+        assert places.tolist() == np.unique(values, return_inverse=True)[1].tolist()
+
+
+def test_a_large_shop_is_traced_on_demand_with_the_same_result(monkeypatch, tmp_path):
+    problem = crowded_shop(tmp_path, 1)
+    run_of = problem, rule_control(problem, "ATC", PULL), mean_draws(problem)
+    at_once = trace.trace(*run_of)
+    monkeypatch.setattr(trace, "MANY_OPTIONS", 100)
+    on_demand = trace.trace_on_demand(*run_of)
+    assert not isinstance(on_demand.raw_intervals, list)
+    assert (on_demand.operations(), on_demand.intervals()) == (at_once.operations(), at_once.intervals())

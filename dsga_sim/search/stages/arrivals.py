@@ -8,7 +8,7 @@ import numpy as np
 from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.context import Findings, Search, Stage, run_stages
-from dsga_sim.search.open_shop_planner import OpenShopPlanner
+from dsga_sim.search.open_shop_planner import OpenShopPlanner, has_time_for_futures
 from dsga_sim.search.starts import all_rules, pull_by_starts
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.tuned_rule import tuned_control
@@ -20,7 +20,7 @@ def plan_listed_jobs(stages: Sequence[Stage], search: Search, findings: Findings
     Sampled futures are far noisier than that book, so they would tell little about the order of today's work.
     """
     budget = search.budget
-    seconds = budget.seconds and budget.part(thresholds.LISTED_JOBS).seconds
+    seconds = budget.seconds and budget.part(thresholds.LISTED_JOBS if has_time_for_futures(search) else 1).seconds
     listed = replace(
         search,
         problem=search.problem.closed,
@@ -37,7 +37,8 @@ def allow_for_arrivals(search: Search, findings: Findings) -> None:
     start = planner.best_among([*plans, planner.by_the_rule()])
     for_races = thresholds.RULES + 2 * thresholds.FINAL_RACE + (thresholds.RACE_IN_MODEL if search.problem.model else 0)
     budget = search.budget.part(thresholds.AMONG_ARRIVALS if search.budget.iterations else 1, leaving=for_races)
-    findings.finalists = [start, planner.improved(start, search.movable, budget)]
+    improved = planner.improved(start, search.movable, budget)
+    findings.finalists = [start] if improved is start else [start, improved]
     if planner.samples_futures:
         findings.fallbacks.append(tuned_control(search.problem, planner.numbers))
 
@@ -56,10 +57,14 @@ def enter_rules(search: Search, findings: Findings) -> None:
     assert planner
     if not planner.samples_futures:
         return
-    rules, budget = all_rules(planner.problem, (PULL,)), search.budget.part(thresholds.RULES)
+    rules, budget = all_rules(planner.problem, (PULL,), search.budget), search.budget.part(thresholds.RULES)
     totals = np.zeros(len(rules))
     for done, future in enumerate(planner.futures, 1):
-        totals += [future.run_control(rule)[0][0] for rule in rules]
+        values = np.array([np.nan if search.is_overdue else future.run_control(rule)[0][0] for rule in rules])
+        if np.isnan(values).any():  # a round that was cut short counts only if it is the first
+            totals = totals if done > 1 else np.where(np.isnan(values), np.inf, values)
+            break
+        totals += values
         if len(rules) > 2 and done.bit_count() == 1:
             better = np.argsort(totals, kind="stable")[: -(-len(rules) * 2 // 3)]
             rules, totals = [rules[index] for index in better], totals[better]

@@ -1,7 +1,6 @@
 """The last stages: the race among the finalists, and the baselines that the winner is measured against."""
 
 from dsga_sim.search.best_rule import BEST_RULE
-from dsga_sim.search.budget import unlimited
 from dsga_sim.search.context import Findings, Search
 from dsga_sim.search.starts import pull_by_starts, under_policy
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
@@ -20,10 +19,12 @@ def enter_fallbacks(search: Search, findings: Findings) -> None:
         for policy in search.policies
     ]
     allowed_rule = next((rule for rule in rules if rule.policy in search.policies), None)
-    findings.fallbacks += [*mean_time_plans, allowed_rule or under_policy(problem, SEQUENCE, rules[0])[0]]
+    by_rule = allowed_rule or under_policy(problem, SEQUENCE, rules[0])[0]
+    # With no time to improve a plan there may be none for the race, and a rule is then the safer answer.
+    findings.fallbacks += [*mean_time_plans, by_rule] if findings.finalists else [by_rule, *mean_time_plans]
 
     # They are simulated again, because the race drops losers after few replications.
-    best = min(mean_time_plans, key=lambda control: search.estimate(control, _ESTIMATE, unlimited()))
+    best = min(mean_time_plans, key=lambda control: search.estimate(control, _ESTIMATE, search.budget.whole.overtime()))
     findings.baselines |= {MEAN_TIME_PLAN: best, BEST_RULE: rules[0]}
 
 

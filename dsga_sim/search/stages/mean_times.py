@@ -43,7 +43,7 @@ def plan_at_mean_times(search: Search, findings: Findings) -> None:
     budget = search.budget.part(share)
     findings.share_left -= share
     pull_counts = not exact and (pull_differs(problem) or PULL in search.policies)
-    findings.rules = all_rules(search.problem, (PULL, DISPATCH) if pull_counts else (DISPATCH,))
+    findings.rules = all_rules(search.problem, (PULL, DISPATCH) if pull_counts else (DISPATCH,), search.budget)
 
     starts = search.warm_sequences(SEQUENCE)
     constructing = budget if budget.iterations else budget.part(thresholds.CONSTRUCTING)
@@ -81,7 +81,7 @@ def _tuned_rule(search: Search, findings: Findings, budget: Budget) -> ControlPo
     is_long_sum = Feature.SUM_OVER_JOBS in features and len(problem.steps) >= thresholds.TUNED_FOR_A_SUM
     if not (search.is_large or is_long_sum) or TabuSearch.serves(problem, features) or budget.over:
         return None
-    tuner = Tuner(problem, search.random, search.workers)
+    tuner = Tuner(problem, search.random, search.workers, budget)
     if not search.is_large:
         return tuner.tune_rule(budget, thresholds.TUNING_AT_MEAN_TIMES)
     findings.tuner = tuner

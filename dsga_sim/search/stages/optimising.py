@@ -47,11 +47,12 @@ def enter_policies(search: Search, findings: Findings) -> None:
     problem, policies = search.problem, search.policies
     rules = findings.rules[:2]
     to_beat = math.inf
-    if not search.fitness and (PULL in policies or (findings.tuner and DISPATCH in policies)):
-        tuner = Tuner(problem, search.random, search.workers, findings.tuner)
+    if not (search.fitness or search.is_overdue) and (PULL in policies or (findings.tuner and DISPATCH in policies)):
+        tuner = Tuner(problem, search.random, search.workers, search.budget, findings.tuner)
         tuned = tuner.tune_rule(search.budget, thresholds.TUNING_LARGE if search.is_large else thresholds.TUNING)
         rules = [tuned, *rules]
-        if PULL in policies or not problem.random:  # with nothing random, dispatch can repeat what pull does
+        # With nothing random, dispatch can repeat what pull does.
+        if (PULL in policies or not problem.random) and not search.is_overdue:
             tuner.set_out([tuned, *search.warm_controls(), ControlPolicy(findings.starts[0], DISPATCH)], search.budget)
             findings.optimisers.append(tuner)
             if search.is_large and problem.random:
@@ -60,6 +61,8 @@ def enter_policies(search: Search, findings: Findings) -> None:
 
     staffing = LONGEST_WAIT if search.fitness else None  # a user's fitness is shown no priorities
     for policy in [each for each in policies if each != PULL] or [DISPATCH]:
+        if search.is_overdue and not search.fitness:
+            break
         starts = [*findings.starts, *_sequences_of_rules(search, policy, rules)]
         candidates = ControlPolicy(np.array([*search.warm_sequences(policy), *starts]), policy)
         if to_beat == math.inf or search.estimate(candidates, _ESTIMATE, search.budget) <= to_beat:
@@ -84,7 +87,7 @@ def enter_longest_wait(search: Search, findings: Findings) -> None:
 def hold_trials(search: Search, findings: Findings) -> None:
     """Run each of several optimisers for a while, and put the one with the best plan first."""
     optimisers, budget = findings.optimisers, search.budget
-    if len(optimisers) < 2:
+    if len(optimisers) < 2 or search.is_overdue:
         return
     share = thresholds.TRIALS
     if search.fits_to_time and budget.seconds:

@@ -6,7 +6,7 @@ from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.climbing import climb
 from dsga_sim.search.context import Findings, Search
-from dsga_sim.search.evaluator import Evaluator
+from dsga_sim.search.evaluator import Evaluator, affordable_sample
 from dsga_sim.search.expediting import with_expedited_first
 from dsga_sim.search.merit import best_of, merits
 from dsga_sim.search.starts import pull_by_starts, realised_sequence
@@ -29,15 +29,24 @@ def break_ties(search: Search, findings: Findings) -> None:
     if winner.rule or problem.model or search.fitness or search.method != "hybrid" or search.budget.monitor.interrupted:
         return
     budget = _budget(search)
+    if search.is_overdue:
+        return
     starts = [winner]
     for other in (
         [winner, *findings.rules[:_MOST_STARTS]] if problem.scenario.has_due_dates or not _is_makespan(search) else ()
     ):
         if not budget.over:
             starts.append(with_expedited_first(problem, _without_idling(search, other, winner), search.expedited))
-    found = np.vstack([merit_on(search, each, _sample(search, _CLIMBING, 0)) for each in starts])
+    draws, rows = _sample(search, _CLIMBING, 0), []
+    for each in starts:
+        if search.is_overdue:
+            return
+        rows.append(merit_on(search, each, draws))
+    found = np.vstack(rows)
     better = improved(search, starts[best_of(found, found[:, 0].min())], search.movable, budget)
     if better is not winner and problem.random:  # a small sample makes plans look equal that are not
+        if search.is_overdue:
+            return
         draws = _sample(search, _CHECKING, _FIRST_UNSEEN)
         found = np.vstack([merit_on(search, each, draws) for each in (winner, better)])
         better = (winner, better)[best_of(found, found[:, 0].min())]
@@ -86,13 +95,13 @@ def _budget(search: Search) -> Budget:
     whole = search.budget
     if whole.iterations or whole.seconds is None:
         return whole.part(thresholds.TIES[1])
-    least, most = (share * whole.seconds for share in thresholds.TIES)
-    return Budget(whole.monitor, min(most, max(least, whole.seconds_left)), None, whole.whole)
+    return whole.at_least(*(share * whole.seconds for share in thresholds.TIES))
 
 
 def _sample(search: Search, operations: int, first: int) -> Draws:
     problem = search.problem
     count = int(np.clip(operations // len(problem.steps), 8, 1000)) if problem.random else 1
+    count = affordable_sample(problem, count, search.budget)
     return draw(problem, stream(search.random_seed, Purpose.CHOOSE), first, count)
 
 

@@ -27,7 +27,7 @@ def tune_priorities(
 ) -> np.ndarray:
     """Return the sequence after steps that shrink toward the last of them, or toward the deadline."""
     level = _Priorities(problem, sequence)
-    strategy = EvolutionStrategy(level)
+    strategy = EvolutionStrategy(level, budget)
     steps = _STEPS * len(sequence)
     pace = budget.pace()
     for step in range(steps):

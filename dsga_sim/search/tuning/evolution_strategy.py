@@ -13,10 +13,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from dsga_sim.search.budget import Budget
 from dsga_sim.search.evaluator import deciding_range
 from dsga_sim.search.thresholds import WORTH_THREADS
 from dsga_sim.search.tuning.credit import Credit
-from dsga_sim.simulation.engine import in_batches
+from dsga_sim.simulation.engine import batch_size, in_batches
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
 
@@ -52,19 +53,24 @@ class EvolutionStrategy:
     With no noise, a lucky perturbation is as good as it looks, so the best one is kept too.
     """
 
-    def __init__(self, level: Level, workers: int = 1, credit: Credit | None = None) -> None:
+    def __init__(self, level: Level, budget: Budget, workers: int = 1, credit: Credit | None = None) -> None:
         self.level = level
+        self.budget = budget
         self.workers = workers
         self.credit = credit
         self.luckiest_value = math.inf
         self.luckiest = level.point
 
     def step(self, draws: Draws, spent: float, random: np.random.Generator) -> bool:
-        """Take one step, and say whether all its runs finished. Steps shrink as the budget is `spent`."""
+        """Take one step, and say whether all its runs finished in time. Steps shrink as the budget is `spent`."""
         level, problem = self.level, self.level.problem
         sigma, rate = (first * (last / first) ** spent for first, last in (level.sigma, level.rate))
         perturbations = level.perturbations(random) * np.float32(sigma)
-        parts = on_threads(problem, partial(self._mirrored, perturbations, draws), level.pairs, self.workers)
+        parts = on_threads(
+            problem, partial(self._mirrored, perturbations, draws), level.pairs, self.workers, self.budget, 2
+        )
+        if not parts:
+            return False
         outcomes, costs = (np.hstack(each) for each in zip(*parts, strict=True))
         if not np.isfinite(outcomes).all():
             return False
@@ -102,7 +108,18 @@ def _direction(problem: ProblemData, outcomes: np.ndarray, perturbations: np.nda
     return np.einsum("p,po->o", weights.astype(perturbations.dtype), perturbations)
 
 
-def on_threads(problem: ProblemData, work: Callable[[int, int], Result], runs: int, workers: int) -> list[Result]:
-    """Return `work(first, count)` for the parts of a range of runs, each on a thread if they are worth one."""
-    threads = workers if runs * problem.sizes.operations >= WORTH_THREADS else 1
-    return list(in_batches(work, 0, runs, -(-runs // threads), threads))
+def on_threads(
+    problem: ProblemData, work: Callable[[int, int], Result], items: int, workers: int, budget: Budget, runs: int = 1
+) -> list[Result]:
+    """Return `work(first, count)` for the parts of a range of items, each on a thread if they are worth one.
+
+    Each item takes so many `runs`. If the budget ends before the last part begins, return nothing.
+    """
+    threads = workers if items * problem.sizes.operations >= WORTH_THREADS else 1
+    size = min(-(-items // threads), max(1, batch_size(problem, "compiled") // runs))
+
+    def if_in_time(first: int, count: int) -> list[Result]:
+        return [] if first >= size * threads and budget.over else [work(first, count)]
+
+    parts = list(in_batches(if_in_time, 0, items, size, threads))
+    return [part for (part,) in parts] if all(parts) else []

@@ -57,7 +57,7 @@ def tune_live_rule(
         known, choosing = level.known_rules(), budget.part(_CHOOSING)
         totals = np.zeros(len(known))
         for rounds in count(1):
-            totals += _values(level.on(features), known, draws, workers)
+            totals += _values(level.on(features), known, draws, workers, budget)
             if not problem.random or choosing.over or rounds > _MOST_CHOOSING_ROUNDS:
                 break
             features, draws = next(samples)
@@ -70,7 +70,7 @@ def tune_live_rule(
         if step % _STEPS_A_SAMPLE == 0:
             features, draws = next(samples)
             level = level.on(features)
-        strategy = EvolutionStrategy(level, workers)
+        strategy = EvolutionStrategy(level, budget, workers)
         strategy.step(draws, spent, random)
         if strategy.luckiest_value < best_value:  # with nothing random, a lucky try is as good as it looks
             best_value, best = strategy.luckiest_value, strategy.luckiest
@@ -105,12 +105,13 @@ def _samples(
             until = 2 * until + 1
 
 
-def _values(level: Coefficients, points: np.ndarray, draws: Draws, workers: int) -> np.ndarray:
-    """Return the objective of each row of points, on the first few of these replications."""
+def _values(level: Coefficients, points: np.ndarray, draws: Draws, workers: int, budget: Budget) -> np.ndarray:
+    """Return the objective of each row of points, on the first few of these replications, or 0 if time ran out."""
     few = draws.rows(0, 1 if isinstance(level.problem, OrderBook) else len(draws.keys))
 
     def measure(first: int, rows: int) -> np.ndarray:
         repeated = points[first : first + rows].repeat(len(few.keys), axis=0)
         return level.outcomes(repeated, few)[0].reshape(rows, -1)
 
-    return risks(level.problem, np.vstack(on_threads(level.problem, measure, len(points), workers)))
+    parts = on_threads(level.problem, measure, len(points), workers, budget.overtime(), len(few.keys))
+    return risks(level.problem, np.vstack(parts)) if parts else np.zeros(len(points))

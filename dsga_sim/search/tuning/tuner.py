@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.evaluator import Evaluator, risks
+from dsga_sim.search.evaluator import Evaluator, affordable_sample, risks
 from dsga_sim.search.starts import beginnings
 from dsga_sim.search.tuning.credit import Credit, runs_up_over_time
 from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy, on_threads
@@ -40,15 +40,25 @@ class Tuner:
     offsets: np.ndarray | None
 
     def __init__(
-        self, problem: ProblemData, random: np.random.Generator, workers: int, earlier: "Tuner | None" = None
+        self,
+        problem: ProblemData,
+        random: np.random.Generator,
+        workers: int,
+        budget: Budget,
+        earlier: "Tuner | None" = None,
     ) -> None:
-        """An `earlier` tuner, of the same work at mean times, lends what it found."""
+        """An `earlier` tuner, of the same work at mean times, lends what it found.
+
+        Once the overtime of the `budget` has ended, nothing more is measured.
+        """
+        self.overtime = budget.overtime()
         self.problem = problem
         self.random = random
         self.workers = workers
         self.features = RuleFeatures(problem, yardsticks_of(problem))
         tail = 1 if problem.scenario.objective.risk == "mean" else 2
-        self.sample = self._fresh_draws(tail * max(8, min(64, 40_000 // len(problem.steps))))
+        sample = tail * max(8, min(64, 40_000 // len(problem.steps)))
+        self.sample = self._fresh_draws(affordable_sample(problem, sample, budget))
         self.rule = earlier.rule.on(self.features) if earlier else self._best_known_rule()
         self.offsets = earlier.offsets if earlier else None
         self.best_value, self.best = math.inf, self.rule.here
@@ -84,14 +94,16 @@ class Tuner:
         return draw(self.problem, Key(self.random.integers(2**63)), 0, count if self.problem.random else 1)
 
     def _value(self, rankings: Rankings, sample: Draws | None = None) -> float:
-        """Return the objective of one row, by default on the fixed sample."""
+        """Return the objective of one row, by default on the fixed sample. It is infinite if time ran out."""
+        if self.overtime.over:
+            return math.inf
         draws, batch = sample or self.sample, rankings.as_batch(self.features)
 
         def measure(first: int, count: int) -> np.ndarray:
             return Evaluator(self.problem, draws.rows(first, first + count)).batch_outcomes(batch, count)[0]
 
-        outcomes = np.hstack(on_threads(self.problem, measure, len(draws.keys), self.workers))
-        return float(risks(self.problem, outcomes)[0])
+        parts = on_threads(self.problem, measure, len(draws.keys), self.workers, self.overtime)
+        return float(risks(self.problem, np.hstack(parts))[0]) if parts else math.inf
 
     def _records(self, control: ControlPolicy, draws: Draws) -> np.ndarray:
         return run(self.problem, control, draws, "compiled", detailed=True, often=True).records
@@ -115,6 +127,8 @@ class Tuner:
         best_point, done, last_gain = level.point, 0, 0
         while not budget.over and budget.spent(done) < 1 and done - last_gain < patience and self.best_value > bound:
             value = self._iterate(level, budget, done)
+            if math.isinf(value) and self.overtime.over:
+                break
             done += 1
             budget.record(stage, value, self.best_value, value < least)
             if value < least:
@@ -128,9 +142,11 @@ class Tuner:
         draws = self._fresh_draws(level.pairs)
         credit = None
         if level.acts_from is not None and runs_up_over_time(self.problem):
-            records = self._records(level.here.as_control(self.features), draws.rows(0, 3))
+            records = self._records(
+                level.here.as_control(self.features), draws.rows(0, affordable_sample(self.problem, 3, budget))
+            )
             credit = Credit(self.problem, records, level.acts_from)
-        strategy = EvolutionStrategy(level, self.workers, credit)
+        strategy = EvolutionStrategy(level, budget, self.workers, credit)
         for step in range(_STEPS):
             if not budget.over:
                 strategy.step(draws, budget.spent(done + step / _STEPS), self.random)

@@ -1,7 +1,7 @@
 """The work that waits at a machine, and what the machine would take first."""
 
 import math
-from bisect import insort
+from bisect import bisect_left, insort
 from typing import NamedTuple
 
 from dsga_sim.simulation.shop.crews import CrewPool
@@ -38,6 +38,8 @@ class Queue:
         self.machine, self.replication = machine, machine.replication
         self.instructions = machine.replication.instructions
         self.waiting: list[tuple[float, int, OptionData]] = []  # by priority
+        self._priorities: dict[int, float] = {}  # of the waiting options, by their numbers
+        self._without_setup = 0  # how many of them have no setup of their own
         self.load = 0  # the mean time of the work that was sent here, and is not yet done
         self.taken = 0  # operations started here
         self.occupied = False  # by work, or by a stop
@@ -45,11 +47,14 @@ class Queue:
 
     def add(self, option: OptionData) -> None:
         """Put an option in the queue, by its priority."""
-        insort(self.waiting, (self.instructions.priority(option, self.machine.env.tick), option.number, option))
+        priority = self._priorities[option.number] = self.instructions.priority(option, self.machine.env.tick)
+        insort(self.waiting, (priority, option.number, option))
+        self._without_setup += not option.own_setup.mean
 
     def remove(self, option: OptionData) -> None:
         """Take an option out of the queue."""
-        self.waiting.pop(next(place for place, entry in enumerate(self.waiting) if entry[2] is option))
+        del self.waiting[bisect_left(self.waiting, (self._priorities.pop(option.number), option.number))]
+        self._without_setup -= not option.own_setup.mean
 
     def expected_end(self, option: OptionData) -> int:
         """Return when the option would end behind all the work sent here, by mean times and the next opening."""
@@ -63,11 +68,16 @@ class Queue:
     def first_choice(self, matched: set[OperationData]) -> Choice | None:
         """Return the best of the waiting work that no other machine has, and that can be staffed now."""
         machine, instructions = self.machine, self.instructions
+        if machine.setters and not self._without_setup and not machine.setters.free_member():
+            return None
         open_time = machine.data.slack_hours.open_time(self.replication.shop_data.now, machine.env.tick)
         best = None
         for priority, _, option in self.waiting:
             if best and priority > best.score and instructions.priority_is_bound:
                 break
+            rank = instructions.with_slack(priority, option, open_time)
+            if best and rank > best.score and instructions.function is None:  # all else only adds to a rank
+                continue
             if option.operation in matched or not self._is_in_turn(option):
                 continue
             changeover = machine.changeover_to(option.family)
@@ -75,7 +85,6 @@ class Queue:
             crew = machine.setters if sets_up else self._runners_for(option)
             if crew and not crew.free_member():
                 continue
-            rank = instructions.with_slack(priority, option, open_time)
             if self.next_queues:
                 ticks, fraction = self.next_queues.work_after(option.operation)
                 if instructions.function is None:

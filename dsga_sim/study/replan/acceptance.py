@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from dsga_sim.search.context import Search
-from dsga_sim.search.evaluator import Evaluator
+from dsga_sim.search.evaluator import Evaluator, affordable_sample
 from dsga_sim.search.merit import Merit, merits
 from dsga_sim.simulation.arrivals.open_shop import cost_of_a_run
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import engine_for, run
+from dsga_sim.simulation.engine import batch_size, engine_for, run
 from dsga_sim.study.statistics import Estimate, exactly, paired_difference, risk_estimate
 
 # Amounts of work, in simulated operations. An operation in a user's model counts as `_MODEL_SLOWDOWN` of them.
@@ -21,6 +21,7 @@ _PER_ACCEPTANCE_TEST = 500_000
 _MODEL_SLOWDOWN = 100
 
 _FIRST_UNSEEN = 10**6  # the number of a replication that no race reaches
+_FEWEST_FOR_A_TEST = 3  # replications
 _LEAST_GAIN = 0.01  # of the objective
 _BONFERRONI_FACTOR = 50  # makes a 95% interval one of 99.9%
 
@@ -35,7 +36,7 @@ class Trials:
         problem = search.problem
         size = _cost_of_a_run(search)
         count = int(np.clip(_PER_TRIAL // size, 4 if problem.model else 16, 400))
-        self._evaluator = _evaluator(search, Purpose.SEARCH, 0, count)
+        self._evaluator = _evaluator(search, Purpose.SEARCH, 0, affordable_sample(problem, count, search.budget))
         self._promised = search.promised
         self._budget = search.budget.part(share)
         self._cost = max(_LEAST_PER_TRIAL, size * len(self._evaluator.draws.keys))
@@ -65,16 +66,24 @@ class Trials:
 def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy) -> Estimate | None:
     """Return the gain of one plan on another if it is clear, on draws that had no part in finding either.
 
-    Where nothing is random, any gain is clear.
+    Where nothing is random, any gain is clear. If time runs out, the replications so far must show it.
     """
     problem, objective = search.problem, search.problem.scenario.objective
     count = int(np.clip(_PER_ACCEPTANCE_TEST // _cost_of_a_run(search), 30 if problem.model else 100, 10_000))
-    evaluator = _evaluator(search, Purpose.CHOOSE, _FIRST_UNSEEN, count)
-    before, after = evaluator.outcomes(old)[0], evaluator.outcomes(new)[0]
+    count, size = count if problem.random else 1, batch_size(problem, engine_for(problem))
+    pairs = []
+    for first in range(0, count, size):
+        evaluator = _evaluator(search, Purpose.CHOOSE, _FIRST_UNSEEN + first, min(size, count - first))
+        pairs.append([evaluator.outcomes(old)[0], evaluator.outcomes(new)[0]])
+        if search.is_overdue:
+            break
+    before, after = np.hstack(pairs)
     if not np.isfinite(after).all():
         return None
     if not np.isfinite(before).all():
         return exactly(math.inf)
+    if problem.random and len(before) < _FEWEST_FOR_A_TEST:
+        return None
 
     gain = paired_difference(before, after, objective, problem.random, _BONFERRONI_FACTOR)
     least = _LEAST_GAIN if problem.random else 1e-12

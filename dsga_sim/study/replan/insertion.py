@@ -39,7 +39,7 @@ def with_new_work_inserted(
     for moves in [rough + fine, *[fine] * _MORE_ROUNDS]:
         value_before = value
         for neighbours_of in moves:
-            for ranking in neighbours_of(best):
+            for ranking in () if trials.is_spent else neighbours_of(best):
                 if trials.is_spent:
                     break
                 if (tried := trials.merit(neighbourhood.control(ranking))) < value:
@@ -68,10 +68,13 @@ class _Neighbourhood:
         scenario = self.problem.scenario
         job_of = self.problem.arrays.operations["job"]
         numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
+        firsts, stops = (self.problem.arrays.jobs[name].tolist() for name in ("first", "stop"))
+        is_new = self.is_new.tolist()
         with_parts: dict[int, list[int]] = {}
         for job in scenario.parts_first:
             parts = (numbers[part] for step in range(1, len(job.route) + 1) for part in job.parts_at(step))
-            own = np.flatnonzero(self.is_new & (job_of == numbers[job.name])).tolist()
+            first, stop = firsts[numbers[job.name]], stops[numbers[job.name]]
+            own = (operation for operation in range(first, stop) if is_new[operation])
             with_parts[numbers[job.name]] = list(
                 dict.fromkeys([*(op for part in parts for op in with_parts[part]), *own])
             )

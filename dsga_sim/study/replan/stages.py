@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain, takewhile
 from typing import Literal
 
 import numpy as np
@@ -93,19 +94,22 @@ class ReplanStages:
         if best is kept:  # a race that runs out of time gives the warm start back unmeasured
             others = [each for each in findings.baselines.values() if each.policy in search.policies]
             others += findings.finalists[:_FINALISTS_MEASURED_AGAIN]
-            best = min(
-                [kept, *(with_expedited_first(search.problem, each, self.expedited) for each in others)], key=trials
-            )
+            tried = (with_expedited_first(search.problem, each, self.expedited) for each in others)
+            in_time = takewhile(lambda _: not search.is_overdue, chain([kept], tried))
+            best = min(in_time, key=trials, default=kept)
         findings.finalists = [kept]
-        if best is kept:
+        if best is kept or search.is_overdue:
             return
+        new, old = trials.merit(best), trials.merit(kept)
         gain = clear_gain(search, best, kept)
-        if not (reason := self._reason_to_move(trials.merit(best), trials.merit(kept), gain is not None)):
+        if not (reason := self._reason_to_move(new, old, gain is not None)):
             return
 
         for_figure = ("objective", "promises", "time").index(reason)
-        fewer_moves = without_needless_moves(search.problem, best, kept, trials, for_figure)
-        if fewer_moves is not best:
+        fewer_moves = (
+            best if trials.is_spent else without_needless_moves(search.problem, best, kept, trials, for_figure)
+        )
+        if fewer_moves is not best and not search.is_overdue:
             fewer_moves = with_expedited_first(search.problem, fewer_moves, self.expedited)
             if (smaller_gain := gain and clear_gain(search, fewer_moves, kept)) or not gain:
                 best, gain = fewer_moves, smaller_gain

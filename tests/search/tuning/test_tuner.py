@@ -5,6 +5,7 @@ import pytest
 
 import dsga_sim
 from benchmarks.made_up_plants import write_plant
+from dsga_sim.search.budget import unlimited
 from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.tuning.credit import Credit
 from dsga_sim.search.tuning.tuner import Tuner
@@ -35,7 +36,7 @@ def test_a_steady_plant_gets_far_less_tardiness_than_any_rule(plant):
 def test_a_tuned_ranking_does_in_simpy_what_it_did_in_its_trials():
     for seed in range(40):
         problem = ProblemData(random_scenario(seed, jobs=6, rich=True, measure="weighted_tardiness"))
-        tuner = Tuner(problem, np.random.default_rng(seed), 1)
+        tuner = Tuner(problem, np.random.default_rng(seed), 1, unlimited())
         draws, rankings = tuner.sample.rows(0, 2), tuner.rule.here
         outcomes, completion = Evaluator(problem, draws).batch_outcomes(
             rankings.as_batch(tuner.features), len(draws.keys)

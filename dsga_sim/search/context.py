@@ -107,7 +107,10 @@ class Search:
         self, entrants: list[ControlPolicy], budget: Budget, purpose: Purpose, assured: int = 0
     ) -> list[ControlPolicy]:
         if not self.problem.random:  # one run each, which is worth a moment past the deadline
-            budget = self.budget.whole.overtime() if self.engine == "compiled" else unlimited()
+            is_dear = len(self.problem.arrays.options) > thresholds.MANY_OPTIONS
+            budget = self.budget.whole.overtime() if is_dear else unlimited()
+            if budget.over and purpose == Purpose.CHOOSE:  # a warm start must still give way to a better plan
+                entrants, budget = entrants[:2], unlimited()
         key = stream(self.random_seed, purpose)
         ranked = race(self.problem, entrants, key, self.engine, budget, self.workers, assured)
         return [entrants[index] for index in ranked.order]

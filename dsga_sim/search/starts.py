@@ -6,6 +6,7 @@ import numpy as np
 
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.hybrid.relinking import with_precedences
+from dsga_sim.search.thresholds import MANY_OPTIONS
 from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.control import DISPATCH, PULL, SEQUENCE, ControlPolicy, Score
 from dsga_sim.simulation.draws import mean_draws
@@ -26,12 +27,12 @@ def all_rules(
 ) -> list[ControlPolicy]:
     """Return every dispatching rule that applies, under each of these policies. The likeliest come first.
 
-    On a shop so large that the budget's overtime ends meanwhile, the rest are left out, as none could be run.
+    If the budget ends meanwhile on a large shop, the rest are left out, as none of them could be run.
     """
     features, rules = operation_features(problem), list[ControlPolicy]()
     for name in sorted(rule_names(problem), key=lambda name: name not in _FIRST):
         rules += [rule_control(problem, name, policy, features) for policy in policies]
-        if budget and budget.overtime().over:
+        if budget and budget.over and len(problem.arrays.options) > MANY_OPTIONS:
             break
     return rules
 

@@ -86,6 +86,17 @@ def test_solve_and_replan_end_at_most_a_second_late(monkeypatch, tmp_path, kind,
         assert dsga_sim.replan(later, plan, now=0, time_limit=limit, **given).seconds < limit + 1
 
 
+def test_a_late_search_does_not_give_back_a_worse_warm_start(monkeypatch, tmp_path, request):
+    shop = write_shop(tmp_path / "shop.toml", 12, CREWS)
+    poor = dsga_sim.simulate(shop, rule="LPT")
+    time = request.getfixturevalue("time")
+    treat_as_huge(monkeypatch, shop)
+    found = dsga_sim.solve(
+        shop, time_limit=5, warm_start=poor.plan, seed=1, workers=1, on_progress=lambda *_: time.advance(10)
+    )
+    assert found.seconds > 10 and found.objective.value < poor.objective.value
+
+
 def test_overtime_does_not_grow_with_the_limit_or_with_each_late_stage(time):
     budget = Budget(Monitor(), 1000, None)
     time.advance(1000)

@@ -98,7 +98,7 @@ class ReplanStages:
             in_time = takewhile(lambda _: not search.is_overdue, chain([kept], tried))
             best = min(in_time, key=trials, default=kept)
         findings.finalists = [kept]
-        if best is kept or search.is_overdue:
+        if best is kept or (search.is_overdue and search.problem.random):  # no time is left to show a gain
             return
         new, old = trials.merit(best), trials.merit(kept)
         gain = clear_gain(search, best, kept)

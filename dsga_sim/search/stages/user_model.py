@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsga_sim.search import thresholds
+from dsga_sim.search.annealing.model_annealing import ModelAnnealing
 from dsga_sim.search.context import Findings, Search
 from dsga_sim.search.stages.optimising import hybrid_for
 from dsga_sim.search.starts import job_by_job, realised_sequence, sequence_policy_for, under_policy
@@ -26,7 +27,7 @@ def plan_without_model(run: NestedSearch, search: Search, findings: Findings) ->
     """Plan for the built-in shop. That plan is a proposal, a fallback and the baseline."""
     problem = search.problem
     found = run(_in_compiled_shop(search, problem.built_in, thresholds.WITHOUT_MODEL))
-    findings.share_left -= thresholds.WITHOUT_MODEL
+    findings.share_left -= thresholds.WITHOUT_MODEL * (not search.fits_to_time)
     findings.proposals = found.finalists[:3]
     findings.fallbacks.append(found.finalists[0])
     findings.baselines[WITHOUT_MODEL] = found.finalists[0]
@@ -38,7 +39,7 @@ def plan_without_model(run: NestedSearch, search: Search, findings: Findings) ->
 
 def plan_with_mean_delays(run: NestedSearch, search: Search, findings: Findings) -> None:
     """Plan for the built-in shop with the mean times that the model's hooks took, and propose those plans."""
-    findings.share_left -= thresholds.WITH_MEAN_DELAYS
+    findings.share_left -= thresholds.WITH_MEAN_DELAYS * (not search.fits_to_time)
     if delayed := _with_mean_delays(search, [findings.proposals[0], _safe_plan(search.problem, findings)]):
         found = run(_in_compiled_shop(replace(search, warm_start=None), delayed, thresholds.WITH_MEAN_DELAYS))
         findings.proposals = [found.finalists[0], *findings.proposals, *found.finalists[1:_PROPOSALS]]
@@ -61,7 +62,19 @@ def race_proposals(search: Search, findings: Findings) -> None:
         each.sequence if each.policy == policy and not (each.score or each.rule) else realised_sequence(problem, each)
         for each in leaders
     ]
-    findings.optimisers.append(hybrid_for(search, ControlPolicy(safe.sequence, policy), [*starts, safe.sequence]))
+    template, starts = ControlPolicy(safe.sequence, policy), [*starts, safe.sequence]
+    if not _changes_the_shop(search, leaders[0], findings.baselines[WITHOUT_MODEL]):
+        findings.optimisers.append(hybrid_for(search, template, starts))
+        return
+    evaluator = search.evaluator(template, max(2, min(8, 400 // len(problem.steps))), search.budget)
+    findings.optimisers.append(ModelAnnealing(evaluator, [*search.warm_sequences(policy), *starts], search.random))
+
+
+def _changes_the_shop(search: Search, leader: ControlPolicy, without_model: ControlPolicy) -> bool:
+    """Say whether the best plan in the model is far worse there than the best plan without the model is without it."""
+    evaluator = search.evaluator(leader, 4, search.budget)
+    without = replace(evaluator, problem=search.problem.built_in, engine="compiled").of_control(without_model)
+    return evaluator.of_control(leader) > thresholds.POOR_GUIDE * without
 
 
 def _safe_plan(problem: ProblemData, findings: Findings) -> ControlPolicy:
@@ -71,7 +84,12 @@ def _safe_plan(problem: ProblemData, findings: Findings) -> ControlPolicy:
 
 def _in_compiled_shop(search: Search, problem: ProblemData, share: float) -> Search:
     policies = search.policies if problem.random else search.policies[:1]
-    return replace(search, problem=problem, policies=policies, engine="compiled", budget=search.budget.part(share))
+    budget = search.budget.part(share)
+    if not problem.random and search.fits_to_time:
+        budget = search.budget.part(
+            min(share, thresholds.SECONDS_AN_OPERATION * len(problem.steps) / (search.budget.seconds or 1))
+        )
+    return replace(search, problem=problem, policies=policies, engine="compiled", budget=budget)
 
 
 def _with_mean_delays(search: Search, controls: list[ControlPolicy]) -> ProblemData | None:

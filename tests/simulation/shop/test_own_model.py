@@ -217,7 +217,7 @@ def test_knowing_the_crane_gains(capsys):
 
 def test_a_shop_with_no_buffers_does_better_than_one_job_at_a_time(capsys):
     runpy.run_path(ROOT / "examples" / "no_buffers.py", run_name="__main__")
-    note, makespan = capsys.readouterr().out.splitlines()
+    note, *_, makespan = capsys.readouterr().out.splitlines()
     assert "without the model' is left out, as it deadlocks" in note
     assert 69 <= float(makespan.split()[-1]) < 100  # the optimum with blocking is 69, and all the work is 197
 

@@ -36,10 +36,8 @@ class ModelAnnealing:
         self.policy = evaluator.template.policy
         values = evaluator(np.array(starts))
         self.best_value = float(values.min())
-        self._dead_ends = set[
-            int
-        ]()  # changes to the machines' lists that deadlocked, as most would again in a plan nearby
-        self._records = [starts[values.argmin()]]  # each sequence that was the best so far
+        self._dead_ends = set[int]()  # changes that deadlocked, as most would again in a plan nearby
+        self._records = [starts[int(values.argmin())]]  # each sequence that was the best so far
 
     def finalists(self) -> list[ControlPolicy]:
         """Return the best plans met, the best first. Under noise, an earlier one may be as good."""

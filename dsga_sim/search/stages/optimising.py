@@ -13,6 +13,8 @@ from dsga_sim.search.hybrid.outer_loop import Hybrid
 from dsga_sim.search.starts import realised_sequence
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation.control import DISPATCH, LONGEST_WAIT, PULL, ControlPolicy
+from dsga_sim.simulation.engine import never_finishes, run
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED
 
 _ESTIMATE = 20_000  # operations simulated for a first look at a policy
 
@@ -29,7 +31,12 @@ def hybrid_for(search: Search, template: ControlPolicy, starts: Sequence[np.ndar
     name = "own model" if problem.model else template.policy
     threads = 1 if problem.model else search.workers  # SimPy shares each batch among processes itself
     starts = [*search.warm_sequences(template.policy), *starts]
-    return Hybrid(name, evaluator, starts, search.parameters, search.random, threads)
+    hybrid = Hybrid(name, evaluator, starts, search.parameters, search.random, threads)
+    if math.isinf(hybrid.best_value) and not (problem.flexible or problem.model or search.fitness):
+        outcome = run(problem, evaluator.control(starts[0]), evaluator.draws.rows(0, 1), "compiled").outcome[0]
+        if outcome not in (FINISHED, DEADLOCK):  # no plan can spare that machine its work
+            raise never_finishes(problem, outcome)
+    return hybrid
 
 
 def rank_rules(search: Search, findings: Findings) -> None:

@@ -84,12 +84,9 @@ def _safe_plan(problem: ProblemData, findings: Findings) -> ControlPolicy:
 
 def _in_compiled_shop(search: Search, problem: ProblemData, share: float) -> Search:
     policies = search.policies if problem.random else search.policies[:1]
-    budget = search.budget.part(share)
-    if not problem.random and search.fits_to_time:
-        budget = search.budget.part(
-            min(share, thresholds.SECONDS_AN_OPERATION * len(problem.steps) / (search.budget.seconds or 1))
-        )
-    return replace(search, problem=problem, policies=policies, engine="compiled", budget=budget)
+    if not problem.random and search.fits_to_time and search.budget.seconds:
+        share = min(share, thresholds.SECONDS_AN_OPERATION * len(problem.steps) / search.budget.seconds)
+    return replace(search, problem=problem, policies=policies, engine="compiled", budget=search.budget.part(share))
 
 
 def _with_mean_delays(search: Search, controls: list[ControlPolicy]) -> ProblemData | None:

@@ -21,6 +21,11 @@ RELEASE_1_WARNINGS = (
 )
 
 
+def pytest_configure(config):
+    """Hide the warning of idle overtime for shops without dates, since the random ones have much of it."""
+    config.addinivalue_line("filterwarnings", r"ignore:overtime from \d+. :dsga_sim.model.errors.InputWarning")
+
+
 def pytest_itemcollected(item):
     """Hide the expected warnings, in the tests of release 1 alone."""
     if item.path.name == "test_release_1.py":

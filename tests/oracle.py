@@ -28,7 +28,8 @@ def is_open(calendar, time):
         return True
     period, windows, outages = calendar
     in_shift = not period or any(low <= time % period < high for low, high in windows)
-    return in_shift and not any(low <= time < high for low, high in outages)
+    in_overtime = any(low <= time < high for low, high in calendar.overtime)
+    return (in_shift or in_overtime) and not any(low <= time < high for low, high in outages)
 
 
 def open_time(calendar, start, end):

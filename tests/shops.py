@@ -91,7 +91,19 @@ def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, pla
         settings["processing"] = [spread | {"per": dice.choice(["operation", "job", "machine"])}]
     if rich:
         shop = enriched(shop, settings, dice, duration, randomness)
+    if "shifts" in settings and dice.random() < 0.6:
+        settings["overtime"] = random_overtime(settings, machines, dice)
     return Scenario(shop, Settings(**settings))
+
+
+def random_overtime(settings, machines, dice):
+    """Return some stretches of overtime, which may touch or overlap the shifts, the outages and each other."""
+    crews = [crew["name"] for crew in settings.get("crews", ())]
+    return [
+        {"machines": dice.sample(machines, dice.randint(1, len(machines))), "start": start, "end": start + length}
+        | ({"members": [dice.choice(crews)]} if crews and dice.random() < 0.7 else {})
+        for start, length in zip(dice.sample(range(24), 3), (1, 3, dice.randint(2, 12)), strict=True)
+    ]
 
 
 def enriched(shop, settings, dice, duration, randomness):

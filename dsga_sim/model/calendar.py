@@ -1,9 +1,11 @@
 """When machines are open, and how dates map to the shop's times."""
 
 import re
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from fractions import Fraction
+from operator import itemgetter
 from typing import NamedTuple, get_args
 
 from dsga_sim.model.errors import InputError, require_choice, shown
@@ -55,12 +57,78 @@ class Clock(NamedTuple):
 class Calendar(NamedTuple):
     """The hours of a machine or a crew member.
 
-    It is open in `windows`, which repeat every `period` (0: always open), except during `outages`.
+    It is open in `windows`, which repeat every `period` (0: always open), and in `overtime`, except during `outages`.
     """
 
     period: float = 0
     windows: tuple[Span, ...] = ()
     outages: tuple[Span, ...] = ()
+
+    @property
+    def overtime(self) -> tuple[Span, ...]:
+        """The spans in which it is open besides its windows, in order."""
+        return ()
+
+    def with_spans(self, outages: Iterable[Span], overtime: Iterable[Span]) -> "Calendar":
+        """Return the same shifts with these outages and this overtime. Without shifts, overtime adds nothing."""
+        fields = self.period, self.windows, merged(outages)
+        if not self.period or not (extra := merged(overtime)):
+            return Calendar(*fields)
+        calendar = _CalendarWithOvertime(*fields)
+        calendar.spans = extra
+        return calendar
+
+
+class _CalendarWithOvertime(Calendar):
+    """A calendar that keeps its overtime beside the three fields, because programs unpack those."""
+
+    spans: tuple[Span, ...] = ()
+
+    @property
+    def overtime(self) -> tuple[Span, ...]:
+        return self.spans
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Calendar) and (*self, self.overtime) == (*other, other.overtime)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((*self, self.overtime))
+
+    def __repr__(self) -> str:
+        return f"{Calendar(*self)!r} with overtime {self.overtime}"
+
+
+def open_time(calendar: Calendar | None, start: float, end: float) -> float:
+    """Return how long a calendar is open between two times. None stands for one that is always open."""
+    if calendar is None:
+        return end - start
+
+    def in_shift_before(time: float) -> float:
+        if not calendar.period:
+            return time
+        periods, rest = divmod(time, calendar.period)
+        return sum(periods * (high - low) + min(max(rest, low), high) - low for low, high in calendar.windows)
+
+    def in_shift(low: float, high: float) -> float:
+        return in_shift_before(high) - in_shift_before(low)
+
+    def with_overtime(low: float, high: float) -> float:
+        extra = _within(calendar.overtime, low, high)
+        return in_shift(low, high) + sum(closes - opens - in_shift(opens, closes) for opens, closes in extra)
+
+    return with_overtime(start, end) - sum(with_overtime(*span) for span in _within(calendar.outages, start, end))
+
+
+def _within(spans: Sequence[Span], start: float, end: float) -> Iterator[Span]:
+    """Yield the parts of these ordered spans that lie between two times."""
+    for number in range(bisect_right(spans, start, key=itemgetter(1)), len(spans)):
+        low, high = spans[number]
+        if low >= end:
+            return
+        yield max(low, start), min(high, end)
 
 
 def merged(spans: Iterable[Span]) -> tuple[Span, ...]:

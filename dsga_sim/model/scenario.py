@@ -9,16 +9,17 @@ from warnings import warn
 
 from dsga_sim.model.arrivals import ArrivalStream, Order, file_named_by, loads_of, names_in, orders_of, stream_of
 from dsga_sim.model.assemblies import exact, longest_chains, parts_first, parts_of, stated_times
-from dsga_sim.model.calendar import Calendar, Clock, Span, merged, shift_calendar
+from dsga_sim.model.calendar import Calendar, Clock, Span, ever_open_together, open_time, shift_calendar
 from dsga_sim.model.centres import centres_of, job_on_machines, on_machines
 from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, shown
 from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
+from dsga_sim.model.overtime import idle_overtime
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Step
-from dsga_sim.model.settings import Outages, Rework, Settings, Shifts, distribution_of
+from dsga_sim.model.settings import Outages, Overtime, Rework, Settings, Shifts, distribution_of
 from dsga_sim.model.shop import Job, Moment, Option, Shop
 
 START = "start"  # the family of a machine that has run nothing yet
@@ -62,6 +63,14 @@ class Bounds(NamedTuple):
 
     lower: int
     upper: int
+
+
+class _CoveredSpan(NamedTuple):
+    """An outage or a stretch of overtime, and whom it covers."""
+
+    span: Span
+    machines: Collection[str]
+    members: Collection[str]
 
 
 class _Everything:
@@ -361,7 +370,7 @@ class Scenario:
                 self.staff.add(crew, list(machines))
         self._known["member"] = dict.fromkeys((*self.staff.members, *self.staff.crews))
 
-    def _covered(self, place: str, rule: Shifts | Outages) -> tuple[Collection[str], Collection[str]]:
+    def _covered(self, place: str, rule: Shifts | Outages | Overtime) -> tuple[Collection[str], Collection[str]]:
         """Return the machines and the members that a rule covers. A crew's name stands for its members."""
         if rule.members is None:
             return self._machines(place, rule.machines), ()
@@ -380,8 +389,15 @@ class Scenario:
                 calendar = shift_calendar(shifts, self.clock)
             machines, members = self._covered(f"shifts #{number}", shifts)
             earlier = self.settings.shifts[: number - 1]
-            if any((each.machines, each.members) == (shifts.machines, shifts.members) for each in earlier):
-                warn(f"shifts #{number} replaces an earlier rule's hours; it does not add to them", InputWarning, 1)
+            is_repeated = any((each.machines, each.members) == (shifts.machines, shifts.members) for each in earlier)
+            replaced = {*map(self.calendars.get, machines), *map(self.staff.calendars.get, members)}
+            if is_repeated or any(each and _looks_like_an_addition(calendar, each) for each in replaced):
+                warn(
+                    f"shifts #{number} replaces an earlier rule's hours; it does not add to them. "
+                    "List all the hours in it or, for a single day, use [[overtime]]",
+                    InputWarning,
+                    1,
+                )
             self.calendars |= dict.fromkeys(machines, calendar)
             self.staff.calendars |= dict.fromkeys(members, calendar)
         for what, calendars in (("machine", self.calendars), ("member", self.staff.calendars)):
@@ -390,23 +406,33 @@ class Scenario:
                     f"shifts: {what} {listed(never)} is never open; give it days, hours or an open stretch"
                 )
         self.staff.require_meeting(self.calendars)
-        self._resolve_outages()
+        self._resolve_outages_and_overtime()
 
-    def _resolve_outages(self) -> None:
-        of_machines: dict[str, list[Span]] = {}
-        of_members: dict[str, list[Span]] = {}
-        for number, outage in enumerate(self.settings.outages, 1):
-            with located(f"outages #{number}"):
-                start, end = self.clock.time(outage.start), self.clock.time(outage.end)
+    def _spans(self, section: str, rules: Sequence[Outages | Overtime]) -> list[_CoveredSpan]:
+        """Return what each of these rules covers and when, without what is over at time zero."""
+        found = []
+        for number, rule in enumerate(rules, 1):
+            with located(place := f"{section} #{number}"):
+                start, end = self.clock.time(rule.start), self.clock.time(rule.end)
                 if end <= start:
                     raise InputError("end must come after start (a date with no time is that day at 00:00)")
-            machines, members = self._covered(f"outages #{number}", outage)
-            for names, outages in ((machines, of_machines), (members, of_members)):
-                for name in names if end > 0 else ():
-                    outages.setdefault(name, []).append((max(0, start), end))
-        for calendars, outages in ((self.calendars, of_machines), (self.staff.calendars, of_members)):
-            for name, spans in outages.items():
-                calendars[name] = calendars.get(name, Calendar())._replace(outages=merged(spans))
+            machines, members = self._covered(place, rule)
+            if end > 0:
+                found.append(_CoveredSpan((max(0, start), end), machines, members))
+        return found
+
+    def _resolve_outages_and_overtime(self) -> None:
+        outages = self._spans("outages", self.settings.outages)
+        overtime = self._spans("overtime", self.settings.overtime)
+        for calendars, whose in ((self.calendars, "machines"), (self.staff.calendars, "members")):
+            closed, opened = _spans_by_name(outages, whose), _spans_by_name(overtime, whose)
+            for name in closed | {name: spans for name, spans in opened.items() if name in calendars}:
+                shifts = calendars.get(name, Calendar())
+                calendars[name] = shifts.with_spans(closed.get(name, ()), opened.get(name, ()))
+        for span, machines, members in overtime:
+            when = f"{self.clock.date(span[0]):%a %Y-%m-%d %H:%M}" if self.clock.start else f"{span[0]:g}"
+            for remark in idle_overtime(span, machines, members, self.calendars, self.staff):
+                warn(f"overtime from {when}: {remark}", InputWarning, 1)
 
     def _resolve_setups(self) -> None:
         self.setups: dict[str, list[Setup]] = {}
@@ -430,12 +456,28 @@ class Scenario:
                 self.setups.setdefault(machine, []).append(setup)
 
 
+def _spans_by_name(rules: Iterable[_CoveredSpan], whose: str) -> dict[str, list[Span]]:
+    """Return the spans of each of the rules' "machines" or "members"."""
+    spans: dict[str, list[Span]] = {}
+    for rule in rules:
+        for name in getattr(rule, whose):
+            spans.setdefault(name, []).append(rule.span)
+    return spans
+
+
 def _warn_of_unlikely_factor(place: str, mean: float, cv: float | None) -> None:
     """Warn of a factor whose mean looks like a time, or whose cv looks like a percentage."""
     if mean >= _UNLIKELY:
         warn(f"{place}: this is a factor and not a time, so run times are multiplied by {mean:g}", InputWarning, 1)
     if cv and cv >= _UNLIKELY:
         warn(f"{place}: cv = {cv:g} is {cv:.0%}; for {cv:g}%, write {cv / 100:g}", InputWarning, 1)
+
+
+def _looks_like_an_addition(new: Calendar, old: Calendar) -> bool:
+    """Say whether new shifts lie outside the old ones and are far shorter, as a Saturday is and a night is not."""
+    if not new.period or new.period != old.period or ever_open_together(new, old):
+        return False
+    return 2 * open_time(new, 0, new.period) <= open_time(old, 0, old.period)
 
 
 def _frozenset_or_none(names: Iterable[str] | None) -> frozenset[str] | None:

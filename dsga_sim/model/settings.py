@@ -220,6 +220,15 @@ class Outages(Section):
     members: Names | None = None
 
 
+class Overtime(Section):
+    """A time in which machines are open, or members on duty, besides their shifts. An outage wins over it."""
+
+    machines: Names | None = None
+    start: Point
+    end: Point
+    members: Names | None = None
+
+
 DayHours = Annotated[list[str], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
 Hours = Annotated[
     Annotated[DayHours, Tag("<list>")] | Annotated[dict[str, DayHours], Tag("<table>")],
@@ -400,6 +409,7 @@ class Settings(Section):
     crews: list[Crew] = []
     rework: list[Rework] = []
     arrivals: list[Arrivals] = []
+    overtime: list[Overtime] = []
 
     @model_validator(mode="before")
     @classmethod

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.model.calendar import Calendar
-from dsga_sim.model.open_hours import edges, open_time
+from dsga_sim.model.calendar import Calendar, open_time
+from dsga_sim.model.open_hours import edges
 from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from dsga_sim.model.calendar import open_time
 from dsga_sim.model.errors import listed
-from dsga_sim.model.open_hours import open_time
 from dsga_sim.model.plan import Plan, Progress, Scheduled, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.staffing_check import Need, staffing_faults

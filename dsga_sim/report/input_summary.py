@@ -189,6 +189,8 @@ def _variability_text(scenario: Scenario) -> str:
     factors = dict.fromkeys(map(_factor_text, settings.processing))
     of_steps = (time for job in jobs for details in job.details for time in (details.setup, details.wait))
     rework = (f"{percent(rule.chance)} on {listed(rule.machines or ['every machine'], 4)}" for rule in settings.rework)
+    calendars = (*scenario.calendars.items(), *scenario.staff.calendars.items())
+    on_overtime = [name for name, calendar in calendars if calendar.overtime]
     sources = {
         "triangular times from the table": any(
             each.distribution for job in jobs for step in job.route for each in step
@@ -201,6 +203,7 @@ def _variability_text(scenario: Scenario) -> str:
         f"changeovers on {listed(scenario.setups, 4)}": scenario.setups,
         f"shifts or outages on {listed(scenario.calendars, 4)}": scenario.calendars,
         f"shifts or outages of {listed(scenario.staff.calendars, 4)}": scenario.staff.calendars,
+        f"overtime for {listed(on_overtime, 4)}": on_overtime,
     }
     return "; ".join(_applying(sources))
 

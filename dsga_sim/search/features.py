@@ -52,7 +52,7 @@ ANY_CREWS = Feature.CREWS | Feature.CREW_CALENDARS
 # The sections whose effects `features_of` reads from the problem data.
 _KNOWN_SECTIONS = frozenset(
     {"time_unit", "start", "due_time", "objective", "execution", "work_centres", "crews", "shifts", "outages"}
-    | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals"}
+    | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals", "overtime"}
 )
 _MEASURES = {
     "makespan": Feature.MAKESPAN,

@@ -23,4 +23,5 @@ def without(scenario, *sections):
     settings = scenario.settings.model_dump(by_alias=True, exclude={"crews", *sections})
     for section in {"shifts", "outages"} - set(sections):
         settings[section] = [rule for rule in settings[section] if not rule["members"]]
+    settings["overtime"] = [rule | {"members": None} for rule in settings["overtime"]]
     return Scenario(scenario.written_shop, Settings(**settings))

@@ -32,7 +32,8 @@ def calendar_table(arrays: Arrays, horizon: float) -> CalendarTable:
     alike: dict[object, list[int]] = {}
     for number, spec in enumerate(machines if machines["closes"].any() else ()):
         hours = spans[spec["first_window"] : spec["stop_outage"]].tobytes()
-        alike.setdefault((spec["period"], spec["stop_window"] - spec["first_window"], hours), []).append(number)
+        counts = spec["stop_window"] - spec["first_window"], spec["stop_outage"] - spec["first_outage"]
+        alike.setdefault((spec["period"], counts, hours), []).append(number)
     first = np.zeros(len(machines), np.int64)
     slowdown = np.zeros(len(machines))
     rows = np.empty(_MOST_OPENINGS + len(alike) if alike else 0, _OPENING)

@@ -20,9 +20,24 @@ _OPENING = ("opens", "closes")  # the last one that was looked up
 MACHINE_STATE = np.dtype([(name, "i8") for name in (*_HISTORY, *_WEAR, *_OPENING)] + [("key", "u8")])
 
 
+@inlined
+def _first_not_over(spans: np.ndarray, first: int, stop: int, time: int) -> int:
+    """Return the first of spans[first:stop] that ends after `time`, or `stop` if none does."""
+    while first < stop:
+        middle = (first + stop) // 2
+        if spans[middle, 1] <= time:
+            first = middle + 1
+        else:
+            stop = middle
+    return first
+
+
 @kernel
 def next_opening(spec: Record, spans: np.ndarray, time: int) -> tuple[int, int]:
-    """Return the first moment from `time` at which a machine is open, and when it then closes."""
+    """Return the first moment from `time` at which a machine is open, and the end of that opening.
+
+    The next opening may begin at once, as where overtime follows a shift.
+    """
     while True:
         closes = NEVER
         if spec.period:
@@ -33,15 +48,12 @@ def next_opening(spec: Record, spans: np.ndarray, time: int) -> tuple[int, int]:
                 if window == spec.stop_window:
                     day += spec.period
                     window = spec.first_window
-            time = max(time, day + spans[window, 0])
-            closes = day + spans[window, 1]
-        coming, stop = spec.first_outage, spec.stop_outage
-        while coming < stop:
-            middle = (coming + stop) // 2
-            if spans[middle, 1] <= time:
-                coming = middle + 1
-            else:
-                stop = middle
+            opens, closes = day + spans[window, 0], day + spans[window, 1]
+            overtime = _first_not_over(spans, spec.stop_window, spec.first_outage, time)
+            if overtime < spec.first_outage and spans[overtime, 0] < opens:
+                opens, closes = spans[overtime, 0], spans[overtime, 1]
+            time = max(time, opens)
+        coming = _first_not_over(spans, spec.first_outage, spec.stop_outage, time)
         if coming == spec.stop_outage:
             return time, closes
         if spans[coming, 0] > time:

@@ -63,7 +63,7 @@ MACHINE = np.dtype(
     [
         ("period", "i8"),  # 0 without shifts
         ("first_window", "i8"),  # its shifts are spans[first_window:stop_window], and likewise its outages
-        ("stop_window", "i8"),
+        ("stop_window", "i8"),  # if it has shifts, its overtime is spans[stop_window:first_outage]
         ("first_outage", "i8"),
         ("stop_outage", "i8"),
         ("uptime_distribution", "i8"),
@@ -100,7 +100,7 @@ class Arrays(NamedTuple):
     operations: np.ndarray
     options: np.ndarray
     machines: np.ndarray
-    spans: np.ndarray  # [shift window or outage, (start, end)]
+    spans: np.ndarray  # [shift window, overtime or outage, (start, end)]
     # Families that no setup rule names share one class, so that the tables stay small when each job is a family.
     family_class: np.ndarray
     changeovers: np.ndarray  # [table, class before, class after]: a distribution, or NONE

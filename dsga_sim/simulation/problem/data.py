@@ -177,7 +177,8 @@ class ProblemData:
         """For each machine, the place in `hours` of those by which it counts slack. Equal hours have one place."""
         places: dict[str, int] = {}
         rows = self.arrays.machines["slack_hours"].tolist()
-        texts = (repr((self.hours[row].period, self.hours[row].shifts, self.hours[row].outages)) for row in rows)
+        hours = (self.hours[row] for row in rows)
+        texts = (repr((each.period, each.shifts, each.overtime, each.outages)) for each in hours)
         return np.array([places.setdefault(text, row) for text, row in zip(texts, rows, strict=True)], np.intp)
 
     @cached_property

@@ -10,15 +10,19 @@ from dsga_sim.simulation.problem.arrays import NEVER
 
 
 class Hours:
-    """Shifts that repeat every `period` (0: always open), less outages."""
+    """Shifts that repeat every `period` (0: always open), plus overtime, less outages."""
 
     def __init__(self, row: np.void, spans: np.ndarray) -> None:
         self.period = int(row["period"])
         self.shifts: list[list[int]] = spans[row["first_window"] : row["stop_window"]].tolist()
         self.outages: list[list[int]] = spans[row["first_outage"] : row["stop_outage"]].tolist()
+        self.overtime: list[list[int]] = spans[row["stop_window"] : row["first_outage"]].tolist() if self.period else []
         self.always_open = not self.period and not self.outages
         self._outage_ends = [end for _, end in self.outages]
-        losses = (self._in_shift_before(end) - self._in_shift_before(start) for start, end in self.outages)
+        self._overtime_ends = [end for _, end in self.overtime]
+        gains = (self._off_shift_before(end) - self._off_shift_before(start) for start, end in self.overtime)
+        self._gained_before = list(accumulate(gains, initial=0))
+        losses = (self._planned_before(end) - self._planned_before(start) for start, end in self.outages)
         self._lost_before = list(accumulate(losses, initial=0))
 
     def next_opening(self, time: int) -> tuple[int, int]:
@@ -26,7 +30,7 @@ class Hours:
         if self.always_open:
             return time, NEVER
         while True:
-            time, closes = self._next_shift(time)
+            time, closes = self._next_planned(time)
             coming = bisect_right(self._outage_ends, time)
             if coming == len(self.outages):
                 return time, closes
@@ -35,13 +39,22 @@ class Hours:
                 return time, min(closes, stops)
             time = resumes
 
-    def _next_shift(self, time: int) -> tuple[int, int]:
+    def _next_planned(self, time: int) -> tuple[int, int]:
+        """Return what `next_opening` would without outages."""
         if not self.period:
             return time, NEVER
+        opens, closes = self._next_shift(time)
+        coming = bisect_right(self._overtime_ends, time)
+        if coming < len(self.overtime) and self.overtime[coming][0] < opens:
+            opens, closes = self.overtime[coming]
+        return max(time, opens), closes
+
+    def _next_shift(self, time: int) -> tuple[int, int]:
+        """Return the start and end of the first shift that ends after `time`."""
         day = time - time % self.period
         for opens, closes in self.shifts:
             if day + closes > time:
-                return max(time, day + opens), day + closes
+                return day + opens, day + closes
         opens, closes = self.shifts[0]
         return day + self.period + opens, day + self.period + closes
 
@@ -62,20 +75,38 @@ class Hours:
         if self.always_open:
             return ends - start
         over = np.searchsorted(self._outage_ends, ends, side="right")
-        in_shift = np.minimum(ends, np.array([*(stops for stops, _ in self.outages), NEVER])[over])
-        if self.period:
-            turns, rest = np.divmod(in_shift, self.period)
-            in_shift = sum(
-                turns * (closes - opens) + np.minimum(np.maximum(rest, opens), closes) - opens
-                for opens, closes in self.shifts
-            )
-        return in_shift - np.array(self._lost_before)[over] - self._open_before(start)
+        times = np.minimum(ends, np.array([*(stops for stops, _ in self.outages), NEVER])[over])
+        planned = self._in_shifts_before(times)
+        if self.overtime:
+            coming = np.searchsorted(self._overtime_ends, times, side="right")
+            since = np.minimum(times, np.array([*(opens for opens, _ in self.overtime), NEVER])[coming])
+            planned = self._in_shifts_before(since) + np.array(self._gained_before)[coming] + times - since
+        return planned - np.array(self._lost_before)[over] - self._open_before(start)
+
+    def _in_shifts_before(self, times: np.ndarray) -> np.ndarray:
+        """Return `_in_shift_before` for many times at once."""
+        if not self.period:
+            return times
+        turns, rest = np.divmod(times, self.period)
+        total = np.zeros_like(times)
+        for opens, closes in self.shifts:
+            total += turns * (closes - opens) + np.minimum(np.maximum(rest, opens), closes) - opens
+        return total
 
     def _open_before(self, time: int) -> int:
         over = bisect_right(self._outage_ends, time)
         if over < len(self.outages):
             time = min(time, self.outages[over][0])
-        return self._in_shift_before(time) - self._lost_before[over]
+        return self._planned_before(time) - self._lost_before[over]
+
+    def _planned_before(self, time: int) -> int:
+        """Return the ticks before `time` that lie in a shift or in overtime."""
+        coming = bisect_right(self._overtime_ends, time)
+        since = min(time, self.overtime[coming][0]) if coming < len(self.overtime) else time
+        return self._in_shift_before(since) + self._gained_before[coming] + time - since
+
+    def _off_shift_before(self, time: int) -> int:
+        return time - self._in_shift_before(time)
 
     def _in_shift_before(self, time: int) -> int:
         if not self.period:

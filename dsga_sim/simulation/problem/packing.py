@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -130,10 +131,9 @@ class Packing:
         """Write a calendar into the row of a machine or member."""
         row["period"] = self.ticks(calendar.period)
         row["closes"] = calendar != Calendar()
-        for what, spans in (("window", calendar.windows), ("outage", calendar.outages)):
-            row[f"first_{what}"] = len(self._spans)
-            self._spans += spans
-            row[f"stop_{what}"] = len(self._spans)
+        lengths = map(len, (self._spans, calendar.windows, calendar.overtime, calendar.outages))
+        row["first_window"], row["stop_window"], row["first_outage"], row["stop_outage"] = accumulate(lengths)
+        self._spans += calendar.windows + calendar.overtime + calendar.outages
         if calendar.period and not np.diff(self.ticks(calendar.windows)).all():
             raise InputError(f"{who} has a shift too short to count beside the work; lengthen it")
 

@@ -35,7 +35,8 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
         *(abs(due) for due in scenario.dues if due),
     ]
     for calendar in {*scenario.calendars.values(), *scenario.staff.calendars.values()}:
-        points += [calendar.period, *(edge for span in calendar.windows + calendar.outages for edge in span)]
+        spans = calendar.windows + calendar.overtime + calendar.outages
+        points += [calendar.period, *(edge for span in spans for edge in span)]
     total = sum(means) + sum(distribution.mean for distribution in (*own_setups, *work.waits))
     total += len(work.steps) * max((distribution.mean for distribution in changeovers), default=0)
     by_stops = max(each.closures.slowdown * each.failures.slowdown for each in stops)

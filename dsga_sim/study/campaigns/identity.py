@@ -26,7 +26,7 @@ _LATER_FIELDS = {
     "Plan": ("priorities", "pull", "tuned_rule", "expedited"),  # `promises` and `policy_was_auto` change no run
     "Progress": ("partly",),
     "SearchOptions": ("model", "tune_time"),
-    "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals"),
+    "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals", "overtime"),
     "Outages": ("members",),
     "Shifts": ("members",),
 }

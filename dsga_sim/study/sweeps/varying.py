@@ -91,7 +91,7 @@ def _drop_removed_names(scenario: Scenario, data: dict[str, Any]) -> None:
     machines_now = {machine for centre in centres_of(settings.work_centres).values() for machine in centre}
     in_centres = {machine for centre in scenario.centres.values() for machine in centre}
     removed = {"machines": in_centres - machines_now, "members": set(scenario.staff.members) - set(staff.members)}
-    for section in ("processing", "breakdowns", "outages", "shifts", "setups", "rework", "crews"):
+    for section in ("processing", "breakdowns", "outages", "overtime", "shifts", "setups", "rework", "crews"):
         for rule in list(data[section]):
             named = [key for key in removed if key in rule and (section, key) != ("crews", "members")]
             left = {key: [name for name in rule.pop(key) if name not in removed[key]] for key in named}

@@ -132,6 +132,12 @@ class ShopFlags(TableFlags):
     changeovers: Annotated[
         str | None, Option(metavar="TABLE", help="Read changeover times from this list or matrix.")
     ] = None
+    calendar: Annotated[
+        str | None, Option(metavar="TABLE", help="Read overtime, absences and stops from this table.")
+    ] = None
+    materials: Annotated[
+        str | None, Option(metavar="TABLE", help="Read the dates on which materials come from this table.")
+    ] = None
     time_per: Annotated[
         str | None,
         Option(metavar="order|piece|N", help="Say whether a table's run time is for the order, one piece or N pieces."),

@@ -1,8 +1,10 @@
 """The result of reading a shop, which the readers of tables and of benchmark files share."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
+from dsga_sim.formats.calendar_entries import CalendarEntry
 from dsga_sim.formats.labels import Article
 from dsga_sim.model.settings import Setups, TimeUnit, WorkCentre
 from dsga_sim.model.shop import Shop
@@ -23,3 +25,11 @@ class Reading:
     left_out: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     articles: dict[str, Article] = field(default_factory=dict)
+    calendar: list[CalendarEntry] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)  # the option `ignore`, for warnings about the calendar's names
+
+    @property
+    def first_release(self) -> datetime | None:
+        """The earliest release, if all are dates."""
+        dates = [job.release for job in self.shop.jobs if isinstance(job.release, datetime)]
+        return min(dates) if dates and len(dates) == len(self.shop.jobs) else None

@@ -12,12 +12,14 @@ from pydantic import Discriminator, Tag
 
 from dsga_sim.formats.benchmarks.instances import instances
 from dsga_sim.formats.benchmarks.text_layouts import read_benchmark
+from dsga_sim.formats.calendar_entries import with_calendar
 from dsga_sim.formats.labels import articles_of, with_articles
 from dsga_sim.formats.lending import Lender, require_centres_in_use, with_lent
 from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.shops.inline_jobs import InlineJob
 from dsga_sim.formats.shops.intake import read_shop, read_tables, recognise
 from dsga_sim.formats.structured import parse_toml, toml_section
+from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
 from dsga_sim.formats.tables.options import JOINED, ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource, name_of_source, sheets_of
 from dsga_sim.formats.text import decode, read_bytes
@@ -63,9 +65,9 @@ def load(
     """Return a scenario from a bundled name, a shop file of any format, a scenario file, a data frame or a `Shop`.
 
     The options are those of a scenario's `[shop]` table: `format`, `sheet`, `instance`, `columns`, `routings`,
-    `work_centres`, `changeovers`, `ignore`, `time_per`, `objective`, `due_time`, `encoding`, `decimal` and
-    `date_order`. Like `time_unit` and `start`, they override what a scenario file says. Beside a data frame, the
-    routings, work centres and changeovers may be data frames too.
+    `work_centres`, `changeovers`, `calendar`, `materials`, `ignore`, `time_per`, `objective`, `due_time`,
+    `encoding`, `decimal` and `date_order`. Like `time_unit` and `start`, they override what a scenario file says.
+    Beside a data frame, the other tables may be data frames too.
     """
     return load_with_notes(target, time_unit, start, options)[0]
 
@@ -256,7 +258,7 @@ def _read_orders(
         with located("arrivals, like"):
             reading = _read_shop(file, folder, own_options, settings)[0]
             anchor = {
-                "start": clock.start or _first_release(reading),
+                "start": clock.start or reading.first_release,
                 "time_unit": clock.time_unit or reading.time_unit,
             }
             with located(file):
@@ -307,6 +309,10 @@ def _scenario(
     whole = _with_implied(reading, settings)
     if whole.start != settings.start:
         reading.notes.append(f"time zero is the first release, {whole.start}")
+    if reading.calendar:
+        whole = with_calendar(whole, reading.shop, reading.calendar, diagnostics := ReadDiagnostics(reading.ignored))
+        diagnostics.warn(name)
+        reading.notes += diagnostics.notes
     return with_articles(Scenario(reading.shop, whole, name, bounds, file_orders=file_orders), reading.articles)
 
 
@@ -319,15 +325,9 @@ def _with_implied(reading: Reading, settings: Settings) -> Settings:
         implied["work_centres"] = [*settings.work_centres, *centres]
     if reading.setups:
         implied["setups"] = [*reading.setups, *settings.setups]
-    if not settings.start and (first := _first_release(reading)):
+    if not settings.start and (first := reading.first_release):
         implied["start"] = first
     return settings.model_copy(update=implied)
-
-
-def _first_release(reading: Reading) -> datetime | None:
-    """Return the earliest release, if all are dates."""
-    dates = [job.release for job in reading.shop.jobs if isinstance(job.release, datetime)]
-    return min(dates) if dates and len(dates) == len(reading.shop.jobs) else None
 
 
 def settings_text(settings: Settings) -> str:

@@ -9,6 +9,12 @@ from dsga_sim.model.limits import MAX_MEMBERS
 from dsga_sim.model.settings import Crew
 
 
+def members_of(crew: Crew) -> tuple[str, ...]:
+    """Return a crew's members, who are numbered if they have no names."""
+    numbered = (f"{crew.name} {number}" for number in range(1, (crew.size or 0) + 1))
+    return tuple(dict.fromkeys(crew.members or numbered))
+
+
 @dataclass
 class Staff:
     """All the crews of a scenario, and which crew each machine needs for its setups and for its runs."""
@@ -28,8 +34,7 @@ class Staff:
         """Add a crew, and assign it to these machines in place of any earlier one."""
         if crew.name in self.crews:
             raise InputError(f"two crews are called {shown(crew.name)}; rename one")
-        numbered = (f"{crew.name} {number}" for number in range(1, (crew.size or 0) + 1))
-        self.crews[crew.name] = tuple(dict.fromkeys(crew.members or numbered))
+        self.crews[crew.name] = members_of(crew)
         if len(self.members) > MAX_MEMBERS:
             raise InputError(f"the crews are past the limit of {MAX_MEMBERS:,} members; check their sizes")
         if crew.needed != "run":

@@ -9,6 +9,7 @@ from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.shops import grids, job_tables, matrices
 from dsga_sim.formats.shops.centres import CentreTable, holds_centres
 from dsga_sim.formats.shops.changeovers import ChangeoverTable, holds_changeovers
+from dsga_sim.formats.shops.daily_sheets import DailySheets
 from dsga_sim.formats.shops.job_tables import ORDER_FIELDS, ROUTING_FIELDS, TABLE_FIELDS, TableJobs
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.context import ReadContext
@@ -77,13 +78,15 @@ class ShopReader:
         return [sheet for sheet in sheets if sheet.title not in self._used]
 
     def read(self) -> Reading:
-        """Read the jobs, the work centres and the changeovers, and report the sheets that were not used."""
+        """Read the jobs, the work centres and the other tables, and report the sheets that were not used."""
+        daily = self._daily_sheets()
         centres = self._centre_table()
         self._machines |= centres.names if centres else set()
         reading = self._read_jobs()
         if centres:
             reading.work_centres = centres.centres(set(reading.shop.machines))
         self._add_changeovers(reading)
+        daily.add_to(reading)
         for sheet in self._all:
             if sheet.title not in self._used:
                 self._context.diagnostics.leave_sheet(sheet, self._context.unusable.get((sheet.title, None), ""))
@@ -199,6 +202,30 @@ class ShopReader:
         if hidden := [repr(sheet.name) for sheet in self._all if sheet.hidden and sheet.title not in self._used]:
             hints += f". Hidden sheets ({listed(hidden)}) are read only when --sheet names one"
         return hints
+
+    def _daily_sheets(self) -> DailySheets:
+        """Set aside the calendar and the materials, but no sheet without which there would be no jobs."""
+        unused = self._unused()
+        fields = {sheet.title: self._fields(sheet).keys() for sheet in unused} if len(unused) > 1 else {}
+        timed = {
+            title for title, found in fields.items() if found & {"job", "product"} and found & {"duration", "mode"}
+        }
+        spare = [sheet for sheet in unused if sheet.title in fields.keys() - timed]
+        orders = [sheet for sheet in spare if self._holding_orders([sheet])]
+        only = orders[0] if len(orders) == 1 else None
+        operations = self._holding_operations(unused) if only else []
+        if operations and not any(job_tables.names_orders(self._fields(sheet)) for sheet in operations):
+            spare = [sheet for sheet in spare if sheet is not only]
+
+        def could_be_the_orders(sheet: Sheet) -> bool:
+            return sheet is only and bool(self._fields(sheet, ORDER_FIELDS).keys() & _OF_AN_ORDER)
+
+        daily = DailySheets(spare, could_be_the_orders, self._joined, self._context)
+        for sheet in (*daily.calendars, *daily.materials):
+            self._use(sheet)
+        if all(sheet.title in self._used for sheet in self._own):
+            raise InputError("this holds only a calendar or materials; give the file with the operations")
+        return daily
 
     def _centre_table(self) -> CentreTable | None:
         if named := self._joined.get("work_centres"):

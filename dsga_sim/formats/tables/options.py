@@ -35,7 +35,8 @@ def _texts(value: object) -> object:
 
 TimePer = Annotated[Literal["order", "piece"] | float, BeforeValidator(_time_per)]
 Texts = Annotated[list[str], BeforeValidator(_texts, json_schema_input_type=str | list[str])]
-JOINED = ("routings", "work_centres", "changeovers")  # the options that name another file or sheet
+# The options that name another file or sheet.
+JOINED = ("routings", "work_centres", "changeovers", "calendar", "materials")
 
 
 class ReadOptions(Section):
@@ -57,6 +58,8 @@ class ReadOptions(Section):
         description="A table of work centres: name, count and speed.",
     )
     changeovers: str | None = Field(default=None, description="A list or a matrix of changeover times.")
+    calendar: str | None = Field(default=None, description="A table of overtime, absences and stops.")
+    materials: str | None = Field(default=None, description="A table of the dates on which materials come.")
     ignore: Texts = Field(default=[], description='Columns and sheets to leave unused; also "rows", or "*" for all.')
     time_per: TimePer | None = Field(default=None, description="What a run time is for.")
     objective: Measure | None = None

@@ -138,6 +138,9 @@ class ShopFlags(TableFlags):
     materials: Annotated[
         str | None, Option(metavar="TABLE", help="Read the dates on which materials come from this table.")
     ] = None
+    show: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Show this column of yours on the work lists, and no others.")
+    ] = None
     time_per: Annotated[
         str | None,
         Option(metavar="order|piece|N", help="Say whether a table's run time is for the order, one piece or N pieces."),

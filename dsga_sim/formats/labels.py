@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from dsga_sim.model.plan import Step
+from dsga_sim.model.plan import Plan, Progress, Step
 from dsga_sim.model.pools import pools_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Job
@@ -16,6 +16,18 @@ class Article(NamedTuple):
     product: str | None = None
     quantity: float | None = None
     pieces: tuple[float | None, ...] = ()  # for each step, those that its run time is for
+    # The user's own columns, by header: a text for the order, or one for each step.
+    columns: Mapping[str, str] = {}
+    step_columns: Mapping[str, tuple[str, ...]] = {}
+
+    def text(self, header: str, step: int) -> str | None:
+        """Return what one of the user's own columns says at a step, or None."""
+        texts = self.step_columns.get(header, ())
+        return (texts[step - 1] if step <= len(texts) else self.columns.get(header)) or None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the article as it stands in a plan's JSON."""
+        return {key: value for key, value in self._asdict().items() if value != {}}
 
     def pieces_at(self, step: int) -> float | None:
         """Return the number of pieces that a step's run time is for, if that is known. Steps count from 1."""
@@ -58,6 +70,9 @@ class Labels:
     articles: Mapping[str, Article] = field(default_factory=dict)
     pools: Mapping[str, Sequence[str]] = field(default_factory=dict)  # under pull, the machines that share a list
     unlimited: Sequence[str] = ()
+    assemblies: Mapping[str, Sequence[Step]] = field(default_factory=dict)  # by part, the steps that wait for it
+    # By job, each step's setup and run time on its planned machine, if closed hours or crews may pause work.
+    times: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
 
     def operation(self, step: Step) -> str:
         """Return the operation number of a step, or else its place in the route."""
@@ -70,16 +85,42 @@ class Labels:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the labels that are not empty, as they stand in a plan's JSON."""
-        articles = {job: article._asdict() for job, article in self.articles.items()}
+        articles = {job: article.to_dict() for job, article in self.articles.items()}
         return {key: value for key, value in (vars(self) | {"articles": articles}).items() if value}
 
 
-def labels_of(scenario: Scenario, under_pull: bool = False) -> Labels:
-    """Return the labels that a plan for this scenario keeps."""
+def labels_of(scenario: Scenario, under_pull: bool = False, plan: Plan | None = None) -> Labels:
+    """Return the labels that a plan for this scenario keeps. Its times need the `plan`."""
+    assemblies: dict[str, list[Step]] = {}
+    for step, parts in scenario.parts.items():
+        for part in parts:
+            assemblies.setdefault(part, []).append(step)
     numbered = (job for job in scenario.shop.jobs if any(details.name for details in job.details))
     return Labels(
         operations={job.name: operation_numbers(job) for job in numbered},
         articles=articles_of(scenario),
         pools=pools_of(scenario) if under_pull else {},
         unlimited=sorted(scenario.unlimited),
+        assemblies=assemblies,
+        times=_times(scenario, plan) if plan and (scenario.calendars or scenario.staff.crews) else {},
     )
+
+
+def _times(scenario: Scenario, plan: Plan) -> dict[str, list[tuple[float, float]]]:
+    """Return the mean setup and run time of each job's steps, with the changeovers that the plan's sequences bring."""
+    jobs = {job.name: job for job in scenario.shop.jobs}
+    times = {name: [(0.0, 0.0)] * len(job.route) for name, job in jobs.items()}
+    progress = plan.progress or Progress()
+    for machine, steps in plan.sequences.items():
+        family = None
+        for step in steps:
+            job, place = jobs[step[0]], step[1]
+            changeover = scenario.setup(machine, family, family := job.family_at(place))
+            setup = job.details_of(place).setup_on(machine).mean + (changeover.mean if changeover else 0)
+            run = sum(scenario.mean_time(job.name, each) for each in job.route[place - 1] if each.machine == machine)
+            if step in progress.begun:
+                setup = 0
+            elif step in progress.partly:
+                run *= progress.partly[step].run_share
+            times[job.name][place - 1] = round(setup, 6), round(run, 6)
+    return times

@@ -181,7 +181,9 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         frozen = {Step(each.job, each.step): each.machine for each in given.frozen}
         partly = {Step(each.job, each.step): PartlyDone(each.run_share, each.pieces_done) for each in given.partly}
         progress = Progress(given.now, begun, frozen, partly=partly)
-    articles = {job: Article(**dict(each)) for job, each in file.labels.articles.items()}
+    labels = file.labels
+    articles = {job: Article(**dict(each)) for job, each in labels.articles.items()}
+    assemblies = {part: list(map(Step._make, steps)) for part, steps in labels.assemblies.items()}
     plan = SavedPlan(
         sequences={machine: [Step(each.job, each.step) for each in steps] for machine, steps in file.sequences.items()},
         policy=file.policy,
@@ -193,7 +195,7 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         path=path,
         priorities=priorities,
         pull=pull,
-        labels=Labels(file.labels.operations, articles, file.labels.pools, file.labels.unlimited),
+        labels=Labels(labels.operations, articles, labels.pools, labels.unlimited, assemblies, labels.times),
     )
     return with_extras(plan, file)
 

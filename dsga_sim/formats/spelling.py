@@ -60,7 +60,9 @@ def with_names_of(scenario: Scenario, plan: Plan) -> Plan:
     if isinstance(labels := getattr(plan, "labels", None), Labels):
         operations = {job(name): numbers for name, numbers in labels.operations.items()}
         articles = {job(name): article for name, article in labels.articles.items()}
-        more["labels"] = replace(labels, operations=operations, articles=articles)
+        assemblies = {job(name): list(map(step, steps)) for name, steps in labels.assemblies.items()}
+        times = {job(name): own for name, own in labels.times.items()}
+        more["labels"] = replace(labels, operations=operations, articles=articles, assemblies=assemblies, times=times)
     return replace(
         plan,
         sequences={machine(name): list(map(step, steps)) for name, steps in plan.sequences.items()},

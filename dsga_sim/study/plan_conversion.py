@@ -118,15 +118,16 @@ def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | 
     ):
         if reported.end is not None:
             finished[reported.machine].append(step)
+    sequences = {name: [*finished[name], *steps] for name, steps in planned.sequences.items()}
     return SavedPlan(
-        {name: [*finished[name], *steps] for name, steps in planned.sequences.items()},
+        sequences,
         planned.policy,
         control.rule,
         progress=None if progress == Progress() else progress,
         clock=problem.scenario.clock,
         priorities=_step_priorities(problem, control),
         pull=_pull_of(problem, control) if control.policy == PULL else None,
-        labels=labels_of(problem.scenario, control.policy == PULL),
+        labels=labels_of(problem.scenario, control.policy == PULL, Plan(sequences, progress=progress)),
         tuned_rule=control.tuned_rule or {},
     )
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from dsga_sim.formats.output import from_text_cell
-from dsga_sim.formats.tables.columns import named, normalised
+from dsga_sim.formats.tables.columns import match, named, normalised
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import listed
@@ -36,12 +36,20 @@ _DATES = ("start_date", "end_date", "time_zero")
 SCHEDULE, ORDERS = "Schedule", "Orders"
 # A hidden sheet with fingerprints of each list, which show which copy of it a planner has changed.
 AS_EXPORTED = "As exported"
+ONLY_TO_READ = "column "  # on that sheet, it stands before each header that is no part of the plan
 Sequences = dict[str, list[Step]]
 
 
 def is_read(header: str) -> bool:
     """Say whether a column is part of the plan, and so is read even where a shop's column of that name is ignored."""
     return normalised(header) in map(normalised, FIELDS)
+
+
+def is_exported_header(header: str) -> bool:
+    """Say whether a user's own column would clash with one of a workbook, or be taken for a part of the plan."""
+    of_orders = ("planned end", "promise", "on time")
+    known = (*_EXPORTED, *_BESIDE, *(name for names in _BESIDE.values() for name in names), *of_orders)
+    return bool(named(known, header) or match([header], FIELDS, {}))
 
 
 def exported_columns(table: Table) -> list[int]:

@@ -11,6 +11,7 @@ from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
     EXTRAS,
     FIELDS,
+    ONLY_TO_READ,
     ORDERS,
     SCHEDULE,
     Sequences,
@@ -56,6 +57,8 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
     The order of the rows is the plan or, under pull, their priorities. Times to come are worked out again.
     """
     exported = {str(cells[0]) for sheet in sheets if sheet.name == AS_EXPORTED for _, cells in sheet.rows}
+    passed_over = {mark.removeprefix(ONLY_TO_READ) for mark in exported if mark.startswith(ONLY_TO_READ)}
+    sheets = [sheet if sheet.name == SCHEDULE else _without_columns(sheet, passed_over) for sheet in sheets]
     tables = _tables(sheets, diagnostics, is_exported=any(sheet.name == AS_EXPORTED for sheet in sheets))
     whole = next((table for table in tables if table.sheet.name == SCHEDULE), None)
     main = [whole] if whole else tables
@@ -76,6 +79,16 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
         )
     progress = progress_in(main[0], plan.sequences, checked=not plan.pull)
     return Schedule(replace(plan, progress=progress), clock_in(main[0]), _labels(main[0]))
+
+
+def _without_columns(sheet: Sheet, headers: set[str]) -> Sheet:
+    """Return a list in which the columns with these headers are empty."""
+    at = next((at for at, (_, cells) in enumerate(sheet.rows) if "job" in cells), None) if headers else None
+    if at is None:
+        return sheet
+    gone = {index for index, cell in enumerate(sheet.rows[at][1]) if cell in headers}
+    below = [(number, ["" if i in gone else cell for i, cell in enumerate(cells)]) for number, cells in sheet.rows[at:]]
+    return sheet._replace(rows=[*sheet.rows[:at], *below])
 
 
 def _tables(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics, is_exported: bool) -> list[Table]:

@@ -49,6 +49,8 @@ class _Article(BaseModel):
     product: str | None = None
     quantity: Time | None = None
     pieces: tuple[Time | None, ...] = ()
+    columns: dict[Name, str] = {}
+    step_columns: dict[Name, tuple[str, ...]] = {}
 
 
 class _Labels(BaseModel):
@@ -56,6 +58,8 @@ class _Labels(BaseModel):
     articles: dict[Name, _Article] = {}
     pools: dict[str, list[Name]] = {}
     unlimited: list[Name] = []
+    assemblies: dict[Name, list[tuple[Name, int]]] = {}
+    times: dict[Name, list[tuple[Time, Time]]] = {}
 
 
 class _Outlook(BaseModel):

@@ -14,7 +14,7 @@ from dsga_sim.formats.plans.schedule_columns import (
     sequence_fingerprint,
     step_in,
 )
-from dsga_sim.formats.plans.schedule_progress import FINISHED, progress_state, require_pinned_first
+from dsga_sim.formats.plans.schedule_progress import FINISHED, FROZEN, RUNNING, progress_state, require_pinned_first
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import InputError, shown
@@ -38,7 +38,7 @@ class WorkLists:
         if any(column_called(table, "progress") is not None for table in self.tables):
             raise InputError("the sheet 'Schedule' is missing, and the floor's progress with it; restore that sheet")
         if not plan.pull:
-            return replace(plan, sequences=self._sequences())
+            return replace(plan, sequences=self._sequences(None))
         return self.applied_to(plan, None)
 
     def applied_to(self, plan: Plan, progress: Progress | None) -> Plan:
@@ -53,7 +53,7 @@ class WorkLists:
                 table.diagnostics.leave_columns(
                     table.sheet, {table.header("priority"): "move the rows, or write ranks"}
                 )
-        for machine, steps in self._sequences().items():
+        for machine, steps in self._sequences(progress).items():
             finished = [step for step in sequences.get(machine, ()) if progress_state(progress, step) == FINISHED]
             to_come = [step for step in sequences.get(machine, ()) if progress_state(progress, step) != FINISHED]
             if steps == to_come or sequence_fingerprint(machine, steps) in self.exported:
@@ -63,16 +63,16 @@ class WorkLists:
             sequences[machine] = [*finished, *steps]
         return replace(plan, sequences=sequences)
 
-    def _sequences(self) -> Sequences:
+    def _sequences(self, progress: Progress | None) -> Sequences:
         sequences = defaultdict(list)
         for table in self.tables:
             if "machine" not in table.column:
                 raise table.fault("this list is for pull, but the schedule's policy is not; delete the work lists")
-            for row in self._rows(table):
+            for row in self._rows(table, progress):
                 sequences[name_in(table, row, "machine")].append(step_in(table, row))
         return dict(sequences)
 
-    def _rows(self, table: Table) -> list[TableRow]:
+    def _rows(self, table: Table, progress: Progress | None) -> list[TableRow]:
         """Return a list's rows in the order that the planner means. A row that is moved takes its old rank along."""
         index = column_called(table, "rank")
         if index is None or not self.exported:
@@ -84,7 +84,7 @@ class WorkLists:
         if self._is_as_exported(table, table.rows):
             if len(set(ranks.values())) < len(ranks):
                 raise table.fault("two rows have the same rank; give each its own, such as 0 or 2.5")
-            return by_rank
+            return _pinned_first(table, by_rank, progress)
         if not self._is_as_exported(table, by_rank):
             remark = "both the rows and their ranks were changed, and disagree; the order of the rows counts"
             table.diagnostics.assume(f"{table.sheet.title}: {remark}")
@@ -96,7 +96,7 @@ class WorkLists:
     def _with_ranking(self, plan: Plan, table: Table, progress: Progress | None) -> Plan:
         """Return a pull plan with the changes that were made in one list."""
         assert plan.pull
-        rows = self._rows(table)
+        rows = self._rows(table, progress)
         steps = [step_in(table, row) for row in rows]
         given = {step_in(table, row): row for row in rows if table.has(row, "priority")}
         priorities = {step: table.number(row, "priority", lowest=-MAX_TIME) for step, row in given.items()}
@@ -125,6 +125,18 @@ class WorkLists:
                 raise table.fault("both the order and the priorities were changed, and disagree; sort by priority")
         machines = {step: names for step, names in plan.pull.machines.items() if step not in priorities} | only_on
         return replace(plan, priorities={**plan.priorities, **priorities}, pull=replace(plan.pull, machines=machines))
+
+
+def _pinned_first(table: Table, by_rank: Sequence[TableRow], progress: Progress | None) -> list[TableRow]:
+    """Return the rows with running and frozen work on top, so that rank 0 means next."""
+    states = [progress_state(progress, step_in(table, row)) for row in by_rank]
+    if None in states and FROZEN in states[states.index(None) :]:
+        table.diagnostics.assume(
+            f"{table.sheet.title}: frozen work stays ahead of the work that was ranked above it; to free it, clear its "
+            "'progress' in the schedule"
+        )
+    places = ({RUNNING: 0, FROZEN: 1}.get(state or "", 2) for state in states)
+    return [row for _, row in sorted(zip(places, by_rank, strict=True), key=lambda each: each[0])]
 
 
 def _in_this_order(steps: Sequence[Step], priorities: Mapping[Step, float]) -> dict[Step, float]:

@@ -3,14 +3,16 @@
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from dsga_sim.formats.plans.list_rows import IF_CHANGEOVER, PRINTED_DAYS, Cells, ListRows
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
     EXTRAS,
+    ONLY_TO_READ,
     ORDERS,
     SCHEDULE,
     priority_fingerprint,
@@ -22,10 +24,12 @@ from dsga_sim.model.plan import Step
 if TYPE_CHECKING:
     from dsga_sim.formats.plan_file import SavedPlan
 
-Cells = Mapping[str, Any]
 _MOST_WORK_LISTS = 250
 _LONGEST_STEM = 26  # of a sheet's name, in UTF-16 units; Excel allows 31, and a number may follow
 _HIDDEN = ("policy", "changeover_penalty")  # on a work list
+_NOT_PRINTED = ("machine", "priority", "step", *_HIDDEN)  # they stand last
+_WIDEST = 26  # characters; a longer text wraps
+_FEWEST_PRINTED = 5  # rows, so that a machine with no work in the next days still shows what comes
 _INSTRUCTIONS = {
     "sequence": "Work strictly from the top. If the next job is not here yet, wait for it.",
     "dispatch": "When the machine is free, take the highest job that is here. Never wait for one that is not.",
@@ -53,24 +57,24 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
     rows = plan.rows()
     output = io.BytesIO()
     lists = _work_lists(plan, rows)
-    outlooks = plan.outlooks()
+    content = ListRows(plan, rows)
     text_stays_text = {"strings_to_formulas": False, "strings_to_urls": False}
     with Workbook(output, {"in_memory": True, **text_stays_text}) as book:
         writer = _Writer(book)
         writer.table(SCHEDULE, rows, date="yyyy-mm-dd hh:mm")
-        if outlooks:
-            writer.table(
-                ORDERS, _without_empty_columns([_order_row(plan, job, each) for job, each in outlooks.items()])
-            )
+        if orders := content.orders():
+            writer.table(ORDERS, _without_empty_columns(orders))
+        now = plan.progress.now if plan.progress else 0
+        since = f", from {plan.clock.date(now):%a %d %b %Y %H:%M}" if plan.clock.start else ""
         taken = {name.lower() for name in (SCHEDULE, ORDERS, AS_EXPORTED, "History")}
         for each in lists if len(lists) <= _MOST_WORK_LISTS else ():
-            lines = [
-                _work_list_row(plan, rank, row, outlooks.get(row["job"], {})) for rank, row in enumerate(each.rows, 1)
-            ]
-            heading = [f"Work list: {each.name}", _instructions(plan, each.name)]
-            writer.table(_sheet_name(each.name, taken), _without_empty_columns(lines), heading)
+            lines = _without_empty_columns(content.work_list(each.rows))
+            printed = max(_FEWEST_PRINTED, *(rank for rank, row in enumerate(each.rows, 1) if content.is_soon(row)), 0)
+            heading = [f"Work list: {each.name}{since}", _instructions(plan, each.name)]
+            writer.table(_sheet_name(each.name, taken), lines, heading, printed=printed)
         hidden = book.add_worksheet(AS_EXPORTED)
         marks = [text for each in lists for text in _fingerprints(plan, each)]
+        marks += [ONLY_TO_READ + header for header in content.only_to_read]
         if EXTRAS in rows[0]:  # so that its loss is noticed, and the work lists alone keep what it holds
             marks += [EXTRAS, *dict.fromkeys(row[EXTRAS] for row in rows if row[EXTRAS])]
         hidden.write_column(0, 0, ["fingerprints", *marks])
@@ -106,50 +110,10 @@ def _instructions(plan: "SavedPlan", name: str) -> str:
         return _INSTRUCTIONS["unlimited"]
     text = _INSTRUCTIONS["pull" if plan.pull else plan.policy]
     if plan.pull and plan.pull.changeover_penalty:
-        text += f" If a job needs a changeover there, add {plan.pull.changeover_penalty:.6g} to its priority."
+        text += f" If a job needs a changeover there, go by its {IF_CHANGEOVER}."
     if plan.rule:
         text += f" The plan is the rule {plan.rule}, and this is its order at mean times."
     return text
-
-
-def _moment(plan: "SavedPlan", time: float | None) -> datetime | float | None:
-    """Return a time as a date if the plan has a start, and otherwise as a rounded number."""
-    if time is None:
-        return None
-    return plan.clock.date(time) if plan.clock.start else round(time, 3)
-
-
-def _order_row(plan: "SavedPlan", job: str, outlook: Cells) -> Cells:
-    article = plan.labels.article(job)
-    return {
-        "job": job,
-        "product": article.product,
-        "quantity": article.quantity,
-        "due": _moment(plan, outlook.get("due")),
-        "planned end": _moment(plan, outlook.get("completion")),
-        "promise": _moment(plan, outlook.get("promise")),
-        "on time": outlook.get("on_time"),
-    }
-
-
-def _work_list_row(plan: "SavedPlan", rank: int, row: Cells, outlook: Cells) -> Cells:
-    article = plan.labels.article(row["job"])
-    begins = row.get("start") if row.get("setup_start") is None else row["setup_start"]
-    line = {
-        "rank": rank,
-        "job": row["job"],
-        "operation": plan.labels.operation(Step(row["job"], row["step"])),
-        "product": article.product,
-        "quantity": article.quantity,
-        "due": _moment(plan, outlook.get("due")),
-        "expected start": _moment(plan, begins),
-        "progress": row.get("progress"),
-    }
-    if plan.pull:
-        line |= {"expected on": row["machine"], "priority": row.get("priority"), "only_on": row["only_on"]}
-    else:
-        line["machine"] = row["machine"]
-    return line | {key: row.get(key) for key in ("step", *_HIDDEN)}
 
 
 def _without_empty_columns(rows: Sequence[Cells]) -> list[Cells]:
@@ -177,44 +141,60 @@ class _Writer:
         self.book = book
         self.title = book.add_format({"bold": True, "font_size": 14})
         self.line = book.add_format({"text_wrap": True, "valign": "top"})
-        self.header = book.add_format({"bold": True, "bottom": 1})
+        self.header = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
         self.plain = self._cell_format("General")
+        self.wrapped = self._cell_format("General", text_wrap=True)
         self.share = self._cell_format("0%")
 
-    def _cell_format(self, number: str) -> Any:
-        return self.book.add_format({"num_format": number, "align": "left", "bottom": 7})
+    def _cell_format(self, number: str, **more: bool) -> Any:
+        return self.book.add_format({"num_format": number, "align": "left", "valign": "top", "bottom": 7, **more})
 
     def table(
-        self, name: str, rows: Sequence[Cells], heading: Sequence[str] = (), date: str = "ddd dd mmm hh:mm"
+        self,
+        name: str,
+        rows: Sequence[Cells],
+        heading: Sequence[str] = (),
+        date: str = "ddd dd mmm hh:mm",
+        printed: int | None = None,
     ) -> None:
         """Add a sheet with these rows.
 
-        `heading` is a title and a line of instructions, and `date` the format of dates.
+        A work list has a `heading` of a title and a line of instructions, and only its first rows are `printed`.
+        `date` is the format of dates.
         """
         sheet = self.book.add_worksheet(name)
         dates = self._cell_format(date)
         headers = list(dict.fromkeys(header for row in rows for header in row))
+        on_paper = [header for header in headers if not (heading and header in _NOT_PRINTED)]
         top = len(heading)
-        if heading:
-            sheet.write_string(0, 0, heading[0], self.title)
-            sheet.merge_range(1, 0, 1, len(headers) - 1, "", self.line)
-            sheet.write_string(1, 0, heading[1], self.line)
-        sheet.write_row(top, 0, headers, self.header)
         page_width = 0
         for column, header in enumerate(headers):
             values = [row.get(header) for row in rows]
-            usual = self.share if header == "on time" else self.plain
+            is_hidden = header == EXTRAS or (bool(heading) and header in _HIDDEN)
+            lengths = (len(date) if isinstance(value, datetime) else len(str(value or "")) for value in values)
+            longest = max(*map(len, header.split()), *lengths)
+            wraps = longest > _WIDEST and not is_hidden
+            usual = self.share if header == "on time" else self.wrapped if wraps else self.plain
+            sheet.write_string(top, column, header, self.header)
             for number, value in enumerate(values, top + 1):
                 write = sheet.write_string if isinstance(value, str) else sheet.write
                 write(number, column, value, dates if isinstance(value, datetime) else usual)
-            is_hidden = header == EXTRAS or (bool(heading) and header in _HIDDEN)
-            width = min(60, 2 + max(len(header), *(len(str(value or "")) for value in values)))
+            width = 2 + min(longest, _WIDEST)
             sheet.set_column(column, column, width, None, {"hidden": is_hidden})
-            page_width += 0 if is_hidden else width
+            page_width += width if header in on_paper else 0
         if heading:
+            sheet.write_string(0, 0, heading[0], self.title)
+            sheet.merge_range(1, 0, 1, len(on_paper) - 1, "", self.line)
+            sheet.write_string(1, 0, heading[1], self.line)
             sheet.set_row(1, 16 * (1 + len(heading[1]) // page_width))
+        rest = ""
+        if printed is not None:
+            sheet.print_area(0, 0, top + min(printed, len(rows)), len(on_paper) - 1)
+            if printed < len(rows):
+                rest = f"&CThe first {printed:,} of {len(rows):,}, which cover the next {PRINTED_DAYS} working days"
         sheet.freeze_panes(top + 1, 0)
         sheet.repeat_rows(0, top)
         sheet.set_landscape()
+        sheet.set_margins(left=0.4, right=0.4, top=0.5)
         sheet.fit_to_pages(1, 0)
-        sheet.set_footer("&L&A&RPage &P of &N")
+        sheet.set_footer(f"&L&A{rest}&RPage &P of &N")

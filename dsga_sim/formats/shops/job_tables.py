@@ -9,6 +9,7 @@ from typing import NamedTuple
 from dsga_sim.formats.labels import Article
 from dsga_sim.formats.output import as_text_cell, from_text_cell
 from dsga_sim.formats.shops.orders import JobBuilder, Order
+from dsga_sim.formats.shops.own_columns import OwnColumns
 from dsga_sim.formats.shops.parents import with_parts
 from dsga_sim.formats.shops.routings import JOB_FIELDS, Routing, RoutingReader, job_values, require_times
 from dsga_sim.formats.tables import columns
@@ -201,6 +202,7 @@ def _table_jobs(
     """Return the shop of these jobs, with their parts and products. `tables` has each table with its rows by order."""
     names = {name for _, rows in tables for name in rows}
     products = {}
+    own_columns = OwnColumns([table for table, _ in tables], tables[0][0].options.show)
     for table, rows in tables:
         _require_work(table, jobs)
         _require_clock(table, jobs)
@@ -208,13 +210,14 @@ def _table_jobs(
         for name, own in rows.items() if "product" in table.column else ():
             if row := next((row for row in own if table.has(row, "product")), None):
                 products[name] = from_text_cell(table.name(row, "product"))
-        table.report_usage()
+        table.report_usage(own_columns.asked_of(table))
     if not jobs:
         raise InputError("every step is finished or cancelled, so there is nothing to plan; add open orders")
     has_families = any("family" in table.column for table, _ in tables)
     articles = dict(builder.articles)
     for name in (job.name for job in jobs if job.name in products):
         articles[name] = articles.get(name, Article())._replace(product=products[name])
+    own_columns.add_to(articles, dict(tables), tables[-1][0], builder.step_rows)
     return TableJobs(Shop(tuple(jobs)), {} if has_families else products, articles)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from dsga_sim.formats.labels import Article
 from dsga_sim.formats.shops.routings import Alternative, Routing, RoutingStep
+from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.units import Per
 from dsga_sim.formats.tables.work_status import NO_COUNT, PieceCount
@@ -36,6 +37,7 @@ class JobBuilder:
         self._completed_rows: list[int] = []
         self._without_quantity: list[int] = []
         self.articles: dict[str, Article] = {}  # of the orders that have a quantity
+        self.step_rows: dict[str, list[TableRow]] = {}  # by job, a row for each of its steps
 
     def job(self, order: Order, routing: Routing) -> Job | None:
         """Return the job of an order, or None if no work is left."""
@@ -52,6 +54,7 @@ class JobBuilder:
         if not steps:
             return None
         self._operations += len(steps)
+        self.step_rows[order.name] = [step.alternatives[0].row for step in steps]
         if quantity is not None:
             pieces = tuple(_pieces_left(step, order, step.alternatives[0].quantity or quantity) for step in steps)
             self.articles[order.name] = Article(None, quantity, pieces)

@@ -36,6 +36,7 @@ class NamedColumns:
         self.sheet = sheet
         self.fields = fields
         self.diagnostics = context.diagnostics
+        self.options = context.options
         self._given = context.options.columns if self.naming else {}
         self._doubtful = doubtful
         self._at = header_row(sheet, fields, self._given)[0] if header is None else header
@@ -122,6 +123,11 @@ class NamedColumns:
         """Return the columns that hold no field, and that the user has not ruled out."""
         taken = {index for field in self.column for index in self.columns_of(field)}
         return [index for index in range(len(self.headers)) if index not in taken and index not in self._barred]
+
+    def unused_columns(self) -> list[int]:
+        """Return the columns that hold no field and no unit, including those that the user ignores."""
+        meanings = self._meanings()
+        return [index for index in range(len(self.headers)) if index not in meanings]
 
     def header(self, field: str) -> str:
         """Return the header of a field's column."""

@@ -61,6 +61,7 @@ class ReadOptions(Section):
     calendar: str | None = Field(default=None, description="A table of overtime, absences and stops.")
     materials: str | None = Field(default=None, description="A table of the dates on which materials come.")
     ignore: Texts = Field(default=[], description='Columns and sheets to leave unused; also "rows", or "*" for all.')
+    show: Texts | None = Field(default=None, description="Your own columns that the work lists show.")
     time_per: TimePer | None = Field(default=None, description="What a run time is for.")
     objective: Measure | None = None
     due_time: TimeOfDay | None = None

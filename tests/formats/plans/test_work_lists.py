@@ -1,7 +1,10 @@
 """Exported tables, and what a planner's edits to them do."""
 
 import csv
+import re
 import warnings
+import zipfile
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
@@ -11,7 +14,8 @@ from python_calamine import CalamineWorkbook
 import dsga_sim
 from dsga_sim import InputError, Plan, Pull
 from dsga_sim.model.errors import InputWarning
-from tests.shops import SCENARIOS
+from tests.formats.workbooks import loaded, xlsx
+from tests.shops import SAMPLES, SCENARIOS
 
 pytestmark = pytest.mark.filterwarnings("error::dsga_sim.model.errors.InputWarning")
 SHOP = "[[work_centres]]\nname = 'Mill'\ncount = 2\n" + "".join(
@@ -144,3 +148,89 @@ def test_finished_work_leaves_the_lists_and_running_work_stays_first(shop, edite
     assert [row[1] for row in grids(edited(plan, lambda _: None))["Saw"][HEADER + 1 :]] == ["B", "C"]
     with pytest.raises(InputError, match="B step 1, which is running"):
         dsga_sim.load_plan(edited(plan, last_saw_job_first))
+
+
+@pytest.mark.parametrize("plan", [IN_ORDER, PULLED])
+def test_rank_0_means_next_after_running_work(shop, edited, write, plan):
+    with warnings.catch_warnings(action="ignore"):
+        plan = dsga_sim.replan(shop, plan, write("done.csv", "job,step,start,end\nA,1,0,\n"), 2, keep_order=True).plan
+    path = edited(plan, writing("rank", 0))
+    assert dsga_sim.check(shop, path) == []
+    assert dsga_sim.simulate(shop, path).plan.sequences["Saw"] == [A, C, B]
+
+
+def test_rank_0_stays_behind_frozen_work_with_a_warning(shop, edited):
+    plan = dsga_sim.replan(shop, IN_ORDER, now=0, freeze=5, keep_order=True).plan
+    with pytest.warns(InputWarning, match="frozen work stays ahead"):
+        assert dsga_sim.load_plan(edited(plan, writing("rank", 0))).sequences["Saw"] == [A, C, B]
+
+
+def test_a_list_of_release_2_takes_rank_0():
+    assert dsga_sim.load_plan(SAMPLES / "daily" / "rank_0.xlsx").sequences["M"] == [A, C, B]
+
+
+@pytest.fixture
+def lists(write, tmp_path):
+    """Return a function that gives the rows of each list for a pump and its shaft, after a trip through JSON."""
+    orders = "Job,Customer,Priority,Cost,Due date,Parent/Pump,Acme,Rush,90,2027-01-08,/Shaft,Acme,Low,10,,Pump"
+    steps = "Job,Opr,Op description,Machine,Setup,Duration"
+    steps += "/Shaft,10,Cut,Saw,0.5,9/Shaft,20,Turn,Lathe,0,2/Pump,10,Fit,Lathe,1,3"
+    write("shop.xlsx", xlsx(Orders=orders, Operations=steps))
+    text = """time_unit = "h"
+    start = 2027-01-04T08:00:00
+    shop = "shop.xlsx"
+    shifts = [{ hours = ["08:00-16:00"] }]
+    setups = [{ machines = ["Lathe"], time = 0.25 }]
+    """
+
+    def lists(policy="sequence", **options):
+        scenario, said = loaded(write("pump.toml", text), **options)
+        result = dsga_sim.simulate(scenario, rule="FIFO", policy=policy)
+        result.plan.save(tmp_path / "plan.json")
+        dsga_sim.load_plan(tmp_path / "plan.json").save(path := tmp_path / "plan.xlsx")
+        assert dsga_sim.simulate(scenario, path).objective == result.objective
+        sheets = grids(path)
+        tables = (sheets[name][HEADER:] for name in ("Saw", "Lathe"))
+        return [dict(zip(rows[0], row, strict=True)) for rows in tables for row in rows[1:]], said
+
+    return lists
+
+
+@pytest.mark.parametrize("policy", ["sequence", "pull"])
+def test_a_list_has_times_origins_due_dates_and_own_columns(lists, policy):
+    rows = lists(policy)[0]
+    shown = ("job", "Op description", "Customer", "own Priority", "setup (h)", "run (h)", "comes from", "part of")
+    assert [tuple(row.get(header, "") for header in shown) for row in rows] == [
+        ("Shaft", "Cut", "Acme", "Low", 0.5, 9, "", "Pump"),
+        ("Shaft", "Turn", "Acme", "Low", "", 2, "Saw", "Pump"),
+        ("Pump", "Fit", "Acme", "Rush", 1.25, 3, "Shaft", ""),
+    ]
+    assert {str(row["due"]) for row in rows} == {"2027-01-08"}
+    assert "Cost" not in rows[0]
+
+
+def test_show_chooses_the_own_columns(lists):
+    assert {"Customer", "own Priority"} & lists(ignore=["Customer", "Priority"])[0][0].keys() == {"Customer"}
+    rows, said = lists(show="cost")
+    assert rows[0]["Cost"] == "10" and "Customer" not in rows[0] and "Cost" not in said
+    assert "Customer" not in lists(show=[])[0][0]
+    with pytest.raises(InputError, match="unknown column to show 'Costumer'; did you mean 'Customer'"):
+        lists(show="Costumer")
+
+
+def test_a_list_prints_three_working_days_and_no_priorities(tmp_path):
+    jobs = [dsga_sim.Job(f"J{number}", [dsga_sim.Option("Saw", 2)]) for number in range(30)]
+    friday = {"time_unit": "h", "start": "2027-01-08T08:00", "shifts": [{"hours": {"mon-fri": "08:00-16:00"}}]}
+    scenario = dsga_sim.Scenario(dsga_sim.Shop(jobs), friday)
+    dsga_sim.simulate(scenario, rule="FIFO", policy="pull").plan.save(path := tmp_path / "plan.xlsx")
+    with zipfile.ZipFile(path) as book:
+        column, row = re.search(r"Saw!\$A\$1:\$(\w)\$(\d+)", book.read("xl/workbook.xml").decode()).groups()
+    assert int(row) == HEADER + 1 + 12
+    assert grids(path)["Saw"][HEADER][ord(column) - ord("A") + 1] == "priority"
+
+
+def test_the_changeover_penalty_is_given_as_a_rank(shop, edited):
+    plan = dsga_sim.simulate(shop, replace(PULLED, pull=Pull(changeover_penalty=1.5))).plan
+    rows = grids(path := edited(plan, lambda _: None))["Saw"]
+    assert [row[rows[HEADER].index("rank with changeover")] for row in rows[HEADER + 1 :]] == [2.5, 3.5, 3]
+    assert dsga_sim.load_plan(path).pull.changeover_penalty == 1.5

@@ -15,6 +15,7 @@ from tests.shops import SAMPLES
 
 V2 = SAMPLES / "v2"
 ANSWERS, RELEASED = (json.loads((V2 / name).read_text()) for name in ("answers.json", "interface.json"))
+CORRECTIONS = json.loads((SAMPLES / "v2_corrections.json").read_text())
 RUN = {"replications": 6, "seed": 7, "workers": 1}
 STUDIES = {
     "benchmark_store": lambda store: dsga_sim.benchmark(
@@ -86,6 +87,18 @@ def figures(result):
     )
 
 
+def corrected(answer):
+    """Return an answer's figures, with the right critical shares where a model ran.
+
+    Release 2's critical path ignored the time in hooks, and so blamed a machine for a job that was still travelling.
+    `test_a_critical_path_follows_a_job_that_travels` has such a case by hand.
+    """
+    then = answer["figures"]
+    for shares in (each["critical_shares"] for each in CORRECTIONS if each["call"] == answer["call"]):
+        then = then | {kind: [[*row[:-1], shares[row[0]]] for row in then[kind]] for kind in ("centres", "crews")}
+    return then
+
+
 def replanned(call):
     result = dsga_sim.replan(**keywords(call), keep_order=True, iterations=1)
     found = {name: getattr(result, name) for name in ("now", "kept", "moved", "new_jobs", "changes")}
@@ -135,7 +148,7 @@ def test_the_same_seed_gives_the_same_replications(engine):
     for each in ANSWERS["simulate"]:
         result = dsga_sim.simulate(**keywords(each["call"]), engine=engine)
         assert each["samples"].items() <= samples(result).items(), each["call"]
-        assert_holds(figures(result), each["figures"], str(each["call"]))
+        assert_holds(figures(result), corrected(each), str(each["call"]))
 
 
 def test_the_same_seed_gives_the_same_comparison():

@@ -13,24 +13,38 @@ import dsga_sim
 from dsga_sim.cli import options
 from dsga_sim.cli.options import ShopFlags, TableFlags
 from dsga_sim.cli.outputs import Outputs, require_outputs
+from dsga_sim.cli.own_model import load_model
 from dsga_sim.model.errors import InputError
 
 if TYPE_CHECKING:
+    from dsga_sim.model.plan import Plan
+    from dsga_sim.model.scenario import Scenario
     from dsga_sim.study.fitting.result import Fit
 
 _MOST_FAULTS = 10
 
 
-def check(target: options.Target, shop: ShopFlags, plan: options.PlanIn = None, as_json: options.Json = False) -> None:
+def check(
+    target: options.Target,
+    shop: ShopFlags,
+    plan: options.PlanIn = None,
+    model: Annotated[
+        str | None, Option(metavar="FILE.py:CLASS", help="Also run the plan, or else FIFO, in your own SimpyShop.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
     """Show what was read and, with --plan, whether the plan is valid."""
     from dsga_sim.cli.terminal import print_lines
     from dsga_sim.formats.output import json_text
     from dsga_sim.report.input_summary import summarise_input, summary_lines
 
     summary = summarise_input(*shop.read(target))
-    faults = dsga_sim.check(summary.scenario, shop.plan(plan)) if plan else []
+    given, own = shop.plan(plan) if plan else None, load_model(model) if model else None
+    faults = dsga_sim.check(summary.scenario, given, model=own) if given else []
+    remark = _model_remark(summary.scenario, given, own)
     if as_json:
-        print(json_text(summary.to_dict() | ({"valid": not faults, "faults": faults} if plan else {})), end="")
+        verdict = {"valid": not faults, "faults": faults} if plan else {}
+        print(json_text(summary.to_dict() | verdict | ({"model_note": remark} if remark else {})), end="")
     else:
         print_lines(*summary_lines(summary))
         if plan:
@@ -38,8 +52,20 @@ def check(target: options.Target, shop: ShopFlags, plan: options.PlanIn = None, 
             print_lines(*(f"- {fault}" for fault in faults[:_MOST_FAULTS]))
             if len(faults) > _MOST_FAULTS:
                 print_lines(f"... and {len(faults) - _MOST_FAULTS:,} more")
+        if remark:
+            print_lines("", remark)
     if faults:
         raise typer.Exit(1)
+
+
+def _model_remark(scenario: "Scenario", plan: "Plan | None", model: type | None) -> str:
+    """Return what `check` says of a model that came without a plan, or of a plan that came without its model."""
+    if plan and plan.model and not model:
+        return f"It was made for the model {plan.model}; to check it there too, give --model FILE.py:{plan.model}."
+    if plan or not model:
+        return ""
+    result = dsga_sim.simulate(scenario, rule="FIFO", model=model, replications=1, seed=0, workers=1)
+    return f"{result.model} runs to its end under FIFO." if result.feasible else f"FIFO ends in a {result.notes[0]}."
 
 
 def fit(

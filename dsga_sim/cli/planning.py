@@ -144,7 +144,9 @@ def simulate(
     trace: Annotated[
         Path | None, Option(metavar="FILE.csv|.json", help="Write one replication as SimPy plays it.")
     ] = None,
-    trace_replication: Annotated[int, Option(help="Trace this replication, counted from 0.")] = 0,
+    trace_replication: Annotated[
+        int | None, Option(help="Trace this replication, counted from 0. The default is 0, or the one that deadlocks.")
+    ] = None,
     out: options.RowsOut = None,
     report: options.Report = None,
     gantt: options.Gantt = None,
@@ -171,8 +173,9 @@ def simulate(
         )
     outputs = Outputs()
     outputs.write(out, result.save)
-    if trace and result.feasible:
-        rows = [interval._asdict() for interval in result.trace(trace_replication)]
+    if trace and (result.feasible or result.deadlock):
+        number = trace_replication or 0 if result.feasible else trace_replication
+        rows = [interval._asdict() for interval in result.trace(number)]
         outputs.write(trace, lambda path: save_rows(path, rows, rows))
     present_result(result, as_json, outputs, report, gantt)
 

@@ -108,7 +108,7 @@ def present_result(
     """
     page = None
     try:
-        if gantt and isinstance(outcome, Simulation) and outcome.feasible:
+        if gantt and isinstance(outcome, Simulation) and (outcome.feasible or outcome.deadlock):
             with outputs.making(gantt):
                 _draw_gantt(outcome, gantt, outputs)
         if report:

@@ -99,3 +99,4 @@ class Plan:
     promises: Mapping[str, Promise] = field(default_factory=dict, repr=False, kw_only=True)  # by job
     expedited: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # orders that rank first everywhere
     policy_was_auto: bool = field(default=False, repr=False, kw_only=True)  # whether `auto` chose the policy
+    model: str | None = field(default=None, repr=False, kw_only=True)  # the name of the model that it was made for

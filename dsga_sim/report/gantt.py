@@ -22,14 +22,13 @@ _MOST_LABELS = 6000
 _BARS_IN_VIEW = 36  # bars of median length that fit side by side when a long run opens
 _THINNEST_OUTLINED = 4  # pixels; thinner bars are outlined in their own colour, so that they stay visible
 _WORK = ("working", "reported", "attending")
+HOOK_COLOURS = {"held": "#5E3C99", "blocked": "#7F3B08"}
 _BLOCKS = {
     "closed": style.PALE,
     "off duty": style.PALE,
     "setup": style.GREY,
     "repair": "#B2182B",
-    "held": "#5E3C99",
-    "blocked": "#7F3B08",
-}
+} | HOOK_COLOURS
 _LINES = {"wait": style.BLUE, "travel": style.GREEN}  # kinds that hold no machine, and so are drawn as lines
 _CRITICAL = {"critical path": style.INK}
 _LABEL_FITS = "scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(datum.job) + 3"

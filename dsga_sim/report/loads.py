@@ -3,10 +3,17 @@
 from typing import Literal, NamedTuple
 
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
-from dsga_sim.report.phrases import first_few, percent
+from dsga_sim.report.phrases import first_few, number, percent, unit_of
+from dsga_sim.study.outlook import MachineOutlook
 from dsga_sim.study.simulating import Simulation
 
 _MOST_LOADS = 12
+_HOOK_LABELS = {
+    "travel": "Travel",
+    "before_work": "Time before work",
+    "after_work": "Time after work",
+    "hold_machine": "Blocking",
+}
 
 
 class Resource(NamedTuple):
@@ -48,6 +55,62 @@ def resources(result: Simulation) -> list[Resource]:
     return [*centres_and_crews(result), *machines]
 
 
+class Cause(NamedTuple):
+    """A resource, or a hook of a user's model, with its share of all the time on critical paths."""
+
+    label: str
+    share: float
+    of: Resource | str  # or the name of a hook
+
+
+def outside_hooks(result: Simulation) -> float:
+    """Return the share of the time on critical paths that is in no hook. A `critical_share` is a share of that."""
+    return 1 - sum(each.share for each in result.hooks)
+
+
+def causes(result: Simulation) -> list[Cause]:
+    """Return the resources and the hooks, with the most of the critical path first."""
+    outside = outside_hooks(result)
+    found = [Cause(each.label, each.critical_share * outside, each) for each in resources(result)]
+    for hook in dict.fromkeys(each.hook for each in result.hooks):
+        place = _only_place(result, hook)
+        share = sum(each.share for each in result.hooks if each.hook == hook)
+        found.append(Cause(_HOOK_LABELS[hook] + (f" at {place}" if place else ""), share, hook))
+    return sorted(found, key=lambda each: -each.share)
+
+
+def _only_place(result: Simulation, hook: str) -> str | None:
+    """Return the machine or centre that has all of a hook's time on critical paths, if any. Travel has none."""
+    places = [each.where for each in result.hooks if each.hook == hook and each.critical_time]
+    return places[0] if len(places) == 1 and hook != "travel" else None
+
+
+def _hook_sentence(result: Simulation, cause: Cause, share: str) -> str:
+    """Return the sentence for a hook that has most of the critical path."""
+    time = sum(each.critical_time for each in result.hooks if each.hook == cause.of)
+    times = f"{number(time)} of {number(round(time / cause.share, 9))}{unit_of('makespan', result.scenario.clock)}"
+    if cause.of in ("before_work", "after_work") and (place := _only_place(result, str(cause.of))):
+        return f"{place} holds things up most: {share} ({times}, in the model's {cause.of})."
+    return f"{cause.label} in {result.model} holds things up most: {share} ({times})."
+
+
+def blocking_sentence(result: Simulation) -> str:
+    """Return the sentence that lists the machines which a user's model blocks, or "" if it blocks none."""
+    blocked = sorted((each for each in result.occupied if each.blocked), key=lambda each: -each.blocked)
+    closed = {each.machine: each.closed for each in result.machines}
+    texts = [f"{each.machine} {percent(each.blocked / (1 - closed[each.machine]))}" for each in blocked]
+    return f"Blocked in open hours: {first_few(texts, _MOST_LOADS)}." if texts else ""
+
+
+def time_shares(result: Simulation, machine: MachineOutlook) -> dict[str, float]:
+    """Return how a machine spends its open hours. Here, what a user's hooks occupy is not idle."""
+    working, setup, repair, idle = machine.of_open_hours
+    own = next((each[1:] for each in result.occupied if each.machine == machine.machine), (0, 0))
+    held, blocked = (share and share / (1 - machine.closed) for share in own)
+    idle = max(0, idle - held - blocked)
+    return {"working": working, "setup": setup, "under repair": repair, "held": held, "blocked": blocked, "idle": idle}
+
+
 def by_load(result: Simulation) -> list[Resource]:
     """Return all resources, the most loaded first.
 
@@ -64,14 +127,16 @@ def load_sentence(result: Simulation) -> str:
 
 
 def bottleneck_sentence(result: Simulation) -> str:
-    """Return the sentence that names the resource with most of the critical path, or "" if none has any."""
-    bottleneck = max(resources(result), key=lambda each: each.critical_share)
-    if not bottleneck.critical_share:
+    """Return the sentence that names the resource or hook with most of the critical path, or "" if none has any."""
+    cause = causes(result)[0]
+    if not cause.share:
         return ""
-    share = f"{percent(bottleneck.critical_share)} of the critical path"
+    share = f"{percent(cause.share)} of the critical path"
     is_mostly_late = any(job.on_time is not None and job.on_time < 0.5 for job in result.jobs)
     if is_mostly_late and result.scenario.objective.measure in DUE_DATE_MEASURES:
         share += " of the late orders"
+    if isinstance(bottleneck := cause.of, str):
+        return _hook_sentence(result, cause, share)
     if bottleneck.kind == "crew":
         return (
             f"Waiting for {bottleneck.name} holds things up most: {share} (busy {bottleneck.load_text} of their hours)."

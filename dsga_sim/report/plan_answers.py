@@ -4,7 +4,7 @@ import math
 
 from dsga_sim.model.in_code import Day
 from dsga_sim.model.objectives import DUE_DATE_MEASURES, SUM_MEASURES
-from dsga_sim.report.loads import bottleneck_sentence, load_sentence
+from dsga_sim.report.loads import blocking_sentence, bottleneck_sentence, load_sentence
 from dsga_sim.report.phrases import (
     counted,
     first_few,
@@ -22,6 +22,7 @@ from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Baseline, Result
 
+_MOST_LEVELS = 6
 _WEAK_BOUND = 25  # percent; a larger gap says more about the bound than about the plan
 
 
@@ -36,6 +37,8 @@ def plan_answer(result: Simulation) -> list[str]:
         *_due_date_advice(result),
         bottleneck_sentence(result),
         load_sentence(result),
+        blocking_sentence(result),
+        _levels_sentence(result),
         _objective_sentence(result),
         _arrivals_sentence(result),
     ]
@@ -126,6 +129,12 @@ def _objective_sentence(result: Simulation) -> str:
         ends = interval(objective.ci_low, objective.ci_high)
         return f"The {name} is {number(objective.value)}{unit} (95% interval {ends}; {runs})."
     return "" if objective.measure == "makespan" else f"The {name} is {unrounded(objective.value)}{unit}."
+
+
+def _levels_sentence(result: Simulation) -> str:
+    """Return the sentence that gives the levels which a user's model records, or "" if it records none."""
+    texts = [f"{each.level} {number(each.mean)} (at most {number(each.most)})" for each in result.levels]
+    return f"Mean levels: {first_few(texts, _MOST_LEVELS)}." if texts else ""
 
 
 def _arrivals_sentence(result: Simulation) -> str:

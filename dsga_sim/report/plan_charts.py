@@ -7,8 +7,9 @@ import numpy as np
 
 from dsga_sim.model.shop import natural_order
 from dsga_sim.report import style
-from dsga_sim.report.gantt import gantt
-from dsga_sim.report.loads import by_load, centres_and_crews, resources
+from dsga_sim.report.gantt import HOOK_COLOURS, gantt
+from dsga_sim.report.level_charts import level_history
+from dsga_sim.report.loads import by_load, causes, centres_and_crews, time_shares
 from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, unit_of, with_unit
 from dsga_sim.report.plan_answers import baseline_name, urgency
 from dsga_sim.report.study_charts import differences, distribution
@@ -24,6 +25,9 @@ _MOST_HISTORY_POINTS = 1500
 
 def nominal_gantt(result: Simulation, whole: bool = True) -> Chart:
     """Return the Gantt chart of the plan's nominal run, with a title that says what that run leaves out."""
+    if result.deadlock:
+        title = f"The run up to its deadlock, at {moment(result.scenario.clock, result.deadlock.time)}"
+        return gantt(result.scenario, result.trace(), title, result.deadlock.time, _now(result))
     title = "The schedule"
     if result.model:
         title = f"One run in {result.model}, with the times that its hooks took in that run"
@@ -57,9 +61,13 @@ def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
 def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
     """Yield the charts that apply to a plan, each with its name."""
     if not result.feasible:
+        if result.deadlock and result.model:
+            yield "gantt", nominal_gantt(result)
         return
     scenario, measure = result.scenario, result.scenario.objective.measure
     yield from _gantts(result)
+    if result.levels:
+        yield "levels", level_history(result)
     if result.random or scenario.has_due_dates:
         yield "completions", _completions(result)
     baselines = result.baselines if isinstance(result, Result) else []
@@ -77,7 +85,7 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
         yield "loads", _loads(result)
     if any(any(each.of_open_hours) for each in result.machines if each.machine not in scenario.unlimited):
         yield "utilisation", _utilisation(result)
-    if any(each.critical_share for each in resources(result)):
+    if any(each.share for each in causes(result)):
         yield "criticality", _criticality(result)
     if isinstance(result, Result) and len(result.history) > 2:
         yield "convergence", _convergence(result)
@@ -171,12 +179,13 @@ def _loads(result: Simulation) -> Chart:
 
 def _utilisation(result: Simulation) -> Chart:
     """Return the chart of how each machine spends its open hours."""
-    palette = {"working": style.BLUE, "setup": style.ORANGE, "under repair": style.VERMILION, "idle": style.PALE}
+    palette = {"working": style.BLUE, "setup": style.ORANGE, "under repair": style.VERMILION}
+    palette |= HOOK_COLOURS | {"idle": style.PALE}
     machines = [each for each in result.machines if each.machine not in result.scenario.unlimited]
     rows = [
         {"machine": each.machine, "kind": kind, "place": place, "share": share}
         for each in machines
-        for place, (kind, share) in enumerate(zip(palette, each.of_open_hours, strict=True))
+        for place, (kind, share) in enumerate(time_shares(result, each).items())
         if share > 1e-9
     ]
     kinds = {row["kind"] for row in rows}
@@ -193,14 +202,12 @@ def _utilisation(result: Simulation) -> Chart:
 
 
 def _criticality(result: Simulation) -> Chart:
-    """Return the chart of each resource's share of the critical path."""
-    causes = sorted(resources(result), key=lambda each: -each.critical_share)
-    causes = [each for each in causes if each.critical_share or len(causes) <= 20]
-    rows = [
-        {"name": each.label, "share": each.critical_share, "label": percent(each.critical_share)} for each in causes
-    ]
+    """Return the chart of each resource's and each hook's share of the critical path."""
+    found = causes(result)
+    found = [each for each in found if each.share or len(found) <= 20]
+    rows = [{"name": each.label, "share": each.share, "label": percent(each.share)} for each in found]
     share = alt.X("share:Q", title="Share of the time on critical paths", axis=alt.Axis(format="%"))
-    chart = style.chart_of(rows).encode(share, style.rows_axis([each.label for each in causes], "name", None))
+    chart = style.chart_of(rows).encode(share, style.rows_axis([each.label for each in found], "name", None))
     layers = chart.mark_bar(color=style.BLUE) + chart.mark_text(align="left", dx=3).encode(text="label:N")
     subtitle = "A delay on a critical path worsens the objective."
     if result.crews:

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 
 from dsga_sim.formats.labels import Article, articles_of
-from dsga_sim.report.loads import centres_and_crews
+from dsga_sim.report.loads import centres_and_crews, outside_hooks, time_shares
 from dsga_sim.report.phrases import MEASURE_NAMES, column_header, duration, interval, moment, number, percent, unit_of
 from dsga_sim.report.plan_answers import at_risk
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.simulating import Simulation
 
+_TIME_HEADERS = {"setup": "Setup", "under repair": "Repair", "held": "Held", "blocked": "Blocked", "idle": "Idle"}
 _SPREAD_FIGURES = ("std", "p50", "p90", "p95", "cvar")
 
 
 def plan_tables(result: Simulation) -> list[TextTable]:
-    """Return the tables of a feasible plan: orders, centres and crews, machines, and measures."""
+    """Return the tables of a feasible plan: orders, centres and crews, machines, levels, hooks, and measures."""
     dated = result.scenario.has_due_dates
     orders = _order_columns(result)
     brief = {header: column for header, column in orders.items() if header not in ("Product", "Quantity", "Margin")}
@@ -25,6 +26,10 @@ def plan_tables(result: Simulation) -> list[TextTable]:
         found.append(_centres_table(result))
     if (machines := _machines_table(result)).rows:
         found.append(machines._replace(in_terminal=not dated))
+    if result.levels:
+        found.append(_levels_table(result))
+    if result.hooks:
+        found.append(_hooks_table(result))
     if result.random:
         found.append(_measures_table(result))
     return found
@@ -68,7 +73,7 @@ def _order_columns(result: Simulation) -> dict[str, Column]:
 
 def _centres_table(result: Simulation) -> TextTable:
     rows = [
-        [each.name, each.kind, number(each.size), each.load_text, percent(each.critical_share)]
+        [each.name, each.kind, number(each.size), each.load_text, percent(each.critical_share * outside_hooks(result))]
         for each in centres_and_crews(result)
     ]
     headers = ["Name", "Kind", "Size", "Load", "Of critical path"]
@@ -80,13 +85,37 @@ def _machines_table(result: Simulation) -> TextTable:
     machines = sorted(limited, key=lambda each: -each.critical_share)
     columns: dict[str, Column] = {"Machine": ([each.machine for each in machines], str)}
     columns["Load"] = [each.load for each in machines], percent
-    for place, header in enumerate(("Setup", "Repair", "Idle"), 1):
-        columns[header] = [each.of_open_hours[place] for each in machines], percent
-    columns["Of critical path"] = [each.critical_share for each in machines], percent
+    shares = [time_shares(result, each) for each in machines]
+    for kind, header in _TIME_HEADERS.items():
+        if kind not in ("held", "blocked") or any(each[kind] for each in shares):
+            columns[header] = [each[kind] for each in shares], percent
+    columns["Of critical path"] = [each.critical_share * outside_hooks(result) for each in machines], percent
     if result.random:
         columns["Critical in"] = [each.critical for each in machines], percent
         columns[column_header("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], number
     return table_of("Machines, in their open hours", columns)
+
+
+def _levels_table(result: Simulation) -> TextTable:
+    levels = result.levels
+    columns: dict[str, Column] = {"Level": ([each.level for each in levels], str)}
+    columns["Mean over time"] = [each.mean for each in levels], number
+    if result.random:
+        columns["95% interval"] = [interval(each.mean_ci_low, each.mean_ci_high) for each in levels], str
+    columns["Most"] = [each.most for each in levels], number
+    return table_of(f"Levels in {result.model}", columns, in_terminal=False)
+
+
+def _hooks_table(result: Simulation) -> TextTable:
+    hooks, clock = result.hooks, result.scenario.clock
+    columns: dict[str, Column] = {
+        "Hook": ([each.hook for each in hooks], str),
+        "Where": ([each.where for each in hooks], str),
+        column_header("Time in a run", "makespan", clock): ([each.time for each in hooks], number),
+        column_header("On critical path", "makespan", clock): ([each.critical_time for each in hooks], number),
+        "Of critical path": ([each.share for each in hooks], percent),
+    }
+    return table_of(f"Time in the hooks of {result.model}", columns, in_terminal=False)
 
 
 def _measures_table(result: Simulation) -> TextTable:

@@ -8,14 +8,16 @@ import altair as alt
 import numpy as np
 
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.report import style
+from dsga_sim.report import level_charts, style
 from dsga_sim.report.answers import point_name, swept_objective
 from dsga_sim.report.benchmark_answers import has_intervals, measure_of, point_of, shop_names
 from dsga_sim.report.phrases import MEASURE_NAMES, interval, number, objective_name, with_unit
 from dsga_sim.report.style import Chart
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison, gap
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.results import ResultRow
 from dsga_sim.study.sweeping import Sweep
+from dsga_sim.study.sweeps.points import level_column
 
 _MOST_CURVES = 5
 
@@ -101,11 +103,42 @@ def sweep_charts(result: Sweep) -> Iterator[tuple[str, Chart]]:
             costs.append((name, row["cost"], row["ci_low"], row["ci_high"]))
         yield "sources", differences(result.scenario, costs, "What each source of variability costs", "rise in")
     if result.keys:
-        yield "curves", _curves(result)
+        yield "curves", _objective_curves(result)
+    if result.keys and result.levels:
+        yield "levels", _level_curves(result)
 
 
-def _curves(result: Sweep) -> Chart:
-    """Return the chart of the objective against the first key, with a curve for each combination of the others."""
+def _objective_curves(result: Sweep) -> Chart:
+    """Return the chart of the objective against the first key."""
+    figures = [(row, {key: row[key] for key in ("value", "ci_low", "ci_high")}) for row in result.points]
+    label = with_unit(swept_objective(result), result.scenario.objective.measure, result.scenario.clock)
+    chart = _curves(result, figures, alt.Y("ci_low:Q", title=label, scale=alt.Scale(zero=False)))
+    return style.styled(chart, f"The objective against {result.keys[0]}", 280, "Bands are 95% intervals.")
+
+
+def _level_curves(result: Sweep) -> Chart:
+    """Return the chart of the mean of each level that a user's model records, against the first key."""
+    names, fields = (
+        result.levels[: level_charts.MOST_LEVELS],
+        {"value": "mean", "ci_low": "ci_low", "ci_high": "ci_high"},
+    )
+    figures = [
+        (row, {"level": name} | {field: row[level_column(name, figure)] for field, figure in fields.items()})
+        for name in names
+        for row in result.points
+        if level_column(name, "mean") in row
+    ]
+    return style.styled(
+        _curves(result, figures, alt.Y("ci_low:Q", title=None, axis=alt.Axis(tickCount=3))),
+        f"The mean levels against {result.keys[0]}",
+        level_charts.PANEL_HEIGHT,
+        f"Bands are 95% intervals.{level_charts.left_out(len(result.levels))}",
+        level_charts.panels(names),
+    )
+
+
+def _curves(result: Sweep, figures: list[tuple[ResultRow, ResultRow]], y_axis: alt.Y) -> alt.LayerChart:
+    """Return curves along the first key, one for each combination of the others, from points and their figures."""
     first, *others = result.keys
     numeric = all(isinstance(row[first], int | float) and not isinstance(row[first], bool) for row in result.points)
     rows = [
@@ -114,20 +147,16 @@ def _curves(result: Sweep) -> Chart:
             "series": ", ".join(f"{key} = {row[key]}" for key in others),
             "point": point_name(result, row),
         }
-        | {key: row[key] for key in ("value", "ci_low", "ci_high")}
-        for row in result.points
+        | own
+        for row, own in figures
     ]
     if numeric:
         x_axis = alt.X("x:Q", title=first, scale=alt.Scale(zero=False))
     else:
         x_axis = alt.X("x:N", title=first, sort=None, axis=alt.Axis(labelAngle=0))
-    label = with_unit(swept_objective(result), result.scenario.objective.measure, result.scenario.clock)
-    y_axis = alt.Y("ci_low:Q", title=label, scale=alt.Scale(zero=False))
     series = style.colours("series", _palette(row["series"] for row in rows), bool(others))
     chart = style.chart_of(rows).encode(x_axis, series, tooltip=["point:N", alt.Tooltip("value:Q", format=".5~r")])
-    bands = chart.mark_area(opacity=0.2).encode(y_axis, y2="ci_high")
-    lines = chart.mark_line(point=True).encode(y="value:Q")
-    return style.styled(bands + lines, f"The objective against {first}", 280, "Bands are 95% intervals.")
+    return chart.mark_area(opacity=0.2).encode(y_axis, y2="ci_high") + chart.mark_line(point=True).encode(y="value:Q")
 
 
 def benchmark_charts(result: Benchmark) -> Iterator[tuple[str, Chart]]:

@@ -9,7 +9,7 @@ import altair as alt
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import printable
 
-Chart = alt.Chart | alt.LayerChart
+Chart = alt.Chart | alt.LayerChart | alt.FacetChart
 WIDTH = 800
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
@@ -47,13 +47,19 @@ def label(name: str) -> str:
     return name if name.isprintable() else printable(name)
 
 
-def styled(chart: Any, title: str, height: float, subtitle: str = "") -> Chart:
-    """Return the chart with its title and size, and the fonts and axes that all charts share."""
+def styled(chart: Any, title: str, height: float, subtitle: str = "", panels: alt.Row | None = None) -> Chart:
+    """Return the chart with its title and size, and the fonts and axes that all charts share.
+
+    With `panels`, it is repeated at that height for each value of a field, each time with its own vertical scale.
+    """
+    chart = chart.properties(width=WIDTH, height=height)
+    if panels:
+        chart = chart.facet(row=panels, spacing=8).resolve_scale(y="independent")
     heading = alt.Title(
         printable(title), subtitle=printable(subtitle) or alt.Undefined, anchor="start", fontSize=15, subtitleColor=GREY
     )
     return (
-        chart.properties(title=heading, width=WIDTH, height=height)
+        chart.properties(title=heading)
         .configure(font="Helvetica, Arial, DejaVu Sans, sans-serif", background="white")
         .configure_axis(
             labelFontSize=11, titleFontSize=12, titleFontWeight="normal", gridColor="#EEEEEE", labelLimit=300

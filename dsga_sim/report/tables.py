@@ -20,6 +20,7 @@ from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
 from dsga_sim.study.sweeping import Sweep
+from dsga_sim.study.sweeps.points import LEVEL_FIGURES, level_column
 
 if TYPE_CHECKING:  # fitting needs scipy.stats, which is slow to import
     from dsga_sim.study.fitting.result import Fit
@@ -94,6 +95,15 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
             "95th percentile",
         ]
         found.append(TextTable("Points", headers, points, in_terminal=not costs))
+    if result.levels:
+        levels = [
+            [*key_cells(row), name, number(mean), interval(low, high), number(most)]
+            for name in result.levels
+            for row in result.points
+            if level_column(name, "mean") in row
+            for mean, low, high, most in [[row[level_column(name, figure)] for figure in LEVEL_FIGURES]]
+        ]
+        found.append(TextTable("Levels", [*result.keys, "Level", "Mean over time", "95% interval", "Most"], levels))
     return found
 
 

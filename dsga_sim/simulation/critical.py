@@ -1,16 +1,50 @@
 """The operations whose delay would worsen the objective."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel
 from dsga_sim.simulation.problem.arrays import NONE, Arrays
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.runs import Runs
+from dsga_sim.simulation.runs import AFTER_WORK, HOLD_MACHINE, HOOKS, TRAVEL, ModelRuns, Runs
+
+# What an operation waited for last, if it is on a critical path: its job, or its machine.
+OFF_PATH, FOR_JOB, FOR_MACHINE = range(3)
+
+
+class CriticalPaths(NamedTuple):
+    """The critical paths of some jobs, as links that lead back from each job's last operation."""
+
+    waited: np.ndarray  # [replication, operation]: OFF_PATH, FOR_JOB or FOR_MACHINE
+    earlier: np.ndarray  # [replication, operation]: the operation before it on the path, or NONE
+
+    @property
+    def critical(self) -> np.ndarray:
+        """Whether each [replication, operation] is on a path."""
+        return self.waited != OFF_PATH
+
+    def in_hooks(self, hook_ticks: np.ndarray) -> np.ndarray:
+        """Return those of the ticks [replication, operation, hook] that lie on a path.
+
+        Travel does only if the operation waited for its job, and blocking only if the next one waited for the machine.
+        """
+        on_path = np.repeat(self.critical[..., None], len(HOOKS), axis=2)
+        on_path[..., TRAVEL] = self.waited == FOR_JOB
+        on_path[..., HOLD_MACHINE] = False
+        rows, operations = np.nonzero(self.waited == FOR_MACHINE)
+        on_path[rows, self.earlier[rows, operations], HOLD_MACHINE] = True
+        return hook_ticks * on_path
 
 
 def critical_operations(problem: ProblemData, runs: Runs, jobs: int | None = None) -> np.ndarray:
-    """Return, by [replication, operation], whether it is on the critical path of a job that counts.
+    """Return, by [replication, operation], whether it is on the critical path of a job that counts."""
+    return critical_paths(problem, runs, jobs_that_count(problem, runs, jobs)).critical
+
+
+def jobs_that_count(problem: ProblemData, runs: Runs, jobs: int | None = None) -> np.ndarray:
+    """Return, by [replication, job], whether a delay to it would worsen the objective.
 
     Those jobs are, by the measure, the last to finish, the latest, all the late ones, or all.
     When none is late, the last stands in.
@@ -27,10 +61,19 @@ def critical_operations(problem: ProblemData, runs: Runs, jobs: int | None = Non
         if measure == "max_tardiness":
             late &= lateness == lateness.max(axis=1, keepdims=True)
         counts = np.where(late.any(axis=1, keepdims=True), late, counts)
-    counts = np.pad(counts, ((0, 0), (0, problem.sizes.jobs - counts.shape[1]))) if jobs else counts
-    critical = np.zeros(runs.records.shape, bool)
-    compiled_if_worth_it(_mark_critical_paths, critical.size, problem.arrays, runs.records, counts, critical)
-    return critical
+    return np.pad(counts, ((0, 0), (0, problem.sizes.jobs - counts.shape[1]))) if jobs else counts
+
+
+def critical_paths(problem: ProblemData, runs: Runs, counts: np.ndarray) -> CriticalPaths:
+    """Return the critical paths of the jobs that `counts` marks, by [replication, job]. They pass through any hooks."""
+    shape = runs.records.shape
+    travel, held = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+    for row, record in enumerate(runs.of_model if isinstance(runs, ModelRuns) else ()):
+        travel[row] = record.hook_ticks[:, TRAVEL]
+        held[row] = record.hook_ticks[:, AFTER_WORK] + record.hook_ticks[:, HOLD_MACHINE]
+    paths = CriticalPaths(np.full(shape, OFF_PATH, np.int8), np.full(shape, NONE, np.int32))
+    compiled_if_worth_it(_walk_back, travel.size, problem.arrays, runs.records, travel, held, counts, *paths)
+    return paths
 
 
 @inlined
@@ -50,17 +93,31 @@ def _arrival_and_cause(arrays: Arrays, records: np.ndarray, number: int) -> tupl
 
 
 @kernel
-def _mark_critical_paths(arrays: Arrays, records: np.ndarray, counts: np.ndarray, critical: np.ndarray) -> None:
-    """Walk back from each job's end, always to whichever of job and machine held the operation up."""
+def _walk_back(
+    arrays: Arrays,
+    records: np.ndarray,
+    travel: np.ndarray,
+    held: np.ndarray,
+    counts: np.ndarray,
+    waited: np.ndarray,
+    earlier: np.ndarray,
+) -> None:
+    """Walk back from each job's end, always to whichever of job and machine held the operation up.
+
+    In a user's model, a job arrives after its `travel`, and a machine is `held` for some ticks after its work.
+    """
     for row in range(len(records)):
         for number in range(len(arrays.jobs)):
             job = arrays.jobs[number]
             operation = job.stop - 1 if counts[row, number] and job.first < job.stop else NONE
-            while operation != NONE and not critical[row, operation]:
-                critical[row, operation] = True
+            while operation != NONE and waited[row, operation] == OFF_PATH:
                 record = records[row][operation]
+                previous = record.previous
                 arrival, cause = _arrival_and_cause(arrays, records[row], operation)
-                freed = NONE if record.previous == NONE else records[row][record.previous].end
-                if arrays.early_setup and record.previous != NONE and record.setup_start < arrival:
+                arrival += travel[row, operation]
+                freed = NONE if previous == NONE else records[row][previous].end + held[row, previous]
+                if arrays.early_setup and previous != NONE and record.setup_start < arrival:
                     freed = max(freed, record.setup_end)
-                operation = record.previous if freed >= arrival else cause
+                waited[row, operation] = FOR_MACHINE if freed >= arrival else FOR_JOB
+                earlier[row, operation] = previous if freed >= arrival else cause
+                operation = previous if freed >= arrival else cause

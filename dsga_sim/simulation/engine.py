@@ -21,12 +21,14 @@ from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import outcome_of, run_here
+from dsga_sim.simulation.shop.watchdog import time_is_up
 from dsga_sim.simulation.threads import Threads, interruptibly, result_of
 
 Engine = Literal["compiled", "simpy"]
 Result = TypeVar("Result")
 # Operations to simulate in one call: some hundredths of a second, and a few megabytes of draws.
 _BATCH = {"compiled": 200_000, "simpy": 5_000}
+_BATCH_SECONDS = 0.5  # at most, in a user's model, whose runs may take any time
 # Operations and stops that SimPy plays in place of a kernel: some seconds, about a third of what compiling takes.
 _IN_PLACE_OF_COMPILING = 150_000
 
@@ -57,6 +59,8 @@ def run(
     control = _for_engines(control)
     if control.function is not None:  # as the compiled engine would, it leaves out any model if that is asked for
         return run_here((problem if engine == "simpy" else problem.built_in).shop_data, control, draws, detailed)
+    if engine == "simpy" and problem.model and time_is_up():  # workers would not know
+        return run_here(problem.shop_data, control, draws, detailed)
     if engine == "simpy":
         return problem.processes.run(problem.shop_data, control, draws, detailed)
     if not often:
@@ -121,6 +125,8 @@ def batch_size(problem: ProblemData, engine: Engine) -> int:
         + (problem.stop_count if problem.has_frequent_stops else 0)
     )
     runs = max(1, _BATCH[engine] // events)
+    if engine == "simpy" and problem.model and runs * (seconds := problem.shop_data.run_times.mean) > _BATCH_SECONDS:
+        runs = max(1, int(_BATCH_SECONDS / seconds))
     return runs * problem.processes.cores if engine == "simpy" else runs
 
 
@@ -153,7 +159,10 @@ def all_cores() -> int:
 
 
 def never_finishes(problem: ProblemData, machine: int) -> InputError:
-    """Return the error for a run with this outcome: a deadlock, or the machine on which work cannot finish."""
+    """Return the error for a run with this outcome: a deadlock, or the machine on which work cannot finish.
+
+    It does not describe a deadlock, as most are never shown. study/deadlocks.py does.
+    """
     if machine == DEADLOCK:
         where = f" in {problem.model.__name__}" if problem.model else ""
         return Infeasible(f"deadlock{where}: work remains, and all of it waits for something that never comes")

@@ -32,6 +32,9 @@ RECORD = np.dtype(
 )
 # Ticks up to the makespan. `repair` counts only open time, so that stops that overlap count once.
 USAGE = np.dtype([(name, "i8") for name in ("working", "setup", "repair", "closed")])
+# The hooks of a user's model that can hold up an operation, in the order in which they are called.
+HOOKS = "travel", "before_work", "after_work", "hold_machine"
+TRAVEL, BEFORE_WORK, AFTER_WORK, HOLD_MACHINE = range(len(HOOKS))
 
 
 class Draws(NamedTuple):
@@ -65,6 +68,30 @@ class Runs(NamedTuple):
     completion: np.ndarray  # [sequence, replication, job]
     records: np.ndarray  # [replication, operation]
     usage: np.ndarray  # [replication, machine and then member]
+
+
+class ModelRecord(NamedTuple):
+    """What a user's model did in one replication."""
+
+    hook_ticks: np.ndarray  # [operation, hook]
+    occupied: np.ndarray  # [machine, 2]: the ticks for which it was held and blocked, while open and in working order
+    levels: dict[str, tuple[float, float]]  # by name: the time-weighted mean, and the most
+
+
+class ModelRuns(Runs):
+    """Runs of a user's model, with its record of each replication whose records are kept.
+
+    That is no field of `Runs`, which kernels take.
+    """
+
+    of_model: list[ModelRecord]
+
+    @classmethod
+    def of(cls, runs: Runs, of_model: list[ModelRecord]) -> "ModelRuns":
+        """Return these runs with the model's records."""
+        extended = cls(*runs)
+        extended.of_model = of_model
+        return extended
 
 
 def blank_runs(sizes: Sizes, sequences: int, replications: int, detailed: bool) -> Runs:

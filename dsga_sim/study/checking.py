@@ -7,16 +7,39 @@ from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import faults
-from dsga_sim.study.inputs import PlanLike, as_plan, label_of
+from dsga_sim.study.inputs import Model, PlanLike, as_plan, checked_model, label_of, time_formatter
+from dsga_sim.study.simulating import simulate
+
+_REPLICATIONS = 100  # in which a deadlock is looked for
 
 
-def check(target: Target, plan: PlanLike) -> list[str]:
+def check(target: Target, plan: PlanLike, *, model: Model | None = None) -> list[str]:
     """Return every fault in a plan and its times. The list is empty if the plan is valid.
 
     The validator shares no code with the engines.
+    With a `model`, a valid plan is also run in that. It must not deadlock there, or start work later than it says.
     """
+    checked_model(model)
     scenario = load(target)
     given = as_plan(scenario, plan)
+    found = _faults(scenario, given, model is not None)
+    return found if found or not model else _faults_in_model(scenario, given, model)
+
+
+def _faults_in_model(scenario: Scenario, plan: Plan, model: Model) -> list[str]:
+    """Return a deadlock in the first replications, or else each operation that the nominal run starts too late."""
+    result = simulate(scenario, plan, model=model, replications=_REPLICATIONS, seed=0, workers=1)
+    if not result.feasible:
+        return result.notes[:1]
+    planned, shown = {each.key: each.start for each in plan.operations}, time_formatter(scenario.clock)
+    return [
+        f"in {result.model}, {each.key} starts at {shown(each.start)}, and not at {shown(planned[each.key])}"
+        for each in result.plan.operations
+        if each.key in planned and each.start > planned[each.key] + 1e-6 + 1e-12 * each.start
+    ]
+
+
+def _faults(scenario: Scenario, given: Plan, has_model: bool) -> list[str]:
     with located(label_of(given)):
         found = faults(scenario_at(scenario, given.progress), given)
     record = getattr(given, "record", {})
@@ -25,7 +48,7 @@ def check(target: Target, plan: PlanLike) -> list[str]:
         return found
     last_end = max(each.end for each in given.operations)
     waits = [] if found else _waits(scenario, given)  # a faulty plan may name steps that the shop does not have
-    if record.get("own_model") or (given.progress and any(wait.random for _, wait in waits)):
+    if has_model or record.get("own_model") or (given.progress and any(wait.random for _, wait in waits)):
         # A model's hooks, and a random wait that was under way, take times that the plan does not show.
         makespan = max(last_end, stated)
     else:

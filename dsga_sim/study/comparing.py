@@ -118,7 +118,7 @@ def compare(
     workers = inputs.checked_workers(workers, replications, engine)
     seed = inputs.seed_or_drawn(seed)
     scenario = load(target)
-    given = _named_plans(scenario, plans, policy)
+    given = _named_plans(scenario, plans, policy, inputs.checked_model(model))
     # Plans made in mid-run are compared from the latest progress that any of them holds.
     states = [plan.progress for plan in given.values() if plan.progress]
     latest = max(states, key=lambda each: each.now, default=None)
@@ -143,13 +143,13 @@ def compare(
     return Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples)
 
 
-def _named_plans(scenario: Scenario, plans: Plans, policy: str | None) -> dict[str, Plan]:
+def _named_plans(scenario: Scenario, plans: Plans, policy: str | None, model: inputs.Model | None) -> dict[str, Plan]:
     """Return the checked plans by name. A plan without a name is called by its file, or else by its position."""
     if isinstance(plans, Mapping):
-        return {str(name): inputs.checked_plan(scenario, plan, policy) for name, plan in plans.items()}
+        return {str(name): inputs.checked_plan(scenario, plan, policy, model) for name, plan in plans.items()}
     named = {}
     for number, each in enumerate([plans] if isinstance(plans, str | os.PathLike | Plan) else plans, 1):
-        plan = inputs.checked_plan(scenario, each, policy)
+        plan = inputs.checked_plan(scenario, each, policy, model)
         name = str(getattr(plan, "path", None) or f"plan {number}")
         named[f"{name} ({number})" if name in named else name] = plan
     return named

@@ -99,10 +99,10 @@ def label_of(plan: Plan) -> str:
     return getattr(plan, "path", None) or "the plan"
 
 
-def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None) -> Plan:
+def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None, model: Model | None = None) -> Plan:
     """Return the plan, after checking that it places each operation once and that its progress fits the scenario.
 
-    `policy` is the one under which it will run, if that is not its own.
+    `policy` is the one under which it will run, if that is not its own, and `model` the one in which it will.
     """
     plan = as_plan(scenario, given)
     with located(label_of(plan)):
@@ -120,9 +120,22 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None)
                 if (*step, machine) not in placed or step in progress.begun:
                     raise InputError(f"progress: the frozen {step} is not waiting on {machine}; remove it")
     _warn_of_other_routes(plan, scenario)
-    if policy != "pull":
+    warn_of_other_model(plan, model)
+    if policy != "pull" and not model:
         warn_of_unused_priorities(plan, scenario, label_of(plan))
     return plan
+
+
+def warn_of_other_model(plan: Plan, model: Model | None) -> None:
+    """Warn if a plan was made for a model, and is run in neither that nor one derived from it."""
+    if plan.model and plan.model not in (each.__name__ for each in (model.__mro__ if model else ())):
+        warn(
+            f"{label_of(plan)} was made for the model {plan.model}, and is run "
+            f"{f'in {model.__name__}' if model else 'without one'}, so its times will differ; "
+            f"give --model FILE.py:{plan.model}",
+            InputWarning,
+            1,
+        )
 
 
 def _warn_of_other_routes(plan: Plan, scenario: Scenario) -> None:

@@ -57,6 +57,8 @@ def _sequence_control(problem: ProblemData, plan: Plan, policy: str) -> ControlP
     staffing = None
     if problem.crews:
         staffing = _option_priorities(problem, plan, 0) if plan.priorities else LONGEST_WAIT
+    elif problem.model and plan.priorities:  # its hooks may ask for them
+        staffing = _option_priorities(problem, plan, 0)
     return ControlPolicy(problem.sequence_of(plan), policy, staffing=staffing)
 
 
@@ -152,7 +154,7 @@ def control_as_run(problem: ProblemData, control: ControlPolicy, records: np.nda
 
 def _step_priorities(problem: ProblemData, control: ControlPolicy) -> dict[Step, float]:
     """Return the priorities that a plan must keep, the most urgent first. It is empty if none are needed."""
-    if control.rule or control.by_wait or not (control.score or problem.crews):
+    if control.rule or control.by_wait or not (control.score or problem.crews or control.staffing is not None):
         return {}
     by_option = control.score.priority if control.score else control.staffing
     values = np.empty(len(problem.steps))

@@ -96,14 +96,16 @@ def replan(
     options = SearchOptions(**search)
     keep_order = as_flag("keep_order", keep_order)
     scenario = load(target)
-    old = OldPlan(inputs.as_plan(scenario, plan, ignore), scenario)
+    given = inputs.as_plan(scenario, plan, ignore)
+    inputs.warn_of_other_model(given, options.model)
+    old = OldPlan(given, scenario)
     notation = {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal}
     source = {"sheet": progress_sheet, "encoding": progress_encoding, "ignore": ignore}
     state = _progress_at(old, progress, now, parse_options(notation | source))
     freeze = inputs.duration_in_units("freeze", freeze, old.scenario.clock)
     request = ReplanRequest(old, state, options, keep_order, freeze, expedite=_orders_named(expedite, old.scenario))
     problem, options, stages = request.problem, request.options, request.stages
-    if options.policy != "pull":
+    if options.policy != "pull" and not options.model:
         inputs.warn_of_unused_priorities(old.plan, problem.scenario, old.name)
 
     seed = inputs.seed_or_drawn(seed)

@@ -10,13 +10,13 @@ from dsga_sim.model.objectives import DUE_DATE_MEASURES, MEASURES
 from dsga_sim.search.starts import beginnings
 from dsga_sim.simulation.arrivals.open_shop import expected_operations, run_open
 from dsga_sim.simulation.control import ControlPolicy
-from dsga_sim.simulation.critical import critical_operations
+from dsga_sim.simulation.critical import critical_paths, jobs_that_count
 from dsga_sim.simulation.draws import Purpose, draw, replication_keys, stream
 from dsga_sim.simulation.engine import Engine, batch_size, engine_for, in_batches, never_finishes, run, threads_for
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.stops import UNITS_HINT
-from dsga_sim.simulation.runs import FINISHED, Draws, Runs
+from dsga_sim.simulation.runs import BEFORE_WORK, FINISHED, HOOKS, Draws, ModelRuns, Runs
 from dsga_sim.simulation.sampling import Key
 from dsga_sim.study.inputs import REPLICATIONS
 
@@ -26,6 +26,7 @@ _DETAILED_OPERATIONS, _DETAILED_REPLICATIONS = 2_000_000, 2_000
 _STOPS_PER_SECOND = 5_000_000  # simulated for a plan's figures, for each second of its search
 _FEWEST_REPLICATIONS = 5
 _MANY_OPTIONS, _OPTIONS_PER_SECOND, _FEWEST_OF_A_LARGE_SHOP = 10_000, 2_000_000, 30  # the same for a large shop
+_SECONDS_IN_MODEL, _SECONDS_AFTER_INTERRUPT = 20, 3  # of one core, for a plan's figures
 _BOOKS_A_BATCH = 20  # replications with arrivals
 _STOPS_BEFORE_WARNING = {"compiled": 500_000_000, "simpy": 3_000_000}
 
@@ -40,6 +41,13 @@ def affordable_replications(problem: ProblemData, wanted: int, seconds: float) -
     if not problem.has_frequent_stops:
         return wanted
     return min(wanted, max(_FEWEST_REPLICATIONS, int(_STOPS_PER_SECOND * seconds) // problem.stop_count))
+
+
+def affordable_in_model(problem: ProblemData, wanted: int, seconds: float, interrupted: bool) -> int:
+    """Return how many replications should follow a search of this many seconds, at the pace of a user's model."""
+    allowed = _SECONDS_AFTER_INTERRUPT if interrupted else max(_SECONDS_IN_MODEL, 2 * seconds)
+    each = problem.shop_data.run_times.mean if problem.model else 0
+    return min(wanted, max(_FEWEST_REPLICATIONS, int(allowed / each))) if each else wanted
 
 
 def describe_stops(problem: ProblemData) -> str:
@@ -60,6 +68,7 @@ class Replications:
     planned_starts: np.ndarray | None = None
     keeps_completions: bool = False  # also without the details
     count: int = 0  # the replications run so far
+    largest_batch: int = 0  # if one does not finish, it is among so many after those
     _parts: dict[str, list[np.ndarray]] = field(default_factory=dict)  # each measure or detail, batch by batch
     # For each job, the number of replications in which it met its due date.
     on_time: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
@@ -96,12 +105,13 @@ class Replications:
         if self.planned_starts is not None:
             self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // operations))
         size = _BOOKS_A_BATCH if self.problem.forecast else batch_size(self.problem, self.engine)
+        self.largest_batch = min(size, count)
         for stop in sorted({min(count, self._detailed), count}):
             for parts in in_batches(self._batch, self.count, stop, size, threads_for(self.engine, self.workers)):
                 self.on_time = self.on_time + parts.pop("on_time")
                 for name, part in parts.items():
                     self._parts.setdefault(name, []).append(part)
-            self.count = max(self.count, stop)
+                self.count += len(parts["objective"])
         return self
 
     def _batch(self, first: int, count: int) -> dict[str, np.ndarray]:
@@ -149,7 +159,8 @@ class Replications:
         def by_machine(values: np.ndarray) -> np.ndarray:
             return np.bincount(cell, values.ravel(), rows * machines).reshape(rows, machines)
 
-        critical = critical_operations(problem, runs, jobs)
+        paths = critical_paths(problem, runs, jobs_that_count(problem, runs, jobs))
+        critical = paths.critical
         is_listed = np.broadcast_to(np.arange(records.shape[1]) < operations, records.shape)
         drift = np.zeros(records.shape)
         drift[:, :operations] = np.abs(records["start"][:, :operations] - self.planned_starts) / problem.scale
@@ -160,7 +171,18 @@ class Replications:
         if problem.crews:  # so that no time on a path counts for both a machine and a crew
             in_mid_work = np.where(records["setup_start"] == NONE, 0, records["for_runner"])
             on_path -= by_machine(critical * in_mid_work)
-        return {
+        of_model = {}
+        if isinstance(runs, ModelRuns):
+            ticks = np.array([each.hook_ticks for each in runs.of_model])
+            on_paths = paths.in_hooks(ticks)
+            on_path -= by_machine(on_paths[..., BEFORE_WORK] * (records["setup_start"] != NONE))  # it follows the setup
+            of_model = {
+                "hook_time": np.stack([by_machine(ticks[..., hook]) for hook in range(len(HOOKS))], axis=1),
+                "hook_critical_time": np.stack([by_machine(on_paths[..., hook]) for hook in range(len(HOOKS))], axis=1),
+                "occupied": np.array([each.occupied for each in runs.of_model]),
+                "levels": np.array([each.levels for each in runs.of_model], object),
+            }
+        return of_model | {
             "crew_critical_time": for_crews[:, :-1],
             "usage": runs.usage,
             "span": np.maximum(runs.completion[0].max(axis=1) - problem.arrays.now, 0),

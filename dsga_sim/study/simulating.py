@@ -3,24 +3,26 @@
 import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
+from warnings import warn
 
 import numpy as np
 
 from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, counted, require_range
+from dsga_sim.model.errors import InputError, InputWarning, counted, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
-from dsga_sim.simulation.arrivals.open_shop import horizon_of, run_open
+from dsga_sim.simulation.arrivals.open_shop import horizon_of
 from dsga_sim.simulation.arrivals.ranking import serves_new_orders_last
 from dsga_sim.simulation.control import ControlPolicy
-from dsga_sim.simulation.draws import Purpose, draw, mean_draws, replication_keys, stream
-from dsga_sim.simulation.engine import Engine, Infeasible, engine_for, notice_chance
+from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.study import inputs, outlook
+from dsga_sim.study import inputs, model_outlook, outlook
+from dsga_sim.study.deadlocks import Deadlock
+from dsga_sim.study.model_outlook import HookOutlook, LevelOutlook, OccupiedOutlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
 from dsga_sim.study.precision import extend_to_precision
@@ -29,7 +31,7 @@ from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult, without_none
 from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, summarise
 from dsga_sim.study.tidy_rows import tidy_rows
-from dsga_sim.study.trace import Interval, Trace, trace, trace_on_demand
+from dsga_sim.study.trace import Interval, Level, Trace, trace, trace_on_demand
 from dsga_sim.study.tuning import checked_tune_time, is_tuned, tuned_plan
 from dsga_sim.version import __version__
 
@@ -58,7 +60,7 @@ class ArrivalFigures(NamedTuple):
 class Simulation(TabularResult):
     """The result of `simulate`: a plan's nominal run, and its figures over the replications.
 
-    A plan that deadlocks is not `feasible`, and has no figures.
+    A plan that deadlocks is not `feasible`. It has no figures, but it has a trace.
     """
 
     scenario: Scenario
@@ -80,7 +82,12 @@ class Simulation(TabularResult):
     notes: list[str] = field(default_factory=list)
     model: str | None = None  # the name of the user's own model, if the figures describe one
     own_rule: str | None = None  # likewise of the user's own rule, whose nominal run is then the `plan`
-    # What `trace` needs: the problem, the control policy and the nominal run.
+    # Of a user's own model: what it records, the time in its hooks, and how long they occupy each machine.
+    levels: list[LevelOutlook] = field(default_factory=list, repr=False)
+    hooks: list[HookOutlook] = field(default_factory=list, repr=False)
+    occupied: list[OccupiedOutlook] = field(default_factory=list, repr=False)
+    deadlock: Deadlock | None = field(default=None, repr=False)  # the first, if the plan is not feasible
+    # What `trace` needs: the problem, the control policy, and the nominal run or else the one that deadlocks.
     _run: tuple[ProblemData, ControlPolicy, Trace] | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
@@ -90,32 +97,45 @@ class Simulation(TabularResult):
     @property
     def feasible(self) -> bool:
         """Whether the plan runs to its end without a deadlock."""
-        return self._run is not None
+        return self._run is not None and not self.deadlock
 
     @property
     def random(self) -> bool:
         """Whether the figures are estimates, because something in the shop is random."""
-        return bool(self._run and self._run[0].random)
+        return bool(self._run and self.feasible and self._run[0].random)
 
     def trace(self, replication: int | None = None) -> list[Interval]:
         """Return what each machine did in one replication (counted from 0), or by default in the nominal run.
 
         The replication is run again in SimPy.
+        If the plan is not feasible, the default is the run that deadlocks, up to that time.
         """
+        return self._trace(replication).intervals()
+
+    def trace_levels(self, replication: int | None = None) -> list[Level]:
+        """Return each value that a user's model recorded, in the same run as `trace`."""
+        return list(self._trace(replication).levels)
+
+    def _trace(self, replication: int | None) -> Trace:
         if not self._run:
-            raise InputError(f"a plan that deadlocks has no trace; {deadlock_remedy(self.model is not None)}")
-        problem, control, nominal = self._run
+            raise InputError(f"this plan has no trace; {deadlock_remedy(self.model is not None)}")
+        problem, control, default = self._run
         if replication is None:
-            return nominal.intervals()
+            return default
         require_range("the replication", replication, 0, MAX_REPLICATIONS)
-        if problem.forecast:
-            (key,) = replication_keys(stream(self.seed, Purpose.REPORT), replication, 1)
-            played = run_open(problem, control, key, engine_for(problem))
-            return trace(played.book, played.control, played.draws).intervals()
-        return trace(problem, control, draw(problem, stream(self.seed, Purpose.REPORT), replication, 1)).intervals()
+        played = trace(problem, control, self.seed, replication)
+        if played.deadlock and self.feasible:
+            warn(f"the trace ends early, with a {played.fault}", InputWarning, 3)
+        return played
 
     def figures(self) -> dict[str, Any]:
         """Return all the figures as plain data."""
+        optional: dict[str, Any] = {"arrivals": self.arrivals._asdict()} if self.arrivals else {}
+        if self.model:
+            optional["levels"] = [each._asdict() for each in self.levels]
+            optional["hooks"] = [each._asdict() for each in self.hooks]
+        if self.deadlock:
+            optional["deadlock"] = self.deadlock.to_dict()
         return {
             "dsga_sim": __version__,
             "scenario": self.scenario.name,
@@ -131,17 +151,24 @@ class Simulation(TabularResult):
             "crews": [crew._asdict() for crew in self.crews],
             "own_model": self.model is not None,
             "notes": self.notes,
-        } | ({"arrivals": self.arrivals._asdict()} if self.arrivals else {})
+        } | optional
 
     def _machine_figures(self) -> list[dict[str, Any]]:
-        """Return each machine's outlook with its load, which an unlimited centre does not have."""
-        unlimited = self.scenario.unlimited
-        return [each._asdict() | {"load": None if each.machine in unlimited else each.load} for each in self.machines]
+        """Return each machine's outlook with its load, and with the time that any hooks occupy it.
+
+        An unlimited centre has neither.
+        """
+        unlimited, occupied = self.scenario.unlimited, {each.machine: each._asdict() for each in self.occupied}
+        return [
+            each._asdict() | {"load": None if each.machine in unlimited else each.load} | occupied.get(each.machine, {})
+            for each in self.machines
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         pull = {"pull": {"changeover_penalty": self.plan.pull.changeover_penalty}} if self.plan.pull else {}
         tuned = {"tuned_rule": dict(self.plan.tuned_rule)} if self.plan.tuned_rule else {}
-        return {"policy": self.plan.policy, "rule": self.own_rule or self.plan.rule} | pull | tuned | self.figures()
+        head = {"policy": self.plan.policy, "rule": self.own_rule or self.plan.rule}
+        return head | ({"model": self.model} if self.model else {}) | pull | tuned | self.figures()
 
     def rows(self) -> list[ResultRow]:
         """Return every figure as a tidy row: what it is about, its name, its value and its interval."""
@@ -150,6 +177,8 @@ class Simulation(TabularResult):
             "machine": self._machine_figures(),
             "centre": [each._asdict() for each in self.centres],
             "crew": [each._asdict() for each in self.crews],
+            "level": [each._asdict() for each in self.levels],
+            "hook": [each._asdict() | {"hook": f"{each.hook} at {each.where}", "where": None} for each in self.hooks],
         }
         return tidy_rows(self.statistics, self.drift, outlooks)
 
@@ -188,7 +217,7 @@ def simulate(
     require_range("precision", precision, 1e-6, 1)
     workers = inputs.checked_workers(workers, replications, engine)
     scenario = load(target)
-    given = None if plan is None else inputs.checked_plan(scenario, plan, policy)
+    given = None if plan is None else inputs.checked_plan(scenario, plan, policy, inputs.checked_model(model))
     progress = given.progress if given else None
     problem = ProblemData(scenario_at(scenario, progress), progress, inputs.checked_model(model))
     seed, tune_time = inputs.seed_or_drawn(seed), checked_tune_time(tune_time)
@@ -207,15 +236,22 @@ def assess(
     The plan remembers what the `earlier` one did, and makes its first promise for each other order.
     """
     problem, control, scenario = sampled.problem, sampled.control, sampled.problem.scenario
-    if deadlocks(problem, control):
-        return _infeasible(sampled, str(deadlock(plan_of(problem, control), scenario)))
+    if deadlocks(problem, control) and not problem.model:
+        circle = str(deadlock(plan_of(problem, control), scenario))
+        return _infeasible(sampled, None if problem.has_frequent_stops else trace(problem, control, 0), circle)
     try:
-        notice_chance(problem, [control])
-        nominal = trace_on_demand(problem.nominal, control, mean_draws(problem.nominal))
-        sampled.planned_starts = nominal.runs.records["start"][0]
+        nominal = trace_on_demand(problem, control, sampled.random_seed)
+    except Infeasible as error:  # where stops are too frequent for a trace
+        return _infeasible(sampled, None, str(error))
+    if nominal.deadlock:
+        return _infeasible(sampled, nominal, nominal.fault)
+    notice_chance(problem, [control])
+    sampled.planned_starts = nominal.runs.records["start"][0]
+    try:
         estimate, notes = extend_to_precision(sampled.extend_to(replications), precision)
     except Infeasible as error:
-        return _infeasible(sampled, str(error))
+        stuck = _first_deadlock(sampled)
+        return _infeasible(sampled, stuck, stuck.fault if stuck else str(error))
     level = scenario.objective.level
     jobs = outlook.job_outlooks(sampled, nominal.runs.completion[0, 0])
     kept = control
@@ -229,18 +265,23 @@ def assess(
     plan = remembering(
         plan_of(problem, kept, nominal.runs.records[0]), earlier, scenario, [job.promise for job in jobs]
     )
+    model = problem.model.__name__ if problem.model else None
+    machines = outlook.machine_outlooks(sampled)
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
         plan=replace(
-            plan, operations=nominal.operations(), record={"jobs": [without_none(job._asdict()) for job in jobs]}
+            plan,
+            operations=nominal.operations(),
+            record={"jobs": [without_none(job._asdict()) for job in jobs]},
+            model=earlier.model if earlier else model,
         ),
         objective=_objective_value(scenario, estimate),
         makespan=nominal.makespan,
         statistics={name: summarise(sampled[name], level, problem.random) for name in sampled.measures},
         jobs=jobs,
         promises=promise_outlooks(sampled, plan.promises),
-        machines=outlook.machine_outlooks(sampled),
+        machines=machines,
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
         drift=mean_estimate(sampled["drift"]) if problem.random else exactly(sampled["drift"][0]),
@@ -248,7 +289,10 @@ def assess(
         objective_samples=sampled["objective"],
         arrivals=_arrival_figures(sampled) if problem.forecast else None,
         notes=notes + (_arrival_notes(sampled) if problem.forecast else []),
-        model=problem.model.__name__ if problem.model else None,
+        model=model,
+        levels=model_outlook.level_outlooks(sampled) if model else [],
+        hooks=model_outlook.hook_outlooks(sampled) if model else [],
+        occupied=model_outlook.occupied_outlooks(sampled, machines) if model else [],
         own_rule=None if control.function is None else control.rule,
         _run=(problem, control, nominal),
     )
@@ -277,8 +321,18 @@ def _objective_value(scenario: Scenario, estimate: Estimate) -> ObjectiveValue:
     return ObjectiveValue(scenario.objective.measure, scenario.objective.risk, scenario.objective.level, *estimate)
 
 
-def _infeasible(sampled: Replications, reason: str) -> Simulation:
-    """Return the result for a plan that deadlocks, with the reason as its note."""
+def _first_deadlock(sampled: Replications) -> Trace | None:
+    """Return the trace of the first replication that deadlocks in the batch on which `sampled` broke off.
+
+    There is none if a model that draws from elsewhere than `self.random` does not repeat it.
+    """
+    numbers = range(sampled.count, sampled.count + sampled.largest_batch) if sampled.problem.model else ()
+    traces = (trace(sampled.problem, sampled.control, sampled.random_seed, number) for number in numbers)
+    return next((each for each in traces if each.deadlock), None)
+
+
+def _infeasible(sampled: Replications, stuck: Trace | None, reason: str) -> Simulation:
+    """Return the result for a plan that deadlocks in the run `stuck`, with the reason as its note."""
     problem = sampled.problem
     return Simulation(
         scenario=problem.scenario,
@@ -287,4 +341,6 @@ def _infeasible(sampled: Replications, reason: str) -> Simulation:
         objective=_objective_value(problem.scenario, exactly(math.inf)),
         notes=[reason],
         model=problem.model.__name__ if problem.model else None,
+        deadlock=stuck.deadlock if stuck else None,
+        _run=(problem, sampled.control, stuck) if stuck else None,
     )

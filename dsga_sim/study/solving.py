@@ -22,8 +22,9 @@ from dsga_sim.search.best_rule import name_best_rule
 from dsga_sim.search.budget import Budget, Monitor, Sighting
 from dsga_sim.search.context import Findings, Method, Search, Stage
 from dsga_sim.search.dsga import paper
+from dsga_sim.search.model_limits import run_within_limits
 from dsga_sim.search.parameters import Parameters, as_parameters
-from dsga_sim.search.pipeline import STAGES, STAGES_WITH_ARRIVALS, run_search
+from dsga_sim.search.pipeline import STAGES, STAGES_WITH_ARRIVALS
 from dsga_sim.simulation.control import DISPATCH, POLICIES, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose
 from dsga_sim.simulation.engine import Engine, engine_for, notice_chance
@@ -34,7 +35,7 @@ from dsga_sim.study import inputs
 from dsga_sim.study.baselines import Baseline as Baseline
 from dsga_sim.study.baselines import measure_baseline, sample_baselines
 from dsga_sim.study.plan_conversion import control_of, deadlocks
-from dsga_sim.study.replications import Replications, affordable_replications, describe_stops
+from dsga_sim.study.replications import Replications, affordable_in_model, affordable_replications, describe_stops
 from dsga_sim.study.simulating import Simulation, assess
 from dsga_sim.study.tuning import checked_tune_time
 
@@ -161,7 +162,7 @@ def solve(
         raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
     seed = inputs.seed_or_drawn(seed)
     scenario = load(target)
-    plan = None if warm_start is None else inputs.checked_plan(scenario, warm_start)
+    plan = None if warm_start is None else inputs.checked_plan(scenario, warm_start, model=model)
     progress = plan.progress if plan else None
     problem = ProblemData(scenario_at(scenario, progress), progress, model)
     warm = control_of(problem, plan, None, None) if plan else None
@@ -199,7 +200,8 @@ def search_problem(
         notice_chance(problem, baselines.values())
         sampled = Replications(problem, found.finalists[0], seed, "compiled", workers)
         earlier = earlier or Plan({}, policy_was_auto=is_auto(problem.scenario, options))
-        simulation = _assess_and_validate(sampled, options.replications, seconds or TIME_LIMIT, earlier)
+        earlier = replace(earlier, model=problem.model.__name__ if problem.model else None)
+        simulation = _assess_and_validate(sampled, options.replications, seconds or TIME_LIMIT, earlier, search)
         simulation.notes += found.notes
         samples = sample_baselines(problem, baselines, simulation, workers)
     if (value := found.fitness_value) is not None:
@@ -255,7 +257,7 @@ def find_plan(
     stages = stages or (STAGES_WITH_ARRIVALS if search.problem.forecast else STAGES)
     with _ending_on_interrupt(monitor):
         has_no_choice = len(problem.steps) == len(problem.pinned)
-        found = Findings([warm]) if warm and has_no_choice else run_search(search, stages)
+        found = Findings([warm]) if warm and has_no_choice else run_within_limits(search, stages)
     found.seconds = monitor.seconds
     if problem.forecast:  # a bound for the listed jobs alone proves nothing
         found.lower_bound = None
@@ -298,10 +300,15 @@ def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
     return TIME_LIMIT, paper.ITERATIONS
 
 
-def _assess_and_validate(sampled: Replications, wanted: int, search_seconds: float, earlier: Plan) -> Simulation:
+def _assess_and_validate(
+    sampled: Replications, wanted: int, search_seconds: float, earlier: Plan, search: Search
+) -> Simulation:
     """Return the figures of the plan that was found, after checking it with the validator."""
     problem = sampled.problem
     replications = affordable_replications(problem, wanted, search_seconds)
+    interrupted = search.budget.monitor.interrupted
+    if interrupted or (search.fits_to_time and wanted == inputs.REPLICATIONS):
+        replications = affordable_in_model(problem, replications, search_seconds, interrupted)
     simulation = assess(sampled, replications, earlier=earlier)
     if not simulation.feasible:
         raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")
@@ -314,7 +321,8 @@ def _assess_and_validate(sampled: Replications, wanted: int, search_seconds: flo
         simulation.notes.append(note)
     elif problem.random and replications < wanted:
         simulation.notes.append(
-            f"the shop is so large that the figures rest on {replications:,} replications; "
+            f"{'the model is so slow' if problem.model else 'the shop is so large'} "
+            f"that the figures rest on {replications:,} replications; "
             "`simulate` makes as many as you ask"
         )
     return simulation

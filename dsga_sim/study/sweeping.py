@@ -16,7 +16,7 @@ from dsga_sim.study.campaigns.campaign import OnRun, run_campaign
 from dsga_sim.study.results import ResultRow, TabularResult
 from dsga_sim.study.solving import SearchOptions
 from dsga_sim.study.sweeps.plans import plan_for_point, without_figures
-from dsga_sim.study.sweeps.points import run_point
+from dsga_sim.study.sweeps.points import level_column, run_point
 from dsga_sim.study.sweeps.sources import without_each_source
 from dsga_sim.study.sweeps.varying import grid_of, policy_at, varied_scenario
 
@@ -39,6 +39,13 @@ class Sweep(TabularResult):
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.scenario.name}: {counted(len(self.points), 'point')}>"
+
+    @property
+    def levels(self) -> list[str]:
+        """The names of the levels that a user's model has recorded at any point."""
+        prefix, suffix = level_column("|", "most").split("|")
+        columns = dict.fromkeys(key for row in self.points for key in row)
+        return [key[len(prefix) : -len(suffix)] for key in columns if key.startswith(prefix) and key.endswith(suffix)]
 
     def rows(self) -> list[ResultRow]:
         """Return the costs of the sources if they were asked for, and otherwise the points."""
@@ -80,7 +87,7 @@ def sweep(
         )
     if plan is not None and rule is not None:
         raise InputError("give a plan or a rule, not both")
-    fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy)
+    fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy, options.model)
     grid = plain(grid_as_given)
     scenarios = [varied_scenario(scenario, point) for point in grid]
     if sources and not any(next(without_each_source(ProblemData(each)), None) for each in scenarios):

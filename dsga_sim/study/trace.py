@@ -1,22 +1,25 @@
 """Record what happens in one run, by name and in the shop's time unit."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from dsga_sim.model.plan import Scheduled
 from dsga_sim.search.thresholds import MANY_OPTIONS
+from dsga_sim.simulation.arrivals.open_shop import run_open
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.critical import critical_operations
-from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.simulation.draws import Purpose, draw, mean_draws, replication_keys, stream
 from dsga_sim.simulation.engine import engine_for, never_finishes, play, run
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs
+from dsga_sim.simulation.shop.deadlocks import stuck_since
 from dsga_sim.simulation.shop.replication import Replication
-from dsga_sim.simulation.shop.running import write_run
+from dsga_sim.simulation.shop.running import blank_runs_for, write_run
 from dsga_sim.simulation.shop.shop_data import OperationData
+from dsga_sim.study.deadlocks import Deadlock, deadlock_error, deadlock_of
 
 # An interval as an engine gives it: a machine's or member's name, a kind, an operation's number, and two ticks.
 RawInterval = tuple[str, str, int, int, int]
@@ -43,13 +46,27 @@ class Interval(NamedTuple):
     critical: bool = False
 
 
+class Level(NamedTuple):
+    """A value that a user's model has recorded. It holds until the next of that name."""
+
+    name: str
+    time: float
+    value: float
+
+
 @dataclass(frozen=True)
 class Trace:
-    """The record of one run, from which its operations and its intervals can be read."""
+    """The record of one run, from which its operations and its intervals can be read.
+
+    That of a run that deadlocks has only intervals and levels, and ends at the time of the deadlock.
+    """
 
     problem: ProblemData
     runs: Runs
     raw_intervals: Iterable[RawInterval]
+    levels: list[Level] = field(default_factory=list)  # by time
+    deadlock: Deadlock | None = None
+    fault: str = ""  # the deadlock in words
 
     @property
     def makespan(self) -> float:
@@ -74,7 +91,9 @@ class Trace:
     def intervals(self) -> list[Interval]:
         """Return all the intervals up to the makespan, ordered by start."""
         problem = self.problem
-        critical = critical_operations(problem, self.runs)[0].tolist()
+        critical = (
+            [False] * len(problem.steps) if self.deadlock else critical_operations(problem, self.runs)[0].tolist()
+        )
         makespan = int(self.runs.completion.max())
         found = [
             Interval(machine, "reported", *step, start, problem.progress.now if end is None else end)
@@ -119,33 +138,55 @@ def nominal_run(problem: ProblemData, control: ControlPolicy) -> Trace:
     return Trace(nominal, runs, [])
 
 
-def trace(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
-    """Run one replication in SimPy, and return its trace. Raise an error if it never finishes."""
+def trace(problem: ProblemData, control: ControlPolicy, seed: int, replication: int | None = None) -> Trace:
+    """Run one replication of a report in SimPy, or by default the nominal run, and return its trace.
+
+    The run may end in a deadlock. Raise an error if its work can never finish for another reason.
+    """
+    key = stream(seed, Purpose.REPORT)
+    if replication is None:
+        problem, draws = problem.nominal, mean_draws(problem.nominal)
+    elif problem.forecast:
+        problem, control, draws, *_ = run_open(
+            problem, control, replication_keys(key, replication, 1)[0], engine_for(problem)
+        )
+    else:
+        draws = draw(problem, key, replication, 1)
     if problem.has_frequent_stops and not problem.model:
         return _coarse_trace(problem, control, draws)
     shop, outcome = play(problem, control, draws)
-    if outcome != FINISHED:
+    if outcome not in (FINISHED, DEADLOCK):
         raise never_finishes(problem, outcome)
-    runs = blank_runs(problem.sizes, 1, 1, detailed=True)
-    write_run(shop, runs, 0, 0)
-    return Trace(problem, runs, list(_raw_intervals(shop)))
+    recorded = (
+        Level(name, problem.time(tick), value) for name, each in shop.hooks.levels.items() for tick, value in each
+    )
+    levels = sorted(recorded, key=lambda level: level.time)
+    runs = blank_runs_for(problem.shop_data, 1, 1, detailed=True)
+    if outcome == FINISHED:
+        write_run(shop, runs, 0, 0)
+        return Trace(problem, runs, list(_raw_intervals(shop)), levels)
+    deadlock, fault = deadlock_of(problem, shop, replication), str(deadlock_error(problem, shop, replication))
+    runs.completion[:] = until = stuck_since(shop)
+    shop.hooks.log_unfinished(until)
+    levels = [each for each in levels if each.time <= deadlock.time]
+    return Trace(problem, runs, list(_raw_intervals(shop)), levels, deadlock, fault)
 
 
-def trace_on_demand(problem: ProblemData, control: ControlPolicy, draws: Draws) -> Trace:
-    """Return what `trace` does. On a large shop, SimPy plays the run only when its intervals are first asked for."""
-    if len(problem.arrays.options) <= MANY_OPTIONS or engine_for(problem, control=control) == "simpy":
-        return trace(problem, control, draws)
-    runs = run(problem, control, draws, "compiled", detailed=True)
-    if runs.outcome[0] != FINISHED:
-        raise never_finishes(problem, runs.outcome[0])
-    return Trace(problem, runs, _IntervalsOnDemand(problem, control, draws))
+def trace_on_demand(problem: ProblemData, control: ControlPolicy, seed: int) -> Trace:
+    """Return the trace of the nominal run. On a large shop, SimPy plays it only when its intervals are asked for."""
+    nominal = problem.nominal
+    if len(nominal.arrays.options) > MANY_OPTIONS and engine_for(nominal, control=control) == "compiled":
+        runs = run(nominal, control, mean_draws(nominal), "compiled", detailed=True)
+        if runs.outcome[0] == FINISHED:
+            return Trace(nominal, runs, _IntervalsOnDemand(problem, control, seed))
+    return trace(problem, control, seed)
 
 
 class _IntervalsOnDemand:
-    """The raw intervals of a run, which is played when they are first iterated over."""
+    """The raw intervals of a nominal run, which is played when they are first iterated over."""
 
-    def __init__(self, problem: ProblemData, control: ControlPolicy, draws: Draws) -> None:
-        self._run = problem, control, draws
+    def __init__(self, problem: ProblemData, control: ControlPolicy, seed: int) -> None:
+        self._run = problem, control, seed
 
     @cached_property
     def _intervals(self) -> Iterable[RawInterval]:
@@ -173,10 +214,11 @@ def _coarse_trace(problem: ProblemData, control: ControlPolicy, draws: Draws) ->
 
 
 def _raw_intervals(shop: Replication) -> Iterator[RawInterval]:
-    """Yield the intervals that the machines and jobs of a finished SimPy replication have logged."""
+    """Yield the intervals that the machines and jobs of a SimPy replication have logged."""
 
     def machine_of(operation: OperationData) -> str:
-        return shop.machines[shop.visits[operation.number].option.machine].name
+        visit = shop.visits.get(operation.number)  # in a deadlock, a job may never have got there
+        return shop.machines[(visit.option if visit else shop.instructions.choices[operation.number][0]).machine].name
 
     for machine in shop.machines:
         for kind, operation, start, end, member in machine.log:
@@ -185,9 +227,8 @@ def _raw_intervals(shop: Replication) -> Iterator[RawInterval]:
             if member:
                 yield member.name, "attending", number, start, end
     for number, visit in shop.visits.items():
-        if visit.option.operation.wait.mean:
+        if visit.option.operation.wait.mean and visit.done >= visit.end != NONE:
             yield machine_of(visit.option.operation), "wait", number, visit.end, visit.done
-    for job in shop.jobs:
-        for operation, (set_out, arrived) in job.journeys.items():
-            if arrived > set_out:
-                yield machine_of(operation), "travel", operation.number, set_out, arrived
+    for hook, operation, set_out, arrived in sorted(shop.hooks.log, key=lambda entry: entry[1].number):
+        if hook == "travel":
+            yield machine_of(operation), "travel", operation.number, set_out, arrived

@@ -8,7 +8,7 @@ from dsga_sim.model.plan import Progress
 from dsga_sim.simulation import rules
 from dsga_sim.simulation.compiled import dispatch
 from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy, Score
-from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
+from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.problem.data import ProblemData
@@ -87,7 +87,7 @@ def test_a_rule_orders_the_options_as_a_stable_sort_does():
 
 def test_a_large_shop_is_traced_on_demand_with_the_same_result(monkeypatch, tmp_path):
     problem = crowded_shop(tmp_path, 1)
-    run_of = problem, rule_control(problem, "ATC", PULL), mean_draws(problem)
+    run_of = problem, rule_control(problem, "ATC", PULL), 1
     at_once = trace.trace(*run_of)
     monkeypatch.setattr(trace, "MANY_OPTIONS", 100)
     on_demand = trace.trace_on_demand(*run_of)

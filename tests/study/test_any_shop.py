@@ -14,9 +14,7 @@ from dsga_sim.search.hybrid.local_searches import LOCAL_SEARCHES, LocalSearch, S
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation import engine
 from dsga_sim.simulation.control import POLICIES
-from dsga_sim.simulation.draws import draw
 from dsga_sim.simulation.rules import rule_control
-from dsga_sim.simulation.sampling import Key
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.trace import trace
 from tests.shops import random_scenario
@@ -92,7 +90,7 @@ def bookings_after(result, dice):
     problem, before = problem.closed, problem.progress
     if dice.random() < 0.4:
         control = rule_control(problem, dice.choice(["SPT", "FIFO", "MWKR"]), "pull")
-    run = trace(problem, control, draw(problem, Key(dice.randrange(1000)), 0, 1))
+    run = trace(problem, control, dice.randrange(1000), 0)
     pace, books_setups = dice.choice([0.5, 1, 1, 1.5]), dice.random() < 0.5
 
     def clock(time):

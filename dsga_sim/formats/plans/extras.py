@@ -1,4 +1,4 @@
-"""What a plan holds besides its operations: a tuned rule, promises, expedited orders and the origin of its policy.
+"""What a plan holds besides its operations: a tuned rule, promises, expedited orders, its policy's origin, its model.
 
 A schedule table keeps them in one column, as pieces of the plan's JSON file.
 A spreadsheet rounds no number in such a text, and a piece means the same on any row, so the rows may be sorted.
@@ -26,6 +26,7 @@ def extras_record(plan: Plan) -> dict[str, Any]:
     """Return the keys of the JSON file for the extras that a plan has."""
     record = {
         "policy_was_auto": bool(plan.policy_was_auto),
+        "model": plan.model,
         "expedited": list(plan.expedited),
         "tuned_rule": {name: float(number) for name, number in plan.tuned_rule.items()},
         "promises": [
@@ -49,6 +50,7 @@ def with_extras(plan: AnyPlan, extras: Extras) -> AnyPlan:
         promises=promises,
         expedited=tuple(dict.fromkeys(extras.expedited)),
         policy_was_auto=extras.policy_was_auto,
+        model=extras.model,
     )
 
 

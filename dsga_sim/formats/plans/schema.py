@@ -100,6 +100,7 @@ class Extras(BaseModel):
     promises: list[_Promise] = []
     expedited: list[Name] = []
     policy_was_auto: StrictBool = False
+    model: Name | None = None
 
 
 class ExtrasCell(Extras):

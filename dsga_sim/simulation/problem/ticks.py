@@ -11,6 +11,7 @@ from dsga_sim.simulation.problem.work_left import WorkLeft
 
 _EXACT = 2**51  # floats hold whole numbers up to here with room to spare
 _RANDOM_RESOLUTION = 10**6
+_LONGEST_FOR_MODEL = 100  # units that count as the shortest time, at most
 _ARRIVALS = 10**5  # of a stream, for which time must last
 
 
@@ -49,8 +50,8 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
     for stream in scenario.arrivals:
         random += [stream.gap.mean, *([1, stream.time.mean] if stream.time else [])]
         horizon = max(horizon, min(_EXACT, _ARRIVALS * stream.gap.mean))
-    if own_model and not any(random):
-        random = [1, *means]
+    if own_model:  # whatever is random in the scenario may be far longer than what a hook waits for
+        random += [*means, _LONGEST_FOR_MODEL if any(random) else 1]
     return ticks_per_unit(means + points, horizon, min(filter(None, random), default=None))
 
 

@@ -4,14 +4,22 @@ The engine's own events bypass SimPy's checks and go straight onto the event que
 them.
 """
 
-from heapq import heappop, heappush
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from heapq import heapify, heappop, heappush
 from itertools import count
+from typing import NoReturn
 
+import numpy as np
 import simpy
 from simpy.core import EmptySchedule
 from simpy.events import NORMAL, PENDING, EventPriority
 
-_LAST = EventPriority(NORMAL + 1)
+from dsga_sim.simulation.problem.arrays import NEVER
+
+# An instant ends with the dispatcher's rounds, and then with whatever a user's model has put off until after them.
+LAST, AFTER_ROUNDS = EventPriority(NORMAL + 1), EventPriority(NORMAL + 2)
 
 
 class TickEnvironment(simpy.Environment):
@@ -31,12 +39,39 @@ class TickEnvironment(simpy.Environment):
     def now(self) -> float:
         return self.tick / self.ticks_per_unit
 
+    @property
+    def events(self) -> int:
+        """About how many events have been scheduled. A later one has a higher number in the queue."""
+        return next(self._eid)
+
     def peek(self) -> float:
         return super().peek() / self.ticks_per_unit
 
     def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
-        tick = self.tick + round(delay * self.ticks_per_unit) if delay else self.tick
+        tick = self.tick
+        if delay:
+            if type(delay) is not float:  # numpy's small types would overflow, or lose digits
+                delay = float(delay.item() if isinstance(delay, np.ndarray) else delay)
+            ticks = delay * self.ticks_per_unit
+            if not ticks < NEVER - tick:
+                if math.isnan(ticks):
+                    raise ValueError("a timeout needs a time, not nan")
+                return  # it never happens
+            # A delay that would move SimPy's own clock moves this one, or a loop that waits until some time never ends.
+            tick += round(ticks) or self.now + delay > self.now
         heappush(self._queue, (tick, priority, next(self._eid), event))
+
+    def run(self, until: object = None) -> NoReturn:
+        raise RuntimeError("the shop runs self.env itself; to let time pass in a hook, yield self.wait(duration)")
+
+    @contextmanager
+    def going_first(self) -> Iterator[None]:
+        """Within the context, let new events go before those that they tie with and that are already scheduled."""
+        later, self._eid = self._eid, count(-NEVER)
+        try:
+            yield
+        finally:
+            self._eid = later
 
     def step(self) -> None:
         self.run_events(1)
@@ -56,9 +91,16 @@ class TickEnvironment(simpy.Environment):
             if not event._ok and not event.defused:
                 raise event._value
 
-    def end_of_instant(self) -> simpy.Event:
+    def end_of_instant(self, priority: EventPriority = LAST) -> simpy.Event:
         """Return an event that happens now, but after everything else that happens now."""
-        return Delay(self, 0, _LAST)
+        return Delay(self, 0, priority)
+
+    def bring_end_of_instant_forward(self) -> None:
+        """Let the events that wait for the end of this instant happen next, as it seems to have no end."""
+        queue = self._queue
+        for place in sorted((place for place, each in enumerate(queue) if each[1] > NORMAL), key=queue.__getitem__):
+            queue[place] = queue[place][0], NORMAL, next(self._eid), queue[place][3]
+        heapify(queue)
 
 
 class Delay(simpy.Event):

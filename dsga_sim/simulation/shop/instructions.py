@@ -1,12 +1,14 @@
 """A control policy in the form that the SimPy engine reads."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy
-from dsga_sim.simulation.shop.shop_data import Changeover, OptionData, ShopData
+from dsga_sim.simulation.shop.ranks import ranks_by_start
+from dsga_sim.simulation.shop.shop_data import Changeover, OperationData, OptionData, ShopData
 
 
 class Instructions:
@@ -39,6 +41,21 @@ class Instructions:
         for option in map(self._shop_data.options.__getitem__, self._sequence):
             choices[option.operation.number].append(option)
         return choices
+
+    @property
+    def ranks_by_lists(self) -> bool:
+        """Whether the plan is a list for each machine, and no rule or priorities choose the work."""
+        return not (self.score or self.first_come or self.function)
+
+    @cached_property
+    def ranks(self) -> Mapping[OperationData, float]:
+        """Each operation's rank for a user's model: by the plan's priorities if it has any, and else by its start."""
+        options = [self._shop_data.options[number] for number in self._sequence]
+        if self._staffing:
+            return {option.operation: self._staffing[option.number] for option in options}
+        if self._shop_data.crews and not self.by_wait:  # its saved plan has these as priorities
+            return {option.operation: place for place, option in enumerate(options, 1)}
+        return ranks_by_start(self._shop_data, options)
 
     @cached_property
     def _priority(self) -> list[float] | dict[int, int]:

@@ -52,7 +52,7 @@ class JobProcess:
                 yield Delay(env, operation.release - env.tick)
             if replication.hooks.travel and not operation.begun:
                 set_out = env.tick
-                yield from replication.hooks.travel(operation.step)
+                yield from replication.hooks.run("travel", operation)
                 self.journeys[operation] = set_out, env.tick
             self.ready_for, self.arrival = operation, env.tick
             if operation in self._arrival_events:

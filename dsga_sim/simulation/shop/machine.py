@@ -76,7 +76,7 @@ class Machine:
         if hooks.has_model:
             hooks.note_taken(operation.step)
         if hooks.before_work and not operation.begun:
-            yield from self.held_by(hooks.before_work(operation.step, self.name), operation)
+            yield from hooks.run("before_work", operation, self)
         run_time = replication.streams.run_times[option.number]
         if self.never_stops:  # the commonest case, spared all that `work` looks out for
             visit.start = env.tick
@@ -93,19 +93,10 @@ class Machine:
         if not self.data.unlimited:
             self.last = operation
         if hooks.after_work:
-            yield from self.held_by(hooks.after_work(operation.step, self.name), operation)
+            yield from hooks.run("after_work", operation, self)
         job.work_done.fire(visit)
         if hooks.hold_machine:
-            yield from self.held_by(hooks.hold_machine(operation.step, self.name), operation, "blocked")
-
-    def held_by(self, hook: ProcessGenerator, operation: OperationData, kind: str = "held") -> ProcessGenerator:
-        """Wait for a hook to end, and log the time as `kind`."""
-        began = self.env.tick
-        if self.member:
-            self.replication.request_round()
-        yield from hook
-        if self.env.tick > began:
-            self.log.append(LogEntry(kind, operation, began, self.env.tick))
+            yield from hooks.run("hold_machine", operation, self)
 
     def changeover_to(self, family: int) -> Changeover | None:
         """Return the changeover that work of this family would need now, if any."""

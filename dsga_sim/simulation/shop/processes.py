@@ -19,7 +19,7 @@ from dsga_sim.model.errors import InputError, InputWarning
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.own_code.digest import digest_of, state_of
 from dsga_sim.simulation.own_code.sending import pack
-from dsga_sim.simulation.runs import FINISHED, Draws, Runs
+from dsga_sim.simulation.runs import FINISHED, Draws, ModelRuns, Runs
 from dsga_sim.simulation.shop.running import run_here
 from dsga_sim.simulation.shop.shop_data import ShopData
 from dsga_sim.simulation.shop.worker_process import WorkerProcess
@@ -195,4 +195,6 @@ def _joined(parts: list[Runs], by_sequence: bool) -> Runs:
     if by_sequence:
         return Runs(np.concatenate(outcomes), np.concatenate(completions), records[0], usages[0])
     outcome = next((each for each in outcomes if each[0] != FINISHED), outcomes[0])
-    return Runs(outcome, np.concatenate(completions, axis=1), np.concatenate(records), np.concatenate(usages))
+    runs = Runs(outcome, np.concatenate(completions, axis=1), np.concatenate(records), np.concatenate(usages))
+    of_model = [each for part in parts if isinstance(part, ModelRuns) for each in part.of_model]
+    return ModelRuns.of(runs, of_model) if of_model else runs

@@ -1,10 +1,10 @@
 """The draws of one replication. None of them depends on the plan."""
 
 import hashlib
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from numpy.random.bit_generator import ISeedSequence
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT, Draws
 from dsga_sim.simulation.shop.shop_data import Changeover, Duration, MachineData, OperationData, OptionData, ShopData
@@ -68,11 +68,16 @@ class RandomStreams:
         return self.generators[name]
 
 
-class _Digest(ISeedSequence):
+class _Digest(ISpawnableSeedSequence):
     """Seeds a generator from a text, several times sooner than numpy's own SeedSequence."""
 
     def __init__(self, text: str) -> None:
         self.text = text
+        self.children = 0
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
         return np.frombuffer(hashlib.blake2b(self.text.encode(errors="replace")).digest(), dtype, n_words)
+
+    def spawn(self, n_children: int) -> list[Self]:
+        first, self.children = self.children, self.children + n_children
+        return [type(self)(f"{number}/{self.text}") for number in range(first, self.children)]

@@ -50,6 +50,8 @@ class _ChangingInstructions(Instructions):
         self.score = score = control.score and control.score.in_finer_ticks(ticks)
         self.shortest_first, self.priority_is_bound = control.shortest_first, not (score and score.critical_ratio)
         used = [options[number] for number in control.sequence.tolist()]
+        self._sequence = [option.number for option in used]
+        vars(self).pop("ranks", None)
         for option in used:
             self.choices[option.operation.number] = []
         priorities = score.priority[control.sequence].tolist() if score else range(len(used))

@@ -5,6 +5,7 @@ Under the sequence policy each machine follows its list; otherwise a dispatcher 
 Wherever there are crews, the dispatcher also assigns their members.
 """
 
+import sys
 from collections.abc import Callable
 
 import simpy
@@ -12,20 +13,15 @@ from simpy.core import EmptySchedule
 
 from dsga_sim.simulation.shop.crews import CrewPool, Member, MemberRequest
 from dsga_sim.simulation.shop.dispatcher import Dispatcher
-from dsga_sim.simulation.shop.environment import Delay, TickEnvironment
+from dsga_sim.simulation.shop.environment import TickEnvironment
 from dsga_sim.simulation.shop.hooks import Hooks
 from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.job import JobProcess, Visit
 from dsga_sim.simulation.shop.machine import Machine
+from dsga_sim.simulation.shop.mistakes import explained
 from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.shop_data import OperationData, OptionData, ShopData
-
-# A model may have processes that never end. After so many of their events with no work done, the shop is stuck.
-_MOST_IDLE_EVENTS = 500_000
-
-
-class Deadlock(Exception):
-    """Work remains, and nothing more can happen."""
+from dsga_sim.simulation.shop.watchdog import EVENTS_BETWEEN_CHECKS, Deadlock, Watchdog
 
 
 class Replication:
@@ -37,6 +33,8 @@ class Replication:
     crews: list[CrewPool]
     machines: list[Machine]
     jobs: list[JobProcess]
+    dispatcher: Dispatcher | None
+    deadlock: type[Deadlock] | None = None  # the kind in which the run has ended
 
     def __init__(
         self,
@@ -54,7 +52,7 @@ class Replication:
         self.visits: dict[int, Visit] = {}  # by operation
         self.last_work_ends = shop_data.now
         self.jobs_left = len(shop_data.routes)
-        self.hooks = Hooks(self)  # first, so that a model prepares before any job sets out
+        self.hooks = Hooks(self)
         self.members = [Member(self, name, hours) for name, hours in shop_data.members]
         self.crews = [CrewPool([self.members[number] for number in crew]) for crew in shop_data.crews]
         self.machines = [Machine(self, data) for data in shop_data.machines]
@@ -62,6 +60,9 @@ class Replication:
             JobProcess(self, route, release) for route, release in zip(shop_data.routes, streams.releases, strict=True)
         ]
         self.dispatcher = dispatcher(self) if self.crews or not instructions.in_sequence else None
+        if shop_data.model:  # it may ask about all of the above, but its processes start before any job sets out
+            with self.env.going_first():
+                self.hooks.prepare(shop_data.model())
         if instructions.in_sequence:
             for machine, options in zip(self.machines, instructions.lists, strict=True):
                 if options and not machine.data.unlimited:
@@ -69,25 +70,23 @@ class Replication:
 
     def run(self) -> None:
         """Simulate until every job is complete. Raise Deadlock, NeverFinishes, or whatever a hook raised."""
+        env, model = self.env, self.shop_data.model
         try:
-            while not self.env.is_over:
-                work_ends = self.last_work_ends
-                self.env.run_events(_MOST_IDLE_EVENTS)
-                if self.last_work_ends == work_ends and not self.env.is_over and not self._expects_anything():
-                    raise Deadlock
-            return
+            env.run_events(EVENTS_BETWEEN_CHECKS if model else sys.maxsize)
+            if not env.is_over:
+                watchdog = Watchdog(self)
+                while not env.is_over:
+                    watchdog.check()
+                    env.run_events(EVENTS_BETWEEN_CHECKS)
         except EmptySchedule:
             raise Deadlock from None
-        except Exception:
+        except Exception as error:
             if not self.hooks.failure:
+                if model and (clearer := explained(error, model, env.active_process)) is not error:
+                    raise clearer from None
                 raise
-        raise self.hooks.failure  # itself, and not the copy that SimPy makes at each process that it passes
-
-    def _expects_anything(self) -> bool:
-        """Say whether the engine has an event of its own to come, or a job is waiting out a hook's time."""
-        if any(isinstance(job.process.target, simpy.Timeout) for job in self.jobs):
-            return True
-        return any(isinstance(event, Delay) for *_, event in self.env._queue)
+        if self.hooks.failure:
+            raise self.hooks.failure  # itself, and not the copy that SimPy makes at each process that it passes
 
     def break_cycles(self) -> None:
         """Drop all attributes, so that the replication is freed without the garbage collector.

@@ -1,21 +1,25 @@
 """Runs many replications in SimPy, and records them in the arrays that the compiled engine also fills."""
 
+import time
+
 import numpy as np
 
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.problem.arrays import NONE
-from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs, blank_runs
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, ModelRuns, Runs, blank_runs
 from dsga_sim.simulation.shop.instructions import Instructions
 from dsga_sim.simulation.shop.job import Visit
 from dsga_sim.simulation.shop.machine import Machine, NeverFinishes
+from dsga_sim.simulation.shop.model_record import model_record
 from dsga_sim.simulation.shop.random_streams import RandomStreams
-from dsga_sim.simulation.shop.replication import Deadlock, Replication
+from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.shop_data import ShopData
+from dsga_sim.simulation.shop.watchdog import Deadlock, time_is_up
 
 
 def run_here(shop_data: ShopData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
     """Run each of the control policy's sequences on each replication, in this process."""
-    runs = blank_runs(shop_data.sizes, len(control.sequence), len(draws.keys), detailed)
+    runs = blank_runs_for(shop_data, len(control.sequence), len(draws.keys), detailed)
     for number, sequence in enumerate(control.sequence):
         instructions = Instructions(shop_data, control, sequence)
         for row in range(len(draws.keys)):
@@ -28,15 +32,26 @@ def run_here(shop_data: ShopData, control: ControlPolicy, draws: Draws, detailed
     return runs
 
 
+def blank_runs_for(shop_data: ShopData, sequences: int, replications: int, detailed: bool) -> Runs:
+    """Return empty results for `write_run` to fill, with room for the details of any model."""
+    runs = blank_runs(shop_data.sizes, sequences, replications, detailed)
+    return ModelRuns.of(runs, []) if detailed and shop_data.model else runs
+
+
 def outcome_of(replication: Replication) -> int:
     """Run a replication, and return FINISHED, DEADLOCK, or the machine on which work can never finish."""
+    if replication.shop_data.model and time_is_up():
+        return DEADLOCK
+    outcome, run_times, began = FINISHED, replication.shop_data.run_times, time.perf_counter()
     try:
         replication.run()
     except NeverFinishes as error:
-        return int(error.args[0])
-    except Deadlock:
-        return DEADLOCK
-    return FINISHED
+        outcome = int(error.args[0])
+    except Deadlock as error:
+        outcome, replication.deadlock = DEADLOCK, type(error)
+    run_times.runs += 1
+    run_times.seconds += time.perf_counter() - began
+    return outcome
 
 
 def write_run(replication: Replication, runs: Runs, number: int, row: int) -> None:
@@ -57,6 +72,9 @@ def write_run(replication: Replication, runs: Runs, number: int, row: int) -> No
     for member, ticks in attended.items():
         usage.append((ticks, 0, 0, makespan - now - member.hours.open_time(now, makespan)))
     runs.usage[row] = usage
+    if isinstance(runs, ModelRuns):
+        replication.hooks.log_unfinished(makespan)
+        runs.of_model.append(model_record(replication, makespan))
 
 
 def _record(visit: Visit) -> tuple[int, ...]:

@@ -9,10 +9,13 @@ import numpy as np
 import simpy
 
 from dsga_sim.model.plan import Step
+from dsga_sim.simulation.shop import plan_queries
+from dsga_sim.simulation.shop.environment import AFTER_ROUNDS
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.hooks import Hooks
 
+_NUMBERS = float, int, Real  # the quickest to check come first
 Hook = Generator[simpy.Event, Any, None] | simpy.Event | None
 
 
@@ -24,6 +27,8 @@ class SimpyShop:
     """
 
     env: simpy.Environment
+    # A run counts as deadlocked after this many events with no work done, as when a hook polls in vain.
+    most_idle_events: int = 500_000
     _hooks: "Hooks"
 
     def prepare(self) -> Hook:
@@ -48,9 +53,23 @@ class SimpyShop:
 
     def wait(self, duration: float) -> simpy.Event:
         """Return the event that happens this long from now."""
-        if not isinstance(duration, Real) or not 0 <= duration < math.inf:
+        if not isinstance(duration, _NUMBERS) or not 0 <= duration < math.inf:
             raise ValueError(f"wait needs a finite time from 0, not {duration!r}")
-        return self.env.timeout(float(duration))
+        return simpy.Timeout(self.env, float(duration))
+
+    def end_of_instant(self) -> simpy.Event:
+        """Return the event that happens now, once all jobs that can move now have moved and machines have chosen.
+
+        Wait for it before you load an oven or send a vehicle, to choose among all the jobs that come at this instant.
+        """
+        return self._hooks.env.end_of_instant(AFTER_ROUNDS)
+
+    def record(self, name: str, value: float) -> None:
+        """Note a level, such as the jobs in a buffer, which holds until the next one of this name. At first it is 0.
+
+        Results give its time-weighted mean, and its most.
+        """
+        self._hooks.record(name, value)
 
     def random(self, name: str) -> np.random.Generator:
         """Return a generator that depends only on the seed, the replication and the name.
@@ -70,7 +89,16 @@ class SimpyShop:
         return following if following in self._hooks.replication.shop_data.operation_at else None
 
     def machines_for(self, step: Step) -> list[str]:
-        """Return the machines that the plan allows for a step that is still to be done."""
-        shop_data, instructions = self._hooks.replication.shop_data, self._hooks.replication.instructions
-        options = instructions.choices[shop_data.operation_at[Step(*step)].number]
-        return [shop_data.machines[option.machine].name for option in options]
+        """Return the machines that the plan allows for a step."""
+        return plan_queries.machines_for(self._hooks.replication, step)
+
+    def machine_of(self, step: Step) -> str | None:
+        """Return the machine that a step has or will have, or None while that is not settled."""
+        return plan_queries.machine_of(self._hooks.replication, step)
+
+    def priority(self, step: Step) -> float:
+        """Return the plan's rank for a step, the lowest first, so that vehicles and ovens can follow the plan.
+
+        Only the order of these numbers has a meaning. Under a live rule, it is the rule's rank at this moment.
+        """
+        return plan_queries.priority_of(self._hooks.replication, step)

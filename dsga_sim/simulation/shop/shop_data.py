@@ -1,5 +1,6 @@
 """What stays the same from one replication to the next, as plain objects for SimPy. Times are in ticks."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -83,6 +84,19 @@ class MachineData:
     source: int
 
 
+@dataclass(slots=True)
+class RunTimes:
+    """The runs of a user's model that this process has made, and the time that they took."""
+
+    runs: int = 0
+    seconds: float = 0
+
+    @property
+    def mean(self) -> float:
+        """The seconds that a run takes, or 0 if none was made."""
+        return self.seconds / max(1, self.runs)
+
+
 class ShopData:
     """The arrays of a `ProblemData` as plain objects, which Python reads sooner. Worker processes are sent this."""
 
@@ -90,6 +104,8 @@ class ShopData:
         arrays, staff = problem.arrays, problem.scenario.staff
         self.serial_number = next(_serial_numbers)
         self.model = problem.model
+        self.most_idle_events = problem.model.most_idle_events if problem.model else 0
+        self.run_times = RunTimes()
         self.sizes = problem.sizes
         self.now = arrays.now
         self.ticks_per_unit = problem.scale
@@ -101,6 +117,8 @@ class ShopData:
         self.operations = self._operations(problem)
         self.routes = [self.operations[first:stop] for first, stop in arrays.jobs[["first", "stop"]].tolist()]
         self.operation_at = dict(zip(problem.steps, self.operations, strict=True))
+        self.booked_on = {step: reported.machine for step, reported in problem.progress.begun.items()}
+        self.releases: list[int] = arrays.jobs["release"].tolist()
         self.options = self._options(problem)
         self.machines = self._machines(problem)
         self.has_unlimited = bool(problem.scenario.unlimited)
@@ -109,6 +127,21 @@ class ShopData:
         if crews := problem.crews:
             self.crews = [crews.roster[a:b].tolist() for a, b in zip(crews.starts, crews.starts[1:], strict=False)]
         self.drawn: dict[tuple[int, ...], int] = {}  # a cache, as a search meets the same replications again
+
+    def with_most_idle_events(self, events: int) -> "ShopData":
+        """Return a copy in which a run counts as deadlocked after this many events with no work done."""
+        other = copy.copy(self)
+        other.serial_number, other.most_idle_events = next(_serial_numbers), events
+        return other
+
+    @cached_property
+    def predecessors(self) -> list[list[OperationData]]:
+        """For each operation, the step before it and the last steps of its parts."""
+        return [
+            [*route[max(0, place - 1) : place], *(last for part in operation.parts for last in self.routes[part][-1:])]
+            for route in self.routes
+            for place, operation in enumerate(route)
+        ]
 
     @cached_property
     def next_machines(self) -> list[list[int]]:

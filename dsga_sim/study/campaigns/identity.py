@@ -23,7 +23,7 @@ EARLIER_RELEASES = (RELEASE_1, "0.2.0")
 # The fields that were added after release 1, by class.
 _LATER_FIELDS = {
     "Job": ("after", "details"),
-    "Plan": ("priorities", "pull", "tuned_rule", "expedited"),  # `promises` and `policy_was_auto` change no run
+    "Plan": ("priorities", "pull", "tuned_rule", "expedited"),  # its other new fields change no run
     "Progress": ("partly",),
     "SearchOptions": ("model", "tune_time"),
     "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals", "overtime"),

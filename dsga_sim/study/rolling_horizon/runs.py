@@ -7,16 +7,17 @@ import numpy as np
 
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.control import DISPATCH, PULL
-from dsga_sim.simulation.engine import never_finishes, run
+from dsga_sim.simulation.engine import never_finishes, play, run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import Rule, rule_control
-from dsga_sim.simulation.runs import FINISHED
+from dsga_sim.simulation.runs import DEADLOCK, FINISHED
 from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replanned import replanned_shop
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import outcome_of
 from dsga_sim.simulation.tuned_rule import tuned_control
 from dsga_sim.study import inputs
+from dsga_sim.study.deadlocks import deadlock_error
 from dsga_sim.study.results import ResultRow
 from dsga_sim.study.rolling_horizon.planner import Planner
 from dsga_sim.study.rolling_horizon.true_shop import TrueShop, history
@@ -70,6 +71,8 @@ def run_rule(setup: RollingSetup, rule: Rule, number: int, seed: int) -> ResultR
     else:
         control = rule_control(problem, rule, setup.rule_policy)
     runs = run(problem, control, true.draws, "simpy" if problem.model else setup.options.engine or "compiled")
+    if runs.outcome[0] == DEADLOCK:
+        raise deadlock_error(problem, play(problem, control, true.draws)[0])
     if runs.outcome[0] != FINISHED:
         raise never_finishes(problem, runs.outcome[0])
     return _row(true, runs.completion[0, 0])
@@ -93,7 +96,7 @@ def replan_through(
     shop = replanned_shop(shop_data, RandomStreams(shop_data, true.draws, 0), planner)
     shop.request_round()
     if (outcome := outcome_of(shop)) != FINISHED:
-        raise never_finishes(true.problem, outcome)
+        raise deadlock_error(true.problem, shop) if outcome == DEADLOCK else never_finishes(true.problem, outcome)
     return shop, planner
 
 

@@ -13,6 +13,13 @@ from dsga_sim.study.solving import SearchOptions, search_to_completion
 from dsga_sim.study.statistics import risk_estimate, stated_difference
 from dsga_sim.study.sweeps.sources import without_each_source
 
+LEVEL_FIGURES = "mean", "ci_low", "ci_high", "most"
+
+
+def level_column(level: str, figure: str) -> str:
+    """Return the column of a sweep's points that holds one of the LEVEL_FIGURES of a level."""
+    return f"level_{level}_{figure}"
+
 
 def simulate_or_solve(
     scenario: Scenario, plan: Plan | None, rule: inputs.Rule | None, options: SearchOptions, seed: int
@@ -51,8 +58,13 @@ def run_point(
     figures |= {name: getattr(result.objective, name) for name in ("value", "ci_low", "ci_high")}
     # Prefixed, as a key that is varied may itself be called "mean".
     spread = {f"outcome_{name}": getattr(summary, name) for name in ("mean", "std", "p50", "p90", "p95")}
+    levels = {
+        level_column(each.level, figure): value
+        for each in result.levels
+        for figure, value in zip(LEVEL_FIGURES, each[1:], strict=True)
+    }
     return {
-        "figures": figures | spread | {"replications": summary.replications},
+        "figures": figures | spread | {"replications": summary.replications} | levels,
         "sources": _source_costs(result, rule, options) if sources else [],
     }
 

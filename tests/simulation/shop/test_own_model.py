@@ -12,7 +12,6 @@ from typer.testing import CliRunner
 import dsga_sim
 from dsga_sim import InputError, Plan, SimpyShop
 from dsga_sim.cli.main import app
-from dsga_sim.simulation.shop import replication
 from examples.no_buffers import NoBuffers
 from examples.shared_crane import WithCrane
 from tests.shops import ROOT, SCENARIOS, random_scenario
@@ -189,7 +188,7 @@ def test_every_study_describes_the_model(write, tmp_path):
     assert later.makespan == 207
 
 
-def test_the_command_line_takes_a_model_and_a_plan_names_none(tmp_path):
+def test_the_command_line_takes_a_model_and_a_plan_names_it(tmp_path):
     words = [
         "solve",
         "ft06",
@@ -202,7 +201,7 @@ def test_the_command_line_takes_a_model_and_a_plan_names_none(tmp_path):
     ]
     done = CliRunner().invoke(app, [*words, "--model", f"{ROOT / 'examples' / 'no_buffers.py'}:NoBuffers"])
     assert done.exit_code == 0 and "model NoBuffers" in done.output
-    assert "NoBuffers" not in (tmp_path / "plan.json").read_text()
+    assert json.loads((tmp_path / "plan.json").read_text())["model"] == "NoBuffers"
     assert json.loads((tmp_path / "plan.json").read_text())["makespan"] > 55
     assert dsga_sim.check("ft06", tmp_path / "plan.json") == []
     refused = CliRunner().invoke(app, [*words, "--model", f"{ROOT / 'examples' / 'no_buffers.py'}:Nobuffers"])
@@ -222,14 +221,15 @@ def test_a_shop_with_no_buffers_does_better_than_one_job_at_a_time(capsys):
     assert 69 <= float(makespan.split()[-1]) < 100  # the optimum with blocking is 69, and all the work is 197
 
 
-def test_a_prepare_that_yields_runs_first_and_its_ticking_is_no_deadlock(write, monkeypatch):
+def test_a_prepare_that_yields_runs_first_and_its_ticking_is_no_deadlock(write):
     class Ticking(WithCrane):
+        most_idle_events = 100
+
         def prepare(self):
             super().prepare()
             while True:
                 yield self.wait(1)
 
-    monkeypatch.setattr(replication, "_MOST_IDLE_EVENTS", 100)
     late = write("shop.toml", TWO_JOBS + "release = 1000")
     assert dsga_sim.simulate(late, IN_TURN, model=Ticking, replications=2).objective.value > 1004
 
@@ -238,3 +238,17 @@ def test_a_prepare_that_yields_runs_first_and_its_ticking_is_no_deadlock(write, 
             return self.env.event()
 
     assert not dsga_sim.simulate(late, IN_TURN, model=TickingAndStuck).feasible
+
+
+def test_a_critical_path_follows_a_job_that_travels(write):
+    """N is free from 5, but B, done on M at 2, travels until 12. So A, which was before it on N, delays nothing."""
+
+    class Far(SimpyShop):
+        def travel(self, step):
+            yield self.wait(10 if step == ("B", 2) else 0)
+
+    text = '[[jobs]]\nname = "A"\nroute = [{ N = 5 }]\n[[jobs]]\nname = "B"\nroute = [{ M = 2 }, { N = 1 }]'
+    result = dsga_sim.simulate(write("shop.toml", text), rule="FIFO", model=Far)
+    assert result.makespan == 13 and {each.job for each in result.trace() if each.critical} == {"B"}
+    assert {each.machine: each.critical_share for each in result.machines} == pytest.approx({"M": 2 / 3, "N": 1 / 3})
+    assert result.hooks == [("travel", "N", 10, 10, pytest.approx(10 / 13))]

@@ -24,6 +24,7 @@ class Reading:
     # What a benchmark file's reader wants the user warned of.
     left_out: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+    is_read_anew: bool = False  # whether release 2 may have read another shop in the same tables
     articles: dict[str, Article] = field(default_factory=dict)
     calendar: list[CalendarEntry] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)  # the option `ignore`, for warnings about the calendar's names

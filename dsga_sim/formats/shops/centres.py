@@ -59,12 +59,10 @@ class CentreTable:
         )
 
     @property
-    def names(self) -> set[str]:
-        """The names of all centres and of their machines."""
-        return {
-            *self._centres,
-            *(name for centre in self._centres.values() if centre for name in centre.machines or ()),
-        }
+    def names(self) -> dict[str, bool]:
+        """The names of all centres and of their machines, and whether each is unlimited."""
+        machines = {name: False for centre in self._centres.values() if centre for name in centre.machines or ()}
+        return machines | {name: bool(centre and centre.count == "unlimited") for name, centre in self._centres.items()}
 
     def centres(self, in_routes: Collection[str]) -> list[WorkCentre]:
         """Return the centres that a route names, and report the others as unused."""

@@ -200,6 +200,7 @@ def with_a_row_a_machine(table: Table, places: Sequence[int]) -> Sheet:
         (table.header_number, [*(table.labels[at] for at in kept), "machine", f"duration {min(units)}".strip()])
     )
     zeros = []
+    written = dict(table.sheet.rows)  # before the `values` option, which applies when the new sheet is read
     for row in table.rows:
         able = [index for index in places if name_of(row.cells[index]).casefold() not in _CANNOT]
         if above_zero := [index for index in able if name_of(row.cells[index]) != "0"]:
@@ -207,6 +208,7 @@ def with_a_row_a_machine(table: Table, places: Sequence[int]) -> Sheet:
             able = above_zero
         if not able:
             raise table.error(row, None, "no machine has a time for this operation; give it one")
-        rows += [(row.number, [*(row.cells[at] for at in kept), names[index], row.cells[index]]) for index in able]
+        cells = [*written[row.number], *[""] * len(table.headers)]
+        rows += [(row.number, [*(cells[at] for at in kept), names[index], row.cells[index]]) for index in able]
     diagnostics.assume_of_rows(table.sheet, zeros, "a time of 0 means that the machine cannot do the operation")
     return table.sheet._replace(rows=rows)

@@ -14,6 +14,7 @@ from dsga_sim.formats.shops.parents import with_parts
 from dsga_sim.formats.shops.routings import JOB_FIELDS, Routing, RoutingReader, job_values, require_times
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
+from dsga_sim.formats.tables.column_choice import is_batch_size
 from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.headers import header_row
 from dsga_sim.formats.tables.options import ReadOptions
@@ -24,7 +25,10 @@ from dsga_sim.formats.tables.work_status import piece_count, require_clear_count
 from dsga_sim.model.errors import InputError, counted, shown, unknown
 from dsga_sim.model.shop import Job, Shop
 
-OPERATION_FIELDS = ("step", "machine", "duration", "min", "mode", "max", "setup", "wait", "per", "unit")
+OPERATION_FIELDS = (
+    *("step", "machine", "duration", "min", "mode", "max", "setup", "wait", "per", "unit"),
+    *("rate", "batch", "fixed", "lead", "vendor", "alternative", "version", "assembly", "component", "description"),
+)
 _PROGRESS_FIELDS = ("job_status", "status", "done", "left")
 TABLE_FIELDS = ("job", *OPERATION_FIELDS, *JOB_FIELDS, "quantity", "product", "parent", *_PROGRESS_FIELDS)
 # In a pair of tables a column called "routing" is the key that joins them.
@@ -41,31 +45,31 @@ class TableJobs(NamedTuple):
 
 
 def jobs_of_table(
-    table: Table, options: ReadOptions, machines: Collection[str], has_machines: bool = True
+    table: Table, options: ReadOptions, machines: Mapping[str, bool], has_machines: bool = True
 ) -> TableJobs:
     """Return the jobs in a single table of operations.
 
-    `machines` are those named elsewhere, by which a list in one cell is known.
+    `machines` are those named elsewhere, by which a list in one cell is known, and whether each is unlimited.
     """
     _use_as(table, "job", "product")
     require_times(table, "job", *(["machine"] if has_machines else []))
     routings = RoutingReader(table, "job", machines).read()
     builder = JobBuilder(table, table, options.time_per)
-    jobs = [job for name, routing in routings.items() if (job := builder.job(Order(name, {}), routing))]
+    jobs = [job for name, routing in routings.items() for job in builder.jobs(Order(name, {}), routing)]
     builder.report_usage()
     return _table_jobs(jobs, builder, [(table, _rows_of(routings))])
 
 
-def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> TableJobs:
+def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines: Mapping[str, bool]) -> TableJobs:
     """Return a job for each open order, which follows the routing of its product."""
     _use_as(table, "product", "job")
     table.column.pop("job", None)
     require_times(table, "product", "machine")
-    routings = RoutingReader(table, "product", machines).read()
+    routings = RoutingReader(table, "product", machines, "quantity" in orders.column).read()
     orders.require("job", "product")
     rows = _order_rows(orders)
     builder = JobBuilder(table, orders, options.time_per)
-    jobs = []
+    jobs: list[Job] = []
     made = set()
     for name, row in _still_open(orders, rows).items():
         if (product := orders.name(row, "product")) not in routings:
@@ -74,18 +78,22 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
         order = _order(orders, name, row, needs_quantity=not orders.is_in_doubt("quantity"))
         family = {"family": product} if "family" in table.column else {}
         routing = routings[product]._replace(values=family | routings[product].values)
-        if job := builder.job(order, routing):
-            jobs.append(job)
+        jobs += builder.jobs(order, routing)
     spare = [row.number for name, routing in routings.items() if name not in made for row in routing.rows]
     table.diagnostics.leave_rows(table.sheet, spare, "routings that no open order needs")
     builder.report_usage()
     return _table_jobs(jobs, builder, [(orders, {name: [row] for name, row in rows.items()}), (table, {})])
 
 
-def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Collection[str]) -> TableJobs:
+def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machines: Mapping[str, bool]) -> TableJobs:
     """Return a job for each open order, whose own operations stand in a second table."""
     require_times(table, "job", "machine")
     orders.require("job")
+    has_batches = "quantity" in table.column and is_batch_size(table.header("quantity"))
+    if has_batches and "quantity" in orders.column and not (table.is_named("quantity") or options.as_release):
+        if not is_batch_size(orders.header("quantity")):
+            table.move("quantity", "batch")
+            table.diagnostics.is_read_anew = True
     routings = RoutingReader(table, "job", machines, "quantity" in orders.column).read()
     rows = _order_rows(orders)
     if rows.keys().isdisjoint(routings):
@@ -94,7 +102,7 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
     builder = JobBuilder(table, table if "quantity" in table.column else orders, options.time_per)
     wanted = [_order(orders, name, row, needs_quantity=False) for name, row in open_rows.items() if name in routings]
     wanted += [Order(name, {}) for name in routings if name not in rows]
-    jobs = [job for order in wanted if (job := builder.job(order, routings[order.name]))]
+    jobs = [job for order in wanted for job in builder.jobs(order, routings[order.name])]
     bare = [row.number for name, row in open_rows.items() if name not in routings]
     orders.diagnostics.leave_rows(orders.sheet, bare, "orders with no operations")
     unlisted = [routing.rows[0].number for name, routing in routings.items() if name not in rows]
@@ -150,7 +158,7 @@ def is_list_for_one_machine(table: Table) -> bool:
     """Say whether each job has one row with a time, and no other column could be one of machines."""
     if "job" not in table.column or "duration" not in table.column or table.column.keys() & {"machine", "step"}:
         return False
-    for index in table.free_columns():
+    for index in (*table.free_columns(), *table.columns_of("alternative")):
         texts = [name_of(row.cells[index]) for row in table.rows if row.cells[index] != ""]
         could_be_machines = len(set(texts)) < len(texts) and not all(text[:1].isdigit() for text in texts)
         if could_be_machines or any(word in table.headers[index].casefold() for word in ("machine", "maschine")):
@@ -165,7 +173,8 @@ def _use_as(table: Table, field: str, stand_in: str) -> None:
 
 
 def _rows_of(routings: Mapping[str, Routing]) -> dict[str, list[TableRow]]:
-    return {name: routing.rows for name, routing in routings.items()}
+    parts = {f"{name}/{label}": part.rows for name, own in routings.items() for label, part in own.parts.items()}
+    return {name: routing.rows for name, routing in routings.items()} | parts
 
 
 def _order_rows(orders: Table) -> dict[str, TableRow]:

@@ -20,7 +20,7 @@ from dsga_sim.model.centres import centres_of
 from dsga_sim.model.errors import InputError, listed
 from dsga_sim.model.shop import Shop
 
-_CALLED_ORDERS = re.compile(r"order|job|auftr", re.I)
+_CALLED_ORDERS = re.compile(r"order|job|auftr|orde[mn]|órden|ordre|ordin[ei]|pedido|commande|commess", re.I)
 _OF_AN_ORDER = {"release", "due", "weight", "family", "quantity", "parent", "status", "job_status"}
 
 
@@ -31,12 +31,12 @@ class ShopReader:
         self,
         sheets: Sequence[Sheet],
         joined: Mapping[str, Sequence[Sheet]],
-        machines: Collection[str],
+        machines: Mapping[str, bool],
         context: ReadContext,
     ) -> None:
         self._all = list({sheet.title: sheet for each in (sheets, *joined.values()) for sheet in each}.values())
         self._joined = joined
-        self._machines = set(machines)
+        self._machines = dict(machines)
         self._context = context
         self._options = context.options
         self._used: set[str] = set()
@@ -58,7 +58,7 @@ class ShopReader:
         return visible
 
     def _could_hold_work(self, sheet: Sheet) -> bool:
-        has_work = self._fields(sheet).keys() & {"machine", "duration", "mode"}
+        has_work = self._fields(sheet).keys() & {"machine", "duration", "mode", "rate"}
         return bool(has_work) or grids.looks_like_flow_shop(sheet, self._context)
 
     def _fields(self, sheet: Sheet, fields: Sequence[str] = TABLE_FIELDS) -> dict[str, str]:
@@ -81,7 +81,7 @@ class ShopReader:
         """Read the jobs, the work centres and the other tables, and report the sheets that were not used."""
         daily = self._daily_sheets()
         centres = self._centre_table()
-        self._machines |= centres.names if centres else set()
+        self._machines = (centres.names if centres else {}) | self._machines
         reading = self._read_jobs()
         if centres:
             reading.work_centres = centres.centres(set(reading.shop.machines))
@@ -113,7 +113,7 @@ class ShopReader:
         found = []
         for sheet in sheets:
             headers = self._fields(sheet)
-            time = "duration" if "duration" in headers else "mode"
+            time = next((field for field in ("duration", "mode") if field in headers), "rate")
             if headers.keys() >= {"machine", time} and headers.keys() & {"job", "product"}:
                 is_certain = all(columns.is_certain(headers[field], field) for field in ("machine", time))
                 found.append((sheet, is_certain))

@@ -1,11 +1,14 @@
 """Orders, and the jobs that they make of their routings."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from dsga_sim.formats.labels import Article
-from dsga_sim.formats.shops.routings import Alternative, Routing, RoutingStep
+from dsga_sim.formats.shops.routings import Routing, RoutingStep
+from dsga_sim.formats.shops.run_times import Alternative
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.units import Per
@@ -33,13 +36,30 @@ class JobBuilder:
         self._quantities = quantities
         self._time_per: Any = 1 if time_per == "piece" else time_per
         self._operations = 0
-        self._assumed_per_piece = False
+        self._assumed_per_piece = self._assumed_batches = False
         self._completed_rows: list[int] = []
         self._without_quantity: list[int] = []
         self.articles: dict[str, Article] = {}  # of the orders that have a quantity
         self.step_rows: dict[str, list[TableRow]] = {}  # by job, a row for each of its steps
 
-    def job(self, order: Order, routing: Routing) -> Job | None:
+    def jobs(self, order: Order, routing: Routing) -> list[Job]:
+        """Return the job of an order and one for each of its sub-assemblies, without those that have no work left."""
+        main = self._job(order, routing)
+        if not routing.parts:
+            return [main] if main else []
+        if order.made.left == 0:
+            return []
+        # An order is late once, and not again with each of its parts.
+        is_due = main is not None and main.due is not None
+        parts = []
+        for label, part in routing.parts.items():
+            quantity = order.quantity if routing.quantity is None else routing.quantity
+            made = order.made if part.quantity is None else NO_COUNT
+            if job := self._job(Order(f"{order.name}/{label}", order.values, quantity, made), part):
+                parts.append(replace(job, due=None) if is_due else job)
+        return [replace(main, after=tuple(job.name for job in parts)), *parts] if main else parts
+
+    def _job(self, order: Order, routing: Routing) -> Job | None:
         """Return the job of an order, or None if no work is left."""
         require_size(self._operations + len(routing.steps))
         quantity = order.quantity if routing.quantity is None else routing.quantity
@@ -75,13 +95,19 @@ class JobBuilder:
         is_counted = step.made != NO_COUNT or order.made != NO_COUNT
         if is_counted and not left:
             return None
-        per: Per | None = self._time_per or alternative.per
+        per: Per | None = alternative.per if alternative.kind in ("rate", "fixed") else self._time_per or alternative.per
         if per == "order":
             return self._scaled(alternative, left / quantity if quantity else 1)
         if stated is None:
+            if alternative.kind == "rate":
+                problem = 'a rate needs a quantity; fill that in, or name its column with --column quantity="HEADER"'
+                raise self._table.error(alternative.row, None, problem)
             if per or "quantity" in self._quantities.column:
                 self._without_quantity.append(alternative.row.number)
             return alternative.option
+        if alternative.kind == "batch" and per and not self._time_per:
+            self._assumed_batches |= per != 1
+            return self._scaled(alternative, math.ceil(round(min(left / per, MAX_TIME), 9)))
         self._assumed_per_piece |= per is None and quantity != 1
         return self._scaled(alternative, left / (per or 1))
 
@@ -106,6 +132,12 @@ class JobBuilder:
             sheet, self._completed_rows, f"{counted(len(self._completed_rows), 'step')} with no piece left"
         )
         diagnostics.assume_of_rows(sheet, self._without_quantity, "a time with no quantity is taken as it stands")
+        if self._assumed_batches and not self._table.is_named("batch"):
+            header = self._table.header("batch")
+            diagnostics.assume(
+                f"run times are for one batch of {shown(header)} pieces, and batches round up; "
+                f"confirm that with {self._table.naming.format('batch', header)}, or give --time-per piece"
+            )
         if self._assumed_per_piece:
             diagnostics.assume(
                 f"run times are multiplied by the quantity in {shown(self._quantities.header('quantity'))}; "

@@ -1,12 +1,15 @@
 """A table with one row an operation, as the routing of each job or product."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from dsga_sim.formats.output import from_text_cell
-from dsga_sim.formats.shops.alternatives import machines_by_text
+from dsga_sim.formats.shops.repeats import RepeatFilter, rows_by, start_alike, take_material_for_component
+from dsga_sim.formats.shops.run_times import TRIANGLE, Alternative, TimeReader
+from dsga_sim.formats.shops.shared_steps import StepSplitter
+from dsga_sim.formats.tables.cells import name_of
 from dsga_sim.formats.shops.rows import by_step, grouped, without_heading
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
@@ -19,18 +22,7 @@ from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.shop import Moment, Option
 
 JOB_FIELDS = ("release", "due", "weight", "family")
-_TRIANGLE = ("min", "mode", "max")
-ONLY_MACHINE = "Machine"
-
-
-class Alternative(NamedTuple):
-    """One machine that can do a step, with its run time as it is written."""
-
-    row: TableRow
-    option: Option
-    per: Per | None
-    quantity: float | None
-    setup: float
+_TOP = ("0", "")  # the assembly that the others go into
 
 
 class RoutingStep(NamedTuple):
@@ -51,6 +43,7 @@ class Routing(NamedTuple):
     steps: list[RoutingStep]  # without those that are finished or cancelled
     values: dict[str, Any]  # of JOB_FIELDS
     quantity: float | None
+    parts: Mapping[str, "Routing"] = {}  # its sub-assemblies
 
 
 def job_values(table: Table, job: str, rows: Sequence[TableRow], fields: Sequence[str] = JOB_FIELDS) -> dict[str, Any]:
@@ -84,33 +77,35 @@ def _value(table: Table, row: TableRow, field: str) -> Any:
 class RoutingReader:
     """Reads the routings in a table of operations.
 
-    `key` is the field that names a routing. `has_quantities` says whether a table of orders brings quantities.
+    `key` is the field that names a routing. `machines` has those named elsewhere, and whether each is unlimited.
+    `has_quantities` says whether a table of orders brings quantities.
     """
 
-    def __init__(self, table: Table, key: str, machines: Collection[str], has_quantities: bool = False) -> None:
+    def __init__(self, table: Table, key: str, machines: Mapping[str, bool], has_quantities: bool = False) -> None:
         self.table = table
         self._key = key
         self._has_quantities = has_quantities or "quantity" in table.column
-        self._waits = table.columns_of("wait")
         self._remarks: dict[str, list[int]] = defaultdict(list)
         self._closed_rows: list[int] = []
         drop_totals(table, "machine" if "machine" in table.column else None)
         require_clear_counts(table)
-        self._machines = machines_by_text(table, machines) if "machine" in table.column else {}
-        self._read_a_run_time_first()
-
-    def _read_a_run_time_first(self) -> None:
-        """Read one run time, so that a setup or a wait gets the error if its unit does not go with them."""
-        table = self.table
-        for row in table.rows[:1000] if "duration" in table.column else ():
-            cell = row.cells[table.column["duration"]]
-            if str(cell).replace(".", "", 1).isdigit() and table.duration(row, "duration"):
-                return
+        self._times = TimeReader(table, machines, self._has_quantities, self._remarks)
+        self._groups = grouped(table, key)
+        if key == "job":
+            take_material_for_component(table, list(self._groups.values()))
+        self._repeats = RepeatFilter(table)
+        self._splitter = StepSplitter(table)
 
     def read(self) -> dict[str, Routing]:
         """Return the routing of each job or product, by name."""
         table = self.table
-        routings = {name: self._routing(name, rows) for name, rows in grouped(table, self._key).items()}
+        routings = {name: self._with_parts(name, rows) for name, rows in self._groups.items()}
+        self._repeats.report()
+        self._splitter.report(self._key, self._groups.values())
+        if any(routing.parts for routing in routings.values()):
+            table.diagnostics.note(table.sheet, "each sub-assembly is a job of its own, for which assembly 0 waits")
+        else:
+            table.drop("assembly")
         table.diagnostics.leave_rows(
             table.sheet, self._closed_rows, counted(len(self._closed_rows), "finished or cancelled step")
         )
@@ -118,14 +113,38 @@ class RoutingReader:
             table.diagnostics.assume_of_rows(table.sheet, numbers, remark)
         return routings
 
-    def _routing(self, name: str, rows: list[TableRow]) -> Routing:
-        table = self.table
-        if self._key == "job" and len(products := _stated(table, rows, "product")) > 1:
-            problem = f"job {shown(name)} has several products ({listed(products)}); give each a job name of its own"
-            raise table.error(list(products.values())[1], "product", problem)
-        operations = without_heading(table, self._key, rows)
+    def _with_parts(self, name: str, rows: list[TableRow]) -> Routing:
+        """Return a routing with those of its sub-assemblies."""
+        operations = without_heading(self.table, self._key, rows)
         heading = rows[: len(rows) - len(operations)]
-        steps = by_step(table, operations)
+        assemblies = self._assemblies(self._repeats.one_version(operations))
+        top = next((assemblies.pop(label) for label in _TOP if label in assemblies), [])
+        parts = {label: self._routing(f"{name}/{label}", [], own) for label, own in assemblies.items()}
+        if not top:
+            return Routing(rows, [], job_values(self.table, name, heading), None, parts)
+        routing = self._routing(name, heading, top)
+        is_closed = not routing.steps and any(self._is_closed(row, "job_status") for row in routing.rows)
+        return routing._replace(parts={} if is_closed else parts)
+
+    def _assemblies(self, rows: list[TableRow]) -> dict[str, list[TableRow]]:
+        """Return the rows of each assembly, if they are numbered from 0 or their steps start again."""
+        if "assembly" in self.table.column and len(groups := rows_by(self.table, rows, "assembly")) > 1:
+            are_numbered = "0" in groups and all(map(str.isdigit, groups))
+            if are_numbered or self.table.is_named("assembly") or start_alike(self.table, list(groups.values())):
+                return groups
+        return {"0": rows}
+
+    def _routing(self, name: str, heading: list[TableRow], operations: list[TableRow]) -> Routing:
+        table = self.table
+        operations = self._repeats.each_once(operations)
+        rows = [*heading, *operations]
+        if self._key == "job" and len(products := _stated(table, rows, "product")) > 1:
+            problem = (
+                f"job {shown(name)} has several products ({listed(products)}); give each a job name of its own or, if "
+                f"it consumes them, give {table.naming.format('component', table.header('product'))}"
+            )
+            raise table.error(list(products.values())[1], "product", problem)
+        steps = self._splitter.steps(by_step(table, operations))
         in_order = [*heading, *(row for _, own in steps for row in own)]
         values = job_values(table, name, rows, ["weight"]) | self._due(in_order)
         at_the_start = [*heading, *steps[0][1]]
@@ -175,10 +194,11 @@ class RoutingReader:
     def _step(self, job: str, label: str, rows: list[TableRow], own_fields: Sequence[str]) -> RoutingStep:
         table = self.table
         alternatives: dict[str, Alternative] = {}
-        for alternative in (alternative for row in rows for alternative in self._alternatives(row)):
+        for alternative in (alternative for row in rows for alternative in self._times.alternatives(row)):
             if alternatives.setdefault(machine := alternative.option.machine, alternative) is not alternative:
-                problem = f"this step of {shown(job)} is already on {machine}; give each step a number of its own"
-                raise table.error(alternative.row, "step", problem)
+                mend = self._mend_for_repeat(alternatives[machine].row, alternative.row)
+                problem = f"this step of {shown(job)} is already on {machine}; {mend}"
+                raise table.error(alternative.row, "step" if "step" in table.column else None, problem)
         own = job_values(table, f"{job}, step {label}", rows, own_fields)
         counted_rows = (row for row in rows if table.has(row, "done") or table.has(row, "left"))
         made = next((piece_count(table, row, self._has_quantities) for row in counted_rows), NO_COUNT)
@@ -186,67 +206,33 @@ class RoutingReader:
             label, list(alternatives.values()), self._wait(rows), made, own.get("family", ""), own.get("release")
         )
 
+    def _mend_for_repeat(self, first: TableRow, second: TableRow) -> str:
+        """Return what to do about two rows for one step and machine, going by the unused column in which they differ."""
+        table = self.table
+        mend = "if both rows are work, give each step a number of its own, or give --rows-are steps"
+        unused = (*table.columns_of("component"), *table.free_columns())
+        differing = [table.headers[at] for at in unused if name_of(first.cells[at]) != name_of(second.cells[at])]
+        if not differing:
+            return f"remove the row if it is a copy; {mend}"
+        component, version, assembly = (
+            table.naming.format(field, differing[0]) for field in ("component", "version", "assembly")
+        )
+        if table.text(first, "duration") == table.text(second, "duration"):
+            return f"if the operation is repeated for each {shown(differing[0])}, give {component}; {mend}"
+        return f"if each {shown(differing[0])} has a route of its own, give {assembly} or {version}; {mend}"
+
     def _wait(self, rows: Sequence[TableRow]) -> float:
         """Return the wait after a step: the sum of its columns of waits, and the longest if its rows differ."""
-        if not self._waits:
-            return 0
-        waits = {sum(self._fixed_time(row, index) for index in self._waits) for row in rows} - {0}
+        waits = set(map(self._times.wait, rows)) - {0}
         if len(waits) > 1:
             self._remarks["a step whose machines have different waits takes the longest"].append(rows[0].number)
         return max(waits, default=0)
 
-    def _fixed_time(self, row: TableRow, index: int) -> float:
-        """Return a setup or a wait, which is the same whatever the quantity."""
-        if row.cells[index] in ("", "-"):
-            return 0
-        if self.table.stated_per(index) not in (None, "order"):
-            raise self.table.error(row, index, "this time counts once for the operation, so it cannot be per piece")
-        if (time := self.table.duration(row, index)) > MAX_TIME / 10:
-            raise self.table.error(row, index, "this time is too long; use a larger time unit")
-        return time
-
-    def _alternatives(self, row: TableRow) -> list[Alternative]:
-        table = self.table
-        machines = self._machines[table.name(row, "machine")] if "machine" in table.column else (ONLY_MACHINE,)
-        time, distribution = self._run_time(row)
-        quantity = table.number(row, "quantity") if table.has(row, "quantity") else None
-        setup = self._fixed_time(row, table.column["setup"]) if "setup" in table.column else 0
-        per = self._per(row)
-        return [Alternative(row, Option(machine, time, distribution), per, quantity, setup) for machine in machines]
-
-    def _run_time(self, row: TableRow) -> tuple[float, distributions.Distribution | None]:
-        """Return a row's mean run time, and its distribution if it gives a min, a mode and a max that differ."""
-        table = self.table
-        has_triangle = "mode" in table.column and any(table.has(row, corner) for corner in _TRIANGLE)
-        if "duration" in table.column and not has_triangle:
-            if table.has(row, "duration"):
-                return table.duration(row, "duration"), None
-            if not any(self._fixed_time(row, index) for index in (*table.columns_of("setup"), *self._waits)):
-                raise table.error(row, "duration", "the cell is empty; fill it in")
-            self._remarks["an empty run time beside a setup or a wait counts as 0"].append(row.number)
-            return 0, None
-        low, mode, high = (table.duration(row, field) for field in _TRIANGLE)
-        if not low <= mode <= high:
-            raise table.error(row, "mode", f"min, mode and max should rise, but are {low:g}, {mode:g} and {high:g}")
-        distribution = distributions.bounded("triangular", low, mode, high)
-        return distribution.mean, distribution if distribution.random else None
-
-    def _per(self, row: TableRow) -> Per | None:
-        """Return what a row's run time is for, if the table says."""
-        table = self.table
-        if not table.has(row, "per"):
-            return table.basis(row, table.column["duration" if "duration" in table.column else "mode"]).per
-        text = table.name(row, "per")
-        per = per_in(folded(text).removeprefix("per ")) if any(map(str.isalpha, text)) else table.number(row, "per")
-        if not per:
-            raise table.error(row, "per", f"{shown(text)} is none of piece, order and a number of pieces")
-        return per
-
 
 def require_times(table: Table, *fields: str) -> None:
     """Raise an error unless the table has these fields, and a duration or all of min, mode and max."""
-    corners = [field for field in _TRIANGLE if field in table.column]
-    if "duration" in table.column and len(corners) < len(_TRIANGLE):
+    corners = [field for field in TRIANGLE if field in table.column]
+    if "duration" in table.column and len(corners) < len(TRIANGLE):
         for field in corners:
             del table.column[field]
-    table.require(*fields, *(_TRIANGLE if corners and "duration" not in table.column else ["duration"]))
+    table.require(*fields, *(TRIANGLE if corners and "duration" not in table.column else ["duration"]))

@@ -5,10 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
+from dsga_sim.formats.tables.run_basis import rate_in
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.units import TimeBasis, basis_in_cell, folded, words_in
 
-_UNIT_HEADER = re.compile(r"(?P<of>.*?)(units?(ofmeas[a-z]*)?|uom|einheit|einh)(code)?\d?")
+_UNIT_HEADER = re.compile(r"(?P<of>.*?)(units?(ofmeas[a-z]*)?|uom|einheit|einh|unidade?|unité|unità)(code)?\d?")
 _OTHER_UNITS = ("", "-", "%", "pc", "pcs", "ea", "st", "stk", "kg", "date")
 _OF_ALL_TIMES = ("", "time", "zeit")
 
@@ -25,7 +26,7 @@ def is_row_of_units(row: TableRow, below: Sequence[TableRow], time_columns: Coll
         return True
     places = time_columns if texts[0] else range(len(texts))
     under_units = (
-        cell for at in places if basis_in_cell(texts[at]) for each in below for cell in each.cells[at : at + 1]
+        cell for at in places if basis_in_cell(texts[at]) or rate_in(texts[at]) for each in below for cell in each.cells[at : at + 1]
     )
     return any(re.match(r"[.,]?\d", str(cell)) for cell in under_units)
 
@@ -69,4 +70,4 @@ def basis_at(row: TableRow, of_column: TimeBasis, unit_column: int | None) -> Ti
     """Return the basis of a time in one row: what its header says, completed from the row's cell of units."""
     if unit_column is None or not (own := basis_in_cell(name_of(row.cells[unit_column]))):
         return of_column
-    return TimeBasis(of_column.unit or own.unit, of_column.per or own.per)
+    return TimeBasis(of_column.unit or own.unit, of_column.per or own.per, of_column.is_rate)

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
+from dsga_sim.formats.tables.header_patterns import PATTERNS
+from dsga_sim.formats.tables.run_basis import rate_in
 from dsga_sim.formats.tables.units import HEADERS_OF_THEIR_OWN, UNITS, folded, without_per, words_in
 from dsga_sim.formats.tables.vocabulary import CERTAIN, LIKELY, TIME_FIELDS
 
@@ -16,6 +18,11 @@ NAMING = '--column {0}="{1}"'
 _ALL_CERTAIN = {name for tiers in CERTAIN.values() for tier in tiers for name in tier}
 _ALL_LIKELY = {name for tiers in LIKELY.values() for tier in tiers for name in tier}
 _QUALIFIERS = ("planned", "plan", "std", "standard", "est", "estimated", "expected", "avg", "soll")
+_LINKING_WORDS = {"de", "da", "do", "del", "della", "di", "du", "des", "d", "la", "l", "em", "en"}
+_MARKS_OF_A_NUMBER = {"id", "n", "no", "nr", "nro", "num", "number", "numero", "nummer", "name", "nome", "nombre"}
+_MARKS_OF_A_NUMBER |= {"code", "cod", "codigo", "codice"}
+# An export of orders with their operations names the operations' columns so.
+_OF_OPERATIONS = re.compile(r"^(work ?orders?|operations?|routing lines?)(_ids)? ?/ ?(?=.)|\s*\(operations\)$", re.I)
 _MASS = re.compile(r"\b(kgs?|g|grams?|kilograms?|lbs?|pounds?|oz|t|tons?|tonnes?)\b")
 
 
@@ -72,6 +79,24 @@ def _spellings_of_a_duration(header: str) -> frozenset[str]:
     return frozenset(names | {name.removesuffix("s") for name in names})
 
 
+def own_part(header: str) -> str:
+    """Return a header without the name of its table: "Work Center" for "Work Orders/Work Center"."""
+    return _OF_OPERATIONS.sub("", header[:200]) + header[200:]
+
+
+@lru_cache(maxsize=4096)
+def _plain_spellings(header: str, is_time: bool) -> frozenset[str]:
+    """Return the forms in which a header is compared with the patterns."""
+    text = folded(header)
+    words = words_in(_before_brackets(without_per(text)[0] if is_time else text))
+    words = [word for word in words if word not in _LINKING_WORDS]
+    forms = [words, [word for word in words if word not in _MARKS_OF_A_NUMBER]]
+    if is_time and len(words) > 1 and words[-1] in UNITS:
+        stem = words[: -2 if words[-2] == "in" else -1]
+        forms += [stem, [*stem, "time"]]
+    return frozenset(unicodedata.normalize("NFKD", "".join(form)).encode("ascii", "ignore").decode() for form in forms)
+
+
 def is_certain(header: str, field: str) -> bool:
     """Say whether a header is one of the certain names of a field."""
     return any(_stem(header) in tier for tier in CERTAIN.get(field, ()))
@@ -122,20 +147,63 @@ def likely(headers: Sequence[str], field: str) -> list[list[int]]:
     return [[index for index, each in enumerate(spellings) if not tier.isdisjoint(each)] for tier in tiers]
 
 
-def assign(headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str], choose: Chooser) -> Assignment:
+def by_pattern(headers: Sequence[str], field: str) -> list[list[int]]:
+    """Return the columns that header_patterns.py takes for the field, in one list for each pattern."""
+    own = [own_part(header) for header in headers]
+    is_time = field in (*TIME_FIELDS, "rate")
+    spellings = [
+        _plain_spellings(whole, is_time) | _plain_spellings(part, is_time)
+        for whole, part in zip(headers, own, strict=True)
+    ]
+    tiers = [
+        [index for index, each in enumerate(spellings) if any(map(pattern.fullmatch, each))]
+        for pattern in PATTERNS.get(field, ())
+    ]
+    if field == "rate":
+        return [[index for index, header in enumerate(own) if rate_in(header)], *tiers]
+    if field == "component":  # as in "Item Code (Required Items)"
+        tiers[0] += [index for index, header in enumerate(headers) if "(required items)" in header.casefold()]
+    if own == list(headers):
+        return tiers
+    if field == "job":  # the order's own columns are those that name no table
+        return [*tiers, [at for at, header in enumerate(headers) if normalised(header) in ("reference", "name", "id")]]
+    parts = [part if part != whole else "" for whole, part in zip(headers, own, strict=True)]
+    return [*tiers, *certain(parts, field), *likely(parts, field)]
+
+
+def candidates(headers: Sequence[str], field: str) -> list[int]:
+    """Return all the columns whose headers could mean the field, the best first."""
+    tiers = (*certain(headers, field), *likely(headers, field), *by_pattern(headers, field))
+    return list(dict.fromkeys(index for tier in tiers for index in tier))
+
+
+def assign(
+    headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str], choose: Chooser, patterns: bool = True
+) -> Assignment:
     """Return the columns of each field that has any. Every reader of tables finds its columns through this.
 
-    The headers that the user has `given` come first, then the certain names of all fields, and then the likely ones.
-    A field takes the first tier of names from which `choose` picks a column.
+    The headers that the user has `given` come first, then the certain names of all fields, the likely ones, and the
+    `patterns`. A field takes the first tier of names from which `choose` picks a column.
     """
     found = {field: columns for field in fields if field in given and (columns := named(headers, given[field]))}
-    for tiers_of in (certain, likely):
+    if patterns and "job" in fields and "job" not in found and (orders := _orders_called_op(headers)):
+        found["job"] = orders
+    for tiers_of in (certain, likely, by_pattern) if patterns else (certain, likely):
         for field in (field for field in fields if field not in found):
             for tier in filter(None, tiers_of(headers, field)):
                 if chosen := choose(field, tier, found):
                     found[field] = chosen
                     break
     return found
+
+
+def _orders_called_op(headers: Sequence[str]) -> list[int]:
+    """Return the column "OP" where it is short for "ordem de produção", since another has the operations."""
+    plain = [min(_plain_spellings(header, False), key=len) for header in headers]
+    if "op" not in plain or {"operacao", "operacion", "sequencia", "secuencia"}.isdisjoint(plain):
+        return []
+    others = [*certain(headers, "job"), *likely(headers, "job"), *by_pattern(headers, "job")[:2]]
+    return [] if any(others) else [plain.index("op")]
 
 
 def match(headers: Sequence[str], fields: Sequence[str], given: Mapping[str, str]) -> dict[str, int]:

@@ -19,6 +19,8 @@ class ReadDiagnostics:
 
     def __init__(self, ignore: Collection[str] = ()) -> None:
         self.notes: list[str] = []  # all of it, and how the rest was understood
+        self.is_read_anew = False  # whether release 2 may have read another shop
+        self.translated: set[str] = set()  # the fields whose words the `values` option has replaced
         self._ignored = {normalised(name) or name for name in ignore}
         self._left_out: list[str] = []
         self._assumed: list[str] = []
@@ -70,13 +72,13 @@ class ReadDiagnostics:
         if EVERYTHING not in self._ignored:
             self._assumed.append(text)
 
-    def assume_of_rows(self, sheet: Sheet, numbers: Sequence[int], what: str) -> None:
-        """Record an assumption about some rows, if there are any."""
+    def assume_of_rows(self, sheet: Sheet, numbers: Sequence[int], what: str, mend: str = "accept that with --ignore rows") -> None:
+        """Record an assumption about some rows, if there are any. `mend` says how to confirm or change it."""
         if numbers:
             text = f"{what} ({_rows(sheet, numbers)})"
             self.notes.append(text)
             if not self._accepts(ROWS):
-                self._assumed.append(f"{text}; accept that with --ignore rows")
+                self._assumed.append(f"{text}; {mend}")
 
     def warn(self, source: object, mend: str | None = None) -> None:
         """Give one warning for all that was not used and one for all that was assumed.

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from dsga_sim.formats.tables import columns
+from dsga_sim.formats.tables import columns, meanings
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.column_choice import by_values
+from dsga_sim.formats.tables.column_choice import IN_SEVERAL_COLUMNS, by_values
 from dsga_sim.formats.tables.column_units import is_row_of_units
 from dsga_sim.formats.tables.context import ReadContext, UnusablePart
 from dsga_sim.formats.tables.headers import header_row
@@ -50,6 +50,7 @@ class NamedColumns:
         self._reasons = {index: context.unusable[part] for index, part in parts if part in context.unusable}
         self.labels = self._headers_with_units(is_grid=header is not None)
         self._choose_columns()
+        self._translate()
 
     def _data_rows(self) -> Iterator[TableRow]:
         """Yield the rows under the header, padded to its width, without comments and repeated headers."""
@@ -74,14 +75,18 @@ class NamedColumns:
     def _headers_with_units(self, is_grid: bool) -> list[str]:
         """Return the headers with their units, and take a row of units out of the data rows."""
         found = columns.match(self.headers, self.fields, self._given)
-        times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in TIME_FIELDS]
+        times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in (*TIME_FIELDS, "rate")]
         if not self.rows or not is_row_of_units(self.rows[0], self.rows[1:], times):
-            return self.headers
+            return self.headers if is_grid else list(map(self._label, self.headers))
         below = [name_of(cell) for cell in self.rows.pop(0).cells]
         return [
             header if unit in ("", "-") else f"{header} ({unit})"
             for header, unit in zip(self.headers, below, strict=False)
         ]
+
+    def _label(self, header: str) -> str:
+        """Return the part of a header in which to look for a unit."""
+        return header if self.options.as_release else columns.own_part(header)
 
     def _choose_columns(self) -> None:
         self._barred = {
@@ -91,20 +96,38 @@ class NamedColumns:
         }
         self._barred |= {at for at, label in enumerate(self.labels) if _is_mass(label)}
         fields = [field for field in self.fields if field != "unit" or field in self._given]
-        choose = by_values(self.headers, self.rows, self._barred)
-        self._candidates = columns.assign(self.headers, fields, self._given, choose)
+
+        def assignment(as_released: bool) -> columns.Assignment:
+            choose = by_values(self.headers, self.rows, self._barred, as_released)
+            return columns.assign(self.headers, fields, self._given, choose, patterns=not as_released)
+
+        self._released = assignment(as_released=True)
+        self._candidates = dict(self._released) if self.options.as_release else assignment(as_released=False)
         self.column: dict[str, int] = {}
         self._in_doubt: set[int] = set()
         for field, found in self._candidates.items():
             is_sure = not self._doubtful and columns.is_certain(self.headers[found[0]], field)
             if field not in self._given and not is_sure:
                 self._in_doubt.update(found)
-            if len(found) == 1 or field == "wait":
+            if len(found) == 1 or field in IN_SEVERAL_COLUMNS:
                 self.column[field] = found[0]
             elif found[0] in self._in_doubt:
                 self._reasons |= dict.fromkeys(found, f"one of several that could be the {field}")
             else:
                 raise self._ambiguity(field)
+
+    def _translate(self) -> None:
+        """Replace words by the `values` that the user gives them. A field with no column is found by those words."""
+        for field, words in self.options.values.items():
+            if field in self.fields and field not in self.column and self.naming:
+                index = meanings.column_with(field, words, self.headers, self.rows, self.free_columns())
+                if index is not None:
+                    self.column[field] = index
+                    self._candidates[field] = self._released[field] = [index]
+            for index in self.columns_of(field):
+                meanings.translate(self.rows, index, words)
+                self._in_doubt.discard(index)
+                self.diagnostics.translated.add(field)
 
     def _ambiguity(self, field: str) -> Exception:
         """Return the error for a field that several columns could hold."""
@@ -114,10 +137,10 @@ class NamedColumns:
         return self.fault(f"the columns {listed(map(shown, names))} could each be the {field}; {mend}")
 
     def columns_of(self, field: str) -> list[int]:
-        """Return the columns of a field. Only waits may have several, which add up."""
+        """Return the columns of a field. Only waits, alternatives and components may have several."""
         if field not in self.column:
             return []
-        return self._candidates[field] if field == "wait" else [self.column[field]]
+        return self._candidates[field] if field in IN_SEVERAL_COLUMNS else [self.column[field]]
 
     def free_columns(self) -> list[int]:
         """Return the columns that hold no field, and that the user has not ruled out."""
@@ -136,6 +159,26 @@ class NamedColumns:
     def is_named(self, field: str) -> bool:
         """Say whether the user named this field's column."""
         return field in self._given
+
+    def is_by_pattern(self, field: str) -> bool:
+        """Say whether the field has a column that vocabulary.py alone would not give it."""
+        return field in self.column and self.column[field] not in self._released.get(field, ())
+
+    def has_best_name(self, field: str) -> bool:
+        """Say whether the user named the field's column, or its header fits the first of the field's patterns."""
+        return field in self.column and (self.is_named(field) or any(map(bool, columns.by_pattern([self.header(field)], field)[:1])))
+
+    def drop(self, *fields: str) -> None:
+        """Take these fields from their columns, which then count as unused. Those that the user named stay."""
+        for field in fields:
+            if not self.is_named(field):
+                self.column.pop(field, None)
+
+    def move(self, field: str, other: str) -> None:
+        """Let the column of one field hold the `other` instead."""
+        index = self.column.pop(field)
+        self._candidates[other] = [index, *self.columns_of(other)] if other in IN_SEVERAL_COLUMNS else [index]
+        self.column[other] = index
 
     def is_in_doubt(self, field: str) -> bool:
         """Say whether the field's column is only a guess, which is dropped if its values do not suit."""
@@ -195,14 +238,28 @@ class NamedColumns:
             return UnusablePart((self.sheet.title, None), reason)
         return self._refusal(row, index, problem)
 
+    def misjudged(self, row: TableRow, field: str, problem: str) -> Exception:
+        """Return the exception that has the file read again without a field's column, unless the user named that."""
+        if not self.is_named(field):
+            self._in_doubt.add(self.column[field])
+        return self.error(row, field, problem)
+
     def _refusal(self, row: TableRow, index: int | None, problem: object) -> InputError:
         """Return an `InputError` that names the row and the column, whether or not that is in doubt."""
         column = "" if index is None else f", column {shown(self.headers[index] or index + 1)}"
+        if "is not a" in str(problem) and self.naming and index is not None and str(row.cells[index]).isalpha():
+            for field in (field for field in ("weight", *self.options.values) if self.column.get(field) == index):
+                problem = f"{problem}, or say what it means with {meanings.HOW_TO_SAY.format(field)}"
+                break
         return InputError(f"{self.sheet.place(row.number)}{column}: {problem}")
 
     def has(self, row: TableRow, field: str) -> bool:
         """Say whether the table has this field, and the row has a value for it."""
         return field in self.column and row.cells[self.column[field]] != ""
+
+    def text(self, row: TableRow, field: str) -> str:
+        """Return a row's cell as a text, which is empty if the table lacks the field."""
+        return name_of(row.cells[self.column[field]]) if field in self.column else ""
 
     def report_usage(self, used: Collection[int] = ()) -> None:
         """Record which column became which field, and all that holds data and was not used.
@@ -210,14 +267,15 @@ class NamedColumns:
         `used` has the columns that the caller read although they hold no field.
         """
         sheet, diagnostics = self.sheet, self.diagnostics
-        meanings = self._meanings()
+        read = self._meanings()
+        diagnostics.is_read_anew |= self._differs_from_release()
         if sheet.note:
             diagnostics.note(sheet, sheet.note)
-        if meanings:
-            said = (f"{self.headers[index]!r} is {meanings[index]}" for index in sorted(meanings))
+        if read:
+            said = (f"{self.headers[index]!r} is {read[index]}" for index in sorted(read))
             diagnostics.note(sheet, f"columns: {', '.join(said)}")
         with_data = {index for row in self.rows for index, cell in enumerate(row.cells) if cell != ""}
-        unused = sorted(with_data.difference(meanings, used, self.row_numbers()))
+        unused = sorted(with_data.difference(read, used, self.row_numbers()))
         diagnostics.leave_columns(sheet, {self._column_name(at): self._reasons.get(at, "") for at in unused})
         diagnostics.leave_rows(sheet, [number for number, _ in self.rows_above], "text above the header")
         diagnostics.leave_rows(sheet, self._comments, "comments")
@@ -225,7 +283,16 @@ class NamedColumns:
         diagnostics.assume_of_rows(sheet, hidden, "hidden rows count like the others")
         if sheet.errors_undetectable:
             remark = "empty cells may hold errors such as #N/A, which only xlsx and ods files show"
-            diagnostics.assume_of_rows(sheet, self._rows_with_gaps([*meanings, *used]), remark)
+            diagnostics.assume_of_rows(sheet, self._rows_with_gaps([*read, *used]), remark)
+
+    def _differs_from_release(self) -> bool:
+        """Say whether a column is read that release 2 left unused, or a field has another column than it had."""
+        released = {index for own in self._released.values() for index in own}
+        return any(
+            index not in released or index not in self._released.get(field, [index])
+            for field, index in self.column.items()
+            if field in self._candidates
+        )
 
     def _meanings(self) -> dict[int, str]:
         """Return the field of each column that has one."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import AliasChoices, BeforeValidator, Field
@@ -33,6 +34,23 @@ def _texts(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+def _word(value: object) -> object:
+    """Return a number as the text that a cell would show, and any other value as it is."""
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _meaning(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, str) or (isinstance(value, int | float) and abs(value) <= MAX_TIME):
+        return value
+    raise InputError(f"should be a number or a text, not {shown(value)}")
+
+
+Word = Annotated[str, BeforeValidator(_word)]
+Meaning = Annotated[float | str, BeforeValidator(_meaning)]
 TimePer = Annotated[Literal["order", "piece"] | float, BeforeValidator(_time_per)]
 Texts = Annotated[list[str], BeforeValidator(_texts, json_schema_input_type=str | list[str])]
 # The options that name another file or sheet.
@@ -63,6 +81,14 @@ class ReadOptions(Section):
     ignore: Texts = Field(default=[], description='Columns and sheets to leave unused; also "rows", or "*" for all.')
     show: Texts | None = Field(default=None, description="Your own columns that the work lists show.")
     time_per: TimePer | None = Field(default=None, description="What a run time is for.")
+    values: dict[str, dict[Word, Meaning]] = Field(
+        default={}, description="What a column's words mean, such as weight = { Rush = 10 }."
+    )
+    rows_are: Literal["steps", "alternatives"] | None = Field(
+        default=None, description="What a job's rows are, where they share a step number or have none."
+    )
+    routing_version: str | int | None = Field(default=None, description="The version to take, where routings have several.")
+    as_release: Literal[1, 2] | None = Field(default=None, description="Read tables as this release did.")
     objective: Measure | None = None
     due_time: TimeOfDay | None = None
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, time
 from typing import Any
 
-from dsga_sim.formats.tables import columns
+from dsga_sim.formats.tables import columns, run_basis
 from dsga_sim.formats.tables.cells import DAY_NUMBERS, Notation, elapsed, name_of
 from dsga_sim.formats.tables.column_units import basis_at, unit_columns
 from dsga_sim.formats.tables.context import ReadContext, Value
 from dsga_sim.formats.tables.named_columns import NamedColumns
 from dsga_sim.formats.tables.options import ReadOptions
 from dsga_sim.formats.tables.sheets import Cell, ErrorCell, Sheet, TableRow
-from dsga_sim.formats.tables.units import Per, TimeBasis, basis_in_cell, basis_in_header, smallest
+from dsga_sim.formats.tables.units import Per, TimeBasis, basis_in_cell, basis_in_header, smallest, without_standard
 from dsga_sim.formats.tables.vocabulary import MOMENT_FIELDS, TIME_FIELDS
 from dsga_sim.model.errors import InputError, listed, require_choice, shown, unknown
 from dsga_sim.model.settings import TimeUnit
@@ -30,6 +30,7 @@ _NUMERIC_FIELDS = (
     "done",
     "left",
     "speed",
+    "batch",
 )
 _WORK_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "changeover")
 _NO_BASIS = TimeBasis()
@@ -60,8 +61,9 @@ class Table(NamedColumns):
         self.units = context.units
         self._unit_columns: dict[int, int] = {}
         self._cache: dict[tuple[object, int, Cell], Any] = {}  # most cells of a large table repeat earlier ones
+        self._basis_column: int | None = None
+        self._has_codes = False
         self._choose_units()
-        self._options = context.options
         numeric = [at for field in _NUMERIC_FIELDS for at in self.columns_of(field)]
         self.take_notation_from(numeric if header is None else range(len(self.headers)))
         if self.units.start:
@@ -70,32 +72,85 @@ class Table(NamedColumns):
     def take_notation_from(self, places: Sequence[int]) -> None:
         """Infer from these columns which mark is the decimal one, and whether the day comes first."""
         cells = (row.cells[index] for row in self.rows for index in places)
-        self.notation = Notation(cells, self.sheet.delimiter, self._options.decimal, self._options.date_order)
+        self.notation = Notation(cells, self.sheet.delimiter, self.options.decimal, self.options.date_order)
 
     def _choose_units(self) -> None:
         """Find the unit of each time column, in its header or in a column of units."""
         self._bases: dict[int, TimeBasis] = {}
+        self._take_rate()
         for index in (at for field in (*TIME_FIELDS, *MOMENT_FIELDS) for at in self.columns_of(field)):
-            self.read_unit_of(index)
+            if index not in self._bases:
+                self.read_unit_of(index)
+        work = self.column.get("duration", self.column.get("mode"))
         times = {at: field for field in _WORK_FIELDS for at in self.columns_of(field) if not self._bases[at].unit}
+        if "unit" in self.column and work is not None and not all(map(basis_in_cell, self.names("unit"))):
+            self._take_basis_column(work, [self.column["unit"]])
         if "unit" in self.column:
             self._unit_columns = dict.fromkeys(times, self.column["unit"])
             for row in self.rows:
                 if self.has(row, "unit") and not basis_in_cell(self.name(row, "unit")):
                     raise self.error(row, "unit", "this is not a unit of time; write s, min, h or d")
-        elif "unit" in self.fields:
+        elif "unit" in self.fields and not self.has_basis_column:
             free = [index for index in self.free_columns() if index not in self._reasons]
             self._unit_columns, reasons = unit_columns(self.headers, self.rows, free, times)
             self._reasons |= reasons
+        if work is None:
+            return
+        if work not in self._unit_columns:
+            self._take_basis_column(work, [*self.columns_of("per"), *self.free_columns()])
+        if self._bases[work].is_rate and not self._bases[work].unit and work not in self._unit_columns:
+            self._bases[work] = TimeBasis("h", is_rate=True)
+            if any(str(row.cells[work])[-1:].isdigit() for row in self.rows):
+                self.diagnostics.assume(
+                    f'{shown(self.headers[work])} is read as pieces an hour; put its unit in the header, as "(pcs/h)"'
+                )
         # The unit of the work is the shop's, if none is given; that of a due date need not be.
-        if (work := self.column.get("duration", self.column.get("mode"))) is not None:
-            rows = self.rows if work in self._unit_columns else self.rows[:1]
-            self.units.adopt(smallest(self.basis(row, work).unit for row in rows))
+        rows = self.rows if work in self._unit_columns else self.rows[:1]
+        self.units.adopt(smallest(self.basis(row, work).unit for row in rows))
+        if self._is_called_std(work):
+            self.units.adopt(smallest(self._bases[at].unit for at in self.columns_of("setup")))
+
+    def _take_rate(self) -> None:
+        """Let a column of rates stand for the run times, if there are none or the user named it."""
+        if "rate" not in self.fields:
+            return
+        is_rate = "rate" in self.column and (self.is_named("rate") or self.column.keys().isdisjoint(("duration", "mode")))
+        if is_rate:
+            self.move("rate", "duration")
+        self.column.pop("rate", None)
+        if (index := self.column.get("duration")) is not None:
+            rate = run_basis.rate_in(self.labels[index], is_rate)
+            if rate or is_rate:
+                self._bases[index] = rate or TimeBasis(is_rate=True)
+
+    def _take_basis_column(self, work: int, candidates: Sequence[int]) -> None:
+        """Find the column that says how each run time is meant, such as "Min/Pc" or "Fixed Hrs"."""
+        if "rate" not in self.fields or self.options.as_release or self._bases[work].unit:
+            return
+        if (index := run_basis.basis_column(self.headers, self.rows, candidates, work)) is None:
+            return
+        self.column = {field: at for field, at in self.column.items() if at != index}
+        self._basis_column = self._unit_columns[work] = index
+        self._has_codes = run_basis.has_codes(self.headers[index], {name_of(row.cells[index]) for row in self.rows})
+        self.diagnostics.is_read_anew = True
+
+    @property
+    def has_basis_column(self) -> bool:
+        """Whether a column gives both the unit of each run time and what that time is for."""
+        return self._basis_column is not None
+
+    def _is_called_std(self, index: int) -> bool:
+        """Say whether a time has no unit but a "Std" that means standard, and that release 2 took for hours."""
+        label = self.labels[index]
+        if self._bases[index].unit or self._bases[index].is_rate or index in self._unit_columns:
+            return False
+        return without_standard(label) != label and basis_in_header(label).unit == "h"
 
     def read_unit_of(self, index: int) -> TimeBasis:
         """Take a column's unit from its header, and return its basis."""
+        label = self.labels[index]
         try:
-            self._bases[index] = basis_in_header(self.labels[index])
+            self._bases[index] = basis_in_header(label if self.options.as_release else without_standard(label))
         except InputError as error:
             raise self.error(TableRow(self.header_number, []), index, error) from None
         return self._bases[index]
@@ -181,7 +236,29 @@ class Table(NamedColumns):
 
     def basis(self, row: TableRow, index: int) -> TimeBasis:
         """Return the unit of the time in a cell, and what that time is for."""
-        return basis_at(row, self._bases.get(index, _NO_BASIS), self._unit_columns.get(index))
+        of_column, unit_column = self._bases.get(index, _NO_BASIS), self._unit_columns.get(index)
+        if unit_column is None or unit_column != self._basis_column or row.cells[unit_column] == "":
+            return basis_at(row, of_column, unit_column)
+        if not (own := run_basis.run_basis_in(text := name_of(row.cells[unit_column]), self._has_codes)):
+            problem = f'{shown(text)} is no basis of a run time; write one such as "min/pc", "pcs/h" or "fixed hours"'
+            raise self._refusal(row, unit_column, problem)
+        return own if own.per or own.is_rate else of_column._replace(unit=own.unit)
+
+    def unit_text(self, row: TableRow, index: int) -> str:
+        """Return what a row's column of units says of a time, if it has one."""
+        return name_of(row.cells[self._unit_columns[index]]) if index in self._unit_columns else ""
+
+    def rate(self, row: TableRow, index: int) -> tuple[float, float]:
+        """Return the rate in a cell as a number of pieces, and the time that they take in the shop's unit."""
+        return self._read(row, index, self._rate)
+
+    def _rate(self, cell: Cell, row: TableRow, index: int) -> tuple[float, float]:
+        unit = self.basis(row, index).unit or "h"
+        if isinstance(cell, str) and (own := run_basis.rate_in(cell, is_rate=True)):  # such as "200 pcs/h"
+            cell, unit = re.split(r"[^\d.,' ]", cell, maxsplit=1)[0].strip(), own.unit or unit
+        if not (pieces := self.notation.number(cell)):
+            raise InputError("at this rate the work would never end; write one above 0")
+        return pieces, self.units.convert(1, unit)
 
     def _number(self, cell: Cell, row: TableRow, index: int) -> float:
         return self.notation.number(cell)
@@ -201,6 +278,7 @@ class Table(NamedColumns):
     def report_usage(self, used: Collection[int] = ()) -> None:
         super().report_usage(used)
         self._warn_of_plain_numbers()
+        self._warn_of_std()
         self._warn_of_hours_and_minutes()
         self._warn_of_day_numbers()
 
@@ -214,6 +292,16 @@ class Table(NamedColumns):
                 self.diagnostics.assume(
                     f"numbers with no unit in {shown(self.headers[index])} are read in {self.units.unit}; "
                     "say their unit with --time-unit"
+                )
+
+    def _warn_of_std(self) -> None:
+        """Warn that "Std" is no unit, where that changes the numbers."""
+        for index in filter(self._is_called_std, self._bases):
+            self.diagnostics.is_read_anew = True
+            if self.units.unit and (self.units.unit != "h" or not self.units.is_given):
+                self.diagnostics.assume(
+                    f'"Std" in {shown(self.headers[index])} is taken for "standard", and its times are read in '
+                    f'{self.units.unit}; put the unit in the header, as "(h)" or "(min)"'
                 )
 
     def _warn_of_hours_and_minutes(self) -> None:

@@ -5,7 +5,7 @@ import re
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 
-_TOTAL = r"(grand |sub-? ?)?totals?|sum|(gesamt|zwischen)?(summe|ergebnis)|gesamt"
+_TOTAL = r"(grand |sub-? ?)?totals?|totale|sum|(gesamt|zwischen)?(summe|ergebnis)|gesamt"
 TOTAL = re.compile(rf"({_TOTAL}) ?:?", re.I)
 _WITH_TOTAL = re.compile(rf"\b({_TOTAL})\b", re.I)
 

@@ -16,20 +16,36 @@ UNITS: dict[str, TimeUnit] = {
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten"), "min"),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "hur", "std", "stunde", "stunden"), "h"),
     **dict.fromkeys(("d", "day", "days", "tag", "tage"), "d"),
+    **dict.fromkeys(("seg", "segundo", "segundos", "seconde", "secondes", "secondi"), "s"),
+    **dict.fromkeys(("minuto", "minutos", "minuti", "mn"), "min"),
+    **dict.fromkeys(("hora", "horas", "heure", "heures", "ora", "ore"), "h"),
+    **dict.fromkeys(("dias", "días", "jour", "jours", "giorno", "giorni"), "d"),
 }
 _OTHER_UNITS = {"ms", "week", "weeks", "wk", "month", "months", "shift", "shifts", "wochen"}
-HEADERS_OF_THEIR_OWN = ("hours", "minutes", "stunden", "minuten")  # "min" alone is a minimum
-_PIECES = re.compile(r"(pc|pce|piece|unit|part|item|ea|each|st|stk|stck|stueck|teile?|einheit)s?")
+_UNITS_THAT_LEAD = ("horas", "heures", "ore", "minutos", "minuti")  # as in "Horas de preparación"
+HEADERS_OF_THEIR_OWN = ("hours", "minutes", "stunden", "minuten", *_UNITS_THAT_LEAD)  # "min" alone is a minimum
+PIECES = re.compile(
+    r"(pc|pce|piece|unit|part|item|ea|each|st|stk|stck|stueck|teile?|einheit"
+    r"|pe[cç]a|pç|pieza|pza?|pièce|pezz[oi]|un|und|ud|unidade?|unité|unità)s?"
+)
+_GERMAN = re.compile(
+    r"zeit|dauer|ruest|arbeit|aufwand|lauf|fertig|maschin|vorgabe|einricht|liege|warte|stueck|\bstk\b|\bsoll\b"
+    r"|\b(te|tr|in|pro|je)\b|faellig|termin\b|freigabe"
+)
 _WHOLE = re.compile(r"order|lot|batch|job|op|operation|total|fixed|auftrag|los|charge")
-_PER = re.compile(r"(?:/|\b(?:per|pro|je)(?![a-z]))([^()\[\]]*)")
+PER = re.compile(r"(?:/|\b(?:per|pro|je|por|par)(?![a-z]))([^()\[\]]*)")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "_": " "})
 
 
 class TimeBasis(NamedTuple):
-    """What a header or cell says about a time: its unit, and the number of pieces that it is for."""
+    """What a header or cell says about a time: its unit, and the number of pieces that it is for.
+
+    The number is a rate if it counts the pieces that are made in one `unit`.
+    """
 
     unit: TimeUnit | None = None
     per: Per | None = None
+    is_rate: bool = False
 
 
 def folded(text: str) -> str:
@@ -47,20 +63,20 @@ def per_in(text: str) -> Per | None:
     """Return what a time is for, from a text such as "100 pcs", "1k", "piece" or "lot"; None for any other."""
     text = text.replace("hundred", "100").replace("thousand", "1000")
     text = re.sub(r"(?<=\d)[.,' ](?=\d{3})", "", text)  # thousands marks
-    first = re.search(r"(?P<count>\d{1,9}(?:[.,]\d+)?)(?P<thousands> ?k\b)?|[a-z]+", text)
+    first = re.search(r"(?P<count>\d{1,9}(?:[.,]\d+)?)(?P<thousands> ?k\b)?|[^\W\d_]+", text)
     if not first:
         return None
     if first["count"]:
         count = float(first["count"].replace(",", "."))
         return count * (1000 if first["thousands"] else 1) or None
-    if _PIECES.fullmatch(first[0]):
+    if PIECES.fullmatch(first[0]):
         return 1
     return "order" if _WHOLE.fullmatch(first[0]) else None
 
 
 def without_per(text: str) -> tuple[str, Per | None]:
     """Return a folded text without its "per 100 pcs", and what that clause said."""
-    clause = _PER.search(text)
+    clause = PER.search(text)
     if not clause or (per := per_in(clause[1])) is None:
         return text, None
     unit = [word for word in words_in(clause[1])[1:] if word in UNITS]  # as in "time per piece in min"
@@ -71,20 +87,30 @@ def without_per(text: str) -> tuple[str, Per | None]:
 def basis_in_header(header: str) -> TimeBasis:
     """Return the basis in a header such as "Run time (min/piece)" or "hours". An unsupported unit is an error."""
     text, per = without_per(folded(header))
-    divisor = _PER.search(text)
+    divisor = PER.search(text)
     is_rate = divisor and not UNITS.keys().isdisjoint(words_in(divisor[1]))
     amount = text[: divisor.start()] if divisor else text
     words = words_in(amount)
     if is_rate or _OTHER_UNITS.intersection(words) or re.search(r"(?<!:)\b(mm|min):(ss|sec)", text):
         raise InputError(f"the unit in {shown(header)} is not supported; give times in s, min, h, d or as h:mm")
-    if per is None and re.match(r"(unit|cycle|piece) ?time|(stueck|einzel|takt|zyklus)zeit|te\b", text):
+    if per is None and re.match(r"(unit|cycle|piece) ?time|(stueck|einzel|takt|zyklus)zeit|te\b|te?mp[os] (de |di )?(unit|ciclo|cycle)|tiempo (de )?(unit|ciclo)", text):
         per = 1
     stands_alone = len(words) == 1 and per is None and words[0] not in HEADERS_OF_THEIR_OWN
     if not words or stands_alone or ":" in amount.rstrip(": "):
         return TimeBasis(None, per)
     outside, *inside = map(words_in, re.split(r"[(\[]", amount, maxsplit=1))
     places = [words[-1], *outside[1:][-1:], *(word for each in inside for word in each[:1])]
+    places += [word for word in words[:1] if word in _UNITS_THAT_LEAD]
     return TimeBasis(next((UNITS[word] for word in places if word in UNITS), None), per)
+
+
+def without_standard(header: str) -> str:
+    """Return a header without a "Std" that means standard. It means hours in brackets, or beside a German word."""
+    text = folded(header)
+    outside, *inside = re.split(r"(?=[(\[])", text, maxsplit=1)
+    if _GERMAN.search(text) or not re.search(r"\bstd\b", outside):
+        return header
+    return re.sub(r"\bstd\b\.?", "", outside) + "".join(inside)
 
 
 @lru_cache(maxsize=4096)

@@ -119,5 +119,5 @@ def _tiers(names: dict[str, str]) -> dict[str, list[set[str]]]:
 
 CERTAIN = _tiers(_CERTAIN)
 LIKELY = _tiers(_LIKELY)
-TIME_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "changeover", "planned")
+TIME_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "lead", "changeover", "planned")
 MOMENT_FIELDS = ("release", "due", "start", "end", "timestamp")

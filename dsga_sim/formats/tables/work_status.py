@@ -1,5 +1,6 @@
 """What a status or a count of pieces says is still to do."""
 
+import unicodedata
 from typing import Literal, NamedTuple
 
 from dsga_sim.formats.tables import columns
@@ -21,10 +22,22 @@ _WORDS: dict[Status, str] = {
     "wartend begonnen gestartet aktiv laufend inarbeit inbearbeitung nichtbegonnen teilfertig teilrueckgemeldet "
     "crtd rel pcnf frei trueck",
 }
+# Those of other languages and systems, without accents. Release 2 left a column with any of them unused.
+_FURTHER_WORDS: dict[Status, str] = {
+    "finished": "concluido concluida finalizado finalizada terminado terminada encerrado encerrada cerrado cerrada "
+    "completado completada termine terminee cloture cloturee completato completata terminato terminata chiuso chiusa",
+    "cancelled": "cancelado cancelada anulado anulada annule annulee annullato annullata",
+    "held": "bloqueado bloqueada suspenso suspensa suspendido suspendida bloque bloquee suspendu sospeso sospesa",
+    "open": "aberto aberta abierto abierta pendente pendiente liberado liberada planejado planejada planificado "
+    "planificada iniciado iniciada emandamento emproducao encurso enproceso ouvert ouverte encours afaire lance lancee "
+    "planifie planifiee enattente aperto aperta incorso dafare rilasciato rilasciata pianificato pianificata draft "
+    "workinprogress waitingforanotherwo waitingforcomponents toclose",
+}
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split()}
+_FURTHER_STATES = {word: state for state, words in _FURTHER_WORDS.items() for word in words.split()}
 _SYSTEM_CODES = ("CNF", "TECO", "CLSD", "DLT", "RÜCK", "TABG", "PCNF", "TRÜC", "REL", "FREI", "CRTD")
-_YES = ("yes", "y", "true", "x", "ja", "j", "wahr")
-_NO = ("no", "n", "false", "nein", "falsch", "-")
+_YES = ("yes", "y", "true", "x", "ja", "j", "wahr", "sim", "sí", "si", "sì", "oui")
+_NO = ("no", "n", "false", "nein", "falsch", "-", "não", "nao", "non")
 
 
 class PieceCount(NamedTuple):
@@ -53,12 +66,21 @@ def status_of(table: Table, row: TableRow, field: str) -> Status:
         return _STATES[word]
     if code := next((code for code in _SYSTEM_CODES if code in text.split()), None):  # as in "REL CNF PRT"
         return _STATES.get(folded(code), "open")
+    plain = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode()
+    if plain in _FURTHER_STATES and not table.options.as_release:
+        table.diagnostics.is_read_anew = True
+        return _FURTHER_STATES[plain]
     raise table.error(row, field, f"{shown(text)} is not a known status, such as open, completed or cancelled")
 
 
 def is_yes(text: str) -> bool:
     """Say whether a text means yes."""
     return text.casefold() in _YES
+
+
+def is_no(text: str) -> bool:
+    """Say whether a text means no."""
+    return text.casefold() in _NO
 
 
 def piece_count(table: Table, row: TableRow, has_quantity: bool) -> PieceCount:
@@ -70,7 +92,7 @@ def piece_count(table: Table, row: TableRow, has_quantity: bool) -> PieceCount:
         return NO_COUNT
     if is_yes(text := table.name(row, "done")):
         return PieceCount(left=0)
-    if text.casefold() in _NO:
+    if is_no(text):
         return NO_COUNT
     if done := table.number(row, "done"):
         _require_quantity(table, row, "done", has_quantity)

@@ -41,7 +41,13 @@ def read_frame(native: Frame) -> Sheet:
             values = [plain(np.float32(each)) if isinstance(each, float) else each for each in values]
         columns.append(_column(series.name, values, series.is_null().to_list()))
     rows = [(number, cells) for number, row in enumerate(zip(*columns, strict=True)) if (cells := trimmed(row))]
-    return Sheet(None, rows)
+    is_unlabelled = len(columns) == len(frame.columns) and len(rows) > 1 and _only_count(frame.columns)
+    return Sheet(None, rows, has_default_labels=is_unlabelled)
+
+
+def _only_count(labels: list[Any]) -> bool:
+    """Say whether the labels of columns count from 0, as pandas gives them, or are the numbers from 1."""
+    return list(map(str, labels)) == list(map(str, range(len(labels)))) or labels == list(range(1, len(labels) + 1))
 
 
 def _index_columns(index: Any) -> list[list[Cell]]:

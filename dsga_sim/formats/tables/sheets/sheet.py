@@ -53,6 +53,7 @@ class Sheet(NamedTuple):
     hidden_rows: frozenset[int] = frozenset()
     errors_undetectable: bool = False  # its file type gives an empty cell for an error
     counted_in: str = "row"  # what the numbers of `rows` count
+    has_default_labels: bool = False  # its first row only counts the columns of a data frame
     file: str = ""  # set for a file that is joined to another
 
     @property

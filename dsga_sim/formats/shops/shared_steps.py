@@ -1,0 +1,141 @@
+"""Deciding whether rows are alternatives for one step, or steps that follow each other."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+from dsga_sim.formats.shops.alternatives import PROMISES_LISTS
+from dsga_sim.formats.tables import columns
+from dsga_sim.formats.tables.sheets import TableRow
+from dsga_sim.formats.tables.table import Table
+from dsga_sim.formats.tables.units import words_in
+from dsga_sim.model.errors import shown
+
+Steps = list[tuple[str, list[TableRow]]]
+_NUMBER_AT_THE_END = re.compile(r"[\W_]*\d+[a-z]?$|[\W_]+[a-z]$")
+_ANY_MACHINE = ("", "m", "mc", "machine", "maschine", "r", "resource", "wc", "ws", "station", "stage")
+_ALTERNATIVE = re.compile(r"\b(alt|altern\w*|backup|ausweich\w*)\b")
+
+
+def _kind(machine: str) -> str:
+    """Return a machine's name without its number or letter: "mill" for "Mill 2"."""
+    return _NUMBER_AT_THE_END.sub("", machine[-100:].casefold())
+
+
+class StepSplitter:
+    """Settles the steps of each routing, and says what it assumed where the rows could be read the other way."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._rows_are = table.options.rows_are
+        self._split: list[int] = []
+        self._shared: list[int] = []
+        if "description" in table.column and self._describes_machines():
+            table.drop("description")
+
+    def _describes_machines(self) -> bool:
+        """Say whether a plain "Description" stands just after the machines, and has one text for each."""
+        table = self._table
+        if table.has_best_name("description") or table.column["description"] - 1 != table.column.get("machine"):
+            return False
+        pairs = {(table.text(row, "machine"), table.text(row, "description")) for row in table.rows}
+        return len(pairs) == len(dict(pairs))
+
+    def steps(self, numbered: Steps) -> Steps:
+        """Return a routing's steps, given its rows by number. Further operations of step 20 are called 20b, 20c."""
+        if self._rows_are == "alternatives":
+            return numbered if "step" in self._table.column else [("1", [rows[0] for _, rows in numbered])]
+        steps = []
+        for label, rows in numbered:
+            operations = self._operations(rows) if len(rows) > 1 else [rows]
+            steps += [(label + _suffix(place), own) for place, own in enumerate(operations)]
+        return steps
+
+    def _operations(self, rows: list[TableRow]) -> list[list[TableRow]]:
+        """Return the rows of each operation among those that share a number."""
+        if self._rows_are == "steps":
+            return [[row] for row in rows]
+        by_name: dict[str, list[TableRow]] = defaultdict(list)
+        name = ""
+        for row in rows:
+            name = self._name(row) or name or next(filter(None, map(self._name, rows)), "")
+            by_name[name].append(row)
+        if len(by_name) > 1:
+            self._split += [row.number for row in rows]
+        self._shared += [row.number for own in by_name.values() if self._could_be_steps(own) for row in own]
+        return list(by_name.values())
+
+    def _name(self, row: TableRow) -> str:
+        """Return the name of a row's operation without that of its machine, or nothing for an express alternative."""
+        text = self._table.text(row, "description").casefold()
+        if _ALTERNATIVE.search(text):
+            return ""
+        machine = self._table.text(row, "machine").casefold()
+        if machine != _kind(machine):  # "Mill on VMC 2", but not "Saw" on the saw
+            text = text.replace(machine, "")
+        return " ".join(words_in(text))
+
+    def _could_be_steps(self, rows: Sequence[TableRow]) -> bool:
+        """Say whether nothing but their number shows that these rows are alternatives."""
+        table = self._table
+        if len({row.number for row in rows}) == 1 or "machine" not in table.column:
+            return False
+        if PROMISES_LISTS.search(table.header("machine")) or (table.has_best_name("description") and self._name(rows[0])):
+            return False
+        return "seq" in table.header("step").casefold() or len({_kind(table.text(row, "machine")) for row in rows}) > 1
+
+    def report(self, key: str, routings: Collection[Sequence[TableRow]]) -> None:
+        """Record what was assumed. `key` is the field that names the routings."""
+        table, diagnostics = self._table, self._table.diagnostics
+        if self._split:
+            diagnostics.is_read_anew = True
+            diagnostics.assume_of_rows(
+                table.sheet,
+                self._split,
+                f"rows with the same {shown(table.header('step'))} and another {shown(table.header('description'))} "
+                "are planned one after the other",
+                "confirm that with --ignore rows, or give --rows-are alternatives",
+            )
+        else:
+            table.drop("description")
+        if self._shared:
+            diagnostics.assume_of_rows(
+                table.sheet,
+                self._shared,
+                f"rows with the same {shown(table.header('step'))} are alternatives, so only one of them is done",
+                "confirm that with --rows-are alternatives, or give --rows-are steps",
+            )
+        if not self._rows_are and self._may_list_alternatives(key, routings):
+            diagnostics.assume_of_rows(
+                table.sheet,
+                [row.number for rows in routings for row in rows if len(rows) > 1],
+                f"the rows of each {shown(table.header(key))} are read as its route, one after the other",
+                "confirm that with --rows-are steps or, if any one of those machines will do, give --rows-are "
+                "alternatives",
+            )
+
+    def _may_list_alternatives(self, key: str, routings: Collection[Sequence[TableRow]]) -> bool:
+        """Say whether unnumbered rows name machines of one kind, each once and always in the same order."""
+        table = self._table
+        if "step" in table.column or "machine" not in table.column:
+            return False
+        is_of_products = "product" in columns.match([table.header(key)], ["job", "product"], {})
+        order: TopologicalSorter[str] = TopologicalSorter()
+        routes = {tuple(table.text(row, "machine") for row in rows) for rows in routings if len(rows) > 1}
+        for route in routes:
+            kinds = set(map(_kind, route))
+            if len(kinds) > 1 or (not is_of_products and kinds.issubset(_ANY_MACHINE)):
+                return False
+            for earlier, later in pairwise(route):
+                order.add(later, earlier)
+        try:
+            order.prepare()
+        except CycleError:
+            return False
+        return bool(routes)
+
+
+def _suffix(place: int) -> str:
+    return "" if not place else chr(ord("a") + place) if place < 26 else f"z{place}"

@@ -145,6 +145,20 @@ class ShopFlags(TableFlags):
         str | None,
         Option(metavar="order|piece|N", help="Say whether a table's run time is for the order, one piece or N pieces."),
     ] = None
+    value: Annotated[
+        list[str] | None,
+        Option(metavar="FIELD:WORD=VALUE", help="Say what a word in a column means, as in weight:Rush=10."),
+    ] = None
+    rows_are: Annotated[
+        str | None,
+        Option(metavar="steps|alternatives", help="Say what a job's rows are, where they share a number or have none."),
+    ] = None
+    routing_version: Annotated[
+        str | None, Option(metavar="NAME", help="Take this version, where a routing has several.")
+    ] = None
+    as_release: Annotated[
+        int | None, Option(metavar="1|2", help="Read tables as this release did, so that its plans still fit.")
+    ] = None
     objective: Annotated[
         str | None,
         Option(
@@ -154,6 +168,16 @@ class ShopFlags(TableFlags):
     due_time: Annotated[
         str | None, Option(metavar="HH:MM", help="Give this time of day to each due date that has none.")
     ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        given = super().keywords()
+        values: dict[str, dict[str, Any]] = {}
+        for key, meaning in parse_pairs(given.pop("value"), "--value", "weight:Rush=10").items():
+            field, _, word = (part.strip() for part in key.partition(":"))
+            if not word:
+                raise InputError(f"--value {shown(key)}: give the field and the word, as in --value weight:Rush=10")
+            values.setdefault(field, {})[word] = meaning
+        return given | {"values": values or None}
 
     def read(self, target: str, lender: "Lender | None" = None) -> tuple["Scenario", "Reading"]:
         """Return the scenario that `target` names, and the record of how it was read."""

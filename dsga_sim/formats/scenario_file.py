@@ -34,7 +34,14 @@ from dsga_sim.model.settings import Settings, TimeUnit
 from dsga_sim.model.shop import Shop
 
 VERSION = 1
-_LENT_OPTIONS = {"columns", "routings", "ignore", "time_per", "encoding", "decimal", "date_order"}
+_LENT_OPTIONS = {
+    *("columns", "routings", "ignore", "time_per", "values", "rows_are", "as_release"),
+    *("encoding", "decimal", "date_order"),
+}
+_READ_ANEW = (
+    ". Release 2 read these tables differently: for a plan from then, give --as-release 2 "
+    "(in a scenario: as_release = 2 under [shop])"
+)
 Target = TableSource | Shop | Scenario
 LenderLike = str | os.PathLike[str] | Scenario | Mapping[str, Any] | Lender
 
@@ -161,6 +168,7 @@ def _load(
 def _rebuilt(scenario: Scenario, settings: Settings, file_orders: Mapping[str, Sequence[Order]]) -> Scenario:
     """Return the scenario's shop with these settings, and these orders for its `[[arrivals]]` to copy."""
     changed = Scenario(scenario.written_shop, settings, scenario.name, scenario.published, file_orders=file_orders)
+    changed.misfit_hint = scenario.misfit_hint
     return with_articles(changed, articles_of(scenario))
 
 
@@ -190,7 +198,8 @@ def _read_shop(
         return Reading(shop, "bundled instance", [f"from {instance.source}"]), Bounds(instance.lower, instance.upper)
     if data is None:
         data = _read(path if os.path.exists(path) or Path(name).suffix else Path(name))
-    machines = [name for centre, members in centres_of(settings.work_centres).items() for name in (centre, *members)]
+    machines = {name: False for members in centres_of(settings.work_centres).values() for name in members}
+    machines |= {centre.name: centre.count == "unlimited" for centre in settings.work_centres}
     reading = read_shop(path, data, options, Clock(settings.start, settings.time_unit), machines)
     reading.files = [path, *(Path(other) for key in JOINED if (other := getattr(options, key)))]
     return reading, None
@@ -274,7 +283,9 @@ def _options(source: ShopFile, folder: Path, overrides: ReadOptions) -> ReadOpti
     if overrides.format == "scenario":  # that was said of the scenario, not of its shop
         del called["format"]
     added_up = {"columns": source.columns | overrides.columns, "ignore": [*source.ignore, *overrides.ignore]}
-    return ReadOptions.model_validate(own | paths | called | added_up)
+    fields = source.values | overrides.values
+    values = {field: source.values.get(field, {}) | words for field, words in fields.items()}
+    return ReadOptions.model_validate(own | paths | called | added_up | {"values": values})
 
 
 def _require_no_conflict(source: ShopFile, settings: Settings) -> None:
@@ -313,7 +324,10 @@ def _scenario(
         whole = with_calendar(whole, reading.shop, reading.calendar, diagnostics := ReadDiagnostics(reading.ignored))
         diagnostics.warn(name)
         reading.notes += diagnostics.notes
-    return with_articles(Scenario(reading.shop, whole, name, bounds, file_orders=file_orders), reading.articles)
+    scenario = Scenario(reading.shop, whole, name, bounds, file_orders=file_orders)
+    if reading.is_read_anew:
+        scenario.misfit_hint = _READ_ANEW
+    return with_articles(scenario, reading.articles)
 
 
 def _with_implied(reading: Reading, settings: Settings) -> Settings:

@@ -92,6 +92,8 @@ class Scenario:
     `file_orders` has the orders of each file that an `[[arrivals]]` section is `like`. `load` reads them.
     """
 
+    misfit_hint = ""  # what the shop's reader adds to the message about a plan that does not fit
+
     def __init__(
         self,
         shop: Shop,

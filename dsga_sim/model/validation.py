@@ -36,7 +36,9 @@ def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
     machines = set(scenario.shop.machines)
     unknown = [f"machine {name}" for name, steps in plan.sequences.items() if steps and name not in machines]
     unknown += [str(step) for step in dict.fromkeys([*dict(placed), *ranked]) if step not in operations]
-    remedy = "the plan is for another shop; solve this one, or give the plan that was made for it"
+    remedy = (
+        f"the plan is for another shop; solve this one, or give the plan that was made for it{scenario.misfit_hint}"
+    )
     if unknown:
         raise InputError(f"{scenario.name} has no {listed(unknown, 3)}: {remedy}")
     found = [

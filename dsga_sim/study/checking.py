@@ -42,6 +42,8 @@ def _faults_in_model(scenario: Scenario, plan: Plan, model: Model) -> list[str]:
 def _faults(scenario: Scenario, given: Plan, has_model: bool) -> list[str]:
     with located(label_of(given)):
         found = faults(scenario_at(scenario, given.progress), given)
+    if found:
+        found[0] += scenario.misfit_hint
     record = getattr(given, "record", {})
     stated = record.get("makespan")
     if not given.operations or not isinstance(stated, int | float):

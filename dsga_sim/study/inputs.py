@@ -109,7 +109,7 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None,
         require_choice("policy", plan.policy, get_args(Policy))
         if faults := coverage_faults(scenario, plan):
             more = f", and there are {len(faults) - 1} more faults, which `check` lists" if faults[1:] else ""
-            raise InputError(f"{faults[0]}{more}; mend the plan, or solve this shop again")
+            raise InputError(f"{faults[0]}{more}; mend the plan, or solve this shop again{scenario.misfit_hint}")
         if progress := plan.progress:
             if getattr(plan, "clock", scenario.clock) != scenario.clock:
                 raise InputError("its progress counts from another start or unit than the scenario's; use replan")

@@ -9,14 +9,16 @@ from pathlib import Path
 from dsga_sim.formats.benchmarks import text_layouts as benchmark_text
 from dsga_sim.formats.benchmarks.json_layouts import read_json
 from dsga_sim.formats.reading import Reading
+from dsga_sim.formats.shops.job_tables import TABLE_FIELDS
 from dsga_sim.formats.shops.layouts import ShopReader
+from dsga_sim.formats.tables.columns import NAMING
 from dsga_sim.formats.tables.context import ReadContext, read_with_retries
 from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
 from dsga_sim.formats.tables.options import JOINED, ReadOptions
 from dsga_sim.formats.tables.sheets import Sheet, TableSource, is_workbook, read_sheets, sheet_called, sheets_of
 from dsga_sim.formats.text import decode
 from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import InputError, located
+from dsga_sim.model.errors import InputError, located, unknown
 
 _TABLES = ("table", "matrices", "flowshop")
 # How a file's first line may begin. A CSV file's "sep=;" is no key.
@@ -43,10 +45,13 @@ def recognise(data: bytes, encoding: str | None) -> str:
     return benchmark_text.recognise(text) or "table"
 
 
-def read_shop(path: Path, data: bytes, options: ReadOptions, clock: Clock, machines: Collection[str] = ()) -> Reading:
+def read_shop(
+    path: Path, data: bytes, options: ReadOptions, clock: Clock, machines: Mapping[str, bool] = {}
+) -> Reading:
     """Read a shop from the bytes of a file in any format.
 
-    Files that the options name have paths from the working directory. `machines` are those that a scenario names.
+    Files that the options name have paths from the working directory.
+    `machines` has those that a scenario names, and whether each is unlimited.
     """
     with located(path):
         kind = options.format or recognise(data, options.encoding)
@@ -61,7 +66,7 @@ def read_shop(path: Path, data: bytes, options: ReadOptions, clock: Clock, machi
 
 
 def _read_benchmark(path: Path, kind: str, data: bytes, options: ReadOptions) -> Reading:
-    if options.columns or options.sheet or any(getattr(options, key) for key in JOINED):
+    if options.columns or options.values or options.sheet or any(getattr(options, key) for key in JOINED):
         raise InputError(f"this is a {kind} file, which has no columns, sheets or routings; leave those out")
     if is_workbook(data):
         raise InputError(f"this is a spreadsheet, not a {kind} file; leave out --format")
@@ -86,7 +91,7 @@ def read_tables(
     sheets: list[Sheet],
     options: ReadOptions,
     clock: Clock,
-    machines: Collection[str] = (),
+    machines: Mapping[str, bool] = {},
     frames: Mapping[str, TableSource] | None = None,
 ) -> Reading:
     """Read a shop from sheets, and from the tables that the options join to them.
@@ -102,7 +107,11 @@ def read_tables(
     joined = {key: _joined_sheets(key, source, name, sheets, options) for key, source in sources.items()}
 
     def read(context: ReadContext) -> Reading:
-        result = ShopReader(sheets, joined, machines, context).read()
+        result = ShopReader(
+            [_without_default_labels(each, context) for each in sheets], joined, machines, context
+        ).read()
+        _report_unused_values(context)
+        result.is_read_anew = context.diagnostics.is_read_anew and not options.as_release
         if context.units.unit and not clock.unit:
             result.time_unit = context.units.unit
             context.diagnostics.notes.append(f"times are in {result.time_unit}, as the table implies")
@@ -113,6 +122,26 @@ def read_tables(
     diagnostics.warn(name)
     result.notes = diagnostics.notes
     return result
+
+
+def _without_default_labels(sheet: Sheet, context: ReadContext) -> Sheet:
+    """Return a data frame's sheet without labels that only count its columns, unless the user names columns by them."""
+    options = context.options
+    if not sheet.has_default_labels or options.as_release or set(sheet.rows[0][1]) & set(options.columns.values()):
+        return sheet
+    context.diagnostics.is_read_anew = True
+    return sheet._replace(rows=sheet.rows[1:])
+
+
+def _report_unused_values(context: ReadContext) -> None:
+    """Warn of a field in the `values` option that no table has. A name that is no field is an error."""
+    for field in (field for field in context.options.values if field not in context.diagnostics.translated):
+        if field not in TABLE_FIELDS:
+            raise InputError(f"values: {unknown('field', field, TABLE_FIELDS)}")
+        context.diagnostics.assume(
+            f"the values for {field} are not used, as no column is known to hold it; "
+            f"name that with {NAMING.format(field, 'HEADER')}"
+        )
 
 
 def _joined_sheets(key: str, source: TableSource, own_name: str, own: list[Sheet], options: ReadOptions) -> list[Sheet]:

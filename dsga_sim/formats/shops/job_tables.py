@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -65,6 +65,7 @@ def jobs_of_products(orders: Table, table: Table, options: ReadOptions, machines
     _use_as(table, "product", "job")
     table.column.pop("job", None)
     require_times(table, "product", "machine")
+    _take_batches_beside(orders, table)
     routings = RoutingReader(table, "product", machines, "quantity" in orders.column).read()
     orders.require("job", "product")
     rows = _order_rows(orders)
@@ -89,11 +90,7 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
     """Return a job for each open order, whose own operations stand in a second table."""
     require_times(table, "job", "machine")
     orders.require("job")
-    has_batches = "quantity" in table.column and is_batch_size(table.header("quantity"))
-    if has_batches and "quantity" in orders.column and not (table.is_named("quantity") or options.as_release):
-        if not is_batch_size(orders.header("quantity")):
-            table.move("quantity", "batch")
-            table.diagnostics.is_read_anew = True
+    _take_batches_beside(orders, table)
     routings = RoutingReader(table, "job", machines, "quantity" in orders.column).read()
     rows = _order_rows(orders)
     if rows.keys().isdisjoint(routings):
@@ -125,6 +122,17 @@ def jobs_of_operations(orders: Table, table: Table, options: ReadOptions, machin
     return _table_jobs(
         jobs, builder, [(orders, {name: [row] for name, row in rows.items()}), (table, _rows_of(routings))]
     )
+
+
+def _take_batches_beside(orders: Table, table: Table) -> None:
+    """Read the operations' "Batch Size" as a batch, and not as the quantity, if the orders have their own."""
+    if table.is_named("quantity") or table.options.as_release:
+        return
+    if all("quantity" in each.column for each in (orders, table)):
+        of_order, of_operation = (is_batch_size(each.header("quantity")) for each in (orders, table))
+        if of_operation and not of_order:
+            table.move("quantity", "batch")
+            table.diagnostics.is_read_anew = True
 
 
 def names_orders(headers: Mapping[str, str]) -> bool:

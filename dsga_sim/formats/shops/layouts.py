@@ -1,7 +1,7 @@
 """Deciding which sheet holds which part of a shop. A layout is taken on evidence, never because the others failed."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from dsga_sim.formats.benchmarks.text_layouts import read_cells

@@ -41,6 +41,13 @@ class JobMatrix:
         names_jobs = any(columns.certain(first, "job"))
         self.has_header = bool(has_corner or names_jobs or names_steps or words_over_numbers)
         if not self.has_header:
+            if first == list(map(str, range(width))) and width > 2:
+                context.diagnostics.assume_of_rows(
+                    sheet,
+                    [sheet.rows[at][0]],
+                    "a row of 0, 1, 2 is read as a job",
+                    "if it only counts the columns, remove it; otherwise accept that with --ignore rows",
+                )
             header: list[Cell] = [f"M{number}" for number in range(1, width + 1)]
             sheet = sheet._replace(rows=[*sheet.rows[:at], (sheet.rows[at][0], header), *sheet.rows[at:]])
         self.table = table = Table(sheet, ("job", *JOB_FIELDS), context, header=at)

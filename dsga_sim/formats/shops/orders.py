@@ -95,7 +95,9 @@ class JobBuilder:
         is_counted = step.made != NO_COUNT or order.made != NO_COUNT
         if is_counted and not left:
             return None
-        per: Per | None = alternative.per if alternative.kind in ("rate", "fixed") else self._time_per or alternative.per
+        per: Per | None = (
+            alternative.per if alternative.kind in ("rate", "fixed") else self._time_per or alternative.per
+        )
         if per == "order":
             return self._scaled(alternative, left / quantity if quantity else 1)
         if stated is None:

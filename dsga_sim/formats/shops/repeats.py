@@ -85,7 +85,9 @@ class RepeatFilter:
         work = rows[:1]
         for row in rows[1:]:
             is_bare = any(self._component(row)) and not any(table.has(row, field) for field in _TIMES)
-            if not is_bare or any(table.text(row, at) not in ("", table.text(work[-1], at)) for at in ("step", "machine")):
+            if not is_bare or any(
+                table.text(row, at) not in ("", table.text(work[-1], at)) for at in ("step", "machine")
+            ):
                 work.append(row)
         return work
 

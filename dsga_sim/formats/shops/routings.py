@@ -7,19 +7,16 @@ from typing import Any, NamedTuple
 
 from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.shops.repeats import RepeatFilter, rows_by, start_alike, take_material_for_component
+from dsga_sim.formats.shops.rows import by_step, grouped, without_heading
 from dsga_sim.formats.shops.run_times import TRIANGLE, Alternative, TimeReader
 from dsga_sim.formats.shops.shared_steps import StepSplitter
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.shops.rows import by_step, grouped, without_heading
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.totals import drop_totals
-from dsga_sim.formats.tables.units import Per, folded, per_in
 from dsga_sim.formats.tables.work_status import NO_COUNT, PieceCount, piece_count, require_clear_counts, status_of
-from dsga_sim.model import distributions
 from dsga_sim.model.errors import counted, listed, shown
-from dsga_sim.model.limits import MAX_TIME
-from dsga_sim.model.shop import Moment, Option
+from dsga_sim.model.shop import Moment
 
 JOB_FIELDS = ("release", "due", "weight", "family")
 _TOP = ("0", "")  # the assembly that the others go into
@@ -207,7 +204,7 @@ class RoutingReader:
         )
 
     def _mend_for_repeat(self, first: TableRow, second: TableRow) -> str:
-        """Return what to do about two rows for one step and machine, going by the unused column in which they differ."""
+        """Return what to do about two rows for one step and machine, going by an unused column that differs."""
         table = self.table
         mend = "if both rows are work, give each step a number of its own, or give --rows-are steps"
         unused = (*table.columns_of("component"), *table.free_columns())

@@ -45,7 +45,8 @@ class Alternative(NamedTuple):
 class TimeReader:
     """Reads the machines and times of single rows.
 
-    `machines` has those named elsewhere, and whether each is unlimited. `remarks` collects assumptions, with their rows.
+    `machines` has those named elsewhere, and whether each is unlimited.
+    `remarks` collects assumptions, with their rows.
     """
 
     def __init__(
@@ -77,7 +78,9 @@ class TimeReader:
         is_estimate = not _OF_A_WHOLE_ORDER.isdisjoint(words_in(folded(table.headers[self._run])))
         if not is_estimate or not (table.is_by_pattern("duration") or table.is_by_pattern("quantity")):
             return False
-        if table.column.keys() & {"per", "batch", "fixed"} or any(table.basis(row, self._run).per for row in table.rows):
+        if table.column.keys() & {"per", "batch", "fixed"} or any(
+            table.basis(row, self._run).per for row in table.rows
+        ):
             return False
         if not table.options.time_per:
             table.diagnostics.assume(

@@ -82,7 +82,9 @@ class StepSplitter:
         table = self._table
         if len({row.number for row in rows}) == 1 or "machine" not in table.column:
             return False
-        if PROMISES_LISTS.search(table.header("machine")) or (table.has_best_name("description") and self._name(rows[0])):
+        if PROMISES_LISTS.search(table.header("machine")) or (
+            table.has_best_name("description") and self._name(rows[0])
+        ):
             return False
         return "seq" in table.header("step").casefold() or len({_kind(table.text(row, "machine")) for row in rows}) > 1
 

@@ -18,7 +18,9 @@ _DESCRIPTION = re.compile("name|desc", re.I)
 _NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 
 
-def by_values(headers: Sequence[str], rows: Sequence[TableRow], barred: Collection[int], as_released: bool) -> columns.Chooser:
+def by_values(
+    headers: Sequence[str], rows: Sequence[TableRow], barred: Collection[int], as_released: bool
+) -> columns.Chooser:
     """Return a chooser for `columns.assign` that gives a field its column, or several that nothing tells apart.
 
     Unless the table is read `as_released`, a column gives way to one with a less certain name and better values.
@@ -81,7 +83,9 @@ def _is_no_quantity(index: int, other: int, headers: Sequence[str], rows: Sequen
 
 def _is_no_run_time(index: int, other: int, headers: Sequence[str], rows: Sequence[TableRow]) -> bool:
     """Say whether a column has total hours, while the `other` has the standards from which they were worked out."""
-    if not columns.ends_in_unit(without_standard(headers[index])) or columns.ends_in_unit(without_standard(headers[other])):
+    if not columns.ends_in_unit(without_standard(headers[index])) or columns.ends_in_unit(
+        without_standard(headers[other])
+    ):
         return False
     return basis_column(headers, rows, range(len(headers)), other) is not None
 

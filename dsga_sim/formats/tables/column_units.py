@@ -5,9 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
-from dsga_sim.formats.tables.run_basis import rate_in
 from dsga_sim.formats.tables.sheets import TableRow
-from dsga_sim.formats.tables.units import TimeBasis, basis_in_cell, folded, words_in
+from dsga_sim.formats.tables.units import TimeBasis, basis_in_cell, folded, rate_in, words_in
 
 _UNIT_HEADER = re.compile(r"(?P<of>.*?)(units?(ofmeas[a-z]*)?|uom|einheit|einh|unidade?|unité|unità)(code)?\d?")
 _OTHER_UNITS = ("", "-", "%", "pc", "pcs", "ea", "st", "stk", "kg", "date")
@@ -26,7 +25,11 @@ def is_row_of_units(row: TableRow, below: Sequence[TableRow], time_columns: Coll
         return True
     places = time_columns if texts[0] else range(len(texts))
     under_units = (
-        cell for at in places if basis_in_cell(texts[at]) or rate_in(texts[at]) for each in below for cell in each.cells[at : at + 1]
+        cell
+        for at in places
+        if basis_in_cell(texts[at]) or rate_in(texts[at])
+        for each in below
+        for cell in each.cells[at : at + 1]
     )
     return any(re.match(r"[.,]?\d", str(cell)) for cell in under_units)
 

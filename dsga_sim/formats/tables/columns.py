@@ -6,8 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from dsga_sim.formats.tables.header_patterns import PATTERNS
-from dsga_sim.formats.tables.run_basis import rate_in
-from dsga_sim.formats.tables.units import HEADERS_OF_THEIR_OWN, UNITS, folded, without_per, words_in
+from dsga_sim.formats.tables.units import HEADERS_OF_THEIR_OWN, UNITS, folded, rate_in, without_per, words_in
 from dsga_sim.formats.tables.vocabulary import CERTAIN, LIKELY, TIME_FIELDS
 
 Assignment = dict[str, list[int]]  # the columns of each field

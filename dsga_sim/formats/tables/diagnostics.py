@@ -72,7 +72,9 @@ class ReadDiagnostics:
         if EVERYTHING not in self._ignored:
             self._assumed.append(text)
 
-    def assume_of_rows(self, sheet: Sheet, numbers: Sequence[int], what: str, mend: str = "accept that with --ignore rows") -> None:
+    def assume_of_rows(
+        self, sheet: Sheet, numbers: Sequence[int], what: str, mend: str = "accept that with --ignore rows"
+    ) -> None:
         """Record an assumption about some rows, if there are any. `mend` says how to confirm or change it."""
         if numbers:
             text = f"{what} ({_rows(sheet, numbers)})"

@@ -75,7 +75,11 @@ class NamedColumns:
     def _headers_with_units(self, is_grid: bool) -> list[str]:
         """Return the headers with their units, and take a row of units out of the data rows."""
         found = columns.match(self.headers, self.fields, self._given)
-        times = range(1, len(self.headers)) if is_grid else [found[field] for field in found if field in (*TIME_FIELDS, "rate")]
+        times = (
+            range(1, len(self.headers))
+            if is_grid
+            else [found[field] for field in found if field in (*TIME_FIELDS, "rate")]
+        )
         if not self.rows or not is_row_of_units(self.rows[0], self.rows[1:], times):
             return self.headers if is_grid else list(map(self._label, self.headers))
         below = [name_of(cell) for cell in self.rows.pop(0).cells]
@@ -166,7 +170,9 @@ class NamedColumns:
 
     def has_best_name(self, field: str) -> bool:
         """Say whether the user named the field's column, or its header fits the first of the field's patterns."""
-        return field in self.column and (self.is_named(field) or any(map(bool, columns.by_pattern([self.header(field)], field)[:1])))
+        return field in self.column and (
+            self.is_named(field) or any(map(bool, columns.by_pattern([self.header(field)], field)[:1]))
+        )
 
     def drop(self, *fields: str) -> None:
         """Take these fields from their columns, which then count as unused. Those that the user named stay."""

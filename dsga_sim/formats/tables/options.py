@@ -87,7 +87,9 @@ class ReadOptions(Section):
     rows_are: Literal["steps", "alternatives"] | None = Field(
         default=None, description="What a job's rows are, where they share a step number or have none."
     )
-    routing_version: str | int | None = Field(default=None, description="The version to take, where routings have several.")
+    routing_version: str | int | None = Field(
+        default=None, description="The version to take, where routings have several."
+    )
     as_release: Literal[1, 2] | None = Field(default=None, description="Read tables as this release did.")
     objective: Measure | None = None
     due_time: TimeOfDay | None = None

@@ -1,4 +1,4 @@
-"""Rates such as "pcs/h", and the column that says for each row how its run time is meant."""
+"""The column that says for each row how its run time is meant, such as "Min/Pc" or "Fixed Hrs"."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -6,10 +6,8 @@ from functools import lru_cache
 
 from dsga_sim.formats.tables.cells import name_of
 from dsga_sim.formats.tables.sheets import TableRow
-from dsga_sim.formats.tables.units import PER, PIECES, UNITS, TimeBasis, basis_in_cell, folded, per_in, words_in
+from dsga_sim.formats.tables.units import UNITS, TimeBasis, basis_in_cell, folded, per_in, rate_in, words_in
 
-_AMOUNT = re.compile(r"qty|quantity|output|throughput|kg|t|tons?|lbs?|l|lit(re|er)s?|(bottle|case|sheet|boxe|pack)s")
-_MONEY = re.compile(r"[$€£]|\b(cost|price|eur|usd|gbp|labou?r|burden|wage|kosten|custo|costo|coût)", re.I)
 _FIXED = re.compile(r"(fixed|fix|flat|total) ?([a-z]*)")
 # The two-letter formats of a production standard: hours or minutes a piece, pieces an hour or a minute, fixed hours.
 _CODES = {"hp": "h/pc", "mp": "min/pc", "ph": "pc/h", "pm": "pc/min", "hr": "fixed h"}
@@ -17,25 +15,6 @@ _OF_THE_RUN = re.compile(
     r"(run|prod|production|std|standard|rate|time|zeit)* ?(basis|format|method|type|units?|uom|einheit)"
 )
 _OF_ANOTHER_TIME = re.compile(r"set ?up|wait|move|queue|ruest")
-
-
-@lru_cache(maxsize=4096)
-def rate_in(text: str, is_rate: bool = False) -> TimeBasis | None:
-    """Return the basis in a text such as "Run rate (pcs/h)" or "Units per minute"; None for any other.
-
-    If the text `is_rate` for certain, it need not say what is counted.
-    """
-    text = folded(text)
-    if short := re.search(r"\b[up]p([hm])\b", text):
-        return TimeBasis(UNITS[short[1]], is_rate=True)
-    divisor = PER.search(text)
-    unit = next((UNITS[word] for word in words_in(divisor[1])[:1] if word in UNITS), None) if divisor else None
-    if not divisor or not unit or _MONEY.search(text):
-        return None
-    counted = words_in(text[: divisor.start()])[-1:]
-    if is_rate or any(PIECES.fullmatch(word) or _AMOUNT.fullmatch(word) for word in counted):
-        return TimeBasis(unit, is_rate=True)
-    return None
 
 
 @lru_cache(maxsize=4096)

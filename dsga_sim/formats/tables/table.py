@@ -12,7 +12,15 @@ from dsga_sim.formats.tables.context import ReadContext, Value
 from dsga_sim.formats.tables.named_columns import NamedColumns
 from dsga_sim.formats.tables.options import ReadOptions
 from dsga_sim.formats.tables.sheets import Cell, ErrorCell, Sheet, TableRow
-from dsga_sim.formats.tables.units import Per, TimeBasis, basis_in_cell, basis_in_header, smallest, without_standard
+from dsga_sim.formats.tables.units import (
+    Per,
+    TimeBasis,
+    basis_in_cell,
+    basis_in_header,
+    rate_in,
+    smallest,
+    without_standard,
+)
 from dsga_sim.formats.tables.vocabulary import MOMENT_FIELDS, TIME_FIELDS
 from dsga_sim.model.errors import InputError, listed, require_choice, shown, unknown
 from dsga_sim.model.settings import TimeUnit
@@ -114,12 +122,14 @@ class Table(NamedColumns):
         """Let a column of rates stand for the run times, if there are none or the user named it."""
         if "rate" not in self.fields:
             return
-        is_rate = "rate" in self.column and (self.is_named("rate") or self.column.keys().isdisjoint(("duration", "mode")))
+        is_rate = "rate" in self.column and (
+            self.is_named("rate") or self.column.keys().isdisjoint(("duration", "mode"))
+        )
         if is_rate:
             self.move("rate", "duration")
         self.column.pop("rate", None)
         if (index := self.column.get("duration")) is not None:
-            rate = run_basis.rate_in(self.labels[index], is_rate)
+            rate = rate_in(self.labels[index], is_rate)
             if rate or is_rate:
                 self._bases[index] = rate or TimeBasis(is_rate=True)
 
@@ -254,7 +264,7 @@ class Table(NamedColumns):
 
     def _rate(self, cell: Cell, row: TableRow, index: int) -> tuple[float, float]:
         unit = self.basis(row, index).unit or "h"
-        if isinstance(cell, str) and (own := run_basis.rate_in(cell, is_rate=True)):  # such as "200 pcs/h"
+        if isinstance(cell, str) and (own := rate_in(cell, is_rate=True)):  # such as "200 pcs/h"
             cell, unit = re.split(r"[^\d.,' ]", cell, maxsplit=1)[0].strip(), own.unit or unit
         if not (pieces := self.notation.number(cell)):
             raise InputError("at this rate the work would never end; write one above 0")

@@ -24,7 +24,7 @@ UNITS: dict[str, TimeUnit] = {
 _OTHER_UNITS = {"ms", "week", "weeks", "wk", "month", "months", "shift", "shifts", "wochen"}
 _UNITS_THAT_LEAD = ("horas", "heures", "ore", "minutos", "minuti")  # as in "Horas de preparación"
 HEADERS_OF_THEIR_OWN = ("hours", "minutes", "stunden", "minuten", *_UNITS_THAT_LEAD)  # "min" alone is a minimum
-PIECES = re.compile(
+_PIECES = re.compile(
     r"(pc|pce|piece|unit|part|item|ea|each|st|stk|stck|stueck|teile?|einheit"
     r"|pe[cç]a|pç|pieza|pza?|pièce|pezz[oi]|un|und|ud|unidade?|unité|unità)s?"
 )
@@ -33,7 +33,12 @@ _GERMAN = re.compile(
     r"|\b(te|tr|in|pro|je)\b|faellig|termin\b|freigabe"
 )
 _WHOLE = re.compile(r"order|lot|batch|job|op|operation|total|fixed|auftrag|los|charge")
-PER = re.compile(r"(?:/|\b(?:per|pro|je|por|par)(?![a-z]))([^()\[\]]*)")
+_PER = re.compile(r"(?:/|\b(?:per|pro|je|por|par)(?![a-z]))([^()\[\]]*)")
+_AMOUNT = re.compile(r"qty|quantity|output|throughput|kg|t|tons?|lbs?|l|lit(re|er)s?|(bottle|case|sheet|boxe|pack)s")
+_MONEY = re.compile(r"[$€£]|\b(cost|price|eur|usd|gbp|labou?r|burden|wage|kosten|custo|costo|coût)", re.I)
+_OF_ONE_PIECE = re.compile(
+    r"(unit|cycle|piece) ?time|(stueck|einzel|takt|zyklus)zeit|te\b|(tempo|tiempo|temps) (de |di )?(unit|ciclo|cycle)"
+)
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "_": " "})
 
 
@@ -69,14 +74,14 @@ def per_in(text: str) -> Per | None:
     if first["count"]:
         count = float(first["count"].replace(",", "."))
         return count * (1000 if first["thousands"] else 1) or None
-    if PIECES.fullmatch(first[0]):
+    if _PIECES.fullmatch(first[0]):
         return 1
     return "order" if _WHOLE.fullmatch(first[0]) else None
 
 
 def without_per(text: str) -> tuple[str, Per | None]:
     """Return a folded text without its "per 100 pcs", and what that clause said."""
-    clause = PER.search(text)
+    clause = _PER.search(text)
     if not clause or (per := per_in(clause[1])) is None:
         return text, None
     unit = [word for word in words_in(clause[1])[1:] if word in UNITS]  # as in "time per piece in min"
@@ -87,13 +92,13 @@ def without_per(text: str) -> tuple[str, Per | None]:
 def basis_in_header(header: str) -> TimeBasis:
     """Return the basis in a header such as "Run time (min/piece)" or "hours". An unsupported unit is an error."""
     text, per = without_per(folded(header))
-    divisor = PER.search(text)
+    divisor = _PER.search(text)
     is_rate = divisor and not UNITS.keys().isdisjoint(words_in(divisor[1]))
     amount = text[: divisor.start()] if divisor else text
     words = words_in(amount)
     if is_rate or _OTHER_UNITS.intersection(words) or re.search(r"(?<!:)\b(mm|min):(ss|sec)", text):
         raise InputError(f"the unit in {shown(header)} is not supported; give times in s, min, h, d or as h:mm")
-    if per is None and re.match(r"(unit|cycle|piece) ?time|(stueck|einzel|takt|zyklus)zeit|te\b|te?mp[os] (de |di )?(unit|ciclo|cycle)|tiempo (de )?(unit|ciclo)", text):
+    if per is None and _OF_ONE_PIECE.match(text):
         per = 1
     stands_alone = len(words) == 1 and per is None and words[0] not in HEADERS_OF_THEIR_OWN
     if not words or stands_alone or ":" in amount.rstrip(": "):
@@ -102,6 +107,25 @@ def basis_in_header(header: str) -> TimeBasis:
     places = [words[-1], *outside[1:][-1:], *(word for each in inside for word in each[:1])]
     places += [word for word in words[:1] if word in _UNITS_THAT_LEAD]
     return TimeBasis(next((UNITS[word] for word in places if word in UNITS), None), per)
+
+
+@lru_cache(maxsize=4096)
+def rate_in(text: str, is_rate: bool = False) -> TimeBasis | None:
+    """Return the basis in a text such as "Run rate (pcs/h)" or "Units per minute"; None for any other.
+
+    If the text `is_rate` for certain, it need not say what is counted.
+    """
+    text = folded(text)
+    if short := re.search(r"\b[up]p([hm])\b", text):
+        return TimeBasis(UNITS[short[1]], is_rate=True)
+    divisor = _PER.search(text)
+    unit = next((UNITS[word] for word in words_in(divisor[1])[:1] if word in UNITS), None) if divisor else None
+    if not divisor or not unit or _MONEY.search(text):
+        return None
+    counted = words_in(text[: divisor.start()])[-1:]
+    if is_rate or any(_PIECES.fullmatch(word) or _AMOUNT.fullmatch(word) for word in counted):
+        return TimeBasis(unit, is_rate=True)
+    return None
 
 
 def without_standard(header: str) -> str:

@@ -53,7 +53,7 @@ class OldPlan:
         }
         in_both = sum(min(self.lengths[name], len(job.route)) for name, job in self._jobs.items())
         if len(self.known) <= in_both * 2 / 3 and not may_be_done:
-            raise self._misfit("it is for another shop; give the plan that the floor is running")
+            raise self._misfit(f"it is for another shop; give the plan that the floor is running{scenario.misfit_hint}")
         self.plan = self._carried(given)
         self.progress = self.plan.progress or Progress()
         self._warn_of_changes()
@@ -135,7 +135,8 @@ class OldPlan:
         if self._guessed:
             warn(
                 f"{self.name}: the routes of {listed(self._guessed, 5)} are not those of this plan, so their steps "
-                "were matched by machine; check the result, or give the steps operation numbers that stay the same",
+                "were matched by machine; check the result, or give the steps operation numbers that stay the same"
+                f"{self.scenario.misfit_hint}",
                 InputWarning,
                 1,
             )
@@ -143,7 +144,7 @@ class OldPlan:
         if altered:
             warn(
                 f"{self.name}: the routes of {listed(altered, 5)} have changed since this plan; their steps were "
-                "matched by operation number, and the others are planned as new work",
+                f"matched by operation number, and the others are planned as new work{self.scenario.misfit_hint}",
                 InputWarning,
                 1,
             )

@@ -65,6 +65,16 @@ def job_on_machines(job: Job, centres: Centres) -> Job:
     return replace(job, route=route, details=tuple(_setups_on_machines(each, centres) for each in job.details))
 
 
+def without_machine(shop: Shop, centres: Centres, machine: str) -> tuple[Shop, Centres]:
+    """Return the shop and the centres in which a machine is no longer a choice. It stays in the shop, idle."""
+    jobs = (
+        replace(job, route=tuple(tuple(each for each in step if each.machine != machine) for step in job.route))
+        for job in shop.jobs
+    )
+    others = {name: {each: own[each] for each in own if each != machine} for name, own in centres.items()}
+    return Shop(tuple(jobs), shop.machines), others
+
+
 def _operation_on_machines(operation: Operation, centres: Centres) -> Operation:
     options = {option.machine: option for option in operation if option.machine not in centres}
     for name, time, distribution in operation:

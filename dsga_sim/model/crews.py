@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
+from warnings import warn
 
 from dsga_sim.model.calendar import Calendar, ever_open_together
-from dsga_sim.model.errors import InputError, listed, shown
+from dsga_sim.model.errors import InputError, InputWarning, listed, shown
 from dsga_sim.model.limits import MAX_MEMBERS
 from dsga_sim.model.settings import Crew
 
@@ -37,25 +39,36 @@ class Staff:
         self.crews[crew.name] = members_of(crew)
         if len(self.members) > MAX_MEMBERS:
             raise InputError(f"the crews are past the limit of {MAX_MEMBERS:,} members; check their sizes")
+        before = {name for _, name in self._assignments()}
         if crew.needed != "run":
             self.setters |= dict.fromkeys(machines, crew.name)
         if crew.needed != "setup":
             self.runners |= dict.fromkeys(machines, crew.name)
+        if replaced := before.difference(name for _, name in self._assignments()):
+            warn(
+                f"crews: {crew.name} replaces {listed(sorted(replaced))}, which no machine then needs. A machine has "
+                'one crew for setups and one for runs; give each crew its own machines, or needed = "setup" or "run"',
+                InputWarning,
+                1,
+            )
 
-    def require_meeting(self, calendars: Mapping[str, Calendar]) -> None:
-        """Raise an InputError if a crew is never on duty when one of its machines is open."""
-        checked = set()
-        for machine, crew in self._assignments():
-            calendar = calendars.get(machine, Calendar())
-            if (calendar, crew) in checked:
-                continue
-            members = self.crews[crew]
-            if not any(ever_open_together(calendar, self.calendars.get(member, Calendar())) for member in members):
-                raise InputError(
-                    f"crews: nobody in {crew} ({listed(members, 4)}) is ever there when machine {machine} is open; "
-                    "let their shifts overlap"
-                )
-            checked.add((calendar, crew))
+    def unstaffed(self, calendars: Mapping[str, Calendar]) -> dict[str, str]:
+        """Return the machines whose crew is never on duty when they are open, each with a sentence that says so."""
+
+        @cache
+        def meets(calendar: Calendar, crew: str) -> bool:
+            return any(ever_open_together(calendar, self.calendars.get(name, Calendar())) for name in self.crews[crew])
+
+        return {
+            machine: f"nobody in {crew} ({listed(self.crews[crew], 4)}) is ever there when machine {machine} is open"
+            for machine, crew in self._assignments()
+            if not meets(calendars.get(machine, Calendar()), crew)
+        }
+
+    def unassign(self, machine: str) -> None:
+        """Let a machine need no crew."""
+        self.setters.pop(machine, None)
+        self.runners.pop(machine, None)
 
     def _assignments(self) -> Iterator[tuple[str, str]]:
         """Yield (machine, crew) for the setups and then for the runs."""

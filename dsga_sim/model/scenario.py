@@ -10,7 +10,7 @@ from warnings import warn
 from dsga_sim.model.arrivals import ArrivalStream, Order, file_named_by, loads_of, names_in, orders_of, stream_of
 from dsga_sim.model.assemblies import exact, longest_chains, parts_first, parts_of, stated_times
 from dsga_sim.model.calendar import Calendar, Clock, Span, ever_open_together, open_time, shift_calendar
-from dsga_sim.model.centres import centres_of, job_on_machines, on_machines
+from dsga_sim.model.centres import centres_of, job_on_machines, on_machines, without_machine
 from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, shown
@@ -407,8 +407,21 @@ class Scenario:
                 raise InputError(
                     f"shifts: {what} {listed(never)} is never open; give it days, hours or an open stretch"
                 )
-        self.staff.require_meeting(self.calendars)
+        for machine, problem in self.staff.unstaffed(self.calendars).items():
+            if not self._can_do_without(machine):
+                raise InputError(f"crews: {problem}; let their shifts overlap")
+            warn(f"crews: {problem}, so it gets no work; let their shifts overlap", InputWarning, 1)
+            self.shop, self.centres = without_machine(self.shop, self.centres, machine)
+            self.staff.unassign(machine)
         self._resolve_outages_and_overtime()
+
+    def _can_do_without(self, machine: str) -> bool:
+        """Say whether every step and centre has another machine, and no arriving order names this one."""
+        copied = (job for orders in self.file_orders.values() for order in orders for job in order)
+        named = [option.machine for job in copied for step in job.route for option in step]
+        named += [name for section in self.settings.arrivals for name in section.machines or ()]
+        steps = ({option.machine for option in step} for job in self.shop.jobs for step in job.route)
+        return machine not in named and {machine} not in (*steps, *map(set, self.centres.values()))
 
     def _spans(self, section: str, rules: Sequence[Outages | Overtime]) -> list[_CoveredSpan]:
         """Return what each of these rules covers and when, without what is over at time zero."""

@@ -12,6 +12,7 @@ from dsga_sim.formats.shops.orders import JobBuilder, Order
 from dsga_sim.formats.shops.own_columns import OwnColumns
 from dsga_sim.formats.shops.parents import with_parts
 from dsga_sim.formats.shops.routings import JOB_FIELDS, Routing, RoutingReader, job_values, require_times
+from dsga_sim.formats.shops.shared_steps import WRITTEN_HEADERS
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
 from dsga_sim.formats.tables.column_choice import is_batch_size
@@ -260,7 +261,7 @@ def job_table_text(shop: Shop) -> str:
     """Return a shop of fixed times as CSV, which `jobs_of_table` reads back."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["job", "step", "machine", "duration", *JOB_FIELDS])
+    writer.writerow(WRITTEN_HEADERS)
     for job in shop.jobs:
         for step, operation in enumerate(job.route, 1):
             for machine, time, _ in operation:

@@ -14,6 +14,8 @@ from dsga_sim.formats.tables.units import words_in
 from dsga_sim.model.errors import shown
 
 Steps = list[tuple[str, list[TableRow]]]
+# In a table that this package wrote, the rows of one step are known to be alternatives.
+WRITTEN_HEADERS = ("job", "step", "machine", "duration", "release", "due", "weight", "family")
 _NUMBER_AT_THE_END = re.compile(r"[\W_]*\d+[a-z]?$|[\W_]+[a-z]$")
 _ANY_MACHINE = ("", "m", "mc", "machine", "maschine", "r", "resource", "wc", "ws", "station", "stage")
 _ALTERNATIVE = re.compile(r"\b(alt|altern\w*|backup|ausweich\w*)\b")
@@ -82,6 +84,8 @@ class StepSplitter:
         table = self._table
         if len({row.number for row in rows}) == 1 or "machine" not in table.column:
             return False
+        if tuple(table.headers) == WRITTEN_HEADERS:
+            return False
         if PROMISES_LISTS.search(table.header("machine")) or (
             table.has_best_name("description") and self._name(rows[0])
         ):
@@ -128,7 +132,9 @@ class StepSplitter:
         routes = {tuple(table.text(row, "machine") for row in rows) for rows in routings if len(rows) > 1}
         for route in routes:
             kinds = set(map(_kind, route))
-            if len(kinds) > 1 or (not is_of_products and kinds.issubset(_ANY_MACHINE)):
+            if len(kinds) > 1 or len(set(map(str.casefold, route))) < len(route):
+                return False
+            if not is_of_products and kinds.issubset(_ANY_MACHINE):
                 return False
             for earlier, later in pairwise(route):
                 order.add(later, earlier)

@@ -174,7 +174,7 @@ def test_tables_that_are_read_on_an_assumption(write, content, options, expected
         ("job,machine,duration\nÄ,Säge,1\nÖ,Säge".encode() + b"\xff,1", "line 3 is not utf-8"),
         ("job,part,step,machine,time\nA,X,1,Saw,1\nA,Y,1,Mill,1", "line 3, column 'part': .*several products"),
         ("job,step,machine,time\nA,1.1,Saw,1\nA,1.10,Mill,1", "are one number"),
-        ("job,machine,Run time (pcs/h)\nA,Saw,120", "is not supported"),
+        ("job,machine,Run time (pcs/h)\nA,Saw,120", "a rate needs a quantity"),
         ("job,machine,Run time (mm:ss)\nA,Saw,01:30", "is not supported"),
         ("job,machine,Run time,Due (days)\nA,Saw,30,2", "--time-unit"),
         ("Job,Machine 1,Time 1\nA,1,30\nB,2,10", "no column was recognised"),

@@ -15,7 +15,7 @@ from rich.text import Text
 from dsga_sim.cli.outputs import Outputs
 from dsga_sim.formats.output import json_text, write_atomically
 from dsga_sim.model.errors import printable
-from dsga_sim.report.answers import Outcome, answer
+from dsga_sim.report.answers import Outcome, divided_answer
 from dsga_sim.report.plan_tables import brief_measure
 from dsga_sim.report.tables import provenance, tables
 from dsga_sim.report.text_table import TextTable
@@ -150,18 +150,18 @@ def _closing_lines(outcome: Outcome, outputs: Outputs, page: Path | None) -> lis
 
 
 def _print_summary(outcome: Outcome, closing: Sequence[str]) -> None:
-    first, *rest = answer(outcome)
+    (first, *others), rest = divided_answer(outcome)
     if isinstance(outcome, Simulation) and _has_spread(outcome):
         rest.append(brief_measure(outcome))
     print_lines(first, style="bold")
-    print_lines(*rest, "")
+    print_lines(*others, "")
     # A study's table is its result, so it is shown whole. A plan's is cut to the screen.
-    most_rows = _rows_left([first, *rest, *closing]) if isinstance(outcome, Simulation) else None
+    most_rows = _rows_left([first, *others, *rest, *closing]) if isinstance(outcome, Simulation) else None
     for table in tables(outcome):
         if table.in_terminal:
             show_table(table, most_rows)
             print_lines("")
-    print_lines(*closing)
+    print_lines(*rest, *closing)
 
 
 def _has_spread(result: Simulation) -> bool:

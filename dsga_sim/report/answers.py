@@ -4,7 +4,16 @@ import math
 from functools import singledispatch
 
 from dsga_sim.report.benchmark_answers import benchmark_answer
-from dsga_sim.report.phrases import counted, first_few, interval, number, objective_name, unit_of
+from dsga_sim.report.phrases import (
+    ANSWER_LINES,
+    counted,
+    estimate,
+    first_few,
+    fitting,
+    interval,
+    objective_name,
+    unit_of,
+)
 from dsga_sim.report.plan_answers import plan_answer
 from dsga_sim.report.replan_answers import replan_answer
 from dsga_sim.report.rolling_answers import rolling_answer
@@ -38,11 +47,13 @@ def _comparison_answer(result: Comparison) -> list[str]:
     random = result.random
     objective = result.scenario.objective
     unit = unit_of(objective.measure, result.scenario.clock)
-    sentences = [f"{best.name} is best, with a {objective_name(objective, random)} of {number(best.value)}{unit}."]
+    value = estimate(best.value, best.ci_low, best.ci_high)
+    sentences = [f"{best.name} is best, with a {objective_name(objective, random)} of {value}{unit}."]
     if tied := [other.name for other in others if not other.difference_ci_low > 0]:
         sentences.append(f"It {'cannot be told apart from' if random else 'ties with'} {first_few(tied, 4)}.")
     elif others and math.isfinite(others[0].value):
-        sentences.append(f"It is clearly ahead of the next, {others[0].name}, by {number(others[0].difference)}{unit}.")
+        lead = estimate(others[0].difference, others[0].difference_ci_low, others[0].difference_ci_high)
+        sentences.append(f"It is clearly ahead of the next, {others[0].name}, by {lead}{unit}.")
     if deadlocked := [other.name for other in others if math.isinf(other.value)]:
         sentences.append(f"Infeasible (deadlock): {first_few(deadlocked, 8)}.")
     if random:
@@ -52,6 +63,13 @@ def _comparison_answer(result: Comparison) -> list[str]:
         else:
             sentences.append(f"All met the same {runs}, and it is 95% sure that the intervals of all pairs hold.")
     return sentences
+
+
+def divided_answer(outcome: object) -> tuple[list[str], list[str]]:
+    """Return the first sentences of the answer, as many as fit on five lines and at least one, and then the rest."""
+    sentences = answer(outcome)
+    leading = max(1, fitting(sentences, ANSWER_LINES))
+    return sentences[:leading], sentences[leading:]
 
 
 def point_name(sweep: Sweep, row: dict[str, object]) -> str:
@@ -74,7 +92,7 @@ def _sweep_answer(result: Sweep) -> list[str]:
     sentences = [_first_to_fix(result, name, unit)] if result.sources else []
     low = min(result.points, key=lambda row: row["value"])
     high = max(result.points, key=lambda row: row["value"])
-    least, most = number(low["value"]) + unit, number(high["value"]) + unit
+    least, most = (estimate(row["value"], row["ci_low"], row["ci_high"]) + unit for row in (low, high))
     if not result.keys:
         return [*sentences, f"With everything varying, the {name} is {least}."]
     if low["value"] == high["value"]:
@@ -92,7 +110,8 @@ def _first_to_fix(result: Sweep, objective: str, unit: str) -> str:
         return "No source of variability has a clear cost."
     worst = max(clear, key=lambda row: row["cost"])
     where = f" at {point_name(result, worst)}" if result.keys else ""
-    cost = f"{number(worst['cost'])}{unit} ({interval(worst['ci_low'], worst['ci_high'])})"
+    ends = worst["ci_low"], worst["ci_high"]
+    cost = f"{estimate(worst['cost'], *ends)}{unit} ({interval(*ends)})"
     return f"Fix {worst['source']} first: without this variability, the {objective} falls by {cost}{where}."
 
 

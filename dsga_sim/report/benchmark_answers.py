@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from dsga_sim.report.phrases import MEASURE_NAMES, counted, first_few, interval, number
+from dsga_sim.report.phrases import MEASURE_NAMES, counted, estimate, first_few, interval, number
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.benchmarking import BenchmarkComparison
 from dsga_sim.study.results import ResultRow
@@ -115,9 +115,15 @@ def _shops_table(result: BenchmarkComparison) -> TextTable:
     rows = result.instances
     columns: dict[str, Column] = {"Shop": (_column(rows, "instance"), shop_names(result).__getitem__)}
     columns |= {key: (_column(rows, key), str) for key in result.keys}
-    columns |= {"Candidate": (_column(rows, "candidate"), str), "Objective": (_column(rows, "mean"), number)}
+    columns |= {
+        "Candidate": (_column(rows, "candidate"), str),
+        "Objective": ([estimate(row["mean"], row["ci_low"], row["ci_high"]) for row in rows], str),
+    }
     if len(result.candidates) > 1:
-        columns["Behind by"] = _column(rows, "difference"), number
+        columns["Behind by"] = (
+            [estimate(row["difference"], *ends) for row, ends in zip(rows, _paired_ends(rows), strict=True)],
+            str,
+        )
         if has_intervals(result):
             columns["Paired interval"] = _paired_ends(rows), lambda ends: interval(*ends)
     elif has_intervals(result):

@@ -13,7 +13,7 @@ from dsga_sim.model.calendar import Span, merged
 from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.report import style
-from dsga_sim.report.gantt_rows import GanttRows
+from dsga_sim.report.gantt_rows import GanttRows, Occupancy, occupancies
 from dsga_sim.report.phrases import moment
 from dsga_sim.report.time_line import TimeLine
 from dsga_sim.study.trace import Interval
@@ -30,6 +30,7 @@ _BLOCKS = {
     "repair": "#B2182B",
 } | HOOK_COLOURS
 _LINES = {"wait": style.BLUE, "travel": style.GREEN}  # kinds that hold no machine, and so are drawn as lines
+_SHARED = "#B8C7D6"
 _CRITICAL = {"critical path": style.INK}
 _LABEL_FITS = "scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(datum.job) + 3"
 
@@ -44,9 +45,14 @@ def gantt(
     first = min(0, now, *(each.start for each in intervals))
     last = max(until or 1, now, *(each.end for each in intervals))
     time_line = TimeLine(scenario.clock, _shop_closures(scenario, intervals), first, last)
-    rows = GanttRows(scenario, intervals)
+    rows = GanttRows(scenario)
     labels = labels_of(scenario)
-    bars = [_bar(each, row, time_line, labels) for each in intervals for row in rows.of(each)]
+    bars = [_bar(each, rows.of(each), time_line, labels) for each in intervals]
+    shared = [
+        _shared_bar(each, time_line, labels)
+        for centre in sorted(scenario.unlimited)
+        for each in occupancies(centre, intervals)
+    ]
     median_bar = median([bar["end"] - bar["start"] for bar in bars if bar["kind"] == "working"] or [0])
     everything = time_line.position(first), time_line.position(last)
     view = everything if whole else _opening_view(everything, time_line.position(now), median_bar)
@@ -75,6 +81,15 @@ def gantt(
     work = spans.transform_filter(_among(_WORK)).mark_rect(clip=True, strokeWidth=0.6, cursor="pointer")
     is_thin = median_bar * style.WIDTH < _THINNEST_OUTLINED * (view[1] - view[0])
     layers.append(work.encode(**_job_colours(scenario, is_thin), opacity=faded).add_params(picked, zoom))
+    if sum(bar["kind"] in _WORK for bar in bars) <= _MOST_LABELS:
+        names = placed.transform_filter(_among(_WORK)).mark_text(clip=True, align="left", dx=2, fontSize=10, aria=False)
+        text = alt.when(_LABEL_FITS).then(alt.Text("job:N")).otherwise(alt.value(""))
+        layers.append(names.encode(text=text, opacity=faded))
+    if shared:
+        layers += _shared_layers(style.chart_of(shared).encode(x_axis, y_axis), tooltip)
+        outside = alt.FieldOneOfPredicate(field="row", oneOf=[style.label(name) for name in sorted(scenario.unlimited)])
+        on_top = work.transform_filter(outside).transform_filter(picked, empty=False)
+        layers.append(on_top.encode(**_job_colours(scenario, is_thin)))
     if not kinds.isdisjoint(_LINES):
         overline = spans.transform_filter(_among(_LINES)).mark_rule(clip=True, strokeWidth=2.5, yOffset=1.5 - half_row)
         layers.append(overline.encode(color=marks, opacity=faded))
@@ -84,10 +99,6 @@ def gantt(
         )
         underline = critical.mark_rule(clip=True, strokeWidth=2.5, yOffset=half_row - 1.5, aria=False)
         layers.append(underline.encode(color=marks))
-    if sum(bar["kind"] in _WORK for bar in bars) <= _MOST_LABELS:
-        names = placed.transform_filter(_among(_WORK)).mark_text(clip=True, align="left", dx=2, fontSize=10, aria=False)
-        text = alt.when(_LABEL_FITS).then(alt.Text("job:N")).otherwise(alt.value(""))
-        layers.append(names.encode(text=text, opacity=faded))
     if now:
         present = style.chart_of([{"start": time_line.position(now)}])
         layers.append(present.mark_rule(strokeDash=[5, 3], clip=True, aria=False).encode(x_axis))
@@ -173,6 +184,23 @@ def _bar(each: Interval, row: str, time_line: TimeLine, labels: Labels) -> dict[
         "start": time_line.position(each.start),
         "end": time_line.position(each.end),
     }
+
+
+def _shared_bar(each: Occupancy, time_line: TimeLine, labels: Labels) -> dict[str, Any]:
+    """Return the chart's data for a stretch in which several jobs share a row."""
+    bar = _bar(Interval(each.centre, "working", None, None, each.start, each.end), each.centre, time_line, labels)
+    unnamed = ", ..." * (each.number > len(each.jobs))
+    return bar | {"kind": "shared", "jobs": each.number, "what": f"{each.number} jobs: {', '.join(each.jobs)}{unnamed}"}
+
+
+def _shared_layers(placed: alt.Chart, tooltip: list[alt.Tooltip]) -> list[alt.Chart]:
+    """Return the layers that cover overlapping bars with one that counts them, in as much text as fits."""
+    room = "(scale('x', datum.end) - scale('x', datum.start))"
+    text = alt.ExprRef(f"{room} > 48 ? datum.jobs + ' jobs' : {room} > 15 ? datum.jobs : ''")
+    return [
+        placed.mark_rect(clip=True, fill=_SHARED, stroke="white", strokeWidth=0.6).encode(x2="end", tooltip=tooltip),
+        placed.mark_text(text=text, clip=True, align="left", dx=2, fontSize=10, aria=False),
+    ]
 
 
 def _job_colours(scenario: Scenario, is_thin: bool) -> dict[str, Any]:

@@ -1,60 +1,57 @@
 """The rows of the Gantt chart."""
 
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 from dsga_sim.model.pools import pools_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.trace import Interval
 
 _MEMBER_KINDS = ("attending", "off duty")
-_MOST_LANES = 12  # beyond this, jobs at an unlimited centre are drawn over each other
+_AT_WORK = ("setup", "working", "reported")
+_MOST_NAMED = 12
 
 
 class GanttRows:
-    """The rows' names, in groups: the machines of each centre, and then the crew members.
+    """The rows' names, in groups: the machines of each centre, and then the crew members."""
 
-    An unlimited centre has several rows (lanes), so that jobs which are there at once do not hide each other.
-    """
-
-    def __init__(self, scenario: Scenario, intervals: Sequence[Interval]) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self._machines = set(scenario.shop.machines)
-        self._lanes = {name: [name] for name in scenario.shop.machines}
-        self._lane_of: dict[tuple[str | None, int | None], str] = {}
-        for centre in scenario.unlimited:
-            self._assign_lanes(centre, [each for each in intervals if each.machine == centre and each.job])
-        self.groups = [[lane for name in group for lane in self._lanes[name]] for group in _by_centre(scenario)]
+        self.groups = _by_centre(scenario)
         if members := scenario.staff.members:
             self.groups.append([self._member(name) for name in members])
         self.names = list(chain.from_iterable(self.groups))
 
-    def of(self, interval: Interval) -> list[str]:
-        """Return the rows in which an interval is drawn. A centre's closed time is drawn in all its lanes."""
-        if interval.kind in _MEMBER_KINDS:
-            return [self._member(interval.machine)]
-        if not interval.job:
-            return self._lanes[interval.machine]
-        return [self._lane_of.get((interval.job, interval.step), interval.machine)]
+    def of(self, interval: Interval) -> str:
+        """Return the row in which an interval is drawn."""
+        return self._member(interval.machine) if interval.kind in _MEMBER_KINDS else interval.machine
 
     def _member(self, name: str) -> str:
         """Return the name of a member's row, which differs from that of every machine."""
         return f"{name} (member)" if name in self._machines else name
 
-    def _assign_lanes(self, centre: str, intervals: Sequence[Interval]) -> None:
-        """Give each visit to an unlimited centre the first lane that is free. The intervals must be sorted by start."""
-        ends = {(each.job, each.step): each.end for each in sorted(intervals, key=lambda each: each.end)}
-        lanes = self._lanes[centre]
-        free_from = [-float("inf")]
-        for each in intervals:
-            if (visit := (each.job, each.step)) in self._lane_of:
-                continue
-            if min(free_from) > each.start and len(lanes) < _MOST_LANES:
-                lanes.append(f"{centre} ({len(lanes) + 1})")
-                free_from.append(each.start)
-            earliest = max(each.start, min(free_from))
-            lane = next(lane for lane, time in enumerate(free_from) if time <= earliest)
-            free_from[lane] = ends[visit]
-            self._lane_of[visit] = lanes[lane]
+
+class Occupancy(NamedTuple):
+    """A stretch of time in which the same jobs are in work at an unlimited centre."""
+
+    centre: str
+    start: float
+    end: float
+    jobs: list[str]  # the first few to have come
+    number: int
+
+
+def occupancies(centre: str, intervals: Sequence[Interval]) -> Iterator[Occupancy]:
+    """Yield the stretches in which several jobs are in work at once at an unlimited centre, whose bars overlap."""
+    visits = [each for each in intervals if each.machine == centre and each.kind in _AT_WORK and each.end > each.start]
+    events = sorted((time, at) for at, each in enumerate(visits) for time in (each.start, each.end))
+    present: dict[int, str] = {}
+    for (time, at), (following, _) in pairwise(events):
+        if present.pop(at, None) is None:
+            present[at] = str(visits[at].job)
+        if following > time and len(present) > 1:
+            yield Occupancy(centre, time, following, list(islice(present.values(), _MOST_NAMED)), len(present))
 
 
 def _by_centre(scenario: Scenario) -> list[list[str]]:

@@ -2,7 +2,7 @@
 
 import jinja2
 
-from dsga_sim.report.answers import Outcome, answer
+from dsga_sim.report.answers import Outcome, divided_answer
 from dsga_sim.report.tables import fit_table, provenance, tables
 from dsga_sim.study.fitting.result import Fit
 
@@ -16,6 +16,7 @@ _TEMPLATE = """<div>
 </table>
 {% if table.rows|length > most %}<p>... and {{ table.rows|length - most }} more</p>{% endif %}
 {% endfor %}
+{% if rest %}<p>{% for sentence in rest %}{{ sentence }}{% if not loop.last %}<br>{% endif %}{% endfor %}</p>{% endif %}
 </div>"""
 
 
@@ -26,4 +27,5 @@ def summary(result: Outcome | Fit) -> str:
         sentences = [*result.findings(), *result.warnings]
         return template.render(sentences=sentences, tables=[fit_table(result)], most=_MOST_ROWS)
     shown = [table for table in tables(result) if table.in_terminal]
-    return template.render(sentences=[*answer(result), provenance(result)], tables=shown, most=_MOST_ROWS)
+    leading, rest = divided_answer(result)
+    return template.render(sentences=leading, rest=[*rest, provenance(result)], tables=shown, most=_MOST_ROWS)

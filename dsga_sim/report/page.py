@@ -9,7 +9,7 @@ import jinja2
 from dsga_sim.formats.output import PathLike, write_atomically
 from dsga_sim.formats.scenario_file import settings_text
 from dsga_sim.model.errors import InputError, shown
-from dsga_sim.report.answers import Outcome, answer
+from dsga_sim.report.answers import Outcome, divided_answer
 from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
 from dsga_sim.report.rolling_charts import rolling_charts
@@ -60,9 +60,12 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
         }
     vega = gzip.decompress((files("dsga_sim") / "report" / "vega" / "bundle.js.gz").read_bytes()).decode()
     page_tables = [table for table in tables(outcome) if table.on_page]
+    answer, rest = divided_answer(outcome)
     page = template.render(
         **about_shop,
-        answer=answer(outcome),
+        answer=answer,
+        rest=rest,
+        orders_first=isinstance(outcome, Simulation) and (outcome.random or outcome.scenario.has_due_dates),
         charts=[
             {"name": name, "spec": spec, "renderer": "svg" if _row_count(spec) <= _MOST_SVG_ROWS else "canvas"}
             for name, spec in specs.items()

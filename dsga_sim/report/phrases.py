@@ -1,8 +1,10 @@
 """Numbers, times and objectives in words."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from datetime import timedelta
+from itertools import accumulate
 
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import counted as counted
@@ -18,6 +20,8 @@ MEASURE_NAMES = {
     "custom": "custom fitness",
 }
 _WITHOUT_UNIT = ("tardy_jobs", "custom")
+ANSWER_LINES = 5
+_LINE_WIDTH = 80  # characters
 _YEAR_OMITTED_WITHIN = timedelta(days=300)  # from the start
 
 
@@ -34,6 +38,41 @@ def number(value: float | None) -> str:
         return f"{value:,.3f}".rstrip("0").rstrip(".")
     decimals = 3 - math.floor(math.log10(abs(value)))
     return f"{value:,.{min(9, max(0, decimals))}f}"
+
+
+def estimate(value: float, low: float, high: float) -> str:
+    """Return an estimate with only the digits that its interval supports.
+
+    The last is the first digit of the interval's half-width, or the second if the first is a 1.
+    """
+    half_width = (high - low) / 2
+    if not (math.isfinite(value) and math.isfinite(half_width) and half_width > 1e-9 * max(1, abs(value))):
+        return number(value)
+    decimals = -math.floor(math.log10(half_width / 2))
+    if value:  # its own first digit always stays, so that it never becomes 0
+        decimals = max(decimals, -math.floor(math.log10(abs(value))))
+    return f"{round(value, decimals) + 0.0:,.{min(9, max(0, decimals))}f}" if value else "0"
+
+
+def roughly(value: float) -> str:
+    """Return a figure with two significant digits."""
+    return number(float(f"{value:.2g}"))
+
+
+def listing(heading: str, texts: Sequence[str], lines: int = 1) -> str:
+    """Return "heading: texts." with as many of the texts as fit on so many lines, and at least one."""
+    sentences = (f"{heading}: {first_few(texts, most)}." for most in range(min(len(texts), _LINE_WIDTH), 1, -1))
+    return next((each for each in sentences if line_count(each) <= lines), f"{heading}: {first_few(texts, 1)}.")
+
+
+def line_count(sentence: str) -> int:
+    """Return how many lines a sentence takes in a terminal of the usual width."""
+    return len(textwrap.wrap(sentence, _LINE_WIDTH, break_on_hyphens=False))
+
+
+def fitting(sentences: Sequence[str], lines: int) -> int:
+    """Return how many of the first sentences fit on so many lines."""
+    return sum(used <= lines for used in accumulate(map(line_count, sentences)))
 
 
 def first_few(texts: Sequence[str], most: int) -> str:
@@ -62,7 +101,7 @@ def interval(low: float, high: float) -> str:
     """Return a confidence interval as "low to high", or in words if it has no upper end."""
     if math.isinf(high):
         return f"from {number(low)}" if 0 < low < math.inf else "not known"
-    return f"{number(low)} to {number(high)}"
+    return f"{estimate(low, low, high)} to {estimate(high, low, high)}"
 
 
 def percent(share: float | None) -> str:
@@ -96,7 +135,8 @@ def duration(clock: Clock, time: float) -> str:
     hours = time * SECONDS[clock.unit] / 3600
     if abs(hours) < 2:
         return f"{hours * 60:.0f} min"
-    return f"{hours:.1f} h" if abs(hours) < 48 else f"{hours / 24:,.1f} days"
+    value, unit = (hours, "h") if abs(hours) < 48 else (hours / 24, "days")
+    return f"{value:,.{1 if abs(value) < 9.95 else 0}f} {unit}"
 
 
 def objective_name(objective: Objective, random: bool = True) -> str:

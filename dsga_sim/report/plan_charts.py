@@ -8,10 +8,12 @@ import numpy as np
 from dsga_sim.model.shop import natural_order
 from dsga_sim.report import style
 from dsga_sim.report.gantt import HOOK_COLOURS, gantt
+from dsga_sim.report.late_orders import chance_text, urgency
 from dsga_sim.report.level_charts import level_history
-from dsga_sim.report.loads import by_load, causes, centres_and_crews, time_shares
-from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, unit_of, with_unit
-from dsga_sim.report.plan_answers import baseline_name, urgency
+from dsga_sim.report.load_charts import load_chart
+from dsga_sim.report.loads import causes, time_shares
+from dsga_sim.report.phrases import MEASURE_NAMES, estimate, moment, objective_name, percent, unit_of, with_unit
+from dsga_sim.report.plan_answers import baseline_name
 from dsga_sim.report.study_charts import differences, distribution
 from dsga_sim.report.style import Chart
 from dsga_sim.study.outlook import PROMISE_LEVEL, JobOutlook
@@ -40,10 +42,9 @@ def _now(result: Simulation) -> float:
     return result.plan.progress.now if result.plan.progress else 0
 
 
-def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
-    """Yield the nominal Gantt chart and, if the shop is disturbed or random, that of a bad replication."""
+def _disturbed_gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
+    """Yield the Gantt chart of a bad replication, if the shop is disturbed or random."""
     scenario, measure = result.scenario, result.scenario.objective.measure
-    yield "gantt", nominal_gantt(result, whole=False)
     if not result.random:
         if scenario.failures or scenario.delays:
             title = "With breakdowns and delays"
@@ -53,7 +54,8 @@ def _gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
     outcomes = result.samples[measure]
     best_first = np.lexsort((result.samples["makespan"], outcomes))
     bad = int(best_first[int(0.95 * (len(outcomes) - 1))])
-    value = number(float(outcomes[bad])) + unit_of(measure, scenario.clock)
+    spread = result.statistics[measure].intervals["p95"]
+    value = estimate(float(outcomes[bad]), *spread) + unit_of(measure, scenario.clock)
     title = f"A bad day: only 1 run in 20 is worse ({MEASURE_NAMES[measure]} {value}, replication {bad})"
     yield "bad_day", gantt(scenario, result.trace(bad), title, result.makespan, _now(result), whole=False)
 
@@ -65,7 +67,10 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
             yield "gantt", nominal_gantt(result)
         return
     scenario, measure = result.scenario, result.scenario.objective.measure
-    yield from _gantts(result)
+    yield "gantt", nominal_gantt(result, whole=False)
+    if (loads := load_chart(result)) is not None:
+        yield "loads", loads
+    yield from _disturbed_gantts(result)
     if result.levels:
         yield "levels", level_history(result)
     if result.random or scenario.has_due_dates:
@@ -81,8 +86,6 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
         if baselines:
             gains = [(baseline_name(each), each.gain, each.ci_low, each.ci_high) for each in baselines]
             yield "gains", differences(scenario, gains, "This plan's gain over its baselines", "gain in")
-    if any(each.load is not None for each in centres_and_crews(result)):
-        yield "loads", _loads(result)
     if any(any(each.of_open_hours) for each in result.machines if each.machine not in scenario.unlimited):
         yield "utilisation", _utilisation(result)
     if any(each.share for each in causes(result)):
@@ -144,7 +147,7 @@ def _on_time(result: Simulation) -> Chart:
         {
             "job": job.job,
             "chance": job.on_time,
-            "label": percent(job.on_time),
+            "label": chance_text(job.on_time),
             "kind": "at risk" if job.on_time < PROMISE_LEVEL else "can be promised",
         }
         for job in jobs
@@ -158,22 +161,6 @@ def _on_time(result: Simulation) -> Chart:
     labels = chart.mark_text(align="left", dx=3).encode(text="label:N")
     return style.styled(
         bars + labels, "Each order's chance of being on time", style.rows_height(len(rows)), note.strip()
-    )
-
-
-def _loads(result: Simulation) -> Chart:
-    """Return the chart of the load of each work centre and crew."""
-    limited = [each for each in by_load(result) if each.load is not None]
-    rows = [{"name": each.label, "kind": each.kind, "load": each.load, "label": each.load_text} for each in limited]
-    load = alt.X("load:Q", title="Share of open hours", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%"))
-    chart = style.chart_of(rows).encode(load, style.rows_axis([each.label for each in limited], "name", None))
-    palette = {"centre": style.BLUE, "machine": style.BLUE, "crew": style.GREEN}
-    bars = chart.mark_bar().encode(style.colours("kind", palette, legend=False))
-    return style.styled(
-        bars + chart.mark_text(align="left", dx=3).encode(text="label:N"),
-        "The load of each work centre and crew",
-        style.rows_height(len(rows)),
-        "Setups and runs, until all work is done.",
     )
 
 

@@ -3,9 +3,20 @@
 from collections.abc import Sequence
 
 from dsga_sim.formats.labels import Article, articles_of
+from dsga_sim.report.late_orders import at_risk, chance_text
 from dsga_sim.report.loads import centres_and_crews, outside_hooks, time_shares
-from dsga_sim.report.phrases import MEASURE_NAMES, column_header, duration, interval, moment, number, percent, unit_of
-from dsga_sim.report.plan_answers import at_risk
+from dsga_sim.report.phrases import (
+    MEASURE_NAMES,
+    column_header,
+    duration,
+    estimate,
+    interval,
+    moment,
+    number,
+    percent,
+    roughly,
+    unit_of,
+)
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.simulating import Simulation
 
@@ -45,29 +56,32 @@ def time_column(result: Simulation, header: str, times: Sequence[float | None]) 
 def on_time(result: Simulation, chance: float | None) -> str:
     """Return a chance of being on time as a percentage or, if nothing is random, as "yes" or "no"."""
     if result.random or chance is None:
-        return percent(chance)
+        return chance_text(chance)
     return "yes" if chance else "no"
 
 
 def _order_columns(result: Simulation) -> dict[str, Column]:
-    """Return the columns of the table of orders. Those at risk come first, and the rest by completion."""
+    """Return the columns of the table of orders, beginning with those that a phone has room for.
+
+    The orders that can still be saved come first, then those that cannot, and then the rest by completion.
+    """
     clock = result.scenario.clock
-    risky = {job.job: job for job in at_risk(result)}
+    risky = {job.job: job for jobs in at_risk(result) for job in jobs}
     jobs = [*risky.values(), *sorted((job for job in result.jobs if job.job not in risky), key=lambda job: job.p50)]
-    articles = [articles_of(result.scenario).get(job.job, Article()) for job in jobs]
     columns: dict[str, Column] = {"Order": ([job.job for job in jobs], str)}
+    columns |= time_column(result, "Promise (90%)" if result.random else "Done", [job.promise for job in jobs])
+    if result.scenario.has_due_dates:
+        columns["On time"] = [job.on_time for job in jobs], lambda chance: on_time(result, chance)
+        columns |= time_column(result, "Due", [job.due for job in jobs])
+        margins = [None if job.due is None else job.due - job.promise for job in jobs]
+        columns["Margin"] = margins, lambda margin: "-" if margin is None else duration(clock, margin)
+    if result.random:
+        columns |= time_column(result, "Median", [job.p50 for job in jobs])
+    articles = [articles_of(result.scenario).get(job.job, Article()) for job in jobs]
     if any(each.product for each in articles):
         columns["Product"] = [each.product or "-" for each in articles], str
     if any(each.quantity for each in articles):
         columns["Quantity"] = [each.quantity for each in articles], number
-    columns |= time_column(result, "Median" if result.random else "Done", [job.p50 for job in jobs])
-    if result.random:
-        columns |= time_column(result, "Promise (90%)", [job.promise for job in jobs])
-    if result.scenario.has_due_dates:
-        columns |= time_column(result, "Due", [job.due for job in jobs])
-        margins = [None if job.due is None else job.due - job.promise for job in jobs]
-        columns["Margin"] = margins, lambda margin: "-" if margin is None else duration(clock, margin)
-        columns["On time"] = [job.on_time for job in jobs], lambda chance: on_time(result, chance)
     return columns
 
 
@@ -92,14 +106,14 @@ def _machines_table(result: Simulation) -> TextTable:
     columns["Of critical path"] = [each.critical_share * outside_hooks(result) for each in machines], percent
     if result.random:
         columns["Critical in"] = [each.critical for each in machines], percent
-        columns[column_header("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], number
+        columns[column_header("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], roughly
     return table_of("Machines, in their open hours", columns)
 
 
 def _levels_table(result: Simulation) -> TextTable:
     levels = result.levels
     columns: dict[str, Column] = {"Level": ([each.level for each in levels], str)}
-    columns["Mean over time"] = [each.mean for each in levels], number
+    columns["Mean over time"] = [estimate(each.mean, each.mean_ci_low, each.mean_ci_high) for each in levels], str
     if result.random:
         columns["95% interval"] = [interval(each.mean_ci_low, each.mean_ci_high) for each in levels], str
     columns["Most"] = [each.most for each in levels], number
@@ -123,7 +137,7 @@ def _measures_table(result: Simulation) -> TextTable:
     for name, summary in result.statistics.items():
         figures = [(summary.mean, summary.ci_low, summary.ci_high)]
         figures += [(getattr(summary, figure), *summary.intervals[figure]) for figure in _SPREAD_FIGURES]
-        cells = (f"{number(value)} ({interval(low, high)})" for value, low, high in figures)
+        cells = (f"{estimate(value, low, high)} ({interval(low, high)})" for value, low, high in figures)
         rows.append([column_header(MEASURE_NAMES[name].capitalize(), name, result.scenario.clock), *cells])
     headers = ["Measure", "Mean", "Spread (sd)", "Median", "90%", "95%", f"CVaR {100 * result.objective.level:g}%"]
     return TextTable("Measures, with 95% intervals", headers, rows, in_terminal=False)
@@ -133,6 +147,9 @@ def brief_measure(result: Simulation) -> str:
     """Return the spread and quantiles of the objective's measure on one line, for the terminal."""
     name = result.scenario.objective.measure
     unit = unit_of(name, result.scenario.clock)
-    figures = ", ".join(f"{figure} {number(getattr(result.statistics[name], figure))}" for figure in _SPREAD_FIGURES)
+    summary = result.statistics[name]
+    figures = ", ".join(
+        f"{each} {estimate(getattr(summary, each), *summary.intervals[each])}" for each in _SPREAD_FIGURES
+    )
     subject = MEASURE_NAMES[name].capitalize()
     return f"{subject} in{unit}: {figures}." if unit else f"{subject}: {figures}."

@@ -2,7 +2,19 @@
 
 import math
 
-from dsga_sim.report.phrases import counted, duration, first_few, moment, number, percent, unit_of
+from dsga_sim.report.late_orders import at_risk, chance_text
+from dsga_sim.report.phrases import (
+    ANSWER_LINES,
+    counted,
+    duration,
+    estimate,
+    fitting,
+    line_count,
+    listing,
+    moment,
+    percent,
+    unit_of,
+)
 from dsga_sim.report.plan_answers import plan_answer
 from dsga_sim.report.plan_tables import on_time, time_column
 from dsga_sim.report.text_table import Column, TextTable, table_of
@@ -11,7 +23,6 @@ from dsga_sim.study.outlook import PROMISE_LEVEL
 from dsga_sim.study.promises import PromiseOutlook
 from dsga_sim.study.replanning import Replan
 
-_MOST_PROMISES = 5
 _BOUGHT = {
     "objective": "to lower the objective",
     "promises": "to keep more promises",
@@ -22,19 +33,21 @@ _BOUGHT = {
 
 
 def replan_answer(result: Replan) -> list[str]:
-    """Return the sentences that sum up a replan: lost promises, new orders, slips, moves, and then the plan."""
+    """Return the sentences that sum up a replan: new orders, orders at risk, slips, moves, and then the plan."""
     new = [change for change in result.changes if change.new]
-    promises = [_promise_sentence(result, change) for change in new[:_MOST_PROMISES]]
-    if len(new) > _MOST_PROMISES:
-        promises.append(f"The table has {counted(len(new) - _MOST_PROMISES, 'more new order')}.")
+    promises = [_promises_sentence(result, new)] if len(new) > 1 else [_promise_sentence(result, each) for each in new]
     lost = _lost_promises(result)
     slips = _slip_sentences(result, bool(lost))
-    news = [*promises, *slips, _moves_sentence(result)]
-    # The cause comes first: this replan's new orders and moves, unless a promise was already lost without them.
+    plan = plan_answer(result)
+    savable = [plan.pop(0)] if at_risk(result)[0] else []
+    newly_late = [slips.pop(0)] if any(map(_turns_late, result.changes)) and slips else []
+    news = [*promises, *newly_late, *savable, *slips, _moves_sentence(result)]
+    # The cause comes first, as far as the answer has room, unless a promise was already lost without this replan.
     before = {change.job: change.promise_before for change in result.changes}
     was_lost = any((before.get(each.job) or -math.inf) > each.promised for each in lost)
-    place = 0 if was_lost else len(news)
-    return [*news[:place], *_lost_sentences(result, lost), *news[place:], *plan_answer(result)]
+    warning = _lost_sentences(result, lost)
+    place = 0 if was_lost else fitting(news, ANSWER_LINES - sum(map(line_count, warning)))
+    return [*news[:place], *warning, *news[place:], *plan]
 
 
 def _lost_promises(result: Replan) -> list[PromiseOutlook]:
@@ -56,7 +69,7 @@ def _lost_sentences(result: Replan, lost: list[PromiseOutlook]) -> list[str]:
         chance = f", {percent(each.chance)} likely" if each.chance else ""
         texts.append(f"{each.job} (promised for {given}{chance}; now {sure})")
     verdict = "lost or at risk" if any(each.chance for each in lost) else "lost"
-    return [f"{counted(len(lost), 'promise')} {verdict}: {first_few(texts, 3)}."] if lost else []
+    return [listing(f"{counted(len(lost), 'promise')} {verdict}", texts, lines=2)] if lost else []
 
 
 def _slip(change: Change) -> float:
@@ -81,9 +94,20 @@ def _promise_sentence(result: Replan, change: Change) -> str:
     if due is None:
         return f"{text}."
     if result.random:
-        return f"{text}; it is due {moment(clock, due)}, and {percent(change.on_time_after)} likely to be on time."
+        return f"{text}; it is due {moment(clock, due)}, and {chance_text(change.on_time_after)} likely to be on time."
     verdict = "on time" if change.on_time_after else f"{duration(clock, change.promise_after - due)} late"
     return f"{text}, which is {verdict}."
+
+
+def _promises_sentence(result: Replan, changes: list[Change]) -> str:
+    """Return the sentence that gives the promises for several new orders, the least likely to be on time first."""
+    texts = []
+    for change in sorted(changes, key=lambda each: math.inf if each.on_time_after is None else each.on_time_after):
+        text = f"{change.job} for {moment(result.scenario.clock, change.promise_after, short=True)}"
+        if change.on_time_after is not None and change.on_time_after < PROMISE_LEVEL:
+            text += f" ({chance_text(change.on_time_after)} on time)" if result.random else " (late)"
+        texts.append(text)
+    return listing(f"{len(changes):,} new orders can be promised" + " (90% sure)" * result.random, texts, lines=2)
 
 
 def _slip_sentences(result: Replan, has_lost_promises: bool) -> list[str]:
@@ -106,12 +130,12 @@ def _slip_sentences(result: Replan, has_lost_promises: bool) -> list[str]:
     turn = "at risk" if result.random else "late"
     sentences = []
     if late:
-        sentences.append(f"Newly {turn}: {first_few([shift(change) for change in late], 3)}.")
+        sentences.append(listing(f"Newly {turn}", [shift(change) for change in late]))
     elif result.scenario.has_due_dates:
         sentences.append(f"No order is newly {turn}, compared with carrying on from now.")
     if slipping:
-        most = first_few([f"{change.job} by {duration(clock, _slip(change))}" for change in slipping], 3)
-        sentences.append(f"{'Other promises' if late else 'Promises'} that slip: {most}.")
+        slips = [f"{change.job} by {duration(clock, _slip(change))}" for change in slipping]
+        sentences.append(listing(f"{'Other promises' if late else 'Promises'} that slip", slips))
     return sentences
 
 
@@ -122,7 +146,7 @@ def _moves_sentence(result: Replan) -> str:
         return f"The old order of work is kept{placed}."
     if not result.clear_gain:
         return f"{counted(len(result.moved), 'operation')} moved {_BOUGHT[str(result.moved_for)]}{placed}."
-    gain = number(result.clear_gain.value) + unit_of(result.objective.measure, result.scenario.clock)
+    gain = estimate(*result.clear_gain) + unit_of(result.objective.measure, result.scenario.clock)
     why = f"for a clear gain of {gain}" if math.isfinite(result.clear_gain.value) else "as the old order deadlocks"
     return f"{counted(len(result.moved), 'operation')} moved {why}{placed}."
 
@@ -159,8 +183,9 @@ def _change_columns(result: Replan, changes: list[Change], brief: bool) -> dict[
     """Return the columns of the table of changes. The `brief` ones fit a terminal."""
     clock = result.scenario.clock
     columns: dict[str, Column] = {"Order": ([each.job + " (new)" * each.new for each in changes], str)}
-    columns |= time_column(result, "Promise before", [each.promise_before for each in changes])
-    columns |= time_column(result, "Promise after", [each.promise_after for each in changes])
+    before = time_column(result, "Promise before", [each.promise_before for each in changes])
+    after_replan = time_column(result, "Promise after", [each.promise_after for each in changes])
+    columns |= before | after_replan if brief else after_replan | before  # a phone has room for the first only
     if not brief:
         slips = [None if each.promise_before is None else _slip(each) for each in changes]
         columns["Slip"] = slips, lambda slip: "-" if slip is None else duration(clock, slip)

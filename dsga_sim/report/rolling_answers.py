@@ -1,9 +1,17 @@
 """A rolling horizon in sentences and tables: which way of running the shop does best, and how its promises hold."""
 
 import math
-from collections.abc import Callable
 
-from dsga_sim.report.phrases import column_header, counted, duration, first_few, interval, number, percent, unit_of
+from dsga_sim.report.phrases import (
+    column_header,
+    counted,
+    duration,
+    estimate,
+    first_few,
+    interval,
+    percent,
+    unit_of,
+)
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.rolling import REPLANNING, Rolling, RollingStanding
 
@@ -19,14 +27,14 @@ def rolling_answer(result: Rolling) -> list[str]:
     best, *others = result.standings
     clock, by = result.scenario.clock, result.ranked_by
     unit = "" if by == "late" else unit_of(by, clock)
-    text = _format_of(by)
     lead = "is best, with" if others else "gives"
     name = "Replanning" if best.candidate == REPLANNING else best.candidate
-    sentences = [f"{name} {lead} a {FIGURE_NAMES[by]} of {text(getattr(best, by))}{unit}."]
+    sentences = [f"{name} {lead} a {FIGURE_NAMES[by]} of {_figure_text(best, by)}{unit}."]
     if tied := [other.candidate for other in others if not other.differences[by].ci_low > 0]:
         sentences.append(f"It {'cannot be told apart from' if result.random else 'ties with'} {first_few(tied, 4)}.")
     elif others:
-        gap = text(others[0].differences[by].value)
+        difference = others[0].differences[by]
+        gap = percent(difference.value) if by == "late" else estimate(*difference)
         sentences.append(f"It is clearly ahead of the next, {others[0].candidate}, by {gap}{unit}.")
     sentences += [_promise_sentence(result, each) for each in result.standings if each.promises_kept is not None]
 
@@ -47,10 +55,13 @@ def _promise_sentence(result: Rolling, standing: RollingStanding) -> str:
     return text if result.scenario.arrivals else f"{text} With no [[arrivals]], each assumed that no order would come."
 
 
-def _format_of(figure: str) -> Callable[[float | None], str]:
+def _figure_text(standing: RollingStanding, figure: str) -> str:
+    value = getattr(standing, figure)
+    if value is None or figure in ("late", "promises_kept"):
+        return percent(value)
     if figure in ("moved", "work_in_progress"):
-        return lambda value: "-" if value is None else f"{value:,.1f}"
-    return percent if figure in ("late", "promises_kept") else number
+        return f"{value:,.1f}"
+    return estimate(value, *standing.intervals[figure])
 
 
 def rolling_tables(result: Rolling) -> list[TextTable]:
@@ -67,13 +78,13 @@ def rolling_tables(result: Rolling) -> list[TextTable]:
     columns: dict[str, Column] = {"Candidate": ([each.candidate for each in standings], str)}
     for figure, header in headers.items():
         if any(getattr(each, figure) is not None for each in standings):
-            columns[header] = [getattr(each, figure) for each in standings], _format_of(figure)
+            columns[header] = [_figure_text(each, figure) for each in standings], str
     found = [
         table_of("Standings: means for each order, the orders in the shop, promises kept, and moves a replan", columns)
     ]
     behind = [(each.candidate, each.differences[by]) for each in standings[1:]]
     if result.random and any(math.isfinite(gap.ci_high) for _, gap in behind):
-        rows = [[name, number(gap.value), interval(gap.ci_low, gap.ci_high)] for name, gap in behind]
+        rows = [[name, estimate(*gap), interval(gap.ci_low, gap.ci_high)] for name, gap in behind]
         found.append(
             TextTable(f"Differences in {FIGURE_NAMES[by]}", ["Candidate", "Behind by", "Paired interval"], rows)
         )

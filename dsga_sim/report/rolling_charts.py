@@ -6,7 +6,7 @@ from itertools import cycle
 import altair as alt
 
 from dsga_sim.report import style
-from dsga_sim.report.phrases import interval, number, with_unit
+from dsga_sim.report.phrases import estimate, interval, with_unit
 from dsga_sim.report.rolling_answers import FIGURE_NAMES
 from dsga_sim.report.style import Chart
 from dsga_sim.study.rolling import Rolling
@@ -29,7 +29,7 @@ def _candidates(result: Rolling, palette: dict[str, str]) -> Chart:
     rows = []
     for each in result.standings:
         value, (low, high) = getattr(each, by), each.intervals[by]
-        texts = {"mean": number(value), "interval": interval(low, high)}
+        texts = {"mean": estimate(value, low, high), "interval": interval(low, high)}
         rows.append({"name": each.candidate, "value": value, "low": low, "high": high} | texts)
     label = with_unit(FIGURE_NAMES[by], "tardy_jobs" if by == "late" else by, result.scenario.clock)
     chart = style.chart_of(rows).encode(

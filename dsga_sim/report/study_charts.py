@@ -11,7 +11,7 @@ from dsga_sim.model.scenario import Scenario
 from dsga_sim.report import level_charts, style
 from dsga_sim.report.answers import point_name, swept_objective
 from dsga_sim.report.benchmark_answers import has_intervals, measure_of, point_of, shop_names
-from dsga_sim.report.phrases import MEASURE_NAMES, interval, number, objective_name, with_unit
+from dsga_sim.report.phrases import MEASURE_NAMES, estimate, interval, objective_name, with_unit
 from dsga_sim.report.style import Chart
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison, gap
 from dsga_sim.study.comparing import Comparison
@@ -61,7 +61,7 @@ def differences(scenario: Scenario, found: Sequence[tuple[str, float, float, flo
             "value": value,
             "low": low,
             "high": high,
-            "difference": number(value),
+            "difference": estimate(value, low, high),
             "interval": interval(low, high),
         }
         for name, value, low, high in found
@@ -189,7 +189,7 @@ def _candidates(result: BenchmarkComparison) -> Chart:
         texts = {
             "group": group,
             "candidate": row["candidate"],
-            "figure": number(value),
+            "figure": estimate(value, low, high),
             "interval": interval(low, high),
         }
         rows.append(texts | {"value": value, "low": low, "high": high})

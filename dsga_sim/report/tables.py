@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from dsga_sim.model.plan import Plan
 from dsga_sim.report.answers import Outcome
 from dsga_sim.report.benchmark_answers import benchmark_tables
-from dsga_sim.report.phrases import column_header, counted, interval, number, unrounded
+from dsga_sim.report.phrases import column_header, counted, estimate, interval, number, unrounded
 from dsga_sim.report.plan_tables import plan_tables
 from dsga_sim.report.replan_answers import replan_tables
 from dsga_sim.report.rolling_answers import rolling_tables
@@ -48,7 +48,15 @@ def _replan_tables(result: Replan) -> list[TextTable]:
 def _comparison_tables(result: Comparison) -> list[TextTable]:
     objective = column_header("Objective", result.scenario.objective.measure, result.scenario.clock)
     headers = ["Candidate", "Policy", objective, "Behind by"]
-    rows = [[each.name, each.policy, number(each.value), number(each.difference)] for each in result.standings]
+    rows = [
+        [
+            each.name,
+            each.policy,
+            estimate(each.value, each.ci_low, each.ci_high),
+            estimate(each.difference, each.difference_ci_low, each.difference_ci_high),
+        ]
+        for each in result.standings
+    ]
     if result.random:
         headers.append("Paired interval")
         for row, each in zip(rows, result.standings, strict=True):
@@ -65,8 +73,8 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
         [
             *key_cells(row),
             row["source"],
-            number(row["without"]),
-            number(row["cost"]),
+            estimate(row["without"], row["ci_low"], row["ci_high"]),
+            estimate(row["cost"], row["ci_low"], row["ci_high"]),
             interval(row["ci_low"], row["ci_high"]),
         ]
         for row in result.sources
@@ -75,9 +83,9 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
         [
             *key_cells(row),
             row["policy"],
-            number(row["value"]),
+            estimate(row["value"], row["ci_low"], row["ci_high"]),
             interval(row["ci_low"], row["ci_high"]),
-            number(row["outcome_p95"]),
+            estimate(row["outcome_p95"], row["ci_low"], row["ci_high"]),
         ]
         for row in result.points
     ]
@@ -97,7 +105,7 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
         found.append(TextTable("Points", headers, points, in_terminal=not costs))
     if result.levels:
         levels = [
-            [*key_cells(row), name, number(mean), interval(low, high), number(most)]
+            [*key_cells(row), name, estimate(mean, low, high), interval(low, high), number(most)]
             for name in result.levels
             for row in result.points
             if level_column(name, "mean") in row
@@ -146,6 +154,8 @@ def provenance(outcome: Outcome) -> str:
     parts = []
     if isinstance(outcome, Simulation):
         parts.append(_execution(outcome.plan, outcome.own_rule or outcome.plan.rule))
+        if outcome.random:
+            parts.append(counted(outcome.statistics["makespan"].replications, "replication"))
         if outcome.model:
             parts.append(f"model {outcome.model}")
     if isinstance(outcome, Result) and (outcome.history or not isinstance(outcome, Replan)):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 from warnings import warn
 
@@ -22,6 +23,7 @@ from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs, model_outlook, outlook
 from dsga_sim.study.deadlocks import Deadlock
+from dsga_sim.study.earliest import earliest_completions
 from dsga_sim.study.model_outlook import HookOutlook, LevelOutlook, OccupiedOutlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
 from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
@@ -103,6 +105,21 @@ class Simulation(TabularResult):
     def random(self) -> bool:
         """Whether the figures are estimates, because something in the shop is random."""
         return bool(self._run and self.feasible and self._run[0].random)
+
+    @cached_property
+    def _earliest_completions(self) -> list[float]:
+        """For each of the `jobs`, when it could be complete if it never had to queue."""
+        return earliest_completions(self._run[0]) if self._run else []
+
+    @property
+    def _has_exact_trace(self) -> bool:
+        """Whether the trace leaves out the pauses within work, which it cannot where stops are frequent."""
+        return bool(self._run and not self._run[0].has_frequent_stops)
+
+    @property
+    def _has_quick_trace(self) -> bool:
+        """Whether the nominal run's intervals are at hand. Those of a large shop have yet to be played."""
+        return bool(self._run and isinstance(self._run[2].raw_intervals, list))
 
     def trace(self, replication: int | None = None) -> list[Interval]:
         """Return what each machine did in one replication (counted from 0), or by default in the nominal run.

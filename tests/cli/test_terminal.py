@@ -16,6 +16,7 @@ SHOP = SCENARIOS / "machine_shop.toml"
 def test_the_summary_is_plain_and_fits_one_screen(cli, target):
     lines = cli("solve", target, "--iterations", 3, "--seed", 1).stdout.splitlines()
     assert lines[0].startswith(("At risk", "Every order") if target == SHOP else "All work is done")
+    assert lines.index("") <= 5
     assert len(lines) <= (30 if target == SHOP else 24)  # loads, and a baseline for each policy
     assert all(len(line) <= 80 and line.isascii() and line.isprintable() for line in lines)
 

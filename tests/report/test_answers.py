@@ -9,7 +9,7 @@ import dsga_sim
 from dsga_sim import Job, Option, Plan, Scenario, Shop, StepDetails
 from dsga_sim.model.calendar import Clock
 from dsga_sim.report.answers import answer
-from dsga_sim.report.phrases import moment, number
+from dsga_sim.report.phrases import duration, estimate, interval, moment, number
 from tests.shops import SAMPLES
 
 JOBS = "".join(f"[[jobs]]\nname = '{name}'\nroute = [{{ C = 10 }}]\n" for name in "ABC")
@@ -53,9 +53,18 @@ def test_centres_and_crews_are_named_with_their_loads(write, rules, said):
     assert [part for part in said if part not in text] == []
 
 
-def test_outside_work_has_a_lane_for_each_job(write):
-    shop = write("shop.toml", f"{JOBS}[[work_centres]]\nname = 'C'\ncount = 'unlimited'")
-    assert {bar["row"] for bar in gantt(dsga_sim.simulate(shop, rule="FIFO"))[1]} == {"C", "C (2)", "C (3)"}
+def test_outside_work_has_one_row_that_counts_its_jobs():
+    shop = Shop([Job(name, [Option("Out", 10)], release=at) for name, at in (("A", 0), ("B", 4), ("C", 6), ("D", 30))])
+    spec, bars = gantt(
+        dsga_sim.simulate(Scenario(shop, {"work_centres": [{"name": "Out", "count": "unlimited"}]}), rule="FIFO")
+    )
+    assert [(bar["row"], bar["job"]) for bar in bars] == [("Out", name) for name in "ABCD"]
+    shared = [bar for rows in spec["datasets"].values() for bar in rows if bar["kind"] == "shared"]
+    assert [(bar["start"], bar["end"], bar["what"]) for bar in shared] == [
+        (4, 6, "2 jobs: A, B"),
+        (6, 10, "3 jobs: A, B, C"),
+        (10, 14, "2 jobs: B, C"),
+    ]
 
 
 def test_closed_time_shrinks():
@@ -103,6 +112,26 @@ def test_baselines_name_their_policy_and_a_weak_bound_is_left_out():
 
 def test_figures_have_thousands_marks():
     assert [number(value) for value in (1234567.8, 1200, 12.3456, 0)] == ["1,234,568", "1,200", "12.35", "0"]
+
+
+@pytest.mark.parametrize(
+    ("figures", "texts"),
+    [
+        ((102_518, 102_231, 102_805), ("102,500", "102,200 to 102,800")),
+        ((712.34, 711.21, 713.47), ("712.3", "711.2 to 713.5")),
+        ((120, -3.2, 243.2), ("120", "-3 to 240")),
+        ((0, 0, 900), ("0", "0 to 900")),
+        ((1234.5, 1234.5, 1234.5), ("1,234", "1,234 to 1,234")),
+        ((5.678, 1, math.inf), ("5.678", "from 1")),
+    ],
+)
+def test_an_estimate_has_the_digits_that_its_interval_supports(figures, texts):
+    assert (estimate(*figures), interval(*figures[1:])) == texts
+
+
+def test_a_duration_has_two_digits():
+    clock = Clock(datetime(2027, 1, 4), "h")
+    assert [duration(clock, hours) for hours in (3.72, -39.1, 209, 700)] == ["3.7 h", "-39 h", "8.7 days", "29 days"]
 
 
 @pytest.mark.parametrize(("risk", "replications"), [("mean", 1), ("cvar", 5), ("quantile", 5)])

@@ -131,6 +131,20 @@ def test_orders_can_be_searched_and_sorted(opened):
     assert sorted(orders()) == ["A-102", "A-108"]
 
 
+def test_a_phone_shows_the_promise_without_scrolling_and_paper_shows_every_order(opened):
+    page = opened(dsga_sim.simulate(SHOP, rule="EDD", seed=1, replications=50))
+    page.set_viewport_size({"width": 360, "height": 640})
+    assert page.locator(".searchable th").nth(1).inner_text() == "Promise (90%)"
+    promise = page.locator(".searchable td").nth(1).bounding_box()
+    assert promise["x"] + promise["width"] <= 360
+    assert promise["y"] + promise["height"] <= 640
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.set_viewport_size({"width": 700, "height": 1000})
+    page.emulate_media(media="print")
+    is_cut = "all => all.some(each => each.scrollWidth > each.clientWidth || each.scrollHeight > each.clientHeight)"
+    assert not page.eval_on_selector_all(".wide", is_cut)
+
+
 def test_pictures(hostile, tmp_path):
     for suffix, start in ((".png", b"\x89PNG"), (".pdf", b"%PDF"), (".svg", b"<svg")):
         save_chart(dsga_sim.charts(hostile)["gantt"], path := tmp_path / f"gantt{suffix}")

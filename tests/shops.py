@@ -6,12 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from dsga_sim import Job, Option, Scenario, Shop, StepDetails
+from dsga_sim import Job, Option, Plan, Scenario, Shop, StepDetails
 from dsga_sim.model.settings import Settings, Varying
 
 ROOT = Path(__file__).parent.parent
 SAMPLES, SCENARIOS = ROOT / "tests" / "samples", ROOT / "scenarios"
 MEASURES = ["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time"]
+
+
+def jobs_text(**routes):
+    """Return the `[[jobs]]` of a scenario file, from routes such as A="M=2 N=5"."""
+    steps = {name: ", ".join(f"{{{step}}}" for step in route.split()) for name, route in routes.items()}
+    return "".join(f'[[jobs]]\nname = "{name}"\nroute = [{route}]\n' for name, route in steps.items())
+
+
+def plan_of(**lists):
+    """Return a plan from lists such as M="A1 B2", in which each word is a job and a step."""
+    return Plan({machine: [(word[0], int(word[1:])) for word in words.split()] for machine, words in lists.items()})
 
 
 def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, plain=False, measure=None, rich=False):

@@ -167,6 +167,7 @@ class Findings:
     rules: list[ControlPolicy] = field(default_factory=list)  # the best first
     rules_are_ranked: bool = False  # their race was not cut short
     proposals: list[ControlPolicy] = field(default_factory=list)  # for a user's model, the likeliest first
+    patience: int | None = None  # the events with no work done after which its runs counted as deadlocked
     tuner: Tuner | None = None
     planner: "OpenShopPlanner | None" = None
     optimisers: list[Optimiser] = field(default_factory=list)  # the leader first

@@ -18,11 +18,10 @@ from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock, faults
-from dsga_sim.search.best_rule import name_best_rule
 from dsga_sim.search.budget import Budget, Monitor, Sighting
 from dsga_sim.search.context import Findings, Method, Search, Stage
 from dsga_sim.search.dsga import paper
-from dsga_sim.search.model_limits import run_within_limits
+from dsga_sim.search.model_limits import run_within_limits, settle_baselines
 from dsga_sim.search.parameters import Parameters, as_parameters
 from dsga_sim.search.pipeline import STAGES, STAGES_WITH_ARRIVALS
 from dsga_sim.simulation.control import DISPATCH, POLICIES, PULL, SEQUENCE, ControlPolicy
@@ -194,7 +193,7 @@ def search_problem(
     with problem.processes.spread(workers):
         search, found = find_plan(problem, options, seed, warm, fitness, on_progress, stages)
         if names_best_rule:
-            name_best_rule(search, found)
+            settle_baselines(search, found)
         monitor, seconds = search.budget.monitor, _limits(options)[0]
         baselines = found.baselines | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(problem, baselines.values())

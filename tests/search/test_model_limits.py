@@ -10,7 +10,7 @@ from dsga_sim import InputError
 from dsga_sim.simulation.jit import clock
 from examples.no_buffers import NoBuffers
 
-AN_EVENT = 1e-4  # seconds
+AN_EVENT = 2e-5  # seconds
 
 
 @pytest.fixture
@@ -39,15 +39,15 @@ def monitored(time, on_event=lambda: None):
 
 
 def test_a_search_among_deadlocks_ends_in_time_with_a_plan_that_works(time):
-    result = dsga_sim.solve("ft06", model=monitored(time), time_limit=2, seed=1, workers=1)
-    assert result.makespan < 197 and time.seconds < 2 + 1.5  # one job at a time takes 197
+    result = dsga_sim.solve("ft06", model=monitored(time), time_limit=1, seed=1, workers=1)
+    assert result.makespan < 197 and time.seconds < 1 + 1.5  # one job at a time takes 197
 
 
 def test_ctrl_c_in_a_hook_gives_the_best_plan_so_far(time):
     pressed = []
 
     def press_once():
-        if time.seconds > 2 and not pressed:
+        if time.seconds > 1 and not pressed:
             pressed.append(time.seconds)
             signal.raise_signal(signal.SIGINT)
 
@@ -58,11 +58,13 @@ def test_ctrl_c_in_a_hook_gives_the_best_plan_so_far(time):
 
 def test_a_search_in_which_every_run_polls_in_vain_ends_in_time(time):
     class Polls(dsga_sim.SimpyShop):
+        most_idle_events = 25_000  # half a second
+
         def travel(self, step):
             while step.job == "J3":
                 yield self.wait(1)
                 time.seconds += AN_EVENT
 
     with pytest.raises(InputError, match=r"no plan was found that works .*J3 step 1 waits in travel"):
-        dsga_sim.solve("ft06", model=Polls, time_limit=2, seed=1, workers=1)
-    assert time.seconds < 2 + 3
+        dsga_sim.solve("ft06", model=Polls, time_limit=1, seed=1, workers=1)
+    assert time.seconds < 1 + 0.5 + 1.5  # the last run, which is described, has the full patience

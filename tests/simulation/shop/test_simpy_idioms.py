@@ -36,7 +36,7 @@ def test_a_loop_that_waits_until_some_time_ends():
 
 def test_a_monitor_beside_one_long_trip_is_no_deadlock():
     class Monitored(SimpyShop):
-        most_idle_events = 100
+        most_idle_events = 2000
 
         def prepare(self):
             while True:

@@ -26,7 +26,7 @@ _DETAILED_OPERATIONS, _DETAILED_REPLICATIONS = 2_000_000, 2_000
 _STOPS_PER_SECOND = 5_000_000  # simulated for a plan's figures, for each second of its search
 _FEWEST_REPLICATIONS = 5
 _MANY_OPTIONS, _OPTIONS_PER_SECOND, _FEWEST_OF_A_LARGE_SHOP = 10_000, 2_000_000, 30  # the same for a large shop
-_SECONDS_IN_MODEL, _SECONDS_AFTER_INTERRUPT = 20, 3  # of one core, for a plan's figures
+_SECONDS_IN_MODEL, _SECONDS_AFTER_INTERRUPT = 20, 3  # of one core, for the figures of a plan and its baselines
 _BOOKS_A_BATCH = 20  # replications with arrivals
 _STOPS_BEFORE_WARNING = {"compiled": 500_000_000, "simpy": 3_000_000}
 
@@ -43,10 +43,10 @@ def affordable_replications(problem: ProblemData, wanted: int, seconds: float) -
     return min(wanted, max(_FEWEST_REPLICATIONS, int(_STOPS_PER_SECOND * seconds) // problem.stop_count))
 
 
-def affordable_in_model(problem: ProblemData, wanted: int, seconds: float, interrupted: bool) -> int:
-    """Return how many replications should follow a search of this many seconds, at the pace of a user's model."""
+def affordable_in_model(problem: ProblemData, wanted: int, seconds: float, interrupted: bool, plans: int) -> int:
+    """Return how many replications of so many plans should follow a search, at the pace of a user's model."""
     allowed = _SECONDS_AFTER_INTERRUPT if interrupted else max(_SECONDS_IN_MODEL, 2 * seconds)
-    each = problem.shop_data.run_times.mean if problem.model else 0
+    each = plans * problem.shop_data.run_times.mean if problem.model else 0
     return min(wanted, max(_FEWEST_REPLICATIONS, int(allowed / each))) if each else wanted
 
 

@@ -200,7 +200,9 @@ def search_problem(
         sampled = Replications(problem, found.finalists[0], seed, "compiled", workers)
         earlier = earlier or Plan({}, policy_was_auto=is_auto(problem.scenario, options))
         earlier = replace(earlier, model=problem.model.__name__ if problem.model else None)
-        simulation = _assess_and_validate(sampled, options.replications, seconds or TIME_LIMIT, earlier, search)
+        simulation = _assess_and_validate(
+            sampled, options.replications, seconds or TIME_LIMIT, earlier, search, len(baselines)
+        )
         simulation.notes += found.notes
         samples = sample_baselines(problem, baselines, simulation, workers)
     if (value := found.fitness_value) is not None:
@@ -300,14 +302,14 @@ def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
 
 
 def _assess_and_validate(
-    sampled: Replications, wanted: int, search_seconds: float, earlier: Plan, search: Search
+    sampled: Replications, wanted: int, search_seconds: float, earlier: Plan, search: Search, baselines: int
 ) -> Simulation:
     """Return the figures of the plan that was found, after checking it with the validator."""
     problem = sampled.problem
     replications = affordable_replications(problem, wanted, search_seconds)
     interrupted = search.budget.monitor.interrupted
     if interrupted or (search.fits_to_time and wanted == inputs.REPLICATIONS):
-        replications = affordable_in_model(problem, replications, search_seconds, interrupted)
+        replications = affordable_in_model(problem, replications, search_seconds, interrupted, 1 + baselines)
     simulation = assess(sampled, replications, earlier=earlier)
     if not simulation.feasible:
         raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")

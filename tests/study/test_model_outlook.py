@@ -114,6 +114,20 @@ def test_a_model_sees_the_priorities_of_a_plan_or_a_rule(write, control, order):
     assert set(seen) == {order}
 
 
+def test_a_step_that_several_machines_list_has_one_priority(write):
+    seen = set()
+
+    class Asks(SimpyShop):
+        def prepare(self):
+            seen.add(tuple(self.priority((job, 1)) for job in "ABC"))
+
+    # The longest go first: B and C start at once, on M and N, and A after them.
+    shop = write("shop.toml", jobs_text(A="M=1,N=1", B="M=3,N=3", C="M=2,N=2"))
+    for policy in ("dispatch", "pull"):
+        dsga_sim.simulate(shop, rule="LPT", policy=policy, model=Asks)
+    assert seen and all(b < c < a for a, b, c in seen)
+
+
 def test_a_model_sees_a_machine_once_it_is_settled(write):
     seen = set()
 

@@ -6,6 +6,7 @@ Wherever there are crews, the dispatcher also assigns their members.
 """
 
 import sys
+import time
 from collections.abc import Callable
 
 import simpy
@@ -45,6 +46,7 @@ class Replication:
         dispatcher: Callable[["Replication"], Dispatcher] = Dispatcher,
     ) -> None:
         self.shop_data, self.instructions, self.streams = shop_data, instructions, streams
+        self.began = time.perf_counter()  # before a model's `prepare`, which may be its slowest part
         self.env = TickEnvironment(shop_data.now, shop_data.ticks_per_unit)
         self.keeps_log = keeps_log
         # Whether a job that no machine is waiting for must be passed to `receive`.

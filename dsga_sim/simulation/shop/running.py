@@ -42,7 +42,7 @@ def outcome_of(replication: Replication) -> int:
     """Run a replication, and return FINISHED, DEADLOCK, or the machine on which work can never finish."""
     if replication.shop_data.model and time_is_up():
         return DEADLOCK
-    outcome, run_times, began = FINISHED, replication.shop_data.run_times, time.perf_counter()
+    outcome, run_times = FINISHED, replication.shop_data.run_times
     try:
         replication.run()
     except NeverFinishes as error:
@@ -50,7 +50,7 @@ def outcome_of(replication: Replication) -> int:
     except Deadlock as error:
         outcome, replication.deadlock = DEADLOCK, type(error)
     run_times.runs += 1
-    run_times.seconds += time.perf_counter() - began
+    run_times.seconds += time.perf_counter() - replication.began
     return outcome
 
 

@@ -6,7 +6,7 @@ import dsga_sim
 from examples.batch_oven import BatchOven
 from examples.limited_buffers import LimitedBuffers
 from examples.vehicle_fleet import VehicleFleet
-from tests.shops import SCENARIOS, jobs_text, plan_of
+from tests.shops import ROOT, jobs_text, plan_of
 
 
 class TwoPlaces(LimitedBuffers):
@@ -82,7 +82,7 @@ def test_a_plan_for_the_oven_bakes_the_long_jobs_together(oven_shop):
 
 
 def test_transport_between_fixed_machines_needs_no_model():
-    shop = SCENARIOS / "transport.toml"
+    shop = ROOT / "examples" / "transport.toml"
     plan = plan_of(Vehicle="A1 B1 A3 B3", Lathe="A2 B4", Mill="B2 A4")
     result = dsga_sim.simulate(shop, plan)
     # The vehicle takes A to the lathe, goes back, and takes B to the mill.

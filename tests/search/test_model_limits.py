@@ -11,7 +11,7 @@ from dsga_sim.simulation.jit import clock
 from dsga_sim.simulation.shop import replication, running
 from examples.no_buffers import NoBuffers
 
-AN_EVENT = 4e-5  # seconds
+AN_EVENT = 2e-5  # seconds
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def test_ctrl_c_in_a_hook_gives_the_best_plan_so_far(time):
 
 def test_a_search_in_which_every_run_polls_in_vain_ends_in_time(time):
     class Polls(dsga_sim.SimpyShop):
-        most_idle_events = 12_500  # half a second
+        most_idle_events = 25_000  # half a second
 
         def travel(self, step):
             while step.job == "J3":

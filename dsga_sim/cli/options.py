@@ -157,7 +157,7 @@ class ShopFlags(TableFlags):
         str | None, Option(metavar="NAME", help="Take this version, where a routing has several.")
     ] = None
     as_release: Annotated[
-        int | None, Option(metavar="1|2", help="Read tables as this release did, so that its plans still fit.")
+        int | None, Option(metavar="2", help="Read tables as this release did, so that its plans still fit.")
     ] = None
     objective: Annotated[
         str | None,

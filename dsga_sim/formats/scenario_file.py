@@ -72,8 +72,9 @@ def load(
     """Return a scenario from a bundled name, a shop file of any format, a scenario file, a data frame or a `Shop`.
 
     The options are those of a scenario's `[shop]` table: `format`, `sheet`, `instance`, `columns`, `routings`,
-    `work_centres`, `changeovers`, `calendar`, `materials`, `ignore`, `show`, `time_per`, `objective`, `due_time`,
-    `encoding`, `decimal` and `date_order`. Like `time_unit` and `start`, they override what a scenario file says.
+    `work_centres`, `changeovers`, `calendar`, `materials`, `ignore`, `show`, `time_per`, `values`, `rows_are`,
+    `routing_version`, `as_release`, `objective`, `due_time`, `encoding`, `decimal` and `date_order`.
+    Like `time_unit` and `start`, they override what a scenario file says.
     Beside a data frame, the other tables may be data frames too.
     """
     return load_with_notes(target, time_unit, start, options)[0]

@@ -199,6 +199,8 @@ class ShopReader:
             hints += "; or, if each row is a job and each column a machine, give --format flowshop"
         if table.column.keys() >= {"job", "product"} and "machine" not in table.column:
             hints += "; or, if these are orders, give their --routings"
+        if self._fields(table.sheet, ("job", "machine", "start", "end")).keys() >= {"machine", "start", "end"}:
+            hints += "; or, if this is a log of past work, make a scenario of it with `dsga-sim fit`"
         if hidden := [repr(sheet.name) for sheet in self._all if sheet.hidden and sheet.title not in self._used]:
             hints += f". Hidden sheets ({listed(hidden)}) are read only when --sheet names one"
         return hints
@@ -220,7 +222,8 @@ class ShopReader:
         def could_be_the_orders(sheet: Sheet) -> bool:
             return sheet is only and bool(self._fields(sheet, ORDER_FIELDS).keys() & _OF_AN_ORDER)
 
-        daily = DailySheets(spare, could_be_the_orders, self._joined, self._context)
+        daily = DailySheets([] if self._options.as_release else spare, could_be_the_orders, self._joined, self._context)
+        self._context.diagnostics.is_read_anew |= any(sheet in spare for sheet in (*daily.calendars, *daily.materials))
         for sheet in (*daily.calendars, *daily.materials):
             self._use(sheet)
         if all(sheet.title in self._used for sheet in self._own):

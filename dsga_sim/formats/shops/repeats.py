@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import pairwise
 
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
@@ -40,6 +41,7 @@ class RepeatFilter:
         self._of_operation = [table.column[field] for field in fields if field in table.column]
         self._repeats: list[int] = []
         self._other_versions: list[int] = []
+        self._possible_repeats: dict[int, list[int]] = defaultdict(list)  # by the column that may name components
         self._require_version()
 
     def _require_version(self) -> None:
@@ -66,12 +68,24 @@ class RepeatFilter:
     def each_once(self, rows: list[TableRow]) -> list[TableRow]:
         """Return one row for each operation, where the table has one for each of its components."""
         if not self._components:
+            self._note_possible_repeats(rows)
             return rows
         work = self._with_work(rows)
         groups = self._by_step(work) if "step" in self._table.column else self._by_place(work)
         kept = {self._representative(group).number for group in groups}
         self._repeats += [row.number for row in rows if row.number not in kept]
         return [row for row in rows if row.number in kept]
+
+    def _note_possible_repeats(self, rows: list[TableRow]) -> None:
+        """Note unnumbered rows that repeat the operation above, with another text in a column of unknown meaning."""
+        table = self._table
+        if "step" in table.column or "machine" not in table.column or table.options.rows_are:
+            return
+        for above, row in pairwise(rows):
+            if self._operation(above) == self._operation(row):
+                differing = (at for at in table.free_columns() if above.cells[at] != row.cells[at])
+                if (index := next(differing, None)) is not None and table.headers[index]:
+                    self._possible_repeats[index].append(row.number)
 
     def _operation(self, row: TableRow) -> _Texts:
         return tuple(name_of(row.cells[index]) for index in self._of_operation)
@@ -146,11 +160,20 @@ class RepeatFilter:
         table, diagnostics = self._table, self._table.diagnostics
         if self._repeats:
             header = shown(table.header("component"))
-            what = f"{counted(len(self._repeats), 'row')} that only list a further {header} of an operation"
+            what = f"{counted(len(self._repeats), 'row')} repeating an operation for a further {header}"
             diagnostics.leave_rows(table.sheet, self._repeats, f"{what}; if they are work, give --ignore {header}")
             diagnostics.is_read_anew = True
         else:
             table.drop("component")
+        for index, numbers in self._possible_repeats.items():
+            header = table.headers[index]
+            diagnostics.assume_of_rows(
+                table.sheet,
+                numbers,
+                "a row with the machine and times of the one above is a further step",
+                f"confirm that with --rows-are steps or, if the operation is repeated for each {shown(header)}, "
+                f"give {table.naming.format('component', header)}",
+            )
         if not self._other_versions:
             table.drop("version")
         elif table.options.routing_version is None:

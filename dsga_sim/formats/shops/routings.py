@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from dsga_sim.formats.output import from_text_cell
@@ -126,10 +127,21 @@ class RoutingReader:
     def _assemblies(self, rows: list[TableRow]) -> dict[str, list[TableRow]]:
         """Return the rows of each assembly, if they are numbered from 0 or their steps start again."""
         if "assembly" in self.table.column and len(groups := rows_by(self.table, rows, "assembly")) > 1:
-            are_numbered = "0" in groups and all(map(str.isdigit, groups))
+            are_numbered = "0" in groups and all(label[:1].isdigit() for label in groups)
+            if "0" in groups and not are_numbered:
+                self._require_numbers(groups)
             if are_numbered or self.table.is_named("assembly") or start_alike(self.table, list(groups.values())):
                 return groups
         return {"0": rows}
+
+    def _require_numbers(self, assemblies: Mapping[str, list[TableRow]]) -> None:
+        """Refuse an assembly that has no number beside numbered ones, whose steps would pass for alternatives."""
+        table = self.table
+        numbered = [rows for label, rows in assemblies.items() if label[:1].isdigit()]
+        if any(start_alike(table, pair) for pair in pairwise(numbered)):
+            row = next(rows[0] for label, rows in assemblies.items() if not label[:1].isdigit())
+            table.require("assembly")
+            raise table.error(row, "assembly", "the job's other assemblies have numbers; number this one too")
 
     def _routing(self, name: str, heading: list[TableRow], operations: list[TableRow]) -> Routing:
         table = self.table
@@ -214,6 +226,11 @@ class RoutingReader:
         component, version, assembly = (
             table.naming.format(field, differing[0]) for field in ("component", "version", "assembly")
         )
+        if differing[0] in (table.headers[at] for at in table.columns_of("component")):
+            return (
+                f"not every {shown(differing[0])} of this job has the same machines and times; make them agree or, "
+                f"if each has a route of its own, give {assembly}"
+            )
         if table.text(first, "duration") == table.text(second, "duration"):
             return f"if the operation is repeated for each {shown(differing[0])}, give {component}; {mend}"
         return f"if each {shown(differing[0])} has a route of its own, give {assembly} or {version}; {mend}"

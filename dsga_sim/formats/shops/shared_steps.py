@@ -64,10 +64,19 @@ class StepSplitter:
         for row in rows:
             name = self._name(row) or name or next(filter(None, map(self._name, rows)), "")
             by_name[name].append(row)
+        kinds = {_kind(self._table.text(row, "machine")) for row in rows}
+        if len(by_name) > 1 and len(kinds) == 1 and self._may_describe_machines(rows):
+            self._shared += [row.number for row in rows]
+            return [rows]
         if len(by_name) > 1:
             self._split += [row.number for row in rows]
         self._shared += [row.number for own in by_name.values() if self._could_be_steps(own) for row in own]
         return list(by_name.values())
+
+    def _may_describe_machines(self, rows: Sequence[TableRow]) -> bool:
+        """Say whether a plain "Description" may differ between these rows only because each has another machine."""
+        machines = {self._table.text(row, "machine") for row in rows}
+        return not self._table.has_best_name("description") and len(machines) == len(rows)
 
     def _name(self, row: TableRow) -> str:
         """Return the name of a row's operation without that of its machine, or nothing for an express alternative."""

@@ -104,6 +104,9 @@ def _narrowed(field: str, candidates: list[int], headers: Sequence[str], rows: S
         return candidates
     values = {index: [name_of(row.cells[index]) for row in rows] for index in candidates}
     candidates = [index for index in candidates if any(values[index])] or candidates[:1]
+    # An export gives a linked record both by its name and by its key, as in "Work Orders/Work Center/ID".
+    keys = {f"{headers[index]}/ID" for index in candidates if columns.own_part(headers[index]) != headers[index]}
+    candidates = [index for index in candidates if headers[index] not in keys]
     if field in _FIRST_WILL_DO:
         return candidates[:1]
     if field not in (*TIME_FIELDS, *MOMENT_FIELDS):  # "Machine hours" is no machine

@@ -282,7 +282,7 @@ class NamedColumns:
             diagnostics.note(sheet, f"columns: {', '.join(said)}")
         with_data = {index for row in self.rows for index, cell in enumerate(row.cells) if cell != ""}
         unused = sorted(with_data.difference(read, used, self.row_numbers()))
-        diagnostics.leave_columns(sheet, {self._column_name(at): self._reasons.get(at, "") for at in unused})
+        diagnostics.leave_columns(sheet, {self._column_name(at): self._why_unused(at) for at in unused})
         diagnostics.leave_rows(sheet, [number for number, _ in self.rows_above], "text above the header")
         diagnostics.leave_rows(sheet, self._comments, "comments")
         hidden = [row.number for row in self.rows if row.number in sheet.hidden_rows]
@@ -290,6 +290,15 @@ class NamedColumns:
         if sheet.errors_undetectable:
             remark = "empty cells may hold errors such as #N/A, which only xlsx and ods files show"
             diagnostics.assume_of_rows(sheet, self._rows_with_gaps([*read, *used]), remark)
+
+    def _why_unused(self, index: int) -> str:
+        """Return what the warning says of an unused column, which is nothing if its header is unknown."""
+        lacks_weight = self.naming and "weight" in self.fields and "weight" not in self.column
+        if lacks_weight and index not in self._barred and meanings.PRIORITY.search(self._column_name(index)):
+            words = (row.cells[index] for row in self.rows)
+            if word := next((cell for cell in words if isinstance(cell, str) and cell.isalpha()), None):
+                return f"for weights, give each word a value, as in --value weight:{word[:30]}=2"
+        return self._reasons.get(index, "")
 
     def _differs_from_release(self) -> bool:
         """Say whether a column is read that release 2 left unused, or a field has another column than it had."""

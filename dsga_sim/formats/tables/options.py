@@ -90,7 +90,7 @@ class ReadOptions(Section):
     routing_version: str | int | None = Field(
         default=None, description="The version to take, where routings have several."
     )
-    as_release: Literal[1, 2] | None = Field(default=None, description="Read tables as this release did.")
+    as_release: Literal[2] | None = Field(default=None, description="Read tables as this release did.")
     objective: Measure | None = None
     due_time: TimeOfDay | None = None
 

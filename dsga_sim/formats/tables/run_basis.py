@@ -9,6 +9,7 @@ from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.units import UNITS, TimeBasis, basis_in_cell, folded, per_in, rate_in, words_in
 
 _FIXED = re.compile(r"(fixed|fix|flat|total) ?([a-z]*)")
+_ONLY_PER = re.compile(r"(per )?[\d.,' ]*(k )?[^\W\d_]*")  # such as "per 100 pcs" or "lot"
 # The two-letter formats of a production standard: hours or minutes a piece, pieces an hour or a minute, fixed hours.
 _CODES = {"hp": "h/pc", "mp": "min/pc", "ph": "pc/h", "pm": "pc/min", "hr": "fixed h"}
 _OF_THE_RUN = re.compile(
@@ -26,7 +27,7 @@ def run_basis_in(cell: str, has_codes: bool = False) -> TimeBasis | None:
         return TimeBasis(UNITS.get(fixed[2]), "order")
     if basis := rate_in(text) or basis_in_cell(text):
         return basis
-    per = per_in(text.removeprefix("per "))
+    per = per_in(text.removeprefix("per ")) if _ONLY_PER.fullmatch(text) else None
     return TimeBasis(None, per) if per else None
 
 

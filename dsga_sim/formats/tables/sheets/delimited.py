@@ -5,7 +5,7 @@ import io
 import re
 from itertools import islice
 
-from dsga_sim.formats.tables.columns import is_known_header
+from dsga_sim.formats.tables.columns import is_known_header, match
 from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, trimmed
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.limits import MAX_CELLS, MAX_OPERATIONS
@@ -72,5 +72,12 @@ def _sniff(head: str) -> str:
         headers = (sum(map(is_known_header, line.split(delimiter)[:200])) for line in lines if delimiter in line)
         return max(headers, default=0), sum(delimiter in line for line in lines) > 0.7 * len(lines)
 
+    def fields(delimiter: str) -> int:
+        """Count the fields of a shop in the best line, going by the rarer names too, such as the French ones."""
+        rows = (line.split(delimiter)[:200] for line in lines if delimiter in line)
+        return max((len(match(cells, ("job", "machine", "duration"), {})) for cells in rows), default=0)
+
     best = max(_DELIMITERS, key=merit)
+    if merit(best) == (0, False):
+        best = max(_DELIMITERS, key=fields)
     return " " if merit(best) == (0, False) and merit(" ")[0] > 2 else best

@@ -1,7 +1,6 @@
 """Made-up machine shops of the kind that users have: work centres, shifts, changeovers, due dates and variability.
 
 `python -m benchmarks.made_up_plants FOLDER ORDERS:SEED ...` writes a table, and a steady and a random scenario of it.
-They name every machine, so that release 1 reads them too.
 """
 
 import json

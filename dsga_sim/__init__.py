@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from dsga_sim.study.benchmarking import benchmark as benchmark
     from dsga_sim.study.checking import check as check
     from dsga_sim.study.comparing import compare as compare
+    from dsga_sim.study.explaining import explain as explain
     from dsga_sim.study.fitting.scenario import fit as fit
     from dsga_sim.study.replanning import replan as replan
     from dsga_sim.study.rolling import rolling as rolling
@@ -45,6 +46,7 @@ _MODULES = {
     "benchmark": "study.benchmarking",
     "fit": "study.fitting.scenario",
     "replan": "study.replanning",
+    "explain": "study.explaining",
     "rolling": "study.rolling",
     "charts": "report.page",
     "write_report": "report.page",

@@ -22,6 +22,7 @@ for function in (
     studies.benchmark,
     files.fit,
     planning.replan,
+    planning.explain,
     rolling.rolling,
     files.instances,
     files.init,

@@ -38,6 +38,11 @@ Vary = Annotated[
     list[str] | None,
     Option(metavar="KEY=V1,V2,...", help="Try these values for a key of the scenario. Repeat this for a grid."),
 ]
+Policy = Annotated[
+    str | None, Option(metavar="auto|sequence|dispatch|pull", help="Choose how the floor carries a plan out.")
+]
+Workers = Annotated[int | None, Option(help="Use this many cores. By default, all are used.")]
+Model = Annotated[str | None, Option(metavar="FILE.py:CLASS", help="Run the shop in your own subclass of SimpyShop.")]
 TuneTime = Annotated[
     float | None, Option(metavar="SECONDS", help="Tune the rule 'tuned' for this long. The default is 10.")
 ]
@@ -205,17 +210,13 @@ class ShopFlags(TableFlags):
 class RunFlags:
     """The options that say how to simulate."""
 
-    policy: Annotated[
-        str | None, Option(metavar="auto|sequence|dispatch|pull", help="Choose how the floor carries a plan out.")
-    ] = None
+    policy: Policy = None
     engine: Annotated[
         str | None, Option(metavar="compiled|simpy", help="Choose the engine that simulates the shop.")
     ] = None
     replications: Annotated[int, Option(help="Base the reported figures on this many replications.")] = 1000
-    workers: Annotated[int | None, Option(help="Use this many cores. By default, all are used.")] = None
-    model: Annotated[
-        str | None, Option(metavar="FILE.py:CLASS", help="Run the shop in your own subclass of SimpyShop.")
-    ] = None
+    workers: Workers = None
+    model: Model = None
 
     def keywords(self) -> dict[str, Any]:
         """Return the options that are set as keyword arguments, with any model loaded."""

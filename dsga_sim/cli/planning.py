@@ -1,4 +1,4 @@
-"""The commands that make or run one plan: `solve`, `replan` and `simulate`."""
+"""The commands that make or run one plan: `solve`, `replan`, `simulate` and `explain`."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ import dsga_sim
 from dsga_sim.cli import options
 from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, parse_pairs, parse_value
 from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, Outputs, require_outputs
-from dsga_sim.cli.own_model import load_rule
+from dsga_sim.cli.own_model import load_model, load_rule
 from dsga_sim.model.errors import InputError, require_range, shown
 from dsga_sim.model.limits import MAX_REPLICATIONS
 
@@ -178,6 +178,47 @@ def simulate(
         rows = [interval._asdict() for interval in result.trace(number)]
         outputs.write(trace, lambda path: save_rows(path, rows, rows))
     present_result(result, as_json, outputs, report, gantt)
+
+
+def explain(
+    target: options.Target,
+    order: Annotated[str, Option(metavar="NAME", help="Explain this order.")],
+    shop: ShopFlags,
+    plan: options.PlanIn = None,
+    rule: options.Rule = None,
+    policy: options.Policy = None,
+    replications: Annotated[
+        int | None, Option(help="Average over this many replications. The default is 1000, or fewer in a large shop.")
+    ] = None,
+    workers: options.Workers = None,
+    model: options.Model = None,
+    tune_time: options.TuneTime = None,
+    seed: options.Seed = None,
+    out: options.RowsOut = None,
+    as_json: options.Json = False,
+) -> None:
+    """Say why an order ends when it does, and what would help."""
+    from dsga_sim.cli.terminal import present_result, progress_bar
+
+    scenario, reading = shop.read(target)
+    require_outputs([*reading.files, plan], (out, ROWS))
+    given = shop.plan(plan) if plan else None
+    with progress_bar("Explaining"):
+        result = dsga_sim.explain(
+            scenario,
+            given,
+            order=order,
+            rule=rule and load_rule(rule),
+            policy=policy,
+            replications=replications,
+            seed=seed,
+            workers=workers,
+            model=load_model(model) if model else None,
+            tune_time=tune_time,
+        )
+    outputs = Outputs()
+    outputs.write(out, result.save)
+    present_result(result, as_json, outputs, None)
 
 
 def _parse_precision(text: str | None) -> float | None:

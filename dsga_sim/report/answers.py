@@ -4,6 +4,7 @@ import math
 from functools import singledispatch
 
 from dsga_sim.report.benchmark_answers import benchmark_answer
+from dsga_sim.report.explain_answers import explain_answer
 from dsga_sim.report.phrases import (
     ANSWER_LINES,
     counted,
@@ -19,12 +20,13 @@ from dsga_sim.report.replan_answers import replan_answer
 from dsga_sim.report.rolling_answers import rolling_answer
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.explaining import Explanation
 from dsga_sim.study.replanning import Replan
 from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.sweeping import Sweep
 
-Outcome = Simulation | Comparison | Sweep | Benchmark | Rolling
+Outcome = Simulation | Comparison | Sweep | Benchmark | Rolling | Explanation
 
 
 @singledispatch
@@ -37,6 +39,7 @@ def answer(outcome: object) -> list[str]:
 
 answer.register(Simulation, plan_answer)
 answer.register(Replan, replan_answer)
+answer.register(Explanation, explain_answer)
 answer.register(Rolling, rolling_answer)
 answer.register(BenchmarkComparison, benchmark_answer)
 

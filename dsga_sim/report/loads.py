@@ -3,8 +3,8 @@
 from typing import Literal, NamedTuple
 
 from dsga_sim.model.objectives import DUE_DATE_MEASURES
-from dsga_sim.report.phrases import first_few, number, percent, unit_of
-from dsga_sim.study.outlook import MachineOutlook
+from dsga_sim.report.phrases import duration, first_few, number, percent, unit_of
+from dsga_sim.study.outlook import MachineOutlook, WaitOutlook
 from dsga_sim.study.simulating import Simulation
 
 _MOST_LOADS = 12
@@ -56,22 +56,25 @@ def resources(result: Simulation) -> list[Resource]:
 
 
 class Cause(NamedTuple):
-    """A resource, or a hook of a user's model, with its share of all the time on critical paths."""
+    """A resource, a kind of wait, or a hook of a user's model, with its share of all the time on critical paths."""
 
     label: str
     share: float
-    of: Resource | str  # or the name of a hook
+    of: Resource | WaitOutlook | str  # the longest wait of its kind, or the name of a hook
 
 
-def outside_hooks(result: Simulation) -> float:
-    """Return the share of the time on critical paths that is in no hook. A `critical_share` is a share of that."""
-    return 1 - sum(each.share for each in result.hooks)
+def resources_share(result: Simulation) -> float:
+    """Return the machines' and crews' share of the time on critical paths. A `critical_share` is a share of that."""
+    return max(0, 1 - sum(each.share for each in result.hooks) - sum(each.share for each in result.waits))
 
 
 def causes(result: Simulation) -> list[Cause]:
-    """Return the resources and the hooks, with the most of the critical path first."""
-    outside = outside_hooks(result)
-    found = [Cause(each.label, each.critical_share * outside, each) for each in resources(result)]
+    """Return the resources, the waits and the hooks, with the most of the critical path first."""
+    whole = resources_share(result)
+    found = [Cause(each.label, each.critical_share * whole, each) for each in resources(result)]
+    for kind, label in (("release", "Releases and material"), ("wait", "Waits after steps")):
+        if waits := [each for each in result.waits if each.kind == kind]:
+            found.append(Cause(label, sum(each.share for each in waits), waits[0]))
     for hook in dict.fromkeys(each.hook for each in result.hooks):
         place = _only_place(result, hook)
         share = sum(each.share for each in result.hooks if each.hook == hook)
@@ -92,6 +95,20 @@ def _hook_sentence(result: Simulation, cause: Cause, share: str) -> str:
     if cause.of in ("before_work", "after_work") and (place := _only_place(result, str(cause.of))):
         return f"{place} holds things up most: {share} ({times}, in the model's {cause.of})."
     return f"{cause.label} in {result.model} holds things up most: {share} ({times})."
+
+
+def _wait_sentence(result: Simulation, longest: WaitOutlook, share: str) -> str:
+    """Return the sentence for a kind of wait that has most of the critical path. No plan shortens that."""
+    time = duration(result.scenario.clock, longest.critical_time)
+    several = sum(each.kind == longest.kind for each in result.waits) > 1
+    what = f"the release of {longest.where}" if longest.kind == "release" else f"the wait after {longest.where}"
+    if several:
+        waiting = "for releases and material" if longest.kind == "release" else "after steps"
+        sentence = f"Waiting {waiting} holds things up most: {share} (above all {what}, {time})."
+    else:
+        sentence = f"{what[0].upper()}{what[1:]} holds things up most: {share} ({time})."
+    following = next((each for each in causes(result) if isinstance(each.of, Resource) and each.share >= 0.1), None)
+    return sentence + (f" Next is {following.label}, with {percent(following.share)}." if following else "")
 
 
 def blocking_sentence(result: Simulation) -> str:
@@ -127,7 +144,7 @@ def load_sentence(result: Simulation) -> str:
 
 
 def bottleneck_sentence(result: Simulation) -> str:
-    """Return the sentence that names the resource or hook with most of the critical path, or "" if none has any."""
+    """Return the sentence that names the resource, wait or hook with most of the critical path, or else ""."""
     cause = causes(result)[0]
     if not cause.share:
         return ""
@@ -137,6 +154,8 @@ def bottleneck_sentence(result: Simulation) -> str:
         share += " of the late orders"
     if isinstance(bottleneck := cause.of, str):
         return _hook_sentence(result, cause, share)
+    if isinstance(bottleneck, WaitOutlook):
+        return _wait_sentence(result, bottleneck, share)
     if bottleneck.kind == "crew":
         return (
             f"Waiting for {bottleneck.name} holds things up most: {share} (busy {bottleneck.load_text} of their hours)."

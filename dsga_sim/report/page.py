@@ -10,6 +10,7 @@ from dsga_sim.formats.output import PathLike, write_atomically
 from dsga_sim.formats.scenario_file import settings_text
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.report.answers import Outcome, divided_answer
+from dsga_sim.report.explain_answers import order_causes
 from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
 from dsga_sim.report.rolling_charts import rolling_charts
@@ -18,6 +19,7 @@ from dsga_sim.report.style import Chart
 from dsga_sim.report.tables import provenance, tables
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.explaining import Explanation
 from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
@@ -35,6 +37,8 @@ def charts(outcome: Outcome) -> dict[str, Chart]:
         )
     if isinstance(outcome, Simulation):
         return dict(plan_charts(outcome))
+    if isinstance(outcome, Explanation):
+        return {}
     if isinstance(outcome, Rolling):
         return dict(rolling_charts(outcome))
     if isinstance(outcome, Comparison):
@@ -72,6 +76,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
         ],
         leading=[table for table in page_tables if table.leads],
         tables=[table for table in page_tables if not table.leads],
+        causes=order_causes(outcome) if isinstance(outcome, Simulation) and outcome.feasible else {},
         most_open_rows=_MOST_OPEN_ROWS,
         provenance=provenance(outcome),
         searched=isinstance(outcome, Result | Benchmark)

@@ -131,11 +131,13 @@ def _completions(result: Simulation) -> Chart:
         ),
         tooltip=["job:N", "kind:N", "when:N"],
     )
-    layers = alt.layer(
-        chart.transform_filter("datum.kind == '8 runs in 10'").mark_rule(strokeWidth=8).encode(x2="to"),
-        chart.transform_filter(f"datum.kind == '{middle}'").mark_circle(size=70, opacity=1),
-        chart.transform_filter("datum.kind == 'due'").mark_tick(thickness=3, opacity=1),
-    )
+    marks = {
+        "8 runs in 10": chart.mark_rule(strokeWidth=8).encode(x2="to"),
+        middle: chart.mark_circle(size=70, opacity=1),
+        "due": chart.mark_tick(thickness=3, opacity=1),
+    }
+    kinds = [kind for kind in marks if any(row["kind"] == kind for row in rows)]
+    layers = alt.layer(*(marks[kind].transform_filter(f"datum.kind == '{kind}'") for kind in kinds))
     subtitle = "The right end of a bar can be promised with 90%." if result.random else ""
     return style.styled(layers, "When each order will be done", style.rows_height(len(jobs)), (subtitle + note).strip())
 

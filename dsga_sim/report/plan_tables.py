@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from dsga_sim.formats.labels import Article, articles_of
 from dsga_sim.report.late_orders import at_risk, chance_text
-from dsga_sim.report.loads import centres_and_crews, outside_hooks, time_shares
+from dsga_sim.report.loads import centres_and_crews, resources_share, time_shares
 from dsga_sim.report.phrases import (
     MEASURE_NAMES,
     column_header,
@@ -87,7 +87,13 @@ def _order_columns(result: Simulation) -> dict[str, Column]:
 
 def _centres_table(result: Simulation) -> TextTable:
     rows = [
-        [each.name, each.kind, number(each.size), each.load_text, percent(each.critical_share * outside_hooks(result))]
+        [
+            each.name,
+            each.kind,
+            number(each.size),
+            each.load_text,
+            percent(each.critical_share * resources_share(result)),
+        ]
         for each in centres_and_crews(result)
     ]
     headers = ["Name", "Kind", "Size", "Load", "Of critical path"]
@@ -103,7 +109,7 @@ def _machines_table(result: Simulation) -> TextTable:
     for kind, header in _TIME_HEADERS.items():
         if kind not in ("held", "blocked") or any(each[kind] for each in shares):
             columns[header] = [each[kind] for each in shares], percent
-    columns["Of critical path"] = [each.critical_share * outside_hooks(result) for each in machines], percent
+    columns["Of critical path"] = [each.critical_share * resources_share(result) for each in machines], percent
     if result.random:
         columns["Critical in"] = [each.critical for each in machines], percent
         columns[column_header("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], roughly

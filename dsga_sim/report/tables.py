@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from dsga_sim.model.plan import Plan
 from dsga_sim.report.answers import Outcome
 from dsga_sim.report.benchmark_answers import benchmark_tables
+from dsga_sim.report.explain_answers import explain_tables
 from dsga_sim.report.phrases import column_header, counted, estimate, interval, number, unrounded
 from dsga_sim.report.plan_tables import plan_tables
 from dsga_sim.report.replan_answers import replan_tables
@@ -14,6 +15,7 @@ from dsga_sim.report.rolling_answers import rolling_tables
 from dsga_sim.report.text_table import TextTable
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
+from dsga_sim.study.explaining import Explanation
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.replanning import Replan
 from dsga_sim.study.rolling import Rolling
@@ -30,6 +32,9 @@ if TYPE_CHECKING:  # fitting needs scipy.stats, which is slow to import
 def tables(outcome: object) -> list[TextTable]:
     """Return the tables of a result."""
     raise TypeError(type(outcome).__name__)
+
+
+tables.register(Explanation, explain_tables)
 
 
 @tables.register
@@ -161,6 +166,8 @@ def provenance(outcome: Outcome) -> str:
     if isinstance(outcome, Result) and (outcome.history or not isinstance(outcome, Replan)):
         iterations = counted(len(outcome.history), "iteration")
         parts.append(f"{outcome.method} method, {iterations} in {outcome.seconds:.1f} s")
+    if isinstance(outcome, Explanation) and outcome.replications > 1:
+        parts.append(f"means of {outcome.replications:,} replications")
     if isinstance(outcome, Result) and outcome.interrupted:
         parts.append("interrupted")
     if isinstance(outcome, Sweep | Benchmark | Rolling) and outcome.resumed:

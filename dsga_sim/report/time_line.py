@@ -42,7 +42,9 @@ class TimeLine:
     def axis(self, view: Span) -> alt.X:
         """Return the axis for the field "start", which opens on the positions in `view`."""
         if not self.closures:
-            even = alt.Scale(type="utc" if self.clock.start else "linear", domain=list(view), nice=False)
+            # Vega-Lite would read a `domain` as dates for the bars' starts alone, and warn of a conflict.
+            dates = alt.Scale(type="utc", domainMin=view[0], domainMax=view[1], nice=False)
+            even = dates if self.clock.start else alt.Scale(type="linear", domain=list(view), nice=False)
             return style.time_axis(self.clock, "start").scale(even)
         levels = [ticks for hours in _TICK_HOURS if (ticks := self._ticks(hours))]
         labels = {position: label for ticks in levels for position, label in ticks.items()}  # a day's name wins

@@ -19,6 +19,9 @@ class CriticalPaths(NamedTuple):
 
     waited: np.ndarray  # [replication, operation]: OFF_PATH, FOR_JOB or FOR_MACHINE
     earlier: np.ndarray  # [replication, operation]: the operation before it on the path, or NONE
+    # [replication, operation], in ticks on a path: waiting for its release, and from its end until its job may go on.
+    for_release: np.ndarray
+    after: np.ndarray
 
     @property
     def critical(self) -> np.ndarray:
@@ -71,7 +74,8 @@ def critical_paths(problem: ProblemData, runs: Runs, counts: np.ndarray) -> Crit
     for row, record in enumerate(runs.of_model if isinstance(runs, ModelRuns) else ()):
         travel[row] = record.hook_ticks[:, TRAVEL]
         held[row] = record.hook_ticks[:, AFTER_WORK] + record.hook_ticks[:, HOLD_MACHINE]
-    paths = CriticalPaths(np.full(shape, OFF_PATH, np.int8), np.full(shape, NONE, np.int32))
+    links = np.full(shape, OFF_PATH, np.int8), np.full(shape, NONE, np.int32)
+    paths = CriticalPaths(*links, np.zeros(shape, np.int64), np.zeros(shape, np.int64))
     compiled_if_worth_it(_walk_back, travel.size, problem.arrays, runs.records, travel, held, counts, *paths)
     return paths
 
@@ -101,6 +105,8 @@ def _walk_back(
     counts: np.ndarray,
     waited: np.ndarray,
     earlier: np.ndarray,
+    for_release: np.ndarray,
+    after: np.ndarray,
 ) -> None:
     """Walk back from each job's end, always to whichever of job and machine held the operation up.
 
@@ -110,14 +116,25 @@ def _walk_back(
         for number in range(len(arrays.jobs)):
             job = arrays.jobs[number]
             operation = job.stop - 1 if counts[row, number] and job.first < job.stop else NONE
-            while operation != NONE and waited[row, operation] == OFF_PATH:
+            for_its_job = True  # whether the path follows the operation's job from here, and not its machine
+            while operation != NONE:
                 record = records[row][operation]
+                if for_its_job:
+                    after[row, operation] = record.done - record.end
+                if waited[row, operation] != OFF_PATH:
+                    break
                 previous = record.previous
                 arrival, cause = _arrival_and_cause(arrays, records[row], operation)
+                released = arrival
                 arrival += travel[row, operation]
                 freed = NONE if previous == NONE else records[row][previous].end + held[row, previous]
                 if arrays.early_setup and previous != NONE and record.setup_start < arrival:
                     freed = max(freed, record.setup_end)
-                waited[row, operation] = FOR_MACHINE if freed >= arrival else FOR_JOB
-                earlier[row, operation] = previous if freed >= arrival else cause
-                operation = previous if freed >= arrival else cause
+                for_its_job = freed < arrival
+                if for_its_job and cause == NONE:
+                    is_first = operation == arrays.jobs[arrays.operations[operation].job].first
+                    ready = arrays.now if is_first else records[row][operation - 1].done
+                    for_release[row, operation] = max(0, released - max(ready, arrays.now))
+                waited[row, operation] = FOR_JOB if for_its_job else FOR_MACHINE
+                earlier[row, operation] = cause if for_its_job else previous
+                operation = cause if for_its_job else previous

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.simulation.runs import HOOKS
-from dsga_sim.study.outlook import MachineOutlook
+from dsga_sim.study.outlook import MachineOutlook, places, time_on_paths
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.statistics import exactly, mean_estimate
 
@@ -27,7 +27,7 @@ class HookOutlook(NamedTuple):
     where: str  # for travel, where the job is going
     time: float
     critical_time: float  # the part of it that lies on critical paths
-    share: float  # of all the time on critical paths: that of machines, crews and hooks
+    share: float  # of all the time on critical paths
 
 
 class OccupiedOutlook(NamedTuple):
@@ -54,16 +54,11 @@ def hook_outlooks(sampled: Replications) -> list[HookOutlook]:
     """Return the outlook of each hook wherever it takes time, with the most time on critical paths first."""
     problem = sampled.problem
     times, critical = (sampled[name].mean(axis=0) / problem.scale for name in ("hook_time", "hook_critical_time"))
-    of_shop = sum(sampled[name].mean(axis=0).sum() for name in ("critical_time", "crew_critical_time"))
-    whole = float(critical.sum() + of_shop / problem.scale) or 1
-    centre_of = {machine: centre for centre, machines in problem.scenario.centres.items() for machine in machines}
-    places: dict[str, list[int]] = {}
-    for number, machine in enumerate(problem.machine_names):
-        places.setdefault(centre_of.get(machine, machine), []).append(number)
+    whole = time_on_paths(sampled)
     outlooks = [
         HookOutlook(name, where, time, on_paths := float(critical[hook, machines].sum()), on_paths / whole)
         for hook, name in enumerate(HOOKS)
-        for where, machines in places.items()
+        for where, machines in places(problem).items()
         if (time := float(times[hook, machines].sum()))
     ]
     return sorted(outlooks, key=lambda each: -each.critical_time)

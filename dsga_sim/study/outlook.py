@@ -1,12 +1,13 @@
 """Summarise the replications for each job, machine, work centre and crew."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dsga_sim.model.objectives import quantile
 from dsga_sim.search.merit import PROMISE_LEVEL as PROMISE_LEVEL
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.statistics import Estimate, exactly, quantile_estimate, share_estimate
 
@@ -78,6 +79,15 @@ class CrewOutlook(NamedTuple):
     members: int
     load: float  # the share of its members' hours that they spend at machines, for this crew or another
     critical_share: float  # the share of the time on critical paths that is spent waiting for one of them
+
+
+class WaitOutlook(NamedTuple):
+    """Time on critical paths in which a job waits for no machine and no crew, as the mean of a replication."""
+
+    kind: Literal["release", "wait"]  # for its release or a step's, as for material; or the wait after a step
+    where: str  # the job, with its step if that has its own release; or the machine or centre before the wait
+    critical_time: float
+    share: float  # of all the time on critical paths
 
 
 def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]:
@@ -152,6 +162,37 @@ def crew_outlooks(sampled: Replications) -> list[CrewOutlook]:
     ]
 
 
+def wait_outlooks(sampled: Replications) -> list[WaitOutlook]:
+    """Return the releases and the waits after steps that lie on critical paths, the longest first."""
+    problem, whole = sampled.problem, time_on_paths(sampled)
+    releases, waits = (sampled[f"{kind}_critical_time"].mean(axis=0) / problem.scale for kind in ("release", "wait"))
+    found = [("wait", where, float(waits[machines].sum())) for where, machines in places(problem).items()]
+    for operation in np.flatnonzero(releases).tolist():
+        step, own = problem.steps[operation], problem.arrays.operations[operation]
+        job = problem.arrays.jobs[own["job"]]
+        is_steps = operation > job["first"] or own["release"] > job["release"]
+        # With a step behind it, a job's release is the end of that step's wait.
+        kind = "release" if is_steps or step.step == 1 else "wait"
+        found.append((kind, str(step) if is_steps else step.job, float(releases[operation])))
+    outlooks = [WaitOutlook._make((*each, each[2] / whole)) for each in found if each[2]]
+    return sorted(outlooks, key=lambda each: -each.critical_time)
+
+
+def places(problem: ProblemData) -> dict[str, list[int]]:
+    """Return the numbers of the machines of each work centre, and of each machine that is in none."""
+    centre_of = {machine: centre for centre, machines in problem.scenario.centres.items() for machine in machines}
+    found: dict[str, list[int]] = {}
+    for number, machine in enumerate(problem.machine_names):
+        found.setdefault(centre_of.get(machine, machine), []).append(number)
+    return found
+
+
+def time_on_paths(sampled: Replications) -> float:
+    """Return the mean time on critical paths, at machines, for crews, in waits and in hooks, or 1 if there is none."""
+    parts = "", "crew_", "wait_", "release_", *(["hook_"] if sampled.problem.model else [])
+    return float(sum(sampled[f"{part}critical_time"].mean(axis=0).sum() for part in parts)) / sampled.problem.scale or 1
+
+
 def _load(sampled: Replications, rows: list[int]) -> float:
     """Return the share of their open hours, up to the makespan, in which these machines or crew members are busy."""
     usage = sampled["usage"][:, rows]
@@ -160,7 +201,7 @@ def _load(sampled: Replications, rows: list[int]) -> float:
 
 
 def _critical_shares(sampled: Replications, detail: str) -> np.ndarray:
-    """Return each machine's or each crew's share of all the time on critical paths.
+    """Return each machine's or each crew's share of the time that machines and crews have on critical paths.
 
     `detail` is "critical_time" for machines, and "crew_critical_time" for crews.
     """

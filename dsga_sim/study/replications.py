@@ -16,7 +16,7 @@ from dsga_sim.simulation.engine import Engine, batch_size, engine_for, in_batche
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.stops import UNITS_HINT
-from dsga_sim.simulation.runs import BEFORE_WORK, FINISHED, HOOKS, Draws, ModelRuns, Runs
+from dsga_sim.simulation.runs import AFTER_WORK, BEFORE_WORK, FINISHED, HOOKS, Draws, ModelRuns, Runs
 from dsga_sim.simulation.sampling import Key
 from dsga_sim.study.inputs import REPLICATIONS
 
@@ -171,10 +171,10 @@ class Replications:
         if problem.crews:  # so that no time on a path counts for both a machine and a crew
             in_mid_work = np.where(records["setup_start"] == NONE, 0, records["for_runner"])
             on_path -= by_machine(critical * in_mid_work)
-        of_model = {}
+        of_model, waits = {}, paths.after
         if isinstance(runs, ModelRuns):
             ticks = np.array([each.hook_ticks for each in runs.of_model])
-            on_paths = paths.in_hooks(ticks)
+            on_paths, waits = paths.in_hooks(ticks), np.maximum(0, waits - ticks[..., AFTER_WORK])
             on_path -= by_machine(on_paths[..., BEFORE_WORK] * (records["setup_start"] != NONE))  # it follows the setup
             of_model = {
                 "hook_time": np.stack([by_machine(ticks[..., hook]) for hook in range(len(HOOKS))], axis=1),
@@ -188,6 +188,8 @@ class Replications:
             "span": np.maximum(runs.completion[0].max(axis=1) - problem.arrays.now, 0),
             "critical": by_machine(critical) > 0,
             "critical_time": on_path,
+            "wait_critical_time": by_machine(waits),
+            "release_critical_time": paths.for_release[:, :operations],
             "drift": drift.sum(axis=1) / max(1, operations),
             "machine_drift": by_machine(drift) / np.maximum(1, by_machine(is_listed)),
         }

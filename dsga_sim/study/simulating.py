@@ -25,7 +25,7 @@ from dsga_sim.study import inputs, model_outlook, outlook
 from dsga_sim.study.deadlocks import Deadlock
 from dsga_sim.study.earliest import earliest_completions
 from dsga_sim.study.model_outlook import HookOutlook, LevelOutlook, OccupiedOutlook
-from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook
+from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook, WaitOutlook
 from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
 from dsga_sim.study.precision import extend_to_precision
 from dsga_sim.study.promises import PromiseOutlook, promise_outlooks, remembering
@@ -76,6 +76,7 @@ class Simulation(TabularResult):
     machines: list[MachineOutlook] = field(default_factory=list, repr=False)
     centres: list[CentreOutlook] = field(default_factory=list, repr=False)
     crews: list[CrewOutlook] = field(default_factory=list, repr=False)
+    waits: list[WaitOutlook] = field(default_factory=list, repr=False)
     drift: Estimate | None = None  # how far operations start from their planned times, on average
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
     # The objective's measure by replication, from which `objective` is estimated. Paired differences use these.
@@ -148,6 +149,8 @@ class Simulation(TabularResult):
     def figures(self) -> dict[str, Any]:
         """Return all the figures as plain data."""
         optional: dict[str, Any] = {"arrivals": self.arrivals._asdict()} if self.arrivals else {}
+        if self.waits:
+            optional["waits"] = [each._asdict() for each in self.waits]
         if self.model:
             optional["levels"] = [each._asdict() for each in self.levels]
             optional["hooks"] = [each._asdict() for each in self.hooks]
@@ -301,6 +304,7 @@ def assess(
         machines=machines,
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
+        waits=outlook.wait_outlooks(sampled),
         drift=mean_estimate(sampled["drift"]) if problem.random else exactly(sampled["drift"][0]),
         samples={name: sampled[name] for name in sampled.measures},
         objective_samples=sampled["objective"],

@@ -63,6 +63,7 @@ class Trace:
 
     problem: ProblemData
     runs: Runs
+    draws: Draws
     raw_intervals: Iterable[RawInterval]
     levels: list[Level] = field(default_factory=list)  # by time
     deadlock: Deadlock | None = None
@@ -132,10 +133,11 @@ def _waits_under_way(problem: ProblemData) -> Iterator[Interval]:
 def nominal_run(problem: ProblemData, control: ControlPolicy) -> Trace:
     """Return the operations of the nominal run in the built-in shop. It is quick, but has no intervals."""
     nominal = problem.built_in.nominal
-    runs = run(nominal, control, mean_draws(nominal), "compiled", detailed=True)
+    draws = mean_draws(nominal)
+    runs = run(nominal, control, draws, "compiled", detailed=True)
     if runs.outcome[0] != FINISHED:
         raise never_finishes(nominal, runs.outcome[0])
-    return Trace(nominal, runs, [])
+    return Trace(nominal, runs, draws, [])
 
 
 def trace(problem: ProblemData, control: ControlPolicy, seed: int, replication: int | None = None) -> Trace:
@@ -164,21 +166,22 @@ def trace(problem: ProblemData, control: ControlPolicy, seed: int, replication: 
     runs = blank_runs_for(problem.shop_data, 1, 1, detailed=True)
     if outcome == FINISHED:
         write_run(shop, runs, 0, 0)
-        return Trace(problem, runs, list(_raw_intervals(shop)), levels)
+        return Trace(problem, runs, draws, list(_raw_intervals(shop)), levels)
     deadlock, fault = deadlock_of(problem, shop, replication), str(deadlock_error(problem, shop, replication))
     runs.completion[:] = until = stuck_since(shop)
     shop.hooks.log_unfinished(until)
     levels = [each for each in levels if each.time <= deadlock.time]
-    return Trace(problem, runs, list(_raw_intervals(shop)), levels, deadlock, fault)
+    return Trace(problem, runs, draws, list(_raw_intervals(shop)), levels, deadlock, fault)
 
 
 def trace_on_demand(problem: ProblemData, control: ControlPolicy, seed: int) -> Trace:
     """Return the trace of the nominal run. On a large shop, SimPy plays it only when its intervals are asked for."""
     nominal = problem.nominal
     if len(nominal.arrays.options) > MANY_OPTIONS and engine_for(nominal, control=control) == "compiled":
-        runs = run(nominal, control, mean_draws(nominal), "compiled", detailed=True)
+        draws = mean_draws(nominal)
+        runs = run(nominal, control, draws, "compiled", detailed=True)
         if runs.outcome[0] == FINISHED:
-            return Trace(nominal, runs, _IntervalsOnDemand(problem, control, seed))
+            return Trace(nominal, runs, draws, _IntervalsOnDemand(problem, control, seed))
     return trace(problem, control, seed)
 
 
@@ -210,7 +213,7 @@ def _coarse_trace(problem: ProblemData, control: ControlPolicy, draws: Draws) ->
         for kind, start, end in _RECORD_FIELDS:
             if kind == "working" or record[end] > record[start]:
                 raw_intervals.append((machine, kind, number, int(record[start]), int(record[end])))
-    return Trace(problem, runs, raw_intervals)
+    return Trace(problem, runs, draws, raw_intervals)
 
 
 def _raw_intervals(shop: Replication) -> Iterator[RawInterval]:

@@ -145,6 +145,14 @@ def test_a_phone_shows_the_promise_without_scrolling_and_paper_shows_every_order
     assert not page.eval_on_selector_all(".wide", is_cut)
 
 
+def test_a_click_on_an_order_shows_its_causes(opened):
+    page = opened(dsga_sim.simulate(SAMPLES / "daily" / "late_material.toml", rule="EDD"))
+    page.get_by_role("button", name="A", exact=True).click()
+    assert "release of A step 2" in page.locator("#why tr").first.inner_text()
+    page.get_by_role("button", name="Close").click()
+    assert not page.locator("#why").is_visible()
+
+
 def test_pictures(hostile, tmp_path):
     for suffix, start in ((".png", b"\x89PNG"), (".pdf", b"%PDF"), (".svg", b"<svg")):
         save_chart(dsga_sim.charts(hostile)["gantt"], path := tmp_path / f"gantt{suffix}")

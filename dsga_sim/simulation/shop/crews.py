@@ -19,10 +19,14 @@ class Member:
     def __init__(self, replication: "Replication", name: str, hours: Hours) -> None:
         self.replication, self.name, self.hours = replication, name, hours
         self.machine: Machine | None = None
+        self._starts, self._ends = hours.next_opening(replication.env.tick)  # of the current duty, or the next
 
     def next_on_duty(self) -> int:
         """Return now, if the member is on duty; else the next time at which they are."""
-        return self.hours.next_opening(self.replication.env.tick)[0]
+        now = self.replication.env.tick
+        if now >= self._ends:
+            self._starts, self._ends = self.hours.next_opening(now)
+        return max(now, self._starts)
 
     def is_on_duty(self) -> bool:
         """Say whether the member is on duty now."""

@@ -1,0 +1,1 @@
+"""The parts of `explain`: why an order ends when it does, and what would help."""

@@ -1,0 +1,211 @@
+"""Divides the time until an order's completion into its causes.
+
+An order's path leads back from its last step, always to the step or part that it waited for last.
+Each moment on that path gets one cause, from what the step's machine was then doing.
+"""
+
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from dsga_sim.model.errors import InputError
+from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study.trace import Trace, trace
+
+Kind = Literal["release", "queue", "crew", "closed", "repair", "setup", "work", "wait", "outside", "model"]
+NEW_ORDERS = "new orders"
+_MOST_AHEAD = 3
+
+
+class Cause(NamedTuple):
+    """A part of the mean time until an order's completion."""
+
+    kind: Kind
+    # A machine or its centre. For "crew" it is the crew, and for "release" the job, with its step if that has its own.
+    where: str
+    time: float
+    ahead: tuple[str, ...] = ()  # in a queue, the orders that are most often ahead
+
+
+class Stretch(NamedTuple):
+    """Some time on an order's path in one run, with its cause."""
+
+    kind: Kind
+    where: str
+    start: int
+    end: int
+    operation: int  # that is waiting, or in work
+    ahead: str | None = None
+
+
+class _Entry(NamedTuple):
+    """What a machine did between two ticks, and for which operation."""
+
+    start: int
+    end: int
+    kind: str
+    operation: int
+
+
+class Paths:
+    """The orders' paths in one traced run."""
+
+    def __init__(self, trace: Trace, listed: int) -> None:
+        """Jobs from number `listed` on are arrivals."""
+        problem = self.problem = trace.problem
+        self.records, self.listed = trace.runs.records[0], listed
+        self.completion, self.releases = trace.runs.completion[0, 0], trace.draws.releases[0]
+        self._centres = {machine: name for name, machines in problem.scenario.centres.items() for machine in machines}
+        self._travel: dict[int, int] = {}  # [operation]: the tick at which its job arrives
+        self._work: dict[str, list[_Entry]] = defaultdict(list)
+        self._repairs: dict[str, list[_Entry]] = defaultdict(list)
+        self._outside: dict[int, list[_Entry]] = defaultdict(list)  # [operation], in an unlimited centre
+        for machine, kind, operation, start, end in trace.raw_intervals:
+            if kind == "travel":
+                self._travel[operation] = end
+            elif kind not in ("wait", "attending") and start < end:
+                log = self._repairs if kind == "repair" else self._work
+                entries = self._outside[operation] if machine in problem.scenario.unlimited else log[machine]
+                entries.append(_Entry(start, end, kind, operation))
+        for entries in (*self._work.values(), *self._repairs.values()):
+            entries.sort()
+
+    def of(self, job: int) -> list[Stretch]:
+        """Return the stretches from now until a job's completion, without gaps."""
+        problem, now = self.problem, self.problem.arrays.now
+        found: list[Stretch] = []
+        operation = self._last_operation(job)
+        if operation == NONE:  # only a wait is left, if anything
+            found.append(Stretch("wait", self._name(job), now, int(self.completion[job]), NONE))
+        while operation != NONE:
+            ready, earlier, lead_in = self._ready(operation)
+            found += [*lead_in, *self._at_step(operation, max(ready, now))]
+            operation = earlier
+        found = [each._replace(start=max(each.start, problem.arrays.now)) for each in found]
+        return sorted((each for each in found if each.start < each.end), key=lambda each: each.start)
+
+    def _name(self, job: int) -> str:
+        return self.problem.scenario.shop.jobs[job].name if job < self.listed else NEW_ORDERS
+
+    def _last_operation(self, job: int) -> int:
+        first, stop = self.problem.arrays.jobs[["first", "stop"]][job].tolist()
+        return stop - 1 if first < stop else NONE
+
+    def _ready(self, operation: int) -> tuple[int, int, list[Stretch]]:
+        """Return when a job was free to go to an operation, the one that it waited for last, and any time before."""
+        problem, arrays = self.problem, self.problem.arrays
+        own, step = arrays.operations[operation], problem.steps[operation]
+        job, before = int(own["job"]), list[Stretch]()
+        if operation > arrays.jobs["first"][job]:
+            ready, earlier = int(self.records["done"][operation - 1]), operation - 1
+        else:  # with a step behind it, a job's release is the end of that step's wait
+            ready, earlier = int(self.releases[job]), NONE
+            kind: Kind = "wait" if step.step > 1 else "release"
+            before = [Stretch(kind, step.job, arrays.now, ready, operation)]
+        for part in arrays.parts[own["first_part"] : own["stop_part"]].tolist():
+            if self.completion[part] > ready:
+                ready, earlier = int(self.completion[part]), self._last_operation(part)
+                before = [Stretch("wait", self._name(part), arrays.now, ready, NONE)] if earlier == NONE else []
+        if own["release"] > ready:
+            release = int(own["release"])
+            return (
+                release,
+                earlier,
+                [*before, Stretch("release", f"{step.job} step {step.step}", ready, release, operation)],
+            )
+        return ready, earlier, before
+
+    def _at_step(self, operation: int, ready: int) -> Iterator[Stretch]:
+        """Yield the stretches from when a job is free to go to an operation until the wait after it is over."""
+        problem, record = self.problem, self.records[operation]
+        machine = int(problem.arrays.options["machine"][record["option"]])
+        name = problem.machine_names[machine]
+        where, end = self._centres.get(name, name), int(record["end"])
+        arrival = max(ready, self._travel.get(operation, ready))
+        yield Stretch("model", "travel", ready, arrival, operation)
+        yield Stretch("wait", where, end, int(record["done"]), operation)
+
+        is_outside = name in problem.scenario.unlimited
+        work = sorted(self._outside[operation]) if is_outside else _within(self._work[name], arrival, end)
+        closures = problem.hours[machine].closures(arrival, arrival if problem.has_frequent_stops else end)
+        layers = [
+            [_Entry(*span, "closed", NONE) for span in closures],
+            _within(self._repairs[name], arrival, end),
+            work,
+        ]
+        begin = int(record["start"] if record["setup_start"] == NONE else record["setup_start"])
+        pieces = list(_uppermost(layers, arrival, end, begin))
+        # A machine that stands idle before the work begins waits for a member last, and until then for its turn.
+        for_crew = int(record["for_setter"] + record["for_runner"])
+        for_crew -= sum(each.end - each.start for each in pieces if each.kind == "idle" and each.start >= begin)
+        for start, stop, doing, other in reversed(pieces):
+            if doing == "idle":
+                role = "setters" if start < record["setup_end"] else "runners"
+                crew = int(problem.arrays.machines[role][machine])
+                waited = 0 if crew == NONE else stop - start if start >= begin else max(0, min(for_crew, stop - start))
+                for_crew -= waited * (start < begin)
+                if waited:
+                    yield Stretch("crew", list(problem.scenario.staff.crews)[crew], stop - waited, stop, operation)
+                yield Stretch("queue", where, start, stop - waited, operation, self._job_of(int(record["previous"])))
+            elif doing in ("closed", "repair"):
+                yield Stretch("closed" if doing == "closed" else "repair", where, start, stop, operation)
+            elif other != operation:
+                yield Stretch("queue", where, start, stop, operation, self._job_of(other))
+            else:
+                kinds: dict[str, Kind] = {"setup": "setup", "working": "work"}
+                kind = "outside" if is_outside and doing in kinds else kinds.get(doing, "model")
+                yield Stretch(kind, where, start, stop, operation)
+
+    def _job_of(self, operation: int) -> str | None:
+        return None if operation == NONE else self._name(int(self.problem.arrays.operations["job"][operation]))
+
+
+def _within(entries: list[_Entry], start: int, end: int) -> list[_Entry]:
+    """Return those of some sorted entries, which do not overlap, that lie at least in part between two ticks."""
+    return entries[bisect_right(entries, start, key=lambda each: each.end) : bisect_right(entries, (end,))]
+
+
+def _uppermost(layers: Sequence[list[_Entry]], start: int, end: int, cut: int) -> Iterator[_Entry]:
+    """Cut a span at `cut` and at the entries' ends, and yield each piece as the first layer that covers it, or idle."""
+    edges = {start, end, cut, *(tick for layer in layers for each in layer for tick in each[:2])}
+    for first, stop in pairwise(sorted(tick for tick in edges if start <= tick <= end)):
+        covering = (each for layer in layers for each in _within(layer, first, stop))
+        yield next(covering, _Entry(0, 0, "idle", NONE))._replace(start=first, end=stop)
+
+
+def sampled_paths(problem: ProblemData, control: ControlPolicy, seed: int, count: int) -> Iterator[Paths]:
+    """Yield the paths in the first replications of a report, or in the only one if nothing is random."""
+    for replication in range(count if problem.random else 1):
+        played = trace(problem, control, seed, replication)
+        if played.deadlock:
+            raise InputError(played.fault)
+        yield Paths(played, problem.sizes.jobs)
+
+
+class CauseTotals:
+    """Adds up one order's paths over several runs."""
+
+    def __init__(self) -> None:
+        self._times: dict[tuple[Kind, str], float] = defaultdict(float)
+        self._ahead: dict[str, Counter[str]] = defaultdict(Counter)
+        self._runs = 0
+
+    def add(self, path: list[Stretch], scale: int) -> None:
+        """Add one run's path, whose times have `scale` ticks to the unit."""
+        self._runs += 1
+        for each in path:
+            self._times[each.kind, each.where] += (each.end - each.start) / scale
+            if each.ahead:
+                self._ahead[each.where][each.ahead] += each.end - each.start
+
+    def causes(self) -> list[Cause]:
+        """Return the mean time of each cause, the largest first."""
+        found = []
+        for (kind, where), time in self._times.items():
+            orders = self._ahead[where].most_common(_MOST_AHEAD) if kind == "queue" else []
+            found.append(Cause(kind, where, time / self._runs, tuple(name for name, _ in orders)))
+        return sorted(found, key=lambda cause: -cause.time)

@@ -1,0 +1,158 @@
+"""Tries the changes that an order's causes suggest, each on the same draws as the plan itself."""
+
+import copy
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from dsga_sim.model.errors import InputWarning
+from dsga_sim.model.progress import scenario_at
+from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.settings import Overtime
+from dsga_sim.search.expediting import expedited_operations, with_expedited_first
+from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.simulation.engine import Infeasible
+from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study.explanation.causes import Cause, Stretch
+from dsga_sim.study.replications import Replications
+from dsga_sim.study.statistics import exactly, mean_estimate
+
+_CLOSURES_TRIED = 3
+_OVERTIME = 0.5  # of the opening before it, or of a shift of average length if that is shorter
+_LEAST_SHARE = 0.01  # of the order's time, below which a gain is not worth naming
+
+
+class Harm(NamedTuple):
+    """What a remedy does to another order."""
+
+    order: str
+    delay: float  # of its completion, on average
+    on_time_before: float | None
+    on_time: float | None
+
+
+class Remedy(NamedTuple):
+    """A change, and what it gains for the order."""
+
+    kind: Literal["expedite", "overtime", "material"]
+    where: str  # the order, the machine or centre that works longer, or the job or step that is released sooner
+    start: float | None  # of the overtime, or the new release
+    end: float | None
+    members: tuple[str, ...]  # who work the overtime too
+    gain: float  # by which the order is complete sooner, on average
+    ci_low: float
+    ci_high: float
+    on_time: float | None  # the order's chance with it
+    objective_change: float  # in the mean of the shop's measure; below zero is better
+    hurts: tuple[Harm, ...]  # the orders that are clearly later, first those whose lateness grows most
+
+
+@dataclass
+class Remedies:
+    """The search for remedies for one job."""
+
+    scenario: Scenario  # as it was given
+    control_in: Callable[[ProblemData], ControlPolicy]  # the plan, in any version of the problem
+    sampled: Replications  # of the plan as it is
+    job: int
+
+    def found(self, causes: Sequence[Cause], paths: Sequence[list[Stretch]]) -> list[Remedy]:
+        """Return the best remedy of each kind that clearly helps, the largest gain first."""
+        least = _LEAST_SHARE * sum(cause.time for cause in causes)
+        kinds = self._expediting(causes), self._overtime(causes, paths), self._earlier_material(causes)
+        best = (max(filter(None, tried), key=lambda remedy: remedy.gain, default=None) for tried in kinds)
+        helping = (each for each in best if each and each.ci_low > 0 and each.gain >= least)
+        return sorted(helping, key=lambda remedy: -remedy.gain)
+
+    def _expediting(self, causes: Sequence[Cause]) -> Iterator[Remedy | None]:
+        problem, name = self.sampled.problem, self.scenario.shop.jobs[self.job].name
+        if any(cause.kind in ("queue", "crew", "model") for cause in causes):
+            control = with_expedited_first(problem, self.sampled.control, expedited_operations(problem, [name]))
+            yield self._measured(problem, control, ("expedite", name, None, None, ()))
+
+    def _overtime(self, causes: Sequence[Cause], paths: Sequence[list[Stretch]]) -> Iterator[Remedy | None]:
+        """Yield overtime where the order waits longest: in the closures that it waits through, and in the first."""
+        problem, scenario = self.sampled.problem, self.scenario
+        waits = Counter[str]()
+        for cause in causes:
+            is_own = cause.where not in scenario.unlimited  # a subcontractor's hours are not the planner's to set
+            if cause.kind in ("queue", "closed") and is_own and self._machines(cause.where)[0] in scenario.calendars:
+                waits[cause.where] += round(cause.time * problem.scale)
+        for where, _ in waits.most_common(1):
+            numbers = [problem.machine_names.index(name) for name in self._machines(where)]
+            hours = problem.hours[numbers[0]]
+            own = [each for path in paths for each in path if each.where == where]
+            waited = Counter(each.end for each in own if each.kind == "closed")
+            closures = list(hours.closures(0, hours.next_opening(max(each.end for each in own))[0]))
+            opened = dict(zip(closures, [0, *(end for _, end in closures)], strict=False))
+            coming = [each for each in closures if each[1] > problem.arrays.now]
+            crews = {problem.arrays.machines[role][number] for role in ("setters", "runners") for number in numbers}
+            names = (name for crew in sorted(crews - {NONE}) for name in list(scenario.staff.crews.values())[crew])
+            members = tuple(dict.fromkeys(names))
+            shift = np.mean([closes - opens for opens, closes in hours.shifts]) if hours.shifts else 0
+            for closes, opens in sorted(coming, key=lambda each: -waited[each[1]])[:_CLOSURES_TRIED] if shift else ():
+                start = max(closes, problem.arrays.now)
+                length = _OVERTIME * min(closes - opened[closes, opens] or shift, shift)
+                span = problem.time(start), problem.time(min(opens, start + round(length)))
+                rule = Overtime(machines=[where], members=list(members) or None, start=span[0], end=span[1])
+                yield self._in_scenario(_with_overtime(scenario, rule), ("overtime", where, *span, members))
+
+    def _machines(self, where: str) -> Sequence[str]:
+        return list(self.scenario.centres.get(where, [where]))
+
+    def _earlier_material(self, causes: Sequence[Cause]) -> Iterator[Remedy | None]:
+        """Yield the release that the order waits for longest, brought forward to now."""
+        now, changed = self.sampled.problem.progress.now, copy.copy(self.scenario)
+        for where in [cause.where for cause in causes if cause.kind == "release"][:1]:
+            names = [job.name for job in changed.shop.jobs]
+            changed.releases = [
+                min(time, now) if name == where else time for name, time in zip(names, changed.releases, strict=True)
+            ]
+            changed.step_releases = {
+                step: time for step, time in changed.step_releases.items() if f"{step.job} step {step.step}" != where
+            }
+            yield self._in_scenario(changed, ("material", where, now, None, ()))
+
+    def _in_scenario(self, scenario: Scenario, change: tuple[object, ...]) -> Remedy | None:
+        before = self.sampled.problem
+        problem = ProblemData(scenario_at(scenario, before.progress), before.progress, before.model)
+        problem.random |= before.random
+        return self._measured(problem, self.control_in(problem), change)
+
+    def _measured(self, problem: ProblemData, control: ControlPolicy, change: tuple[object, ...]) -> Remedy | None:
+        """Return a change with its effects, or None if the shop deadlocks with it."""
+        old = self.sampled
+        new = Replications(problem, control, old.random_seed, old.engine, old.workers, keeps_completions=True)
+        try:
+            new.extend_to(old.count)
+        except Infeasible:
+            return None
+        before, after = old["completion"], new["completion"]
+        dues = np.array([np.inf if due is None else due for due in self.scenario.dues])
+
+        def chance(completions: np.ndarray, job: int) -> float | None:
+            return float((completions[:, job] <= dues[job]).mean()) if np.isfinite(dues[job]) else None
+
+        estimate = mean_estimate if problem.random else lambda values: exactly(values[0])
+        delays = (after - before).mean(axis=0)
+        lateness = (np.maximum(after - dues, 0) - np.maximum(before - dues, 0)).mean(axis=0)
+        hurts = tuple(
+            Harm(self.scenario.shop.jobs[job].name, float(delays[job]), chance(before, job), chance(after, job))
+            for job in np.lexsort((-delays, -lateness)).tolist()
+            if job != self.job and delays[job] > 0 and estimate(after[:, job] - before[:, job]).ci_low > 0
+        )
+        gain = estimate(before[:, self.job] - after[:, self.job])
+        objective_change = float((new["objective"] - old["objective"]).mean())
+        return Remedy._make((*change, *gain, chance(after, self.job), objective_change, hurts))
+
+
+def _with_overtime(scenario: Scenario, rule: Overtime) -> Scenario:
+    settings = scenario.settings.model_copy(update={"overtime": [*scenario.settings.overtime, rule]})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the user has had them, and this overtime is not theirs
+        return Scenario(scenario.written_shop, settings, scenario.name, file_orders=scenario.file_orders)

@@ -22,7 +22,8 @@ RELEASE_1_WARNINGS = (
 
 
 def pytest_configure(config):
-    """Hide the warning of idle overtime for shops without dates, since the random ones have much of it."""
+    """Hide the warnings of idle overtime and of replaced crews, which many random shops give."""
+    config.addinivalue_line("filterwarnings", r"ignore:crews. Crew \d+ replaces :dsga_sim.model.errors.InputWarning")
     config.addinivalue_line("filterwarnings", r"ignore:overtime from \d+. :dsga_sim.model.errors.InputWarning")
 
 

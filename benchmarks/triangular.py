@@ -69,7 +69,7 @@ def main() -> None:
         "Ten shops a size, from Infantes et al. (CPAIOR 2024; github.com/jolibrain/wheatley, Apache-2.0), "
         f"{SECONDS} s each. Figures are expected makespans on {REPLICATIONS:,} fresh draws, and gains have two "
         "standard errors over the shops. The baselines are those that `solve` reports: the plan that the hybrid finds "
-        "for mean times in the first 15% of the same run, and the best of eight rules for each shop, run live.",
+        "for mean times early in the same run, and the best dispatching rule for each shop, run live.",
         table(
             ["Size", "Mean-time plan", "Sequence", "Gain", "Best rule", "Auto", "Gain", "Auto chose dispatch"], fresh
         ),

@@ -93,5 +93,5 @@ SECONDS_AN_OPERATION = 0.005
 # A model that makes the objective this many times worse leaves the compiled shop a poor guide to its moves.
 POOR_GUIDE = 1.15
 # In a replan: the most for placing the new orders, and for undoing idle moves. Both end sooner on most shops.
-INSERTION = 0.4
-UNDOING = 0.2
+INSERTION = 0.15
+UNDOING = 0.1

@@ -63,10 +63,11 @@ class Trials:
         return Merit(*merits(problem, outcomes, runs.completion, self._promised)[0].tolist())
 
 
-def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy) -> Estimate | None:
+def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy, has_new_work: bool) -> Estimate | None:
     """Return the gain of one plan on another if it is clear, on draws that had no part in finding either.
 
     Where nothing is random, any gain is clear. If time runs out, the replications so far must show it.
+    Without new work the test is stricter, or replanning an unchanged shop each day would move work by chance.
     """
     problem, objective = search.problem, search.problem.scenario.objective
     count = int(np.clip(_PER_ACCEPTANCE_TEST // _cost_of_a_run(search), 30 if problem.model else 100, 10_000))
@@ -85,7 +86,7 @@ def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy) -> Estima
     if problem.random and len(before) < _FEWEST_FOR_A_TEST:
         return None
 
-    gain = paired_difference(before, after, objective, problem.random, _BONFERRONI_FACTOR)
+    gain = paired_difference(before, after, objective, problem.random, 1 if has_new_work else _BONFERRONI_FACTOR)
     least = _LEAST_GAIN if problem.random else 1e-12
     is_worth_it = gain.value > least * abs(risk_estimate(before, objective, problem.random).value)
     return gain if is_worth_it and gain.ci_low > 0 else None

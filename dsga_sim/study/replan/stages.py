@@ -101,7 +101,8 @@ class ReplanStages:
         if best is kept or (search.is_overdue and search.problem.random):  # no time is left to show a gain
             return
         new, old = trials.merit(best), trials.merit(kept)
-        gain = clear_gain(search, best, kept)
+        has_new_work = bool(self.is_new.any())
+        gain = clear_gain(search, best, kept, has_new_work)
         if not (reason := self._reason_to_move(new, old, gain is not None)):
             return
 
@@ -111,7 +112,7 @@ class ReplanStages:
         )
         if fewer_moves is not best and not search.is_overdue:
             fewer_moves = with_expedited_first(search.problem, fewer_moves, self.expedited)
-            if (smaller_gain := gain and clear_gain(search, fewer_moves, kept)) or not gain:
+            if (smaller_gain := gain and clear_gain(search, fewer_moves, kept, has_new_work)) or not gain:
                 best, gain = fewer_moves, smaller_gain
         self._leave(kept, best, reason, gain, findings)
 

@@ -32,7 +32,7 @@ _BLOCKS = {
 _LINES = {"wait": style.BLUE, "travel": style.GREEN}  # kinds that hold no machine, and so are drawn as lines
 _SHARED = "#B8C7D6"
 _CRITICAL = {"critical path": style.INK}
-_LABEL_FITS = "scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(datum.job) + 3"
+_LABEL_FITS = "!datum.covered && scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(datum.job) + 3"
 
 
 def gantt(
@@ -53,6 +53,10 @@ def gantt(
         for centre in sorted(scenario.unlimited)
         for each in occupancies(centre, intervals)
     ]
+    covers = {(bar["row"], bar["start"]) for bar in shared}
+    for bar in bars:
+        if (bar["row"], bar["start"]) in covers:
+            bar["covered"] = True
     median_bar = median([bar["end"] - bar["start"] for bar in bars if bar["kind"] == "working"] or [0])
     everything = time_line.position(first), time_line.position(last)
     view = everything if whole else _opening_view(everything, time_line.position(now), median_bar)

@@ -64,10 +64,12 @@ def _order_columns(result: Simulation) -> dict[str, Column]:
     """Return the columns of the table of orders, beginning with those that a phone has room for.
 
     The orders that can still be saved come first, then those that cannot, and then the rest by completion.
+    Jobs with no due date, such as parts, come last.
     """
     clock = result.scenario.clock
     risky = {job.job: job for jobs in at_risk(result) for job in jobs}
-    jobs = [*risky.values(), *sorted((job for job in result.jobs if job.job not in risky), key=lambda job: job.p50)]
+    others = sorted((job for job in result.jobs if job.job not in risky), key=lambda job: (job.due is None, job.p50))
+    jobs = [*risky.values(), *others]
     columns: dict[str, Column] = {"Order": ([job.job for job in jobs], str)}
     columns |= time_column(result, "Promise (90%)" if result.random else "Done", [job.promise for job in jobs])
     if result.scenario.has_due_dates:

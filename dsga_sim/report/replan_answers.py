@@ -46,7 +46,9 @@ def replan_answer(result: Replan) -> list[str]:
     before = {change.job: change.promise_before for change in result.changes}
     was_lost = any((before.get(each.job) or -math.inf) > each.promised for each in lost)
     warning = _lost_sentences(result, lost)
-    place = 0 if was_lost else fitting(news, ANSWER_LINES - sum(map(line_count, warning)))
+    place = fitting(news, ANSWER_LINES - sum(map(line_count, warning)))
+    if was_lost:
+        place = min(place, 0 if promises or newly_late else len(savable))
     return [*news[:place], *warning, *news[place:], *plan]
 
 

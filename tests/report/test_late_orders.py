@@ -55,6 +55,13 @@ def test_a_chance_that_is_too_low_is_not_rounded_up_to_90_percent():
     assert [chance_text(chance) for chance in (0.898, 0.9, 0.874)] == ["89%", "90%", "87%"]
 
 
+def test_a_replan_with_no_news_leads_with_the_orders_that_can_be_saved():
+    old = simulated([FIRST, Job("A", [Option("M", 10)], due=55)])
+    first, second, *_ = answer(dsga_sim.replan(old.scenario, old.plan, now=1, keep_order=True, seed=1))
+    assert first == "Late, can be saved: A (6 late)."
+    assert second.startswith("2 promises lost")
+
+
 def test_a_replan_keeps_new_orders_and_lost_promises_within_five_lines():
     def orders(kind, count, due):
         return [Job(f"{kind}-2027-{number:04}", [Option("M", 60)], due=due) for number in range(count)]

@@ -27,7 +27,8 @@ def at_risk(result: Simulation) -> tuple[list[JobOutlook], list[JobOutlook]]:
     """Return the jobs whose due date cannot be promised: those that can still be saved, and the others.
 
     A job can be saved if it is on time in some replication, or would be if it never had to queue.
-    Those are sorted by due date, as the first leaves least time to act. Of the others, the latest is first.
+    Those are sorted by due date, as the first leaves least time to act, and then by how narrowly they miss it.
+    Of the others, the latest is first.
     """
     savable: list[JobOutlook] = []
     lost: list[JobOutlook] = []
@@ -35,7 +36,7 @@ def at_risk(result: Simulation) -> tuple[list[JobOutlook], list[JobOutlook]]:
         if job.due is not None and job.on_time is not None and job.on_time < PROMISE_LEVEL:
             is_savable = job.on_time > 0 or result._earliest_completions[number] <= job.due
             (savable if is_savable else lost).append(job)
-    return sorted(savable, key=lambda job: (job.due, urgency(job))), sorted(lost, key=urgency)
+    return sorted(savable, key=lambda job: (job.due, job.promise)), sorted(lost, key=urgency)
 
 
 def order_sentences(result: Simulation) -> list[str]:

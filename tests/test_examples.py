@@ -81,6 +81,12 @@ def test_a_plan_for_the_oven_bakes_the_long_jobs_together(oven_shop):
     assert result.makespan == 17 and ("B", 12, 16) in runs_on(result, "Oven")
 
 
+def test_a_plan_for_the_oven_is_no_worse_than_the_best_rule():
+    result = dsga_sim.solve(ROOT / "examples" / "batch_oven.toml", model=BatchOven, iterations=1, seed=1, workers=1)
+    without_model, best_rule = result.baselines
+    assert result.makespan <= best_rule.value < without_model.value
+
+
 def test_transport_between_fixed_machines_needs_no_model():
     shop = ROOT / "examples" / "transport.toml"
     plan = plan_of(Vehicle="A1 B1 A3 B3", Lathe="A2 B4", Mill="B2 A4")

@@ -88,6 +88,7 @@ LARGEST_FUTURE = 15_000
 WITHOUT_MODEL = 0.15
 WITH_MEAN_DELAYS = 0.2
 RACE_IN_MODEL = 0.15
+RULES_IN_MODEL = 0.05  # at most, for one run of each rule
 # In seconds: the most that either search in the compiled shop takes for each operation, if nothing there is random.
 SECONDS_AN_OPERATION = 0.005
 # A model that makes the objective this many times worse leaves the compiled shop a poor guide to its moves.

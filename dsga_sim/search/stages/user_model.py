@@ -1,5 +1,6 @@
 """The stages for a user's model: the compiled shop proposes plans, and the model judges them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,11 +9,20 @@ import numpy as np
 from dsga_sim.search import thresholds
 from dsga_sim.search.annealing.model_annealing import ModelAnnealing
 from dsga_sim.search.context import Findings, Search
+from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.stages.optimising import hybrid_for
-from dsga_sim.search.starts import job_by_job, realised_sequence, sequence_policy_for, under_policy
-from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
-from dsga_sim.simulation.draws import Purpose, draw, stream
+from dsga_sim.search.starts import (
+    all_rules,
+    job_by_job,
+    realised_sequence,
+    sequence_as_run,
+    sequence_policy_for,
+    under_policy,
+)
+from dsga_sim.simulation.control import DISPATCH, SEQUENCE, ControlPolicy
+from dsga_sim.simulation.draws import Purpose, draw, mean_draws, stream
 from dsga_sim.simulation.engine import notice_chance, play
+from dsga_sim.simulation.engine import run as run_control
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED
 
@@ -51,7 +61,7 @@ def race_proposals(search: Search, findings: Findings) -> None:
     safe = _safe_plan(problem, findings)
     # The likeliest go first, as on a large shop the race may not reach all.
     entrants = [*search.warm_controls(), *proposals[:2], under_policy(problem, search.policies[0], safe)[-1]]
-    entrants += proposals[2:]
+    entrants += [*_best_rule_as_run(search), *proposals[2:]]
     for proposal in proposals:
         entrants += [under_policy(problem, each, proposal)[0] for each in search.policies if each != proposal.policy]
     leaders = search.race(entrants, thresholds.RACE_IN_MODEL)[:2]
@@ -68,6 +78,29 @@ def race_proposals(search: Search, findings: Findings) -> None:
         return
     evaluator = search.evaluator(template, max(2, min(8, 400 // len(problem.steps))), search.budget)
     findings.optimisers.append(ModelAnnealing(evaluator, [*search.warm_sequences(policy), *starts], search.random))
+
+
+def _best_rule_as_run(search: Search) -> list[ControlPolicy]:
+    """Return the plan that repeats the best rule's nominal run in the model, or none if no rule works there.
+
+    A rule reacts to what the model does, so it may beat all that the compiled shop proposes.
+    """
+    problem, budget = search.problem, search.budget
+    clock = budget if budget.iterations else budget.part(thresholds.RULES_IN_MODEL)
+    draws, finished = mean_draws(problem), []
+    evaluator = Evaluator(problem, draws, "simpy", clock)
+    for rule in all_rules(problem, [DISPATCH], clock):
+        if not clock.over and (value := evaluator.of_control(rule)) < math.inf:
+            finished.append((value, len(finished), rule))
+    if not finished:
+        return []
+    *_, best = min(finished)
+    runs = run_control(problem, best, draws, "simpy", detailed=True)
+    if runs.outcome[0] != FINISHED:  # it was abandoned
+        return []
+    return under_policy(
+        problem, search.policies[0], ControlPolicy(sequence_as_run(problem, best, runs.records[0]), SEQUENCE)
+    )[-1:]
 
 
 def _changes_the_shop(search: Search, leader: ControlPolicy, without_model: ControlPolicy) -> bool:

@@ -87,7 +87,7 @@ def _best_rule_as_run(search: Search) -> list[ControlPolicy]:
     """
     problem, budget = search.problem, search.budget
     clock = budget if budget.iterations else budget.part(thresholds.RULES_IN_MODEL)
-    draws, finished = mean_draws(problem), []
+    draws, finished = mean_draws(problem), list[tuple[float, int, ControlPolicy]]()
     evaluator = Evaluator(problem, draws, "simpy", clock)
     for rule in all_rules(problem, [DISPATCH], clock):
         if not clock.over and (value := evaluator.of_control(rule)) < math.inf:

@@ -82,6 +82,12 @@ def causes(result: Simulation) -> list[Cause]:
     return sorted(found, key=lambda each: -each.share)
 
 
+def _with_time_held(result: Simulation, cause: Cause) -> Cause:
+    """Return a resource's cause with the share of the hooks that hold jobs there, as an oven's do."""
+    hooks = (each for each in result.hooks if each.where == cause.label and each.hook in ("before_work", "after_work"))
+    return cause._replace(share=cause.share + sum(each.share for each in hooks))
+
+
 def _only_place(result: Simulation, hook: str) -> str | None:
     """Return the machine or centre that has all of a hook's time on critical paths, if any. Travel has none."""
     places = [each.where for each in result.hooks if each.hook == hook and each.critical_time]
@@ -145,7 +151,9 @@ def load_sentence(result: Simulation) -> str:
 
 def bottleneck_sentence(result: Simulation) -> str:
     """Return the sentence that names the resource, wait or hook with most of the critical path, or else ""."""
-    cause = causes(result)[0]
+    found = causes(result)
+    held = [_with_time_held(result, each) for each in found if isinstance(each.of, Resource) and each.share]
+    cause = max([found[0], *held], key=lambda each: each.share)
     if not cause.share:
         return ""
     share = f"{percent(cause.share)} of the critical path"
@@ -156,6 +164,8 @@ def bottleneck_sentence(result: Simulation) -> str:
         return _hook_sentence(result, cause, share)
     if isinstance(bottleneck, WaitOutlook):
         return _wait_sentence(result, bottleneck, share)
+    if cause not in found:
+        return f"{cause.label} holds things up most: {share}, with the time that {result.model} holds jobs there."
     if bottleneck.kind == "crew":
         return (
             f"Waiting for {bottleneck.name} holds things up most: {share} (busy {bottleneck.load_text} of their hours)."

@@ -75,6 +75,15 @@ def test_an_oven_is_named_as_what_holds_things_up(write):
     assert (sentence := bottleneck_sentence(result)).startswith("Oven holds things up most") and "27 of 32" in sentence
 
 
+def test_a_machine_is_blamed_for_its_work_and_its_hooks_together(write):
+    class Loads(SimpyShop):
+        def before_work(self, step, machine):
+            yield self.wait(3 if machine == "N" else 0)
+
+    result = dsga_sim.simulate(write("shop.toml", jobs_text(A="M=4 N=3")), rule="FIFO", model=Loads)
+    assert bottleneck_sentence(result).startswith("N holds things up most: 60% of the critical path, with the time")
+
+
 def test_blocked_time_has_its_own_name(write):
     shop = write("shop.toml", jobs_text(A="M0=1 M1=10", B="M0=1 M1=10", C="M0=1 M1=10", D="M0=25 M1=1"))
     result = dsga_sim.simulate(shop, rule="FIFO", model=LimitedBuffers)

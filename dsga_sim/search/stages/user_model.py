@@ -98,9 +98,8 @@ def _best_rule_as_run(search: Search) -> list[ControlPolicy]:
     runs = run_control(problem, best, draws, "simpy", detailed=True)
     if runs.outcome[0] != FINISHED:  # it was abandoned
         return []
-    return under_policy(
-        problem, search.policies[0], ControlPolicy(sequence_as_run(problem, best, runs.records[0]), SEQUENCE)
-    )[-1:]
+    as_run = ControlPolicy(sequence_as_run(problem, best, runs.records[0]), SEQUENCE)
+    return under_policy(problem, search.policies[0], as_run)[-1:]
 
 
 def _changes_the_shop(search: Search, leader: ControlPolicy, without_model: ControlPolicy) -> bool:

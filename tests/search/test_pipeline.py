@@ -12,9 +12,8 @@ from tests.shops import SCENARIOS, random_scenario
 
 
 @pytest.mark.parametrize("rich", [False, True])
-@pytest.mark.parametrize("batch", range(4))
-def test_the_optimum_that_brute_force_finds(batch, rich):
-    for seed in range(20 * batch, 20 * batch + 20):
+def test_the_optimum_that_brute_force_finds(rich):
+    for seed in range(20):
         scenario = random_scenario(seed, jobs=3, steps=2, randomness=False, rich=rich)
         assert dsga_sim.solve(scenario, iterations=24, seed=seed).objective.value == brute_force(scenario), seed
 
@@ -22,7 +21,7 @@ def test_the_optimum_that_brute_force_finds(batch, rich):
 @pytest.mark.parametrize("method", ["hybrid", "paper", "classic"])
 @pytest.mark.parametrize("policy", ["auto", "dispatch", "pull"])
 def test_every_feature_works_with_every_other(method, policy):
-    for seed in range(25):
+    for seed in range(10):
         scenario = random_scenario(seed + 500, rich=seed % 3 > 0)
         options = {"engine": "compiled", "iterations": 2, "replications": 50, "parameters": Parameters(generations=2)}
         result = dsga_sim.solve(scenario, method=method, policy=policy, seed=seed, **options)

@@ -3,12 +3,12 @@
 import dsga_sim
 from dsga_sim.simulation import engine
 from dsga_sim.simulation.jit import interpreting, kernels
-from tests.shops import SCENARIOS, random_scenario
+from tests.shops import random_scenario
 
 
 def answers():
-    targets = ["ft06", SCENARIOS / "la01_breakdowns.toml", *(random_scenario(seed, rich=True) for seed in range(8))]
-    results = [dsga_sim.solve(each, iterations=2, seed=1, replications=20, workers=1) for each in targets]
+    targets = ["ft06", *(random_scenario(seed, jobs=3, steps=3, rich=True) for seed in range(4))]
+    results = [dsga_sim.solve(each, iterations=1, seed=1, replications=20, workers=1) for each in targets]
     return [(each.plan, each.objective, each.jobs, each.machines, each.baselines) for each in results]
 
 

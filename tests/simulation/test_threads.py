@@ -8,6 +8,7 @@ import loky.backend.context
 import pytest
 
 import dsga_sim
+from dsga_sim.search import model_limits
 from dsga_sim.simulation import engine
 from dsga_sim.simulation.jit.cache import KernelCache
 from dsga_sim.simulation.jit.kernels import is_compiling, kernel
@@ -60,7 +61,7 @@ def test_one_ctrl_c_ends_a_search_that_still_waits_for_its_kernels(deaf, monkeyp
         monkeypatch.setattr(KernelCache, "locked", deaf)
         kernel(lambda: "never compiled")()
 
-    monkeypatch.setattr(solving, "run_search", compile_first)
+    monkeypatch.setattr(model_limits, "run_search", compile_first)
     monkeypatch.setattr(solving, "_JUST_BEGUN", float("inf"))
     with pytest.raises(KeyboardInterrupt):
         dsga_sim.solve("ft06", workers=1)

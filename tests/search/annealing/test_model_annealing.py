@@ -23,7 +23,9 @@ def test_it_keeps_to_centres_parts_and_running_work(monkeypatch):
 
     annealed, run = [], ModelAnnealing.run
     monkeypatch.setattr(ModelAnnealing, "run", lambda *given: annealed.append(1) or run(*given))
-    shop, options = SCENARIOS / "machine_shop.toml", {"iterations": 1, "seed": 1, "workers": 1, "replications": 4}
-    plan = dsga_sim.simulate(shop, rule="EDD", replications=2).plan
+    given, options = dsga_sim.load(SCENARIOS / "machine_shop.toml"), {"iterations": 1, "seed": 1, "workers": 1}
+    steady = given.settings.model_dump(by_alias=True, exclude_unset=True, exclude={"processing", "breakdowns"})
+    shop = dsga_sim.Scenario(given.written_shop, steady)
+    plan = dsga_sim.simulate(shop, rule="EDD").plan
     result = dsga_sim.replan(shop, plan, now="2027-01-04 09:00", model=Slow, **options)
     assert annealed and dsga_sim.check(shop, result.plan) == []

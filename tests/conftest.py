@@ -1,8 +1,11 @@
 """Settings and fixtures for all tests."""
 
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+import dsga_sim
 from dsga_sim.simulation import engine
 from dsga_sim.simulation.jit import interpreting
 
@@ -36,6 +39,14 @@ def pytest_itemcollected(item):
 
 # Python must not stand in for a kernel that has yet to be compiled, or the tests would compare it with itself.
 engine._IN_PLACE_OF_COMPILING = interpreting._IN_PLACE_OF_COMPILING = 1e-9
+
+
+@pytest.fixture(scope="session", autouse=True)
+def engine_with_crews():
+    """Have the second worker compile the engine with crews, or both would wait for the same kernel twice."""
+    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
+        shop = dsga_sim.Scenario(dsga_sim.load("ft06").shop, {"crews": [{"name": "Crew", "size": 2}]})
+        dsga_sim.solve(shop, policy="pull", iterations=1, seed=1, workers=1)
 
 
 @pytest.fixture

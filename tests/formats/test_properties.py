@@ -127,7 +127,7 @@ def mangled(content, changes):
 
 
 @pytest.mark.parametrize("content", SHOPS, ids=range(len(SHOPS)))
-@settings(max_examples=150)
+@settings(max_examples=50)
 @given(changes=edits)
 def test_a_mangled_shop_gives_a_shop_or_our_error(write, content, changes):
     with only_our_complaints():

@@ -62,7 +62,7 @@ PLAIN = ["gantt", "utilisation", "criticality"]
     ("make", "names"),
     [
         (lambda: dsga_sim.solve("ft06", iterations=5, seed=1), [*PLAIN, "convergence"]),
-        (lambda: dsga_sim.simulate("ta71", rule="SPT"), PLAIN),
+        (lambda: dsga_sim.simulate("ta41", rule="SPT"), PLAIN),
         (
             lambda: dsga_sim.solve(SHOP, iterations=4, seed=1),
             [*PLAIN, "loads", "bad_day", "completions", "on_time", "distribution", "gains", "convergence"],

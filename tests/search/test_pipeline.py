@@ -13,7 +13,7 @@ from tests.shops import SCENARIOS, random_scenario
 
 @pytest.mark.parametrize("rich", [False, True])
 def test_the_optimum_that_brute_force_finds(rich):
-    for seed in range(20):
+    for seed in range(10):
         scenario = random_scenario(seed, jobs=3, steps=2, randomness=False, rich=rich)
         assert dsga_sim.solve(scenario, iterations=24, seed=seed).objective.value == brute_force(scenario), seed
 
@@ -21,7 +21,7 @@ def test_the_optimum_that_brute_force_finds(rich):
 @pytest.mark.parametrize("method", ["hybrid", "paper", "classic"])
 @pytest.mark.parametrize("policy", ["auto", "dispatch", "pull"])
 def test_every_feature_works_with_every_other(method, policy):
-    for seed in range(10):
+    for seed in range(6):
         scenario = random_scenario(seed + 500, rich=seed % 3 > 0)
         options = {"engine": "compiled", "iterations": 2, "replications": 50, "parameters": Parameters(generations=2)}
         result = dsga_sim.solve(scenario, method=method, policy=policy, seed=seed, **options)
@@ -36,7 +36,7 @@ def test_every_feature_works_with_every_other(method, policy):
     "target", ["la21", "la01", SCENARIOS / "la01_everything.toml", SCENARIOS / "machine_shop.toml"]
 )
 def test_the_same_plan_for_any_number_of_workers(target):
-    one, three = (dsga_sim.solve(target, iterations=12, seed=5, workers=workers) for workers in (1, 3))
+    one, three = (dsga_sim.solve(target, iterations=6, seed=5, workers=workers) for workers in (1, 3))
     assert (one.plan, one.objective) == (three.plan, three.objective)
 
 

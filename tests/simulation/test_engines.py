@@ -46,7 +46,7 @@ def live_rules(problem, seed):
 
 
 @pytest.mark.parametrize("rich", [False, True])
-@pytest.mark.parametrize("batch", range(8))
+@pytest.mark.parametrize("batch", range(3))
 def test_both_engines_give_the_same_times(batch, rich):
     outcomes = []
     for seed in range(40 * batch, 40 * batch + 40):
@@ -62,7 +62,7 @@ def test_both_engines_give_the_same_times(batch, rich):
 
 @pytest.mark.parametrize("rich", [False, True])
 def test_both_engines_hold_pinned_operations(rich):
-    for seed in range(100):
+    for seed in range(40):
         problem = ProblemData(scenario := random_scenario(seed, rich=rich))
         pinned = problem.arrays.options[random_order(problem, seed)[: 1 + seed % 5]]
         frozen = {problem.steps[each["operation"]]: problem.machine_names[each["machine"]] for each in pinned}

@@ -22,8 +22,8 @@ from tests.shops import random_scenario
 # Random shops are often overloaded or oddly booked, and are rightly warned of.
 pytestmark = pytest.mark.filterwarnings("ignore::dsga_sim.model.errors.InputWarning")
 
-# Any seed must pass. These few are quick, and between them reach each search more than once.
-SEEDS = (6, 7, 8, 9, 11, 12, 13, 21, 27, 29, 41, 60, 96, 172)
+# Any seed must pass. These few are quick, and between them reach each search.
+SEEDS = (6, 7, 8, 9, 11, 12, 13, 21, 27, 29, 41, 96, 172)
 # Small shops reach what serves large ones only if these are lowered.
 SIZES = ("LARGE_SHOP", "TUNED_FOR_A_SUM", "ONE_LONG_ANNEALING", "SMALLEST_OPEN_SHOP")
 

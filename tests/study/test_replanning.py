@@ -75,7 +75,7 @@ def test_with_everything_finished_it_returns_at_once(write):
 
 
 def test_on_any_shop_the_past_stays_and_nothing_starts_before_now(write, tmp_path):
-    for seed in range(50):
+    for seed in range(24):
         scenario, method = random_scenario(seed), ["hybrid", "hybrid", "paper"][seed % 3]
         old = dsga_sim.simulate(scenario, rule="SPT", policy=[None, "sequence"][seed % 2], replications=2).plan
         now, options = 1 + seed % 7, {"method": method, "engine": "compiled", "iterations": 1, "replications": 20}

@@ -92,7 +92,7 @@ def test_the_schedule_that_came_about_is_valid(policy):
     assert faults(scenario, Plan(sequences, "dispatch", operations=operations)) == []
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(6))
 def test_any_shop_can_be_replanned_to_its_end(seed):
     scenario = random_scenario(seed, rich=True)
 

@@ -3,7 +3,6 @@
 import dsga_sim
 from dsga_sim.search.annealing.model_annealing import ModelAnnealing
 from examples.no_buffers import NoBuffers
-from tests.shops import SCENARIOS
 
 
 def test_it_comes_near_the_optimum_of_a_shop_without_buffers():
@@ -16,16 +15,26 @@ def test_a_model_that_changes_little_is_left_to_the_hybrid(monkeypatch):
     assert dsga_sim.solve("ft06", model=dsga_sim.SimpyShop, iterations=4, seed=1, workers=1).makespan == 55
 
 
-def test_it_keeps_to_centres_parts_and_running_work(monkeypatch):
+def test_it_keeps_to_centres_parts_and_running_work(monkeypatch, write):
     class Slow(dsga_sim.SimpyShop):
         def travel(self, step):
-            yield self.wait(300)
+            yield self.wait(5)
 
     annealed, run = [], ModelAnnealing.run
     monkeypatch.setattr(ModelAnnealing, "run", lambda *given: annealed.append(1) or run(*given))
-    given, options = dsga_sim.load(SCENARIOS / "machine_shop.toml"), {"iterations": 1, "seed": 1, "workers": 1}
-    steady = given.settings.model_dump(by_alias=True, exclude_unset=True, exclude={"processing", "breakdowns"})
-    shop = dsga_sim.Scenario(given.written_shop, steady)
-    plan = dsga_sim.simulate(shop, rule="EDD").plan
-    result = dsga_sim.replan(shop, plan, now="2027-01-04 09:00", model=Slow, **options)
+    shop = write(
+        "shop.toml",
+        """
+        work_centres = [{ name = "Mill", count = 2 }]
+        jobs = [
+            { name = "A", route = [{ Saw = 4 }, { Mill = 6 }] },
+            { name = "B", route = [{ Mill = 3 }, { Saw = 5 }] },
+            { name = "C", route = [{ Saw = 2 }, { Mill = 7 }] },
+            { name = "D", route = [{ Mill = 2 }, { Saw = 1 }], after = ["A", "B"] },
+        ]
+        """,
+    )
+    plan, running = dsga_sim.simulate(shop, rule="SPT").plan, write("done.csv", "job,step,start,end\nA,1,0,")
+    result = dsga_sim.replan(shop, plan, running, 1, model=Slow, iterations=1, seed=1, workers=1)
     assert annealed and dsga_sim.check(shop, result.plan) == []
+    assert result.plan.sequences["Saw"][0] == ("A", 1)

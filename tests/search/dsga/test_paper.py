@@ -7,7 +7,7 @@ from dsga_sim.search.dsga.chromosome import Decoder, natural_sequence
 from dsga_sim.search.dsga.genetic import one_point_crossover
 from dsga_sim.search.dsga.paper import fitted_to
 from dsga_sim.simulation.problem.data import ProblemData
-from tests.shops import SCENARIOS
+from tests.shops import random_scenario
 
 
 def rows(problem, sequence):
@@ -43,7 +43,7 @@ def test_crossover_cuts_once():
 
 
 @pytest.mark.parametrize("method", ["paper", "classic", "hybrid"])
-@pytest.mark.parametrize("target", ["la03", SCENARIOS / "la01_everything.toml"])
+@pytest.mark.parametrize("target", ["ft06", random_scenario(3, jobs=5, rich=True)], ids=["plain", "random"])
 def test_simpy_gives_the_same_run(method, target):
     options = {
         "method": method,

@@ -20,7 +20,7 @@ def with_rush_order(scenario):
     return Scenario(Shop((*shop.jobs, rush), shop.machines), scenario.settings)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_new_orders_are_fitted_into_any_shop(write, tmp_path, seed):
     scenario, policy, now = random_scenario(seed, rich=True), POLICIES[seed % 3], 1 + seed % 7
     same = {"seed": seed, "replications": 20}

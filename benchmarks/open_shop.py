@@ -35,10 +35,10 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "Steady, no forecast": Case(forecast=0, seeds=4),
-    "Steady": Case(seeds=4),
-    "Random, no forecast": Case(steady=False, forecast=0, seeds=4),
-    "Random": Case(steady=False, seeds=4),
+    "Steady, no forecast": Case(forecast=0, seeds=10),
+    "Steady": Case(seeds=10),
+    "Random, no forecast": Case(steady=False, forecast=0, seeds=10),
+    "Random": Case(steady=False, seeds=10),
     "Steady, forecast a fifth too high": Case(forecast=1.2),
     "Steady, forecast a fifth too low": Case(forecast=0.8),
     "Random, 8 single machines, 2 to 6 steps, load 75%": Case(False, 1, 0.75, 8, 1, (2, 6)),
@@ -102,7 +102,8 @@ def main() -> None:
     report = Report("open_shop", seeds=1)
     rows, dots = [], {}
     for name, case in CASES.items():
-        months = report.run(name, in_pairs, month, [(case, 100 + seed) for seed in range(case.seeds)])["rows"]
+        pairs = ([(case, seed), (case, seed + 1)] for seed in range(100, 100 + case.seeds, 2))
+        months = [row for pair in pairs for row in report.run((name, pair[0][1]), in_pairs, month, pair)["rows"]]
         means = {each: statistics.fmean(row[each] for row in months) for each in (*RULES, "replanning", "moved")}
         best = min(RULES, key=means.__getitem__)
         _, promised, real = np.array(sorted(lead for row in months for lead in row["leads"])).T
@@ -139,7 +140,7 @@ def main() -> None:
         "the time until their due dates. Promised over real compares mean lead times. Moved is operations a replan.",
         table(headers, rows),
         report.chart(dot_chart({"Replanning": dots}, "Weighted tardiness over the best rule's", "Ratio")),
-        "Months differ severalfold in their tardiness, and a row rests on two or four, so its ratio is rough.",
+        "Months differ severalfold in their tardiness, and a row rests on two or ten, so its ratio is rough.",
     )
 
 

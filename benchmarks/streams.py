@@ -16,9 +16,13 @@ REPLAN_SECONDS, SOLVE_SECONDS = 0.05, 30
 def recorded(path: Path, forecast: bool = True) -> dsga_sim.Scenario:
     """Return a stream's jobs, with the literature's shop at the stream's load as the forecast."""
     (arrivals,) = dsga_sim.load(ROOT / "scenarios" / "literature_shop.toml").settings.arrivals
-    section = arrivals.model_dump(exclude_unset=True) | {"load": int(path.name[1:3]) / 100}
+    shop = dsga_sim.load(path).shop
+    section = arrivals.model_dump(exclude_unset=True) | {
+        "load": int(path.name[1:3]) / 100,
+        "machines": [*shop.machines],
+    }
     settings = {"objective": {"measure": "flow_time"}, "arrivals": [section] * forecast}
-    return dsga_sim.Scenario(dsga_sim.load(path).shop, settings)
+    return dsga_sim.Scenario(shop, settings)
 
 
 def flow_time(scenario: dsga_sim.Scenario, completions: dict[str, float]) -> float:

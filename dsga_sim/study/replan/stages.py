@@ -98,7 +98,10 @@ class ReplanStages:
             in_time = takewhile(lambda _: not search.is_overdue, chain([kept], tried))
             best = min(in_time, key=trials, default=kept)
         findings.finalists = [kept]
-        if best is kept or (search.is_overdue and search.problem.random):  # no time is left to show a gain
+        # Past the deadline, only a shop whose replications are dear goes without the test of a gain.
+        problem = search.problem
+        is_dear = problem.model or problem.has_frequent_stops or len(problem.arrays.options) > thresholds.MANY_OPTIONS
+        if best is kept or (search.is_overdue and problem.random and is_dear):
             return
         new, old = trials.merit(best), trials.merit(kept)
         has_new_work = bool(self.is_new.any())

@@ -8,7 +8,9 @@ import pytest
 import dsga_sim
 from benchmarks.made_up_plants import write_plant
 from dsga_sim import Job, Option, Plan, Scenario, Shop
-from tests.shops import random_scenario
+from dsga_sim.search.context import Search
+from dsga_sim.study.replan.stages import ReplanStages
+from tests.shops import SCENARIOS, random_scenario
 from tests.study.replan.progress import progress_at, warns_if_nothing_has_begun
 
 POLICIES = ("sequence", "dispatch", "pull")
@@ -70,3 +72,16 @@ def test_an_equally_good_order_does_not_replace_the_old_one():
     old = Plan({"M": [(name, 1) for name in "DBCA"], "N": [(name, 2) for name in "DBCA"]})
     result = dsga_sim.replan(shop, old, iterations=2, seed=1, method="paper", engine="compiled")
     assert (result.kept, result.moved, result.plan.sequences) == (True, [], old.sequences)
+
+
+def test_a_small_shop_takes_a_clear_gain_even_past_the_deadline(monkeypatch):
+    accept = ReplanStages._accept
+
+    def accept_late(*arguments):
+        monkeypatch.setattr(Search, "is_overdue", True)
+        accept(*arguments)
+
+    monkeypatch.setattr(ReplanStages, "_accept", accept_late)
+    shop = SCENARIOS / "la01_random_times.toml"
+    poor = replace(dsga_sim.simulate(shop, rule="SPT", policy="sequence", replications=2).plan, rule=None)
+    assert dsga_sim.replan(shop, poor, iterations=1, seed=1, replications=20).moved_for == "objective"

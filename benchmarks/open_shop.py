@@ -134,7 +134,7 @@ def main() -> None:
         "to 85%, and the planner has a true forecast. Orders have 3 to 5 steps, and are entered each morning for 30 "
         "days. A random shop also has lognormal times and breakdowns. `rolling` replans each morning at its "
         f"defaults, for 1 s on one core, two months at a time. The rules are {', '.join(RULES)}, under pull, on the "
-        "same futures. The months are not those on which the search was tuned.",
+        "same futures. Of these months, only the first four had been seen while tuning.",
         "The first figures are weighted tardiness per order, in minutes. Promises are each order's first, at 90%, "
         "without the orders of the first and last five days. In brackets are the most and the least urgent third, by "
         "the time until their due dates. Promised over real compares mean lead times. Moved is operations a replan.",

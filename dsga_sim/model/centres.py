@@ -1,6 +1,6 @@
 """Work centres, and their replacement in routes by the machines that they consist of."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from warnings import warn
 
@@ -28,6 +28,19 @@ def centres_of(given: Sequence[WorkCentre]) -> Centres:
                 f"work_centres: {shown(others[0])} is both a centre and a machine of {shown(name)}; rename one"
             )
     return centres
+
+
+def group_of(groups: Mapping[str, Iterable[str]]) -> dict[str, str]:
+    """Return, for each machine of these work centres or pools, the name of its own."""
+    return {machine: name for name, machines in groups.items() for machine in machines}
+
+
+def grouped(machines: Iterable[str], groups: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
+    """Return the machines by their work centre or pool. One that is in none stands under its own name."""
+    names, found = group_of(groups), dict[str, list[str]]()
+    for machine in machines:
+        found.setdefault(names.get(machine, machine), []).append(machine)
+    return found
 
 
 def _speeds(centre: WorkCentre) -> dict[str, float]:

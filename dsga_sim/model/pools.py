@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dsga_sim.model.centres import group_of
 from dsga_sim.model.errors import listed
 from dsga_sim.model.scenario import Scenario
 
@@ -24,7 +25,7 @@ def pools_of(scenario: Scenario) -> dict[str, list[str]]:
     for machine, group in zip(machines, connected_components(links, directed=False)[1].tolist(), strict=True):
         groups.setdefault(group, []).append(machine)
 
-    centre_of = {machine: name for name, centre in scenario.centres.items() for machine in centre}
+    centre_of = group_of(scenario.centres)
     pools: dict[str, list[str]] = {}
     for group in groups.values():
         parts = list(dict.fromkeys(centre_of.get(machine, machine) for machine in group))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
+from dsga_sim.model.centres import grouped
 from dsga_sim.model.pools import pools_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.trace import Interval
@@ -18,7 +19,8 @@ class GanttRows:
 
     def __init__(self, scenario: Scenario) -> None:
         self._machines = set(scenario.shop.machines)
-        self.groups = _by_centre(scenario)
+        # In a shop that names no centres, the machines that share work are a group.
+        self.groups = list(grouped(scenario.shop.machines, scenario.centres or pools_of(scenario)).values())
         if members := scenario.staff.members:
             self.groups.append([self._member(name) for name in members])
         self.names = list(chain.from_iterable(self.groups))
@@ -52,13 +54,3 @@ def occupancies(centre: str, intervals: Sequence[Interval]) -> Iterator[Occupanc
             present[at] = str(visits[at].job)
         if following > time and len(present) > 1:
             yield Occupancy(centre, time, following, list(islice(present.values(), _MOST_NAMED)), len(present))
-
-
-def _by_centre(scenario: Scenario) -> list[list[str]]:
-    """Return the machines, grouped by centre. In a shop that names no centres, machines that share work are a group."""
-    centres = scenario.centres or pools_of(scenario)
-    centre_of = {machine: name for name, machines in centres.items() for machine in machines}
-    groups: dict[str, list[str]] = {}
-    for machine in scenario.shop.machines:
-        groups.setdefault(centre_of.get(machine, machine), []).append(machine)
-    return list(groups.values())

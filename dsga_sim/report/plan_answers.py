@@ -2,8 +2,9 @@
 
 from dsga_sim.model.in_code import Day
 from dsga_sim.model.objectives import DUE_DATE_MEASURES, SUM_MEASURES
+from dsga_sim.report.bottleneck import bottleneck_sentence
 from dsga_sim.report.late_orders import at_risk, order_sentences
-from dsga_sim.report.loads import blocking_sentence, bottleneck_sentence, load_sentence
+from dsga_sim.report.loads import blocking_sentence, load_sentence
 from dsga_sim.report.period_loads import peak_sentence
 from dsga_sim.report.phrases import (
     estimate,

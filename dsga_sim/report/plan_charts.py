@@ -7,11 +7,12 @@ import numpy as np
 
 from dsga_sim.model.shop import natural_order
 from dsga_sim.report import style
+from dsga_sim.report.bottleneck import path_shares
 from dsga_sim.report.gantt import HOOK_COLOURS, gantt
 from dsga_sim.report.late_orders import chance_text, urgency
 from dsga_sim.report.level_charts import level_history
 from dsga_sim.report.load_charts import load_chart
-from dsga_sim.report.loads import causes, time_shares
+from dsga_sim.report.loads import time_shares
 from dsga_sim.report.phrases import MEASURE_NAMES, estimate, moment, objective_name, percent, unit_of, with_unit
 from dsga_sim.report.plan_answers import baseline_name
 from dsga_sim.report.study_charts import differences, distribution
@@ -88,7 +89,7 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
             yield "gains", differences(scenario, gains, "This plan's gain over its baselines", "gain in")
     if any(any(each.of_open_hours) for each in result.machines if each.machine not in scenario.unlimited):
         yield "utilisation", _utilisation(result)
-    if any(each.share for each in causes(result)):
+    if any(each.share for each in path_shares(result)):
         yield "criticality", _criticality(result)
     if isinstance(result, Result) and len(result.history) > 2:
         yield "convergence", _convergence(result)
@@ -192,7 +193,7 @@ def _utilisation(result: Simulation) -> Chart:
 
 def _criticality(result: Simulation) -> Chart:
     """Return the chart of each resource's and each hook's share of the critical path."""
-    found = causes(result)
+    found = path_shares(result)
     found = [each for each in found if each.share or len(found) <= 20]
     rows = [{"name": each.label, "share": each.share, "label": percent(each.share)} for each in found]
     share = alt.X("share:Q", title="Share of the time on critical paths", axis=alt.Axis(format="%"))

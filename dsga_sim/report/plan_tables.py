@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from dsga_sim.formats.labels import Article, articles_of
+from dsga_sim.report.bottleneck import resources_share
 from dsga_sim.report.late_orders import at_risk, chance_text
-from dsga_sim.report.loads import centres_and_crews, resources_share, time_shares
+from dsga_sim.report.loads import centres_and_crews, time_shares
 from dsga_sim.report.phrases import (
     MEASURE_NAMES,
     column_header,

@@ -7,7 +7,6 @@ from typing import Any
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, unknown
 from dsga_sim.model.in_code import as_name
-from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
 from dsga_sim.simulation.arrivals.open_shop import expected_operations
@@ -78,12 +77,10 @@ def explain(
     if (plan is None) == (rule is None):
         raise InputError("give either a plan (--plan) or a rule (--rule) to explain")
     workers = inputs.checked_workers(workers, inputs.REPLICATIONS if replications is None else replications, "compiled")
-    scenario, order, model = load(target), as_name("order", order), inputs.checked_model(model)
+    scenario, order = load(target), as_name("order", order)
     if order not in (names := [job.name for job in scenario.shop.jobs]):
         raise InputError(f"{scenario.name}: {unknown('order', order, names)}")
-    given = None if plan is None else inputs.checked_plan(scenario, plan, policy, model)
-    progress = given.progress if given else None
-    problem = ProblemData(scenario_at(scenario, progress), progress, model)
+    given, problem = inputs.plan_and_problem(scenario, plan, policy, model)
     seed, tune_time = inputs.seed_or_drawn(seed), checked_tune_time(tune_time)
     if is_tuned(rule):
         given, rule = tuned_plan(problem, policy, tune_time, seed, workers), None

@@ -28,12 +28,13 @@ from dsga_sim.model.errors import (
 from dsga_sim.model.in_code import as_name, plain
 from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_TIME, MAX_WORKERS
 from dsga_sim.model.plan import Plan, Policy, Step
-from dsga_sim.model.progress import contradiction
+from dsga_sim.model.progress import contradiction, scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import SECONDS
 from dsga_sim.model.validation import coverage_faults
 from dsga_sim.simulation import rules
 from dsga_sim.simulation.engine import Engine, all_cores
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.shop.shop import SimpyShop
 
 REPLICATIONS = 1000
@@ -124,6 +125,16 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None,
     if policy != "pull" and not model:
         warn_of_unused_priorities(plan, scenario, label_of(plan))
     return plan
+
+
+def plan_and_problem(
+    scenario: Scenario, given: PlanLike | None, policy: str | None, model: Model | None
+) -> tuple[Plan | None, ProblemData]:
+    """Return the checked plan, if one is given, and the work that is left after its progress."""
+    model = checked_model(model)
+    plan = None if given is None else checked_plan(scenario, given, policy, model)
+    progress = plan.progress if plan else None
+    return plan, ProblemData(scenario_at(scenario, progress), progress, model)
 
 
 def warn_of_other_model(plan: Plan, model: Model | None) -> None:

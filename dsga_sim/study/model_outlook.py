@@ -54,11 +54,11 @@ def hook_outlooks(sampled: Replications) -> list[HookOutlook]:
     """Return the outlook of each hook wherever it takes time, with the most time on critical paths first."""
     problem = sampled.problem
     times, critical = (sampled[name].mean(axis=0) / problem.scale for name in ("hook_time", "hook_critical_time"))
-    whole = time_on_paths(sampled)
+    whole, machines_at = time_on_paths(sampled), places(problem)
     outlooks = [
         HookOutlook(name, where, time, on_paths := float(critical[hook, machines].sum()), on_paths / whole)
         for hook, name in enumerate(HOOKS)
-        for where, machines in places(problem).items()
+        for where, machines in machines_at.items()
         if (time := float(times[hook, machines].sum()))
     ]
     return sorted(outlooks, key=lambda each: -each.critical_time)

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from dsga_sim.model.centres import grouped
 from dsga_sim.model.objectives import quantile
 from dsga_sim.search.merit import PROMISE_LEVEL as PROMISE_LEVEL
 from dsga_sim.simulation.problem.data import ProblemData
@@ -180,11 +181,8 @@ def wait_outlooks(sampled: Replications) -> list[WaitOutlook]:
 
 def places(problem: ProblemData) -> dict[str, list[int]]:
     """Return the numbers of the machines of each work centre, and of each machine that is in none."""
-    centre_of = {machine: centre for centre, machines in problem.scenario.centres.items() for machine in machines}
-    found: dict[str, list[int]] = {}
-    for number, machine in enumerate(problem.machine_names):
-        found.setdefault(centre_of.get(machine, machine), []).append(number)
-    return found
+    numbers = {name: number for number, name in enumerate(problem.machine_names)}
+    return {where: [numbers[name] for name in own] for where, own in grouped(numbers, problem.scenario.centres).items()}
 
 
 def time_on_paths(sampled: Replications) -> float:

@@ -13,7 +13,6 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, InputWarning, counted, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
 from dsga_sim.model.plan import Plan
-from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
 from dsga_sim.simulation.arrivals.open_shop import horizon_of
@@ -236,10 +235,7 @@ def simulate(
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
     require_range("precision", precision, 1e-6, 1)
     workers = inputs.checked_workers(workers, replications, engine)
-    scenario = load(target)
-    given = None if plan is None else inputs.checked_plan(scenario, plan, policy, inputs.checked_model(model))
-    progress = given.progress if given else None
-    problem = ProblemData(scenario_at(scenario, progress), progress, inputs.checked_model(model))
+    given, problem = inputs.plan_and_problem(load(target), plan, policy, model)
     seed, tune_time = inputs.seed_or_drawn(seed), checked_tune_time(tune_time)
     if is_tuned(rule):
         given, rule = tuned_plan(problem, policy, tune_time, seed, workers), None

@@ -15,7 +15,6 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_choice, require_range
 from dsga_sim.model.in_code import keep_spelling, plain, require_function
 from dsga_sim.model.plan import Plan
-from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock, faults
 from dsga_sim.search.budget import Budget, Monitor, Sighting
@@ -161,9 +160,7 @@ def solve(
         raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
     seed = inputs.seed_or_drawn(seed)
     scenario = load(target)
-    plan = None if warm_start is None else inputs.checked_plan(scenario, warm_start, model=model)
-    progress = plan.progress if plan else None
-    problem = ProblemData(scenario_at(scenario, progress), progress, model)
+    plan, problem = inputs.plan_and_problem(scenario, warm_start, None, model)
     warm = control_of(problem, plan, None, None) if plan else None
     if plan and warm and deadlocks(problem, warm):
         raise InputError(

@@ -6,7 +6,7 @@ import pytest
 
 import dsga_sim
 from dsga_sim.report.answers import answer
-from dsga_sim.report.loads import bottleneck_sentence
+from dsga_sim.report.bottleneck import bottleneck_sentence
 from tests.shops import SAMPLES, random_scenario
 
 LATE_MATERIAL = SAMPLES / "daily" / "late_material.toml"

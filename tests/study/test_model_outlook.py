@@ -8,7 +8,8 @@ import simpy
 import dsga_sim
 from dsga_sim import SimpyShop
 from dsga_sim.model.errors import InputWarning
-from dsga_sim.report.loads import blocking_sentence, bottleneck_sentence
+from dsga_sim.report.bottleneck import bottleneck_sentence
+from dsga_sim.report.loads import blocking_sentence
 from examples.limited_buffers import LimitedBuffers
 from tests.shops import jobs_text, plan_of
 

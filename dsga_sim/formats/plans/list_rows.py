@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from dsga_sim.formats.plans.schedule_columns import is_exported_header
 from dsga_sim.formats.plans.schedule_progress import FINISHED, RUNNING
+from dsga_sim.model.centres import group_of
 from dsga_sim.model.errors import listed
 from dsga_sim.model.plan import Step
 from dsga_sim.model.settings import SECONDS
@@ -28,7 +29,7 @@ class ListRows:
         self._plan, self._labels = plan, plan.labels
         self._schedule = {Step(row["job"], row["step"]): row for row in schedule}
         self._outlooks = plan.outlooks()
-        self._pool_of = {machine: name for name, machines in plan.labels.pools.items() for machine in machines}
+        self._pool_of = group_of(plan.labels.pools)
         self._parts: dict[Step, list[str]] = defaultdict(list)
         for part, steps in plan.labels.assemblies.items():
             for step in steps:

@@ -19,6 +19,7 @@ from dsga_sim.formats.plans.schedule_columns import (
     sequence_fingerprint,
 )
 from dsga_sim.formats.plans.schedule_progress import FINISHED
+from dsga_sim.model.centres import group_of
 from dsga_sim.model.plan import Step
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
 
 
 def _work_lists(plan: "SavedPlan", rows: Sequence[Cells]) -> list[_WorkList]:
-    pool_of = {machine: name for name, machines in plan.labels.pools.items() for machine in machines}
+    pool_of = group_of(plan.labels.pools)
     lists = defaultdict(list)
     for row in rows:
         if row.get("progress") != FINISHED:

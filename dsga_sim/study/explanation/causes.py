@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from dsga_sim.model.centres import group_of
 from dsga_sim.model.errors import InputError
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.problem.arrays import NONE
@@ -59,7 +60,7 @@ class Paths:
         problem = self.problem = trace.problem
         self.records, self.listed = trace.runs.records[0], listed
         self.completion, self.releases = trace.runs.completion[0, 0], trace.draws.releases[0]
-        self._centres = {machine: name for name, machines in problem.scenario.centres.items() for machine in machines}
+        self._centres = group_of(problem.scenario.centres)
         self._travel: dict[int, int] = {}  # [operation]: the tick at which its job arrives
         self._work: dict[str, list[_Entry]] = defaultdict(list)
         self._repairs: dict[str, list[_Entry]] = defaultdict(list)
@@ -112,11 +113,7 @@ class Paths:
                 before = [Stretch("wait", self._name(part), arrays.now, ready, NONE)] if earlier == NONE else []
         if own["release"] > ready:
             release = int(own["release"])
-            return (
-                release,
-                earlier,
-                [*before, Stretch("release", f"{step.job} step {step.step}", ready, release, operation)],
-            )
+            return release, earlier, [*before, Stretch("release", str(step), ready, release, operation)]
         return ready, earlier, before
 
     def _at_step(self, operation: int, ready: int) -> Iterator[Stretch]:

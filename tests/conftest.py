@@ -1,6 +1,8 @@
 """Settings and fixtures for all tests."""
 
+import gc
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -28,6 +30,13 @@ def pytest_configure(config):
     """Hide the warnings of idle overtime and of replaced crews, which many random shops give."""
     config.addinivalue_line("filterwarnings", r"ignore:crews. Crew \d+ replaces :dsga_sim.model.errors.InputWarning")
     config.addinivalue_line("filterwarnings", r"ignore:overtime from \d+. :dsga_sim.model.errors.InputWarning")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the imported libraries, and let Ctrl-C work even in a job that ignores it."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_itemcollected(item):

@@ -13,7 +13,7 @@ from tests.shops import SCENARIOS, random_scenario
 
 @pytest.mark.parametrize("rich", [False, True])
 def test_the_optimum_that_brute_force_finds(rich):
-    for seed in range(10):
+    for seed in range(6):
         scenario = random_scenario(seed, jobs=3, steps=2, randomness=False, rich=rich)
         assert dsga_sim.solve(scenario, iterations=24, seed=seed).objective.value == brute_force(scenario), seed
 

@@ -10,6 +10,7 @@ import inspect
 import random
 from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
+from enum import Enum
 from functools import cached_property
 from itertools import islice
 from types import (
@@ -181,6 +182,8 @@ def _object_parts(value: Any) -> list[object]:
         with suppress(ValueError):  # it is empty
             return [value.cell_contents]
         return []
+    if isinstance(value, Enum):  # some releases of Python 3.11 pickle a member by its name alone
+        return [type(value), value.name, value.value]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, staticmethod | classmethod):

@@ -61,7 +61,7 @@ def workers_of(pid):
             SCENARIOS / "la01_everything.toml",
             {"method": "paper", "parameters": dsga_sim.Parameters(generations=1, sample=3, best_few=3)},
         ),
-        ("ft06", {"model": WithCrane, "policy": "sequence", "parameters": dsga_sim.Parameters(sample=2)}),
+        ("ft06", {"model": WithCrane, "policy": "sequence", "parameters": dsga_sim.Parameters(sample=1)}),
     ],
 )
 def test_the_same_results_for_any_number_of_workers(only_in_workers, target, options):

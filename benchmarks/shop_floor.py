@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.harness import Report, dot_chart, gap, mean, run_dsga_sim, table, values
 from benchmarks.peers import py_job_shop
 from dsga_sim import Job, Option, Scenario, Shop, load
+from dsga_sim.model.errors import counted
 from dsga_sim.model.settings import Settings
 
 SECONDS = 10
@@ -119,7 +120,7 @@ def main() -> None:
     to_published = fmean(gap(means[f"{row['instance']} tardiness"], int(row["published"])) for row in published)
     report.write(
         "Alternative machines, due dates, assemblies, operators, setups and shifts",
-        f"Each solver gets {SECONDS} s and {len(report.seeds)} runs a shop. Gaps are from the mean of those runs to "
+        f"Each solver gets {SECONDS} s and {counted(len(report.seeds), 'run')} a shop. Gaps are from its mean to "
         "the best known value, which neither solver is told; for the generated shops, to the better of the two. "
         "A gap below zero is a plan that is better than the listed value. "
         "The search's defaults were chosen on some of these shops, so its figures may flatter. PyJobShop is weak with "

@@ -7,8 +7,10 @@ from dsga_sim.report.late_orders import at_risk, order_sentences
 from dsga_sim.report.loads import blocking_sentence, load_sentence
 from dsga_sim.report.period_loads import peak_sentence
 from dsga_sim.report.phrases import (
+    ANSWER_LINES,
     estimate,
     first_few,
+    fitting,
     interval,
     moment,
     number,
@@ -32,7 +34,7 @@ def plan_answer(result: Simulation) -> list[str]:
     The orders lead, unless none is at risk and the objective is not about due dates.
     """
     if not result.feasible:
-        return [f"The plan is infeasible: {result.notes[0]}.", _deadlock_advice(result)]
+        return _deadlock_answer(result)
     orders, completion = order_sentences(result), _completion_sentence(result)
     is_about_orders = result.objective.measure in DUE_DATE_MEASURES
     sentences = [*orders, completion] if is_about_orders or any(at_risk(result)) else [completion, *orders]
@@ -50,6 +52,16 @@ def plan_answer(result: Simulation) -> list[str]:
         _arrivals_sentence(result),
     ]
     return [*filter(None, sentences), *(f"Note: {note}." for note in result.notes)]
+
+
+def _deadlock_answer(result: Simulation) -> list[str]:
+    """Return the deadlock and what to do about it. A list of waits that would crowd out that advice follows it."""
+    reason, advice = result.notes[0], _deadlock_advice(result)
+    whole = [f"The plan is infeasible: {reason}.", advice]
+    when, _, waits = reason.partition(": ")
+    if not waits or fitting(whole, ANSWER_LINES) == len(whole):
+        return whole
+    return [f"The plan is infeasible: {when}.", advice, f"In the deadlock, {waits}."]
 
 
 def _deadlock_advice(result: Simulation) -> str:

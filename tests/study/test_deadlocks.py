@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import dsga_sim
 from dsga_sim import SimpyShop
 from dsga_sim.cli.main import app
+from dsga_sim.report.answers import divided_answer
 from examples.no_buffers import NoBuffers
 from tests.shops import ROOT, jobs_text, plan_of
 
@@ -126,3 +127,12 @@ def test_check_runs_a_plan_in_the_model(shop):
     assert dsga_sim.check(shop, timed, model=Slow) == ["in Slow, B step 2 starts at 7, and not at 3"]
     (fault,) = dsga_sim.check(shop, timed, model=NoBuffers)
     assert fault.startswith("deadlock in NoBuffers at time 3: ")
+
+
+def test_a_long_list_of_waits_follows_the_answer(write):
+    names = [f"Order{number}" for number in range(12)]
+    shop = write("many.toml", jobs_text(**dict.fromkeys(names, "M=1 N=1")))
+    leading, rest = divided_answer(dsga_sim.simulate(shop, rule="FIFO", model=KeepsTheCrane))
+    assert re.fullmatch(r"The plan is infeasible: deadlock in KeepsTheCrane at time \d+\.", leading[0])
+    assert "solve --model" in leading[1]
+    assert rest[0].count("step 2") == 11

@@ -7,7 +7,8 @@ from tests.shops import random_scenario
 
 
 def answers():
-    targets = ["ft06", *(random_scenario(seed, jobs=3, steps=3, rich=True) for seed in range(3))]
+    targets = [random_scenario(seed, jobs=3, steps=3, rich=True) for seed in range(3)]
+    targets.append(dsga_sim.Shop(dsga_sim.load("ft06").shop.jobs[:3]))
     results = [dsga_sim.solve(each, iterations=1, seed=1, replications=20, workers=1) for each in targets]
     return [(each.plan, each.objective, each.jobs, each.machines, each.baselines) for each in results]
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import Pipe
@@ -27,6 +28,7 @@ class WorkerProcess:
 
     def __init__(self) -> None:
         self._pipe, far_end = Pipe()
+        self._reading = threading.RLock()  # one thread may read the files while another ends the process
         with ExitStack() as files, far_end, tempfile.TemporaryFile() as request:
             self._printed = [files.enter_context(tempfile.TemporaryFile(buffering=0)) for _ in range(2)]
             path = [os.path.abspath(entry) for entry in sys.path]
@@ -57,7 +59,8 @@ class WorkerProcess:
 
     def take_printed(self) -> list[str]:
         """Return what the worker has written to standard output and to standard error since this was last asked."""
-        return [_taken(file) for file in self._printed]
+        with self._reading:
+            return [_taken(file) for file in self._printed]
 
     def pass_on_printed(self) -> None:
         """Print here what the worker has printed, so that it reaches a notebook or a redirected stream too."""
@@ -69,7 +72,7 @@ class WorkerProcess:
         """End the process by a signal that a model can neither catch nor ignore."""
         self._process.kill()
         self._process.wait()
-        with self._files:
+        with self._reading, self._files:
             if passing_on:
                 self.pass_on_printed()
 

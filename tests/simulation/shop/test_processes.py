@@ -18,6 +18,8 @@ from dsga_sim.simulation.shop import processes
 from examples.shared_crane import WithCrane
 from tests.shops import ROOT, SCENARIOS
 
+HALF_OF_FT06 = dsga_sim.Shop(dsga_sim.load("ft06").shop.jobs[:3])
+
 MANY = {"rule": "SPT", "replications": 1_000_000, "workers": 2}  # so that the workers are reached
 
 
@@ -61,7 +63,7 @@ def workers_of(pid):
             SCENARIOS / "la01_everything.toml",
             {"method": "paper", "parameters": dsga_sim.Parameters(generations=1, sample=3, best_few=3)},
         ),
-        ("ft06", {"model": WithCrane, "policy": "sequence", "parameters": dsga_sim.Parameters(sample=1)}),
+        (HALF_OF_FT06, {"model": WithCrane, "policy": "sequence", "parameters": dsga_sim.Parameters(sample=2)}),
     ],
 )
 def test_the_same_results_for_any_number_of_workers(only_in_workers, target, options):

@@ -91,11 +91,18 @@ def _is_makespan(search: Search) -> bool:
 
 
 def _budget(search: Search) -> Budget:
-    """Return the time for ties: a little past the deadline at least, and more if the search ended early."""
-    whole = search.budget
+    """Return the time for ties: a little past the deadline at least, and more if the search ended early.
+
+    A plain benchmark gets only the least, since whoever solves one wants its makespan, and soon.
+    """
+    whole, problem = search.budget, search.problem
+    least, most = thresholds.TIES
     if whole.iterations or whole.seconds is None:
-        return whole.part(thresholds.TIES[1])
-    return whole.at_least(*(share * whole.seconds for share in thresholds.TIES))
+        return whole.part(most)
+    has_dates = problem.scenario.has_due_dates or problem.scenario.clock.start or problem.progress.now
+    if _is_makespan(search) and not has_dates:
+        most = least
+    return whole.at_least(least * whole.seconds, most * whole.seconds)
 
 
 def _sample(search: Search, operations: int, first: int) -> Draws:

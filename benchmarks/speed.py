@@ -56,13 +56,14 @@ def _rates(name: str, settings: dict[str, object], policy: str) -> Row:
 
 
 def _command(words: list[str]) -> Row:
-    """Return a command's wall time with an empty kernel cache, and the best of its next three runs."""
+    """Return a command's wall time with an empty kernel cache, and the best of its next runs."""
+    later_runs = 6 if words[0] == "simulate" else 3
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
         command = partial(
             subprocess.check_output, [sys.executable, "-m", "dsga_sim", *words], env=environment, cwd=ROOT
         )
-        return {"empty": _seconds(command, 1), "warm": min(_seconds(command, 1) for _ in range(3))}
+        return {"empty": _seconds(command, 1), "warm": min(_seconds(command, 1) for _ in range(later_runs))}
 
 
 def _reading(rows: int) -> Row:
@@ -95,8 +96,8 @@ def main() -> None:
         table(["Shop", "Variability", "Policy", "SimPy", "Compiled", "Ratio"], rows),
         report.chart(dot_chart(ratios, "The compiled engine against SimPy", "Times as many replications a second")),
         "## Whole commands",
-        "The first run has an empty cache of kernels. The other figure is the best of the next three, as SimPy does "
-        "a small shop's first runs in place of compiling. `solve` searches for up to 10 s.",
+        "The first run has an empty cache of kernels. The other figure is the best of the next three, or of six for "
+        "`simulate`, whose first few runs SimPy does in place of compiling. `solve` searches for up to 10 s.",
         table(["Command", "Seconds, first run", "Seconds, once compiled"], starts),
         "## Reading a job table (CSV)",
         table(

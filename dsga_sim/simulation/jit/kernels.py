@@ -80,7 +80,8 @@ class _Kernel(CPUDispatcher):
         with global_compiler_lock:  # always before the file's lock, so that two threads cannot deadlock
             if types in self.overloads or self._cache.has(types):
                 return super().compile(types)
-            if (share := _share_of_allowance.get()) is not None and self._cache.put_off(types, share) < 1:
+            share = None if _being_compiled else _share_of_allowance.get()  # a caller being compiled needs it now
+            if share is not None and self._cache.put_off(types, share) < 1:
                 raise NotCompiled
             _being_compiled.append(self)
             try:

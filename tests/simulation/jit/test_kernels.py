@@ -1,0 +1,16 @@
+"""A kernel is compiled once its allowance for work done another way is used up."""
+
+import pytest
+
+from dsga_sim.simulation.jit import cache
+from dsga_sim.simulation.jit.kernels import NotCompiled, kernel, putting_off_compiling
+
+
+def test_the_kernels_that_it_calls_are_compiled_with_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
+    inner = kernel(lambda number: number + 1)
+    outer = kernel(lambda number: 2 * inner(number))
+    with putting_off_compiling(0.6):
+        with pytest.raises(NotCompiled):
+            outer(3)
+        assert outer(3) == 8

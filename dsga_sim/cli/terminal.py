@@ -90,7 +90,7 @@ class _StatusColumn(ProgressColumn):
         self._compiling_at = working_time()
         if self._functions == 1:
             later = "Later runs use them again." if cache_root() else "To keep them, set NUMBA_CACHE_DIR to a folder."
-            print(f"Compiling the kernels that this shop needs, which may take half a minute. {later}", file=sys.stderr)
+            print(f"Compiling the kernels that this shop needs, which may take a minute. {later}", file=sys.stderr)
         elif self._functions % _FUNCTIONS_A_LINE == 0 and not sys.stderr.isatty():  # where there is no bar
             print(f"Still compiling, at function {self._functions}.", file=sys.stderr)
 

@@ -10,7 +10,7 @@ from tests.shops import random_scenario
 def test_the_lower_bound_is_never_above_the_optimum(rich):
     pairs = [
         (lower_bound(ProblemData(each)), brute_force(each))
-        for each in (random_scenario(seed, 3, 2, randomness=False, rich=rich) for seed in range(30))
+        for each in (random_scenario(seed, 3, 2, randomness=False, rich=rich) for seed in range(50))
     ]
     assert all(bound <= optimum for bound, optimum in pairs)
-    assert sum(0 < bound == optimum for bound, optimum in pairs) > 5
+    assert sum(0 < bound == optimum for bound, optimum in pairs) > 10

@@ -7,16 +7,25 @@ import sys
 from pathlib import Path
 
 import pytest
-from python_calamine import CalamineWorkbook
 
 import dsga_sim
-from tests.interface import interface, key_paths
+from tests.interface import key_paths
+from tests.releases import (
+    RUN,
+    assert_calls_are_kept,
+    assert_holds,
+    assert_members_are_kept,
+    content,
+    figures,
+    plain,
+    samples,
+    sheets,
+)
 from tests.shops import SAMPLES
 
 V2 = SAMPLES / "v2"
 ANSWERS, RELEASED = (json.loads((V2 / name).read_text()) for name in ("answers.json", "interface.json"))
 CORRECTIONS = json.loads((SAMPLES / "v2_corrections.json").read_text())
-RUN = {"replications": 6, "seed": 7, "workers": 1}
 STUDIES = {
     "benchmark_store": lambda store: dsga_sim.benchmark(
         ["works.toml", "plant.toml"], runs=2, iterations=1, policy="pull", store=store, **RUN
@@ -47,46 +56,6 @@ def keywords(call):
     return call | RUN | ({"model": crane()} if "model" in call else {})
 
 
-def plain(value):
-    return json.loads(json.dumps(value, default=str))
-
-
-def assert_holds(now, then, where=""):
-    """All that was there is still there, though a later release may add keys."""
-    if isinstance(then, dict):
-        assert isinstance(now, dict) and then.keys() <= now.keys(), where
-        for key, each in then.items():
-            assert_holds(now[key], each, f"{where}.{key}")
-    elif isinstance(then, list):
-        assert isinstance(now, list) and len(now) == len(then), where
-        for place, each in enumerate(then):
-            assert_holds(now[place], each, f"{where}[{place}]")
-    else:
-        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then), where
-
-
-def assert_takes(now, then, name):
-    assert now["positional"][: len(then["positional"])] == then["positional"], name
-    assert set(then["all"]) <= set(now["all"]), name
-    assert set(now["required"]) <= set(then["required"]), name
-
-
-def samples(result):
-    return {name: values.tolist() for name, values in result.samples.items()}
-
-
-def figures(result):
-    return plain(
-        {
-            "makespan": result.makespan,
-            "promises": [job.promise for job in result.jobs],
-            "working": [machine.working for machine in result.machines],
-            "centres": result.centres,
-            "crews": result.crews,
-        }
-    )
-
-
 def corrected(answer):
     """Return an answer's figures, with the right critical shares where a model ran.
 
@@ -105,20 +74,6 @@ def replanned(call):
     return plain(found | {"samples": samples(result), "progress": result.plan.to_dict()["progress"]})
 
 
-def content(plan):
-    """What a plan holds besides its figures, which only JSON keeps."""
-    keys = ("policy", "rule", "time_unit", "start", "progress", "labels", "pull", "priorities", "sequences")
-    return plain({key: plan.to_dict().get(key) for key in keys} | {"operations": plan.operations})
-
-
-def sheets(path):
-    """Each visible sheet's columns, by their headers. A work list has a line of advice above those."""
-    with CalamineWorkbook.from_path(path) as book:
-        found = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names if name != "As exported"}
-    tables = {name: [row for row in rows if any(row[1:])] for name, rows in found.items()}
-    return plain({name: {head: cells for head, *cells in zip(*rows, strict=True)} for name, rows in tables.items()})
-
-
 def test_a_program_with_every_new_name_and_flag_runs_and_finds_every_key():
     printed = runpy.run_path("program.py")["PRINTED"]
     for command, keys in RELEASED["json"].items():
@@ -126,21 +81,11 @@ def test_a_program_with_every_new_name_and_flag_runs_and_finds_every_key():
 
 
 def test_tuples_keep_their_length_and_calls_their_arguments():
-    now = interface()
-    assert RELEASED["tuples"].items() <= now["tuples"].items()
-    for name, then in RELEASED["signatures"].items():
-        assert_takes(now["signatures"][name], then, name)
-    for command, flags in RELEASED["flags"].items():
-        assert set(flags) <= set(now["flags"][command]), command
+    assert_calls_are_kept(RELEASED)
 
 
 def test_results_and_the_simpy_shop_keep_their_methods_and_properties():
-    now = interface()["members"]
-    for kind, members in RELEASED["members"].items():
-        for name, then in members.items():
-            assert (now[kind][name] is None) == (then is None), f"{kind}.{name}"
-            if then:
-                assert_takes(now[kind][name], then, f"{kind}.{name}")
+    assert_members_are_kept(RELEASED)
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])

@@ -18,8 +18,7 @@ from dsga_sim.model.shop import Shop
 from dsga_sim.simulation.own_code.digest import digest_of
 from dsga_sim.study.campaigns.release_2_model import release_2_text
 
-RELEASE_1 = "0.1.0"
-EARLIER_RELEASES = (RELEASE_1, "0.2.0")
+RELEASE_1, RELEASE_2, _ = EARLIER_RELEASES = "0.1.0", "0.2.0", "0.3.0"
 # The fields that were added after release 1, by class.
 _LATER_FIELDS = {
     "Job": ("after", "details"),
@@ -36,7 +35,7 @@ def identity(version: str, given: object) -> str:
     """Return the digest of a campaign's inputs, as this version of dsga-sim computes it."""
 
     def code_text(code: Any) -> str:
-        return release_2_text(code) if version in EARLIER_RELEASES and isinstance(code, type) else digest_of(code)
+        return release_2_text(code) if version in (RELEASE_1, RELEASE_2) and isinstance(code, type) else digest_of(code)
 
     return hashlib.sha256(_text((version, given), version == RELEASE_1, code_text).encode()).hexdigest()
 

@@ -1,5 +1,6 @@
 """Small random scenarios with many ties, and the paths of the samples."""
 
+import os
 import random
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,15 @@ from dsga_sim.model.settings import Settings, Varying
 ROOT = Path(__file__).parent.parent
 SAMPLES, SCENARIOS = ROOT / "tests" / "samples", ROOT / "scenarios"
 MEASURES = ["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time"]
+
+
+def amount(quick, full):
+    """Return how many cases a test tries: the first few, or all of them if ALL_SEEDS is set, as `.ci/run` does."""
+    return full if os.environ.get("ALL_SEEDS") else quick
+
+
+def seeds(quick, full):
+    return range(amount(quick, full))
 
 
 def jobs_text(**routes):

@@ -3,7 +3,7 @@
 import pytest
 
 import dsga_sim
-from tests.shops import SAMPLES
+from tests.shops import SAMPLES, amount
 
 CASES = sorted((SAMPLES / "cases").glob("*.toml"))
 ERRORS = {
@@ -17,7 +17,12 @@ ERRORS = {
 @pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)
 def test_case(case, method):
     expected = case.read_text().split("\n")[0].split()[-1]
-    options = {"method": method, "iterations": 6 if method == "hybrid" else 3, "seed": 1, "replications": 100_000}
+    options = {
+        "method": method,
+        "iterations": amount(6, 20) if method == "hybrid" else 3,
+        "seed": 1,
+        "replications": 100_000,
+    }
     if case.stem == "random_talwar" and method != "hybrid":
         options |= {"engine": "compiled", "parameters": dsga_sim.Parameters(sample=3000, generations=3)}
     if case.stem == "random_pull_one_queue" and method != "hybrid":

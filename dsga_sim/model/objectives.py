@@ -1,14 +1,14 @@
 """Objectives: a measure of one replication, and a risk figure (mean, quantile or CVaR) over many."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-Measure = Literal["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time"]
+MeasureName = Literal["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time"]
 Risk = Literal["mean", "quantile", "cvar"]
-SUM_MEASURES = ("weighted_tardiness", "tardy_jobs", "flow_time")  # those that add up over the jobs
-DUE_DATE_MEASURES = ("weighted_tardiness", "tardy_jobs", "max_tardiness")
+# The forms of a measure: the largest of the jobs' costs, their total, or the number of jobs that have one.
+LARGEST, TOTAL, COUNT = range(3)
 
 
 class JobTimes(NamedTuple):
@@ -22,18 +22,69 @@ class JobTimes(NamedTuple):
     due: np.ndarray
     weight: np.ndarray
 
+
+@dataclass(frozen=True)
+class Measure:
+    """A way to score one run of the shop. The search, its bounds and the reports know a measure only through this."""
+
+    label: str  # as an answer calls it
+    form: int
+    since: Literal["zero", "release", "due"]  # a job's cost is the time from then until it is complete
+    is_weighted: bool = False
+    # Earlier is never worse. Lower bounds, critical paths and the fast local searches all rest on that.
+    is_regular: bool = True
+
     @property
-    def tardiness(self) -> np.ndarray:
-        """How long after its due date each job is complete, or 0."""
-        return np.maximum(self.completion - self.due, 0)
+    def is_sum(self) -> bool:
+        """Whether it adds up over the jobs."""
+        return self.form != LARGEST
+
+    @property
+    def is_a_time(self) -> bool:
+        """Whether it is in the shop's unit, and no count."""
+        return self.form != COUNT
+
+    @property
+    def needs_due_dates(self) -> bool:
+        """Whether it means nothing for a shop without due dates."""
+        return self.since == "due"
+
+    def costs(self, jobs: JobTimes) -> np.ndarray:
+        """Return each job's cost."""
+        if self.needs_due_dates:
+            times = np.maximum(jobs.completion - jobs.due, 0)
+        else:
+            times = jobs.completion - jobs.release if self.since == "release" else jobs.completion
+        return times * jobs.weight if self.is_weighted else times
+
+    def of(self, jobs: JobTimes) -> np.ndarray:
+        """Return the measure of these jobs."""
+        costs = self.costs(jobs)
+        return (costs > 0 if self.form == COUNT else costs).sum(axis=-1) if self.is_sum else costs.max(axis=-1)
+
+    def jobs_that_count(self, completion: np.ndarray, due: np.ndarray) -> np.ndarray:
+        """Return which jobs the measure depends on: all, the late ones, the latest, or the last to finish.
+
+        When none is late, the last stands in.
+        """
+        is_last = completion == completion.max(axis=-1, keepdims=True)
+        if not self.needs_due_dates:
+            return is_last | self.is_sum
+        lateness = completion - due
+        counts = lateness > (0 if self.is_regular else -np.inf)
+        if not self.is_sum:
+            counts &= lateness == lateness.max(axis=-1, keepdims=True)
+        return np.where(counts.any(axis=-1, keepdims=True), counts, is_last)
 
 
-MEASURES: dict[str, Callable[[JobTimes], np.ndarray]] = {
-    "makespan": lambda jobs: jobs.completion.max(axis=-1),
-    "weighted_tardiness": lambda jobs: (jobs.tardiness * jobs.weight).sum(axis=-1),
-    "tardy_jobs": lambda jobs: (jobs.completion > jobs.due).sum(axis=-1),
-    "max_tardiness": lambda jobs: jobs.tardiness.max(axis=-1),
-    "flow_time": lambda jobs: (jobs.completion - jobs.release).sum(axis=-1),
+MAKESPAN = Measure("makespan", LARGEST, "zero")
+FLOW_TIME = Measure("total flow time", TOTAL, "release")
+MEASURES: dict[str, Measure] = {
+    "makespan": MAKESPAN,
+    "weighted_tardiness": Measure("weighted tardiness", TOTAL, "due", is_weighted=True),
+    "tardy_jobs": Measure("number of late jobs", COUNT, "due"),
+    "max_tardiness": Measure("maximum tardiness", LARGEST, "due"),
+    "flow_time": FLOW_TIME,
 }
 
 

@@ -15,7 +15,7 @@ from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, shown
 from dsga_sim.model.in_code import Day, plain
-from dsga_sim.model.objectives import DUE_DATE_MEASURES
+from dsga_sim.model.objectives import MAKESPAN, MEASURES
 from dsga_sim.model.overtime import idle_overtime
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Step
@@ -119,6 +119,7 @@ class Scenario:
         self.name = name
         self.published = published
         self.objective = settings.objective
+        self.measure = MEASURES[self.objective.measure]
         self.clock = Clock(settings.start, settings.time_unit)
         self._known = {
             "machine": dict.fromkeys((*shop.machines, *self.centres)),
@@ -180,7 +181,7 @@ class Scenario:
         settings = self.settings
         varies = settings.processing or settings.rework or self.failures or self.delays
         changed = varies or self.calendars or self.setups or self.centres or settings.crews or settings.arrivals
-        if not self.published or changed or any(self.releases) or self.objective.measure != "makespan":
+        if not self.published or changed or any(self.releases) or self.measure != MAKESPAN:
             return None
         return self.published.upper
 
@@ -332,7 +333,7 @@ class Scenario:
                     self.dues[index] = math.floor(due) if whole else float(due)
 
     def _require_due_dates(self) -> None:
-        if self.objective.measure in DUE_DATE_MEASURES and not self.has_due_dates and not self.unread_files:
+        if self.measure.needs_due_dates and not self.has_due_dates and not self.unread_files:
             raise InputError(
                 f"objective: {self.objective.measure} needs due dates, and no job has one; give jobs a due "
                 '(a key in [[jobs]], or a column in the table, which --column due="HEADER" names), or make some up '

@@ -24,7 +24,7 @@ from dsga_sim.model.distributions import Distribution, Kind
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.limits import MAX_MACHINES, MAX_MEMBERS, MAX_TIME
-from dsga_sim.model.objectives import Measure, Risk
+from dsga_sim.model.objectives import MeasureName, Risk
 from dsga_sim.model.shop import Moment
 
 TimeUnit = Literal["s", "min", "h", "d"]
@@ -164,7 +164,7 @@ def distribution_of(duration: float | Varying) -> Distribution:
 class Objective(Section):
     """What to minimise."""
 
-    measure: Measure = "makespan"
+    measure: MeasureName = "makespan"
     risk: Risk = "mean"
     level: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.9
     due_factor: Annotated[Amount, Field(le=10**6)] | None = None

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from dsga_sim.model.objectives import DUE_DATE_MEASURES
 from dsga_sim.report.loads import Resource, resources
 from dsga_sim.report.phrases import duration, number, percent, unit_of
 from dsga_sim.study.outlook import WaitOutlook
@@ -86,7 +85,7 @@ def bottleneck_sentence(result: Simulation) -> str:
         return ""
     share = f"{percent(largest.share)} of the critical path"
     is_mostly_late = any(job.on_time is not None and job.on_time < 0.5 for job in result.jobs)
-    if is_mostly_late and result.scenario.objective.measure in DUE_DATE_MEASURES:
+    if is_mostly_late and result.scenario.measure.needs_due_dates:
         share += " of the late orders"
     if isinstance(bottleneck := largest.of, str):
         return _hook_sentence(result, largest, share)

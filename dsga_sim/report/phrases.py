@@ -8,18 +8,12 @@ from itertools import accumulate
 
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import counted as counted
+from dsga_sim.model.objectives import MEASURES
 from dsga_sim.model.settings import SECONDS, Objective
 from dsga_sim.model.shop import Shop
 
-MEASURE_NAMES = {
-    "makespan": "makespan",
-    "weighted_tardiness": "weighted tardiness",
-    "tardy_jobs": "number of late jobs",
-    "max_tardiness": "maximum tardiness",
-    "flow_time": "total flow time",
-    "custom": "custom fitness",
-}
-_WITHOUT_UNIT = ("tardy_jobs", "custom")
+MEASURE_NAMES = {name: measure.label for name, measure in MEASURES.items()} | {"custom": "custom fitness"}
+_WITHOUT_UNIT = ("custom", *(name for name, measure in MEASURES.items() if not measure.is_a_time))
 ANSWER_LINES = 5
 _LINE_WIDTH = 80  # characters
 _YEAR_OMITTED_WITHIN = timedelta(days=300)  # from the start

@@ -1,7 +1,6 @@
 """What a plan's figures say, in plain words."""
 
 from dsga_sim.model.in_code import Day
-from dsga_sim.model.objectives import DUE_DATE_MEASURES, SUM_MEASURES
 from dsga_sim.report.bottleneck import bottleneck_sentence
 from dsga_sim.report.late_orders import at_risk, order_sentences
 from dsga_sim.report.loads import blocking_sentence, load_sentence
@@ -36,7 +35,7 @@ def plan_answer(result: Simulation) -> list[str]:
     if not result.feasible:
         return _deadlock_answer(result)
     orders, completion = order_sentences(result), _completion_sentence(result)
-    is_about_orders = result.objective.measure in DUE_DATE_MEASURES
+    is_about_orders = result.objective.measure != "custom" and result.scenario.measure.needs_due_dates
     sentences = [*orders, completion] if is_about_orders or any(at_risk(result)) else [completion, *orders]
     baselines = result.baselines if isinstance(result, Result) else []
     sentences += _due_date_advice(result)
@@ -93,8 +92,8 @@ def _due_date_advice(result: Simulation) -> list[str]:
     """Return sentences on settings that may make an order late though it need not be."""
     scenario, sentences = result.scenario, []
     risky = {job.job for jobs in at_risk(result) for job in jobs}
-    measure = result.objective.measure
-    if isinstance(result, Result) and scenario.has_due_dates and measure in ("makespan", "flow_time"):
+    ignores_dates = result.objective.measure != "custom" and not scenario.measure.needs_due_dates
+    if isinstance(result, Result) and scenario.has_due_dates and ignores_dates:
         sentences.append(
             f"Only the {objective_name(scenario.objective, False)} was minimised; to plan for the due dates, "
             "give --objective weighted_tardiness."
@@ -137,7 +136,7 @@ def _arrivals_sentence(result: Simulation) -> str:
             "The promises assume that no new order will come; [[arrivals]] would allow for them." if has_dates else ""
         )
     clock, measure = result.scenario.clock, result.objective.measure
-    if measure not in SUM_MEASURES:
+    if measure == "custom" or not result.scenario.measure.is_sum:
         return "New orders compete for the shop in every replication, but only the listed ones count."
     ends = result.objective.ci_low, result.objective.ci_high
     listed, arriving = (

@@ -26,8 +26,7 @@ def name_best_rule(search: Search, findings: Findings) -> None:
     has_choice = len(problem.steps) > len(problem.pinned)
     if search.method != "hybrid" or search.fitness or not (problem.random or problem.model) or not has_choice:
         return
-    if findings.rules_are_ranked:
-        findings.baselines[BEST_RULE] = findings.rules[0]
+    if BEST_RULE in findings.baselines:
         return
     policies = [PULL, DISPATCH] if pull_differs(problem) else [PULL if PULL in search.policies else DISPATCH]
     rules, engine = all_rules(problem, [PULL] if problem.forecast else policies), engine_for(problem)
@@ -35,7 +34,8 @@ def name_best_rule(search: Search, findings: Findings) -> None:
     budget = Budget(Monitor(), 1 if search.budget.monitor.interrupted else seconds, None)
     key, runs = stream(search.random_seed, Purpose.SEARCH), _WORK[engine] / cost_of_a_run(problem)
     order, reached = race(problem, rules, key, engine, budget, search.workers, most_runs=runs)
-    findings.baselines[BEST_RULE] = rules[order[0]]
+    first, *others = findings.baselines.items() or [(BEST_RULE, rules[order[0]])]
+    findings.baselines = dict([first, (BEST_RULE, rules[order[0]]), *others])
     if reached < len(rules):
         tried = ", ".join(f"{each.rule} under {each.policy}" for each in rules[: max(1, reached)])
         findings.notes.append(f"the best rule is the best of those that time allowed: {tried}")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.search.goal import goal_of
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 
@@ -23,18 +24,19 @@ class _Paths(NamedTuple):
 
 def lower_bound(problem: ProblemData) -> float:
     """Return a value, in the shop's unit, that no plan's objective can be below."""
-    arrays, measure = problem.arrays, problem.scenario.objective.measure
+    arrays, measure = problem.arrays, problem.measure
+    if not measure.is_regular:  # the earliest completions then say nothing of the least cost
+        return 0
     # An early setup may overlap the job's step before.
     times = _least(problem, arrays.options["time"] + (0 if arrays.early_setup else arrays.options["setup"]))
     heads, completion = _forward(problem, times)
     # A delay that is not random adds as much to the job's own completion as to its release, unless the job then
     # waits anyway.
     releases = arrays.jobs["release"] if arrays.chains else _latest_releases(problem)
-    bound = max(0.0, float(problem.measure(measure, completion, releases)))
-    if measure not in ("makespan", "max_tardiness") or not len(times):
+    bound = max(0.0, float(problem.measured(completion, releases)))
+    if measure.is_sum or not len(times):
         return bound
-    targets = problem.dues if measure == "max_tardiness" else np.zeros(len(completion))
-    paths = _Paths(heads, times, _backward(problem, times, targets))
+    paths = _Paths(heads, times, _backward(problem, times, goal_of(problem).target))
     ticks = max([bound * problem.scale, *_shared_work(problem, paths)])
     return max(bound, float(_single_machines(problem, paths, ticks)) / problem.scale)
 

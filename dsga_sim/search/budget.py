@@ -19,6 +19,15 @@ class Sighting(NamedTuple):
     seed_changed: bool
 
 
+class StageRun(NamedTuple):
+    """A stage that a search went through."""
+
+    stage: str
+    evaluated_in: str  # the true shop, or a cheaper one that stood in for it
+    share: float  # of the budget, as it was planned
+    seconds: float  # that it took
+
+
 @dataclass
 class Monitor:
     """The history of one search, and whether the user has interrupted it. All its stages share one."""
@@ -27,6 +36,7 @@ class Monitor:
     on_progress: Callable[[float, Sighting | None], None] = lambda share, latest: None
     interrupted: bool = False
     history: list[Sighting] = field(default_factory=list)
+    route: list[StageRun] = field(default_factory=list)
     began: float = field(default_factory=working_time)
 
     @property
@@ -48,13 +58,16 @@ class Budget:
         self.deadline = math.inf if seconds is None else self.began + seconds
         self.cancelled = False
 
-    def part(self, share: float, leaving: float = 0) -> "Budget":
-        """Return a budget for the next stage: this share of the iterations and of the time.
-
-        It ends soon enough to leave the share `leaving` of the time.
-        """
-        seconds = self.seconds and max(0, min(share * self.seconds, self.seconds_left - leaving * self.seconds))
+    def part(self, share: float) -> "Budget":
+        """Return a budget of this share of the iterations and of the time, which ends no later than this one."""
+        seconds = self.seconds and min(share * self.seconds, self.seconds_left)
         return Budget(self.monitor, seconds, self.iterations and max(1, round(share * self.iterations)), self.whole)
+
+    def all_but(self, share: float) -> "Budget":
+        """Return a budget of what is left of the whole, but for this share of it. It has at least one iteration."""
+        seconds = self.seconds and max(0, self.seconds_left - share * self.seconds)
+        iterations = self.iterations and max(1, round((1 - share) * self.iterations) - len(self.monitor.history))
+        return Budget(self.monitor, seconds, iterations, self.whole)
 
     def overtime(self) -> "Budget":
         """Return a budget that ends a moment after this one, for work that is worth finishing. Ctrl-C leaves it be."""

@@ -1,8 +1,11 @@
 """What the stages of one search share: the problem and its budget, and what has been found so far."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from itertools import cycle
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -30,9 +33,21 @@ _MOST_DRAWS = 20_000_000  # in one sample, for the sake of memory
 _ASSURED_OPTIONS = 50_000
 
 
-@dataclass
+class Fidelity(StrEnum):
+    """The shop in which a stage evaluates its plans: the true one, or a cheaper one that stands in for it."""
+
+    TRUE = "the true shop"
+    LISTED = "the listed orders"  # without those that will arrive
+    BUILT_IN = "the built-in shop"  # also without the user's model
+    MEAN_DELAYS = "the built-in shop with the model's mean delays"
+
+
+@dataclass(frozen=True)
 class Search:
-    """One search: what it is asked, and the means to measure and to choose."""
+    """What a search is asked, and the means to measure and to choose.
+
+    Each stage gets a copy with the problem of its fidelity, and with its own part of the budget.
+    """
 
     problem: ProblemData
     method: Method
@@ -46,9 +61,19 @@ class Search:
     warm_start: ControlPolicy | None = None
     fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
     fits_to_time: bool = False  # no iterations were asked for, so the clock may steer
+    replan: "Replanning | None" = None
     goal: float = -math.inf  # the value at which to stop
-    promised: np.ndarray | None = None  # [job]: the tick that was promised earlier, or infinity
-    expedited: np.ndarray | None = None  # [operation]: whether it must rank first
+    found: "dict[Fidelity, Findings]" = field(default_factory=lambda: defaultdict(Findings))
+
+    @property
+    def promised(self) -> np.ndarray | None:
+        """For each job, the tick that was promised earlier, or infinity."""
+        return self.replan.promised if self.replan else None
+
+    @property
+    def expedited(self) -> np.ndarray | None:
+        """For each operation, whether it must rank first."""
+        return self.replan.expedited if self.replan else None
 
     @property
     def movable(self) -> np.ndarray:
@@ -64,6 +89,11 @@ class Search:
     def is_overdue(self) -> bool:
         """Whether even the overtime is used up, so that only what an answer needs may still be done."""
         return self.budget.whole.overtime().over
+
+    def on(self, problem: ProblemData) -> "Search":
+        """Return the same search for a cheaper problem. Where nothing is random, the first policy is as good as any."""
+        engine = "compiled" if self.problem.model and not problem.model else self.engine
+        return replace(self, problem=problem, engine=engine, policies=self.policies[: None if problem.random else 1])
 
     def goal_at(self, bound: float | None) -> float:
         """Return the value at which to stop, given a lower bound or none."""
@@ -85,23 +115,21 @@ class Search:
         evaluator.engine = "compiled"
         return float(evaluator(np.atleast_2d(control.sequence)).min())
 
-    def race(self, entrants: list[ControlPolicy], share: float) -> list[ControlPolicy]:
-        """Rank control policies within a share of the time, the best first. Among equals, their order stands."""
-        return self._ranked(
-            entrants, self.budget if self.budget.iterations else self.budget.part(share), Purpose.SEARCH
-        )
+    def race(self, entrants: list[ControlPolicy]) -> list[ControlPolicy]:
+        """Rank control policies in the stage's time, the best first. Among equals, their order stands."""
+        return self._ranked(entrants, self.budget.whole if self.budget.iterations else self.budget, Purpose.SEARCH)
 
     def final_race(self, entrants: list[ControlPolicy]) -> list[ControlPolicy]:
         """Rank control policies on draws that had no part in finding them.
 
         This race may run into overtime if the stages before it overran, or it would choose blindly.
         """
-        budget = self.budget
-        if budget.iterations or budget.seconds is None:
-            return self._ranked(entrants, budget, Purpose.CHOOSE)
+        budget, whole = self.budget, self.budget.whole
+        if whole.iterations or whole.seconds is None:
+            return self._ranked(entrants, whole, Purpose.CHOOSE)
         is_quick = self.engine == "compiled" and len(self.problem.arrays.options) <= thresholds.MANY_OPTIONS
         assured = _ASSURED_OPTIONS // cost_of_a_run(self.problem) if is_quick else 0
-        return self._ranked(entrants, budget.at_least(thresholds.FINAL_RACE * budget.seconds), Purpose.CHOOSE, assured)
+        return self._ranked(entrants, budget.at_least(thresholds.FINAL_RACE * whole.seconds), Purpose.CHOOSE, assured)
 
     def _ranked(
         self, entrants: list[ControlPolicy], budget: Budget, purpose: Purpose, assured: int = 0
@@ -114,6 +142,17 @@ class Search:
         key = stream(self.random_seed, purpose)
         ranked = race(self.problem, entrants, key, self.engine, budget, self.workers, assured)
         return [entrants[index] for index in ranked.order]
+
+    def run_in_turn(self, optimisers: "Sequence[Optimiser]") -> None:
+        """Run the first optimiser. If it stalls far from any bound with time left, run the next, or the same afresh."""
+        problem, budget = self.problem, self.budget
+        is_tiny = len(problem.steps) - len(problem.pinned) <= thresholds.TINY_SHOP
+        # No measure is below zero, but a user's fitness may be.
+        near_bound = thresholds.NEAR_BOUND * max(self.goal, 0) if not self.fitness else -math.inf
+        for optimiser in cycle(optimisers):
+            optimiser.run(budget.part(1), self.goal)
+            if is_tiny or not self.fits_to_time or budget.over or optimiser.best_value <= near_bound:
+                return
 
     def warm_sequences(self, policy: str) -> list[np.ndarray]:
         """Return the warm start, if there is one, as a sequence for this policy."""
@@ -151,40 +190,53 @@ class Optimiser(Protocol):
 
 @dataclass
 class Findings:
-    """What the stages have found so far. When all have run, the first finalist is the answer."""
+    """What the stages at one fidelity have found. Of the true shop's, the first finalist is the answer."""
 
     finalists: list[ControlPolicy] = field(default_factory=list)
-    fallbacks: list[ControlPolicy] = field(default_factory=list)  # they join the last race, lest the answer be worse
     baselines: dict[str, ControlPolicy] = field(default_factory=dict)  # to be measured beside the answer
     lower_bound: float | None = None
     fitness_value: float | None = None  # of the answer, by the user's fitness
     notes: list[str] = field(default_factory=list)  # for the answer
     counts: dict[str, int] = field(default_factory=dict)
-    seconds: float = 0
     parameters: Parameters | None = None  # if they were fitted to the budget
 
     starts: list[np.ndarray] = field(default_factory=list)  # the best sequences at mean times
     rules: list[ControlPolicy] = field(default_factory=list)  # the best first
-    rules_are_ranked: bool = False  # their race was not cut short
-    proposals: list[ControlPolicy] = field(default_factory=list)  # for a user's model, the likeliest first
-    patience: int | None = None  # the events with no work done after which its runs counted as deadlocked
     tuner: Tuner | None = None
     planner: "OpenShopPlanner | None" = None
     optimisers: list[Optimiser] = field(default_factory=list)  # the leader first
-    share_left: float = 1  # of the budget
+
+
+StageFunction = Callable[[Search, Findings], None]
 
 
 class Stage(NamedTuple):
-    """One step of the pipeline, and the condition under which it is taken."""
+    """One step of a search. The shares of all its stages add up to 1.
 
-    run: Callable[[Search, Findings], None]
-    applies: Callable[[Search], bool] = lambda search: True
+    A stage with no share is quick, and only the end of the whole budget limits it.
+    """
+
+    name: str
+    run: StageFunction
+    share: float = 0  # of the budget, at most
+    fills: bool = False  # it also gets what the stages before it have left, and loses what they overran
+    fidelity: Fidelity = Fidelity.TRUE
 
 
-def run_stages(search: Search, stages: Sequence[Stage]) -> Findings:
-    """Run those of the stages that apply, and return what they found."""
-    findings = Findings()
-    for stage in stages:
-        if stage.applies(search):
-            stage.run(search, findings)
-    return findings
+class Replanning(Protocol):
+    """What a replan adds to a search: an old plan to keep near, and the stages that do so."""
+
+    old: ControlPolicy  # with the new work last
+    kept: ControlPolicy | None  # with the new work inserted; from then on, it is the warm start
+    is_new: np.ndarray  # [operation]
+    keep_order: bool
+    promised: np.ndarray | None
+    expedited: np.ndarray | None
+
+    def insert(self, search: Search, findings: Findings) -> None: ...
+
+    def accept(self, search: Search, findings: Findings) -> None: ...
+
+    def climb_with_idling(self, search: Search, findings: Findings) -> None: ...
+
+    def defend_promises(self, search: Search, findings: Findings) -> None: ...

@@ -15,7 +15,7 @@ from dsga_sim.simulation.arrivals.open_shop import run_open
 from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.dispatch import run_batch
 from dsga_sim.simulation.compiled.sequence import topological_sequence
-from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
+from dsga_sim.simulation.control import PLAIN_SEQUENCE, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.engine import Engine, batch_size, run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
@@ -23,7 +23,6 @@ from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
 _MEMORY_BYTES = 50_000_000  # for the values of sequences that were slow to measure
 # Options in a sample that is run again and again: at the most, and on a large shop for each second of the time limit.
 _MOST_OPTIONS, _OPTIONS_A_SECOND = 300_000, 25_000
-_PLAIN_SEQUENCE = ControlPolicy(np.empty(0), SEQUENCE)
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Evaluator:
     draws: Draws
     engine: Engine = "compiled"
     budget: Budget = field(default_factory=unlimited)
-    template: ControlPolicy = _PLAIN_SEQUENCE  # all but its sequence says how bare sequences are carried out
+    template: ControlPolicy = PLAIN_SEQUENCE  # all but its sequence says how bare sequences are carried out
     fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
     evaluations: int = 0
     # The inner GA's own solutions, without the local search's neighbours, and those of them that are feasible.
@@ -87,10 +86,10 @@ class Evaluator:
 
     def _with_arrivals(self, control: ControlPolicy) -> np.ndarray:
         values = np.full(len(self.draws.keys), np.inf)
-        for row, key in enumerate(self.draws.keys):
-            if row and (self.budget.over or np.isinf(values[row - 1])):
+        for batch in run_open(self.problem, control, self.draws.keys, self.engine):
+            values[batch.places] = batch.objective
+            if batch.runs.outcome[0] != FINISHED or self.budget.over:
                 break
-            values[row] = run_open(self.problem, control, key, self.engine).objective
         return values
 
     def batch_outcomes(self, batch: PriorityBatch, columns: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +105,7 @@ class Evaluator:
 
     def measured(self, runs: Runs, releases: np.ndarray) -> np.ndarray:
         """Return the measure for each [row, replication] of some runs, or infinity where they did not finish."""
-        measured = self.problem.measure(self.problem.scenario.objective.measure, runs.completion, releases)
+        measured = self.problem.measured(runs.completion, releases)
         return np.where((runs.outcome == FINISHED)[:, None], measured, np.inf)
 
     def _simulated(self, sequences: np.ndarray) -> np.ndarray:

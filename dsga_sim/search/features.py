@@ -4,10 +4,16 @@ A fast search works on its own picture of the shop, and not in the engine.
 So each declares the features that it supports, and is never given a shop that has any other.
 """
 
+from collections.abc import Iterable
 from enum import Flag, auto
 
-from dsga_sim.model.settings import Settings
-from dsga_sim.simulation.control import SEQUENCE
+import numpy as np
+
+from dsga_sim.model.objectives import MAKESPAN, TOTAL
+from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.settings import Execution, Objective, Settings
+from dsga_sim.model.shop import Job, StepDetails
+from dsga_sim.simulation.control import PLAIN_SEQUENCE, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 
@@ -35,11 +41,12 @@ class Feature(Flag):
     MAKESPAN = auto()
     SUM_OVER_JOBS = auto()  # weighted tardiness or flow time
     OTHER_MEASURE = auto()
+    NON_REGULAR = auto()  # a measure by which earlier may be worse
 
     ARRIVALS = auto()  # orders that are not yet known
     USER_MODEL = auto()
     USER_FITNESS = auto()
-    UNKNOWN = auto()  # a section of the scenario that this file has not been told of
+    UNKNOWN = auto()  # a field of the scenario or the plan that this file has not been told of
 
 
 ANY_MEASURE = Feature.MAKESPAN | Feature.SUM_OVER_JOBS | Feature.OTHER_MEASURE
@@ -49,23 +56,21 @@ IN_GRAPH = Feature.ALTERNATIVES | Feature.PRECEDENCES | Feature.PINNED | Feature
 IN_LANES = IN_GRAPH | Feature.CHANGEOVERS | Feature.EARLY_SETUPS | Feature.CALENDARS | Feature.RELEASE_DELAYS
 ANY_CREWS = Feature.CREWS | Feature.CREW_CALENDARS
 
-# The sections whose effects `features_of` reads from the problem data.
-_KNOWN_SECTIONS = frozenset(
-    {"time_unit", "start", "due_time", "objective", "execution", "work_centres", "crews", "shifts", "outages"}
-    | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals", "overtime"}
-)
-_MEASURES = {
-    "makespan": Feature.MAKESPAN,
-    "weighted_tardiness": Feature.SUM_OVER_JOBS,
-    "flow_time": Feature.SUM_OVER_JOBS,
-    "max_tardiness": Feature.OTHER_MEASURE,
-    "tardy_jobs": Feature.OTHER_MEASURE,
+# The fields that the features below account for, or that change no run. A search is not told of any other.
+_KNOWN_FIELDS: dict[type, set[str]] = {
+    Settings: {"time_unit", "start", "due_time", "objective", "execution", "work_centres", "crews", "shifts", "outages"}
+    | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals", "overtime"},
+    Objective: {"measure", "risk", "level", "due_factor"},
+    Execution: {"policy", "early_setup"},
+    Job: {"name", "route", "release", "due", "weight", "family", "after", "details"},
+    StepDetails: {"setup", "setups", "wait", "family", "release", "after", "name"},
+    ControlPolicy: {"sequence", "policy", "rule", "score", "staffing", "function", "features", "tuned_rule"},
 }
 
 
-def features_of(problem: ProblemData, policy: str = SEQUENCE) -> Feature:
-    """Return the features of a problem under a policy."""
-    arrays, scenario = problem.arrays, problem.scenario
+def features_of(problem: ProblemData, plan: ControlPolicy = PLAIN_SEQUENCE) -> Feature:
+    """Return the features of a problem under plans of the kind of this one."""
+    arrays, measure, policy = problem.arrays, problem.measure, plan.policy
     has_setups = arrays.options["setup"].any()
     fails = (arrays.machines["uptime_distribution"] != NONE).any()
     is_present = {
@@ -86,12 +91,29 @@ def features_of(problem: ProblemData, policy: str = SEQUENCE) -> Feature:
         Feature.DISPATCH_POLICY: policy != SEQUENCE,
         Feature.ARRIVALS: problem.forecast,
         Feature.USER_MODEL: problem.model,
-        Feature.UNKNOWN: any(
-            getattr(scenario.settings, name) for name in Settings.model_fields.keys() - _KNOWN_SECTIONS
-        ),
+        Feature.UNKNOWN: _uses_unknown_field(problem.scenario, plan),
     }
-    features = _MEASURES.get(scenario.objective.measure, Feature.UNKNOWN)
+    features = (
+        Feature.MAKESPAN
+        if measure == MAKESPAN
+        else Feature.SUM_OVER_JOBS
+        if measure.form == TOTAL
+        else Feature.OTHER_MEASURE
+    )
+    features = features if measure.is_regular else Feature.NON_REGULAR
     for feature, present in is_present.items():
         if present:
             features |= feature
     return features
+
+
+def _uses_unknown_field(scenario: Scenario, plan: ControlPolicy) -> bool:
+    """Say whether the settings, a job, a step or the plan has a value in a field that is not known here."""
+    settings, jobs = scenario.settings, scenario.shop.jobs
+    steps = (details for job in jobs for details in job.details)
+    owners: Iterable[Iterable[object]] = [settings], [settings.objective], [settings.execution], jobs, steps, [plan]
+    for (kind, known), instances in zip(_KNOWN_FIELDS.items(), owners, strict=True):
+        for name in kind.__annotations__.keys() - known:
+            if any(isinstance(value := getattr(each, name), np.ndarray) or value for each in instances):
+                return True
+    return False

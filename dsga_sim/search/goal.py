@@ -1,25 +1,16 @@
 """The objective in the one form that the annealers and the tuner work with.
 
 Each job has a target, and overruns it by however much later it is complete.
-Every measure is the largest overrun, the weighted total of the overruns, or their count.
+Every regular measure is the largest overrun, the weighted total of the overruns, or their count.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.model.objectives import DUE_DATE_MEASURES
+from dsga_sim.model.objectives import LARGEST, TOTAL
 from dsga_sim.simulation.jit.kernels import inlined
 from dsga_sim.simulation.problem.data import ProblemData
-
-LARGEST, TOTAL, COUNT = range(3)
-_FORMS = {
-    "makespan": LARGEST,
-    "max_tardiness": LARGEST,
-    "weighted_tardiness": TOTAL,
-    "flow_time": TOTAL,
-    "tardy_jobs": COUNT,
-}
 
 
 class Goal(NamedTuple):
@@ -32,10 +23,13 @@ class Goal(NamedTuple):
 
 def goal_of(problem: ProblemData) -> Goal:
     """Return the goal that stands for a problem's measure."""
-    measure, jobs = problem.scenario.objective.measure, problem.arrays.jobs
-    target = jobs["release"] - problem.waited if measure == "flow_time" else np.zeros(len(jobs))
-    weight = problem.weights if measure == "weighted_tardiness" else np.ones(len(jobs))
-    return Goal(_FORMS[measure], problem.dues if measure in DUE_DATE_MEASURES else target.astype(float), weight)
+    measure, jobs = problem.measure, problem.arrays.jobs
+    targets = {"zero": np.zeros(len(jobs)), "release": jobs["release"] - problem.waited, "due": problem.dues}
+    return Goal(
+        measure.form,
+        targets[measure.since].astype(float),
+        problem.weights if measure.is_weighted else np.ones(len(jobs)),
+    )
 
 
 @inlined

@@ -4,11 +4,16 @@ All that such orders need of today's plan is that no machine wastes time soon.
 So the listed jobs' flow time, plus a cost for idling, stands in for sampled futures, and has none of their noise.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from dsga_sim.model.objectives import FLOW_TIME
+from dsga_sim.search.climbing.costs import run_pull_plans
 from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.runs import Runs
+from dsga_sim.simulation.runs import FINISHED
 
 # A rule to set out from, in the manner of 2PT+WINQ+NPT. Its term for the next queue is added only during a climb.
 RULE_FOR_FLOW_TIME = {
@@ -25,7 +30,7 @@ _MOST_ORDERS = 7  # that one idle moment is taken to delay
 
 def has_idling_cost(problem: ProblemData) -> bool:
     """Say whether this cost serves a problem with a forecast."""
-    return problem.scenario.objective.measure == "flow_time" and not problem.closed.random and not problem.model
+    return problem.measure == FLOW_TIME and not problem.closed.random and not problem.model
 
 
 def with_an_eye_on_next_queues(problem: ProblemData, plan: ControlPolicy) -> ControlPolicy:
@@ -46,16 +51,16 @@ class FlowTimeAndIdling:
         quickest = problem.quickest[options["operation"]]
         self._worth = delayed[options["machine"]] * (options["time"][quickest] + 1) / (options["time"] + 1)  # [option]
         self._span = _FADES_OVER * problem.mean_time
-        self._now, self._known_until = problem.arrays.now, known_until
+        self._problem, self._draws, self._known_until = problem, mean_draws(problem), known_until
         self._hours = problem.hours[problem.arrays.machines["slack_hours"][loads.argmax()]]
 
-    def __call__(self, runs: Runs) -> np.ndarray:
-        """Return a row of `Merit` for each run, whose value is the cost less a constant."""
+    def __call__(self, plans: Sequence[ControlPolicy]) -> np.ndarray:
+        """Return the cost, less a constant, of plans that differ only in their priorities."""
+        runs = run_pull_plans(self._problem, plans, self._draws, records=True)
         records = runs.records
         saved = self._worth[records["option"]] * (self._counted(records["end"]) - self._counted(records["start"]))
-        found = np.zeros((len(records), 3))
-        found[:, 0] = (runs.completion[:, 0] - self._now).sum(axis=1) - saved.sum(axis=1)
-        return found
+        costs = (runs.completion[:, 0] - self._problem.arrays.now).sum(axis=1) - saved.sum(axis=1)
+        return np.where(runs.outcome == FINISHED, costs, np.inf)
 
     def _counted(self, ticks: np.ndarray) -> np.ndarray:
         """Return the open time up to these ticks, plus a constant. After `known_until` it counts less and less."""

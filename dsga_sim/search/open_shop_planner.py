@@ -10,34 +10,33 @@ from itertools import count
 
 import numpy as np
 
+from dsga_sim.model.objectives import FLOW_TIME
 from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.climbing import climb
+from dsga_sim.search.climbing.moves import climb_plan
 from dsga_sim.search.context import Search
 from dsga_sim.search.evaluator import risks
 from dsga_sim.search.expediting import with_expedited_first
 from dsga_sim.search.idling import RULE_FOR_FLOW_TIME, FlowTimeAndIdling, has_idling_cost, with_an_eye_on_next_queues
 from dsga_sim.search.merit import NEARLY_EQUAL, PROMISE_LEVEL, Merit, best_of, broken_promises
-from dsga_sim.search.starts import beginnings, fixed_as_run, nominal_records
+from dsga_sim.search.starts import as_fixed_pull, beginnings, fixed_as_run, nominal_records
 from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy
-from dsga_sim.search.tuning.futures import Future, PrioritiesAmongArrivals
+from dsga_sim.search.tuning.futures import HORIZONS, Futures, PrioritiesAmongArrivals
 from dsga_sim.search.tuning.live_rule import tune_live_rule
-from dsga_sim.simulation.arrivals.open_shop import expected_operations
+from dsga_sim.simulation.arrivals.open_shop import books_at_once, expected_options
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score
-from dsga_sim.simulation.draws import mean_draws
-from dsga_sim.simulation.engine import run
+from dsga_sim.simulation.draws import draw, mean_draws
 from dsga_sim.simulation.problem.operation_features import open_time_until
 from dsga_sim.simulation.rankings import Rankings
-from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.tuned_rule import RuleFeatures, numbers_of, rule_of, yardsticks_of
 
 # A rule in the manner of ATC, for a search that is too short to tune one.
 _FOR_DUE_DATES = {"log_weight": -1, "log_time": 1, "urgency": 1 / 3, "lead_time": 2, "changeover_penalty": 1}
 _TOLERANCE = {"tolerance": 0.6}
 _STEPS_AN_ITERATION, _STEPS_A_FUTURE = 16, 2
-_FUTURES_FOR_STARTS = 6
-# Futures on which whole plans are compared: at least, at most, and the share of the time that making them may take.
-_FEWEST_FUTURES, _MOST_FUTURES, _MAKING_FUTURES = 4, 400, 0.06
+_FIRST_BATCH = 6
+# Futures on which whole plans are compared: at least, at most, and their options for each second of the time limit.
+_FEWEST_FUTURES, _MOST_FUTURES, _OPTIONS_A_SECOND = 4, 400, 15_000
 _RAISES = (0.4, 1.2, 3)  # of an order's priorities, to save its promise
 _LEADS = (0, 0.5, 1, 2, 4, -0.5)  # of all listed work, in priority
 _PATIENCE = 30
@@ -48,29 +47,31 @@ _REMEMBERED = 0.5
 def has_time_for_futures(search: Search) -> bool:
     """Say whether the order books that would be sampled are small enough for the time limit."""
     problem, seconds = search.problem, search.budget.whole.seconds
-    options = expected_operations(problem) * max(1, len(problem.arrays.options) / max(1, len(problem.steps)))
-    return not search.fits_to_time or options <= thresholds.LARGEST_FUTURE * max(1, seconds or 0)
+    return not search.fits_to_time or expected_options(problem) <= thresholds.LARGEST_FUTURE * max(1, seconds or 0)
+
+
+def samples_futures(search: Search) -> bool:
+    """Say whether the search is also long enough to tune on those books, and is not overdue."""
+    is_long = not search.fits_to_time or (search.budget.whole.seconds or 0) >= thresholds.SHORTEST_FOR_FUTURES
+    return is_long and has_time_for_futures(search) and not search.is_overdue
 
 
 class OpenShopPlanner:
     """The means to make and to compare plans in one search with a forecast."""
 
-    def __init__(self, search: Search, earlier_rule: Mapping[str, float] | None, tunes_rule: bool = True) -> None:
+    def __init__(self, search: Search, earlier_rule: Mapping[str, float] | None, tunes_rule: bool) -> None:
         self.search, self.problem = search, search.problem.built_in
-        problem, budget = self.problem, search.budget
-        self.samples_futures = not search.fits_to_time or (budget.whole.seconds or 0) >= thresholds.SHORTEST_FOR_FUTURES
+        problem = self.problem
         self._has_time = has_time_for_futures(search) and not search.is_overdue
-        self.samples_futures &= self._has_time
-        is_flow_time = problem.scenario.objective.measure == "flow_time"
+        is_flow_time = problem.measure == FLOW_TIME
         assert problem.forecast
         self._idling = None
         if has_idling_cost(problem):
-            self._idling = FlowTimeAndIdling(problem, problem.forecast.loads, problem.arrays.now)
+            self._idling = FlowTimeAndIdling(problem.closed, problem.forecast.loads, problem.arrays.now)
 
-        if self.samples_futures and (tunes_rule or not earlier_rule):
-            tuning = budget.part(thresholds.RULE_FOR_NEW_ORDERS * (1 if earlier_rule else 2))
+        if tunes_rule:
             self.numbers = tune_live_rule(
-                problem, PULL, tuning, search.random, search.workers, None, False, earlier_rule
+                problem, PULL, search.budget, search.random, search.workers, None, False, earlier_rule
             )
         elif earlier_rule:
             self.numbers = dict(earlier_rule)
@@ -80,22 +81,31 @@ class OpenShopPlanner:
         self._rule, self._yardsticks = rule_of(self.numbers, problem)
         self._features = RuleFeatures(problem, self._yardsticks)
 
-    def _new_future(self) -> Future:
-        return Future(self.problem, self._rule, self._yardsticks, Key(self.search.random.integers(2**63)))
+    def _new_futures(self, count: int) -> Futures:
+        return Futures(
+            self.problem, self._rule, self._yardsticks, self.search.random.integers(2**63, size=count, dtype=np.uint64)
+        )
 
     @cached_property
-    def futures(self) -> list[Future]:
-        """The order books on which whole plans are compared. No priorities are tuned on them."""
-        making, found = self.search.budget.part(_MAKING_FUTURES), list[Future]()
-        most = min(_MOST_FUTURES, 8 * (self.search.budget.iterations or _MOST_FUTURES))
-        while len(found) < _FEWEST_FUTURES or (len(found) < most and not making.over):
-            found.append(self._new_future())
-            if self.search.is_overdue:
-                break
+    def futures(self) -> list[Futures]:
+        """The order books on which whole plans are compared. No priorities are tuned on them.
+
+        The first batch is small, for what needs only a few.
+        """
+        whole, size = self.search.budget.whole, books_at_once(self.problem, horizons=HORIZONS)
+        wanted = (
+            8 * whole.iterations
+            if whole.iterations
+            else _OPTIONS_A_SECOND * (whole.seconds or 0) / expected_options(self.problem, HORIZONS)
+        )
+        left, found = int(np.clip(wanted, _FEWEST_FUTURES, _MOST_FUTURES)), list[Futures]()
+        while left and not (found and self.search.is_overdue):
+            found.append(self._new_futures(count := min(left, size, size if found else _FIRST_BATCH)))
+            left -= count
         return found
 
-    def _in_time(self, futures: Sequence[Future]) -> Iterator[Future]:
-        """Yield the first of these futures, and the others until the search is overdue."""
+    def _in_time(self, futures: Sequence[Futures]) -> Iterator[Futures]:
+        """Yield the first of these batches, and the others until the search is overdue."""
         for future in futures:
             yield future
             if self.search.is_overdue:
@@ -108,8 +118,7 @@ class OpenShopPlanner:
         priority = rule.priority
         if rule.latest is not None and rule.urgency is not None and rule.urgency[0]:
             if self._has_time:
-                futures = self._in_time(self.futures[:_FUTURES_FOR_STARTS])
-                starts = np.mean([each.starts_under_the_rule() for each in futures], axis=0)
+                starts = self.futures[0].starts_under_the_rule().mean(axis=0)
             else:
                 starts = beginnings(nominal_records(problem, rule.as_control(self._features)))
             slack = rule.latest[0] - open_time_until(problem, starts[self._features.operation_of])
@@ -125,6 +134,7 @@ class OpenShopPlanner:
 
         They differ in how far the listed work is ahead of new orders.
         """
+        plan = as_fixed_pull(self.problem, plan)
         assert plan.score
         movable = self.search.movable[self._features.operation_of]
         if not movable.any():
@@ -159,6 +169,7 @@ class OpenShopPlanner:
     def with_new_work(self, old: ControlPolicy, is_new: np.ndarray) -> ControlPolicy:
         """Return a pull plan with the old one's ranking and machines, and the rule's scores for the new operations."""
         fresh = self.by_the_rule()
+        old = as_fixed_pull(self.problem, old)
         old = old if old.tuned_rule else self.on_the_scale(old)[0]
         return self._only_moving(fresh, old, is_new)
 
@@ -173,12 +184,12 @@ class OpenShopPlanner:
             return plan
         assert plan.score
         if self._idling and (not movable.all() or len(movable) > thresholds.LARGEST_LIVE_CLIMB):
-            return climb(closed, plan, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
+            return climb_plan(closed, plan, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
         if self._idling:
             by_rule = self._scores.priority[0, self._features.operation_of]
             priority = by_rule + _REMEMBERED * (plan.score.priority - by_rule)
             live = with_an_eye_on_next_queues(closed, plan._replace(score=Score(priority, plan.score.penalty)))
-            climbed = climb(closed, live, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
+            climbed = climb_plan(closed, live, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
             return fixed_as_run(closed, climbed)
         return self._only_moving(self._tuned_on_futures(plan, budget), plan, movable) if self._has_time else plan
 
@@ -197,10 +208,13 @@ class OpenShopPlanner:
             if budget.over or (spent := budget.spent(step / _STEPS_AN_ITERATION)) >= 1:
                 break
             if step % _STEPS_A_FUTURE == 0:
-                level.future = self._new_future()
-            strategy.step(level.future.draws, spent, self.search.random)
+                level.future = self._new_futures(1)
+                draws = draw(
+                    level.future.books, level.future.draws.keys[0], 0, level.pairs if self.problem.closed.random else 1
+                )
+            strategy.step(draws, spent, self.search.random)
             if (step + 1) % _STEPS_AN_ITERATION == 0:
-                value = float(self._run([self._control(level.here)], self.futures[:_FEWEST_FUTURES])[0].mean())
+                value = float(self._run([self._control(level.here)], self.futures[:1])[0].mean())
                 budget.record(level.name, value, min(best, value), value < best)
                 best = min(best, value)
         return self._control(level.here)
@@ -214,7 +228,7 @@ class OpenShopPlanner:
         score = Score(priority, new.score.penalty if movable.all() else old.score.penalty)
         return with_expedited_first(self.problem, new._replace(sequence=sequence, score=score), self.search.expedited)
 
-    def _run(self, plans: Sequence[ControlPolicy], futures: Sequence[Future]) -> tuple[np.ndarray, np.ndarray]:
+    def _run(self, plans: Sequence[ControlPolicy], futures: Sequence[Futures]) -> tuple[np.ndarray, np.ndarray]:
         """Return the measures [plan, future] and completions [plan, future, job] of plans that have this rule."""
         priority = np.full((len(plans), len(self.problem.arrays.options)), np.inf)
         penalty = np.empty(len(plans))
@@ -223,7 +237,7 @@ class OpenShopPlanner:
             priority[row, plan.sequence], penalty[row] = plan.score.priority[plan.sequence], plan.score.penalty
         results = (future.run_plans(priority, penalty) for future in self._in_time(futures))
         values, completions = zip(*results, strict=True)
-        return np.stack(values, axis=1), np.stack(completions, axis=1)
+        return np.hstack(values), np.hstack(completions)
 
     def _merits(self, values: np.ndarray, completion: np.ndarray) -> np.ndarray:
         promised = self.search.promised
@@ -231,17 +245,10 @@ class OpenShopPlanner:
         return np.column_stack([risks(self.problem, values), broken, np.zeros(len(values))])
 
     def merits(self, plans: Sequence[ControlPolicy]) -> list[Merit]:
-        """Return the merit of each plan, or of a rule, by the measure on which plans are improved."""
+        """Return the merit of each plan that has this rule, by the measure on which plans are improved."""
         if self._idling:
-            closed = self.problem.closed
-            runs = (run(closed, plan, mean_draws(closed), "compiled", detailed=True, often=True) for plan in plans)
-            return [Merit(*self._idling(each)[0]) for each in runs]
-        if all(plan.tuned_rule is self.numbers and not plan.rule for plan in plans):
-            found = self._merits(*self._run(plans, self.futures))
-        else:
-            results = [[future.run_control(plan) for future in self.futures] for plan in plans]
-            found = self._merits(*(np.array([[each[part][0] for each in own] for own in results]) for part in (0, 1)))
-        return [Merit(*row) for row in found.tolist()]
+            return [Merit(float(self._idling([plan])[0]), 0, 0) for plan in plans]
+        return [Merit(*row) for row in self._merits(*self._run(plans, self.futures)).tolist()]
 
     def saved_promises(self, plan: ControlPolicy, other: ControlPolicy) -> float:
         """Return how many more promises one plan keeps than another."""
@@ -254,7 +261,7 @@ class OpenShopPlanner:
         A raise is refused only if the futures show it to cost more than that, by over a standard error.
         """
         promised = self.search.promised
-        if promised is None or not self.samples_futures or self.search.is_overdue:
+        if promised is None or not samples_futures(self.search):
             return plan
         options = self.problem.arrays.options
         first_values, completion = self._run([plan], self.futures)

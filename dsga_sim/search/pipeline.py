@@ -1,102 +1,52 @@
-"""The search as one pipeline of stages, which `solve`, `replan` and a user's model all go through."""
+"""The one driver, which takes `solve` and `replan` through their stages, with or without a forecast or a model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
-from dsga_sim.search.bounds import lower_bound
+from dsga_sim.search.budget import StageRun
 from dsga_sim.search.compiling_ahead import compiling_ahead
-from dsga_sim.search.context import Findings, Search, Stage, run_stages
-from dsga_sim.search.idling import has_idling_cost
-from dsga_sim.search.stages import arrivals, choosing, mean_times, optimising, paper_methods, tie_break, user_model
-from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
+from dsga_sim.search.context import Fidelity, Findings, Search
+from dsga_sim.search.route import route_of
+from dsga_sim.search.stages.mean_times import find_lower_bound
+from dsga_sim.search.stages.user_model import with_mean_delays
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.smoothing import smoothed
 
 
-def run_search(search: Search, stages: Sequence[Stage]) -> Findings:
-    """Run the stages, and return what they found.
-
-    Where stops are so frequent that they average out, the stages see slower machines that never stop.
-    """
+def run_search(search: Search) -> Findings:
+    """Run the stages of a search's route, note each in its monitor, and return what they found in the true shop."""
+    whole, monitor, problem = search.budget, search.budget.monitor, search.problem
+    # Where stops are so frequent that they average out, the stages see slower machines that never stop.
+    is_smoothed = problem.has_frequent_stops and not problem.forecast
+    seen = replace(search, problem=smoothed(problem)) if is_smoothed else search
+    stages, problems = route_of(seen), dict[Fidelity, ProblemData | None]()
     with compiling_ahead(search):
-        if search.problem.forecast or not search.problem.has_frequent_stops:
-            return run_stages(search, stages)
-        findings = run_stages(replace(search, problem=smoothed(search.problem)), stages)
-    if findings.lower_bound is not None:
-        findings.lower_bound = lower_bound(search.problem) if _has_bound(search) else None
+        for number, (name, run, share, fills, fidelity) in enumerate(stages):
+            began, findings = monitor.seconds, search.found[fidelity]
+            if fidelity not in problems:
+                problems[fidelity] = _problem_at(fidelity, seen)
+            if own := problems[fidelity]:
+                later = sum(stage.share for stage in stages[number + 1 :])
+                stage = replace(
+                    seen.on(own),
+                    budget=whole.all_but(later) if fills else whole.part(share or 1),
+                    goal=search.goal_at(findings.lower_bound),
+                    warm_start=(search.replan and search.replan.kept) or search.warm_start,
+                )
+                run(stage, findings)
+                monitor.route.append(StageRun(name, fidelity.value, round(share, 6), monitor.seconds - began))
+    findings = search.found[Fidelity.TRUE]
+    if is_smoothed and findings.lower_bound is not None:
+        findings.lower_bound = None
+        if not problem.random:
+            find_lower_bound(search, findings)
     return findings
 
 
-def _run_nested(search: Search) -> Findings:
-    """Run a whole search within a stage, as for a plan that is made without the user's model."""
-    return run_stages(search, STAGES)
-
-
-def _find_lower_bound(search: Search, findings: Findings) -> None:
-    findings.lower_bound = lower_bound(search.problem)
-    search.goal = search.goal_at(findings.lower_bound)
-
-
-def _fall_back_on_start(search: Search, findings: Findings) -> None:
-    """Make the plan at mean times the finalist, if there was no time to enter any policy."""
-    if not findings.finalists:
-        findings.finalists = search.allowed(ControlPolicy(findings.starts[0], SEQUENCE))[-1:]
-
-
-def _has_bound(search: Search) -> bool:
-    return not (search.problem.random or search.problem.model or search.fitness)
-
-
-def _has_model(search: Search) -> bool:
-    return search.problem.model is not None
-
-
-def _is_paper(search: Search) -> bool:
-    return search.method != "hybrid"
-
-
-def _is_hybrid(search: Search) -> bool:
-    return search.method == "hybrid"
-
-
-def _is_hybrid_in_model(search: Search) -> bool:
-    return _is_hybrid(search) and _has_model(search)
-
-
-def _is_hybrid_without_model(search: Search) -> bool:
-    return _is_hybrid(search) and not _has_model(search)
-
-
-def _goes_beyond_mean_times(search: Search) -> bool:
-    return _is_hybrid_without_model(search) and not mean_times.is_exact(search)
-
-
-def _is_under_uncertainty(search: Search) -> bool:
-    return _is_hybrid_without_model(search) and search.problem.random and not search.fitness
-
-
-STAGES = (
-    Stage(_find_lower_bound, _has_bound),
-    Stage(partial(user_model.plan_without_model, _run_nested), _has_model),
-    Stage(partial(user_model.plan_with_mean_delays, _run_nested), _is_hybrid_in_model),
-    Stage(user_model.race_proposals, _is_hybrid_in_model),
-    Stage(paper_methods.run_paper_method, _is_paper),
-    Stage(mean_times.plan_at_mean_times, _is_hybrid_without_model),
-    Stage(optimising.rank_rules, _goes_beyond_mean_times),
-    Stage(optimising.enter_policies, _goes_beyond_mean_times),
-    Stage(optimising.enter_longest_wait, mean_times.tries_longest_wait),
-    Stage(optimising.hold_trials, _is_hybrid),
-    Stage(optimising.improve_leader, _is_hybrid),
-    Stage(_fall_back_on_start, lambda search: _goes_beyond_mean_times(search) and not search.problem.random),
-    Stage(choosing.enter_fallbacks, _is_under_uncertainty),
-    Stage(choosing.hold_final_race, lambda search: not search.fitness),
-    Stage(tie_break.break_ties),
-    Stage(choosing.name_other_policies, _is_under_uncertainty),
-)
-# For a shop that keeps getting orders, under pull.
-STAGES_WITH_ARRIVALS = (
-    Stage(partial(arrivals.plan_listed_jobs, STAGES), lambda search: not has_idling_cost(search.problem)),
-    Stage(arrivals.allow_for_arrivals),
-    Stage(arrivals.enter_rules),
-    Stage(choosing.hold_final_race),
-)
+def _problem_at(fidelity: Fidelity, search: Search) -> ProblemData | None:
+    """Return the problem that the stages of a fidelity work on, or None if they are not needed after all."""
+    problem = search.problem
+    if fidelity == Fidelity.MEAN_DELAYS:
+        return with_mean_delays(search.on(problem.closed))
+    return {Fidelity.TRUE: problem, Fidelity.LISTED: problem.closed, Fidelity.BUILT_IN: problem.closed.built_in}[
+        fidelity
+    ]

@@ -95,6 +95,11 @@ def pull_by_starts(problem: ProblemData, control: ControlPolicy) -> ControlPolic
     return ControlPolicy(np.arange(len(options), dtype=np.int32), PULL, score=Score(starts[options["operation"]]))
 
 
+def as_fixed_pull(problem: ProblemData, control: ControlPolicy) -> ControlPolicy:
+    """Return a control policy as pull by fixed priorities, which it may already be."""
+    return control if control.policy == PULL and not control.rule else pull_by_starts(problem, control)
+
+
 def fixed_as_run(problem: ProblemData, control: ControlPolicy) -> ControlPolicy:
     """Return pull by fixed priorities that repeats the nominal run of a score with live terms.
 

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dsga_sim.model.objectives import FLOW_TIME
 from dsga_sim.model.plan import Progress, Reported, Step
 from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.climbing import climb
+from dsga_sim.search.climbing.moves import climb_plan
 from dsga_sim.search.features import Feature, features_of
 from dsga_sim.search.idling import RULE_FOR_FLOW_TIME, FlowTimeAndIdling, with_an_eye_on_next_queues
 from dsga_sim.search.starts import nominal_records
@@ -30,7 +31,7 @@ _REMEMBERED = 0.8  # the share of one window's departures from the rule with whi
 def is_a_long_stream(problem: ProblemData, budget: Budget) -> bool:
     """Say whether this search serves a nominal problem, within a budget."""
     is_long = len(problem.steps) >= thresholds.LONG_STREAM
-    if problem.scenario.objective.measure != "flow_time" or not is_long or problem.progress != Progress():
+    if problem.measure != FLOW_TIME or not is_long or problem.progress != Progress():
         return False
     releases, most_work = problem.arrays.jobs["release"], _work(problem).max()
     is_spread = np.quantile(releases, 0.25) > most_work / 6 and releases.max() > 0.8 * most_work
@@ -103,7 +104,7 @@ def _climbed(
     start = by_rule._replace(rule=None, score=Score((scores + _REMEMBERED * (earlier - scores))[operation_of]))
     start = with_an_eye_on_next_queues(window, start)
     cost = FlowTimeAndIdling(window, loads, window.arrays.jobs["release"].max())
-    best = climb(window, start, np.ones(len(first), bool), mean_draws(window), cost, budget, random, _PATIENCE)
+    best = climb_plan(window, start, np.ones(len(first), bool), mean_draws(window), cost, budget, random, _PATIENCE)
     assert best.score
     priorities.update(zip(window.steps, best.score.priority[first].tolist(), strict=True))
     return best

@@ -71,10 +71,8 @@ FINAL_RACE = 0.04
 TIES = 0.01, 0.15
 # With a forecast: the search on the listed jobs alone.
 LISTED_JOBS = 0.6
-# After it: the rule for new orders, or twice that for a first one; all priorities, which under a time limit get
-# whatever the races leave; and what a climb leaves for defending promises.
+# After it: the rule for new orders, or twice that for a first one, and what a climb leaves for defending promises.
 RULE_FOR_NEW_ORDERS = 0.08
-AMONG_ARRIVALS = 0.5
 DEFENDING = 0.2
 # In seconds: how long past a deadline work goes on that is needed to finish well, such as the last race.
 # Only a large shop uses it up. What cannot be left out even then must fit in the rest of one second.
@@ -88,7 +86,6 @@ LARGEST_FUTURE = 15_000
 WITHOUT_MODEL = 0.15
 WITH_MEAN_DELAYS = 0.2
 RACE_IN_MODEL = 0.15
-RULES_IN_MODEL = 0.05  # at most, for one run of each rule
 # In seconds: the most that either search in the compiled shop takes for each operation, if nothing there is random.
 SECONDS_AN_OPERATION = 0.005
 # A model that makes the objective this many times worse leaves the compiled shop a poor guide to its moves.

@@ -79,6 +79,10 @@ class ControlPolicy(NamedTuple):
         return self.staffing is not None and not len(self.staffing)
 
 
+# Kinds of plan, which have no sequence yet.
+PLAIN_SEQUENCE, PLAIN_DISPATCH = ControlPolicy(np.empty(0), SEQUENCE), ControlPolicy(np.empty(0), DISPATCH)
+
+
 def with_exact_ties(score: Score) -> Score:
     """Return the same ranking in whole numbers, so that a priority of 0.1 and a penalty of 0.2 tie with 0.3.
 

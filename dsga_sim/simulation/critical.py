@@ -41,30 +41,9 @@ class CriticalPaths(NamedTuple):
         return hook_ticks * on_path
 
 
-def critical_operations(problem: ProblemData, runs: Runs, jobs: int | None = None) -> np.ndarray:
+def critical_operations(problem: ProblemData, runs: Runs) -> np.ndarray:
     """Return, by [replication, operation], whether it is on the critical path of a job that counts."""
-    return critical_paths(problem, runs, jobs_that_count(problem, runs, jobs)).critical
-
-
-def jobs_that_count(problem: ProblemData, runs: Runs, jobs: int | None = None) -> np.ndarray:
-    """Return, by [replication, job], whether a delay to it would worsen the objective.
-
-    Those jobs are, by the measure, the last to finish, the latest, all the late ones, or all.
-    When none is late, the last stands in.
-    If a number of `jobs` is given, only so many at the front are looked at.
-    """
-    measure = problem.scenario.objective.measure
-    completion = runs.completion[0][:, :jobs]
-    counts = completion == completion.max(axis=1, keepdims=True)
-    if measure == "flow_time":
-        counts[:] = True
-    elif measure != "makespan":
-        lateness = completion - problem.dues[:jobs]
-        late = lateness > 0
-        if measure == "max_tardiness":
-            late &= lateness == lateness.max(axis=1, keepdims=True)
-        counts = np.where(late.any(axis=1, keepdims=True), late, counts)
-    return np.pad(counts, ((0, 0), (0, problem.sizes.jobs - counts.shape[1]))) if jobs else counts
+    return critical_paths(problem, runs, problem.measure.jobs_that_count(runs.completion[0], problem.dues)).critical
 
 
 def critical_paths(problem: ProblemData, runs: Runs, counts: np.ndarray) -> CriticalPaths:

@@ -9,9 +9,10 @@ from enum import IntEnum
 
 import numpy as np
 
+from dsga_sim.simulation.compiled.books import row_of, span_of
 from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
-from dsga_sim.simulation.problem.arrays import NONE, Arrays, Distributions
+from dsga_sim.simulation.problem.arrays import JOBS, NONE, OPTIONS, Arrays, Distributions
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import REPEATS, Draws
 from dsga_sim.simulation.sampling import (
@@ -57,7 +58,8 @@ def replication_keys(stream_key: Key, first: int, count: int) -> np.ndarray:
 def draws_with_keys(problem: ProblemData, keys: np.ndarray) -> Draws:
     """Return the processing times and releases of the replications with these keys."""
     arrays = problem.arrays
-    draws = Draws(keys, *(np.empty((len(keys), len(table)), np.int64) for table in (arrays.options, arrays.jobs)))
+    rows = 1 if len(arrays.books) else len(keys)
+    draws = Draws(keys, *(np.empty((rows, len(table)), np.int64) for table in (arrays.options, arrays.jobs)))
     compiled_if_worth_it(_fill, draws.times.size, arrays, draws)
     if len(problem.reworks):
         compiled_if_worth_it(_add_rework, draws.times.size, arrays, problem.reworks, draws)
@@ -72,9 +74,10 @@ def mean_draws(problem: ProblemData) -> Draws:
 @kernel
 def _fill(arrays: Arrays, draws: Draws) -> None:
     """Write each replication's processing times and releases into `draws`."""
-    for row in range(len(draws.keys)):
-        key = draws.keys[row]
-        for number in range(len(arrays.options)):
+    for replication, key in enumerate(draws.keys):
+        row = row_of(arrays, replication)
+        first, stop = span_of(arrays, replication, OPTIONS, arrays.options)
+        for number in range(first, stop):
             option = arrays.options[number]
             ticks = option.time
             if option.distribution != NONE and option.shares_draw:
@@ -84,7 +87,8 @@ def _fill(arrays: Arrays, draws: Draws) -> None:
                     arrays.distributions, whole(option.distribution), subkey(key, option.key), option.multiplier
                 )
             draws.times[row, number] = ticks
-        for number in range(len(arrays.jobs)):
+        first, stop = span_of(arrays, replication, JOBS, arrays.jobs)
+        for number in range(first, stop):
             job = arrays.jobs[number]
             ticks = job.release
             if job.delay_distribution != NONE:
@@ -103,12 +107,14 @@ def _add_rework(arrays: Arrays, reworks: np.ndarray, draws: Draws) -> None:
 
     The number of repeats is geometric, so one uniform number settles all the attempts of an operation.
     """
-    for row in range(len(draws.keys)):
-        for number in range(len(reworks)):
+    for replication, key in enumerate(draws.keys):
+        row = row_of(arrays, replication)
+        first, stop = span_of(arrays, replication, OPTIONS, reworks)
+        for number in range(first, stop):
             rework = reworks[number]
             if rework.chance:
                 source = arrays.operations[arrays.options[number].operation].key
-                number_drawn = uniform(subkey(subkey(draws.keys[row], source), REPEATS))
+                number_drawn = uniform(subkey(subkey(key, source), REPEATS))
                 repeats = math.floor(math.log(number_drawn) / math.log(rework.chance))
                 first_attempt = draws.times[row, number] + rework.worked
                 draws.times[row, number] += int(min(repeats * rework.share * first_attempt + 0.5, LONGEST_DRAW))

@@ -18,9 +18,11 @@ from dsga_sim.simulation.jit.kernels import NotCompiled, putting_off_compiling
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs, blank_runs
 from dsga_sim.simulation.shop.instructions import Instructions
+from dsga_sim.simulation.shop.processes import worker_pool
 from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import outcome_of, run_here
+from dsga_sim.simulation.shop.shop_data import shop_data_of
 from dsga_sim.simulation.shop.watchdog import time_is_up
 from dsga_sim.simulation.threads import Threads, interruptibly, result_of
 
@@ -58,18 +60,18 @@ def run(
     """
     control = _for_engines(control)
     if control.function is not None:  # as the compiled engine would, it leaves out any model if that is asked for
-        return run_here((problem if engine == "simpy" else problem.built_in).shop_data, control, draws, detailed)
+        return run_here(shop_data_of(problem if engine == "simpy" else problem.built_in), control, draws, detailed)
     if engine == "simpy" and problem.model and time_is_up():  # workers would not know
-        return run_here(problem.shop_data, control, draws, detailed)
+        return run_here(shop_data_of(problem), control, draws, detailed)
     if engine == "simpy":
-        return problem.processes.run(problem.shop_data, control, draws, detailed)
+        return worker_pool().run(shop_data_of(problem), control, draws, detailed)
     if not often:
         try:
             with putting_off_compiling(_events(problem, control, draws) / _IN_PLACE_OF_COMPILING):
                 return _run_compiled(problem, control, draws, detailed)
         except NotCompiled:
             with clock_stopped():
-                runs = run_here(problem.built_in.shop_data, control, draws, detailed)
+                runs = run_here(shop_data_of(problem.built_in), control, draws, detailed)
             if (runs.outcome == FINISHED).all():  # where a run breaks off, the engines leave different records
                 return runs
     return _run_compiled(problem, control, draws, detailed)
@@ -77,7 +79,7 @@ def run(
 
 def _events(problem: ProblemData, control: ControlPolicy, draws: Draws) -> int:
     """Return about how many operations and stops these runs have in all."""
-    return len(control.sequence) * len(draws.keys) * (len(problem.arrays.options) + problem.stop_count)
+    return len(control.sequence) * (draws.times.size + len(draws.keys) * problem.stop_count)
 
 
 def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
@@ -96,9 +98,9 @@ def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, de
 
 def play(problem: ProblemData, control: ControlPolicy, draws: Draws) -> tuple[Replication, int]:
     """Play the first replication in SimPy, in this process. Return the shop as it ended, and the outcome."""
-    control = _for_engines(control)
-    instructions = Instructions(problem.shop_data, control, control.sequence[0])
-    shop = Replication(problem.shop_data, instructions, RandomStreams(problem.shop_data, draws, 0))
+    control, shop_data = _for_engines(control), shop_data_of(problem)
+    instructions = Instructions(shop_data, control, control.sequence[0])
+    shop = Replication(shop_data, instructions, RandomStreams(shop_data, draws, 0))
     return shop, outcome_of(shop)
 
 
@@ -125,9 +127,13 @@ def batch_size(problem: ProblemData, engine: Engine) -> int:
         + (problem.stop_count if problem.has_frequent_stops else 0)
     )
     runs = max(1, _BATCH[engine] // events)
-    if engine == "simpy" and problem.model and runs * (seconds := problem.shop_data.run_times.mean) > _BATCH_SECONDS:
+    if (
+        engine == "simpy"
+        and problem.model
+        and runs * (seconds := shop_data_of(problem).run_times.mean) > _BATCH_SECONDS
+    ):
         runs = max(1, int(_BATCH_SECONDS / seconds))
-    return runs * problem.processes.cores if engine == "simpy" else runs
+    return runs * worker_pool().cores if engine == "simpy" else runs
 
 
 def threads_for(engine: Engine, workers: int) -> int:

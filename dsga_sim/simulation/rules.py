@@ -102,26 +102,11 @@ def rule_control(
     if name in _NEED_DUE_DATES and not problem.scenario.has_due_dates:
         raise InputError(f"the rule {name} needs due dates; give jobs a due, or set due_factor under [objective]")
     values = RULES[name](features).astype(float)
-    order, places = _in_order(values)
-    sequence = problem.pinned_first(order)
     score = _live_score(problem, name, features, values)
     if not score and policy == PULL:
-        score = Score(places)
-    return ControlPolicy(sequence, policy, name, score)
-
-
-def _in_order(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the stable order of the options by these values, and each one's place among the distinct values.
-
-    Equal neighbours are sorted as one, since the machines of a centre bring long runs of them.
-    """
-    firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
-    lengths = np.diff(firsts, append=len(values))
-    places = np.unique(values[firsts], return_inverse=True)[1]
-    order = np.argsort(places.astype(np.min_scalar_type(places.max(initial=0))), kind="stable")
-    shifts = firsts[order] - np.cumsum(lengths[order]) + lengths[order]
-    sequence = np.arange(len(values)) + shifts.repeat(lengths[order])
-    return sequence.astype(np.int32), places.astype(float).repeat(lengths)
+        score = Score(np.unique(values, return_inverse=True)[1].astype(float))
+    order = np.arange(len(values)) if score else np.argsort(values, kind="stable")
+    return ControlPolicy(problem.pinned_first(order.astype(np.int32)), policy, name, score)
 
 
 def _own_rule_control(

@@ -56,6 +56,7 @@ class Sizes(NamedTuple):
     operations: int
     machines: int
     members: int
+    books: int = 1
 
 
 class Runs(NamedTuple):
@@ -96,13 +97,14 @@ class ModelRuns(Runs):
 
 def blank_runs(sizes: Sizes, sequences: int, replications: int, detailed: bool) -> Runs:
     """Return empty results for an engine to fill."""
-    rows = replications if detailed else 0
+    shared = replications // sizes.books  # the order books of a batch share one row
+    rows = shared if detailed else 0
     records = np.zeros((rows, sizes.operations), RECORD)
     if detailed:
         records["previous"] = records["start"] = NONE
     return Runs(
         np.full(sequences, FINISHED, np.int64),
-        np.zeros((sequences, replications, sizes.jobs), np.int64),
+        np.zeros((sequences, shared, sizes.jobs), np.int64),
         records,
-        np.zeros((rows, sizes.machines + sizes.members), USAGE),
+        np.zeros((rows * sizes.books, sizes.machines + sizes.members), USAGE),
     )

@@ -20,7 +20,8 @@ _HEARING_INTERVAL = 0.1  # seconds; Ctrl-C does not end a wait on Windows, or if
 class Threads(Executor):
     """A pool of daemon threads. Leaving its context drops the tasks that have not begun.
 
-    It waits for the others, unless it is left by Ctrl-C, which the standard library's pool would wait out.
+    A task sees the context variables of the thread that submitted it.
+    Leaving waits for the tasks under way, unless it is by Ctrl-C, which the standard library's pool would wait out.
     Where the system gives no thread at all, as under a limit on memory, the caller does each task itself.
     """
 
@@ -32,7 +33,7 @@ class Threads(Executor):
 
     def submit(self, function: Callable[..., Result], /, *arguments: Any, **keywords: Any) -> Future[Result]:
         future: Future[Result] = Future()
-        task = partial(function, *arguments, **keywords)
+        task = partial(copy_context().run, function, *arguments, **keywords)
         if len(self._threads) < self._count:
             thread = threading.Thread(target=self._work, daemon=True)
             try:
@@ -75,4 +76,4 @@ def interruptibly(function: Callable[..., Result], *arguments: Any) -> Result:
     if threading.current_thread() is not threading.main_thread():
         return function(*arguments)
     with Threads(1) as thread:
-        return result_of(thread.submit(copy_context().run, function, *arguments))
+        return result_of(thread.submit(function, *arguments))

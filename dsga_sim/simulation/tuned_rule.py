@@ -6,12 +6,14 @@ A rule's numbers hold all that it needs, so it ranks an order alike whatever els
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dsga_sim.model.errors import InputError, unknown
 from dsga_sim.simulation.control import PULL, ControlPolicy
+from dsga_sim.simulation.problem.arrays import OPERATIONS
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.operation_features import OperationFeatures, operation_features
 from dsga_sim.simulation.rankings import Rankings
@@ -117,8 +119,11 @@ class RuleFeatures:
 
     def _left_in_job(self, values: np.ndarray) -> np.ndarray:
         """Return, for each operation, the total of these values over itself and its job's later steps."""
-        total = np.concatenate([[0], np.cumsum(values)])
-        return np.maximum(total[self.problem.arrays.jobs["stop"][self.jobs]] - total[:-1], 0)
+        left, stops = np.empty(len(values)), self.problem.arrays.jobs["stop"][self.jobs]
+        for first, stop in pairwise(self.problem.books[:, OPERATIONS]):  # so that no book's rounding rests on another
+            total = np.concatenate([[0], np.cumsum(values[first:stop])])
+            left[first:stop] = total[stops[first:stop] - first] - total[:-1]
+        return np.maximum(left, 0)
 
     def rankings(self, rules: np.ndarray) -> Rankings:
         """Return the ranking that each row of coefficients gives."""

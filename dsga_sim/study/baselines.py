@@ -9,9 +9,8 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.simulation.arrivals.open_shop import expected_operations
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import Infeasible
-from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.inputs import REPLICATIONS
-from dsga_sim.study.replications import Replications
+from dsga_sim.study.replications import Samples
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.statistics import risk_estimate, stated_difference
 
@@ -34,24 +33,23 @@ class Baseline(NamedTuple):
 
 
 def sample_baselines(
-    problem: ProblemData, baselines: Mapping[str, ControlPolicy], simulation: Simulation, workers: int
+    samples: Samples, baselines: Mapping[str, ControlPolicy], simulation: Simulation
 ) -> dict[str, np.ndarray]:
     """Return each baseline's measure on the first of the plan's replications.
 
     A baseline that does not finish is left out, with a note in `simulation`.
     """
     replications = len(simulation.objective_samples)
-    enough = _OPERATIONS * replications // REPLICATIONS // (1 + expected_operations(problem))
+    enough = _OPERATIONS * replications // REPLICATIONS // (1 + expected_operations(samples.problem))
     count = min(replications, max(_FEWEST_REPLICATIONS, enough))
-    samples = {}
+    values = {}
     for name, control in baselines.items():
         try:
-            sampled = Replications(problem, control, simulation.seed, "compiled", workers)
-            samples[name] = sampled.extend_to(count)["objective"]
+            values[name] = samples.of(control).extend_to(count)["objective"]
         except InputError as error:
             reason = "deadlocks" if isinstance(error, Infeasible) else "never finishes"
             simulation.notes.append(f"the baseline '{name}' is left out, as it {reason}")
-    return samples
+    return values
 
 
 def measure_baseline(simulation: Simulation, name: str, control: ControlPolicy, values: np.ndarray) -> Baseline:

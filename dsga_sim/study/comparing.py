@@ -21,6 +21,7 @@ from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names, rules_by_name
+from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.replications import Replications
@@ -130,7 +131,7 @@ def compare(
         candidates[f"rule {name}" if name in given else name] = control
 
     samples = {}
-    with problem.processes.spread(workers):
+    with on_cores(workers):
         notice_chance(problem, candidates.values())
         for name, control in candidates.items():
             if not deadlocks(problem, control):

@@ -12,6 +12,7 @@ from dsga_sim.model.validation import deadlock
 from dsga_sim.simulation.arrivals.open_shop import expected_operations
 from dsga_sim.simulation.engine import notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.shop.shop_data import shop_data_of
 from dsga_sim.study import inputs
 from dsga_sim.study.explanation.causes import Cause as Cause
 from dsga_sim.study.explanation.causes import CauseTotals, sampled_paths
@@ -126,7 +127,7 @@ def causes_by_order(result: Simulation) -> tuple[dict[str, list[Cause]], int]:
     problem, control, _ = result._run
     count = min(_affordable(problem, _OPERATIONS_FOR_ALL_ORDERS), len(result.objective_samples))
     if problem.model:
-        count = min(count, max(1, int(_SECONDS_IN_MODEL / max(1e-9, problem.shop_data.run_times.mean))))
+        count = min(count, max(1, int(_SECONDS_IN_MODEL / max(1e-9, shop_data_of(problem).run_times.mean))))
     totals = {job.name: CauseTotals() for job in problem.scenario.shop.jobs} if count else {}
     for run in sampled_paths(problem, control, result.seed, count) if count else ():
         for job, own in enumerate(totals.values()):

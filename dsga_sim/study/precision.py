@@ -17,7 +17,7 @@ def extend_to_precision(sampled: Replications, precision: float | None) -> tuple
     Return the objective's estimate, and a note for the user if the precision was not reached.
     """
     problem, objective = sampled.problem, sampled.problem.scenario.objective
-    slowdown = (5 if problem.forecast else 1) if sampled.engine == "compiled" else 300
+    slowdown = (3 if problem.forecast else 1) if sampled.engine == "compiled" else 300
     most = min(MAX_REPLICATIONS, _MOST_OPERATIONS // (1 + expected_operations(problem)) // slowdown)
     while True:
         values = sampled["objective"]

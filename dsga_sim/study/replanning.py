@@ -1,6 +1,7 @@
 """`replan`: plan the remaining work, from the progress that the shop floor reports."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -15,22 +16,23 @@ from dsga_sim.model.plan import Progress
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import to_moment
+from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.simulation.engine import Infeasible, engine_for, notice_chance, run
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.runs import FINISHED
+from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
 from dsga_sim.study.changes import Change, changes, without_jobs
 from dsga_sim.study.changes import Move as Move
-from dsga_sim.study.outlook import JobOutlook
+from dsga_sim.study.outlook import JobOutlook, job_outlooks
 from dsga_sim.study.replan.booking_matching import read_progress
 from dsga_sim.study.replan.bookings import carried_progress
 from dsga_sim.study.replan.current_plan import continued_plan
 from dsga_sim.study.replan.old_plan import OldPlan
 from dsga_sim.study.replan.request import ReplanRequest
-from dsga_sim.study.replications import Replications, affordable_replications
-from dsga_sim.study.simulating import assess
+from dsga_sim.study.replications import Replications, Samples, affordable_replications
 from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, search_problem
 from dsga_sim.study.statistics import Estimate
-
-CARRYING_ON = "carrying on"  # the name of the baseline that continues the old plan
 
 
 @dataclass(kw_only=True, repr=False)
@@ -109,18 +111,12 @@ def replan(
         inputs.warn_of_unused_priorities(old.plan, problem.scenario, old.name)
 
     seed = inputs.seed_or_drawn(seed)
-    result = search_problem(
-        problem,
-        options,
-        seed,
-        request.warm_start,
-        on_progress=on_progress,
-        warm_name=CARRYING_ON,
-        stages=stages.pipeline(),
-        earlier=request.earlier,
-        names_best_rule=not keep_order,
-    )
     new_jobs = [job.name for job in problem.scenario.shop.jobs if job.name not in old.lengths]
+    samples = Samples(problem, seed, inputs.checked_workers(options.workers, options.replications, "compiled"))
+    before = _sample_before(samples.of(request.warm_start), old, new_jobs)
+    result = search_problem(
+        problem, options, seed, request.warm_start, None, on_progress, stages, request.earlier, samples
+    )
     moved = request.moves(result.plan.operations)
     replanned = Replan(
         **vars(result),
@@ -128,7 +124,7 @@ def replan(
         moved=moved,
         moved_for=stages.reason if moved or stages.reason in ("objective", "promises", "time") else None,
         new_jobs=new_jobs,
-        changes=changes(_outlooks_before(problem, old, new_jobs, options, seed), result.jobs, new_jobs),
+        changes=changes(_outlooks_before(before, options), result.jobs, new_jobs),
         clear_gain=stages.gain,
     )
     if progress is None and state.now > max(0, old.progress.now):
@@ -168,17 +164,29 @@ def _progress_at(
     return state
 
 
-def _outlooks_before(
-    problem: ProblemData, old: OldPlan, new_jobs: Collection[str], options: SearchOptions, seed: int
-) -> list[JobOutlook]:
-    """Return the jobs' outlooks if the old plan were continued without the new jobs.
-
-    There are none if the old plan deadlocks in the user's model.
-    """
+def _sample_before(carrying_on: Replications, old: OldPlan, new_jobs: Collection[str]) -> Replications:
+    """Return the replications, yet to be run, of the old plan without the new jobs. With none, that is carrying on."""
+    if not new_jobs:
+        carrying_on.keeps_completions = True
+        return carrying_on
+    problem = carrying_on.problem
     earlier = ProblemData(*without_jobs(set(new_jobs), problem.scenario, problem.progress), problem.model)
-    workers = inputs.checked_workers(options.workers, options.replications, "compiled")
-    sampled = Replications(earlier, continued_plan(earlier, old), seed, "compiled", workers)
-    with earlier.processes.spread(workers):
-        return assess(
-            sampled, affordable_replications(earlier, options.replications, options.time_limit or TIME_LIMIT)
-        ).jobs
+    return Replications(
+        earlier,
+        continued_plan(earlier, old),
+        carrying_on.random_seed,
+        "compiled",
+        carrying_on.workers,
+        keeps_completions=True,
+    )
+
+
+def _outlooks_before(before: Replications, options: SearchOptions) -> list[JobOutlook]:
+    """Return the jobs' outlooks under the old plan. There are none if it deadlocks in the user's model."""
+    problem, nominal = before.problem, before.problem.nominal
+    runs = run(nominal, before.control, mean_draws(nominal), engine_for(nominal))
+    notice_chance(problem, [before.control])
+    with on_cores(before.workers), suppress(Infeasible):
+        before.extend_to(affordable_replications(problem, options.replications, options.time_limit or TIME_LIMIT))
+        return job_outlooks(before, runs.completion[0, 0]) if runs.outcome[0] == FINISHED else []
+    return []

@@ -20,6 +20,7 @@ from dsga_sim.simulation.arrivals.ranking import serves_new_orders_last
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import Engine, Infeasible, notice_chance
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs, model_outlook, outlook
 from dsga_sim.study.deadlocks import Deadlock
 from dsga_sim.study.earliest import earliest_completions
@@ -240,7 +241,7 @@ def simulate(
     if is_tuned(rule):
         given, rule = tuned_plan(problem, policy, tune_time, seed, workers), None
     sampled = Replications(problem, control_of(problem, given, rule, policy), seed, engine, workers)
-    with problem.processes.spread(workers):
+    with on_cores(workers):
         return assess(sampled, replications, precision, given)
 
 

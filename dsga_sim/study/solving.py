@@ -3,7 +3,7 @@
 import math
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
@@ -17,26 +17,33 @@ from dsga_sim.model.in_code import keep_spelling, plain, require_function
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock, faults
-from dsga_sim.search.budget import Budget, Monitor, Sighting
-from dsga_sim.search.context import Findings, Method, Search, Stage
+from dsga_sim.search.budget import Budget, Monitor, Sighting, StageRun
+from dsga_sim.search.context import Findings, Method, Replanning, Search
 from dsga_sim.search.dsga import paper
-from dsga_sim.search.model_limits import run_within_limits, settle_baselines
+from dsga_sim.search.model_limits import giving_up_early, run_within_limits, settle_baselines
 from dsga_sim.search.parameters import Parameters, as_parameters
-from dsga_sim.search.pipeline import STAGES, STAGES_WITH_ARRIVALS
 from dsga_sim.simulation.control import DISPATCH, POLICIES, PULL, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose
 from dsga_sim.simulation.engine import Engine, engine_for, notice_chance
 from dsga_sim.simulation.jit.kernels import is_compiling
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs
+from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
 from dsga_sim.study.baselines import Baseline as Baseline
 from dsga_sim.study.baselines import measure_baseline, sample_baselines
 from dsga_sim.study.plan_conversion import control_of, deadlocks
-from dsga_sim.study.replications import Replications, affordable_in_model, affordable_replications, describe_stops
+from dsga_sim.study.replications import (
+    Replications,
+    Samples,
+    affordable_in_model,
+    affordable_replications,
+    describe_stops,
+)
 from dsga_sim.study.simulating import Simulation, assess
 from dsga_sim.study.tuning import checked_tune_time
 
+CARRYING_ON = "carrying on"  # the name of the baseline that continues the old plan
 TIME_LIMIT = 10.0  # seconds, if no limit is given
 _JUST_BEGUN = 1.0  # seconds of search
 OnProgress = Callable[[float, Sighting | None], None]
@@ -50,6 +57,7 @@ class Result(Simulation):
     engine: str
     seconds: float
     history: list[Sighting] = field(repr=False)
+    route: list[StageRun] = field(default_factory=list, repr=False)  # the stages that the search went through
     parameters: Parameters = field(repr=False)
     counts: dict[str, int] = field(repr=False)
     lower_bound: float | None
@@ -73,6 +81,7 @@ class Result(Simulation):
             "engine": self.engine,
             "iterations": len(self.history),
             "seconds": self.seconds,
+            "route": [each._asdict() for each in self.route],
         }
         return super().figures() | {
             "optimal": self.optimal,
@@ -176,32 +185,30 @@ def search_problem(
     warm: ControlPolicy | None = None,
     fitness: Callable[[Plan], float] | None = None,
     on_progress: OnProgress | None = None,
-    warm_name: str = "warm start",
-    stages: Sequence[Stage] | None = None,
+    replan: Replanning | None = None,
     earlier: Plan | None = None,
-    names_best_rule: bool = True,
+    samples: Samples | None = None,
 ) -> Result:
     """Run the stages of a search, and measure the plan that they find beside its baselines.
 
-    The warm start `warm` is one of the baselines, under the name `warm_name`.
+    The warm start `warm` is one of the baselines. `samples` keeps the replications of all, for a caller who needs more.
     The new plan remembers what the `earlier` one did: its promises, its expedited orders and who chose its policy.
     """
     workers = inputs.checked_workers(options.workers, options.replications, "compiled")
-    with problem.processes.spread(workers):
-        search, found = find_plan(problem, options, seed, warm, fitness, on_progress, stages)
-        if names_best_rule:
-            settle_baselines(search, found)
+    with on_cores(workers):
+        search, found, taken = find_plan(problem, options, seed, warm, fitness, on_progress, replan, has_baselines=True)
         monitor, seconds = search.budget.monitor, _limits(options)[0]
+        warm_name, samples = CARRYING_ON if replan else "warm start", samples or Samples(problem, seed, workers)
         baselines = found.baselines | ({warm_name: warm} if warm and not fitness else {})
         notice_chance(problem, baselines.values())
-        sampled = Replications(problem, found.finalists[0], seed, "compiled", workers)
+        sampled = samples.of(found.finalists[0])
         earlier = earlier or Plan({}, policy_was_auto=is_auto(problem.scenario, options))
         earlier = replace(earlier, model=problem.model.__name__ if problem.model else None)
         simulation = _assess_and_validate(
             sampled, options.replications, seconds or TIME_LIMIT, earlier, search, len(baselines)
         )
         simulation.notes += found.notes
-        samples = sample_baselines(problem, baselines, simulation, workers)
+        by_baseline = sample_baselines(samples, baselines, simulation)
     if (value := found.fitness_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
     if found.fitness_value == math.inf:
@@ -212,13 +219,14 @@ def search_problem(
         **vars(simulation),
         method=options.method,
         engine=search.engine,
-        seconds=found.seconds,
+        seconds=taken,
+        route=monitor.route,
         history=monitor.history,
         parameters=found.parameters or search.parameters,
         counts=found.counts,
         lower_bound=found.lower_bound,
-        baselines=[measure_baseline(simulation, name, baselines[name], values) for name, values in samples.items()],
-        baseline_samples=samples,
+        baselines=[measure_baseline(simulation, name, baselines[name], values) for name, values in by_baseline.items()],
+        baseline_samples=by_baseline,
         interrupted=monitor.interrupted,
     )
     result.plan = replace(result.plan, record=result.figures())
@@ -232,9 +240,10 @@ def find_plan(
     warm: ControlPolicy | None = None,
     fitness: Callable[[Plan], float] | None = None,
     on_progress: OnProgress | None = None,
-    stages: Sequence[Stage] | None = None,
-) -> tuple[Search, Findings]:
-    """Run the stages of a search, and return it with what it found."""
+    replan: Replanning | None = None,
+    has_baselines: bool = False,
+) -> tuple[Search, Findings, float]:
+    """Run a search, and return it with what it found and the seconds that it took."""
     require_function("on_progress", on_progress)
     monitor = Monitor(on_progress) if on_progress else Monitor()
     seconds, iterations = _limits(options)
@@ -251,15 +260,18 @@ def find_plan(
         warm_start=warm,
         fitness=fitness,
         fits_to_time=seconds is not None and options.iterations is None,
+        replan=replan,
     )
-    stages = stages or (STAGES_WITH_ARRIVALS if search.problem.forecast else STAGES)
-    with _ending_on_interrupt(monitor):
-        has_no_choice = len(problem.steps) == len(problem.pinned)
-        found = Findings([warm]) if warm and has_no_choice else run_within_limits(search, stages)
-    found.seconds = monitor.seconds
+    with giving_up_early(problem.closed):
+        with _ending_on_interrupt(monitor):
+            has_no_choice = len(problem.steps) == len(problem.pinned)
+            found = Findings([warm]) if warm and has_no_choice else run_within_limits(search)
+        taken = monitor.seconds
+        if has_baselines and not (replan and replan.keep_order):
+            settle_baselines(search, found)
     if problem.forecast:  # a bound for the listed jobs alone proves nothing
         found.lower_bound = None
-    return search, found
+    return search, found, taken
 
 
 def plans_for_arrivals(problem: ProblemData, options: SearchOptions, has_own_fitness: bool = False) -> bool:

@@ -18,7 +18,7 @@ from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs
 from dsga_sim.simulation.shop.deadlocks import stuck_since
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import blank_runs_for, write_run
-from dsga_sim.simulation.shop.shop_data import OperationData
+from dsga_sim.simulation.shop.shop_data import OperationData, shop_data_of
 from dsga_sim.study.deadlocks import Deadlock, deadlock_error, deadlock_of
 
 # An interval as an engine gives it: a machine's or member's name, a kind, an operation's number, and two ticks.
@@ -149,9 +149,8 @@ def trace(problem: ProblemData, control: ControlPolicy, seed: int, replication: 
     if replication is None:
         problem, draws = problem.nominal, mean_draws(problem.nominal)
     elif problem.forecast:
-        problem, control, draws, *_ = run_open(
-            problem, control, replication_keys(key, replication, 1)[0], engine_for(problem)
-        )
+        (played,) = run_open(problem, control, replication_keys(key, replication, 1), engine_for(problem))
+        problem, control, draws = played.books, played.control, played.draws
     else:
         draws = draw(problem, key, replication, 1)
     if problem.has_frequent_stops and not problem.model:
@@ -163,7 +162,7 @@ def trace(problem: ProblemData, control: ControlPolicy, seed: int, replication: 
         Level(name, problem.time(tick), value) for name, each in shop.hooks.levels.items() for tick, value in each
     )
     levels = sorted(recorded, key=lambda level: level.time)
-    runs = blank_runs_for(problem.shop_data, 1, 1, detailed=True)
+    runs = blank_runs_for(shop_data_of(problem), 1, 1, detailed=True)
     if outcome == FINISHED:
         write_run(shop, runs, 0, 0)
         return Trace(problem, runs, draws, list(_raw_intervals(shop)), levels)

@@ -15,7 +15,7 @@ from dsga_sim.formats.shops.job_tables import job_table_text
 from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.settings import clean_name
 from tests.formats.workbooks import loaded
-from tests.shops import SAMPLES, SCENARIOS
+from tests.shops import SAMPLES, SCENARIOS, amount
 
 times = st.one_of(st.integers(0, 10**6), st.floats(0, 1e6))
 names = st.text("ab=+'\",;ä<Ж 1", min_size=1, max_size=6).map(clean_name).filter(bool)
@@ -127,7 +127,7 @@ def mangled(content, changes):
 
 
 @pytest.mark.parametrize("content", SHOPS, ids=range(len(SHOPS)))
-@settings(max_examples=50)
+@settings(max_examples=amount(50, 150))
 @given(changes=edits)
 def test_a_mangled_shop_gives_a_shop_or_our_error(write, content, changes):
     with only_our_complaints():

@@ -1,4 +1,5 @@
 import math
+from itertools import groupby
 
 import pytest
 
@@ -6,14 +7,15 @@ import dsga_sim
 from dsga_sim import Parameters
 from dsga_sim.model.settings import Settings
 from dsga_sim.search.context import Search
+from dsga_sim.search.hybrid import outer_loop
 from dsga_sim.simulation.rules import rule_control
 from tests.oracle import brute_force
-from tests.shops import SCENARIOS, random_scenario
+from tests.shops import SCENARIOS, random_scenario, seeds
 
 
 @pytest.mark.parametrize("rich", [False, True])
 def test_the_optimum_that_brute_force_finds(rich):
-    for seed in range(6):
+    for seed in seeds(6, 80):
         scenario = random_scenario(seed, jobs=3, steps=2, randomness=False, rich=rich)
         assert dsga_sim.solve(scenario, iterations=24, seed=seed).objective.value == brute_force(scenario), seed
 
@@ -21,7 +23,7 @@ def test_the_optimum_that_brute_force_finds(rich):
 @pytest.mark.parametrize("method", ["hybrid", "paper", "classic"])
 @pytest.mark.parametrize("policy", ["auto", "dispatch", "pull"])
 def test_every_feature_works_with_every_other(method, policy):
-    for seed in range(6):
+    for seed in seeds(6, 25):
         scenario = random_scenario(seed + 500, rich=seed % 3 > 0)
         options = {"engine": "compiled", "iterations": 2, "replications": 50, "parameters": Parameters(generations=2)}
         result = dsga_sim.solve(scenario, method=method, policy=policy, seed=seed, **options)
@@ -36,7 +38,9 @@ def test_every_feature_works_with_every_other(method, policy):
     "target", ["la21", "la01", SCENARIOS / "la01_everything.toml", SCENARIOS / "machine_shop.toml"]
 )
 def test_the_same_plan_for_any_number_of_workers(target):
-    one, three = (dsga_sim.solve(target, iterations=6, seed=5, workers=workers) for workers in (1, 3))
+    one, three = (dsga_sim.solve(target, iterations=30, seed=5, workers=workers) for workers in (1, 3))
+    in_a_row = max(len(list(own)) for _, own in groupby(each.stage for each in one.history))
+    assert one.optimal or in_a_row > outer_loop._LAG, "only then does an iteration see what an earlier one found"
     assert (one.plan, one.objective) == (three.plan, three.objective)
 
 

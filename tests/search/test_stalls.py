@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from dsga_sim.search.budget import Budget, Monitor
-from dsga_sim.search.stages.optimising import run_in_turn
+from dsga_sim.search.context import Search
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,6 @@ def test_it_goes_on_only_far_from_the_bound_on_a_shop_that_is_not_tiny(operation
         return SimpleNamespace(run=run, best_value=value)
 
     problem = SimpleNamespace(steps=range(operations), pinned=[])
-    search = SimpleNamespace(problem=problem, goal=100, fitness=None, fits_to_time=fits_to_time)
-    run_in_turn(search, [stalling("a"), stalling("b")], budget)
+    search = SimpleNamespace(problem=problem, goal=100, fitness=None, fits_to_time=fits_to_time, budget=budget)
+    Search.run_in_turn(search, [stalling("a"), stalling("b")])
     assert "".join(runs) == expected

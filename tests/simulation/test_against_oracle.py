@@ -9,7 +9,7 @@ from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import rule_control, rule_names
 from tests.oracle import SlowDispatchShop, SlowPlan, SlowRule, slow_completions
-from tests.shops import random_order, random_scenario
+from tests.shops import amount, random_order, random_scenario
 
 pytestmark = pytest.mark.parametrize("rich", [False, True])
 
@@ -38,7 +38,7 @@ def assert_completions(problem, control, expected, seed):
 
 
 def test_sequence_plans(rich):
-    for seed, problem in random_problems(200, rich, jobs=4):
+    for seed, problem in random_problems(amount(200, 400), rich, jobs=4):
         options = [(number, option) for number, _, option in options_of(problem)]
         sequence, by_wait = random_order(problem, seed), seed % 2
         control = ControlPolicy(sequence, SEQUENCE, staffing=LONGEST_WAIT if by_wait else None)
@@ -69,7 +69,7 @@ def test_pull_plans_with_changeover_penalties_and_barred_machines(rich):
 
 @pytest.mark.parametrize("policy", [DISPATCH, PULL])
 def test_live_rules(rich, policy):
-    for seed, problem in random_problems(75, rich):
+    for seed, problem in random_problems(amount(75, 150), rich):
         scenario, pull = problem.scenario, policy == PULL
         others = [name for name in rule_names(problem) if not name.startswith("ATC")]
         changeovers = {rule.time.mean for rules in scenario.setups.values() for rule in rules} - {0}
@@ -82,7 +82,7 @@ def test_live_rules(rich, policy):
 @pytest.mark.parametrize("policy", [DISPATCH, PULL])
 @pytest.mark.parametrize("name", ["WINQ", "PT+WINQ", "2PT+WINQ+NPT", "CR", "MOD"])
 def test_rules_that_watch_the_next_queue_or_the_clock(rich, policy, name):
-    for seed, problem in random_problems(30, rich, jobs=8):
+    for seed, problem in random_problems(amount(30, 80), rich, jobs=8):
         scenario, pull = problem.scenario, policy == PULL
         expected = SlowDispatchShop(scenario, SlowRule(scenario, name, pull), pull).completions()
         assert_completions(problem, rule_control(problem, name, policy), expected, seed)

@@ -1,17 +1,24 @@
 """Orders that are not yet known compete for the shop in every study."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import dsga_sim
 from dsga_sim import InputError, Job, Option, Scenario, Shop, SimpyShop, compare, simulate, solve, sweep
 from dsga_sim.model.errors import InputWarning
-from dsga_sim.search.tuning.futures import Future
+from dsga_sim.search.tuning.futures import HORIZONS, Futures
+from dsga_sim.simulation.arrivals.open_shop import look_ahead
+from dsga_sim.simulation.arrivals.order_book import OrderBooks
+from dsga_sim.simulation.arrivals.ranking import extended
+from dsga_sim.simulation.draws import draws_with_keys
+from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.sampling import Key
 from dsga_sim.simulation.tuned_rule import rule_of
 from dsga_sim.study.plan_conversion import control_of
-from tests.shops import random_scenario
+from dsga_sim.study.replications import Replications, affordable_replications
+from tests.shops import random_scenario, seeds
 from tests.study.open_shops import NOISE, ROUTES, open_shop, orders
 
 
@@ -96,10 +103,60 @@ def test_the_quick_run_of_many_plans_in_a_future_equals_the_ordinary_run():
     plan = dsga_sim.Plan({}, "dispatch", priorities=priorities, pull=dsga_sim.Pull(0.25), tuned_rule=numbers)
     control = control_of(problem, plan, None, None)
 
-    for key in range(5):
-        future = Future(problem, *rule_of(numbers, problem), Key(key))
-        quick = future.run_plans(control.score.priority[None], np.array([0.25]))
-        assert [each.tolist() for each in quick] == [each.tolist() for each in future.run_control(control)]
+    futures = Futures(problem, *rule_of(numbers, problem), keys := np.arange(5, dtype=np.uint64))
+    values, completions = futures.run_plans(control.score.priority[None], np.array([0.25]))
+    for number in range(5):
+        book = OrderBooks(problem, keys[number, None], look_ahead(problem, HORIZONS))
+        draws = draws_with_keys(book, keys[number, None])
+        completion = run(book, extended(control, book), draws, "simpy").completion[0, 0]
+        assert completions[0, number].tolist() == completion[: problem.sizes.jobs].tolist()
+        assert values[0, number] == book.measured(completion, draws.releases[0])
+
+
+@pytest.mark.parametrize("seed", seeds(12, 60))
+def test_a_batch_of_order_books_gives_the_figures_of_one_book_at_a_time(seed, monkeypatch):
+    scenario = with_copies(random_scenario(seed + 100, rich=seed % 4 > 0))
+    numbers = {"log_time": 1, "log_scarce_work_left": 0.4, "urgency": 0.3, "lead_time": 1, "scarcity of M0": 0.7}
+    plan = replace(simulate(scenario, rule="SPT", policy="pull", replications=1).plan, rule=None)
+    calls = [{"plan": plan, "policy": policy} for policy in ("sequence", "dispatch", "pull")]
+    calls += [
+        {
+            "plan": replace(
+                plan, tuned_rule=numbers, rule=rule, priorities={each.key: each.start for each in plan.operations}
+            )
+        }
+        for rule in (None, "tuned")
+    ]
+    calls += [{"rule": rule, "policy": "pull" if seed % 2 else "dispatch"} for rule in ("FIFO", "MWKR", "MOD", "WINQ")]
+
+    def figures():
+        results = (simulate(scenario, replications=7, seed=seed, workers=1, **call) for call in calls)
+        return [(each.figures(), each.objective_samples.tolist()) for each in results]
+
+    together = figures()
+    monkeypatch.setattr("dsga_sim.simulation.arrivals.open_shop._BATCH", 1)
+    assert together == figures()
+
+
+def test_the_default_replications_allow_for_the_orders_that_arrive():
+    closed, busy = (ProblemData(open_shop(orders(600), load=load)) for load in (0, 0.8))
+    assert affordable_replications(closed, 1000, 1) == 1000 > 5 * affordable_replications(busy, 1000, 1)
+
+
+def test_a_replan_with_nothing_new_simulates_the_old_plan_once(monkeypatch):
+    scenario = open_shop(orders(6), **NOISE)
+    plan, made, batch = solve(scenario, iterations=1, replications=5, seed=1).plan, [], Replications._batch
+    monkeypatch.setattr(Replications, "_batch", lambda *given: made.append(given[2]) or batch(*given))
+    result = dsga_sim.replan(scenario, plan, keep_order=True, iterations=1, replications=50, seed=1)
+    assert sum(made) == 50 and [each.gain for each in result.baselines] == [0]
+    assert all(each.promise_before == each.promise_after for each in result.changes)
+
+
+def test_with_a_forecast_a_replan_still_shows_what_keeping_the_order_would_give():
+    rush = replace(orders(1)[0], name="Rush", due=0, weight=9)
+    old = replace(simulate(open_shop(orders(8)), rule="LPT", policy="pull", replications=2).plan, rule=None)
+    result = dsga_sim.replan(open_shop([*orders(8), rush]), old, iterations=8, replications=50, seed=1)
+    assert result.moved_for == "objective" and "keeping the order" in [each.name for each in result.baselines]
 
 
 def test_the_tuned_rule_is_saved_with_its_numbers_and_runs_alike_in_simpy(tmp_path):

@@ -13,7 +13,7 @@ from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import rule_control, rule_names
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED
-from tests.shops import SCENARIOS, random_order, random_scenario
+from tests.shops import SCENARIOS, random_order, random_scenario, seeds
 
 
 def assert_engines_agree(problem, control, seed):
@@ -46,7 +46,7 @@ def live_rules(problem, seed):
 
 
 @pytest.mark.parametrize("rich", [False, True])
-@pytest.mark.parametrize("batch", range(3))
+@pytest.mark.parametrize("batch", seeds(3, 8))
 def test_both_engines_give_the_same_times(batch, rich):
     outcomes = []
     for seed in range(40 * batch, 40 * batch + 40):
@@ -62,7 +62,7 @@ def test_both_engines_give_the_same_times(batch, rich):
 
 @pytest.mark.parametrize("rich", [False, True])
 def test_both_engines_hold_pinned_operations(rich):
-    for seed in range(40):
+    for seed in seeds(40, 100):
         problem = ProblemData(scenario := random_scenario(seed, rich=rich))
         pinned = problem.arrays.options[random_order(problem, seed)[: 1 + seed % 5]]
         frozen = {problem.steps[each["operation"]]: problem.machine_names[each["machine"]] for each in pinned}

@@ -7,7 +7,7 @@ import pytest
 
 import dsga_sim
 from dsga_sim import InputError, Plan, Pull
-from tests.shops import random_scenario
+from tests.shops import random_scenario, seeds
 
 THREE = (
     "".join(
@@ -60,7 +60,7 @@ def test_a_plan_without_priorities_is_ranked_by_its_nominal_starts(write):
 
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
 def test_a_pull_plan_comes_back_from_its_files(tmp_path, suffix):
-    for seed in range(3):
+    for seed in seeds(3, 6):
         scenario, shared = random_scenario(seed, rich=True), {"seed": 1, "replications": 30}
         result = dsga_sim.solve(scenario, policy="pull", iterations=1, **shared)
         result.plan.save(path := tmp_path / f"plan.{suffix}")

@@ -3,12 +3,12 @@
 import dsga_sim
 from dsga_sim.simulation import engine
 from dsga_sim.simulation.jit import interpreting, kernels
-from tests.shops import random_scenario
+from tests.shops import amount, random_scenario, seeds
 
 
 def answers():
-    targets = [random_scenario(seed, jobs=3, steps=3, rich=True) for seed in range(3)]
-    targets.append(dsga_sim.Shop(dsga_sim.load("ft06").shop.jobs[:3]))
+    targets = [random_scenario(seed, jobs=3, steps=3, rich=True) for seed in seeds(3, 8)]
+    targets.append(dsga_sim.Shop(dsga_sim.load("ft06").shop.jobs[: amount(3, 6)]))
     results = [dsga_sim.solve(each, iterations=1, seed=1, replications=20, workers=1) for each in targets]
     return [(each.plan, each.objective, each.jobs, each.machines, each.baselines) for each in results]
 

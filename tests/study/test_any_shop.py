@@ -9,11 +9,13 @@ import pytest
 import dsga_sim
 from dsga_sim import Job, Option, Plan, Scenario, Shop
 from dsga_sim.model.plan import Reported
-from dsga_sim.search import climbing, thresholds
+from dsga_sim.search import thresholds
+from dsga_sim.search.climbing.moves import PriorityMoves, SequenceMoves
 from dsga_sim.search.hybrid.local_searches import LOCAL_SEARCHES, LocalSearch, SimulationSearch
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation import engine
 from dsga_sim.simulation.control import POLICIES
+from dsga_sim.simulation.problem.arrays import OPTIONS
 from dsga_sim.simulation.rules import rule_control
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.trace import trace
@@ -23,7 +25,7 @@ from tests.shops import random_scenario
 pytestmark = pytest.mark.filterwarnings("ignore::dsga_sim.model.errors.InputWarning")
 
 # Any seed must pass. These few are quick, and between them reach each search.
-SEEDS = (6, 7, 8, 9, 11, 12, 13, 21, 27, 29, 41, 96, 172)
+SEEDS = (6, 7, 8, 9, 11, 12, 13, 21, 27, 29, 41, 60, 96, 172)
 # Small shops reach what serves large ones only if these are lowered.
 SIZES = ("LARGE_SHOP", "TUNED_FOR_A_SUM", "ONE_LONG_ANNEALING", "SMALLEST_OPEN_SHOP")
 
@@ -45,17 +47,21 @@ def watch(patch):
     note(LocalSearch, "improve")
     note(SimulationSearch, "improve")
     note(Tuner, "run")
-    note(climbing._Priorities, "run_neighbours")
-    note(climbing._Sequences, "run_neighbours")
+    note(PriorityMoves, "__call__")
+    note(SequenceMoves, "__call__")
     run = engine._run_compiled
 
     def checked_run(problem, control, *arguments):
         machines = problem.arrays.options["machine"]
+        count = problem.sizes.machines  # each order book of a batch has machines of its own
+        machines = machines + count * np.arange(problem.sizes.books).repeat(np.diff(problem.books[:, OPTIONS]))
         for machine in () if control.score else set(machines[problem.pinned].tolist()):
             pinned = problem.pinned[machines[problem.pinned] == machine]
             is_here = machines[control.sequence] == machine
             first = control.sequence[is_here & (is_here.cumsum(axis=1) <= len(pinned))].reshape(-1, len(pinned))
-            assert problem.arrays.machines["unlimited"][machine] or (first == pinned).all(), "pinned work has moved"
+            assert problem.arrays.machines["unlimited"][machine % count] or (first == pinned).all(), (
+                "pinned work has moved"
+            )
         return run(problem, control, *arguments)
 
     patch.setattr(engine, "_run_compiled", checked_run)
@@ -220,7 +226,7 @@ def test_any_shop_is_replanned_by_every_search(tmp_path, monkeypatch):
     for seed in SEEDS:
         with monkeypatch.context() as patch:
             replan_twice(seed, tmp_path, patch)
-    assert reached == {*LOCAL_SEARCHES, Tuner, climbing._Priorities, climbing._Sequences}
+    assert reached == {*LOCAL_SEARCHES, Tuner, PriorityMoves, SequenceMoves}
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -5,7 +5,7 @@ import pytest
 import dsga_sim
 from dsga_sim import InputError, Plan
 from dsga_sim.model.errors import InputWarning
-from tests.shops import SCENARIOS, random_scenario
+from tests.shops import SCENARIOS, random_scenario, seeds
 from tests.study.replan.progress import progress_at, warns_if_nothing_has_begun
 
 SHOP = "".join(
@@ -75,7 +75,7 @@ def test_with_everything_finished_it_returns_at_once(write):
 
 
 def test_on_any_shop_the_past_stays_and_nothing_starts_before_now(write, tmp_path):
-    for seed in range(24):
+    for seed in seeds(24, 50):
         scenario, method = random_scenario(seed), ["hybrid", "hybrid", "paper"][seed % 3]
         old = dsga_sim.simulate(scenario, rule="SPT", policy=[None, "sequence"][seed % 2], replications=2).plan
         now, options = 1 + seed % 7, {"method": method, "engine": "compiled", "iterations": 1, "replications": 20}

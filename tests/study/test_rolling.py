@@ -13,7 +13,7 @@ from dsga_sim.model.plan import Scheduled
 from dsga_sim.model.validation import faults
 from dsga_sim.study.rolling_horizon.runs import RollingSetup, replan_through
 from dsga_sim.study.solving import SearchOptions
-from tests.shops import SCENARIOS, random_scenario
+from tests.shops import SCENARIOS, random_scenario, seeds
 from tests.study.open_shops import NOISE, open_shop, orders
 
 QUICK = {"iterations": 1, "replications": 10, "workers": 1, "seed": 1}
@@ -92,7 +92,7 @@ def test_the_schedule_that_came_about_is_valid(policy):
     assert faults(scenario, Plan(sequences, "dispatch", operations=operations)) == []
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6, 16))
 def test_any_shop_can_be_replanned_to_its_end(seed):
     scenario = random_scenario(seed, rich=True)
 

@@ -9,7 +9,7 @@ from pydantic import AliasChoices, BeforeValidator, Field
 
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.limits import MAX_TIME
-from dsga_sim.model.objectives import Measure
+from dsga_sim.model.objectives import MeasureName
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.settings import Name, Section, TimeOfDay
 
@@ -91,7 +91,7 @@ class ReadOptions(Section):
         default=None, description="The version to take, where routings have several."
     )
     as_release: Literal[2] | None = Field(default=None, description="Read tables as this release did.")
-    objective: Measure | None = None
+    objective: MeasureName | None = None
     due_time: TimeOfDay | None = None
 
 

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dsga_sim.model.objectives import COUNT, LARGEST
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.goal import COUNT, LARGEST, goal_of
+from dsga_sim.search.goal import goal_of
 from dsga_sim.simulation.problem.data import ProblemData
 
 _JOBS_SHIFTED = 5  # by one move, as a rule, which makes a total that much more sensitive than a maximum
@@ -27,7 +28,7 @@ def cool(
     """
     hot, cold = temperatures
     pace = budget.pace()
-    bound_in_ticks = bound * (1 if goal_of(problem).form == COUNT else problem.scale)
+    bound_in_ticks = bound * (problem.scale if problem.measure.is_a_time else 1)
     done = 0
     while (cooled := max(done / steps, pace())) < 1 and not budget.over:
         state["temperature"] = hot * (cold / hot) ** cooled if hot else 0

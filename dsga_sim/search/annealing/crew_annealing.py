@@ -4,22 +4,20 @@ Members are sent round live, which no graph foresees, so every move is played ou
 The engine does that or, on a plain shop, plain_crews.py.
 The sequence serves both as the machines' lists and as the priorities for members.
 A move takes an operation past some that are near it in the sequence.
-
-In a random shop it is a descent on a sample of replications, which is changed often.
-A move is kept only once the whole sample has shown its gain, but most are dropped after two or three replications.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.model.objectives import COUNT, LARGEST
 from dsga_sim.search.annealing.cooling import cool, typical_change, typical_time, varied
 from dsga_sim.search.annealing.plain_crews import PlainShop, is_plain, plain_shop, play
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.evaluator import Evaluator, deciding_range
-from dsga_sim.search.goal import COUNT, LARGEST, distance_from_on_time, goal_of, with_job
+from dsga_sim.search.climbing.climb import Moves
+from dsga_sim.search.goal import distance_from_on_time, goal_of, with_job
 from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.crews import CrewState, new_crew_state
 from dsga_sim.simulation.compiled.dispatch import priority_batch, run_batch_kernel
@@ -34,11 +32,9 @@ from dsga_sim.simulation.sampling import Record, chance
 
 _SLICE = 200_000  # operations played in one call, between looks at the clock
 _TEMPERATURES = 0.035, 0.012  # the first and the last, in typical changes of the measure
-_SAMPLE, _RUNS_A_SAMPLE = 64, 4000
-_UNCHANGED = 3  # replications, after which a move that has changed none is dropped
-_HASTE = 0.002  # what a job's completion counts in a random shop, so that slack is gathered before it is needed
+_BATCH = 24  # neighbours for a climb
 _STATE = np.dtype(
-    [(name, "f8") for name in ("temperature", "energy", "value", "best", "typical", "reach", "haste", "low", "high")]
+    [(name, "f8") for name in ("temperature", "energy", "value", "best", "typical", "reach")]
     + [("form", "i8"), ("pinned", "i8"), ("key", "u8")]
 )
 
@@ -63,7 +59,6 @@ class EngineCall(NamedTuple):
     runs: Runs
     state: EngineState
     staff: CrewState
-    energies: np.ndarray  # [(present, trial), replication]
 
 
 def anneal_with_crews(
@@ -85,31 +80,18 @@ def anneal_with_crews(
     return annealer.best_sequence
 
 
-def descend_with_crews(
-    problem: ProblemData,
-    start: ControlPolicy,
-    runs: int,
-    sample: Callable[[int], Draws],
-    budget: Budget,
-    random: np.random.Generator,
-) -> np.ndarray:
-    """Descend for about so many replications, or until the deadline, and return the last sequence."""
-    annealer = _new_annealer(problem, start.sequence, random)
-    state, trial = annealer.state[0], start._replace(sequence=annealer.trial[None])
-    is_mean = problem.scenario.objective.risk == "mean"
-    slice_runs = min(_RUNS_A_SAMPLE, _SLICE // len(start.sequence))
-    done = 0
-    while done < runs and not budget.over:
-        engine = _engine_call(problem, trial, draws := sample(_SAMPLE * (1 if is_mean else 3)))  # few fall in a tail
-        state["energy"] = math.inf
-        if not is_mean:
-            outcomes = Evaluator(problem, draws).outcomes(start._replace(sequence=annealer.sequence))
-            unit = 1 if state["form"] == COUNT else problem.scale
-            state["low"], state["high"] = deciding_range(problem, outcomes * unit)
-        for _ in range(_RUNS_A_SAMPLE // slice_runs):
-            if not budget.over:
-                done += _take_steps(problem.arrays, annealer, None, engine, slice_runs)
-    return annealer.sequence
+def carrying_moves(problem: ProblemData, random: np.random.Generator) -> Moves[np.ndarray]:
+    """Return the annealer's moves in batches, for a climb."""
+    annealer = _new_annealer(problem, problem.quickest, random)
+
+    def around(sequence: np.ndarray) -> Iterator[list[np.ndarray]]:
+        while True:
+            _fill_with_neighbours(
+                problem.arrays, annealer, sequence, batch := np.empty((_BATCH, len(sequence)), np.int32)
+            )
+            yield list(batch)
+
+    return around
 
 
 def _new_annealer(problem: ProblemData, sequence: np.ndarray, random: np.random.Generator) -> Annealer:
@@ -119,8 +101,6 @@ def _new_annealer(problem: ProblemData, sequence: np.ndarray, random: np.random.
     state["pinned"] = len(problem.pinned)
     state["key"] = random.integers(2**63)
     state["energy"] = state["best"] = math.inf
-    state["low"], state["high"] = -math.inf, math.inf
-    state["haste"] = _HASTE * problem.random
     state["typical"] = typical_time(problem)
     state["reach"] = 0.3 * len(problem.machine_names)
     sequence, trial, best_sequence, carried = np.tile(sequence.astype(np.int32), (4, 1))
@@ -133,7 +113,7 @@ def _engine_call(problem: ProblemData, trial: ControlPolicy, draws: Draws) -> En
     batch = priority_batch(arrays, problem.crews, trial, np.empty((1, len(arrays.options))))
     runs = blank_runs(problem.sizes, 1, 1, detailed=False)
     states = new_engine_state(arrays), new_crew_state(arrays, problem.crews)
-    return EngineCall(batch, draws, runs, *states, np.zeros((2, len(draws.keys))))
+    return EngineCall(batch, draws, runs, *states)
 
 
 @inlined
@@ -194,6 +174,20 @@ def _move(arrays: Arrays, annealer: Annealer) -> None:
         _carry(arrays, annealer, source, goal)
 
 
+@kernel
+def _fill_with_neighbours(arrays: Arrays, annealer: Annealer, sequence: np.ndarray, neighbours: np.ndarray) -> None:
+    for row in range(len(neighbours)):
+        _copy(sequence, annealer.trial)
+        _move(arrays, annealer)
+        _copy(annealer.trial, neighbours[row])
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]
+
+
 @inlined
 def _value_and_energy(annealer: Annealer, completion: np.ndarray) -> tuple[float, float]:
     """Return the measure, and what is lowered: the measure, tilted so that plateaus slope toward earlier ends."""
@@ -203,88 +197,55 @@ def _value_and_energy(annealer: Annealer, completion: np.ndarray) -> tuple[float
     for job in range(len(completion)):
         overrun = max(completion[job] - annealer.target[job], 0.0)
         value = with_job(state.form, value, overrun, annealer.weight[job])
-        tilt += state.haste * annealer.weight[job] * completion[job] / (state.typical if state.form == COUNT else 1)
         if state.form == LARGEST:
             tilt += 0.02 * overrun / len(completion)
         elif state.form == COUNT:
             tilt += distance_from_on_time(overrun, state.typical)
-    counted = value if state.low == -math.inf else min(max(value, state.low), state.high) + 0.02 * value
-    return value, counted + tilt
+    return value, value + tilt
 
 
 @inlined
-def _play_in_engine(arrays: Arrays, annealer: Annealer, engine: EngineCall, allowed: float) -> tuple[float, float, int]:
-    """Run the trial sequence on the sample, for as long as its mean energy may turn out within what is `allowed`.
-
-    Return the last run's measure, the mean energy or infinity, and the number of runs.
-    """
-    state, draws, energies = annealer.state[0], engine.draws, engine.energies
+def _play_in_engine(arrays: Arrays, engine: EngineCall, sequence: np.ndarray) -> bool:
+    """Run the trial sequence, and say whether it finished."""
     priority = engine.batch.priority[0]
     for option in range(len(priority)):
         priority[option] = math.inf
-    for place in range(len(annealer.trial)):
-        priority[annealer.trial[place]] = place
-    count = len(draws.keys)
-    first = int(chance(state) * count) if count > 1 else 0
-    value = total = rise = squares = 0.0
-    for done in range(1, count + 1):
-        row = (first + done) % count
-        one = Draws(draws.keys[row : row + 1], draws.times[row : row + 1], draws.releases[row : row + 1])
-        engine.runs.outcome[0] = FINISHED
-        run_batch_kernel(arrays, engine.batch, one, engine.runs, engine.state, engine.staff)
-        if engine.runs.outcome[0] != FINISHED:
-            return math.inf, math.inf, done
-        value, energies[1, row] = _value_and_energy(annealer, engine.runs.completion[0, 0])
-        total += energies[1, row]
-        if done < count and allowed < math.inf:
-            change = energies[1, row] - energies[0, row]
-            rise, squares = rise + change, squares + change**2
-            least_doubt = 0.15 * (1 if state.form == COUNT else state.typical) * math.sqrt(done)
-            doubt = (least_doubt + (done > 1) * math.sqrt(squares) / 2) * math.sqrt(1 - done / count)
-            if rise > doubt or (done == _UNCHANGED and squares == 0):
-                return math.inf, math.inf, done
-    return value, total / count, count
+    for place in range(len(sequence)):
+        priority[sequence[place]] = place
+    engine.runs.outcome[0] = FINISHED
+    run_batch_kernel(arrays, engine.batch, engine.draws, engine.runs, engine.state, engine.staff)
+    return engine.runs.outcome[0] == FINISHED
 
 
 @kernel
 def _take_steps(
-    arrays: Arrays, annealer: Annealer, plain: PlainShop | None, engine: EngineCall | None, runs: int
+    arrays: Arrays, annealer: Annealer, plain: PlainShop | None, engine: EngineCall | None, steps: int
 ) -> int:
-    """Try moves until about so many runs are made, and return how many.
+    """Try so many moves, and return how many.
 
     Exactly one of `plain` and `engine` is given, and numba compiles only its branch.
     """
     state = annealer.state[0]
-    trial = annealer.trial
+    trial = kept = annealer.trial
     value = energy = math.inf
-    done = 0
-    while done < runs:
-        for place in range(len(trial)):
-            trial[place] = annealer.sequence[place]
+    for _ in range(steps):
+        _copy(annealer.sequence, trial)
         if state.energy < math.inf:
             _move(arrays, annealer)
         allowed = state.energy - state.temperature * math.log(chance(state))
         if plain is not None:
-            done += 1
             longest = state.value + allowed - state.energy if state.energy < math.inf else math.inf
             if not play(arrays, plain, trial, longest):
                 continue
-            value, energy = _value_and_energy(annealer, plain.completion)
+            (value, energy), kept = _value_and_energy(annealer, plain.completion), plain.as_started
         if engine is not None:
-            value, energy, made = _play_in_engine(arrays, annealer, engine, allowed)
-            done += made
+            if not _play_in_engine(arrays, engine, trial):
+                continue
+            value, energy = _value_and_energy(annealer, engine.runs.completion[0, 0])
         if value < state.best:
             state.best = value
-            for place in range(len(trial)):
-                annealer.best_sequence[place] = trial[place]
-        if energy <= allowed and energy < math.inf:
+            _copy(trial, annealer.best_sequence)
+        if energy <= allowed:
             state.energy, state.value = energy, value
-            kept = trial
-            if plain is not None:
-                kept = plain.as_started
-            if engine is not None:
-                for row in range(engine.energies.shape[1]):
-                    engine.energies[0, row] = engine.energies[1, row]
-            for place in range(len(trial)):
-                annealer.sequence[place] = kept[place]
-    return done
+            _copy(kept, annealer.sequence)
+    return steps

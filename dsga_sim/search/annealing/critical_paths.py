@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.model.objectives import COUNT, LARGEST
 from dsga_sim.search.annealing.cooling import cool, typical_change, typical_time, varied
 from dsga_sim.search.annealing.incremental_makespan import CUT_SUPPORTS, Cut, makespans, new_cut, update_tails
 from dsga_sim.search.annealing.lanes import Lanes, lanes_of, update_ends
@@ -19,7 +20,7 @@ from dsga_sim.search.annealing.moves import apply, plan_moves
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.evaluator import deciding_range
 from dsga_sim.search.features import features_of
-from dsga_sim.search.goal import COUNT, LARGEST, distance_from_on_time, goal_of, larger, with_job
+from dsga_sim.search.goal import distance_from_on_time, goal_of, larger, with_job
 from dsga_sim.search.graph.disjunctive_graph import Graph, Node, graph_of, real_sequence, sort_by
 from dsga_sim.search.graph.precedence_graph import precedence_graph
 from dsga_sim.simulation.jit.kernels import inlined, kernel

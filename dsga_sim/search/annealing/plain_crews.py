@@ -1,8 +1,7 @@
-"""A quick run of the sequence policy, for the makespan of a shop whose only complication is one crew that is always
-there.
+"""A quick run of the sequence policy, for the makespan of a plain shop with one crew that is always there.
 
-Members are then alike, and work is never paused, so it is enough to count them. That is several times the engine's
-speed.
+Members are then alike, and work is never paused, so it is enough to count them.
+That is several times the engine's speed.
 A run is given up as soon as a tail, or the crew's remaining work, shows that it must end too late.
 """
 
@@ -39,7 +38,7 @@ class PlainShop(NamedTuple):
 
 def is_plain(problem: ProblemData, template: ControlPolicy) -> bool:
     """Say whether `play` gives the engine's times for this problem, under this kind of control."""
-    if features_of(problem, template.policy) not in _SUPPORTS or template.staffing is not None:
+    if features_of(problem, template) not in _SUPPORTS or template.staffing is not None:
         return False
     arrays = problem.arrays
     has_one_crew = len(problem.scenario.staff.crews) == 1 and (arrays.machines["runners"] == 0).all()
@@ -48,7 +47,7 @@ def is_plain(problem: ProblemData, template: ControlPolicy) -> bool:
 
 def plain_shop(problem: ProblemData) -> PlainShop:
     """Return working arrays for a problem that `is_plain`."""
-    jobs, operations, machines, members = problem.sizes
+    jobs, operations, machines, members, _ = problem.sizes
     return PlainShop(
         places=np.zeros(operations + 1, _PLACE),
         later_in_job=np.empty(jobs, _Index),

@@ -1,5 +1,6 @@
 """The one interface behind which the hybrid finds its local search, and which search serves which shop."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -8,19 +9,20 @@ import numpy as np
 
 from dsga_sim.search import thresholds
 from dsga_sim.search.annealing.cooling import varied
-from dsga_sim.search.annealing.crew_annealing import anneal_with_crews, descend_with_crews
+from dsga_sim.search.annealing.crew_annealing import anneal_with_crews, carrying_moves
 from dsga_sim.search.annealing.critical_paths import anneal
 from dsga_sim.search.annealing.incremental_annealing import anneal_sum
 from dsga_sim.search.annealing.plain_crews import is_plain
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.dsga.genetic import Solution
+from dsga_sim.search.climbing.blind_moves import batch_length, mixed_moves
+from dsga_sim.search.climbing.climb import climb
+from dsga_sim.search.climbing.costs import ScreenedCost
 from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.features import ANY_CREWS, ANY_MEASURE, IN_GRAPH, IN_LANES, Feature, features_of
 from dsga_sim.search.hybrid.pool import Seed
 from dsga_sim.search.hybrid.relinking import distance, midpoint, shift_job, walk, with_precedences
-from dsga_sim.search.hybrid.simulation_search import search_by_simulation
 from dsga_sim.search.parameters import Parameters
-from dsga_sim.search.starts import perturbed, realised_sequence
+from dsga_sim.search.starts import perturbed, realised_sequence, sorted_by_start
 from dsga_sim.search.tabu.tabu_search import tabu_search
 from dsga_sim.search.tabu.windows import is_for_windows, sweep_windows, usual_width
 from dsga_sim.search.tuning.dispatch_priorities import tune_priorities
@@ -35,6 +37,10 @@ _MOST_WORK = 300_000_000  # operations times lanes times moves, where calendars 
 # All that the compiled engine plays, for the searches that measure each move in it.
 _IN_ENGINE = IN_LANES | ANY_CREWS | ANY_MEASURE | Feature.SEQUENCE_POLICY | Feature.DISPATCH_POLICY
 _UNCERTAINTY = Feature.RANDOMNESS | Feature.BREAKDOWNS
+_BEYOND_ESTIMATES = Feature.USER_MODEL | Feature.NON_REGULAR | Feature.UNKNOWN
+_NEIGHBOURS_A_SAMPLE = 800  # of the descent with crews
+# Of the search by simulation: its batches, and about the share by which a plan may be worse and still be gone on from.
+_BATCHES, _LENIENCE = 40, 0.005
 
 
 class Improved(NamedTuple):
@@ -201,7 +207,7 @@ class CrewAnnealing(LocalSearch):
         problem, limits = self.problem, (self.bound, self.budget, self.random)
         sequence = with_precedences(problem, sequence)
         # Where members are seldom short, a plan that is good without them is most of the way.
-        without_crews = features_of(problem, self.evaluator.template.policy) & ~ANY_CREWS
+        without_crews = features_of(problem, self.evaluator.template) & ~ANY_CREWS
         if TabuSearch.serves(problem, without_crews) and self.random.random() < 0.5:
             sequence, _ = tabu_search(problem, sequence, 10 * self.size, *limits)
             sequence = realised_sequence(problem, self.evaluator.control(sequence))
@@ -240,9 +246,19 @@ class CrewDescent(CriticalPathAnnealing):
     def search_from(self, sequence: np.ndarray) -> np.ndarray:
         if self.random.random() < 0.5:  # the annealer sees no crews, but it gets further
             sequence = super().search_from(sequence)
-        start = self.evaluator.control(with_precedences(self.problem, sequence))
-        runs = self.size * min(400, 10 * self.size)
-        return descend_with_crews(self.problem, start, runs, self.fresh_draws, self.budget, self.random)
+        return self.descend(with_precedences(self.problem, sequence), self.size * min(80, 2 * self.size))
+
+    def descend(self, sequence: np.ndarray, neighbours: int) -> np.ndarray:
+        """Try about so many neighbours, on a sample that is changed often, and return the last sequence."""
+        moves = carrying_moves(self.problem, self.random)
+        sample = 64 if self.problem.scenario.objective.risk == "mean" else 192  # few replications fall in a tail
+        for _ in range(0, neighbours, _NEIGHBOURS_A_SAMPLE):
+            if not self.budget.over:
+                cost = ScreenedCost(
+                    replace(self.evaluator, draws=self.fresh_draws(sample), engine="compiled"), sequence, self.random
+                )
+                sequence = climb(sequence, moves, cost, self.budget, most=_NEIGHBOURS_A_SAMPLE).best
+        return sequence
 
 
 class PriorityEvolution(LocalSearch):
@@ -277,10 +293,20 @@ class SimulationSearch(LocalSearch):
         self.generations = 0 if self.problem.model else 10 if self.evaluator.fitness else 2
 
     def improve(self, sequence: np.ndarray) -> Improved:
-        if not (self.problem.model or self.evaluator.fitness):
+        evaluator = self.evaluator
+        if not (evaluator.fitness or features_of(self.problem, evaluator.template) & _BEYOND_ESTIMATES):
             sequence = self._by_estimate(sequence)
-        start = Solution(self._value_past_deadline(sequence), sequence)
-        return Improved(*search_by_simulation(self.evaluator, start, self.random), 0)
+        value = self._value_past_deadline(sequence)
+        best, value, _ = climb(
+            sequence,
+            partial(mixed_moves, evaluator, _BATCHES, self.random),
+            lambda batch: np.array([value]) if batch[0] is sequence else evaluator(np.array(batch)),
+            self.budget,
+            self.random,
+            most=_BATCHES * batch_length(evaluator),
+            temperature=0 if self.problem.random or math.isinf(value) else _LENIENCE * abs(value),
+        )
+        return Improved(value, sorted_by_start(self.problem, best), 0)
 
     def _by_estimate(self, sequence: np.ndarray) -> np.ndarray:
         """Let a fast search go first, two times in three. It only estimates, and the evaluator has the last word."""
@@ -311,7 +337,7 @@ LOCAL_SEARCHES = (
 
 def local_search_for(evaluator: Evaluator) -> type[LocalSearch]:
     """Return the local search for an evaluator's problem and policy."""
-    features = features_of(evaluator.problem, evaluator.template.policy)
+    features = features_of(evaluator.problem, evaluator.template)
     if evaluator.fitness:
         features |= Feature.USER_FITNESS
     return next(each for each in LOCAL_SEARCHES if each.serves(evaluator.problem, features))

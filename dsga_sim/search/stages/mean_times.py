@@ -1,14 +1,12 @@
-"""The first stage of the hybrid: the best plan for the nominal shop, under the sequence policy."""
+"""The first stages: the lower bound, and the best plan for the nominal shop under the sequence policy."""
 
 from dsga_sim.search import thresholds
 from dsga_sim.search.bounds import lower_bound
-from dsga_sim.search.budget import Budget
 from dsga_sim.search.context import Findings, Search
 from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.features import ANY_CREWS, ANY_MEASURE, IN_LANES, Feature, features_of
 from dsga_sim.search.hybrid.local_searches import TabuSearch
 from dsga_sim.search.hybrid.outer_loop import Hybrid
-from dsga_sim.search.stages.optimising import run_in_turn
 from dsga_sim.search.starts import all_rules, by_family, realised_sequence
 from dsga_sim.search.stream_windows import is_a_long_stream, plan_in_windows
 from dsga_sim.search.tuning.tuner import Tuner
@@ -18,6 +16,11 @@ from dsga_sim.simulation.rules import pull_differs
 
 _IN_NOMINAL_SHOP = (IN_LANES & ~Feature.RELEASE_DELAYS) | ANY_CREWS | ANY_MEASURE | Feature.SEQUENCE_POLICY
 _STARTS = 4  # that the later stages set out from
+
+
+def find_lower_bound(search: Search, findings: Findings) -> None:
+    """Find the value at which the later stages may stop."""
+    findings.lower_bound = lower_bound(search.problem)
 
 
 def is_exact(search: Search) -> bool:
@@ -30,20 +33,14 @@ def tries_longest_wait(search: Search) -> bool:
     """Say whether plans are tried in which a crew's members go to the work that has waited longest."""
     problem = search.problem
     is_tiny = problem.crews is not None and len(problem.steps) <= thresholds.TRIES_LONGEST_WAIT
-    is_steady = not (problem.random or problem.model or search.fitness)
-    return search.method == "hybrid" and is_tiny and is_steady and PULL not in search.policies
+    return is_tiny and not (problem.random or search.fitness) and PULL not in search.policies
 
 
 def plan_at_mean_times(search: Search, findings: Findings) -> None:
     """Run the hybrid on the nominal shop. Its plans are the finalists if that is exact, and otherwise starts."""
-    problem, exact = search.problem.nominal, is_exact(search)
-    share = thresholds.MEAN_TIMES
-    if exact:
-        share = thresholds.MEAN_TIMES_BEFORE_LONGEST_WAIT if tries_longest_wait(search) else 1
-    budget = search.budget.part(share)
-    findings.share_left -= share
+    problem, exact, budget = search.problem.nominal, is_exact(search), search.budget
     pull_counts = not exact and (pull_differs(problem) or PULL in search.policies)
-    findings.rules = all_rules(search.problem, (PULL, DISPATCH) if pull_counts else (DISPATCH,), search.budget)
+    findings.rules = all_rules(search.problem, (PULL, DISPATCH) if pull_counts else (DISPATCH,), budget.whole)
 
     starts = search.warm_sequences(SEQUENCE)
     constructing = budget if budget.iterations else budget.part(thresholds.CONSTRUCTING)
@@ -57,13 +54,13 @@ def plan_at_mean_times(search: Search, findings: Findings) -> None:
     if exact and is_a_long_stream(problem, budget):
         in_windows = plan_in_windows(problem, budget.part(thresholds.WINDOWS), search.random)
         starts += [] if in_windows is None else [in_windows]
-    elif tuned := _tuned_rule(search, findings, budget):
-        starts.append(realised_sequence(problem, tuned))
+    elif tunes_at_mean_times(search) and not budget.over:
+        starts.append(realised_sequence(problem, _tuned_rule(search, findings)))
 
     evaluator = Evaluator(problem, mean_draws(problem), search.engine, budget)
     hybrid = Hybrid("mean times", evaluator, starts, search.parameters, search.random, search.workers)
     if exact:
-        run_in_turn(search, [hybrid], budget)
+        search.run_in_turn([hybrid])
     else:
         if budget.over and search.problem.random:
             findings.notes.append("time ran out before the mean-time plan was searched, so it only follows a rule")
@@ -74,13 +71,17 @@ def plan_at_mean_times(search: Search, findings: Findings) -> None:
         findings.counts["tabu_steps"] = hybrid.tabu_steps
 
 
-def _tuned_rule(search: Search, findings: Findings, budget: Budget) -> ControlPolicy | None:
-    """Return a rule tuned on the nominal shop, where that is worth its time. A large shop keeps the tuner."""
+def tunes_at_mean_times(search: Search) -> bool:
+    """Say whether a rule that is tuned on the nominal shop is worth its time."""
     problem = search.problem.nominal
     features = features_of(problem)
     is_long_sum = Feature.SUM_OVER_JOBS in features and len(problem.steps) >= thresholds.TUNED_FOR_A_SUM
-    if not (search.is_large or is_long_sum) or TabuSearch.serves(problem, features) or budget.over:
-        return None
+    return (search.is_large or is_long_sum) and not TabuSearch.serves(problem, features)
+
+
+def _tuned_rule(search: Search, findings: Findings) -> ControlPolicy:
+    """Return a rule that is tuned on the nominal shop. A large shop keeps the tuner."""
+    problem, budget = search.problem.nominal, search.budget
     tuner = Tuner(problem, search.random, search.workers, budget)
     if not search.is_large:
         return tuner.tune_rule(budget, thresholds.TUNING_AT_MEAN_TIMES)

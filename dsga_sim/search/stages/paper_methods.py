@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsga_sim.search import thresholds
 from dsga_sim.search.context import Findings, Search
 from dsga_sim.search.dsga import paper
 from dsga_sim.search.dsga.chromosome import natural_sequence
@@ -29,10 +28,6 @@ def run_paper_method(search: Search, findings: Findings) -> None:
         seed = job_by_job(problem, seed)
 
     budget = search.budget
-    if problem.model:
-        budget = budget.part(findings.share_left, leaving=thresholds.RACE_IN_MODEL / 2)
-    elif problem.random and not search.fitness and (wanted == PULL or search.warm_start):
-        budget = budget.part(1 - thresholds.FINAL_RACE)
     if search.method == "paper" and search.fits_to_time and not search.fitness:
         findings.parameters = _fitted_parameters(search, template._replace(sequence=seed), budget.seconds_left)
         search = replace(search, parameters=findings.parameters)
@@ -41,11 +36,14 @@ def run_paper_method(search: Search, findings: Findings) -> None:
     algorithm = paper.dynamic_seed_ga if search.method == "paper" else paper.classic_ga
     best = algorithm(evaluator, seed, search.parameters, search.goal, search.random)
     findings.counts = {"evaluations": evaluator.evaluations, "bred": evaluator.bred, "feasible": evaluator.feasible}
-    findings.finalists = under_policy(problem, wanted, evaluator.control(best.sequence))
+    findings.finalists = [
+        *(found := under_policy(problem, wanted, evaluator.control(best.sequence))),
+        *findings.finalists,
+    ]
     if search.fitness:
-        findings.finalists, findings.fitness_value = findings.finalists[-1:], best.value
+        findings.finalists, findings.fitness_value = found[-1:], best.value
     elif wanted == PULL:  # with machines free to choose, the first seed may do better
-        findings.fallbacks += under_policy(problem, PULL, evaluator.control(seed))
+        findings.finalists += under_policy(problem, PULL, evaluator.control(seed))
 
 
 def _fitted_parameters(search: Search, seed: ControlPolicy, seconds: float) -> Parameters:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from dsga_sim.model.objectives import MAKESPAN
 from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget
-from dsga_sim.search.climbing import climb
+from dsga_sim.search.climbing.costs import MeritCost
+from dsga_sim.search.climbing.moves import climb_plan
 from dsga_sim.search.context import Findings, Search
 from dsga_sim.search.evaluator import Evaluator, affordable_sample
 from dsga_sim.search.expediting import with_expedited_first
-from dsga_sim.search.merit import best_of, merits
+from dsga_sim.search.merit import best_of
 from dsga_sim.search.starts import pull_by_starts, realised_sequence
 from dsga_sim.simulation.control import PULL, ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import run
-from dsga_sim.simulation.runs import Draws, Runs
 
 _PATIENCE = 8  # neighbours for each operation
 # Operations in the sample of a random shop on which plans are climbed, and in that on which the gain is checked.
@@ -28,66 +28,35 @@ def break_ties(search: Search, findings: Findings) -> None:
     winner = findings.finalists[0] = with_expedited_first(problem, findings.finalists[0], search.expedited)
     if winner.rule or problem.model or search.fitness or search.method != "hybrid" or search.budget.monitor.interrupted:
         return
+    if not problem.measure.is_regular:  # sooner is then no better
+        return
     budget = _budget(search)
     if search.is_overdue:
         return
     starts = [winner]
     for other in (
-        [winner, *findings.rules[:_MOST_STARTS]] if problem.scenario.has_due_dates or not _is_makespan(search) else ()
+        [winner, *findings.rules[:_MOST_STARTS]]
+        if problem.scenario.has_due_dates or problem.measure != MAKESPAN
+        else ()
     ):
         if not budget.over:
             starts.append(with_expedited_first(problem, _without_idling(search, other, winner), search.expedited))
-    draws, rows = _sample(search, _CLIMBING, 0), []
+    cost, rows = _cost(search, _CLIMBING, 0), []
     for each in starts:
         if search.is_overdue:
             return
-        rows.append(merit_on(search, each, draws))
-    found = np.vstack(rows)
-    better = improved(search, starts[best_of(found, found[:, 0].min())], search.movable, budget)
+        rows.append(cost.of(each))
+    start = starts[best_of(found := np.array(rows), found[:, 0].min())]
+    better = climb_plan(problem, start, search.movable, cost.evaluator.draws, cost, budget, search.random, _PATIENCE)
+    better = better if with_expedited_first(problem, better, search.expedited) is better else start
     if better is not winner and problem.random:  # a small sample makes plans look equal that are not
         if search.is_overdue:
             return
-        draws = _sample(search, _CHECKING, _FIRST_UNSEEN)
-        found = np.vstack([merit_on(search, each, draws) for each in (winner, better)])
+        cost = _cost(search, _CHECKING, _FIRST_UNSEEN)
+        found = np.array([cost.of(winner), cost.of(better)])
         better = (winner, better)[best_of(found, found[:, 0].min())]
     if better is not winner:
         findings.finalists.insert(0, better)
-
-
-def improved(search: Search, control: ControlPolicy, movable: np.ndarray, budget: Budget) -> ControlPolicy:
-    """Return the plan of most merit that a hill climb on these operations reaches."""
-    draws = _sample(search, _CLIMBING, 0)
-    found = climb(
-        search.problem,
-        control,
-        movable,
-        draws,
-        lambda runs: _merits(search, runs, draws),
-        budget,
-        search.random,
-        _PATIENCE,
-    )
-    if (
-        found is control
-        or search.expedited is None
-        or with_expedited_first(search.problem, found, search.expedited) is found
-    ):
-        return found
-    return control
-
-
-def merit_on(search: Search, control: ControlPolicy, draws: Draws) -> np.ndarray:
-    """Return a plan's `Merit` on these replications, as a row."""
-    return _merits(search, run(search.problem, control, draws, "compiled"), draws)[0]
-
-
-def _merits(search: Search, runs: Runs, draws: Draws) -> np.ndarray:
-    outcomes = Evaluator(search.problem, draws).measured(runs, draws.releases)
-    return merits(search.problem, outcomes, runs.completion, search.promised)
-
-
-def _is_makespan(search: Search) -> bool:
-    return search.problem.scenario.objective.measure == "makespan"
 
 
 def _budget(search: Search) -> Budget:
@@ -95,21 +64,23 @@ def _budget(search: Search) -> Budget:
 
     A plain benchmark gets only the least, since whoever solves one wants its makespan, and soon.
     """
-    whole, problem = search.budget, search.problem
+    whole, problem = search.budget.whole, search.problem
     least, most = thresholds.TIES
     if whole.iterations or whole.seconds is None:
         return whole.part(most)
     has_dates = problem.scenario.has_due_dates or problem.scenario.clock.start or problem.progress.now
-    if _is_makespan(search) and not has_dates:
+    if problem.measure == MAKESPAN and not has_dates:
         most = least
-    return whole.at_least(least * whole.seconds, most * whole.seconds)
+    return search.budget.at_least(least * whole.seconds, most * whole.seconds)
 
 
-def _sample(search: Search, operations: int, first: int) -> Draws:
+def _cost(search: Search, operations: int, first: int) -> MeritCost:
+    """Return the merit on a sample of about so many operations, from the replication `first` on."""
     problem = search.problem
     count = int(np.clip(operations // len(problem.steps), 8, 1000)) if problem.random else 1
     count = affordable_sample(problem, count, search.budget)
-    return draw(problem, stream(search.random_seed, Purpose.CHOOSE), first, count)
+    draws = draw(problem, stream(search.random_seed, Purpose.CHOOSE), first, count)
+    return MeritCost(Evaluator(problem, draws, budget=search.budget.whole.overtime()), search.promised)
 
 
 def _without_idling(search: Search, control: ControlPolicy, like: ControlPolicy) -> ControlPolicy:

@@ -1,14 +1,13 @@
 """The stages for a user's model: the compiled shop proposes plans, and the model judges them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from dsga_sim.search import thresholds
-from dsga_sim.search.annealing.model_annealing import ModelAnnealing
-from dsga_sim.search.context import Findings, Search
+from dsga_sim.search.climbing.model_annealing import ModelAnnealing
+from dsga_sim.search.context import Fidelity, Findings, Search
 from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.stages.optimising import hybrid_for
 from dsga_sim.search.starts import (
@@ -28,44 +27,29 @@ from dsga_sim.simulation.runs import FINISHED
 
 WITHOUT_MODEL = "plan made without the model"
 _PROPOSALS = 6  # from the search with mean delays
+_FOR_RULES = 0.25  # of the race's time, for one run of each rule
 _OBSERVED_OPERATIONS = 3000  # played in the model to measure those delays
 
-NestedSearch = Callable[[Search], Findings]
 
-
-def plan_without_model(run: NestedSearch, search: Search, findings: Findings) -> None:
-    """Plan for the built-in shop. That plan is a proposal, a fallback and the baseline."""
-    problem = search.problem
-    found = run(_in_compiled_shop(search, problem.built_in, thresholds.WITHOUT_MODEL))
-    findings.share_left -= thresholds.WITHOUT_MODEL * (not search.fits_to_time)
-    findings.proposals = found.finalists[:3]
-    findings.fallbacks.append(found.finalists[0])
-    findings.baselines[WITHOUT_MODEL] = found.finalists[0]
-
-    notice_chance(problem, [found.finalists[0], _safe_plan(problem, findings)])
-    if not problem.random:
-        search.policies = search.policies[:1]
-
-
-def plan_with_mean_delays(run: NestedSearch, search: Search, findings: Findings) -> None:
-    """Plan for the built-in shop with the mean times that the model's hooks took, and propose those plans."""
-    findings.share_left -= thresholds.WITH_MEAN_DELAYS * (not search.fits_to_time)
-    if delayed := _with_mean_delays(search, [findings.proposals[0], _safe_plan(search.problem, findings)]):
-        found = run(_in_compiled_shop(replace(search, warm_start=None), delayed, thresholds.WITH_MEAN_DELAYS))
-        findings.proposals = [found.finalists[0], *findings.proposals, *found.finalists[1:_PROPOSALS]]
+def try_plan(search: Search, findings: Findings) -> None:
+    """Make the plan for the built-in shop a finalist and a baseline, and see whether the model draws under it."""
+    plan = findings.baselines[WITHOUT_MODEL] = search.found[Fidelity.BUILT_IN].finalists[0]
+    findings.finalists = [plan]
+    notice_chance(search.problem, [plan, _safe_plan(search)])
 
 
 def race_proposals(search: Search, findings: Findings) -> None:
     """Race the proposals in the model, and make an optimiser that sets out from the best two, under their policy."""
-    problem, proposals = search.problem, findings.proposals
-    safe = _safe_plan(problem, findings)
+    problem, safe = search.problem, _safe_plan(search)
+    delayed = search.found[Fidelity.MEAN_DELAYS].finalists
+    proposals = [*delayed[:1], *search.found[Fidelity.BUILT_IN].finalists[:3], *delayed[1:_PROPOSALS]]
     # The likeliest go first, as on a large shop the race may not reach all.
     entrants = [*search.warm_controls(), *proposals[:2], under_policy(problem, search.policies[0], safe)[-1]]
     entrants += [*_best_rule_as_run(search), *proposals[2:]]
     for proposal in proposals:
         entrants += [under_policy(problem, each, proposal)[0] for each in search.policies if each != proposal.policy]
-    leaders = search.race(entrants, thresholds.RACE_IN_MODEL)[:2]
-    findings.fallbacks += leaders
+    leaders = search.race(entrants)[:2]
+    findings.finalists += leaders
 
     policy = sequence_policy_for(leaders[0].policy)
     starts = [
@@ -76,7 +60,7 @@ def race_proposals(search: Search, findings: Findings) -> None:
     if not _changes_the_shop(search, leaders[0], findings.baselines[WITHOUT_MODEL]):
         findings.optimisers.append(hybrid_for(search, template, starts))
         return
-    evaluator = search.evaluator(template, max(2, min(8, 400 // len(problem.steps))), search.budget)
+    evaluator = search.evaluator(template, max(2, min(8, 400 // len(problem.steps))), search.budget.whole)
     findings.optimisers.append(ModelAnnealing(evaluator, [*search.warm_sequences(policy), *starts], search.random))
 
 
@@ -86,7 +70,7 @@ def _best_rule_as_run(search: Search) -> list[ControlPolicy]:
     A rule reacts to what the model does, so it may beat all that the compiled shop proposes.
     """
     problem, budget = search.problem, search.budget
-    clock = budget if budget.iterations else budget.part(thresholds.RULES_IN_MODEL)
+    clock = budget.whole if budget.iterations else budget.part(_FOR_RULES)
     draws, finished = mean_draws(problem), list[tuple[float, int, ControlPolicy]]()
     evaluator = Evaluator(problem, draws, "simpy", clock)
     for rule in all_rules(problem, [DISPATCH], clock):
@@ -104,29 +88,23 @@ def _best_rule_as_run(search: Search) -> list[ControlPolicy]:
 
 def _changes_the_shop(search: Search, leader: ControlPolicy, without_model: ControlPolicy) -> bool:
     """Say whether the best plan in the model is far worse there than the best plan without the model is without it."""
-    evaluator = search.evaluator(leader, 4, search.budget)
+    evaluator = search.evaluator(leader, 4, search.budget.whole)
     without = replace(evaluator, problem=search.problem.built_in, engine="compiled").of_control(without_model)
     return evaluator.of_control(leader) > thresholds.POOR_GUIDE * without
 
 
-def _safe_plan(problem: ProblemData, findings: Findings) -> ControlPolicy:
+def _safe_plan(search: Search) -> ControlPolicy:
     """Return a plan that no lack of buffers can deadlock, near the one that was made without the model."""
-    return ControlPolicy(job_by_job(problem, realised_sequence(problem, findings.baselines[WITHOUT_MODEL])), SEQUENCE)
+    problem, plan = search.problem, search.found[Fidelity.BUILT_IN].finalists[0]
+    return ControlPolicy(job_by_job(problem, realised_sequence(problem, plan)), SEQUENCE)
 
 
-def _in_compiled_shop(search: Search, problem: ProblemData, share: float) -> Search:
-    policies = search.policies if problem.random else search.policies[:1]
-    if not problem.random and search.fits_to_time and search.budget.seconds:
-        share = min(share, thresholds.SECONDS_AN_OPERATION * len(problem.steps) / search.budget.seconds)
-    return replace(search, problem=problem, policies=policies, engine="compiled", budget=search.budget.part(share))
-
-
-def _with_mean_delays(search: Search, controls: list[ControlPolicy]) -> ProblemData | None:
+def with_mean_delays(search: Search) -> ProblemData | None:
     """Return the built-in shop with the mean times that the hooks took, or None if they took none.
 
-    The times are those under the first of the controls that works in the model.
+    The times are those under the plan that was made without the model or, if that deadlocks, under a safe one.
     """
-    problem = search.problem
+    problem, controls = search.problem, [search.found[Fidelity.BUILT_IN].finalists[0], _safe_plan(search)]
     count = max(2, min(60, _OBSERVED_OPERATIONS // len(problem.steps))) if problem.random else 1
     draws = draw(problem, stream(search.random_seed, Purpose.SEARCH), 0, count)
     travel, held = np.zeros((2, len(problem.steps)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from dsga_sim.search.features import ANY_MEASURE, Feature, features_of
 from dsga_sim.search.goal import larger
-from dsga_sim.simulation.control import DISPATCH
+from dsga_sim.simulation.control import PLAIN_DISPATCH
 from dsga_sim.simulation.jit.kernels import kernel
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
@@ -43,7 +43,7 @@ def dispatcher_in_lanes(problem: ProblemData, sequence: np.ndarray) -> Callable[
     arrays = problem.arrays
     jobs = arrays.jobs
     option_of = np.sort(sequence).astype(_Index)
-    if features_of(problem, DISPATCH) not in _SUPPORTS or len(jobs) > _MOST_JOBS:
+    if features_of(problem, PLAIN_DISPATCH) not in _SUPPORTS or len(jobs) > _MOST_JOBS:
         return None
     machine_of = arrays.options["machine"][option_of].astype(_Index)
     routes = np.array([jobs["first"], jobs["stop"]], _Index)

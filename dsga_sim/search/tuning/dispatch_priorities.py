@@ -9,7 +9,7 @@ from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.tuning.dispatch_lanes import dispatcher_in_lanes
 from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy, Level, uniform_noise
 from dsga_sim.simulation.compiled.dispatch import priority_batch
-from dsga_sim.simulation.control import DISPATCH, ControlPolicy
+from dsga_sim.simulation.control import PLAIN_DISPATCH
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
 
@@ -67,9 +67,7 @@ class _Priorities(Level):
         if self._in_lanes:
             completion = self._in_lanes(points, draws)
             by_half = completion.reshape(2, len(points) // 2, -1)
-            return problem.measure(problem.scenario.objective.measure, by_half, draws.releases).ravel(), completion
-        batch = priority_batch(
-            problem.arrays, problem.crews, ControlPolicy(np.empty(0), DISPATCH), points.astype(float)
-        )
+            return problem.measured(by_half, draws.releases).ravel(), completion
+        batch = priority_batch(problem.arrays, problem.crews, PLAIN_DISPATCH, points.astype(float))
         outcomes, completion = Evaluator(problem, draws).batch_outcomes(batch)
         return outcomes[:, 0], completion[:, 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.tuning.evolution_strategy import Level, uniform_noise
-from dsga_sim.simulation.arrivals.order_book import OrderBook
+from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.control import PULL
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.rankings import Rankings
@@ -74,7 +74,7 @@ class Coefficients(PullLevel):
         self._centre = features.columns.mean(axis=1)
         deviations = features.columns.std(axis=1)
         self._unit = np.array([_unit_of(name, each) for name, each in zip(FEATURES, deviations, strict=True)])
-        if isinstance(features.problem, OrderBook):  # where orders keep coming, a score must not drift with the date
+        if isinstance(features.problem, OrderBooks):  # where orders keep coming, a score must not drift with the date
             self._centre[:] = 0
             self._unit[[FEATURES.index("release"), FEATURES.index("due")]] = np.inf
 
@@ -111,7 +111,7 @@ class Coefficients(PullLevel):
             {"tail": -1, "urgency": -4},
             {"due": 3, "tail": -0.5},
         ]
-        if self.looks_ahead or isinstance(self.problem, OrderBook):
+        if self.looks_ahead or isinstance(self.problem, OrderBooks):
             ahead = {"log_time": 1, "time": 0.5, "log_next_queue": 0.7, "log_next_time": 0.5}
             rules += [ahead | {"urgency": -6}, ahead | {"log_weight": -1}]
         tolerances = [2, 0.6, 0.15] if self.features.unequal else [0]

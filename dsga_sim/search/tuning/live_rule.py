@@ -11,7 +11,7 @@ from dsga_sim.search.evaluator import risks
 from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy, on_threads
 from dsga_sim.search.tuning.levels import Coefficients
 from dsga_sim.simulation.arrivals.open_shop import look_ahead
-from dsga_sim.simulation.arrivals.order_book import OrderBook
+from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.draws import draw
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
@@ -95,7 +95,7 @@ def _samples(
     until = until or 0
     while True:
         key = Key(random.integers(2**63))
-        book = OrderBook(problem, key, until) if problem.forecast else problem
+        book = OrderBooks(problem, np.array([key]), until) if problem.forecast else problem
         if book.sizes.operations or not problem.forecast:
             yield (
                 features or RuleFeatures(book, yardsticks),
@@ -107,7 +107,7 @@ def _samples(
 
 def _values(level: Coefficients, points: np.ndarray, draws: Draws, workers: int, budget: Budget) -> np.ndarray:
     """Return the objective of each row of points, on the first few of these replications, or 0 if time ran out."""
-    few = draws.rows(0, 1 if isinstance(level.problem, OrderBook) else len(draws.keys))
+    few = draws.rows(0, 1 if isinstance(level.problem, OrderBooks) else len(draws.keys))
 
     def measure(first: int, rows: int) -> np.ndarray:
         repeated = points[first : first + rows].repeat(len(few.keys), axis=0)

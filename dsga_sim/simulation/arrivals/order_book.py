@@ -1,4 +1,4 @@
-"""One replication's order book: the listed jobs and the orders that arrive, as an ordinary problem for the engines."""
+"""Sampled order books: the listed jobs and the orders that arrive, as an ordinary problem for rules and engines."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,12 +13,11 @@ from dsga_sim.model.limits import MAX_OPERATIONS
 from dsga_sim.model.plan import Step
 from dsga_sim.model.shop import Job
 from dsga_sim.simulation.arrivals.sampling import Arrived, sample_stream
+from dsga_sim.simulation.problem.arrays import JOBS
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.forecast import PackedStream
 from dsga_sim.simulation.problem.packing import link_parts
 from dsga_sim.simulation.problem.stops import stops_until
-from dsga_sim.simulation.sampling import Key
-from dsga_sim.simulation.shop.processes import WorkerPool
 
 _INHERITED = (
     "scenario",
@@ -26,7 +25,6 @@ _INHERITED = (
     "progress",
     "machine_names",
     "scale",
-    "pinned",
     "crews",
     "hours",
     "slack_hours",
@@ -37,20 +35,30 @@ class _Rows(NamedTuple):
     """The rows of the catalogue that some jobs and their operations copy, and what differs from those."""
 
     job: np.ndarray
+    book: np.ndarray
     arrival: np.ndarray  # [job], in ticks
     key: np.ndarray  # [job], added to the keys of its draws
     due: np.ndarray
     weight: np.ndarray
     length: np.ndarray  # [job]: its number of operations
+    is_made_up: np.ndarray
     operation: np.ndarray
     stretch: np.ndarray  # [operation]: the factor on its run times
-    is_made_up: np.ndarray  # [job]
+
+    def by_book(self) -> "_Rows":
+        """Return the rows sorted by book, and otherwise in their order."""
+        jobs, operations = (np.argsort(books, kind="stable") for books in (self.book, self.book.repeat(self.length)))
+        return _Rows(*(each[jobs] for each in self[:-2]), *(each[operations] for each in self[-2:]))
 
 
-class OrderBook(ProblemData):
-    """A problem's listed jobs, under their own numbers, and after them the orders that arrive by `until`."""
+class OrderBooks(ProblemData):
+    """The order books of some replications, end to end, so that all are gathered, ranked and run at once.
 
-    def __init__(self, problem: ProblemData, replication: Key, until: int) -> None:
+    Each has the problem's listed jobs, and after them the orders that arrive by `until`.
+    Only a single book has names, and can be run in SimPy.
+    """
+
+    def __init__(self, problem: ProblemData, replications: np.ndarray, until: int) -> None:
         assert problem.forecast
         forecast, now = problem.forecast, problem.arrays.now
         if (expected := forecast.operations_a_tick * (until - now)) > MAX_OPERATIONS:
@@ -59,42 +67,57 @@ class OrderBook(ProblemData):
                 f"limit of {MAX_OPERATIONS:,}; check that `every` is in the unit of the work, or look less far ahead"
             )
         vars(self).update({name: getattr(problem, name) for name in _INHERITED})
-        self.listed = problem.sizes
-        self.listed_options = len(problem.arrays.options)
+        self.listed, self.replications = problem.sizes, replications
         self._mean_of_arrivals = problem.mean_time
         self.forecast, self.random = None, True
-        self.processes = WorkerPool()  # one replication cannot be shared among processes
         self._catalogue, self._streams, self._keeps_key = forecast.catalogue, forecast.streams, forecast.keeps_key
         self._arrived = [
-            sample_stream(each, number, replication, now, until) for number, each in enumerate(self._streams)
+            sample_stream(each, number, replications, now, until) for number, each in enumerate(self._streams)
         ]
 
         parts = [self._listed_rows(), *map(self._rows_of, self._streams, self._arrived)]
-        rows = _Rows(*map(np.concatenate, zip(*parts, strict=True)))
-        self.arrival = rows.arrival  # [job]; that of a listed job is now
-        self.dues, self.weights = rows.due, rows.weight
-        self.waited = np.append(problem.waited, np.zeros(len(rows.job) - self.listed.jobs, np.int64))
-        self.parts_first = [*problem.parts_first, *range(self.listed.jobs, len(rows.job))]
+        rows = _Rows(*map(np.concatenate, zip(*parts, strict=True))).by_book()
         self._gather(rows)
+        self.book, self.arrival = rows.book, rows.arrival  # [job]; a listed job arrives now
+        self.dues, self.weights = rows.due, rows.weight
+        # The numbers that the listed work has in each book, as [book, its own number].
+        self.listed_jobs, self.listed_operations, self.listed_options = (
+            firsts[:, None] + np.arange(count)
+            for firsts, count in zip(self.books[:-1].T, problem.books[1], strict=True)
+        )
+        self.pinned = self.listed_options[:, problem.pinned].ravel().astype(np.int32)
+        self.waited, parts_first = np.zeros(len(rows.job), np.int64), np.arange(len(rows.job))
+        self.waited[self.listed_jobs] = problem.waited
+        parts_first[self.listed_jobs] = self.listed_jobs[:, problem.parts_first]
+        self.parts_first = parts_first.tolist()
         options = self.arrays.options
-        loads = np.bincount(options["machine"], options["time"], len(self.machine_names)) / self.scale
+        loads = (
+            np.bincount(options["machine"], options["time"], len(self.machine_names)) / self.scale / len(replications)
+        )
         self.stops = stops_until(
             self.arrival.max(initial=now) / self.scale, problem.stops, self.machine_names, loads.tolist()
         )
 
+    def measured_by_book(self, completion: np.ndarray, releases: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Return the measure [..., book] of the jobs that `counts` marks, from completions [..., job]."""
+        jobs = np.flatnonzero(counts)
+        of_books = np.split(jobs, np.searchsorted(jobs, self.books[1:-1, JOBS]))
+        return np.stack([self.measured(completion, releases, each) for each in of_books], axis=-1)
+
     def _listed_rows(self) -> _Rows:
-        catalogue, (jobs, operations, _, _) = self._catalogue, self.listed
-        own = catalogue.arrays.jobs[:jobs]
+        catalogue, books = self._catalogue, len(self.replications)
+        job = np.tile(np.arange(self.listed.jobs), books)
         return _Rows(
-            job=np.arange(jobs),
-            arrival=np.full(jobs, catalogue.arrays.now),
-            key=np.zeros(jobs, np.uint64),
-            due=catalogue.dues[:jobs],
-            weight=catalogue.weights[:jobs],
-            length=own["stop"] - own["first"],
-            operation=np.arange(operations),
-            stretch=np.ones(operations),
-            is_made_up=np.zeros(jobs, bool),
+            job=job,
+            book=np.arange(books).repeat(self.listed.jobs),
+            arrival=np.full(len(job), catalogue.arrays.now),
+            key=np.zeros(len(job), np.uint64),
+            due=catalogue.dues[job],
+            weight=catalogue.weights[job],
+            length=catalogue.arrays.jobs["stop"][job] - catalogue.arrays.jobs["first"][job],
+            is_made_up=np.zeros(len(job), bool),
+            operation=np.tile(np.arange(self.listed.operations), books),
+            stretch=np.ones(books * self.listed.operations),
         )
 
     def _rows_of(self, stream: PackedStream, arrived: Arrived) -> _Rows:
@@ -118,7 +141,9 @@ class OrderBook(ProblemData):
             operation = (first[:, None] + arrived.visits)[in_route]
             stretch = arrived.times[in_route] / self.scale
         is_made_up = np.full(len(job), arrived.lengths is not None)
-        return _Rows(job, arrival, arrived.key[order], due, weight, length, operation, stretch, is_made_up)
+        return _Rows(
+            job, arrived.book[order], arrival, arrived.key[order], due, weight, length, is_made_up, operation, stretch
+        )
 
     def _gather(self, rows: _Rows) -> None:
         """Set the arrays: copies of the catalogue's rows, with their own numbers, times and keys."""
@@ -129,7 +154,7 @@ class OrderBook(ProblemData):
         jobs["first"] = jobs["stop"] - rows.length
         jobs["release"] += later
         jobs["key"] += rows.key
-        jobs["unforeseen"][self.listed.jobs :] = True
+        jobs["unforeseen"] = rows.job >= self.listed.jobs
 
         job_of = np.repeat(np.arange(len(jobs)), rows.length)
         operations = source.operations.take(rows.operation)
@@ -157,6 +182,10 @@ class OrderBook(ProblemData):
         self.arrays = source._replace(
             jobs=jobs, operations=operations, options=options, parts=parts, users=users, family_class=family_class
         )
+        if len(self.replications) > 1:
+            first_jobs = np.searchsorted(rows.book, np.arange(len(self.replications) + 1))
+            edges = first_jobs, np.searchsorted(operations["job"], first_jobs), np.searchsorted(job_of, first_jobs)
+            self.arrays = self.arrays._replace(books=np.column_stack(edges))
         reworks = self._catalogue.reworks
         self.reworks = reworks.take(option_rows) if len(reworks) else reworks
 

@@ -1,4 +1,4 @@
-"""Draws the orders of one stream in one replication.
+"""Draws the orders of one stream in some replications.
 
 Each number is addressed by the replication, the stream and the order's place in it.
 So looking further ahead only adds orders, and never changes an earlier one.
@@ -19,8 +19,9 @@ _TEMPLATE, _LENGTH, _ROUTE = range(5, 8)  # further sources of draws, after the 
 
 
 class Arrived(NamedTuple):
-    """The orders of one stream, a row each, in the order of their arrival. Times are in ticks."""
+    """The orders of one stream, a row each, by replication and then by arrival. Times are in ticks."""
 
+    book: np.ndarray  # the place of its replication among those that were drawn
     time: np.ndarray
     template: np.ndarray
     key: np.ndarray  # for the draws of its operations
@@ -32,38 +33,46 @@ class Arrived(NamedTuple):
     times: np.ndarray | None = None  # [order, step]
 
 
-def sample_stream(stream: PackedStream, number: int, replication: Key, now: int, until: int) -> Arrived:
+def sample_stream(stream: PackedStream, number: int, replications: np.ndarray, now: int, until: int) -> Arrived:
     """Return the orders of a problem's stream with this number that arrive after `now`, and by `until`."""
     given, table = stream.given, stream.distributions
     source = Key(key_of("arrivals", str(number)))
 
-    def sample(what: int, distribution: int, shape: int | tuple[int, int], multiplier: float) -> np.ndarray:
-        values = np.empty(shape, np.int64)
-        _sample_into(table, distribution, replication, source, what, multiplier, values.reshape(-1))
+    def drawn(what: int, distribution: int, counts: np.ndarray, multiplier: float) -> np.ndarray:
+        values = np.empty(counts.sum(), np.int64)
+        _sample_into(table, distribution, replications, counts, source, what, multiplier, values)
         return values
+
+    def for_each_order(what: int, distribution: int, multiplier: float, draws: int = 1) -> np.ndarray:
+        return drawn(what, distribution, draws * is_in_time.sum(axis=1), multiplier)
 
     mean_gap = max(1, round(given.gap.mean * table.ticks_per_unit))
     origin = now if given.gap.random else now - now % mean_gap  # a fixed beat goes on from time zero
     count = int(1.2 * (until - origin) / mean_gap) + 16
-    while (times := origin + np.cumsum(sample(GAP, GAP, count, table.ticks_per_unit)))[-1] <= until:
+    while True:
+        gaps = drawn(GAP, GAP, np.full(len(replications), count), table.ticks_per_unit).reshape(-1, count)
+        is_in_time = (times := origin + np.cumsum(gaps, axis=1)) <= until
+        if not is_in_time[:, -1].any():
+            break
         count *= 2
-    count = int(np.searchsorted(times, until, side="right"))
 
-    template = (sample(_TEMPLATE, UNIFORM, count, _FINE) / (_FINE + 1) * len(given.templates)).astype(np.intp)
-    keys = source + np.arange(1, count + 1, dtype=np.uint64) * np.uint64(1 << 24)
-    weight = sample(WEIGHT, WEIGHT, count, 10.0**6) / 10**6 if given.weight else None
-    arrived = Arrived(times[:count], template, keys, weight, None)
+    book, place = np.nonzero(is_in_time)
+    template = (for_each_order(_TEMPLATE, UNIFORM, _FINE) / (_FINE + 1) * len(given.templates)).astype(np.intp)
+    keys = source + (place + 1).astype(np.uint64) * np.uint64(1 << 24)
+    weight = for_each_order(WEIGHT, WEIGHT, 10.0**6) / 10**6 if given.weight else None
+    arrived = Arrived(book, times[is_in_time], template, keys, weight, None)
     work = stream.work[template] if given.due_factor else None
 
     if given.steps:
         (fewest, most), stations = given.steps, len(given.templates[0][0].route)
-        lengths = fewest + (sample(_LENGTH, UNIFORM, count, _FINE) / (_FINE + 1) * (most - fewest + 1)).astype(np.intp)
-        visits = sample(_ROUTE, UNIFORM, (count, stations), _FINE).argsort(axis=1, kind="stable")[:, :most]
-        run_times = sample(TIME, TIME, (count, most), table.ticks_per_unit) * (np.arange(most) < lengths[:, None])
+        lengths = fewest + (for_each_order(_LENGTH, UNIFORM, _FINE) / (_FINE + 1) * (most - fewest + 1)).astype(np.intp)
+        visits = for_each_order(_ROUTE, UNIFORM, _FINE, stations).reshape(-1, stations).argsort(kind="stable")[:, :most]
+        run_times = for_each_order(TIME, TIME, table.ticks_per_unit, most).reshape(-1, most)
+        run_times *= np.arange(most) < lengths[:, None]
         arrived = arrived._replace(lengths=lengths, visits=visits, times=run_times)
         work = run_times.sum(axis=1)
     if given.due_factor:
-        arrived = arrived._replace(allowance=np.rint(sample(DUE_FACTOR, DUE_FACTOR, count, 10.0**6) / 10**6 * work))
+        arrived = arrived._replace(allowance=np.rint(for_each_order(DUE_FACTOR, DUE_FACTOR, 10.0**6) / 10**6 * work))
     return arrived
 
 
@@ -71,13 +80,17 @@ def sample_stream(stream: PackedStream, number: int, replication: Key, now: int,
 def _sample_into(
     table: Distributions,
     distribution: int,
-    replication: Key,
+    replications: np.ndarray,
+    counts: np.ndarray,
     source: Key,
     what: int,
     multiplier: float,
     values: np.ndarray,
 ) -> None:
-    """Fill `values` with the first draws of one source, each times the multiplier."""
-    key = subkey(subkey(replication, source), what)
-    for number in range(len(values)):
-        values[number] = sample_ticks(table, distribution, subkey(key, number), multiplier)
+    """Fill `values` with one source's first draws, so many in each replication, each times the multiplier."""
+    filled = 0
+    for row, replication in enumerate(replications):
+        key = subkey(subkey(replication, source), what)
+        for number in range(counts[row]):
+            values[filled] = sample_ticks(table, distribution, subkey(key, number), multiplier)
+            filled += 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
 from dsga_sim.simulation.compiled.batch import TERMS, PriorityBatch
+from dsga_sim.simulation.compiled.books import row_of, span_of
 from dsga_sim.simulation.compiled.crews import (
     AWAITING_JOB,
     CrewState,
@@ -40,7 +41,7 @@ from dsga_sim.simulation.compiled.matching import match, take_top, takes_no_time
 from dsga_sim.simulation.compiled.queues import put_back, queue_arrivals, unqueue
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy, Score
 from dsga_sim.simulation.jit.kernels import inlined, kernel
-from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Crews
+from dsga_sim.simulation.problem.arrays import JOBS, NEVER, NONE, OPERATIONS, Arrays, Crews
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs
 from dsga_sim.simulation.sampling import Record
 
@@ -95,8 +96,11 @@ def run_batch(arrays: Arrays, crews: Crews | None, batch: PriorityBatch, draws: 
 
 
 def _list_room(arrays: Arrays, batch: PriorityBatch) -> int:
-    """Return how many of the options that wait at a machine are kept in its sorted list."""
-    if batch.in_sequence or not batch.scans or len(arrays.jobs) <= _LIST_ROOM:
+    """Return how many of the options that wait at a machine are kept in its sorted list.
+
+    Order books that are small enough to be run in a batch never have queues that repay the building of trees.
+    """
+    if batch.in_sequence or not batch.scans or len(arrays.jobs) <= _LIST_ROOM or len(arrays.books):
         return NEVER
     watches = batch.terms["next_queue"].any() or batch.terms["log_next_queue"].any()
     return _LIST_ROOM_WITH_NEXT_QUEUE if watches else _LIST_ROOM
@@ -344,24 +348,27 @@ def run_batch_kernel(
 ) -> None:
     """Do what `run_batch` does, in working arrays that the caller brings. Other kernels may call it."""
     detailed = len(runs.usage) > 0
-    columns = runs.completion.shape[1]
+    columns = len(draws.keys) if len(arrays.books) else runs.completion.shape[1]
     for run in range(len(batch.priority) * columns):
         row, column = divmod(run, columns)
         if runs.outcome[row] != FINISHED:
             continue
         replication = run % len(draws.keys)
-        completion = runs.completion[row, column]
+        drawn, completion = row_of(arrays, replication), runs.completion[row, row_of(arrays, column)]
+        first_job, stop_job = span_of(arrays, replication, JOBS, arrays.jobs)
         reset_machines(arrays, engine_state.machines, draws.keys[replication])
-        clear_engine_state(arrays, engine_state, draws.releases[replication])
+        clear_engine_state(arrays, engine_state, draws.releases[drawn], first_job, stop_job)
         if crew_state is not None:
             clear_crew_state(crew_state)
             if batch.in_sequence:
-                _load_lists(arrays, batch.lists[row], engine_state)
-        records = runs.records[replication] if len(runs.records) else engine_state.spare_record[:0]
+                first, stop = span_of(arrays, replication, OPERATIONS, arrays.operations)
+                _load_lists(arrays, batch.lists[row, first:stop], engine_state)
+        records = runs.records[drawn] if len(runs.records) else engine_state.spare_record[:0]
         runs.outcome[row] = _simulate(
-            arrays, batch, row, engine_state, crew_state, draws.times[replication], records, completion
+            arrays, batch, row, engine_state, crew_state, draws.times[drawn], records, completion
         )
         if detailed and runs.outcome[row] == FINISHED:
-            makespan = write_usage(arrays, engine_state.machines, completion, runs.usage[replication])
+            usage = runs.usage[replication]
+            makespan = write_usage(arrays, engine_state.machines, completion[first_job:stop_job], usage)
             if crew_state is not None:
-                write_attendance(arrays, crew_state, makespan, runs.usage[replication])
+                write_attendance(arrays, crew_state, makespan, usage)

@@ -102,14 +102,14 @@ def new_engine_state(arrays: Arrays, list_room: int = NEVER) -> EngineState:
 
 
 @inlined
-def clear_engine_state(arrays: Arrays, engine_state: EngineState, releases: np.ndarray) -> None:
-    """Empty the heaps and queues for a new replication, and schedule the jobs' releases."""
+def clear_engine_state(arrays: Arrays, engine_state: EngineState, releases: np.ndarray, first: int, stop: int) -> None:
+    """Empty the heaps and queues for a new replication, and schedule the releases of this range of jobs."""
     counters = engine_state.counters[0]
     counters.machine_events = counters.job_events = counters.arrivals = counters.candidates = 0
     counters.pairs = counters.instant_pairs = counters.woken = counters.requests = counters.stalled_machine = 0
     counters.now = counters.last_work_ends = arrays.now
     counters.next_round, counters.failed_machine = NEVER, NONE
-    counters.jobs_left = len(releases)
+    counters.jobs_left = stop - first
     for machine in range(len(engine_state.queues)):
         queue = engine_state.queues[machine]
         queue.waiting = queue.taken = queue.load = queue.open_time = queue.waiting_work = 0
@@ -117,11 +117,10 @@ def clear_engine_state(arrays: Arrays, engine_state: EngineState, releases: np.n
         queue.in_list = queue.without_setup = queue.without_work = 0
         queue.occupied = queue.listed = queue.has_tree = False
         queue.running = NONE
-    for operation in arrays.users:
-        engine_state.missing_parts[operation] = (
-            arrays.operations[operation].stop_part - arrays.operations[operation].first_part
-        )
-    for number in range(len(releases)):
+    for number in range(first, stop):
+        for link in range(arrays.jobs[number].first_user, arrays.jobs[number].stop_user):
+            user = arrays.operations[arrays.users[link]]
+            engine_state.missing_parts[arrays.users[link]] = user.stop_part - user.first_part
         job = engine_state.jobs[number]
         job.step = arrays.jobs[number].first
         job.awaits_parts = job.present = job.matched = False

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.simulation.compiled.books import row_of, span_of
 from dsga_sim.simulation.compiled.machine import MACHINE_STATE, perform, reset_machines, wait_after, write_usage
 from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
-from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays
+from dsga_sim.simulation.problem.arrays import JOBS, NEVER, NONE, OPERATIONS, Arrays
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs
 from dsga_sim.simulation.sampling import Record
 
@@ -35,7 +36,7 @@ def topological_sequence(arrays: Arrays, sequence: np.ndarray) -> np.ndarray | N
 
 def run_sequence(arrays: Arrays, sequences: np.ndarray, draws: Draws, runs: Runs) -> None:
     """Run each sequence on each replication, and fill `runs`. The problem must have no crews."""
-    if arrays.chains and not len(runs.usage) and arrays.machines["plain"].all():
+    if arrays.chains and not (len(runs.usage) or len(arrays.books)) and arrays.machines["plain"].all():
         _run_plain(arrays, sequences, draws, runs, _scratch(arrays), np.empty(len(arrays.machines), np.int64))
         return
     _run(
@@ -145,17 +146,19 @@ def _run(
     """Run each sequence with all the rules of the shop, and keep the details if `runs` has room for them."""
     detailed = len(runs.usage) > 0
     for number in range(len(sequences)):
-        if not _sort(arrays, sequences[number], scratch):
-            runs.outcome[number] = DEADLOCK
-        for row in range(len(draws.keys)):
+        for replication, key in enumerate(draws.keys):
+            row = row_of(arrays, replication)
+            first, stop = span_of(arrays, replication, OPERATIONS, arrays.operations)
+            if row == 0 and not _sort(arrays, sequences[number, first:stop], scratch):
+                runs.outcome[number] = DEADLOCK
             if runs.outcome[number] != FINISHED:
                 break
-            key = draws.keys[row]
+            first_job, stop_job = span_of(arrays, replication, JOBS, arrays.jobs)
             job_ready = runs.completion[number, row]
             reset_machines(arrays, states, key)
-            for job in range(len(job_ready)):
+            for job in range(first_job, stop_job):
                 job_ready[job] = draws.releases[row, job]
-            for option in scratch.sorted_sequence:
+            for option in scratch.sorted_sequence[: stop - first]:
                 spec = arrays.options[np.uint32(option)]
                 state = states[np.uint64(spec.machine)]
                 arrival = job_ready[np.uint64(spec.job)]
@@ -174,4 +177,4 @@ def _run(
                     record.done = end = end + wait_after(arrays, key, arrays.operations[spec.operation])
                 job_ready[np.uint64(spec.job)] = end
             if detailed and runs.outcome[number] == FINISHED:
-                write_usage(arrays, states, job_ready, runs.usage[row])
+                write_usage(arrays, states, job_ready[first_job:stop_job], runs.usage[replication])

@@ -1,6 +1,5 @@
 """A clock that stands still while kernels compile, because a time limit does not count that."""
 
-import gc
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,7 +14,6 @@ class _Clock(event.Listener):
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._depth = 0
-        self._was_collecting = False
         self._stopped_at = 0.0
         self._stopped_for = 0.0
 
@@ -23,8 +21,6 @@ class _Clock(event.Listener):
         with self._lock:
             if not self._depth:
                 self._stopped_at = time.perf_counter()
-                self._was_collecting = gc.isenabled()
-                gc.disable()  # sweeping the compiler's long-lived objects is a good part of its time
             self._depth += 1
 
     def on_end(self, _: object) -> None:
@@ -32,8 +28,6 @@ class _Clock(event.Listener):
             self._depth -= 1
             if not self._depth:
                 self._stopped_for += time.perf_counter() - self._stopped_at
-                if self._was_collecting:
-                    gc.enable()
 
     def read(self) -> float:
         with self._lock:

@@ -1,5 +1,6 @@
 """The decorators behind all compiled code."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -84,8 +85,12 @@ class _Kernel(CPUDispatcher):
             if share is not None and self._cache.put_off(types, share) < 1:
                 raise NotCompiled
             _being_compiled.append(self)
+            was_collecting = gc.isenabled()
+            gc.disable()  # sweeping the compiler's long-lived objects is a good part of its time
             try:
                 with self._cache.locked(types):
                     return super().compile(types)
             finally:
                 _being_compiled.pop()
+                if was_collecting:
+                    gc.enable()

@@ -4,18 +4,15 @@ numba optimises every function three times and makes machine code of it, even a 
 It then does so again in each caller.
 The compilers here leave a step as it is, and optimise the whole kernel in one pass.
 They apply to this package's kernels alone, and change none of numba's settings.
+They override private methods, so pyproject.toml allows only the versions of numba that were tested.
 """
 
 import copy
 from functools import cache
 from typing import Any
 
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-# The classes below override private methods. Any other version of numba compiles in its usual way.
-_IS_TESTED = (0, 62) <= numba.version_info.short <= (0, 68)
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -64,4 +61,4 @@ def _compiler_into(library_class: type) -> type:
             library.enable_object_caching()
             super().__init__(typing_context, target_context, library, *rest)
 
-    return IntoLibrary if _IS_TESTED else Compiler
+    return IntoLibrary

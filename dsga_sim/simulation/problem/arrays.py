@@ -11,6 +11,7 @@ import numpy as np
 
 NEVER = 2**62
 NONE = -1
+JOBS, OPERATIONS, OPTIONS = range(3)  # the columns of `Arrays.books`
 
 JOB = np.dtype(
     [
@@ -110,6 +111,9 @@ class Arrays(NamedTuple):
     now: int
     early_setup: bool
     chains: bool  # each step follows the one before at once, on a machine: no waits, parts, releases or outside work
+    # Several order books may stand end to end, one for each replication. See compiled/books.py.
+    # A row has the first job, operation and option of a book, and a last row their totals. With one book there is none.
+    books: np.ndarray = np.empty((0, 3), np.int64)
 
 
 class Crews(NamedTuple):

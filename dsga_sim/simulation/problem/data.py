@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dsga_sim.model.errors import InputError
-from dsga_sim.model.objectives import MEASURES, JobTimes
+from dsga_sim.model.objectives import JobTimes, Measure
 from dsga_sim.model.plan import Plan, Policy, Progress, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.arrays import NONE, Arrays
@@ -18,9 +18,6 @@ from dsga_sim.simulation.problem.ticks import scale_for
 from dsga_sim.simulation.problem.work_left import WorkLeft
 from dsga_sim.simulation.runs import Sizes
 from dsga_sim.simulation.sampling import FIXED
-from dsga_sim.simulation.shop.processes import WorkerPool
-from dsga_sim.simulation.shop.shop import SimpyShop
-from dsga_sim.simulation.shop.shop_data import ShopData
 
 # Stops count as frequent if a run has more than this, in all and for each operation.
 _MANY_STOPS, _MANY_STOPS_AN_OPERATION = 20_000, 100
@@ -29,7 +26,7 @@ _MANY_STOPS, _MANY_STOPS_AN_OPERATION = 20_000, 100
 class ProblemData:
     """A scenario as numbered arrays in ticks: all its work or, with `progress`, only what is left.
 
-    SimPy runs it in the user's `model`, if there is one.
+    `model` is the user's class, if there is one. Only the SimPy engine looks into it.
     The arrays hold the listed jobs alone. If more will arrive, `forecast` says what they are like.
     """
 
@@ -46,7 +43,7 @@ class ProblemData:
         self,
         scenario: Scenario,
         progress: Progress | None = None,
-        model: type[SimpyShop] | None = None,
+        model: type | None = None,
         may_be_empty: bool = False,
     ) -> None:
         if not (scenario.shop.jobs or may_be_empty):
@@ -102,7 +99,6 @@ class ProblemData:
         self.waited = self.arrays.jobs["release"] - packed.ticks(scenario.releases)
         numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
         self.parts_first = [numbers[job.name] for job in scenario.parts_first]  # each job after those it waits for
-        self.processes = WorkerPool()
 
     def _varies(self) -> bool:
         return bool((self.arrays.distributions.table["kind"] != FIXED).any() or len(self.reworks) or self.forecast)
@@ -115,7 +111,7 @@ class ProblemData:
         """Return a copy of the problem with other arrays, and without what was derived from the old ones."""
         problem = copy.copy(self)
         problem.arrays = arrays
-        for name in ("nominal", "built_in", "closed", "shop_data", "hours", "slack_hours", "stop_count"):
+        for name in ("nominal", "built_in", "closed", "hours", "slack_hours", "stop_count"):
             vars(problem).pop(name, None)
         return problem
 
@@ -181,16 +177,20 @@ class ProblemData:
         texts = (repr((each.period, each.shifts, each.overtime, each.outages)) for each in hours)
         return np.array([places.setdefault(text, row) for text, row in zip(texts, rows, strict=True)], np.intp)
 
-    @cached_property
-    def shop_data(self) -> ShopData:
-        """The problem as the SimPy engine reads it."""
-        return ShopData(self)
-
     @property
     def sizes(self) -> Sizes:
-        """The numbers of jobs, operations, machines and members."""
+        """The numbers of jobs, operations, machines, members and order books."""
         members = len(self.crews.members) if self.crews else 0
-        return Sizes(len(self.arrays.jobs), len(self.arrays.operations), len(self.machine_names), members)
+        return Sizes(
+            len(self.arrays.jobs), len(self.arrays.operations), len(self.machine_names), members, len(self.books) - 1
+        )
+
+    @property
+    def books(self) -> np.ndarray:
+        """The rows of `Arrays.books`, also where there is only one book."""
+        arrays = self.arrays
+        totals = len(arrays.jobs), len(arrays.operations), len(arrays.options)
+        return arrays.books if len(arrays.books) else np.array([(0, 0, 0), totals])
 
     @cached_property
     def stop_count(self) -> int:
@@ -220,15 +220,25 @@ class ProblemData:
         """Whether some change of family takes time."""
         return bool((self.arrays.changeovers != NONE).any())
 
-    def measure(
-        self, name: str, completion: np.ndarray, releases: np.ndarray, of: slice | np.ndarray = slice(None)
+    @property
+    def measure(self) -> Measure:
+        """The measure of the objective."""
+        return self.scenario.measure
+
+    def measured(
+        self,
+        completion: np.ndarray,
+        releases: np.ndarray,
+        of: slice | np.ndarray = slice(None),
+        by: Measure | None = None,
     ) -> np.ndarray:
-        """Return a measure `of` some jobs, in the shop's unit, from all completions and drawn releases in ticks."""
-        if name == "flow_time":
-            jobs = self.arrays.jobs
-            releases = np.where(jobs["begun"], jobs["release"], releases) - self.waited
-        values = MEASURES[name](JobTimes(completion[..., of], releases[..., of], self.dues[of], self.weights[of]))
-        return values / (1 if name == "tardy_jobs" else self.scale)
+        """Return the measure `of` some jobs, in the shop's unit, from all completions and drawn releases in ticks."""
+        measure, jobs = by or self.measure, self.arrays.jobs
+        releases = releases[..., of]
+        if measure.since == "release":
+            releases = np.where(jobs["begun"][of], jobs["release"][of], releases) - self.waited[of]
+        values = measure.of(JobTimes(completion[..., of], releases, self.dues[of], self.weights[of]))
+        return values / (self.scale if measure.is_a_time else 1)
 
     def pinned_first(self, sequence: np.ndarray) -> np.ndarray:
         """Return the sequence with the pinned operations in front. They wait for no others, so no cycle is made."""
@@ -252,8 +262,10 @@ class ProblemData:
     @cached_property
     def quickest(self) -> np.ndarray:
         """Each operation's option with the least time, its own setup included."""
-        options = self.arrays.options
-        return np.lexsort((options["time"] + options["setup"], options["operation"]))[self.arrays.operations["first"]]
+        options, first = self.arrays.options, self.arrays.operations["first"]
+        times = options["time"] + options["setup"]
+        are_least = np.flatnonzero(times == np.minimum.reduceat(times, first)[options["operation"]])
+        return are_least[np.searchsorted(are_least, first)]
 
     def plan_of(self, sequence: np.ndarray, policy: Policy) -> Plan:
         """Return the plan, by name, that a sequence stands for."""

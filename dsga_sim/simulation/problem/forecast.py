@@ -37,6 +37,7 @@ class Forecast:
     def __init__(self, scenario: Scenario, catalogue: "ProblemData") -> None:
         self.scenario = scenario
         self.catalogue = catalogue
+        self.horizon: int | None = None  # see `horizon_of`, which needs an engine to find it
         self.streams: list[PackedStream] = []
         first = len(scenario.shop.jobs)
         for stream in scenario.arrivals:

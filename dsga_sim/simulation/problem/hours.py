@@ -88,10 +88,9 @@ class Hours:
         if not self.period:
             return times
         turns, rest = np.divmod(times, self.period)
-        total = np.zeros_like(times)
-        for opens, closes in self.shifts:
-            total += turns * (closes - opens) + np.minimum(np.maximum(rest, opens), closes) - opens
-        return total
+        opens, closes = np.array([[0, 0], *self.shifts]).T
+        worked, last = np.cumsum(closes - opens), np.searchsorted(opens, rest, side="right") - 1
+        return turns * worked[-1] + worked[last] - np.maximum(closes[last] - rest, 0)
 
     def _open_before(self, time: int) -> int:
         over = bisect_right(self._outage_ends, time)

@@ -1,9 +1,13 @@
 """What is known of the work beforehand, at mean times and in ticks. Rules, the search and the bound draw on it."""
 
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
+from dsga_sim.simulation.jit.kernels import kernel
+from dsga_sim.simulation.problem.arrays import OPTIONS, Arrays
 from dsga_sim.simulation.problem.data import ProblemData
 
 
@@ -34,7 +38,10 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
     time = options["time"] + options["setup"]
     total = np.concatenate([[0], np.cumsum(time[problem.quickest] + operations["wait"])])
     following = np.append(time[problem.quickest], 0)[operation + 1]
-    beyond, dues, weights = _inherited(problem, total)
+    beyond, dues, weights = np.zeros(len(arrays.jobs), np.int64), problem.dues.copy(), problem.weights.copy()
+    if len(arrays.users):
+        users_first = np.array(problem.parts_first[::-1])
+        compiled_if_worth_it(_inherit, len(options), arrays, users_first, total, beyond, dues, weights)
     return OperationFeatures(
         time=time,
         work_before=total[operation] - total[jobs["first"]],
@@ -49,25 +56,24 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
     )
 
 
-def _inherited(problem: ProblemData, total: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each job's work beyond, due date and weight, which parts inherit from their parents.
+@kernel
+def _inherit(
+    arrays: Arrays, jobs: np.ndarray, total: np.ndarray, beyond: np.ndarray, dues: np.ndarray, weights: np.ndarray
+) -> None:
+    """Give each part the work beyond it, the due date and the weight that it inherits from its parents.
 
-    `total` is the work of all the operations numbered before each.
+    `jobs` has parents before their parts. `total` is the work of all the operations numbered before each.
     """
-    arrays = problem.arrays
-    beyond = np.zeros(len(arrays.jobs), np.int64)
-    dues = problem.dues.copy()
-    weights = problem.weights.copy()
-    for part in reversed(problem.parts_first) if len(arrays.users) else ():
-        users = arrays.users[arrays.jobs["first_user"][part] : arrays.jobs["stop_user"][part]]
-        if len(users):
-            parents = arrays.operations["job"][users]
-            remaining = total[arrays.jobs["stop"][parents]] - total[users]
-            own_weight = weights[part] if np.isfinite(dues[part]) else 0
-            beyond[part] = (remaining + beyond[parents]).max()
-            dues[part] = min(dues[part], (dues[parents] - remaining).min())
-            weights[part] = max(own_weight, weights[parents].max())
-    return beyond, dues, weights
+    for part in jobs:
+        first, stop = arrays.jobs[part].first_user, arrays.jobs[part].stop_user
+        if first < stop and dues[part] == np.inf:
+            weights[part] = 0
+        for user in arrays.users[first:stop]:
+            parent = arrays.operations[user].job
+            remaining = total[arrays.jobs[parent].stop] - total[user]
+            beyond[part] = max(beyond[part], remaining + beyond[parent])
+            dues[part] = min(dues[part], dues[parent] - remaining)
+            weights[part] = max(weights[part], weights[parent])
 
 
 def open_time_until(problem: ProblemData, times: np.ndarray) -> np.ndarray:
@@ -76,9 +82,11 @@ def open_time_until(problem: ProblemData, times: np.ndarray) -> np.ndarray:
     An infinite time counts as somewhat later than all others.
     """
     now, options = problem.arrays.now, problem.arrays.options
-    finite = np.isfinite(times)
-    horizon = max(now, times[finite].max(initial=now)) + 100.0 * (options["time"].sum() + 1)
-    ticks = np.where(finite, times, min(horizon, 2**60)).astype(np.int64)
+    finite, times = np.isfinite(times), times.copy()
+    for book in () if finite.all() else starmap(slice, pairwise(problem.books[:, OPTIONS])):
+        horizon = times[book].max(initial=now, where=finite[book]) + 100.0 * (options["time"][book].sum() + 1)
+        np.copyto(times[book], min(horizon, 2**60), where=~finite[book])
+    ticks = times.astype(np.int64)
     rows = problem.slack_hours.take(options["machine"])
     found = np.empty(len(options))
     for row in set(problem.slack_hours.tolist()):

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from itertools import pairwise
 from warnings import warn
 
@@ -61,14 +62,11 @@ class _Worker(WorkerProcess):
 
 
 class WorkerPool:
-    """Runs SimPy in this process or, within `spread`, in several. Threads take turns."""
+    """Runs SimPy on up to so many cores. Threads take turns."""
 
-    def __init__(self) -> None:
+    def __init__(self, cores: int = 1) -> None:
         self._lock = threading.Lock()
-        self._reset(1)
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return WorkerPool, ()
+        self._reset(cores)
 
     def _reset(self, cores: int) -> None:
         self.cores = cores
@@ -78,15 +76,6 @@ class WorkerPool:
         self._model: type | None = None  # with which they were started
         self._packed: dict[int, bytes] = {}
         self._seconds_here = 0.0
-
-    @contextmanager
-    def spread(self, cores: int) -> Iterator[None]:
-        """Use up to this many cores within the context. However it is left, no worker outlives it."""
-        self._reset(cores)
-        try:
-            yield
-        finally:
-            self._stop_workers()
 
     def _stop_workers(self, cores: int = 1) -> None:
         workers, ready = self._workers, self._ready
@@ -168,6 +157,25 @@ class WorkerPool:
     def _fall_back_to_one_core(self, message: str) -> None:
         self._stop_workers()
         warn(message, InputWarning, 1)
+
+
+_pool: ContextVar[WorkerPool | None] = ContextVar("pool", default=None)
+
+
+@contextmanager
+def on_cores(cores: int) -> Iterator[None]:
+    """Let SimPy use up to this many cores within the context. However it is left, no worker outlives it."""
+    token = _pool.set(pool := WorkerPool(cores))
+    try:
+        yield
+    finally:
+        _pool.reset(token)
+        pool._stop_workers()
+
+
+def worker_pool() -> WorkerPool:
+    """Return the pool of the innermost `on_cores`, or else one that keeps to this process."""
+    return _pool.get() or WorkerPool()
 
 
 def _get_ready(

@@ -1,10 +1,13 @@
 """What stays the same from one replication to the next, as plain objects for SimPy. Times are in ticks."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
 from dsga_sim.model.plan import Step
 from dsga_sim.simulation.problem.arrays import NONE, Distributions
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
     from dsga_sim.simulation.problem.data import ProblemData
 
 _serial_numbers = count()
+_of_problem: "WeakKeyDictionary[ProblemData, ShopData]" = WeakKeyDictionary()
 
 
 class Duration(NamedTuple):
@@ -104,7 +108,7 @@ class ShopData:
         arrays, staff = problem.arrays, problem.scenario.staff
         self.serial_number = next(_serial_numbers)
         self.model = problem.model
-        self.most_idle_events = problem.model.most_idle_events if problem.model else 0
+        self.most_idle_events: int = getattr(problem.model, "most_idle_events", 0)
         self.run_times = RunTimes()
         self.sizes = problem.sizes
         self.now = arrays.now
@@ -127,12 +131,6 @@ class ShopData:
         if crews := problem.crews:
             self.crews = [crews.roster[a:b].tolist() for a, b in zip(crews.starts, crews.starts[1:], strict=False)]
         self.drawn: dict[tuple[int, ...], int] = {}  # a cache, as a search meets the same replications again
-
-    def with_most_idle_events(self, events: int) -> "ShopData":
-        """Return a copy in which a run counts as deadlocked after this many events with no work done."""
-        other = copy.copy(self)
-        other.serial_number, other.most_idle_events = next(_serial_numbers), events
-        return other
 
     @cached_property
     def predecessors(self) -> list[list[OperationData]]:
@@ -214,6 +212,25 @@ class ShopData:
             )
             machines.append(data)
         return machines
+
+
+def shop_data_of(problem: "ProblemData") -> ShopData:
+    """Return a problem as the SimPy engine reads it. That is kept for as long as the problem is."""
+    if problem not in _of_problem:
+        _of_problem[problem] = ShopData(problem)
+    return _of_problem[problem]
+
+
+@contextmanager
+def with_most_idle_events(problem: "ProblemData", events: int) -> Iterator[None]:
+    """Within the context, count a run of this problem as deadlocked after so many events with no work done."""
+    usual = shop_data_of(problem)
+    other = _of_problem[problem] = copy.copy(usual)
+    other.serial_number, other.most_idle_events = next(_serial_numbers), events
+    try:
+        yield
+    finally:
+        _of_problem[problem] = usual
 
 
 def _plain_distributions(problem: "ProblemData") -> Distributions:

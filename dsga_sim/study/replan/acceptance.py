@@ -1,16 +1,19 @@
 """Measure the few plans that a replan tries, and decide whether a new plan is clearly better than the old."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.search.budget import Budget
+from dsga_sim.search.climbing.costs import MeritCost
 from dsga_sim.search.context import Search
 from dsga_sim.search.evaluator import Evaluator, affordable_sample
-from dsga_sim.search.merit import Merit, merits
 from dsga_sim.simulation.arrivals.open_shop import cost_of_a_run
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, stream
-from dsga_sim.simulation.engine import batch_size, engine_for, run
+from dsga_sim.simulation.engine import batch_size, engine_for
 from dsga_sim.study.statistics import Estimate, exactly, paired_difference, risk_estimate
 
 # Amounts of work, in simulated operations. An operation in a user's model counts as `_MODEL_SLOWDOWN` of them.
@@ -26,41 +29,22 @@ _LEAST_GAIN = 0.01  # of the objective
 _BONFERRONI_FACTOR = 50  # makes a 95% interval one of 99.9%
 
 
-class Trials:
-    """A function that measures plans on one small sample, until a share of the budget is spent.
+class Trials(NamedTuple):
+    """The cost of plans on one small sample, and how long a stage may go on trying them."""
 
-    If the search is limited by iterations, the budget is counted in simulated operations and not in time.
-    """
+    cost: MeritCost
+    budget: Budget
+    most: float  # plans; under a limit on iterations it is they that count, and not the time
 
-    def __init__(self, search: Search, share: float = 1) -> None:
-        problem = search.problem
-        size = _cost_of_a_run(search)
-        count = int(np.clip(_PER_TRIAL // size, 4 if problem.model else 16, 400))
-        self._evaluator = _evaluator(search, Purpose.SEARCH, 0, affordable_sample(problem, count, search.budget))
-        self._promised = search.promised
-        self._budget = search.budget.part(share)
-        self._cost = max(_LEAST_PER_TRIAL, size * len(self._evaluator.draws.keys))
-        self._left = math.inf if search.fits_to_time else _PER_ITERATION * (search.budget.iterations or 1)
 
-    @property
-    def is_spent(self) -> bool:
-        """Whether the share is used up."""
-        return self._left <= 0 or self._budget.over
-
-    def __call__(self, control: ControlPolicy) -> float:
-        """Return a plan's objective."""
-        self._left -= self._cost
-        return self._evaluator.of_control(control)
-
-    def merit(self, control: ControlPolicy) -> Merit:
-        """Return a plan's merit. The problem must have no arrivals."""
-        self._left -= self._cost
-        problem, draws = self._evaluator.problem, self._evaluator.draws
-        runs = run(problem, control, draws, self._evaluator.engine, often=True)
-        outcomes = self._evaluator.measured(runs, draws.releases)
-        if not np.isfinite(outcomes).all():
-            return Merit(math.inf, math.inf, math.inf)
-        return Merit(*merits(problem, outcomes, runs.completion, self._promised)[0].tolist())
+def trials_for(search: Search) -> Trials:
+    """Return the trials of a stage."""
+    problem, budget, size = search.problem, search.budget, _cost_of_a_run(search)
+    count = int(np.clip(_PER_TRIAL // size, 4 if problem.model else 16, 400))
+    evaluator = _evaluator(search, Purpose.SEARCH, 0, affordable_sample(problem, count, budget))
+    work = math.inf if search.fits_to_time else _PER_ITERATION * (budget.whole.iterations or 1)
+    most = work / max(_LEAST_PER_TRIAL, size * len(evaluator.draws.keys))
+    return Trials(MeritCost(replace(evaluator, budget=budget.whole.overtime()), search.promised), budget, most)
 
 
 def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy, has_new_work: bool) -> Estimate | None:

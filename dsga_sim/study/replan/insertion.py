@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
+from dsga_sim.search.climbing.climb import climb
 from dsga_sim.search.ranking import Ranking
 from dsga_sim.search.starts import beginnings, nominal_records
 from dsga_sim.simulation.control import PULL, ControlPolicy
@@ -14,7 +16,7 @@ from dsga_sim.study.replan.acceptance import Trials
 _START_QUANTILES = (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # shares of the old work that come before a new order
 _FLOW_FACTORS = (0, 1, 2, 4)  # the time allowed for each step of a new order, as a multiple of its work
 _SHIFTS = (0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 13, -13, 21, -21)  # places by which one operation is moved
-_MORE_ROUNDS = 5
+_ROUNDS = 6
 
 
 def with_new_work_inserted(
@@ -27,26 +29,13 @@ def with_new_work_inserted(
     if control.rule or not is_new.any() or is_new.all():
         return control
     neighbourhood = _Neighbourhood(problem, control, is_new)
-    best = neighbourhood.initial
-    value = trials.merit(control)
-    orders = list(neighbourhood.orders())
-    # A rough pass comes first, so that every order has a place before any has the best one.
-    rough = [
-        partial(neighbourhood.order_placements, operations=each, quantiles=_START_QUANTILES[:1]) for each in orders
-    ]
-    fine = [partial(neighbourhood.order_placements, operations=each, quantiles=_START_QUANTILES) for each in orders]
-    fine += [partial(neighbourhood.operation_placements, operation=each) for each in np.flatnonzero(is_new).tolist()]
-    for moves in [rough + fine, *[fine] * _MORE_ROUNDS]:
-        value_before = value
-        for neighbours_of in moves:
-            for ranking in () if trials.is_spent else neighbours_of(best):
-                if trials.is_spent:
-                    break
-                if (tried := trials.merit(neighbourhood.control(ranking))) < value:
-                    best, value = ranking, tried
-        if value == value_before:
-            break
-    return control if best is neighbourhood.initial else neighbourhood.control(best)
+    start = neighbourhood.initial
+
+    def cost(rankings: Sequence[Ranking]) -> np.ndarray:
+        return trials.cost([control if each is start else neighbourhood.control(each) for each in rankings])
+
+    best = climb(start, neighbourhood, cost, trials.budget, most=trials.most).best
+    return control if best is start else neighbourhood.control(best)
 
 
 class _Neighbourhood:
@@ -62,6 +51,16 @@ class _Neighbourhood:
         self.initial = ranking if control.policy == PULL else ranking.keyed_by_time(starts)
         self.old_starts = np.sort(starts[~is_new])
         self.old_keys = np.sort(self.initial.keys[~is_new])
+        orders = list(self.orders())
+        # A rough pass comes first, so that every order has a place before any has the best one.
+        rough = [partial(self.order_placements, operations=each, quantiles=_START_QUANTILES[:1]) for each in orders]
+        fine = [partial(self.order_placements, operations=each, quantiles=_START_QUANTILES) for each in orders]
+        fine += [partial(self.operation_placements, operation=each) for each in np.flatnonzero(is_new).tolist()]
+        self._turns, self._round = chain(rough, *[fine] * _ROUNDS), len(rough) + len(fine)
+
+    def __call__(self, ranking: Ranking) -> Iterator[list[Ranking]]:
+        """Yield the places for one new order or operation after another, until a whole round has brought no gain."""
+        return (list(placements(ranking)) for placements in islice(self._turns, self._round))
 
     def orders(self) -> Iterator[np.ndarray]:
         """Yield the new operations of each job, after those of its parts. The job that is due first comes first."""

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from dsga_sim.model.objectives import MAKESPAN
 from dsga_sim.model.plan import Progress, Scheduled, Step
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.search import thresholds
-from dsga_sim.search.expediting import expedited_operations
+from dsga_sim.search.expediting import expedited_operations, with_expedited_first
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.changes import Move, moves
@@ -65,7 +66,7 @@ class ReplanRequest:
         if not plan.policy_was_auto or self.keep_order or plan.pull or options.method != "hybrid":
             return policy_of(plan)
         is_worth_it = self.is_new.any() and len(problem.steps) - len(problem.pinned) >= thresholds.SMALLEST_OPEN_SHOP
-        if problem.forecast or (is_worth_it and plan.progress and problem.scenario.objective.measure != "makespan"):
+        if problem.forecast or (is_worth_it and plan.progress and problem.measure != MAKESPAN):
             return PULL
         return "auto" if problem.random and self.is_new.mean() >= thresholds.ANOTHER_BOOK else policy_of(plan)
 
@@ -90,7 +91,10 @@ class ReplanRequest:
         promised = promised_ticks(problem, self.old.plan.promises)
         expedited = expedited_operations(problem, self.earlier.expedited)
         reason: Reason | None = "policy" if control.policy != self.warm_start.policy else None
-        return ReplanStages(control, self.is_new, self.keep_order, promised, expedited, among_arrivals, reason)
+        first = with_expedited_first(problem, control, expedited)
+        if expedited is not None and first is not control and (expedited & ~self.is_new).any():
+            reason = "expediting"
+        return ReplanStages(first, self.is_new, self.keep_order, promised, expedited, reason)
 
     def moves(self, after: Sequence[Scheduled]) -> list[Move]:
         """Return the old operations that have moved in the nominal run of the new plan."""

@@ -1,8 +1,7 @@
 """The stages that a replan puts around the search: insert the new work, and leave the old plan only for a gain."""
 
 import math
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 from itertools import chain, takewhile
 from typing import Literal
 
@@ -10,17 +9,12 @@ import numpy as np
 
 from dsga_sim.model.errors import InputError
 from dsga_sim.search import thresholds
-from dsga_sim.search.budget import Budget
-from dsga_sim.search.context import Findings, Search, Stage
+from dsga_sim.search.context import Fidelity, Findings, Search
 from dsga_sim.search.expediting import with_expedited_first
-from dsga_sim.search.idling import has_idling_cost
 from dsga_sim.search.merit import Merit
-from dsga_sim.search.open_shop_planner import OpenShopPlanner
-from dsga_sim.search.pipeline import STAGES
-from dsga_sim.search.stages.arrivals import as_fixed_pull, plan_listed_jobs
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import notice_chance
-from dsga_sim.study.replan.acceptance import Trials, clear_gain
+from dsga_sim.study.replan.acceptance import clear_gain, trials_for
 from dsga_sim.study.replan.insertion import with_new_work_inserted
 from dsga_sim.study.replan.undoing import without_needless_moves
 from dsga_sim.study.statistics import Estimate
@@ -42,77 +36,45 @@ class ReplanStages:
     keep_order: bool
     promised: np.ndarray | None
     expedited: np.ndarray | None
-    among_arrivals: bool
     reason: Reason | None = None
     gain: Estimate | None = None  # in the objective, if it is clear
-    _budget: Budget = field(init=False)  # of the search, with the time for undoing moves
+    kept: ControlPolicy | None = None  # the old plan with the new work inserted
 
-    def pipeline(self) -> list[Stage]:
-        """Return the stages in their order."""
-        listed = [Stage(self._only_insert)] if self.keep_order else [Stage(self._insert), *STAGES, Stage(self._accept)]
-        if not self.among_arrivals or (self.keep_order and self.old.rule):
-            return [Stage(self._expedite), *listed]
-        return [
-            Stage(self._expedite),
-            Stage(self._climb_with_idling, lambda search: has_idling_cost(search.problem)),
-            Stage(partial(plan_listed_jobs, listed), lambda search: not has_idling_cost(search.problem)),
-            Stage(self._allow_for_arrivals),
-        ]
+    def insert(self, search: Search, findings: Findings) -> None:
+        """Insert the new work into the old plan. That is the answer with `keep_order`, and otherwise the warm start."""
+        problem = search.problem
+        notice_chance(problem, [self.old])
+        inserted = with_new_work_inserted(problem, self.old, self.is_new & search.movable, trials_for(search))
+        self.kept = inserted if inserted is self.old else with_expedited_first(problem, inserted, self.expedited)
+        if self.keep_order:
+            findings.finalists = [self.kept]
+            if problem.model and math.isinf(trials_for(search).cost.evaluator.of_control(self.kept)):
+                raise InputError(f"the old order of work deadlocks in {problem.model.__name__}; leave out --keep-order")
 
-    def _expedite(self, search: Search, findings: Findings) -> None:
-        """Tell the search of the promises and the expedited orders, and put those orders first in the old plan."""
-        search.promised, search.expedited = self.promised, self.expedited
-        if (first := with_expedited_first(search.problem, self.old, self.expedited)) is not self.old:
-            self.old = first
-            if (~search.movable & ~self.is_new).any():
-                self.reason = "expediting"
-
-    def _with_new_work(self, search: Search, share: float) -> ControlPolicy:
-        """Return the old plan with the new work inserted, within this share of the budget."""
-        notice_chance(search.problem, [self.old])
-        inserted = with_new_work_inserted(search.problem, self.old, self.is_new & search.movable, Trials(search, share))
-        return inserted if inserted is self.old else with_expedited_first(search.problem, inserted, self.expedited)
-
-    def _only_insert(self, search: Search, findings: Findings) -> None:
-        """Make the old plan with the new work the only finalist, without any search."""
-        findings.finalists = [kept := self._with_new_work(search, 1)]
-        if (model := search.problem.model) and math.isinf(Trials(search)(kept)):
-            raise InputError(f"the old order of work deadlocks in {model.__name__}; leave out --keep-order")
-
-    def _insert(self, search: Search, findings: Findings) -> None:
-        """Make the old plan with the new work the warm start, and set some time aside for undoing moves."""
-        search.warm_start = self._with_new_work(search, thresholds.INSERTION)
-        whole = self._budget = search.budget
-        seconds = whole.seconds and max(0, whole.seconds_left - thresholds.UNDOING * whole.seconds)
-        search.budget = Budget(whole.monitor, seconds, whole.iterations, whole.whole)
-
-    def _accept(self, search: Search, findings: Findings) -> None:
+    def accept(self, search: Search, findings: Findings) -> None:
         """Put the plan that kept the old order first, unless the search's plan buys something with its moves."""
-        search.budget = self._budget
-        kept, best, trials = search.warm_start, findings.finalists[0], Trials(search)
+        kept, best, trials = self.kept, findings.finalists[0], trials_for(search)
         assert kept
         if best is kept:  # a race that runs out of time gives the warm start back unmeasured
             others = [each for each in findings.baselines.values() if each.policy in search.policies]
             others += findings.finalists[:_FINALISTS_MEASURED_AGAIN]
             tried = (with_expedited_first(search.problem, each, self.expedited) for each in others)
             in_time = takewhile(lambda _: not search.is_overdue, chain([kept], tried))
-            best = min(in_time, key=trials, default=kept)
+            best = min(in_time, key=trials.cost.evaluator.of_control, default=kept)
         findings.finalists = [kept]
         # Past the deadline, only a shop whose replications are dear goes without the test of a gain.
         problem = search.problem
         is_dear = problem.model or problem.has_frequent_stops or len(problem.arrays.options) > thresholds.MANY_OPTIONS
         if best is kept or (search.is_overdue and problem.random and is_dear):
             return
-        new, old = trials.merit(best), trials.merit(kept)
+        new, old = trials.cost.of(best), trials.cost.of(kept)
         has_new_work = bool(self.is_new.any())
         gain = clear_gain(search, best, kept, has_new_work)
         if not (reason := self._reason_to_move(new, old, gain is not None)):
             return
 
         for_figure = ("objective", "promises", "time").index(reason)
-        fewer_moves = (
-            best if trials.is_spent else without_needless_moves(search.problem, best, kept, trials, for_figure)
-        )
+        fewer_moves = without_needless_moves(problem, best, kept, trials, for_figure)
         if fewer_moves is not best and not search.is_overdue:
             fewer_moves = with_expedited_first(search.problem, fewer_moves, self.expedited)
             if (smaller_gain := gain and clear_gain(search, fewer_moves, kept, has_new_work)) or not gain:
@@ -136,41 +98,38 @@ class ReplanStages:
         if kept is not self.old:
             findings.baselines[KEEPING_THE_ORDER] = kept
 
-    def _planner(self, search: Search, findings: Findings) -> OpenShopPlanner:
-        if not findings.planner:
-            findings.planner = OpenShopPlanner(
-                search, self.old.tuned_rule, bool(self.is_new.any()) and not self.keep_order
-            )
-        return findings.planner
-
-    def _climb_with_idling(self, search: Search, findings: Findings) -> None:
+    def climb_with_idling(self, search: Search, findings: Findings) -> None:
         """Place the new orders, and then move all work, by flow time and the cost of idling."""
-        planner, budget = self._planner(search, findings), search.budget
-        kept = planner.with_new_work(as_fixed_pull(search, self.old), self.is_new)
+        planner = findings.planner
+        assert planner
+        kept = planner.with_new_work(self.old, self.is_new)
         findings.finalists = [kept]
         if self.keep_order:
-            placing = budget.part(thresholds.LISTED_JOBS)
-            findings.finalists = [planner.improved(kept, self.is_new & search.movable, placing)]
+            findings.finalists = [planner.improved(kept, self.is_new & search.movable, search.budget)]
             return
         start = kept if self.old.tuned_rule and not self.old.rule else planner.best_among([kept, planner.by_the_rule()])
-        best = planner.improved(start, search.movable, budget.part(1, thresholds.DEFENDING * planner.samples_futures))
+        best = planner.improved(start, search.movable, search.budget)
         new, old = planner.merits([best, kept])
         if new.value < old.value and (self.is_new.any() or not old.is_nearly_as_good_as(new)):
             self._leave(kept, best, "objective", None, findings)
 
-    def _allow_for_arrivals(self, search: Search, findings: Findings) -> None:
+    def defend_promises(self, search: Search, findings: Findings) -> None:
         """Put the plan on the scale of the rule for new orders, and defend the promises that those put at risk."""
-        planner, (plan,) = self._planner(search, findings), findings.finalists
+        planner, listed = findings.planner, search.found[Fidelity.LISTED]
+        assert planner
+        (plan,) = findings.finalists = findings.finalists or listed.finalists
         if plan.rule and not self.reason:
             return
         is_as_it_was = plan.tuned_rule and not self.reason and (self.keep_order or not self.is_new.any())
-        if not (is_as_it_was or has_idling_cost(search.problem)):
-            plan = planner.best_among(planner.on_the_scale(as_fixed_pull(search, plan)))
+        if listed.finalists and not is_as_it_was:
+            plan = planner.best_among(planner.on_the_scale(plan))
+        if kept := listed.baselines.get(KEEPING_THE_ORDER):
+            findings.baselines[KEEPING_THE_ORDER] = planner.best_among(planner.on_the_scale(kept))
         findings.finalists = [plan := plan._replace(tuned_rule=planner.numbers)]
         self.gain = None  # it was one of the listed jobs alone
         if self.keep_order:
             return
-        defended = planner.with_promises_defended(plan, search.movable, search.budget.part(1, thresholds.RULES))
+        defended = planner.with_promises_defended(plan, search.movable, search.budget.whole.all_but(thresholds.RULES))
         if defended is not plan and (
             self.reason or self.is_new.any() or planner.saved_promises(defended, plan) >= _LEAST_PROMISES
         ):

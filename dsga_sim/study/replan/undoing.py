@@ -2,11 +2,12 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from dsga_sim.search.climbing.climb import climb
 from dsga_sim.search.merit import Merit
 from dsga_sim.search.ranking import Ranking
 from dsga_sim.simulation.control import PULL, ControlPolicy
@@ -25,7 +26,7 @@ def without_needless_moves(
     Moves are undone in batches, in the order of the jobs. If undoing a batch costs too much, each half is tried.
     `for_figure` is the place in `Merit` of what the moves were made for. Undoing may not cost a promise either.
     """
-    if new.rule or old.rule or (new.policy == PULL) != (old.policy == PULL):
+    if new.rule or old.rule or (new.policy == PULL) != (old.policy == PULL) or trials.budget.over:
         return new
     after, before = Ranking.of(problem, new), Ranking.of(problem, old)
     operation_of = problem.arrays.options["operation"]
@@ -35,30 +36,30 @@ def without_needless_moves(
         allowed = np.where(undone[operation_of], before.allowed, after.allowed)
         return replace(after, keys=np.where(undone, restoring, after.keys), allowed=allowed).control()
 
-    def costs_little(undone: np.ndarray) -> bool:
-        found, share = trials.merit(with_undone(undone)), undone.sum() / has_moved.sum()
-        if found.broken > merit.broken + _PROMISES_GIVEN_UP * problem.random:
-            return False
+    def moves_left(batch: Sequence[np.ndarray]) -> np.ndarray:
+        """Return how many moves are not undone, or infinity if undoing the others costs too much."""
+        (undone,) = batch
+        found = trials.cost.of(with_undone(undone)) if undone.any() else merit
+        keeps_promises = found.broken <= merit.broken + _PROMISES_GIVEN_UP * problem.random
         is_no_worse = for_figure == 0 or found.value <= merit.value
-        return is_no_worse and found[for_figure] <= value + allowance * share
+        costs_little = found[for_figure] <= value + allowance * undone.sum() / has_moved.sum()
+        return np.array([(has_moved & ~undone).sum() if keeps_promises and is_no_worse and costs_little else np.inf])
 
-    merit = trials.merit(new)
-    value, old_value = merit[for_figure], trials.merit(old)[for_figure]
+    def halves(undone: np.ndarray) -> Iterator[list[np.ndarray]]:
+        """Go on with the batches that wait, and then make one more pass over the moves that are left."""
+        for is_new_pass in (False, True):
+            batches.extend([np.flatnonzero(has_moved & ~undone)] * is_new_pass)
+            while batches and len(batch := batches.popleft()):
+                yield [undone | np.isin(np.arange(len(undone)), batch)]
+                batches.extend(np.array_split(batch, 2) if len(batch) > 1 else ())
+
+    merit, batches = trials.cost.of(new), deque[np.ndarray]()
+    value, old_value = merit[for_figure], trials.cost.of(old)[for_figure]
+    if np.isinf(value) or not has_moved.any():
+        return new
     is_exact = not problem.random and Merit._fields[for_figure] != "delay"
     allowance = 0 if is_exact or np.isinf(old_value) else _GAIN_GIVEN_UP * max(0, old_value - value)
-    undone = np.zeros(len(restoring), bool)
-    is_progressing = np.isfinite(value)
-    while is_progressing and not trials.is_spent:
-        is_progressing = False
-        batches = deque([np.flatnonzero(has_moved & ~undone)])
-        while batches and len(batches[0]) and not trials.is_spent:
-            batch = batches.popleft()
-            trial = undone.copy()
-            trial[batch] = True
-            if costs_little(trial):
-                undone, is_progressing = trial, True
-            elif len(batch) > 1:
-                batches += np.array_split(batch, 2)
+    undone = climb(np.zeros(len(has_moved), bool), halves, moves_left, trials.budget, most=trials.most).best
     return with_undone(undone) if undone.any() else new
 
 

@@ -11,6 +11,7 @@ from dsga_sim.model.scenario import Scenario
 from dsga_sim.search.merit import PROMISE_LEVEL
 from dsga_sim.simulation.control import ControlPolicy, with_exact_ties
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.simulation.shop.replanned import HandOver, ReplannedDispatcher
 from dsga_sim.study import inputs
 from dsga_sim.study.plan_conversion import plan_of
@@ -95,12 +96,10 @@ class Planner:
         if self.plan:
             request = ReplanRequest(self._old_plan(scenario), progress, self.options, held=set_up_early)
             problem = request.problem
-            search, found = find_plan(
-                problem, request.options, seed, request.warm_start, stages=request.stages.pipeline()
-            )
+            search, found, taken = find_plan(problem, request.options, seed, request.warm_start, replan=request.stages)
         else:
             problem = ProblemData(scenario, progress, self.options.model)
-            search, found = find_plan(problem, self.options, seed)
+            search, found, taken = find_plan(problem, self.options, seed)
         if search.budget.monitor.interrupted:
             raise KeyboardInterrupt
 
@@ -114,14 +113,14 @@ class Planner:
         self.plan = remembering(plan_of(problem, control, run.runs.records[0]), earlier, scenario, times)
         for job, promise in self.plan.promises.items():
             self.promises.setdefault(job, promise.time)
-        self.seconds += time.perf_counter() - began - found.seconds
+        self.seconds += time.perf_counter() - began - taken
         return problem, control
 
     def _promised_times(self, problem: ProblemData, control: ControlPolicy, seed: int) -> list[float]:
         """Return each listed job's promise, as `replan` gives it, without the other figures."""
         workers = inputs.checked_workers(self.options.workers, self.options.replications, "compiled")
         sampled = Replications(problem, control, seed, "compiled", workers, keeps_completions=True)
-        with problem.processes.spread(workers):
+        with on_cores(workers):
             return quantile(sampled.extend_to(self.options.replications)["completion"].T, PROMISE_LEVEL).tolist()
 
     def _hand_over(self, shop: ReplannedDispatcher, problem: ProblemData, control: ControlPolicy) -> HandOver:

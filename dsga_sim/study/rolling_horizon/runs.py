@@ -15,6 +15,7 @@ from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replanned import replanned_shop
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import outcome_of
+from dsga_sim.simulation.shop.shop_data import shop_data_of
 from dsga_sim.simulation.tuned_rule import tuned_control
 from dsga_sim.study import inputs
 from dsga_sim.study.deadlocks import deadlock_error
@@ -92,7 +93,7 @@ def replan_through(
 ) -> tuple[Replication, Planner]:
     """Run the shop under a planner until all its orders are complete, and return both as they end."""
     planner = Planner(true, setup.every, setup.options, setup.promises, random, on_time or (lambda time: None))
-    shop_data = true.problem.shop_data
+    shop_data = shop_data_of(true.problem)
     shop = replanned_shop(shop_data, RandomStreams(shop_data, true.draws, 0), planner)
     shop.request_round()
     if (outcome := outcome_of(shop)) != FINISHED:

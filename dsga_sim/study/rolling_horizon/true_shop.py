@@ -8,7 +8,7 @@ from dsga_sim.model.arrivals import resolved_jobs
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Job
-from dsga_sim.simulation.arrivals.order_book import OrderBook
+from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.draws import Purpose, draw, draws_with_keys, replication_keys, stream
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.inputs import Model
@@ -30,7 +30,7 @@ class TrueShop:
             assert horizon is not None
             listed = ProblemData(scenario, model=model, may_be_empty=True)
             keys = replication_keys(key, run, 1)
-            self.problem = OrderBook(listed, keys[0], round(horizon * listed.scale))
+            self.problem = OrderBooks(listed, keys, round(horizon * listed.scale))
             self.draws = draws_with_keys(self.problem, keys)
         if not self.problem.sizes.jobs:
             raise InputError(f"{scenario.name}: no order arrives within the horizon in run {run}; lengthen it")
@@ -44,7 +44,7 @@ class TrueShop:
     def jobs(self) -> list[Job]:
         """The jobs, by number, as a planner would enter them."""
         listed = resolved_jobs(self.problem.scenario)
-        if isinstance(self.problem, OrderBook):
+        if isinstance(self.problem, OrderBooks):
             return listed + [job for order in self.problem.new_orders() for job in order]
         return listed
 
@@ -52,7 +52,7 @@ class TrueShop:
     def known_from(self) -> np.ndarray:
         """For each job, the tick at which the planner learns of it. A part is known no later than its assembly."""
         problem = self.problem
-        if isinstance(problem, OrderBook):
+        if isinstance(problem, OrderBooks):
             return problem.arrival
         arrays = problem.arrays
         ticks = arrays.jobs["release"].copy()

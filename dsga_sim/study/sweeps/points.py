@@ -4,6 +4,7 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
 from dsga_sim.study.plan_conversion import control_of, policy_of
 from dsga_sim.study.replications import Replications
@@ -80,7 +81,7 @@ def _source_costs(result: Simulation, rule: inputs.Rule | None, options: SearchO
     variants = list(without_each_source(problem))
     rows = []
     for name, variant in variants:
-        with problem.processes.spread(workers):
+        with on_cores(workers):
             sampled = Replications(variant, control, result.seed, "compiled", workers).extend_to(len(full))
         values = sampled["objective"]
         cost = stated_difference(full, values, objective, problem.random, len(variants))

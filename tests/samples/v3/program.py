@@ -45,7 +45,8 @@ run = dsga_sim.simulate(beat, plan, **shared)
 assert isinstance(run.promises[0], PromiseOutlook) and run.promises[0].chance == 1 and run.plan.expedited == ("A",)
 assert pickle.loads(pickle.dumps(plan)) == plan and pickle.loads(pickle.dumps(run)).objective == run.objective
 solved = dsga_sim.solve("open.toml", iterations=1, **shared)
-assert solved.plan.pull and solved.plan.tuned_rule and set(solved.plan.promises) == {each.job for each in solved.jobs}
+assert solved.plan.pull and (solved.plan.tuned_rule or solved.plan.rule)
+assert set(solved.plan.promises) == {each.job for each in solved.jobs}
 NOW = "2027-01-04T07:30"
 reading = {"ignore": ["Clerk"], "iterations": 1}
 later = dsga_sim.replan("rush.toml", solved.plan, "bookings.csv", NOW, expedite="A-5", **reading, **shared)

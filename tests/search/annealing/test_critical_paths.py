@@ -37,9 +37,7 @@ def test_one_lane_is_exact_for_every_measure_and_feature(measure, rich):
             lanes.ends[: graph.real, 0].tolist()
             == engine_run(problem, graph.option[graph.sequence]).records["end"][0].tolist()
         )
-        best = problem.measure(
-            problem.scenario.objective.measure, engine_run(problem, annealer.best_sequence).completion, draws.releases
-        )
+        best = problem.measured(engine_run(problem, annealer.best_sequence).completion, draws.releases)
         assert annealer.state["best"] == best
 
 

@@ -27,8 +27,8 @@ def test_incremental_annealing_keeps_true_times_and_values(measure):
         incremental_annealing.take_steps(precedence_graph(problem).arrays, graph, lanes, search, 200)
         here, best = engine_run(problem, graph.option[graph.sequence]), engine_run(problem, search.best_sequence)
         assert lanes.ends[: graph.real, 0].tolist() == here.records["end"][0].tolist()
-        assert search.state["value"] == problem.measure(measure, here.completion, draws.releases)
-        assert search.state["best"] == problem.measure(measure, best.completion, draws.releases)
+        assert search.state["value"] == problem.measured(here.completion, draws.releases)
+        assert search.state["best"] == problem.measured(best.completion, draws.releases)
         accepted += search.state["accepted"][0]
     assert accepted > 2000
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from dsga_sim import Scenario, SimpyShop, load
+from dsga_sim import Job, Option, Scenario, Shop, SimpyShop, StepDetails, load
+from dsga_sim.model.settings import Settings
 from dsga_sim.search import features
 from dsga_sim.search.evaluator import Evaluator
 from dsga_sim.search.features import Feature, features_of
@@ -46,9 +47,20 @@ def test_each_shop_gets_the_search_that_supports_it(expected, settings, more):
 
 
 def test_a_section_that_the_searches_were_not_told_of_goes_to_the_simulator(monkeypatch):
-    monkeypatch.setattr(features, "_KNOWN_SECTIONS", features._KNOWN_SECTIONS - {"setups"})
+    monkeypatch.setitem(features._KNOWN_FIELDS, Settings, features._KNOWN_FIELDS[Settings] - {"setups"})
     assert chosen({"setups": [{"time": 2}]}) == "SimulationSearch"
     assert chosen({}) == "TabuSearch"
+
+
+@pytest.mark.parametrize(("kind", "name"), [(StepDetails, "setup"), (Job, "weight"), (ControlPolicy, "staffing")])
+def test_so_does_a_field_of_a_step_a_job_or_a_plan(monkeypatch, kind, name):
+    problem = ProblemData(Scenario(Shop([Job("A", [Option("M", 1)], details=[StepDetails(setup=1)])])))
+    evaluator = Evaluator(
+        problem, mean_draws(problem), template=ControlPolicy(np.empty(0), "sequence", staffing=np.zeros(1))
+    )
+    assert local_search_for(evaluator).__name__ == "TabuSearch"
+    monkeypatch.setitem(features._KNOWN_FIELDS, kind, features._KNOWN_FIELDS[kind] - {name})
+    assert local_search_for(evaluator).__name__ == "SimulationSearch"
 
 
 def test_every_rule_of_the_shop_is_known_to_the_searches():

@@ -10,7 +10,7 @@ from benchmarks.made_up_plants import write_plant
 from dsga_sim import Job, Option, Plan, Scenario, Shop
 from dsga_sim.search.context import Search
 from dsga_sim.study.replan.stages import ReplanStages
-from tests.shops import SCENARIOS, random_scenario
+from tests.shops import SCENARIOS, random_scenario, seeds
 from tests.study.replan.progress import progress_at, warns_if_nothing_has_begun
 
 POLICIES = ("sequence", "dispatch", "pull")
@@ -22,7 +22,7 @@ def with_rush_order(scenario):
     return Scenario(Shop((*shop.jobs, rush), shop.machines), scenario.settings)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, 24))
 def test_new_orders_are_fitted_into_any_shop(write, tmp_path, seed):
     scenario, policy, now = random_scenario(seed, rich=True), POLICIES[seed % 3], 1 + seed % 7
     same = {"seed": seed, "replications": 20}
@@ -75,13 +75,13 @@ def test_an_equally_good_order_does_not_replace_the_old_one():
 
 
 def test_a_small_shop_takes_a_clear_gain_even_past_the_deadline(monkeypatch):
-    accept = ReplanStages._accept
+    accept = ReplanStages.accept
 
     def accept_late(*arguments):
         monkeypatch.setattr(Search, "is_overdue", True)
         accept(*arguments)
 
-    monkeypatch.setattr(ReplanStages, "_accept", accept_late)
+    monkeypatch.setattr(ReplanStages, "accept", accept_late)
     shop = SCENARIOS / "la01_random_times.toml"
     poor = replace(dsga_sim.simulate(shop, rule="SPT", policy="sequence", replications=2).plan, rule=None)
     assert dsga_sim.replan(shop, poor, iterations=1, seed=1, replications=20).moved_for == "objective"

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from dsga_sim import Job, Option, Plan, Scenario, Shop
+from dsga_sim.search.budget import unlimited
 from dsga_sim.search.merit import Merit
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.plan_conversion import control_of, plan_of
+from dsga_sim.study.replan.acceptance import Trials
 from dsga_sim.study.replan.undoing import longest_increasing_subsequence, without_needless_moves
 
 POLICIES = ("sequence", "dispatch", "pull")
@@ -23,12 +25,10 @@ def test_only_the_move_that_gains_is_kept(policy):
         return "".join(step.job for step in plan_of(problem, control).sequences["M"])
 
     class WantsEFirst:
-        is_spent = False
-
-        def merit(self, control):
+        def of(self, control):
             return Merit(order(control).index("E"), 0, 0)
 
-    assert order(without_needless_moves(problem, new, old, WantsEFirst())) == "EABCD"
+    assert order(without_needless_moves(problem, new, old, Trials(WantsEFirst(), unlimited(), np.inf))) == "EABCD"
 
 
 def test_the_longest_increasing_subsequence():

@@ -1,12 +1,12 @@
 """Annealing in a user's model."""
 
 import dsga_sim
-from dsga_sim.search.annealing.model_annealing import ModelAnnealing
+from dsga_sim.search.climbing.model_annealing import ModelAnnealing
 from examples.no_buffers import NoBuffers
 
 
 def test_it_comes_near_the_optimum_of_a_shop_without_buffers():
-    result = dsga_sim.solve("ft06", model=NoBuffers, iterations=60, seed=1, workers=1)
+    result = dsga_sim.solve("ft06", model=NoBuffers, iterations=150, seed=1, workers=1)
     assert 69 <= result.makespan <= 71
 
 

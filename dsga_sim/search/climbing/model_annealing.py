@@ -6,22 +6,22 @@ Most moves put a whole job down elsewhere, since a job that moves in part may we
 """
 
 import math
-from collections.abc import Sequence
-from itertools import count
+from collections.abc import Iterator, Sequence
+from itertools import compress, count
 
 import numpy as np
 
 from dsga_sim.search.annealing.cooling import typical_change, typical_time
 from dsga_sim.search.budget import Budget
+from dsga_sim.search.climbing.climb import climb
 from dsga_sim.search.evaluator import Evaluator
-from dsga_sim.search.goal import COUNT, goal_of
 from dsga_sim.search.hybrid.relinking import with_precedences
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import play
 
 _TEMPERATURES = 0.8, 0.25  # the first and the last, in typical changes of the measure
 _MOVES = 8  # from one plan, measured together so that processes can share them
-_BATCHES_AN_ITERATION = 10
+_MOVES_AN_ITERATION = 80
 _FINALISTS = 3
 _TRIES = 8  # to find a move that is not known to deadlock; each costs about a tenth of a run
 
@@ -37,6 +37,7 @@ class ModelAnnealing:
         values = evaluator(np.array(starts))
         self.best_value = float(values.min())
         self._dead_ends = set[int]()  # changes that deadlocked, as most would again in a plan nearby
+        self._changes: tuple[int, ...] = ()  # that gave the batch in hand
         self._records = [starts[int(values.argmin())]]  # each sequence that was the best so far
 
     def finalists(self) -> list[ControlPolicy]:
@@ -45,30 +46,41 @@ class ModelAnnealing:
 
     def run(self, budget: Budget, bound: float) -> None:
         """Anneal from the best plan so far, until the budget ends or the bound is met."""
-        problem, random, value = self.problem, self.random, self.best_value
-        if math.isinf(value) or len(problem.steps) == len(problem.pinned):
+        problem = self.problem
+        if math.isinf(self.best_value) or len(problem.steps) == len(problem.pinned):
             return
-        unit = typical_change(problem) / (1 if goal_of(problem).form == COUNT else problem.scale)
-        hot, cold = _TEMPERATURES
-        moves = _Moves(self.evaluator, self._records[-1], random)
-        for batch in count():
-            spent = budget.spent(batch // _BATCHES_AN_ITERATION)
-            if spent >= 1 or budget.over or self.best_value <= bound:
+        unit = typical_change(problem) / (problem.scale if problem.measure.is_a_time else 1)
+        (hot, cold), here = _TEMPERATURES, self._records[-1]
+        for done in count():
+            if (spent := budget.spent(done)) >= 1 or budget.over or self.best_value <= bound:
                 return
-            sequences, changes = zip(*(moves.neighbour(self._dead_ends) for _ in range(_MOVES)), strict=True)
-            values = self.evaluator(tried := np.array(sequences))
-            self._dead_ends.update(each for each, found in zip(changes, values, strict=True) if math.isinf(found))
-            scores = values - unit * hot * (cold / hot) ** spent * random.exponential(size=len(values))
+            temperature = unit * hot * (cold / hot) ** spent
             # An equal plan is as a rule the same plan, and taking it costs a run.
-            scores[(values == value) & (random.random(len(values)) < 0.9)] = math.inf
-            if scores.min() < value:
-                value, sequence = float(values[scores.argmin()]), tried[scores.argmin()]
-                moves = _Moves(self.evaluator, sequence, random)
-            if is_best := values.min() < self.best_value:
-                self.best_value = float(values.min())
-                self._records = [*self._records[1 - _FINALISTS :], tried[values.argmin()]]
-            if (batch + 1) % _BATCHES_AN_ITERATION == 0:
-                budget.record(self.name, value, self.best_value, bool(is_best))
+            best, value, here = climb(
+                here,
+                self._moves,
+                self._cost,
+                budget,
+                self.random,
+                most=_MOVES_AN_ITERATION,
+                sideways=0.1,
+                temperature=temperature,
+            )
+            if is_best := value < self.best_value:
+                self.best_value, self._records = value, [*self._records[1 - _FINALISTS :], best]
+            budget.record(self.name, value, self.best_value, is_best)
+
+    def _cost(self, sequences: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the values of the sequences, and note which of the last changes led to a deadlock."""
+        values, changes, self._changes = self.evaluator(np.array(sequences)), self._changes, ()
+        self._dead_ends.update(compress(changes, np.isinf(values)))
+        return values
+
+    def _moves(self, sequence: np.ndarray) -> Iterator[Sequence[np.ndarray]]:
+        moves = _Moves(self.evaluator, sequence, self.random)
+        while True:
+            sequences, self._changes = zip(*(moves.neighbour(self._dead_ends) for _ in range(_MOVES)), strict=True)
+            yield sequences
 
 
 class _Moves:

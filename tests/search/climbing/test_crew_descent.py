@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import dsga_sim
-from dsga_sim.search.annealing.crew_annealing import descend_with_crews
-from dsga_sim.search.budget import unlimited
 from dsga_sim.search.dsga.chromosome import natural_sequence
 from dsga_sim.search.evaluator import Evaluator
+from dsga_sim.search.hybrid.local_searches import CrewDescent
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import draw
 from dsga_sim.simulation.problem.data import ProblemData
@@ -28,7 +27,7 @@ def test_it_sends_the_one_member_to_the_shortest_work_first(risk):
     def sample(count):
         return draw(problem, Key(random.integers(2**63)), 0, count)
 
-    found = descend_with_crews(problem, start, 8000, sample, unlimited(), random)
-    assert found.tolist() == [3, 2, 1, 0]
     evaluator = Evaluator(problem, sample(100))
+    found = CrewDescent(evaluator, dsga_sim.Parameters(), 0, random).descend(start.sequence, 1600)
+    assert found.tolist() == [3, 2, 1, 0]
     assert evaluator.of(found) < 0.6 * evaluator.of(start.sequence)

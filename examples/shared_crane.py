@@ -21,7 +21,7 @@ class WithCrane(dsga_sim.SimpyShop):
 
 
 if __name__ == "__main__":
-    result = dsga_sim.solve("la01", model=WithCrane, iterations=1, seed=1, replications=300)
+    result = dsga_sim.solve("la01", model=WithCrane, iterations=1, seed=2, replications=300)
     without = result.baselines[0]
     print(f"Planned without the crane in mind: {without.value:.1f}")
     print(f"Planned with it: {result.objective.value:.1f}")

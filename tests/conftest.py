@@ -9,7 +9,6 @@ from hypothesis import HealthCheck, settings
 
 import dsga_sim
 from dsga_sim.simulation import engine
-from dsga_sim.simulation.jit import interpreting
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -46,8 +45,8 @@ def pytest_itemcollected(item):
             item.add_marker(pytest.mark.filterwarnings(f"ignore:{message}:dsga_sim.model.errors.InputWarning"))
 
 
-# Python must not stand in for a kernel that has yet to be compiled, or the tests would compare it with itself.
-engine._IN_PLACE_OF_COMPILING = interpreting._IN_PLACE_OF_COMPILING = 1e-9
+# SimPy must not stand in for a kernel that has yet to be compiled, or the tests would compare it with itself.
+engine._IN_PLACE_OF_COMPILING = 1e-9
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -25,5 +25,5 @@ def imported_by(node):
 
 def test_imports_have_no_circle():
     imports = {name: set(imported_by(ast.parse(path.read_text()))) & FILES.keys() for name, path in FILES.items()}
-    assert "dsga_sim.search.pipeline" in imports["dsga_sim.study.solving"]
+    assert "dsga_sim.search.pipeline" in imports["dsga_sim.search.model_limits"]
     TopologicalSorter(imports).prepare()

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dsga_sim.cli import files, planning, rolling, studies
+from dsga_sim.cli import files, planning, studies
 from dsga_sim.cli.command import RepeatWarningCommand, command
 from dsga_sim.cli.streams import tolerant_stream, write_fault
 from dsga_sim.version import __version__
@@ -23,7 +23,7 @@ for function in (
     files.fit,
     planning.replan,
     planning.explain,
-    rolling.rolling,
+    studies.rolling,
     files.instances,
     files.init,
     files.schema,

@@ -19,12 +19,6 @@ if TYPE_CHECKING:
 Target = Annotated[str, Argument(metavar="TARGET", help="Name a bundled shop (la01), a shop file or a scenario file.")]
 Seed = Annotated[int | None, Option(help="Set the random seed. Without it, one is drawn and printed.")]
 Json = Annotated[bool, Option("--json", help="Print only the result, as JSON.")]
-Report = Annotated[Path | None, Option(metavar="PAGE.html", help="Write a report, as one page that needs no network.")]
-Gantt = Annotated[Path | None, Option(metavar="FILE.png|.svg|.pdf", help="Draw the schedule.")]
-RowsOut = Annotated[Path | None, Option(metavar="FILE.csv|.json", help="Write the figures as tidy CSV or as JSON.")]
-PlanOut = Annotated[
-    list[Path] | None, Option(metavar="PLAN.json|.csv|.xlsx", help="Write the plan. Repeat this for more files.")
-]
 PlanIn = Annotated[Path | None, Option(metavar="PLAN", help="Use this plan file or exported schedule.")]
 Rule = Annotated[
     str | None,
@@ -33,6 +27,10 @@ Rule = Annotated[
         help="Run a dispatching rule: FIFO, SPT, LPT, WSPT, MWKR, LWKR, MOPNR, FDD/MWKR, EDD, SLACK, ATC, ATCS, WINQ, "
         "PT+WINQ, 2PT+WINQ+NPT, CR, MOD, tuned, or a function of your own.",
     ),
+]
+Rules = Annotated[
+    list[str] | None,
+    Option(metavar="NAME|FILE.py:NAME", help="Run this dispatching rule too. Repeat this for more rules."),
 ]
 Vary = Annotated[
     list[str] | None,
@@ -46,8 +44,6 @@ Model = Annotated[str | None, Option(metavar="FILE.py:CLASS", help="Run the shop
 TuneTime = Annotated[
     float | None, Option(metavar="SECONDS", help="Tune the rule 'tuned' for this long. The default is 10.")
 ]
-Store = Annotated[Path | None, Option(metavar="FOLDER", help="Keep finished runs here, and resume from them.")]
-Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")]
 
 
 def parse_pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:
@@ -217,6 +213,7 @@ class RunFlags:
     replications: Annotated[int, Option(help="Base the reported figures on this many replications.")] = 1000
     workers: Workers = None
     model: Model = None
+    seed: Seed = None
 
     def keywords(self) -> dict[str, Any]:
         """Return the options that are set as keyword arguments, with any model loaded."""
@@ -250,7 +247,16 @@ class SearchFlags(RunFlags):
 
 
 @dataclass
-class BenchmarkFlags(SearchFlags):
+class StudyFlags(SearchFlags):
+    """The options that say how to make many runs."""
+
+    tune_time: TuneTime = None
+    store: Annotated[Path | None, Option(metavar="FOLDER", help="Keep finished runs here, to resume from.")] = None
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")] = None
+
+
+@dataclass
+class BenchmarkFlags(StudyFlags):
     """The options that say how to search, with any number of methods."""
 
     method: Annotated[

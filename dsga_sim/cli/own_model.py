@@ -4,7 +4,7 @@ import inspect
 import os
 import runpy
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -70,3 +70,8 @@ def load_rule(text: str) -> str | Callable[[Any], float]:
         raise InputError(f"{file}: there is no function here; write one such as def my_rule(w): return w.time")
     fault = f"it has no function called {shown(name)}" if name else "the function is not named"
     raise InputError(f"{file}: {fault}; write --rule {file}:NAME, with one of {listed(own)}")
+
+
+def load_rules(names: Sequence[str] | None) -> list[Any]:
+    """Return the rules that a repeated --rule names. "none" names none."""
+    return [load_rule(name) for name in names or () if name.lower() != "none"]

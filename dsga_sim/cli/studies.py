@@ -1,43 +1,38 @@
-"""The commands that make many runs: `compare`, `sweep` and `benchmark`."""
+"""The commands that make many runs: `compare`, `sweep`, `benchmark` and `rolling`."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.options import BenchmarkFlags, RunFlags, SearchFlags, ShopFlags, parse_vary
-from dsga_sim.cli.outputs import PAGES, ROWS, Outputs, require_outputs
-from dsga_sim.cli.own_model import load_rule
-
-if TYPE_CHECKING:
-    from dsga_sim.report.answers import Outcome
-    from dsga_sim.study.campaigns.campaign import OnRun
+from dsga_sim.cli.options import BenchmarkFlags, RunFlags, ShopFlags, StudyFlags, parse_vary
+from dsga_sim.cli.own_model import load_rule, load_rules
+from dsga_sim.cli.results import ReportFlags, Update
 
 
-def _run_study(
-    study: Callable[["OnRun"], "Outcome"],
-    sources: Sequence[Path | None],
-    out: Path | None,
-    report: Path | None,
-    as_json: bool,
-) -> None:
-    """Check the output paths, run a study under a progress bar, and then write and print the result."""
-    from dsga_sim.cli.terminal import present_result, progress_bar
+@dataclass
+class _RunCounter:
+    """Shows on the progress bar how many runs are done."""
 
-    require_outputs(sources, (out, ROWS), (report, PAGES))
-    with progress_bar("Running") as update:
-        result = study(lambda done, total: update(done / total, f"{done} of {total}"))
-    outputs = Outputs()
-    outputs.write(out, result.save)
-    present_result(result, as_json, outputs, report)
+    update: Update
+    done: int = 0
+    total: int = 1
+
+    def __call__(self, done: int, total: int) -> None:
+        self.done, self.total = done, total
+        self.show()
+
+    def show(self, share_of_run: float = 0) -> None:
+        self.update((self.done + share_of_run) / self.total, f"{self.done} of {self.total}")
 
 
 def compare(
     target: options.Target,
     run: RunFlags,
+    result: ReportFlags,
     shop: ShopFlags,
     plan: Annotated[
         list[Path] | None, Option(metavar="PLAN", help="Compare this plan. Repeat this for more plans.")
@@ -50,81 +45,49 @@ def compare(
         ),
     ] = None,
     tune_time: options.TuneTime = None,
-    seed: options.Seed = None,
-    out: options.RowsOut = None,
-    report: options.Report = None,
-    as_json: options.Json = False,
 ) -> None:
     """Set plans and rules side by side on the same draws."""
     scenario, reading = shop.read(target)
-    paths = plan or []
-    rules = [load_rule(name) for name in rule if name.lower() != "none"] if rule else None
 
-    def study(_: "OnRun") -> "Outcome":
-        plans = [shop.plan(path) for path in paths]
-        return dsga_sim.compare(scenario, plans, rules=rules, tune_time=tune_time, seed=seed, **run.keywords())
+    def compared(_: Update) -> object:
+        plans, rules = [shop.plan(path) for path in plan or ()], load_rules(rule) if rule else None
+        return dsga_sim.compare(scenario, plans, rules=rules, tune_time=tune_time, **run.keywords())
 
-    _run_study(study, [*reading.files, *paths], out, report, as_json)
+    result.present("Running", [*reading.files, *(plan or ())], compared)
 
 
 def sweep(
     target: options.Target,
-    search: SearchFlags,
+    search: StudyFlags,
+    result: ReportFlags,
     shop: ShopFlags,
     vary: options.Vary = None,
     sources: Annotated[bool, Option("--sources", help="Find what each source of variability costs.")] = False,
     plan: options.PlanIn = None,
     rule: options.Rule = None,
-    tune_time: options.TuneTime = None,
-    seed: options.Seed = None,
-    store: options.Store = None,
-    cluster: options.Cluster = None,
-    out: options.RowsOut = None,
-    report: options.Report = None,
-    as_json: options.Json = False,
 ) -> None:
     """Measure a plan or rule, or search anew, at each point of a grid."""
     scenario, reading = shop.read(target)
     grid = parse_vary(vary)
 
-    def run(on_run: "OnRun") -> "Outcome":
-        return dsga_sim.sweep(
-            scenario,
-            grid,
-            plan=shop.plan(plan) if plan else None,
-            rule=rule and load_rule(rule),
-            sources=sources,
-            tune_time=tune_time,
-            seed=seed,
-            store=store,
-            cluster=cluster,
-            on_run=on_run,
-            **search.keywords(),
-        )
+    def run(update: Update) -> object:
+        given: dict[str, Any] = {"plan": plan and shop.plan(plan), "rule": rule and load_rule(rule)} | search.keywords()
+        return dsga_sim.sweep(scenario, grid, sources=sources, on_run=_RunCounter(update), **given)
 
-    _run_study(run, [*reading.files, plan], out, report, as_json)
+    result.present("Running", [*reading.files, plan], run)
 
 
 def benchmark(
     names: Annotated[list[str], Argument(help="Name bundled shops, ranges (la01-la10), patterns ('ta*') or files.")],
     search: BenchmarkFlags,
+    result: ReportFlags,
     shop: ShopFlags,
-    rule: Annotated[
-        list[str] | None,
-        Option(metavar="NAME|FILE.py:NAME", help="Run this dispatching rule too. Repeat this for more rules."),
-    ] = None,
+    rule: options.Rules = None,
     vary: options.Vary = None,
     scenario: Annotated[
         Path | None, Option(metavar="FILE", help="Give every shop the settings of this scenario file.")
     ] = None,
     runs: Annotated[int, Option(help="Run each method and rule this many times on each shop.")] = 1,
-    tune_time: options.TuneTime = None,
-    seed: options.Seed = None,
-    store: options.Store = None,
-    cluster: options.Cluster = None,
-    out: options.RowsOut = None,
-    report: options.Report = None,
-    as_json: options.Json = False,
 ) -> None:
     """Solve many shops, or compare methods and rules on them."""
     from dsga_sim.study.benchmarking import expand_targets
@@ -133,19 +96,57 @@ def benchmark(
     lender = shop.lender(scenario) if scenario else None
     loaded = [shop.read(str(name), lender) for name in expand_targets(names)]
 
-    def run(on_run: "OnRun") -> "Outcome":
-        return dsga_sim.benchmark(
-            [each for each, _ in loaded],
-            rules=[load_rule(name) for name in rule or () if name.lower() != "none"],
-            vary=grid,
-            scenario=lender,
-            runs=runs,
-            tune_time=tune_time,
-            seed=seed,
-            store=store,
-            cluster=cluster,
-            on_run=on_run,
-            **search.keywords(),
-        )
+    def run(update: Update) -> object:
+        given: dict[str, Any] = {
+            "rules": load_rules(rule),
+            "vary": grid,
+            "scenario": lender,
+            "runs": runs,
+        } | search.keywords()
+        return dsga_sim.benchmark([each for each, _ in loaded], on_run=_RunCounter(update), **given)
 
-    _run_study(run, [scenario, *(path for _, reading in loaded for path in reading.files)], out, report, as_json)
+    result.present("Running", [scenario, *(path for _, reading in loaded for path in reading.files)], run)
+
+
+@dataclass
+class RollingFlags(StudyFlags):
+    """The options that say how to search in one of many replans."""
+
+    replications: Annotated[int, Option(help="Base each replan's promises on this many replications.")] = 200
+    time_limit: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS", help="Search for this long in each replan: by default 1, unless --iterations is given."
+        ),
+    ] = None
+
+
+def rolling(
+    target: options.Target,
+    search: RollingFlags,
+    result: ReportFlags,
+    shop: ShopFlags,
+    every: Annotated[
+        str | None, Option(metavar="DURATION|arrival", help="Replan at this interval, such as 1d, or at each arrival.")
+    ] = None,
+    horizon: Annotated[str | None, Option(metavar="DURATION", help="Let orders arrive for this long.")] = None,
+    warm_up: Annotated[str, Option(metavar="DURATION", help="Do not count the orders that arrive this early.")] = "0",
+    rule: options.Rules = None,
+    replanning: Annotated[bool, Option(help="Run replanning beside the rules.")] = True,
+    recorded: Annotated[
+        bool,
+        Option("--recorded", help="Replay the listed jobs: each is unknown until its release, and no others come."),
+    ] = False,
+    promises: Annotated[bool, Option(help="Promise each order a date, and count the promises kept.")] = True,
+    runs: Annotated[int | None, Option(help="Run this many futures: by default 5, or 1 if nothing is random.")] = None,
+) -> None:
+    """Run a shop that keeps getting orders, under replanning and under rules."""
+    scenario, reading = shop.read(target)
+
+    def run(update: Update) -> object:
+        given, counter = search.keywords(), _RunCounter(update)
+        given |= {"every": every, "horizon": horizon, "warm_up": warm_up, "rules": load_rules(rule), "runs": runs}
+        given |= {"replanning": replanning, "recorded": recorded, "promises": promises}
+        return dsga_sim.rolling(scenario, on_run=counter, on_time=counter.show, **given)
+
+    result.present("Running", reading.files, run)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.search.earliest import earliest_times
 from dsga_sim.search.goal import goal_of
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
@@ -29,7 +30,7 @@ def lower_bound(problem: ProblemData) -> float:
         return 0
     # An early setup may overlap the job's step before.
     times = _least(problem, arrays.options["time"] + (0 if arrays.early_setup else arrays.options["setup"]))
-    heads, completion = _forward(problem, times)
+    heads, completion = earliest_times(problem, in_open_hours=False)
     # A delay that is not random adds as much to the job's own completion as to its release, unless the job then
     # waits anyway.
     releases = arrays.jobs["release"] if arrays.chains else _latest_releases(problem)
@@ -51,23 +52,6 @@ def _latest_releases(problem: ProblemData) -> np.ndarray:
     jobs = problem.arrays.jobs
     delays = np.append(problem.arrays.distributions.table["mean"], 0)[jobs["delay_distribution"]]
     return jobs["release"] + np.ceil(delays * problem.scale).astype(np.int64)
-
-
-def _forward(problem: ProblemData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each operation's earliest start, and each job's earliest completion."""
-    arrays = problem.arrays
-    lengths = (times + arrays.operations["wait"]).tolist()
-    needs = arrays.operations[["release", "first_part", "stop_part"]].tolist()
-    heads = [0] * len(times)
-    clocks = arrays.jobs["release"].tolist()
-    parts = arrays.parts.tolist()
-    routes = arrays.jobs[["first", "stop"]].tolist()
-    for job in problem.parts_first:
-        for operation in range(*routes[job]):
-            release, first, stop = needs[operation]
-            heads[operation] = max(clocks[job], release, *(clocks[part] for part in parts[first:stop]))
-            clocks[job] = heads[operation] + lengths[operation]
-    return np.array(heads, np.int64), np.array(clocks, np.int64)
 
 
 def _backward(problem: ProblemData, times: np.ndarray, targets: np.ndarray) -> np.ndarray:

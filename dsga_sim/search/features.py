@@ -93,13 +93,8 @@ def features_of(problem: ProblemData, plan: ControlPolicy = PLAIN_SEQUENCE) -> F
         Feature.USER_MODEL: problem.model,
         Feature.UNKNOWN: _uses_unknown_field(problem.scenario, plan),
     }
-    features = (
-        Feature.MAKESPAN
-        if measure == MAKESPAN
-        else Feature.SUM_OVER_JOBS
-        if measure.form == TOTAL
-        else Feature.OTHER_MEASURE
-    )
+    features = Feature.SUM_OVER_JOBS if measure.form == TOTAL else Feature.OTHER_MEASURE
+    features = Feature.MAKESPAN if measure == MAKESPAN else features
     features = features if measure.is_regular else Feature.NON_REGULAR
     for feature, present in is_present.items():
         if present:

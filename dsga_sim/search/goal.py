@@ -25,11 +25,8 @@ def goal_of(problem: ProblemData) -> Goal:
     """Return the goal that stands for a problem's measure."""
     measure, jobs = problem.measure, problem.arrays.jobs
     targets = {"zero": np.zeros(len(jobs)), "release": jobs["release"] - problem.waited, "due": problem.dues}
-    return Goal(
-        measure.form,
-        targets[measure.since].astype(float),
-        problem.weights if measure.is_weighted else np.ones(len(jobs)),
-    )
+    weight = problem.weights if measure.is_weighted else np.ones(len(jobs))
+    return Goal(measure.form, targets[measure.since].astype(float), weight)
 
 
 @inlined

@@ -6,7 +6,6 @@ Sampled order books, called futures here, tell how far the listed work should be
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 
@@ -20,12 +19,11 @@ from dsga_sim.search.expediting import with_expedited_first
 from dsga_sim.search.idling import RULE_FOR_FLOW_TIME, FlowTimeAndIdling, has_idling_cost, with_an_eye_on_next_queues
 from dsga_sim.search.merit import NEARLY_EQUAL, PROMISE_LEVEL, Merit, best_of, broken_promises
 from dsga_sim.search.starts import as_fixed_pull, beginnings, fixed_as_run, nominal_records
-from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy
-from dsga_sim.search.tuning.futures import HORIZONS, Futures, PrioritiesAmongArrivals
+from dsga_sim.search.tuning.futures import HORIZONS, Futures
 from dsga_sim.search.tuning.live_rule import tune_live_rule
 from dsga_sim.simulation.arrivals.open_shop import books_at_once, expected_options
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score
-from dsga_sim.simulation.draws import draw, mean_draws
+from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.problem.operation_features import open_time_until
 from dsga_sim.simulation.rankings import Rankings
 from dsga_sim.simulation.tuned_rule import RuleFeatures, numbers_of, rule_of, yardsticks_of
@@ -33,7 +31,6 @@ from dsga_sim.simulation.tuned_rule import RuleFeatures, numbers_of, rule_of, ya
 # A rule in the manner of ATC, for a search that is too short to tune one.
 _FOR_DUE_DATES = {"log_weight": -1, "log_time": 1, "urgency": 1 / 3, "lead_time": 2, "changeover_penalty": 1}
 _TOLERANCE = {"tolerance": 0.6}
-_STEPS_AN_ITERATION, _STEPS_A_FUTURE = 16, 2
 _FIRST_BATCH = 6
 # Futures on which whole plans are compared: at least, at most, and their options for each second of the time limit.
 _FEWEST_FUTURES, _MOST_FUTURES, _OPTIONS_A_SECOND = 4, 400, 15_000
@@ -81,27 +78,20 @@ class OpenShopPlanner:
         self._rule, self._yardsticks = rule_of(self.numbers, problem)
         self._features = RuleFeatures(problem, self._yardsticks)
 
-    def _new_futures(self, count: int) -> Futures:
-        return Futures(
-            self.problem, self._rule, self._yardsticks, self.search.random.integers(2**63, size=count, dtype=np.uint64)
-        )
-
     @cached_property
     def futures(self) -> list[Futures]:
-        """The order books on which whole plans are compared. No priorities are tuned on them.
+        """The order books on which whole plans are compared.
 
         The first batch is small, for what needs only a few.
         """
         whole, size = self.search.budget.whole, books_at_once(self.problem, horizons=HORIZONS)
-        wanted = (
-            8 * whole.iterations
-            if whole.iterations
-            else _OPTIONS_A_SECOND * (whole.seconds or 0) / expected_options(self.problem, HORIZONS)
-        )
+        affordable = _OPTIONS_A_SECOND * (whole.seconds or 0) / expected_options(self.problem, HORIZONS)
+        wanted = 8 * whole.iterations if whole.iterations else affordable
         left, found = int(np.clip(wanted, _FEWEST_FUTURES, _MOST_FUTURES)), list[Futures]()
         while left and not (found and self.search.is_overdue):
-            found.append(self._new_futures(count := min(left, size, size if found else _FIRST_BATCH)))
-            left -= count
+            keys = self.search.random.integers(2**63, size=min(left, size, size if found else _FIRST_BATCH), dtype="u8")
+            found.append(Futures(self.problem, self._rule, self._yardsticks, keys))
+            left -= len(keys)
         return found
 
     def _in_time(self, futures: Sequence[Futures]) -> Iterator[Futures]:
@@ -177,47 +167,19 @@ class OpenShopPlanner:
         plan = rankings.as_control(self._features)._replace(tuned_rule=self.numbers)
         return with_expedited_first(self.problem, plan, self.search.expedited)
 
-    def improved(self, plan: ControlPolicy, movable: np.ndarray, budget: Budget) -> ControlPolicy:
-        """Return the plan with better priorities for these operations."""
+    def climbed(self, plan: ControlPolicy, movable: np.ndarray, budget: Budget) -> ControlPolicy:
+        """Return the plan with better priorities for these operations, where a cost for idling can tell."""
         closed, random = self.problem.closed, self.search.random
-        if not movable.any():
+        assert plan.score
+        if not (self._idling and movable.any()):
             return plan
-        assert plan.score
-        if self._idling and (not movable.all() or len(movable) > thresholds.LARGEST_LIVE_CLIMB):
+        if not movable.all() or len(movable) > thresholds.LARGEST_LIVE_CLIMB:
             return climb_plan(closed, plan, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
-        if self._idling:
-            by_rule = self._scores.priority[0, self._features.operation_of]
-            priority = by_rule + _REMEMBERED * (plan.score.priority - by_rule)
-            live = with_an_eye_on_next_queues(closed, plan._replace(score=Score(priority, plan.score.penalty)))
-            climbed = climb_plan(closed, live, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
-            return fixed_as_run(closed, climbed)
-        return self._only_moving(self._tuned_on_futures(plan, budget), plan, movable) if self._has_time else plan
-
-    def _tuned_on_futures(self, plan: ControlPolicy, budget: Budget) -> ControlPolicy:
-        assert plan.score
-        features, first = self._features, self.problem.arrays.operations["first"]
-        tolerance = None
-        if features.unequal:
-            used = np.zeros(len(features.slowness))
-            used[plan.sequence] = features.slowness[plan.sequence]
-            tolerance = np.maximum.reduceat(used, first)[None] + 0.05
-        start = Rankings(plan.score.priority[first][None], np.array([plan.score.penalty]), tolerance)
-        level = PrioritiesAmongArrivals(features, start)
-        strategy, best = EvolutionStrategy(level, budget), np.inf
-        for step in count():
-            if budget.over or (spent := budget.spent(step / _STEPS_AN_ITERATION)) >= 1:
-                break
-            if step % _STEPS_A_FUTURE == 0:
-                level.future = self._new_futures(1)
-                draws = draw(
-                    level.future.books, level.future.draws.keys[0], 0, level.pairs if self.problem.closed.random else 1
-                )
-            strategy.step(draws, spent, self.search.random)
-            if (step + 1) % _STEPS_AN_ITERATION == 0:
-                value = float(self._run([self._control(level.here)], self.futures[:1])[0].mean())
-                budget.record(level.name, value, min(best, value), value < best)
-                best = min(best, value)
-        return self._control(level.here)
+        by_rule = self._scores.priority[0, self._features.operation_of]
+        priority = by_rule + _REMEMBERED * (plan.score.priority - by_rule)
+        live = with_an_eye_on_next_queues(closed, plan._replace(score=Score(priority, plan.score.penalty)))
+        climbed = climb_plan(closed, live, movable, mean_draws(closed), self._idling, budget, random, _PATIENCE)
+        return fixed_as_run(closed, climbed)
 
     def _only_moving(self, new: ControlPolicy, old: ControlPolicy, movable: np.ndarray) -> ControlPolicy:
         """Return the new plan with exactly the old one's priorities and machines for what may not move."""

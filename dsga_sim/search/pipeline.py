@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
+from dsga_sim.search.bounds import lower_bound
 from dsga_sim.search.budget import StageRun
-from dsga_sim.search.compiling_ahead import compiling_ahead
 from dsga_sim.search.context import Fidelity, Findings, Search
 from dsga_sim.search.route import route_of
-from dsga_sim.search.stages.mean_times import find_lower_bound
 from dsga_sim.search.stages.user_model import with_mean_delays
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.smoothing import smoothed
@@ -19,26 +18,20 @@ def run_search(search: Search) -> Findings:
     is_smoothed = problem.has_frequent_stops and not problem.forecast
     seen = replace(search, problem=smoothed(problem)) if is_smoothed else search
     stages, problems = route_of(seen), dict[Fidelity, ProblemData | None]()
-    with compiling_ahead(search):
-        for number, (name, run, share, fills, fidelity) in enumerate(stages):
-            began, findings = monitor.seconds, search.found[fidelity]
-            if fidelity not in problems:
-                problems[fidelity] = _problem_at(fidelity, seen)
-            if own := problems[fidelity]:
-                later = sum(stage.share for stage in stages[number + 1 :])
-                stage = replace(
-                    seen.on(own),
-                    budget=whole.all_but(later) if fills else whole.part(share or 1),
-                    goal=search.goal_at(findings.lower_bound),
-                    warm_start=(search.replan and search.replan.kept) or search.warm_start,
-                )
-                run(stage, findings)
-                monitor.route.append(StageRun(name, fidelity.value, round(share, 6), monitor.seconds - began))
+    for number, (name, run, share, fills, fidelity) in enumerate(stages):
+        began, findings = monitor.seconds, search.found[fidelity]
+        if fidelity not in problems:
+            problems[fidelity] = _problem_at(fidelity, seen)
+        if own := problems[fidelity]:
+            later = sum(stage.share for stage in stages[number + 1 :])
+            budget = whole.all_but(later) if fills else whole.part(share or 1)
+            warm = (search.replan and search.replan.kept) or search.warm_start
+            goal = search.goal_at(findings.lower_bound)
+            run(replace(seen.on(own), budget=budget, goal=goal, warm_start=warm), findings)
+            monitor.route.append(StageRun(name, fidelity.value, round(share, 6), monitor.seconds - began))
     findings = search.found[Fidelity.TRUE]
-    if is_smoothed and findings.lower_bound is not None:
-        findings.lower_bound = None
-        if not problem.random:
-            find_lower_bound(search, findings)
+    if is_smoothed and findings.lower_bound is not None:  # that of the smoothed shop proves nothing
+        findings.lower_bound = None if problem.random else lower_bound(problem)
     return findings
 
 
@@ -47,6 +40,6 @@ def _problem_at(fidelity: Fidelity, search: Search) -> ProblemData | None:
     problem = search.problem
     if fidelity == Fidelity.MEAN_DELAYS:
         return with_mean_delays(search.on(problem.closed))
-    return {Fidelity.TRUE: problem, Fidelity.LISTED: problem.closed, Fidelity.BUILT_IN: problem.closed.built_in}[
-        fidelity
-    ]
+    if fidelity == Fidelity.TRUE:
+        return problem
+    return problem.closed if fidelity == Fidelity.LISTED else problem.closed.built_in

@@ -26,7 +26,7 @@ def route_of(search: Search) -> list[Stage]:
         stages += _within(share, _closed_book(search.on(problem.closed)), Fidelity.LISTED)
     stages.append(Stage("rule for new orders", arrivals.tune_rule, arrivals.share_for_the_rule(search)))
     if not replan:
-        stages.append(_rest("priorities among new orders", arrivals.tune_priorities))
+        stages.append(_rest("priorities among new orders", arrivals.rank_among_new_orders))
         stages.append(Stage("rules", arrivals.enter_rules, thresholds.RULES * has_futures))
         stages.append(_final_race(search))
     elif has_idling_cost(problem):
@@ -61,9 +61,8 @@ def _in_a_model(search: Search) -> list[Stage]:
     stages.append(Stage("try that plan in the model", user_model.try_plan))
     if search.method == "hybrid":
         stages += _within(min(most, thresholds.WITH_MEAN_DELAYS), _built_in(cheap), Fidelity.MEAN_DELAYS)
-        stages.append(
-            Stage("race the proposals", user_model.race_proposals, thresholds.RACE_IN_MODEL + thresholds.RULES)
-        )
+        share = thresholds.RACE_IN_MODEL + thresholds.RULES
+        stages.append(Stage("race the proposals", user_model.race_proposals, share))
         stages.append(_rest("improve the leader", optimising.improve_leader))
     else:
         stages.append(_rest(search.method, paper_methods.run_paper_method))

@@ -39,8 +39,6 @@ ANOTHER_BOOK = 0.25
 LONG_STREAM = 4000
 # Operations simulated in one call, from which sharing them among threads saves more than it costs.
 WORTH_THREADS = 3000
-# Beyond this, a second process that compiles ahead would spend its time and memory on building the shop.
-LARGEST_COMPILED_AHEAD = 20_000
 
 # Shares of the budget
 

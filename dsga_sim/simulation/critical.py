@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel
 from dsga_sim.simulation.problem.arrays import NONE, Arrays
 from dsga_sim.simulation.problem.data import ProblemData
@@ -55,7 +54,7 @@ def critical_paths(problem: ProblemData, runs: Runs, counts: np.ndarray) -> Crit
         held[row] = record.hook_ticks[:, AFTER_WORK] + record.hook_ticks[:, HOLD_MACHINE]
     links = np.full(shape, OFF_PATH, np.int8), np.full(shape, NONE, np.int32)
     paths = CriticalPaths(*links, np.zeros(shape, np.int64), np.zeros(shape, np.int64))
-    compiled_if_worth_it(_walk_back, travel.size, problem.arrays, runs.records, travel, held, counts, *paths)
+    _walk_back(problem.arrays, runs.records, travel, held, counts, *paths)
     return paths
 
 

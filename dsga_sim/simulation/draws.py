@@ -10,7 +10,6 @@ from enum import IntEnum
 import numpy as np
 
 from dsga_sim.simulation.compiled.books import row_of, span_of
-from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import JOBS, NONE, OPTIONS, Arrays, Distributions
 from dsga_sim.simulation.problem.data import ProblemData
@@ -60,9 +59,9 @@ def draws_with_keys(problem: ProblemData, keys: np.ndarray) -> Draws:
     arrays = problem.arrays
     rows = 1 if len(arrays.books) else len(keys)
     draws = Draws(keys, *(np.empty((rows, len(table)), np.int64) for table in (arrays.options, arrays.jobs)))
-    compiled_if_worth_it(_fill, draws.times.size, arrays, draws)
+    _fill(arrays, draws)
     if len(problem.reworks):
-        compiled_if_worth_it(_add_rework, draws.times.size, arrays, problem.reworks, draws)
+        _add_rework(arrays, problem.reworks, draws)
     return draws
 
 

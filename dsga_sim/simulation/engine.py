@@ -127,11 +127,8 @@ def batch_size(problem: ProblemData, engine: Engine) -> int:
         + (problem.stop_count if problem.has_frequent_stops else 0)
     )
     runs = max(1, _BATCH[engine] // events)
-    if (
-        engine == "simpy"
-        and problem.model
-        and runs * (seconds := shop_data_of(problem).run_times.mean) > _BATCH_SECONDS
-    ):
+    seconds = shop_data_of(problem).run_times.mean if engine == "simpy" and problem.model else 0
+    if runs * seconds > _BATCH_SECONDS:
         runs = max(1, int(_BATCH_SECONDS / seconds))
     return runs * worker_pool().cores if engine == "simpy" else runs
 

@@ -125,6 +125,12 @@ class RuleFeatures:
             left[first:stop] = total[stops[first:stop] - first] - total[:-1]
         return np.maximum(left, 0)
 
+    def tolerance_for(self, allowed: np.ndarray) -> np.ndarray | None:
+        """Return the row of tolerances that just admits these options, or None if all machines are equally quick."""
+        used = np.zeros(len(self.slowness))
+        used[allowed] = self.slowness[allowed]
+        return np.maximum.reduceat(used, self.problem.arrays.operations["first"])[None] + 0.05 if self.unequal else None
+
     def rankings(self, rules: np.ndarray) -> Rankings:
         """Return the ranking that each row of coefficients gives."""
         priority = rules[:, OFFSET, None] + np.einsum("rf,fo->ro", rules[:, :OFFSET], self.columns)

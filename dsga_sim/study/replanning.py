@@ -31,7 +31,7 @@ from dsga_sim.study.replan.current_plan import continued_plan
 from dsga_sim.study.replan.old_plan import OldPlan
 from dsga_sim.study.replan.request import ReplanRequest
 from dsga_sim.study.replications import Replications, Samples, affordable_replications
-from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, search_problem
+from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, solved
 from dsga_sim.study.statistics import Estimate
 
 
@@ -114,9 +114,7 @@ def replan(
     new_jobs = [job.name for job in problem.scenario.shop.jobs if job.name not in old.lengths]
     samples = Samples(problem, seed, inputs.checked_workers(options.workers, options.replications, "compiled"))
     before = _sample_before(samples.of(request.warm_start), old, new_jobs)
-    result = search_problem(
-        problem, options, seed, request.warm_start, None, on_progress, stages, request.earlier, samples
-    )
+    result = solved(problem, options, request.search(seed, on_progress), request.earlier, samples)
     moved = request.moves(result.plan.operations)
     replanned = Replan(
         **vars(result),
@@ -171,14 +169,8 @@ def _sample_before(carrying_on: Replications, old: OldPlan, new_jobs: Collection
         return carrying_on
     problem = carrying_on.problem
     earlier = ProblemData(*without_jobs(set(new_jobs), problem.scenario, problem.progress), problem.model)
-    return Replications(
-        earlier,
-        continued_plan(earlier, old),
-        carrying_on.random_seed,
-        "compiled",
-        carrying_on.workers,
-        keeps_completions=True,
-    )
+    control, seed, workers = continued_plan(earlier, old), carrying_on.random_seed, carrying_on.workers
+    return Replications(earlier, control, seed, "compiled", workers, keeps_completions=True)
 
 
 def _outlooks_before(before: Replications, options: SearchOptions) -> list[JobOutlook]:

@@ -1,7 +1,7 @@
 """Simulate a control policy on the random stream that is reserved for reports, and keep what the figures need."""
 
 from dataclasses import dataclass, field
-from functools import partial
+from typing import Any
 from warnings import warn
 
 import numpy as np
@@ -60,23 +60,19 @@ class Samples:
     """The replications of several plans for one problem. Plans that are the same share theirs."""
 
     def __init__(self, problem: ProblemData, random_seed: int, workers: int) -> None:
-        self.problem, self._new = (
-            problem,
-            partial(Replications, problem, random_seed=random_seed, engine="compiled", workers=workers),
-        )
+        self.problem, self._random_seed, self._workers = problem, random_seed, workers
         self._made: list[Replications] = []
 
     def of(self, control: ControlPolicy) -> "Replications":
         """Return the replications of a plan, as far as they have been run."""
-        if not (same := [each for each in self._made if _are_equal(each.control, control)]):
-            self._made += (same := [self._new(control)])
-        return same[0]
+        if not any(_are_equal(each.control, control) for each in self._made):
+            self._made.append(Replications(self.problem, control, self._random_seed, "compiled", self._workers))
+        return next(each for each in self._made if _are_equal(each.control, control))
 
 
-def _are_equal(one: object, other: object) -> bool:
-    if isinstance(one, tuple) and isinstance(other, tuple):
-        return all(map(_are_equal, one, other))
-    return np.array_equal(one, other) if isinstance(one, np.ndarray) or isinstance(other, np.ndarray) else one == other  # type: ignore[arg-type]
+def _are_equal(one: Any, other: Any) -> bool:
+    are_tuples = isinstance(one, tuple) and isinstance(other, tuple)
+    return all(map(_are_equal, one, other)) if are_tuples else np.array_equal(one, other)
 
 
 @dataclass
@@ -111,9 +107,8 @@ class Replications:
     @property
     def measures(self) -> list[str]:
         """The names of the measures that apply. Those about due dates need a shop that has some."""
-        return [
-            name for name, each in MEASURES.items() if self.problem.scenario.has_due_dates or not each.needs_due_dates
-        ]
+        has_due_dates = self.problem.scenario.has_due_dates
+        return [name for name, each in MEASURES.items() if has_due_dates or not each.needs_due_dates]
 
     def extend_to(self, count: int) -> "Replications":
         """Simulate until there are `count` replications, and return self. One is enough if nothing is random."""
@@ -130,11 +125,9 @@ class Replications:
             self._kept = max(200, min(_KEPT_REPLICATIONS, _KEPT_COMPLETIONS // len(arrays.jobs)))
         if self.planned_starts is not None:
             self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // operations))
-        size = (
-            max(_FEWEST_BOOKS, books_at_once(self.problem, self.engine))
-            if self.problem.forecast
-            else batch_size(self.problem, self.engine)
-        )
+        size = batch_size(self.problem, self.engine)
+        if self.problem.forecast:
+            size = max(_FEWEST_BOOKS, books_at_once(self.problem, self.engine))
         self.largest_batch = min(size, count)
         for stop in sorted({min(count, self._detailed), count}):
             for parts in in_batches(self._batch, self.count, stop, size, threads_for(self.engine, self.workers)):
@@ -166,12 +159,9 @@ class Replications:
         for batch in run_open(self.problem, self.control, keys, self.engine, detailed):
             found = self._figures(batch.books, batch.runs, batch.draws)
             arrivals = np.bincount(batch.books.book[batch.counted]) - self.problem.sizes.jobs
-            for name, values in (
-                found | {"objective": batch.objective, "arrivals": arrivals, "cut_off": batch.cut_off}
-            ).items():
-                parts.setdefault(name, np.empty_like(values, shape=(len(keys), *values.shape[1:])))[batch.places] = (
-                    values
-                )
+            found |= {"objective": batch.objective, "arrivals": arrivals, "cut_off": batch.cut_off}
+            for name, values in found.items():
+                parts.setdefault(name, np.empty((len(keys), *values.shape[1:]), values.dtype))[batch.places] = values
         return parts
 
     def _figures(self, played: ProblemData, runs: Runs, draws: Draws) -> dict[str, np.ndarray]:
@@ -183,9 +173,7 @@ class Replications:
             completion, releases = completion[0, played.listed_jobs], releases[0, played.listed_jobs]
         parts = {name: problem.measured(completion, releases, by=MEASURES[name]) for name in self.measures}
         parts["completion"] = completion
-        if len(runs.usage):
-            assert self.planned_starts is not None
-            parts |= details(
-                played, runs, problem.measure.jobs_that_count(completion, problem.dues), self.planned_starts
-            )
-        return parts
+        if not len(runs.usage) or self.planned_starts is None:
+            return parts
+        counts = problem.measure.jobs_that_count(completion, problem.dues)
+        return parts | details(played, runs, counts, self.planned_starts)

@@ -15,6 +15,7 @@ from dsga_sim.model.limits import MAX_REPLICATIONS
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock
+from dsga_sim.search.earliest import earliest_times
 from dsga_sim.simulation.arrivals.open_shop import horizon_of
 from dsga_sim.simulation.arrivals.ranking import serves_new_orders_last
 from dsga_sim.simulation.control import ControlPolicy
@@ -23,7 +24,6 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs, model_outlook, outlook
 from dsga_sim.study.deadlocks import Deadlock
-from dsga_sim.study.earliest import earliest_completions
 from dsga_sim.study.model_outlook import HookOutlook, LevelOutlook, OccupiedOutlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook, WaitOutlook
 from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
@@ -110,7 +110,7 @@ class Simulation(TabularResult):
     @cached_property
     def _earliest_completions(self) -> list[float]:
         """For each of the `jobs`, when it could be complete if it never had to queue."""
-        return earliest_completions(self._run[0]) if self._run else []
+        return list(map(self._run[0].time, earliest_times(self._run[0], in_open_hours=True)[1])) if self._run else []
 
     @property
     def _has_exact_trace(self) -> bool:

@@ -175,37 +175,36 @@ def solve(
         raise InputError(
             f"{inputs.label_of(plan)}: {deadlock(plan, scenario)}; mend the order, or leave out the warm start"
         )
-    return search_problem(problem, options, seed, warm, fitness, on_progress)
+    return solved(problem, options, new_search(problem, options, seed, warm, fitness, on_progress))
 
 
-def search_problem(
+def solved(
     problem: ProblemData,
     options: SearchOptions,
-    seed: int,
-    warm: ControlPolicy | None = None,
-    fitness: Callable[[Plan], float] | None = None,
-    on_progress: OnProgress | None = None,
-    replan: Replanning | None = None,
+    search: Search,
     earlier: Plan | None = None,
     samples: Samples | None = None,
 ) -> Result:
-    """Run the stages of a search, and measure the plan that they find beside its baselines.
+    """Run a search, and measure the plan that it finds beside its baselines, of which the warm start is one.
 
-    The warm start `warm` is one of the baselines. `samples` keeps the replications of all, for a caller who needs more.
     The new plan remembers what the `earlier` one did: its promises, its expedited orders and who chose its policy.
+    `samples` keeps the replications of all those plans, for a caller who needs more of them.
     """
     workers = inputs.checked_workers(options.workers, options.replications, "compiled")
+    samples, monitor, warm = (
+        samples or Samples(problem, search.random_seed, workers),
+        search.budget.monitor,
+        search.warm_start,
+    )
     with on_cores(workers):
-        search, found, taken = find_plan(problem, options, seed, warm, fitness, on_progress, replan, has_baselines=True)
-        monitor, seconds = search.budget.monitor, _limits(options)[0]
-        warm_name, samples = CARRYING_ON if replan else "warm start", samples or Samples(problem, seed, workers)
-        baselines = found.baselines | ({warm_name: warm} if warm and not fitness else {})
+        found, taken = find_plan(search, has_baselines=True)
+        warm_name = CARRYING_ON if search.replan else "warm start"
+        baselines = found.baselines | ({warm_name: warm} if warm and not search.fitness else {})
         notice_chance(problem, baselines.values())
-        sampled = samples.of(found.finalists[0])
         earlier = earlier or Plan({}, policy_was_auto=is_auto(problem.scenario, options))
         earlier = replace(earlier, model=problem.model.__name__ if problem.model else None)
         simulation = _assess_and_validate(
-            sampled, options.replications, seconds or TIME_LIMIT, earlier, search, len(baselines)
+            samples.of(found.finalists[0]), options.replications, earlier, search, len(baselines)
         )
         simulation.notes += found.notes
         by_baseline = sample_baselines(samples, baselines, simulation)
@@ -224,7 +223,7 @@ def search_problem(
         history=monitor.history,
         parameters=found.parameters or search.parameters,
         counts=found.counts,
-        lower_bound=found.lower_bound,
+        lower_bound=None if problem.forecast else found.lower_bound,  # one for the listed jobs alone proves nothing
         baselines=[measure_baseline(simulation, name, baselines[name], values) for name, values in by_baseline.items()],
         baseline_samples=by_baseline,
         interrupted=monitor.interrupted,
@@ -233,7 +232,7 @@ def search_problem(
     return result
 
 
-def find_plan(
+def new_search(
     problem: ProblemData,
     options: SearchOptions,
     seed: int,
@@ -241,13 +240,12 @@ def find_plan(
     fitness: Callable[[Plan], float] | None = None,
     on_progress: OnProgress | None = None,
     replan: Replanning | None = None,
-    has_baselines: bool = False,
-) -> tuple[Search, Findings, float]:
-    """Run a search, and return it with what it found and the seconds that it took."""
+) -> Search:
+    """Return the search that these options ask for. Its time runs from now."""
     require_function("on_progress", on_progress)
     monitor = Monitor(on_progress) if on_progress else Monitor()
     seconds, iterations = _limits(options)
-    search = Search(
+    return Search(
         problem=problem if plans_for_arrivals(problem, options, fitness is not None) else problem.closed,
         method=options.method,
         policies=_policies(problem, options, fitness is not None),
@@ -262,16 +260,19 @@ def find_plan(
         fits_to_time=seconds is not None and options.iterations is None,
         replan=replan,
     )
+
+
+def find_plan(search: Search, has_baselines: bool = False) -> tuple[Findings, float]:
+    """Run a search, and return what it found and the seconds that it took."""
+    problem, warm, monitor = search.problem, search.warm_start, search.budget.monitor
     with giving_up_early(problem.closed):
         with _ending_on_interrupt(monitor):
             has_no_choice = len(problem.steps) == len(problem.pinned)
             found = Findings([warm]) if warm and has_no_choice else run_within_limits(search)
         taken = monitor.seconds
-        if has_baselines and not (replan and replan.keep_order):
+        if has_baselines and not (search.replan and search.replan.keep_order):
             settle_baselines(search, found)
-    if problem.forecast:  # a bound for the listed jobs alone proves nothing
-        found.lower_bound = None
-    return search, found, taken
+    return found, taken
 
 
 def plans_for_arrivals(problem: ProblemData, options: SearchOptions, has_own_fitness: bool = False) -> bool:
@@ -287,7 +288,7 @@ def is_auto(scenario: Scenario, options: SearchOptions) -> bool:
 
 def search_to_completion(scenario: Scenario, options: SearchOptions, seed: int) -> Result:
     """Search as one run of a campaign. Ctrl-C raises `KeyboardInterrupt`, so that no unfinished run is stored."""
-    result = search_problem(ProblemData(scenario, model=options.model), options, seed)
+    result = solved(problem := ProblemData(scenario, model=options.model), options, new_search(problem, options, seed))
     if result.interrupted:
         raise KeyboardInterrupt
     return result
@@ -311,10 +312,10 @@ def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
 
 
 def _assess_and_validate(
-    sampled: Replications, wanted: int, search_seconds: float, earlier: Plan, search: Search, baselines: int
+    sampled: Replications, wanted: int, earlier: Plan, search: Search, baselines: int
 ) -> Simulation:
     """Return the figures of the plan that was found, after checking it with the validator."""
-    problem = sampled.problem
+    problem, search_seconds = sampled.problem, search.budget.seconds or TIME_LIMIT
     replications = affordable_replications(problem, wanted, search_seconds)
     interrupted = search.budget.monitor.interrupted
     if interrupted or (search.fits_to_time and wanted == inputs.REPLICATIONS):

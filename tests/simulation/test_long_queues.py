@@ -5,13 +5,13 @@ import pytest
 
 import dsga_sim
 from dsga_sim.model.plan import Progress
-from dsga_sim.simulation import rules
 from dsga_sim.simulation.compiled import dispatch
 from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy, Score
 from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import run
 from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.operation_features import operation_features
 from dsga_sim.simulation.rules import rule_control, rule_names
 from dsga_sim.simulation.runs import FINISHED
 from dsga_sim.study import trace
@@ -76,13 +76,14 @@ def test_trees_choose_as_lists_do_in_long_queues(monkeypatch, tmp_path, seed):
         assert all(np.array_equal(each.records, found[0].records) for each in found[1:]), control
 
 
-def test_a_rule_orders_the_options_as_a_stable_sort_does():
-    dice = np.random.default_rng(1)
-    for size in (0, 1, 7, 600):
-        values = dice.choice([-1.5, 0, np.inf, *dice.random(size)], size).repeat(dice.integers(1, 4, size))
-        order, places = rules._in_order(values)
-        assert order.tolist() == np.argsort(values, kind="stable").tolist()
-        assert places.tolist() == np.unique(values, return_inverse=True)[1].tolist()
+def test_a_rule_orders_the_options_as_a_stable_sort_does(tmp_path):
+    for seed in range(4):
+        problem = crowded_shop(tmp_path, seed)
+        times = operation_features(problem).time
+        assert rule_control(problem, "SPT").sequence.tolist() == np.argsort(times, kind="stable").tolist()
+        quickest = times[problem.quickest[problem.arrays.options["operation"]]]
+        places = rule_control(problem, "SPT", PULL).score.priority
+        assert places.tolist() == np.unique(quickest, return_inverse=True)[1].tolist()
 
 
 def test_a_large_shop_is_traced_on_demand_with_the_same_result(monkeypatch, tmp_path):

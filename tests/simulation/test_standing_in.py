@@ -1,8 +1,8 @@
-"""While a kernel has yet to be compiled, SimPy or plain Python does small work for it."""
+"""While a kernel has yet to be compiled, SimPy does small work for it."""
 
 import dsga_sim
 from dsga_sim.simulation import engine
-from dsga_sim.simulation.jit import interpreting, kernels
+from dsga_sim.simulation.jit import kernels
 from tests.shops import amount, random_scenario, seeds
 
 
@@ -20,8 +20,7 @@ def test_a_seeded_run_does_not_depend_on_which_engine_did_it(monkeypatch):
     def not_compiled(_):
         raise kernels.NotCompiled
 
-    for module in (engine, interpreting):
-        monkeypatch.setattr(module, "putting_off_compiling", not_compiled)
+    monkeypatch.setattr(engine, "putting_off_compiling", not_compiled)
     monkeypatch.setattr(engine, "run_here", lambda *arguments: calls.append(1) or run_in_simpy(*arguments))
     assert repr(answers()) == repr(compiled)
     assert calls

@@ -25,6 +25,7 @@ from dsga_sim.simulation.compiled.engine_state import EngineState, new_engine_st
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.jit.kernels import inlined, kernel
+from dsga_sim.simulation.jit.llvm import address_of, call_at
 from dsga_sim.simulation.problem.arrays import Arrays
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
@@ -59,6 +60,7 @@ class EngineCall(NamedTuple):
     runs: Runs
     state: EngineState
     staff: CrewState
+    address: int
 
 
 def anneal_with_crews(
@@ -86,9 +88,8 @@ def carrying_moves(problem: ProblemData, random: np.random.Generator) -> Moves[n
 
     def around(sequence: np.ndarray) -> Iterator[list[np.ndarray]]:
         while True:
-            _fill_with_neighbours(
-                problem.arrays, annealer, sequence, batch := np.empty((_BATCH, len(sequence)), np.int32)
-            )
+            batch = np.empty((_BATCH, len(sequence)), np.int32)
+            _fill_with_neighbours(problem.arrays, annealer, sequence, batch)
             yield list(batch)
 
     return around
@@ -113,7 +114,7 @@ def _engine_call(problem: ProblemData, trial: ControlPolicy, draws: Draws) -> En
     batch = priority_batch(arrays, problem.crews, trial, np.empty((1, len(arrays.options))))
     runs = blank_runs(problem.sizes, 1, 1, detailed=False)
     states = new_engine_state(arrays), new_crew_state(arrays, problem.crews)
-    return EngineCall(batch, draws, runs, *states)
+    return EngineCall(batch, draws, runs, *states, address_of(run_batch_kernel, arrays, batch, draws, runs, *states))
 
 
 @inlined
@@ -213,7 +214,7 @@ def _play_in_engine(arrays: Arrays, engine: EngineCall, sequence: np.ndarray) ->
     for place in range(len(sequence)):
         priority[sequence[place]] = place
     engine.runs.outcome[0] = FINISHED
-    run_batch_kernel(arrays, engine.batch, engine.draws, engine.runs, engine.state, engine.staff)
+    call_at(engine.address, (arrays, engine.batch, engine.draws, engine.runs, engine.state, engine.staff))
     return engine.runs.outcome[0] == FINISHED
 
 

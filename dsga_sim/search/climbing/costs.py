@@ -59,13 +59,8 @@ class MeritCost:
             if first.score and len(some) > 1:
                 runs = run_pull_plans(problem, some, draws)
             else:
-                runs = run(
-                    problem,
-                    some[0]._replace(sequence=np.array([each.sequence for each in some])),
-                    draws,
-                    engine,
-                    often=True,
-                )
+                stacked = some[0]._replace(sequence=np.array([each.sequence for each in some]))
+                runs = run(problem, stacked, draws, engine, often=True)
             own = merits(problem, evaluator.measured(runs, draws.releases), runs.completion, self.promised)
             found[place : place + together] = np.where((runs.outcome == FINISHED)[:, None], own, np.inf)
         return found
@@ -111,10 +106,8 @@ class ScreenedCost:
         """Return the cost of each [sequence, one of these replications]."""
         (form, target, weight), draws = self.goal, Draws(*(each[rows] for each in self.evaluator.draws))
         runs = run(self.problem, self.evaluator.control(sequences), draws, "compiled", often=True)
-        values, overruns = (
-            self.evaluator.measured(runs, draws.releases) * self.unit,
-            np.maximum(runs.completion - target, 0),
-        )
+        values = self.evaluator.measured(runs, draws.releases) * self.unit
+        overruns = np.maximum(runs.completion - target, 0)
         tilt = _HASTE * (runs.completion * weight).sum(axis=-1) / (self.typical if form == COUNT else 1)
         if form == LARGEST:
             tilt += 0.02 * overruns.mean(axis=-1)

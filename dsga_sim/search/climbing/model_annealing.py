@@ -56,16 +56,8 @@ class ModelAnnealing:
                 return
             temperature = unit * hot * (cold / hot) ** spent
             # An equal plan is as a rule the same plan, and taking it costs a run.
-            best, value, here = climb(
-                here,
-                self._moves,
-                self._cost,
-                budget,
-                self.random,
-                most=_MOVES_AN_ITERATION,
-                sideways=0.1,
-                temperature=temperature,
-            )
+            how = {"most": _MOVES_AN_ITERATION, "sideways": 0.1, "temperature": temperature}
+            best, value, here = climb(here, self._moves, self._cost, budget, self.random, **how)
             if is_best := value < self.best_value:
                 self.best_value, self._records = value, [*self._records[1 - _FINALISTS :], best]
             budget.record(self.name, value, self.best_value, is_best)

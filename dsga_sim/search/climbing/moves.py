@@ -76,9 +76,8 @@ class PriorityMoves(_Moves):
         quartiles = np.quantile(movable, [0.75, 0.25])
         self._spread = _SPREAD_OF_A_RULE if is_on_a_rules_scale else float(np.subtract(*quartiles)) or 1.0
         margin = self._spread * (2 if is_on_a_rules_scale else 0.1)
-        self._limits = [
-            np.where(self.movable, end, ranking.keys) for end in (movable.min() - margin, movable.max() + margin)
-        ]
+        ends = movable.min() - margin, movable.max() + margin
+        self._limits = [np.where(self.movable, end, ranking.keys) for end in ends]
         self._is_first = np.diff(self.jobs, prepend=-1) != 0
         return ranking.control()
 
@@ -87,9 +86,8 @@ class PriorityMoves(_Moves):
         random, half, own = self.random, _NEIGHBOURS // 2, plan.score.priority[self.problem.quickest]
         records = run_pull_plans(self.problem, [plan], self.draws, records=True).records[0]
         starts, previous = records["start"], records["previous"]
-        ready = np.where(
-            self._is_first, self.problem.arrays.jobs["release"][self.jobs], records["done"][self.numbers - 1]
-        )
+        releases = self.problem.arrays.jobs["release"][self.jobs]
+        ready = np.where(self._is_first, releases, records["done"][self.numbers - 1])
         has_waited = (previous != NONE) & (ready <= starts[previous]) & (self.movable | self.movable[previous])
         by_start = np.argsort(starts, kind="stable")
         soonest, waited = by_start[self.movable[by_start]], by_start[has_waited[by_start]]

@@ -254,9 +254,8 @@ class CrewDescent(CriticalPathAnnealing):
         sample = 64 if self.problem.scenario.objective.risk == "mean" else 192  # few replications fall in a tail
         for _ in range(0, neighbours, _NEIGHBOURS_A_SAMPLE):
             if not self.budget.over:
-                cost = ScreenedCost(
-                    replace(self.evaluator, draws=self.fresh_draws(sample), engine="compiled"), sequence, self.random
-                )
+                evaluator = replace(self.evaluator, draws=self.fresh_draws(sample), engine="compiled")
+                cost = ScreenedCost(evaluator, sequence, self.random)
                 sequence = climb(sequence, moves, cost, self.budget, most=_NEIGHBOURS_A_SAMPLE).best
         return sequence
 

@@ -28,13 +28,13 @@ def tune_rule(search: Search, findings: Findings) -> None:
     findings.planner = OpenShopPlanner(search, _earlier_rule(search), tunes_rule=bool(share_for_the_rule(search)))
 
 
-def tune_priorities(search: Search, findings: Findings) -> None:
-    """Put the listed jobs' plan on the rule's scale, and tune its priorities. That rule itself is a finalist too."""
+def rank_among_new_orders(search: Search, findings: Findings) -> None:
+    """Put the listed jobs' plan on the rule's scale, or climb to one. That rule itself is a finalist too."""
     planner = findings.planner
     assert planner
     plans = [each for plan in search.found[Fidelity.LISTED].finalists[:1] for each in planner.on_the_scale(plan)]
     start = planner.best_among([*plans, planner.by_the_rule()])
-    improved = planner.improved(start, search.movable, search.budget)
+    improved = planner.climbed(start, search.movable, search.budget)
     findings.finalists = [start] if improved is start else [start, improved]
     if samples_futures(search):
         findings.finalists.append(tuned_control(search.problem, planner.numbers))

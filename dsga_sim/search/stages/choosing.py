@@ -15,10 +15,8 @@ def enter_fallbacks(search: Search, findings: Findings) -> None:
         findings.finalists = findings.finalists or search.allowed(ControlPolicy(findings.starts[0], SEQUENCE))[-1:]
         return
     allowed_rule = next((rule for rule in rules if rule.policy in search.policies), None)
-    by_rule, plans = (
-        allowed_rule or under_policy(search.problem, SEQUENCE, rules[0])[0],
-        _mean_time_plans(search, findings),
-    )
+    by_rule = allowed_rule or under_policy(search.problem, SEQUENCE, rules[0])[0]
+    plans = _mean_time_plans(search, findings)
     # With no time to improve a plan there may be none for the race, and a rule is then the safer answer.
     findings.finalists += [*plans, by_rule] if findings.finalists else [by_rule, *plans]
 
@@ -45,6 +43,5 @@ def name_baselines(search: Search, findings: Findings) -> None:
     searched = {optimiser.policy for optimiser in findings.optimisers}
     for policy in search.policies:
         if policy in searched and policy != findings.finalists[0].policy:
-            findings.baselines[f"best {policy} plan"] = next(
-                each for each in findings.finalists if each.policy == policy and not each.rule
-            )
+            found = (each for each in findings.finalists if each.policy == policy and not each.rule)
+            findings.baselines[f"best {policy} plan"] = next(found)

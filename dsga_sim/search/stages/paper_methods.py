@@ -36,10 +36,8 @@ def run_paper_method(search: Search, findings: Findings) -> None:
     algorithm = paper.dynamic_seed_ga if search.method == "paper" else paper.classic_ga
     best = algorithm(evaluator, seed, search.parameters, search.goal, search.random)
     findings.counts = {"evaluations": evaluator.evaluations, "bred": evaluator.bred, "feasible": evaluator.feasible}
-    findings.finalists = [
-        *(found := under_policy(problem, wanted, evaluator.control(best.sequence))),
-        *findings.finalists,
-    ]
+    found = under_policy(problem, wanted, evaluator.control(best.sequence))
+    findings.finalists = [*found, *findings.finalists]
     if search.fitness:
         findings.finalists, findings.fitness_value = found[-1:], best.value
     elif wanted == PULL:  # with machines free to choose, the first seed may do better

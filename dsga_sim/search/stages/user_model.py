@@ -127,16 +127,11 @@ def with_mean_delays(search: Search) -> ProblemData | None:
 
 def _delayed(problem: ProblemData, travel: np.ndarray, held: np.ndarray) -> ProblemData:
     """Return the problem in which each operation's travel is a wait after the step before, and holding is run time."""
-    arrays = problem.arrays
-    jobs = arrays.jobs.copy()
-    operations = arrays.operations.copy()
-    options = arrays.options.copy()
-
+    jobs, operations, options = problem.arrays[:3]
     is_first = np.arange(len(operations)) == jobs["first"][operations["job"]]
-    jobs["release"][operations["job"][is_first]] += travel[is_first]
-    operations["wait"][:-1] += np.where(is_first, 0, travel)[1:]
-    times = options["time"] + held[options["operation"]]
-    options["multiplier"] *= times / np.maximum(options["time"], 1)
-    options["time"] = times
-    chains = arrays.chains and not operations["wait"].any()
-    return problem.with_arrays(arrays._replace(jobs=jobs, operations=operations, options=options, chains=chains))
+    starting, times = operations["job"][is_first], options["time"] + held[options["operation"]]
+    waits = operations["wait"] + np.append(np.where(is_first, 0, travel)[1:], 0)
+    problem = problem.with_arrays(problem.arrays._replace(chains=problem.arrays.chains and not waits.any()))
+    problem = problem.with_columns("jobs", starting, release=jobs["release"][starting] + travel[is_first])
+    multipliers = options["multiplier"] * times / np.maximum(options["time"], 1)
+    return problem.with_columns("operations", wait=waits).with_columns("options", time=times, multiplier=multipliers)

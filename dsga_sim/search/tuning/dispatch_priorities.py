@@ -6,7 +6,6 @@ import numpy as np
 
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.evaluator import Evaluator
-from dsga_sim.search.tuning.dispatch_lanes import dispatcher_in_lanes
 from dsga_sim.search.tuning.evolution_strategy import EvolutionStrategy, Level, uniform_noise
 from dsga_sim.simulation.compiled.dispatch import priority_batch
 from dsga_sim.simulation.control import PLAIN_DISPATCH
@@ -53,7 +52,6 @@ class _Priorities(Level):
         self.point[sequence] = np.arange(len(sequence)) / len(sequence)
         self.point[problem.pinned] = np.arange(-len(problem.pinned), 0) - 10
         self._options_of_job = np.bincount(arrays.options["job"], minlength=len(arrays.jobs))
-        self._in_lanes = dispatcher_in_lanes(problem, sequence)
 
     def perturbations(self, random: np.random.Generator) -> np.ndarray:
         of_jobs = _WHOLE_JOBS * uniform_noise((self.pairs, len(self._options_of_job)), random)
@@ -64,10 +62,6 @@ class _Priorities(Level):
 
     def outcomes(self, points: np.ndarray, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         problem = self.problem
-        if self._in_lanes:
-            completion = self._in_lanes(points, draws)
-            by_half = completion.reshape(2, len(points) // 2, -1)
-            return problem.measured(by_half, draws.releases).ravel(), completion
         batch = priority_batch(problem.arrays, problem.crews, PLAIN_DISPATCH, points.astype(float))
         outcomes, completion = Evaluator(problem, draws).batch_outcomes(batch)
         return outcomes[:, 0], completion[:, 0]

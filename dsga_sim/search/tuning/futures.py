@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from dsga_sim.search.tuning.levels import OperationPriorities
 from dsga_sim.simulation.arrivals.open_shop import look_ahead
 from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.compiled.dispatch import run_batch
 from dsga_sim.simulation.draws import draws_with_keys
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.runs import FINISHED, Draws, blank_runs
+from dsga_sim.simulation.runs import FINISHED, blank_runs
 from dsga_sim.simulation.tuned_rule import RuleFeatures, Yardsticks
 
 # Orders arrive for this many horizons, and all of them count. Later ones hardly depend on today's plan.
@@ -24,14 +23,9 @@ class Futures:
         features = RuleFeatures(books, yardsticks)
         self._by_rule = features.rankings(rule[None]).as_batch(features)
 
-    def run_plans(
-        self, priority: np.ndarray, penalty: np.ndarray, draws: Draws | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the measure [row, book] and the listed jobs' completions for each row of priorities [row, option].
-
-        A single book may be given other `draws`, whose replications the rows take in turn.
-        """
-        books, rule, rows, draws = self.books, self._by_rule, len(priority), draws or self.draws
+    def run_plans(self, priority: np.ndarray, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the measure [row, book] and the listed jobs' completions for each row of priorities [row, option]."""
+        books, rule, rows, draws = self.books, self._by_rule, len(priority), self.draws
         batch = rule._replace(
             priority=rule.priority.repeat(rows, axis=0), terms=rule.terms.repeat(rows), latest=rule.latest.copy()
         )
@@ -40,7 +34,7 @@ class Futures:
             batch.latest[:, books.listed_options] = -np.inf
         runs = blank_runs(books.sizes, rows, books.sizes.books, detailed=False)
         run_batch(books.arrays, books.crews, batch, draws, runs)
-        completion, releases = runs.completion[:, 0], draws.releases[np.arange(rows) % len(draws.releases)]
+        completion, releases = runs.completion[:, 0], draws.releases
         values = books.measured_by_book(completion, releases, books.measure.is_sum | ~books.arrays.jobs["unforeseen"])
         return np.where((runs.outcome == FINISHED)[:, None], values, np.inf), completion[:, books.listed_jobs]
 
@@ -49,16 +43,3 @@ class Futures:
         runs = blank_runs(self.books.sizes, 1, self.books.sizes.books, detailed=True)
         run_batch(self.books.arrays, self.books.crews, self._by_rule, self.draws, runs)
         return runs.records["start"][0, self.books.listed_operations]
-
-
-class PrioritiesAmongArrivals(OperationPriorities):
-    """A plan's priorities, measured in a `future` that the caller changes from step to step."""
-
-    name = "pull among new orders"
-    sigma, rate = (0.6, 0.4), (0.35, 0.12)
-    future: Futures  # of one book
-
-    def outcomes(self, points: np.ndarray, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        rankings = self.rankings(points)
-        values, completion = self.future.run_plans(rankings.by_option(self.features), rankings.penalty, draws)
-        return values[:, 0], completion[:, 0]

@@ -165,11 +165,7 @@ class Tuner:
         first = problem.arrays.operations["first"]
         runs = beginnings(self._records(control, self.sample.rows(0, 8)))
         starts = np.mean([open_time_until(problem, run[operation].astype(float))[first] for run in runs], axis=0)
-        tolerance = None
-        if features.unequal:
-            used = np.zeros(len(operation))
-            used[control.sequence] = features.slowness[control.sequence]
-            tolerance = np.maximum.reduceat(used, first)[None] + 0.05
+        tolerance = features.tolerance_for(control.sequence)
         own = np.zeros(len(first))
         penalty = 1.0
         weights_of_start = [0.5]

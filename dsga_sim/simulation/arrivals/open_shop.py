@@ -93,10 +93,8 @@ def run_open(
     places = np.arange(len(replications))
     for doublings in range(_MOST_DOUBLINGS + 1):
         horizons, again = _LOOK_AHEAD * 2**doublings, []
-        until, size = (
-            look_ahead(problem, horizons),
-            books_at_once(problem, engine_for(problem.built_in, engine, control), horizons),
-        )
+        until = look_ahead(problem, horizons)
+        size = books_at_once(problem, engine_for(problem.built_in, engine, control), horizons)
         for own in (places[first : first + size] for first in range(0, len(places), size)):
             books = OrderBooks(problem, replications[own], until)
             whole, draws = extended(control, books), draws_with_keys(books, books.replications)

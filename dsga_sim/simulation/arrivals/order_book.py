@@ -91,9 +91,8 @@ class OrderBooks(ProblemData):
         parts_first[self.listed_jobs] = self.listed_jobs[:, problem.parts_first]
         self.parts_first = parts_first.tolist()
         options = self.arrays.options
-        loads = (
-            np.bincount(options["machine"], options["time"], len(self.machine_names)) / self.scale / len(replications)
-        )
+        work = np.bincount(options["machine"], options["time"], len(self.machine_names))
+        loads = work / self.scale / len(replications)
         self.stops = stops_until(
             self.arrival.max(initial=now) / self.scale, problem.stops, self.machine_names, loads.tolist()
         )

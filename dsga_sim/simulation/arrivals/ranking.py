@@ -4,7 +4,6 @@ import numpy as np
 
 from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy, Score
-from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import kernel
 from dsga_sim.simulation.problem.arrays import Arrays
 from dsga_sim.simulation.rules import rule_control
@@ -73,7 +72,7 @@ def _with_new_orders_last(plan: ControlPolicy, books: OrderBooks, new: np.ndarra
     sequence = sequence[np.argsort(book[sequence], kind="stable")]
     if plan.policy == SEQUENCE and books.flexible:
         is_kept, loads = np.ones(len(options), bool), np.zeros((books.sizes.books, books.sizes.machines))
-        compiled_if_worth_it(_keep_least_loaded, len(sequence), books.arrays, sequence, book, loads, is_kept)
+        _keep_least_loaded(books.arrays, sequence, book, loads, is_kept)
         sequence = sequence[is_kept[sequence]]
     score = plan.score and plan.score._replace(priority=behind(plan.score.priority, plan.score.penalty))
     staffing = plan.staffing if plan.staffing is None or plan.by_wait else behind(plan.staffing)

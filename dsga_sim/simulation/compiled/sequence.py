@@ -6,7 +6,6 @@ import numpy as np
 
 from dsga_sim.simulation.compiled.books import row_of, span_of
 from dsga_sim.simulation.compiled.machine import MACHINE_STATE, perform, reset_machines, wait_after, write_usage
-from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import JOBS, NEVER, NONE, OPERATIONS, Arrays
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs
@@ -31,7 +30,7 @@ def _scratch(arrays: Arrays) -> _Scratch:
 def topological_sequence(arrays: Arrays, sequence: np.ndarray) -> np.ndarray | None:
     """Return the same plan with every operation after all that it waits for, or None if it deadlocks."""
     scratch = _scratch(arrays)
-    return scratch.sorted_sequence if compiled_if_worth_it(_sort, len(sequence), arrays, sequence, scratch) else None
+    return scratch.sorted_sequence if _sort(arrays, sequence, scratch) else None
 
 
 def run_sequence(arrays: Arrays, sequences: np.ndarray, draws: Draws, runs: Runs) -> None:

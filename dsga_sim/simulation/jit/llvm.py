@@ -11,8 +11,11 @@ import copy
 from functools import cache
 from typing import Any
 
+import numba
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.extending import intrinsic
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -62,3 +65,29 @@ def _compiler_into(library_class: type) -> type:
             super().__init__(typing_context, target_context, library, *rest)
 
     return IntoLibrary
+
+
+def _call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """From a kernel, call the one at this address, which returns nothing, with a tuple of arguments.
+
+    Called by its name, it would be linked in and optimised all over again, which for the engine takes many seconds.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.call_conv.get_function_type(numba.types.none, arguments.types).as_pointer()
+        function, given = builder.inttoptr(values[0], kind), cgutils.unpack_tuple(builder, values[1])
+        return context.call_conv.call_function(builder, function, numba.types.none, arguments.types, given)[1]
+
+    return numba.types.none(address, arguments), generate
+
+
+call_at = (lambda function, arguments: function(*arguments)) if numba.config.DISABLE_JIT else intrinsic(_call_at)
+
+
+def address_of(kernel: Any, *arguments: Any) -> int:
+    """Return the address of a kernel's version for these arguments, for `call_at`."""
+    if numba.config.DISABLE_JIT:
+        return kernel
+    kernel.compile(types := tuple(map(numba.typeof, arguments)))
+    compiled = kernel.overloads[types]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

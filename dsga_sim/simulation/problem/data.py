@@ -2,6 +2,7 @@
 
 import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -115,26 +116,23 @@ class ProblemData:
             vars(problem).pop(name, None)
         return problem
 
+    def with_columns(self, table: str, rows: Any = slice(None), **columns: Any) -> "ProblemData":
+        """Return a copy of the problem in which these rows of a table of `arrays` have other values."""
+        changed = getattr(self.arrays, table).copy()
+        for name, values in columns.items():
+            changed[name][rows] = values
+        return self.with_arrays(self.arrays._replace(**{table: changed}))
+
     @cached_property
     def nominal(self) -> "ProblemData":
         """The same problem with mean times, and no breakdowns, rework, release delays or arrivals."""
-        arrays = self.arrays
-        jobs = arrays.jobs.copy()
-        operations = arrays.operations.copy()
-        options = arrays.options.copy()
-        machines = arrays.machines.copy()
-        table = arrays.distributions.table.copy()
-        jobs["delay_distribution"][~jobs["begun"]] = NONE
-        operations["wait_distribution"] = machines["uptime_distribution"] = NONE
-        options["distribution"] = options["setup_distribution"] = NONE
-        mark_plain(machines, options)
-        table["kind"] = FIXED
-        distributions = arrays.distributions._replace(table=table)
-        problem = self.with_arrays(
-            arrays._replace(
-                jobs=jobs, operations=operations, options=options, machines=machines, distributions=distributions
-            )
-        )
+        problem = self.with_columns("jobs", ~self.arrays.jobs["begun"], delay_distribution=NONE)
+        problem = problem.with_columns("operations", wait_distribution=NONE)
+        problem = problem.with_columns("options", distribution=NONE, setup_distribution=NONE)
+        problem = problem.with_columns("machines", uptime_distribution=NONE)
+        mark_plain(problem.arrays.machines, problem.arrays.options)
+        (table := self.arrays.distributions.table.copy())["kind"] = FIXED
+        problem.arrays = problem.arrays._replace(distributions=self.arrays.distributions._replace(table=table))
         problem.reworks = self.reworks[:0]
         problem.stops = [each._replace(failures=Stops()) for each in self.stops]
         problem.random = False

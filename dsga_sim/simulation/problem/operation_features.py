@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsga_sim.simulation.jit.interpreting import compiled_if_worth_it
 from dsga_sim.simulation.jit.kernels import kernel
 from dsga_sim.simulation.problem.arrays import OPTIONS, Arrays
 from dsga_sim.simulation.problem.data import ProblemData
@@ -41,7 +40,7 @@ def operation_features(problem: ProblemData) -> OperationFeatures:
     beyond, dues, weights = np.zeros(len(arrays.jobs), np.int64), problem.dues.copy(), problem.weights.copy()
     if len(arrays.users):
         users_first = np.array(problem.parts_first[::-1])
-        compiled_if_worth_it(_inherit, len(options), arrays, users_first, total, beyond, dues, weights)
+        _inherit(arrays, users_first, total, beyond, dues, weights)
     return OperationFeatures(
         time=time,
         work_before=total[operation] - total[jobs["first"]],

@@ -108,6 +108,8 @@ class ReplannedDispatcher(Dispatcher):
         self.planner(self)
 
     def queue_arrivals(self) -> None:
+        # A machine that set up early has taken its work before the job came.
+        self.arrivals = [operation for operation in self.arrivals if operation not in self.taken]
         for operation in self.arrivals:
             self._present.setdefault(operation, self.env.tick)
         if self._lists is not None:

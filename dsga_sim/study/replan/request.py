@@ -10,6 +10,7 @@ from dsga_sim.model.objectives import MAKESPAN
 from dsga_sim.model.plan import Progress, Scheduled, Step
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.search import thresholds
+from dsga_sim.search.context import Search
 from dsga_sim.search.expediting import expedited_operations, with_expedited_first
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score
 from dsga_sim.simulation.problem.data import ProblemData
@@ -19,7 +20,7 @@ from dsga_sim.study.promises import promised_ticks
 from dsga_sim.study.replan.current_plan import continued_plan, frozen_operations
 from dsga_sim.study.replan.old_plan import OldPlan
 from dsga_sim.study.replan.stages import Reason, ReplanStages
-from dsga_sim.study.solving import SearchOptions, is_auto, plans_for_arrivals
+from dsga_sim.study.solving import OnProgress, SearchOptions, is_auto, new_search, plans_for_arrivals
 from dsga_sim.study.trace import nominal_run
 
 _WIDEST_SCALE = 1e9  # of priorities
@@ -95,6 +96,10 @@ class ReplanRequest:
         if expedited is not None and first is not control and (expedited & ~self.is_new).any():
             reason = "expediting"
         return ReplanStages(first, self.is_new, self.keep_order, promised, expedited, reason)
+
+    def search(self, seed: int, on_progress: OnProgress | None = None) -> Search:
+        """Return the search of this replan."""
+        return new_search(self.problem, self.options, seed, self.warm_start, None, on_progress, self.stages)
 
     def moves(self, after: Sequence[Scheduled]) -> list[Move]:
         """Return the old operations that have moved in the nominal run of the new plan."""

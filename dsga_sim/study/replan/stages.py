@@ -105,10 +105,10 @@ class ReplanStages:
         kept = planner.with_new_work(self.old, self.is_new)
         findings.finalists = [kept]
         if self.keep_order:
-            findings.finalists = [planner.improved(kept, self.is_new & search.movable, search.budget)]
+            findings.finalists = [planner.climbed(kept, self.is_new & search.movable, search.budget)]
             return
         start = kept if self.old.tuned_rule and not self.old.rule else planner.best_among([kept, planner.by_the_rule()])
-        best = planner.improved(start, search.movable, search.budget)
+        best = planner.climbed(start, search.movable, search.budget)
         new, old = planner.merits([best, kept])
         if new.value < old.value and (self.is_new.any() or not old.is_nearly_as_good_as(new)):
             self._leave(kept, best, "objective", None, findings)

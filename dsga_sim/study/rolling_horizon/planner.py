@@ -22,7 +22,7 @@ from dsga_sim.study.replan.request import ReplanRequest
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.rolling_horizon.open_book import OpenBook
 from dsga_sim.study.rolling_horizon.true_shop import TrueShop
-from dsga_sim.study.solving import SearchOptions, find_plan, is_auto
+from dsga_sim.study.solving import SearchOptions, find_plan, is_auto, new_search
 from dsga_sim.study.trace import nominal_run
 
 
@@ -92,14 +92,10 @@ class Planner:
     ) -> tuple[ProblemData, ControlPolicy]:
         """Search as `replan` does or, the first time, as `solve` does. Note the moves and the first promises."""
         began, seed = time.perf_counter(), int(self.random.integers(2**62))
-        request = None
-        if self.plan:
-            request = ReplanRequest(self._old_plan(scenario), progress, self.options, held=set_up_early)
-            problem = request.problem
-            search, found, taken = find_plan(problem, request.options, seed, request.warm_start, replan=request.stages)
-        else:
-            problem = ProblemData(scenario, progress, self.options.model)
-            search, found, taken = find_plan(problem, self.options, seed)
+        request = self.plan and ReplanRequest(self._old_plan(scenario), progress, self.options, held=set_up_early)
+        problem = request.problem if request else ProblemData(scenario, progress, self.options.model)
+        search = request.search(seed) if request else new_search(problem, self.options, seed)
+        found, taken = find_plan(search)
         if search.budget.monitor.interrupted:
             raise KeyboardInterrupt
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsga_sim.simulation.problem.arrays import NONE, Arrays
+from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.sampling import FIXED
 
@@ -30,13 +30,10 @@ def without_each_source(problem: ProblemData) -> Iterator[tuple[str, ProblemData
         yield "rework", no_rework
     waits = arrays.operations["wait_distribution"] != NONE
     if waits.any():
-        yield "waits", problem.with_arrays(_without_distribution(arrays, "operations", "wait_distribution", waits))
+        yield "waits", problem.with_columns("operations", waits, wait_distribution=NONE)
     delayed = (arrays.jobs["delay_distribution"] != NONE) & ~arrays.jobs["begun"]
     if delayed.any():
-        yield (
-            "release delays",
-            problem.with_arrays(_without_distribution(arrays, "jobs", "delay_distribution", delayed)),
-        )
+        yield "release delays", problem.with_columns("jobs", delayed, delay_distribution=NONE)
     yield from _with_fixed_setups(problem)
 
 
@@ -46,7 +43,7 @@ def _with_fixed_processing(problem: ProblemData) -> Iterator[tuple[str, ProblemD
     random = arrays.options["distribution"] != NONE
     if not random.any():
         return
-    yield "processing times", problem.with_arrays(_without_distribution(arrays, "options", "distribution", random))
+    yield "processing times", problem.with_columns("options", random, distribution=NONE)
     places = zip(arrays.options["job"].tolist(), arrays.options["machine"].tolist(), strict=True)
     factors = (scenario.factor(scenario.shop.jobs[job].name, problem.machine_names[machine]) for job, machine in places)
     rules = np.array([factor.number if factor else 0 for factor in factors])
@@ -54,7 +51,7 @@ def _with_fixed_processing(problem: ProblemData) -> Iterator[tuple[str, ProblemD
     if len(numbers) > 1:
         for number in numbers:
             name = f"processing times of rule #{number}" if number else "processing times from the table"
-            yield name, problem.with_arrays(_without_distribution(arrays, "options", "distribution", rules == number))
+            yield name, problem.with_columns("options", rules == number, distribution=NONE)
 
 
 def _without_breakdowns(problem: ProblemData) -> Iterator[tuple[str, ProblemData]]:
@@ -62,14 +59,11 @@ def _without_breakdowns(problem: ProblemData) -> Iterator[tuple[str, ProblemData
     arrays = problem.arrays
     failing = np.flatnonzero(arrays.machines["uptime_distribution"] != NONE)
     if len(failing) > 1:
-        yield (
-            "breakdowns",
-            problem.with_arrays(_without_distribution(arrays, "machines", "uptime_distribution", failing)),
-        )
+        yield "breakdowns", problem.with_columns("machines", failing, uptime_distribution=NONE)
     if len(failing) <= _MOST_MACHINES:
         for machine in failing:
             name = f"breakdowns of {problem.machine_names[machine]}"
-            yield name, problem.with_arrays(_without_distribution(arrays, "machines", "uptime_distribution", machine))
+            yield name, problem.with_columns("machines", machine, uptime_distribution=NONE)
 
 
 def _with_fixed_setups(problem: ProblemData) -> Iterator[tuple[str, ProblemData]]:
@@ -85,14 +79,5 @@ def _with_fixed_setups(problem: ProblemData) -> Iterator[tuple[str, ProblemData]
     fixed["kind"] = FIXED
     distributions = arrays.distributions._replace(table=np.concatenate([table, fixed]))
     shifted = np.where(changeovers == NONE, NONE, changeovers + len(table)).astype(changeovers.dtype)
-    changed = _without_distribution(arrays, "options", "setup_distribution", own_setups)._replace(
-        distributions=distributions, changeovers=shifted
-    )
-    yield "setup times", problem.with_arrays(changed)
-
-
-def _without_distribution(arrays: Arrays, name: str, distribution: str, rows: np.ndarray | np.integer) -> Arrays:
-    """Return the arrays with the column `distribution` of the table `name` cleared in these rows."""
-    table = getattr(arrays, name).copy()
-    table[distribution][rows] = NONE
-    return arrays._replace(**{name: table})
+    changed = problem.with_arrays(arrays._replace(distributions=distributions, changeovers=shifted))
+    yield "setup times", changed.with_columns("options", setup_distribution=NONE)

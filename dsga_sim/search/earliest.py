@@ -2,39 +2,35 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.hours import Hours
 
 
-def earliest_completions(problem: ProblemData) -> list[float]:
-    """Return each job's completion at mean times, if every step had its best machine to itself.
+def earliest_times(problem: ProblemData, in_open_hours: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return each operation's start and each job's completion, in ticks, if every step had its best machine to itself.
 
-    Releases, parts, waits, a step's own setup and closed hours count. Changeovers, failures and a user's hooks do not.
+    Releases, parts, waits and a step's own setup count. Changeovers, failures and a user's hooks do not.
     """
-    arrays, hours = problem.arrays, _working_hours(problem)
+    arrays = problem.arrays
+    hours = _working_hours(problem) if in_open_hours and not problem.has_frequent_stops else None
     # An early setup may overlap the job's step before.
     times = (arrays.options["time"] + (0 if arrays.early_setup else arrays.options["setup"])).tolist()
-    machines = arrays.options["machine"].tolist()
     operations = arrays.operations[["first", "stop", "release", "wait", "first_part", "stop_part"]].tolist()
-    routes, ends, parts = (
-        arrays.jobs[["first", "stop"]].tolist(),
-        arrays.jobs["release"].tolist(),
-        arrays.parts.tolist(),
-    )
+    machines, parts, heads = arrays.options["machine"].tolist(), arrays.parts.tolist(), [0] * len(operations)
+    routes, ends = arrays.jobs[["first", "stop"]].tolist(), arrays.jobs["release"].tolist()
     for job in problem.parts_first:
-        for first, stop, release, wait, first_part, stop_part in operations[slice(*routes[job])]:
-            ready = max(ends[job], release, *(ends[part] for part in parts[first_part:stop_part]))
-            ends[job] = wait + min(_end_of(hours[machines[at]], ready, times[at]) for at in range(first, stop))
-    return [problem.time(end) for end in ends]
+        for number in range(*routes[job]):
+            first, stop, release, wait, first_part, stop_part = operations[number]
+            ready = heads[number] = max(ends[job], release, *(ends[part] for part in parts[first_part:stop_part]))
+            in_hours = hours and min(_end_of(hours[machines[at]], ready, times[at]) for at in range(first, stop))
+            ends[job] = wait + (in_hours or ready + min(times[first:stop]))
+    return np.array(heads, np.int64), np.array(ends, np.int64)
 
 
 def _working_hours(problem: ProblemData) -> list[list[Hours]]:
-    """Return for each machine its own hours or, if it has no shifts, those of the members who may run it.
-
-    The lists are empty where stops are too frequent to step through.
-    """
-    if problem.has_frequent_stops:
-        return [[] for _ in problem.machine_names]
+    """Return for each machine its own hours or, if it has no shifts, those of the members who may run it."""
     staff = problem.scenario.staff
     of_member = dict(zip(staff.members, problem.hours[len(problem.machine_names) :], strict=True))
     return [
@@ -47,7 +43,7 @@ def _working_hours(problem: ProblemData) -> list[list[Hours]]:
 
 def _end_of(hours: Sequence[Hours], start: int, work: int) -> int:
     """Return when work ends that goes on whenever any of these hours is open."""
-    while hours and work:
+    while work:
         opens, start = min(each.next_opening(start) for each in hours)
         if opens + work <= start:
             return opens + work

@@ -49,6 +49,36 @@ def cp_sat(scenario: Scenario, seconds: float, seed: int, cut_off: float | None 
     return {"value": min(plans, default=None), "seconds": time.perf_counter() - began}
 
 
+def cp_sat_earliness(scenario: Scenario, seconds: float, seed: int) -> Row:
+    """Solve for earliness and tardiness with CP-SAT. Each job has one operation, and weights are in hundredths."""
+    from ortools.sat.python import cp_model
+
+    model, jobs = cp_model.CpModel(), scenario.shop.jobs
+    horizon = int(max(scenario.dues) + sum(job.route[0][0].time for job in jobs))
+    ends, costs, on_machine = {job.name: model.new_int_var(0, horizon, "") for job in jobs}, [], defaultdict(list)
+    for job in jobs:
+        ((option,),), end = job.route, ends[job.name]
+        start, early, late = (
+            end - int(option.time),
+            model.new_int_var(0, horizon, ""),
+            model.new_int_var(0, horizon, ""),
+        )
+        on_machine[option.machine].append(model.new_fixed_size_interval_var(start, int(option.time), ""))
+        for ready in (0, *(ends[name] for name in job.after)):
+            model.add(start >= ready)
+        model.add(end + early - late == int(job.due))
+        costs += [round(100 * job.earliness_weight) * early, round(100 * job.weight) * late]
+    for intervals in on_machine.values():
+        model.add_no_overlap(intervals)
+    model.minimize(sum(costs))
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = WORKERS
+    solver.parameters.random_seed = seed
+    has_plan = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    return {"value": solver.objective_value / 100 if has_plan else None, "seconds": solver.wall_time}
+
+
 def py_job_shop(scenario: Scenario, seconds: float, seed: int, workers: int = WORKERS) -> Row:
     """Solve a shop with PyJobShop, and return the objective and the time taken.
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from dsga_sim.study.comparing import compare as compare
     from dsga_sim.study.explaining import explain as explain
     from dsga_sim.study.fitting.scenario import fit as fit
+    from dsga_sim.study.front import front as front
     from dsga_sim.study.replanning import replan as replan
     from dsga_sim.study.rolling import rolling as rolling
     from dsga_sim.study.simulating import Simulation as Simulation
@@ -45,6 +46,7 @@ _MODULES = {
     "sweep": "study.sweeping",
     "benchmark": "study.benchmarking",
     "fit": "study.fitting.scenario",
+    "front": "study.front",
     "replan": "study.replanning",
     "explain": "study.explaining",
     "rolling": "study.rolling",

@@ -87,7 +87,7 @@ class SlowShop:
             key = place if option.machine in scenario.unlimited else option.machine
             machine = self.machines.setdefault(key, SlowMachine(scenario, option.machine))
             machine.list.append(Work(number, next(steps[number]), option, place))
-        self.releases = slow_releases(scenario)
+        self.releases, self.planned_starts = slow_releases(scenario), {}
 
     def completion(self, name):
         job = next(job for job in self.jobs if job.name == name)
@@ -97,7 +97,7 @@ class SlowShop:
         key = Step(self.jobs[number].name, step)
         before = self.releases[number] if step == 1 else self.done.get((key.job, step - 1), float("inf"))
         parts = map(self.completion, self.scenario.parts.get(key, ()))
-        return max(before, self.scenario.step_releases.get(key, 0), *parts)
+        return max(before, self.scenario.step_releases.get(key, 0), self.planned_starts.get(key, 0), *parts)
 
     def present(self, number, step, time):
         return self.arrival(number, step) <= time

@@ -21,6 +21,7 @@ for function in (
     studies.sweep,
     studies.benchmark,
     files.fit,
+    planning.front,
     planning.replan,
     planning.explain,
     studies.rolling,

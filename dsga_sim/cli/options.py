@@ -41,6 +41,10 @@ Policy = Annotated[
 ]
 Workers = Annotated[int | None, Option(help="Use this many cores. By default, all are used.")]
 Model = Annotated[str | None, Option(metavar="FILE.py:CLASS", help="Run the shop in your own subclass of SimpyShop.")]
+HoldStarts = Annotated[
+    bool, Option("--hold-starts", help="Let no step begin before the time that the plan's schedule gives it.")
+]
+JustInTime = Annotated[bool, Option("--just-in-time", help="Hold each order back for as long as that is safe.")]
 TuneTime = Annotated[
     float | None, Option(metavar="SECONDS", help="Tune the rule 'tuned' for this long. The default is 10.")
 ]
@@ -163,7 +167,8 @@ class ShopFlags(TableFlags):
     objective: Annotated[
         str | None,
         Option(
-            metavar="MEASURE", help="Minimise makespan, weighted_tardiness, tardy_jobs, max_tardiness or flow_time."
+            metavar="MEASURE",
+            help="Minimise makespan, weighted_tardiness, tardy_jobs, max_tardiness, flow_time or earliness_tardiness.",
         ),
     ] = None
     due_time: Annotated[

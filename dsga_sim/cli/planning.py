@@ -1,7 +1,7 @@
-"""The commands that make or run one plan: `solve`, `replan`, `simulate` and `explain`."""
+"""The commands that make or run plans: `solve`, `replan`, `front`, `simulate` and `explain`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -9,7 +9,7 @@ import dsga_sim
 from dsga_sim.cli import options
 from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, parse_pairs, parse_value
 from dsga_sim.cli.own_model import load_rule
-from dsga_sim.cli.results import PlanFlags, RowsFlags, TraceFlags, Update
+from dsga_sim.cli.results import FrontFlags, PlanFlags, RowsFlags, TraceFlags, Update
 from dsga_sim.model.errors import InputError, shown
 
 if TYPE_CHECKING:
@@ -31,13 +31,16 @@ def solve(
     warm_start: Annotated[
         Path | None, Option(metavar="PLAN", help="Start from this plan, and give none worse.")
     ] = None,
+    hold_starts: options.HoldStarts = False,
+    just_in_time: options.JustInTime = False,
 ) -> None:
     """Search for a plan."""
     scenario, reading = shop.read(target)
 
     def run(update: Update) -> object:
         warm = shop.plan(warm_start) if warm_start else None
-        return dsga_sim.solve(scenario, warm_start=warm, on_progress=_showing_best(update), **search.keywords())
+        given: dict[str, Any] = search.keywords() | {"hold_starts": hold_starts, "just_in_time": just_in_time}
+        return dsga_sim.solve(scenario, warm_start=warm, on_progress=_showing_best(update), **given)
 
     result.present("Searching", reading.files, run)
 
@@ -74,6 +77,8 @@ def replan(
         list[str] | None,
         Option(metavar="FIELD=HEADER", help='Say which column of the progress holds a field, as in end="Done at".'),
     ] = None,
+    hold_starts: options.HoldStarts = False,
+    just_in_time: options.JustInTime = False,
 ) -> None:
     """Promise new orders, and plan the rest from what has finished and started."""
     scenario, reading = shop.read(target)
@@ -86,6 +91,8 @@ def replan(
             None if now is None else parse_value(now),
             freeze=freeze,
             keep_order=keep_order,
+            hold_starts=hold_starts,
+            just_in_time=just_in_time,
             expedite=expedite or (),
             progress_sheet=progress_sheet,
             progress_encoding=progress_encoding,
@@ -100,6 +107,22 @@ def replan(
     result.present("Searching", [*reading.files, progress], run)
 
 
+def front(
+    target: options.Target,
+    search: SearchFlags,
+    result: FrontFlags,
+    shop: ShopFlags,
+    points: Annotated[int, Option(help="Search for this many plans. The time limit is for all together.")] = 6,
+) -> None:
+    """Show what stability costs, with plans that have ever larger buffers."""
+    scenario, reading = shop.read(target)
+
+    def run(update: Update) -> object:
+        return dsga_sim.front(scenario, points, on_progress=_showing_best(update), **search.keywords())
+
+    result.present("Searching", reading.files, run)
+
+
 def simulate(
     target: options.Target,
     run: RunFlags,
@@ -111,6 +134,7 @@ def simulate(
     precision: Annotated[
         str | None, Option(metavar="0.5%", help="Replicate until the interval is this narrow each way.")
     ] = None,
+    hold_starts: options.HoldStarts = False,
 ) -> None:
     """Run a plan, or a dispatching rule live, and report the risks."""
     scenario, reading = shop.read(target)
@@ -118,7 +142,9 @@ def simulate(
     def simulated(_: Update) -> object:
         given = run.keywords()
         given |= {"rule": rule and load_rule(rule), "precision": _parse_precision(precision)}
-        return dsga_sim.simulate(scenario, plan and shop.plan(plan), tune_time=tune_time, **given)
+        return dsga_sim.simulate(
+            scenario, plan and shop.plan(plan), tune_time=tune_time, hold_starts=hold_starts, **given
+        )
 
     result.present("Simulating", [*reading.files, plan], simulated)
 
@@ -138,13 +164,14 @@ def explain(
     model: options.Model = None,
     seed: options.Seed = None,
     tune_time: options.TuneTime = None,
+    hold_starts: options.HoldStarts = False,
 ) -> None:
     """Say why an order ends when it does, and what would help."""
     scenario, reading = shop.read(target)
 
     def explained(_: Update) -> object:
         given = RunFlags(policy, None, replications, workers, model, seed).keywords()  # type: ignore[arg-type]
-        given |= {"order": order, "rule": rule and load_rule(rule), "tune_time": tune_time}
+        given |= {"order": order, "rule": rule and load_rule(rule), "tune_time": tune_time, "hold_starts": hold_starts}
         return dsga_sim.explain(scenario, plan and shop.plan(plan), **given)
 
     result.present("Explaining", [*reading.files, plan], explained)

@@ -10,7 +10,7 @@ from typer import Option
 
 from dsga_sim.cli import options
 from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, Outputs, require_outputs
-from dsga_sim.model.errors import require_range
+from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
 
 Update = Callable[[float, str], None]  # tells the progress bar the share that is done, and a status
@@ -94,3 +94,36 @@ class PlanFlags(ReportFlags):
     def write(self, result: Any, outputs: Outputs) -> None:
         for path in self.out or ():
             outputs.write(path, result.plan.save)
+
+
+@dataclass
+class FrontFlags(ReportFlags):
+    """The same, for a front."""
+
+    out: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FOLDER|FILE.csv|.json", help="Write the plans into a folder, or the figures. Repeat this for more."
+        ),
+    ] = None  # type: ignore[assignment]
+    chart: Annotated[Path | None, Option(metavar="FILE.png|.svg|.pdf", help="Draw the front.")] = None
+
+    def paths(self) -> list[tuple[Path | None, Sequence[str]]]:
+        for folder in self._folders():
+            if not next(each for each in (folder, *folder.absolute().parents) if each.exists()).is_dir():
+                raise InputError(f"{folder}: a file is in the way of this folder; choose another path")
+        return [*((path, ROWS) for path in self.out or () if path not in self._folders()), (self.chart, PICTURES)]
+
+    def _folders(self) -> list[Path]:
+        return [path for path in self.out or () if path.is_dir() or not path.suffix[1:].isalpha()]
+
+    def write(self, result: Any, outputs: Outputs) -> None:
+        from dsga_sim.report.front_chart import front_chart
+        from dsga_sim.report.pictures import save_chart
+
+        for path in self.out or ():
+            outputs.write(path, result.save_plans if path in self._folders() else result.save)
+        if self.chart:
+            with outputs.making(self.chart):
+                save_chart(front_chart(result), self.chart)
+                outputs.written.append(self.chart)

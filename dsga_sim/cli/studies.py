@@ -45,13 +45,16 @@ def compare(
         ),
     ] = None,
     tune_time: options.TuneTime = None,
+    hold_starts: options.HoldStarts = False,
 ) -> None:
     """Set plans and rules side by side on the same draws."""
     scenario, reading = shop.read(target)
 
     def compared(_: Update) -> object:
         plans, rules = [shop.plan(path) for path in plan or ()], load_rules(rule) if rule else None
-        return dsga_sim.compare(scenario, plans, rules=rules, tune_time=tune_time, **run.keywords())
+        return dsga_sim.compare(
+            scenario, plans, rules=rules, tune_time=tune_time, hold_starts=hold_starts, **run.keywords()
+        )
 
     result.present("Running", [*reading.files, *(plan or ())], compared)
 
@@ -65,6 +68,7 @@ def sweep(
     sources: Annotated[bool, Option("--sources", help="Find what each source of variability costs.")] = False,
     plan: options.PlanIn = None,
     rule: options.Rule = None,
+    hold_starts: options.HoldStarts = False,
 ) -> None:
     """Measure a plan or rule, or search anew, at each point of a grid."""
     scenario, reading = shop.read(target)
@@ -72,7 +76,9 @@ def sweep(
 
     def run(update: Update) -> object:
         given: dict[str, Any] = {"plan": plan and shop.plan(plan), "rule": rule and load_rule(rule)} | search.keywords()
-        return dsga_sim.sweep(scenario, grid, sources=sources, on_run=_RunCounter(update), **given)
+        return dsga_sim.sweep(
+            scenario, grid, sources=sources, hold_starts=hold_starts, on_run=_RunCounter(update), **given
+        )
 
     result.present("Running", [*reading.files, plan], run)
 
@@ -119,6 +125,7 @@ class RollingFlags(StudyFlags):
             metavar="SECONDS", help="Search for this long in each replan: by default 1, unless --iterations is given."
         ),
     ] = None
+    just_in_time: options.JustInTime = False
 
 
 def rolling(

@@ -9,10 +9,11 @@ from typing import Any
 from dsga_sim.formats.labels import Article, Labels
 from dsga_sim.formats.output import PathLike, as_path, csv_bytes, json_text, require_writable, write_atomically
 from dsga_sim.formats.plans.extras import extras_cells, extras_record, with_extras
-from dsga_sim.formats.plans.schedule_columns import EXTRAS, is_read, plan_fingerprint
+from dsga_sim.formats.plans.schedule_columns import EXTRAS, PLANNED, is_read, plan_fingerprint
 from dsga_sim.formats.plans.schedule_progress import clock_cells, progress_cells
 from dsga_sim.formats.plans.schedule_table import read_schedule
 from dsga_sim.formats.plans.schema import Figures, PlanFile
+from dsga_sim.formats.plans.start_times import Written, planned_cell
 from dsga_sim.formats.plans.workbook import workbook_bytes
 from dsga_sim.formats.structured import parse_json
 from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
@@ -20,6 +21,7 @@ from dsga_sim.formats.tables.sheets import is_workbook, read_sheets
 from dsga_sim.formats.text import decode, read_bytes
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError, counted, located
+from dsga_sim.model.in_code import plain
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import PartlyDone, Plan, Progress, Pull, Reported, Scheduled, Step
 
@@ -35,6 +37,8 @@ class SavedPlan(Plan):
     clock: Clock = field(default=Clock(None, None), repr=False, compare=False)
     path: str | None = field(default=None, compare=False)
     labels: Labels = field(default_factory=Labels, repr=False, compare=False, kw_only=True)
+    # The starts that a schedule table shows. They are no `operations`, since its rows may have been moved.
+    written: Written = field(default_factory=dict, repr=False, compare=False, kw_only=True)
 
     def __repr__(self) -> str:
         operations = sum(map(len, self.sequences.values())) or len(self.priorities)
@@ -62,6 +66,8 @@ class SavedPlan(Plan):
             document["pull"] = {"changeover_penalty": self.pull.changeover_penalty}
         if self.priorities:
             document["priorities"] = [self._ranking(Step(*step)) for step in self.priorities]
+        if planned := self.planned_starts.items():
+            document["planned_starts"] = [Step(*step)._asdict() | {"time": plain(time)} for step, time in planned]
         operations = [
             {key: value for key, value in self._row(each).items() if value is not None} for each in self.operations
         ]
@@ -90,7 +96,7 @@ class SavedPlan(Plan):
             of_all["rule"] = self.rule
         if self.rule or priorities:  # to notice edits that do not count as they seem to
             of_all["fingerprint"] = plan_fingerprint(self.sequences, priorities)
-        if self.promises and not self.progress:
+        if (self.promises or self.planned_starts) and not self.progress:
             of_all |= clock_cells(self.clock)
         extras = extras_cells(self)
         rows = []
@@ -99,6 +105,8 @@ class SavedPlan(Plan):
                 row = step._asdict() | {"machine": machine} | timed.get(step, {}) | {"policy": self.policy}
                 if step.job in self.labels.operations:
                     row["routing_operation"] = self.labels.operation(step)
+                if self.planned_starts:
+                    row[PLANNED] = planned_cell(self.clock, self.planned_starts.get(step))
                 if priorities:
                     row["priority"] = priorities.get(step)
                 if self.pull:
@@ -116,8 +124,11 @@ class SavedPlan(Plan):
 
     def outlooks(self) -> dict[str, dict[str, Any]]:
         """Return each job's `completion`, `promise`, `due` and `on_time`, if the plan was measured."""
+        return {each.job: dict(each) for each in self._figures().jobs}
+
+    def _figures(self) -> Figures:
         with located(self.path or "the plan"):
-            return {each.job: dict(each) for each in parse(Figures, dict(self.record)).jobs}
+            return parse(Figures, dict(self.record))
 
     def _row(self, operation: Scheduled) -> dict[str, Any]:
         row = operation._asdict()
@@ -163,7 +174,8 @@ def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
         diagnostics = ReadDiagnostics([name for name in ignored if not is_read(name)])
         schedule = read_schedule(read_sheets(data, None, path, flag=None), diagnostics)
         diagnostics.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
-        return SavedPlan(**vars(schedule.plan), clock=schedule.clock, path=str(path), labels=schedule.labels)
+        about = {name: getattr(schedule, name) for name in ("clock", "labels", "written")}
+        return SavedPlan(**vars(schedule.plan), **about, path=str(path))
 
 
 def _from_json(data: Any, path: str) -> SavedPlan:
@@ -195,9 +207,19 @@ def _from_json(data: Any, path: str) -> SavedPlan:
         path=path,
         priorities=priorities,
         pull=pull,
+        planned_starts=_planned_starts(file),
         labels=Labels(labels.operations, articles, labels.pools, labels.unlimited, assemblies, labels.times),
     )
     return with_extras(plan, file)
+
+
+def _planned_starts(file: PlanFile) -> dict[Step, float]:
+    found: dict[Step, float] = {}
+    for number, each in enumerate(file.planned_starts, 1):
+        if (step := Step(each.job, each.step)) in found:
+            raise InputError(f"planned_starts #{number}: {step} already has a planned start; remove one")
+        found[step] = each.time
+    return found
 
 
 def _rankings(file: PlanFile) -> tuple[dict[Step, float], Pull | None]:

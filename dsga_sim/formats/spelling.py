@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 from dsga_sim.formats.labels import Labels
 from dsga_sim.model.plan import Plan, Step
@@ -56,7 +57,9 @@ def with_names_of(scenario: Scenario, plan: Plan) -> Plan:
         )
     if pull := plan.pull:
         pull = replace(pull, machines={step(key): tuple(map(machine, names)) for key, names in pull.machines.items()})
-    more = {}
+    more: dict[str, Any] = {}
+    if written := getattr(plan, "written", None):
+        more["written"] = {step(key): times for key, times in written.items()}
     if isinstance(labels := getattr(plan, "labels", None), Labels):
         operations = {job(name): numbers for name, numbers in labels.operations.items()}
         articles = {job(name): article for name, article in labels.articles.items()}
@@ -70,9 +73,10 @@ def with_names_of(scenario: Scenario, plan: Plan) -> Plan:
         priorities={step(key): priority for key, priority in plan.priorities.items()},
         promises={job(name): promise for name, promise in plan.promises.items()},
         expedited=tuple(map(job, plan.expedited)),
+        planned_starts={step(key): time for key, time in plan.planned_starts.items()},
         progress=progress,
         pull=pull,
-        **more,  # type: ignore[arg-type]
+        **more,
     )
 
 

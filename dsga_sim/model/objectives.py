@@ -5,7 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-MeasureName = Literal["makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time"]
+MeasureName = Literal[
+    "makespan", "weighted_tardiness", "tardy_jobs", "max_tardiness", "flow_time", "earliness_tardiness"
+]
 Risk = Literal["mean", "quantile", "cvar"]
 # The forms of a measure: the largest of the jobs' costs, their total, or the number of jobs that have one.
 LARGEST, TOTAL, COUNT = range(3)
@@ -21,6 +23,7 @@ class JobTimes(NamedTuple):
     release: np.ndarray
     due: np.ndarray
     weight: np.ndarray
+    earliness_weight: np.ndarray | float = 1
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,21 @@ class Measure:
             times = np.maximum(jobs.completion - jobs.due, 0)
         else:
             times = jobs.completion - jobs.release if self.since == "release" else jobs.completion
-        return times * jobs.weight if self.is_weighted else times
+        costs = times * jobs.weight if self.is_weighted else times
+        if self.is_regular:
+            return costs
+        earliness = np.where(np.isfinite(jobs.due), np.maximum(jobs.due - jobs.completion, 0), 0)
+        return costs + earliness * jobs.earliness_weight
+
+    def slopes(self, jobs: JobTimes, width: float) -> np.ndarray:
+        """Return how fast the measure grows with each job's completion. A count is smoothed over `width` each way."""
+        if self.form == COUNT:
+            return (np.abs(jobs.completion - jobs.due) < width) / (2 * width)
+        costs = self.costs(jobs)
+        slopes = self.costs(jobs._replace(completion=jobs.completion + 0.5))
+        slopes -= self.costs(jobs._replace(completion=jobs.completion - 0.5))
+        is_largest = np.arange(costs.shape[-1]) == costs.argmax(axis=-1)[..., None]
+        return slopes if self.is_sum else slopes * is_largest
 
     def of(self, jobs: JobTimes) -> np.ndarray:
         """Return the measure of these jobs."""
@@ -79,12 +96,16 @@ class Measure:
 
 MAKESPAN = Measure("makespan", LARGEST, "zero")
 FLOW_TIME = Measure("total flow time", TOTAL, "release")
+WEIGHTED_TARDINESS = Measure("weighted tardiness", TOTAL, "due", is_weighted=True)
 MEASURES: dict[str, Measure] = {
     "makespan": MAKESPAN,
-    "weighted_tardiness": Measure("weighted tardiness", TOTAL, "due", is_weighted=True),
+    "weighted_tardiness": WEIGHTED_TARDINESS,
     "tardy_jobs": Measure("number of late jobs", COUNT, "due"),
     "max_tardiness": Measure("maximum tardiness", LARGEST, "due"),
     "flow_time": FLOW_TIME,
+    "earliness_tardiness": Measure(
+        "weighted earliness and tardiness", TOTAL, "due", is_weighted=True, is_regular=False
+    ),
 }
 
 
@@ -105,3 +126,8 @@ def risk_value(values: np.ndarray, risk: Risk, level: float) -> np.ndarray:
     if risk == "quantile":
         return quantile(values, level)
     return (tail_scores(values, level) if risk == "cvar" else values).mean(axis=-1)
+
+
+def with_drift(values: np.ndarray, drift: np.ndarray, cost: float, risk: Risk) -> np.ndarray:
+    """Return values by replication whose risk figure is that of the measure, plus `cost` times the mean drift."""
+    return values + cost * (drift if risk == "mean" else drift.mean())

@@ -86,6 +86,8 @@ class Plan:
 
     `tuned_rule` holds the named numbers of a tuned live rule.
     That rule ranks all work if `rule` is "tuned", and otherwise the orders that arrive after the plan was made.
+
+    A job does not arrive for a step before its time in `planned_starts`, under any policy.
     """
 
     sequences: Mapping[str, Sequence[Step]]
@@ -100,3 +102,4 @@ class Plan:
     expedited: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # orders that rank first everywhere
     policy_was_auto: bool = field(default=False, repr=False, kw_only=True)  # whether `auto` chose the policy
     model: str | None = field(default=None, repr=False, kw_only=True)  # the name of the model that it was made for
+    planned_starts: Mapping[Step, float] = field(default_factory=dict, repr=False, kw_only=True)

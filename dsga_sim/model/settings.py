@@ -168,6 +168,8 @@ class Objective(Section):
     risk: Risk = "mean"
     level: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.9
     due_factor: Annotated[Amount, Field(le=10**6)] | None = None
+    drift_cost: Amount = Field(default=0, description="The cost of each unit of mean drift, added to the objective.")
+    earliness_weight: Amount | None = Field(default=None, description="For jobs that have none. The default is 1.")
 
 
 class Execution(Section):

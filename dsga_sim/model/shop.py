@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from dsga_sim.model.distributions import Distribution, fixed
-from dsga_sim.model.errors import InputError, located, shown
+from dsga_sim.model.errors import InputError, located, require_range, shown
 from dsga_sim.model.in_code import as_moment, as_name, as_number, as_tuple, keep_spelling
 from dsga_sim.model.limits import MAX_MACHINES, MAX_OPERATIONS, MAX_TIME
 
@@ -119,6 +119,7 @@ class Job:
     family: str = ""  # left empty, it becomes the job's name
     after: tuple[str, ...] = ()  # jobs that must be complete before this one begins
     details: tuple[StepDetails, ...] = ()  # none, or one for each step of the route
+    earliness_weight: float | None = field(default=None, kw_only=True)  # left out, it is the objective's
 
     def __post_init__(self) -> None:
         given = {name: getattr(self, name) for name in ("name", "route", "release", "due", "weight", "family")}
@@ -138,6 +139,9 @@ class Job:
         """Convert the fields from lists, numpy's types and the like to those that a file would give."""
         _set(self, route=tuple(map(_operation, as_tuple("its route", self.route))))
         _set(self, release=as_moment("its release", self.release), weight=as_number("its weight", self.weight))
+        if self.earliness_weight is not None:
+            _set(self, earliness_weight=as_number("its earliness weight", self.earliness_weight))
+            require_range("its earliness weight", self.earliness_weight, 0, MAX_TIME)
         _set(self, due=None if self.due is None else as_moment("its due date", self.due))
         _set(self, family="" if self.family is None else as_name("its family", self.family))
         _set(self, after=_names(self.after), details=as_tuple("details", self.details))

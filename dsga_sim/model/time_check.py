@@ -1,5 +1,6 @@
 """Checks a plan's times against the shop at mean times. Reported work is taken as it happened."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -80,10 +81,10 @@ class TimeCheck:
             free = max(free, operation.end)
 
     def _arrival(self, operation: Scheduled) -> float:
-        """Return when an operation is ready: released, with its previous step and its parts complete."""
+        """Return when an operation is ready: past its release and planned start, with all that it waits for done."""
         job, step = operation.key
         times = [self._done(Step(job, step - 1)) if step > 1 else self.release[job]]
-        times += [self.scenario.step_releases.get(operation.key, 0)]
+        times += [self.scenario.step_releases.get(operation.key, 0), self.plan.planned_starts.get(operation.key, 0)]
         return max(times + [self.completion(part) for part in self.scenario.parts.get(operation.key, ())])
 
     def _open_time(self, machine: str, start: float, end: float) -> float:
@@ -91,7 +92,9 @@ class TimeCheck:
 
     def _work_faults(self, operation: Scheduled) -> Iterator[str]:
         """Yield a fault if an operation starts too early or has the wrong length. Record its need of a crew."""
-        if operation.start < (arrival := self._arrival(operation)) - self.slack:
+        if operation.start < (planned := self.plan.planned_starts.get(operation.key, -math.inf)) - self.slack:
+            yield f"{operation.key} starts at {operation.start:g}, before its planned start at {planned:g}"
+        elif operation.start < (arrival := self._arrival(operation)) - self.slack:
             yield f"{operation.key} starts at {operation.start:g}, before the job is ready at {arrival:g}"
         options = self.jobs[operation.job].route[operation.step - 1]
         option = next(option for option in options if option.machine == operation.machine)

@@ -2,10 +2,13 @@
 
 import math
 from collections import Counter
+from collections.abc import Container
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
+from numbers import Real
 
-from dsga_sim.model.errors import InputError, listed
+from dsga_sim.model.errors import InputError, listed, shown
+from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.plan import Plan, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Operation
@@ -28,7 +31,7 @@ def faults(scenario: Scenario, plan: Plan) -> list[str]:
 def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
     """Return a message for each operation that is not planned exactly once, on a machine that can do it.
 
-    Faults in the priorities, the settings of pull, the tuned rule and the expedited orders are included.
+    Faults in the priorities, the settings of pull, the tuned rule, expediting and planned starts are included.
     """
     operations = operations_by_step(scenario)
     placed = [(Step(*step), machine) for machine, steps in plan.sequences.items() for step in steps]
@@ -53,7 +56,23 @@ def coverage_faults(scenario: Scenario, plan: Plan) -> list[str]:
     if placed or not (plan.pull and plan.priorities):  # under pull, the priorities are the plan
         found += [f"{step} is missing from the plan" for step in operations if step not in counts]
     found += [f"{job} is expedited, but is no job here" for job in plan.expedited if Step(job, 1) not in operations]
-    return found + _pull_faults(scenario, plan, operations) + _tuned_rule_faults(plan)
+    return (
+        found
+        + _pull_faults(scenario, plan, operations)
+        + _tuned_rule_faults(plan)
+        + planned_start_faults(plan, operations)
+    )
+
+
+def planned_start_faults(plan: Plan, steps: Container[Step]) -> list[str]:
+    """Return a message for each planned start that is no time, or is for none of these steps."""
+    found = []
+    for step, time in plan.planned_starts.items():
+        if step not in steps:
+            found.append(f"{Step(*step)} has a planned start, but there is no such step")
+        elif isinstance(time, bool) or not isinstance(time, Real) or not 0 <= float(time) <= MAX_TIME:
+            found.append(f"the planned start of {Step(*step)} is {shown(time)}, and should be from 0 to {MAX_TIME:.0e}")
+    return found
 
 
 def _tuned_rule_faults(plan: Plan) -> list[str]:

@@ -18,15 +18,17 @@ from dsga_sim.report.phrases import (
 from dsga_sim.report.plan_answers import plan_answer
 from dsga_sim.report.replan_answers import replan_answer
 from dsga_sim.report.rolling_answers import rolling_answer
+from dsga_sim.report.timing_answers import front_answer
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.explaining import Explanation
+from dsga_sim.study.front import Front
 from dsga_sim.study.replanning import Replan
 from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.sweeping import Sweep
 
-Outcome = Simulation | Comparison | Sweep | Benchmark | Rolling | Explanation
+Outcome = Simulation | Comparison | Sweep | Benchmark | Rolling | Explanation | Front
 
 
 @singledispatch
@@ -40,6 +42,7 @@ def answer(outcome: object) -> list[str]:
 answer.register(Simulation, plan_answer)
 answer.register(Replan, replan_answer)
 answer.register(Explanation, explain_answer)
+answer.register(Front, front_answer)
 answer.register(Rolling, rolling_answer)
 answer.register(BenchmarkComparison, benchmark_answer)
 

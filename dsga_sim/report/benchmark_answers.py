@@ -130,6 +130,8 @@ def _shops_table(result: BenchmarkComparison) -> TextTable:
         columns["95% interval"] = [(row["ci_low"], row["ci_high"]) for row in rows], lambda ends: interval(*ends)
     if any(row["best_known"] for row in rows):
         columns["Gap to best known"] = _column(rows, "gap"), percent_text
+    if any("drift" in row for row in rows):
+        columns["Drift"] = [row.get("drift") for row in rows], number
     columns["Seconds"] = _column(rows, "seconds"), "{:.2f}".format
     return table_of("Each shop", columns)
 

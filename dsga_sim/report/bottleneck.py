@@ -34,7 +34,11 @@ def path_shares(result: Simulation) -> list[PathShare]:
     """Return the resources, the waits and the hooks, with the most of the critical path first."""
     whole = resources_share(result)
     found = [PathShare(each.label, each.critical_share * whole, each) for each in resources(result)]
-    for kind, label in (("release", "Releases and material"), ("wait", "Waits after steps")):
+    for kind, label in (
+        ("release", "Releases and material"),
+        ("wait", "Waits after steps"),
+        ("planned", "Planned starts"),
+    ):
         if waits := [each for each in result.waits if each.kind == kind]:
             found.append(PathShare(label, sum(each.share for each in waits), waits[0]))
     for hook in dict.fromkeys(each.hook for each in result.hooks):
@@ -68,6 +72,8 @@ def _hook_sentence(result: Simulation, largest: PathShare, share: str) -> str:
 def _wait_sentence(result: Simulation, longest: WaitOutlook, share: str) -> str:
     """Return the sentence for a kind of wait that has most of the critical path. No plan shortens that."""
     time = duration(result.scenario.clock, longest.critical_time)
+    if longest.kind == "planned":
+        return f"Waiting for planned starts takes {share}."
     several = sum(each.kind == longest.kind for each in result.waits) > 1
     what = f"the release of {longest.where}" if longest.kind == "release" else f"the wait after {longest.where}"
     if several:

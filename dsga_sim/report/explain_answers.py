@@ -20,6 +20,7 @@ _PHRASES = {
     "wait": "the wait after {}",
     "outside": "outside, at {}",
     "model": "in the model, at {}",
+    "planned": "waiting for the planned start of {}",
 }
 _MOST_CAUSES, _MOST_HURT, _MOST_ON_PAGE = 3, 3, 8
 

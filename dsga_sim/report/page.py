@@ -11,6 +11,7 @@ from dsga_sim.formats.scenario_file import settings_text
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.report.answers import Outcome, divided_answer
 from dsga_sim.report.explain_answers import order_causes
+from dsga_sim.report.front_chart import front_chart
 from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
 from dsga_sim.report.rolling_charts import rolling_charts
@@ -20,6 +21,7 @@ from dsga_sim.report.tables import provenance, tables
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.explaining import Explanation
+from dsga_sim.study.front import Front
 from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
@@ -39,6 +41,8 @@ def charts(outcome: Outcome) -> dict[str, Chart]:
         return dict(plan_charts(outcome))
     if isinstance(outcome, Explanation):
         return {}
+    if isinstance(outcome, Front):
+        return {"front": front_chart(outcome)}
     if isinstance(outcome, Rolling):
         return dict(rolling_charts(outcome))
     if isinstance(outcome, Comparison):
@@ -79,7 +83,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
         causes=order_causes(outcome) if isinstance(outcome, Simulation) and outcome.feasible else {},
         most_open_rows=_MOST_OPEN_ROWS,
         provenance=provenance(outcome),
-        searched=isinstance(outcome, Result | Benchmark)
+        searched=isinstance(outcome, Result | Benchmark | Front)
         or getattr(outcome, "solved", False)
         or getattr(outcome, "every", None),
         command=command,

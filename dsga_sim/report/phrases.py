@@ -133,17 +133,18 @@ def duration(clock: Clock, time: float) -> str:
     return f"{value:,.{1 if abs(value) < 9.95 else 0}f} {unit}"
 
 
-def objective_name(objective: Objective, random: bool = True) -> str:
+def objective_name(objective: Objective, random: bool = True, with_drift: bool = True) -> str:
     """Return an objective's name, such as "mean makespan". The risk figure is named only if the shop is `random`."""
     measure = MEASURE_NAMES[objective.measure]
     level = f"{100 * objective.level:g}%"
     if not random:
         return measure
+    drift = f" plus {unrounded(objective.drift_cost)} times the drift" if objective.drift_cost and with_drift else ""
     return {
         "mean": f"mean {measure}",
         "quantile": f"{level} quantile of {measure}",
         "cvar": f"{level} CVaR of {measure}",
-    }[objective.risk]
+    }[objective.risk] + drift
 
 
 def with_unit(label: str, measure: str, clock: Clock) -> str:

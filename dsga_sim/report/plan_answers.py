@@ -18,6 +18,7 @@ from dsga_sim.report.phrases import (
     unit_of,
     unrounded,
 )
+from dsga_sim.report.timing_answers import drift_sentence, release_sentences
 from dsga_sim.study.benchmarking import gap
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.simulating import Simulation
@@ -38,9 +39,13 @@ def plan_answer(result: Simulation) -> list[str]:
     is_about_orders = result.objective.measure != "custom" and result.scenario.measure.needs_due_dates
     sentences = [*orders, completion] if is_about_orders or any(at_risk(result)) else [completion, *orders]
     baselines = result.baselines if isinstance(result, Result) else []
-    sentences += _due_date_advice(result)
+    sentences += [*release_sentences(result), *_due_date_advice(result)]
     sentences += [_gain_sentence(result, each) for each in baselines if each.ci_high < 0]
-    quality = [_objective_sentence(result), _bound_sentence(result) if isinstance(result, Result) else ""]
+    quality = [
+        _objective_sentence(result),
+        drift_sentence(result),
+        _bound_sentence(result) if isinstance(result, Result) else "",
+    ]
     bottleneck = bottleneck_sentence(result)
     sentences += [bottleneck, *quality] if is_about_orders else [*quality, bottleneck]
     sentences += [_gain_sentence(result, each) for each in baselines if not each.ci_high < 0]

@@ -19,6 +19,7 @@ from dsga_sim.report.phrases import (
     unit_of,
 )
 from dsga_sim.report.text_table import Column, TextTable, table_of
+from dsga_sim.report.timing_answers import release_tables
 from dsga_sim.study.simulating import Simulation
 
 _TIME_HEADERS = {"setup": "Setup", "under repair": "Repair", "held": "Held", "blocked": "Blocked", "idle": "Idle"}
@@ -34,6 +35,7 @@ def plan_tables(result: Simulation) -> list[TextTable]:
         table_of("Orders", brief, in_terminal=dated, on_page=False),
         table_of("Orders", orders, in_terminal=False, leads=True),
     ]
+    found += release_tables(result)
     if centres_and_crews(result):
         found.append(_centres_table(result))
     if (machines := _machines_table(result)).rows:

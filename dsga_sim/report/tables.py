@@ -13,9 +13,11 @@ from dsga_sim.report.plan_tables import plan_tables
 from dsga_sim.report.replan_answers import replan_tables
 from dsga_sim.report.rolling_answers import rolling_tables
 from dsga_sim.report.text_table import TextTable
+from dsga_sim.report.timing_answers import front_tables
 from dsga_sim.study.benchmarking import Benchmark, BenchmarkComparison
 from dsga_sim.study.comparing import Comparison
 from dsga_sim.study.explaining import Explanation
+from dsga_sim.study.front import Front
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.replanning import Replan
 from dsga_sim.study.rolling import Rolling
@@ -35,6 +37,7 @@ def tables(outcome: object) -> list[TextTable]:
 
 
 tables.register(Explanation, explain_tables)
+tables.register(Front, front_tables)
 
 
 @tables.register
@@ -63,9 +66,10 @@ def _comparison_tables(result: Comparison) -> list[TextTable]:
         for each in result.standings
     ]
     if result.random:
-        headers.append("Paired interval")
+        headers += ["Paired interval", column_header("Drift", "makespan", result.scenario.clock)]
         for row, each in zip(rows, result.standings, strict=True):
             row.append(interval(each.difference_ci_low, each.difference_ci_high))
+            row.append(estimate(*result.drifts[each.name]) if each.name in result.drifts else "-")
     return [TextTable("Standings", headers, rows)]
 
 
@@ -91,6 +95,7 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
             estimate(row["value"], row["ci_low"], row["ci_high"]),
             interval(row["ci_low"], row["ci_high"]),
             estimate(row["outcome_p95"], row["ci_low"], row["ci_high"]),
+            estimate(row["drift"], row["drift_ci_low"], row["drift_ci_high"]) if "drift" in row else "-",
         ]
         for row in result.points
     ]
@@ -106,6 +111,7 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
             column_header("Objective", measure, clock),
             "95% interval",
             "95th percentile",
+            column_header("Drift", "makespan", clock),
         ]
         found.append(TextTable("Points", headers, points, in_terminal=not costs))
     if result.levels:
@@ -134,7 +140,11 @@ def _benchmark_tables(result: Benchmark) -> list[TextTable]:
         ]
         for row in result.instances
     ]
-    return [TextTable("Shops", ["Shop", "Best known", "Best", "Mean", "Spread", "Mean gap", "Seconds"], rows)]
+    headers = ["Shop", "Best known", "Best", "Mean", "Spread", "Mean gap", "Seconds"]
+    if any("drift" in row for row in result.instances):
+        headers.append("Drift")
+        rows = [[*cells, number(row.get("drift"))] for cells, row in zip(rows, result.instances, strict=True)]
+    return [TextTable("Shops", headers, rows)]
 
 
 tables.register(BenchmarkComparison, benchmark_tables)
@@ -168,7 +178,9 @@ def provenance(outcome: Outcome) -> str:
         parts.append(f"{outcome.method} method, {iterations} in {outcome.seconds:.1f} s")
     if isinstance(outcome, Explanation) and outcome.replications > 1:
         parts.append(f"means of {outcome.replications:,} replications")
-    if isinstance(outcome, Result) and outcome.interrupted:
+    if isinstance(outcome, Front):
+        parts.append(f"searched for {outcome.seconds:.1f} s" + (f"; model {outcome.model}" if outcome.model else ""))
+    if isinstance(outcome, Result | Front) and outcome.interrupted:
         parts.append("interrupted")
     if isinstance(outcome, Sweep | Benchmark | Rolling) and outcome.resumed:
         parts.append(f"{counted(outcome.resumed, 'run')} resumed from disk")

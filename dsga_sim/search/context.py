@@ -17,6 +17,7 @@ from dsga_sim.search.evaluator import Evaluator, affordable_sample
 from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.racing import race
 from dsga_sim.search.starts import realised_sequence, under_policy
+from dsga_sim.search.timing.earliness import quick_timing
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation.arrivals.open_shop import cost_of_a_run
 from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy
@@ -62,6 +63,8 @@ class Search:
     fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
     fits_to_time: bool = False  # no iterations were asked for, so the clock may steer
     replan: "Replanning | None" = None
+    just_in_time: bool = False
+    front_points: int = 0  # if a front is asked for
     goal: float = -math.inf  # the value at which to stop
     found: "dict[Fidelity, Findings]" = field(default_factory=lambda: defaultdict(Findings))
 
@@ -104,7 +107,8 @@ class Search:
         problem = self.problem
         count = min(self.parameters.sample or sample, max(4, _MOST_DRAWS // len(problem.arrays.options)))
         draws = draw(problem, stream(self.random_seed, Purpose.SEARCH), 0, count if problem.random else 1)
-        return Evaluator(problem, draws, self.engine, budget, template, self.fitness)
+        timing = None if self.fitness else quick_timing(problem)
+        return Evaluator(problem, draws, self.engine, budget, template, self.fitness, timing)
 
     def estimate(self, control: ControlPolicy, operations: int, budget: Budget) -> float:
         """Return the best value among the rows of a control's sequence, on a sample of about so many operations."""
@@ -205,6 +209,8 @@ class Findings:
     tuner: Tuner | None = None
     planner: "OpenShopPlanner | None" = None
     optimisers: list[Optimiser] = field(default_factory=list)  # the leader first
+    proposals: list[ControlPolicy] = field(default_factory=list)  # that may do well once they have planned starts
+    front: list[tuple[float, ControlPolicy]] = field(default_factory=list)  # plans, each with its cost of drift
 
 
 StageFunction = Callable[[Search, Findings], None]
@@ -221,6 +227,7 @@ class Stage(NamedTuple):
     share: float = 0  # of the budget, at most
     fills: bool = False  # it also gets what the stages before it have left, and loses what they overran
     fidelity: Fidelity = Fidelity.TRUE
+    is_timed: bool = False  # it sees earliness and drift; the others only order the work, for which sooner is better
 
 
 class Replanning(Protocol):
@@ -232,6 +239,7 @@ class Replanning(Protocol):
     keep_order: bool
     promised: np.ndarray | None
     expedited: np.ndarray | None
+    holds: np.ndarray | None  # the old plan's planned starts, which `old` and `kept` are without
 
     def insert(self, search: Search, findings: Findings) -> None: ...
 
@@ -240,3 +248,5 @@ class Replanning(Protocol):
     def climb_with_idling(self, search: Search, findings: Findings) -> None: ...
 
     def defend_promises(self, search: Search, findings: Findings) -> None: ...
+
+    def time_again(self, search: Search, findings: Findings) -> None: ...

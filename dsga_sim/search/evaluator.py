@@ -1,21 +1,24 @@
 """The one evaluator, through which every stage of the search measures a plan."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dsga_sim.model.errors import InputError
-from dsga_sim.model.objectives import risk_value
+from dsga_sim.model.objectives import risk_value, with_drift
 from dsga_sim.model.plan import Plan
 from dsga_sim.search.budget import Budget, unlimited
 from dsga_sim.search.thresholds import MANY_OPTIONS
 from dsga_sim.simulation.arrivals.open_shop import run_open
+from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.dispatch import run_batch
 from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.control import PLAIN_SEQUENCE, SEQUENCE, ControlPolicy
+from dsga_sim.simulation.drift import drifts_of, mean_drift, nominal_starts
 from dsga_sim.simulation.engine import Engine, batch_size, run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
@@ -23,6 +26,13 @@ from dsga_sim.simulation.runs import FINISHED, Draws, Runs, blank_runs
 _MEMORY_BYTES = 50_000_000  # for the values of sequences that were slow to measure
 # Options in a sample that is run again and again: at the most, and on a large shop for each second of the time limit.
 _MOST_OPTIONS, _OPTIONS_A_SECOND = 300_000, 25_000
+
+
+class Sample(NamedTuple):
+    """One plan's runs. Those that did not finish, or were not reached within the budget, are infinite."""
+
+    values: np.ndarray  # [replication]: the measure, with any cost of drift
+    completion: np.ndarray  # [replication, listed job], in ticks
 
 
 @dataclass
@@ -38,6 +48,7 @@ class Evaluator:
     budget: Budget = field(default_factory=unlimited)
     template: ControlPolicy = PLAIN_SEQUENCE  # all but its sequence says how bare sequences are carried out
     fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
+    timing: Callable[[np.ndarray], np.ndarray | None] | None = None  # gives a bare sequence its planned starts
     evaluations: int = 0
     # The inner GA's own solutions, without the local search's neighbours, and those of them that are feasible.
     bred: int = 0
@@ -57,17 +68,18 @@ class Evaluator:
 
     def of_control(self, control: ControlPolicy) -> float:
         """Return the value of a control policy, whatever the template."""
-        return replace(self, template=control).of(control.sequence)
+        return replace(self, template=control, timing=None).of(control.sequence)
 
     def control(self, sequence: np.ndarray) -> ControlPolicy:
         """Return the control policy that carries out this sequence as the template does."""
-        return self.template._replace(sequence=sequence)
+        control = self.template._replace(sequence=sequence)
+        return control._replace(holds=self.timing(sequence)) if self.timing and sequence.ndim == 1 else control
 
     def outcomes(self, control: ControlPolicy) -> np.ndarray:
         """Return the measure for each [row of the control's sequence, replication]."""
         sequences = np.atleast_2d(control.sequence)
-        if self.problem.forecast:
-            return np.array([self._with_arrivals(control._replace(sequence=each)) for each in sequences])
+        if self.problem.forecast or self.problem.drift_cost:
+            return np.array([self.sample(control._replace(sequence=each)).values for each in sequences])
         size = batch_size(self.problem, self.engine)
         count = len(self.draws.keys)
         values = np.full((len(sequences), count), np.inf)
@@ -84,13 +96,33 @@ class Evaluator:
                     break
         return values
 
-    def _with_arrivals(self, control: ControlPolicy) -> np.ndarray:
-        values = np.full(len(self.draws.keys), np.inf)
-        for batch in run_open(self.problem, control, self.draws.keys, self.engine):
-            values[batch.places] = batch.objective
-            if batch.runs.outcome[0] != FINISHED or self.budget.over:
+    def sample(self, control: ControlPolicy) -> Sample:
+        """Return the runs of a control policy that has one sequence."""
+        problem, count = self.problem, len(self.draws.keys)
+        values, drift = np.full(count, np.inf), np.zeros(count)
+        completion = np.full((count, problem.sizes.jobs), np.inf)
+        nominal = nominal_starts(problem, control) if problem.drift_cost else None
+        for places, played, runs, measured in self._batches(control):
+            values[places] = measured
+            if runs.outcome[0] != FINISHED:
                 break
-        return values
+            ends = runs.completion[0]
+            completion[places] = ends[0, played.listed_jobs] if isinstance(played, OrderBooks) else ends
+            if nominal is not None:
+                drift[places] = mean_drift(drifts_of(played, runs, nominal))
+            if self.budget.over:
+                break
+        return Sample(with_drift(values, drift, problem.drift_cost, problem.scenario.objective.risk), completion)
+
+    def _batches(self, control: ControlPolicy) -> Iterator[tuple[np.ndarray | slice, ProblemData, Runs, np.ndarray]]:
+        """Yield each batch's places in the sample, the problem or the order books that it ran, its runs and measure."""
+        problem, detailed, size = self.problem, bool(self.problem.drift_cost), batch_size(self.problem, self.engine)
+        for batch in run_open(problem, control, self.draws.keys, self.engine, detailed) if problem.forecast else ():
+            yield batch.places, batch.books, batch.runs, batch.objective
+        for first in () if problem.forecast else range(0, len(self.draws.keys), size):
+            draws = self.draws.rows(first, first + size)
+            runs = run(problem, control, draws, self.engine, detailed, often=True)
+            yield slice(first, first + size), problem, runs, self.measured(runs, draws.releases)[0]
 
     def batch_outcomes(self, batch: PriorityBatch, columns: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Return the measure for each [row of priorities, column], and the jobs' completions, by the compiled engine.
@@ -109,7 +141,8 @@ class Evaluator:
         return np.where((runs.outcome == FINISHED)[:, None], measured, np.inf)
 
     def _simulated(self, sequences: np.ndarray) -> np.ndarray:
-        return risks(self.problem, self.outcomes(self.control(sequences)))
+        controls = map(self.control, sequences if self.timing else [sequences])
+        return risks(self.problem, np.concatenate([self.outcomes(each) for each in controls]))
 
     def _remembered(self, sequences: np.ndarray) -> np.ndarray:
         """Return the values, measuring only the sequences that are new."""

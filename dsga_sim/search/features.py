@@ -42,6 +42,7 @@ class Feature(Flag):
     SUM_OVER_JOBS = auto()  # weighted tardiness or flow time
     OTHER_MEASURE = auto()
     NON_REGULAR = auto()  # a measure by which earlier may be worse
+    DRIFT_COST = auto()
 
     ARRIVALS = auto()  # orders that are not yet known
     USER_MODEL = auto()
@@ -60,9 +61,9 @@ ANY_CREWS = Feature.CREWS | Feature.CREW_CALENDARS
 _KNOWN_FIELDS: dict[type, set[str]] = {
     Settings: {"time_unit", "start", "due_time", "objective", "execution", "work_centres", "crews", "shifts", "outages"}
     | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals", "overtime"},
-    Objective: {"measure", "risk", "level", "due_factor"},
+    Objective: {"measure", "risk", "level", "due_factor", "drift_cost", "earliness_weight"},
     Execution: {"policy", "early_setup"},
-    Job: {"name", "route", "release", "due", "weight", "family", "after", "details"},
+    Job: {"name", "route", "release", "due", "weight", "family", "after", "details", "earliness_weight"},
     StepDetails: {"setup", "setups", "wait", "family", "release", "after", "name"},
     ControlPolicy: {"sequence", "policy", "rule", "score", "staffing", "function", "features", "tuned_rule"},
 }
@@ -89,6 +90,7 @@ def features_of(problem: ProblemData, plan: ControlPolicy = PLAIN_SEQUENCE) -> F
         Feature.FIXED_BREAKDOWNS: fails and not problem.random,
         Feature.SEQUENCE_POLICY: policy == SEQUENCE,
         Feature.DISPATCH_POLICY: policy != SEQUENCE,
+        Feature.DRIFT_COST: problem.drift_cost,
         Feature.ARRIVALS: problem.forecast,
         Feature.USER_MODEL: problem.model,
         Feature.UNKNOWN: _uses_unknown_field(problem.scenario, plan),

@@ -4,18 +4,67 @@ A forecast or a user's model makes the true shop dear to evaluate.
 So the first stages plan in a cheaper shop, and the later ones adapt and judge those plans in the true one.
 """
 
+import numpy as np
+
 from dsga_sim.search import thresholds
 from dsga_sim.search.context import Fidelity, Search, Stage, StageFunction
 from dsga_sim.search.idling import has_idling_cost
 from dsga_sim.search.open_shop_planner import has_time_for_futures, samples_futures
-from dsga_sim.search.stages import arrivals, choosing, mean_times, optimising, paper_methods, tie_break, user_model
+from dsga_sim.search.stages import (
+    arrivals,
+    choosing,
+    mean_times,
+    optimising,
+    paper_methods,
+    tie_break,
+    timing,
+    user_model,
+)
+from dsga_sim.search.timing import just_in_time
 from dsga_sim.simulation.control import PULL
 
 _REST = -1.0  # as a share: whatever the other stages of its list leave
 
 
-def route_of(search: Search) -> list[Stage]:
-    """Return the stages of a search, in their order."""
+def route_of(search: Search, untimed: Search) -> list[Stage]:
+    """Return the stages of a search: those that order the work, in the `untimed` one, and then those that time it."""
+    timed = [stage._replace(is_timed=True) for stage in _timing(search)]
+    if search.just_in_time:
+        holding = Stage("hold orders back", just_in_time.hold_orders_back, thresholds.HOLDING_BACK, True, is_timed=True)
+        timed = [*(each._replace(share=each.share * (1 - holding.share)) for each in timed), holding]
+    return (
+        [*_within(1 - sum(stage.share for stage in timed), _ordering(untimed)), *timed] if timed else _ordering(untimed)
+    )
+
+
+def _timing(search: Search) -> list[Stage]:
+    """Return the stages that find planned starts, with their shares of the whole. Most objectives need none."""
+    problem, replan = search.problem, search.replan
+    wants_buffers, is_early_bad = bool(problem.drift_cost or search.front_points), not problem.measure.is_regular
+    if search.fitness or not (wants_buffers or is_early_bad):
+        return [Stage("keep planned starts", replan.time_again)] if replan and replan.holds is not None else []
+    is_exact = not (wants_buffers or problem.random or problem.model or problem.crews or problem.scenario.calendars)
+    share = thresholds.EXACT_TIMING if is_exact else thresholds.FRONT if search.front_points else thresholds.TIMING
+    stages, may_reorder = [], search.method == "hybrid" and not (replan and replan.keep_order)
+    if may_reorder and is_early_bad:
+        all_count = np.isfinite(problem.dues).sum() >= len(problem.steps)
+        annealing = thresholds.START_TIMES[2 if is_exact and all_count and not replan else int(is_exact)]
+        stages.append(Stage("start times", timing.anneal_start_times, annealing, fills=True))
+    elif may_reorder and not (replan or search.is_large):
+        stages.append(Stage("padded times", timing.plan_with_padding, thresholds.PADDED_TIMES))
+    if replan:
+        return [*stages, Stage("time again", replan.time_again, share, fills=True)]
+    if search.front_points:
+        return [*stages, Stage("trace the front", timing.trace_front, share, fills=True)]
+    return [
+        *stages,
+        Stage("planned starts", timing.time_plans, share, fills=True),
+        _final_race(search)._replace(name="race the timed plans"),
+    ]
+
+
+def _ordering(search: Search) -> list[Stage]:
+    """Return the stages that find the order of work."""
     problem, replan = search.problem, search.replan
     if not problem.forecast or (replan and replan.keep_order and replan.old.rule):  # a rule ranks new orders itself
         return _closed_book(search)

@@ -91,3 +91,13 @@ POOR_GUIDE = 1.15
 # In a replan: the most for placing the new orders, and for undoing idle moves. Both end sooner on most shops.
 INSERTION = 0.15
 UNDOING = 0.1
+
+# Planned starts: by a linear program, by a descent, and by one descent for each point of a front.
+EXACT_TIMING, TIMING, FRONT = 0.04, 0.35, 0.55
+# The sequences for padded times, which are quickly found.
+PADDED_TIMES = 0.15
+# The annealing of start times: where it only proposes, where it is exact, and where every operation has a due date.
+# Where few have one, most of the cost is tardiness, for which the searches before it are the stronger.
+START_TIMES = 0.2, 0.5, 0.94
+# Starting just in time. Each of its trials is a whole sample.
+HOLDING_BACK = 0.45

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsga_sim.simulation.problem.arrays import NONE
+
 # How work finds a machine: strictly in order, the first in order among those waiting, or the best of all pairs.
 SEQUENCE, DISPATCH, PULL = POLICIES = "sequence", "dispatch", "pull"
 # As a control policy's `staffing`: members go to the work that has waited longest.
@@ -62,6 +64,7 @@ class ControlPolicy(NamedTuple):
     function: Callable[[Any], float] | None = None  # a user's own rule, which `rule` then only names
     features: np.ndarray | None = None  # [option, feature]: what that function is told, as far as it never changes
     tuned_rule: Mapping[str, float] | None = None  # the numbers of the rule "tuned", or else of the rule for new orders
+    holds: np.ndarray | None = None  # [operation]: its planned start in ticks, or NONE
 
     @property
     def first_come(self) -> bool:
@@ -96,3 +99,11 @@ def with_exact_ties(score: Score) -> Score:
     if (whole / factor != score.priority).any():
         return score
     return score._replace(priority=whole, penalty=round(score.penalty * factor))
+
+
+def without_holds(holds: np.ndarray | None, operations: np.ndarray | None) -> np.ndarray | None:
+    """Return the planned starts but those of the operations that are marked, or None if none is left."""
+    if holds is None or operations is None:
+        return holds
+    left = np.where(operations, NONE, holds)
+    return left if (left != NONE).any() else None

@@ -59,7 +59,7 @@ def critical_paths(problem: ProblemData, runs: Runs, counts: np.ndarray) -> Crit
 
 
 @inlined
-def _arrival_and_cause(arrays: Arrays, records: np.ndarray, number: int) -> tuple[int, int]:
+def arrival_and_cause(arrays: Arrays, records: np.ndarray, number: int) -> tuple[int, int]:
     """Return when an operation's job arrived, and the operation that it waited for last (NONE: a release)."""
     operation = arrays.operations[number]
     job = arrays.jobs[operation.job]
@@ -102,7 +102,7 @@ def _walk_back(
                 if waited[row, operation] != OFF_PATH:
                     break
                 previous = record.previous
-                arrival, cause = _arrival_and_cause(arrays, records[row], operation)
+                arrival, cause = arrival_and_cause(arrays, records[row], operation)
                 released = arrival
                 arrival += travel[row, operation]
                 freed = NONE if previous == NONE else records[row][previous].end + held[row, previous]

@@ -15,6 +15,7 @@ from dsga_sim.simulation.control import SEQUENCE, ControlPolicy, with_exact_ties
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.jit.clock import clock_stopped
 from dsga_sim.simulation.jit.kernels import NotCompiled, putting_off_compiling
+from dsga_sim.simulation.problem.arrays import held
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs, blank_runs
 from dsga_sim.simulation.shop.instructions import Instructions
@@ -84,10 +85,11 @@ def _events(problem: ProblemData, control: ControlPolicy, draws: Draws) -> int:
 
 def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
     runs = blank_runs(problem.sizes, len(control.sequence), len(draws.keys), detailed)
+    arrays = held(problem.arrays, control.holds)
     if control.policy == SEQUENCE and not problem.crews:
-        fill = partial(run_sequence, problem.arrays, control.sequence, draws, runs)
+        fill = partial(run_sequence, arrays, control.sequence, draws, runs)
     else:
-        fill = partial(run_dispatch, problem.arrays, problem.crews, control, draws, runs)
+        fill = partial(run_dispatch, arrays, problem.crews, control, draws, runs)
     restarts = problem.arrays.machines["restart"].any()  # which may take any number of attempts
     if restarts or _events(problem, control, draws) > 2 * _BATCH["compiled"]:
         interruptibly(fill)

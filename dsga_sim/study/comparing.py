@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError
+from dsga_sim.model.errors import InputError, located
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
@@ -24,9 +24,10 @@ from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names, ru
 from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
 from dsga_sim.study.plan_conversion import control_of, deadlocks
+from dsga_sim.study.railway import with_starts_held
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.results import ResultRow, TabularResult
-from dsga_sim.study.statistics import risk_estimate, stated_difference
+from dsga_sim.study.results import ResultRow, TabularResult, drift_columns
+from dsga_sim.study.statistics import Estimate, allowing_for_drift, risk_estimate, stated_difference
 from dsga_sim.study.tuning import checked_tune_time, is_tuned, tuned_plan
 
 Plans = Sequence[inputs.PlanLike] | Mapping[str, inputs.PlanLike]
@@ -68,6 +69,7 @@ class Comparison(TabularResult):
     standings: list[Standing]
     pairs: list[Pair] = field(repr=False)
     samples: dict[str, np.ndarray] = field(repr=False)
+    drifts: dict[str, Estimate] = field(default_factory=dict, repr=False)  # by candidate
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.standings)} on {self.scenario.name}: {self.standings[0].name} is best>"
@@ -82,14 +84,15 @@ class Comparison(TabularResult):
 
     def rows(self) -> list[ResultRow]:
         """Return one row for each candidate, the best first."""
-        return [standing._asdict() for standing in self.standings]
+        return [each._asdict() | drift_columns(self.drifts.get(each.name)) for each in self.standings]
 
     def to_dict(self) -> dict[str, Any]:
+        cost = ["drift_cost"] if self.scenario.objective.drift_cost else []
         return {
             "scenario": self.scenario.name,
             "seed": self.seed,
             "replications": self.replications,
-            "objective": self.scenario.objective.model_dump(exclude={"due_factor"}),
+            "objective": self.scenario.objective.model_dump(include={"measure", "risk", "level", *cost}),
             "standings": self.rows(),
             "pairs": [pair._asdict() for pair in self.pairs],
         }
@@ -107,6 +110,7 @@ def compare(
     workers: int | None = None,
     model: inputs.Model | None = None,
     tune_time: float | None = None,
+    hold_starts: bool = False,
 ) -> Comparison:
     """Simulate plans and dispatching rules on the same draws, and rank them by the objective.
 
@@ -115,33 +119,44 @@ def compare(
     They run under pull if that is the policy given, and otherwise under dispatch.
     If neither rules nor a policy are named, the rules run under both.
     The rule "tuned" takes part only if it is named, and is first tuned for `tune_time` seconds: by default 10.
+    With `hold_starts`, each plan's `operations` are its planned starts, and it also takes part without any.
     """
     workers = inputs.checked_workers(workers, replications, engine)
     seed = inputs.seed_or_drawn(seed)
     scenario = load(target)
     given = _named_plans(scenario, plans, policy, inputs.checked_model(model))
+    inputs.require_plan_to_hold(given, hold_starts)
+    for name, plan in list(given.items()) if hold_starts else ():
+        with located(inputs.label_of(plan)):
+            given[name] = with_starts_held(scenario, plan, policy)
+        given[f"{name} (not held)"] = replace(given[name], planned_starts={})
+    planned = [time for plan in given.values() for time in plan.planned_starts.values()]
     # Plans made in mid-run are compared from the latest progress that any of them holds.
     states = [plan.progress for plan in given.values() if plan.progress]
     latest = max(states, key=lambda each: each.now, default=None)
-    problem = ProblemData(scenario_at(scenario, latest), latest, inputs.checked_model(model))
+    problem = ProblemData(scenario_at(scenario, latest), latest, inputs.checked_model(model), planned=planned)
     candidates = {name: control_of(problem, plan, None, policy) for name, plan in given.items()}
     tune = partial(tuned_plan, problem, policy, checked_tune_time(tune_time), seed, workers)
     listed = [rules] if isinstance(rules, str) or callable(rules) else rules
     for name, control in _rule_candidates(problem, listed, policy, tune).items():
         candidates[f"rule {name}" if name in given else name] = control
 
-    samples = {}
+    sampled = {}
     with on_cores(workers):
         notice_chance(problem, candidates.values())
         for name, control in candidates.items():
             if not deadlocks(problem, control):
                 with suppress(Infeasible):
-                    sampled = Replications(problem, control, seed, engine, workers).extend_to(replications)
-                    samples[name] = sampled["objective"]
-    if not samples:
+                    own = Replications(problem, control, seed, engine, workers, keeps_drift=True)
+                    sampled[name] = own.extend_to(replications)
+    if not sampled:
         raise InputError("there is nothing to compare; give a plan that does not deadlock, or a rule")
-    standings, pairs = _rank(candidates, samples, scenario.objective, problem.random)
-    return Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples)
+    standings, pairs = _rank(candidates, sampled, scenario.objective, problem.random)
+    samples, drifts = (
+        {name: own["objective"] for name, own in sampled.items()},
+        {name: own.drift for name, own in sampled.items()},
+    )
+    return Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples, drifts)
 
 
 def _named_plans(scenario: Scenario, plans: Plans, policy: str | None, model: inputs.Model | None) -> dict[str, Plan]:
@@ -157,21 +172,27 @@ def _named_plans(scenario: Scenario, plans: Plans, policy: str | None, model: in
 
 
 def _rank(
-    candidates: Mapping[str, ControlPolicy], samples: Mapping[str, np.ndarray], objective: Objective, random: bool
+    candidates: Mapping[str, ControlPolicy], sampled: Mapping[str, Replications], objective: Objective, random: bool
 ) -> tuple[list[Standing], list[Pair]]:
     """Return the standings and the differences between all pairs.
 
     A candidate without a sample deadlocks, and comes last.
     """
-    values = {name: risk_estimate(outcomes, objective, random) for name, outcomes in samples.items()}
+    samples, drifts = ({name: own[part] for name, own in sampled.items()} for part in ("objective", "drift"))
+    values = {
+        name: allowing_for_drift(risk_estimate(outcomes, objective, random), drifts[name], objective).non_negative()
+        for name, outcomes in samples.items()
+    }
     ranking = sorted(values, key=lambda name: values[name].value)
     best = ranking[0]
     # The best is picked from the same data, so the correction counts every pair, not only those with the best.
     count = math.comb(len(ranking), 2)
-    pairs = [
-        Pair(better, worse, *stated_difference(samples[worse], samples[better], objective, random, count))
-        for better, worse in combinations(ranking, 2)
-    ]
+    pairs = []
+    for better, worse in combinations(ranking, 2):
+        difference = stated_difference(samples[worse], samples[better], objective, random, count)
+        pairs.append(
+            Pair(better, worse, *allowing_for_drift(difference, drifts[worse] - drifts[better], objective, count))
+        )
     behind = {pair.worse: (pair.difference, pair.ci_low, pair.ci_high) for pair in pairs if pair.better == best}
     behind[best] = (0.0, 0.0, 0.0)
     standings = [Standing(name, candidates[name].policy, *values[name], *behind[name]) for name in ranking]

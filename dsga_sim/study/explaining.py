@@ -69,6 +69,7 @@ def explain(
     workers: int | None = None,
     model: inputs.Model | None = None,
     tune_time: float | None = None,
+    hold_starts: bool = False,
 ) -> Explanation:
     """Return the causes of an order's completion time under a plan or a rule, and up to three remedies.
 
@@ -81,7 +82,7 @@ def explain(
     scenario, order = load(target), as_name("order", order)
     if order not in (names := [job.name for job in scenario.shop.jobs]):
         raise InputError(f"{scenario.name}: {unknown('order', order, names)}")
-    given, problem = inputs.plan_and_problem(scenario, plan, policy, model)
+    given, problem = inputs.plan_and_problem(scenario, plan, policy, model, hold_starts)
     seed, tune_time = inputs.seed_or_drawn(seed), checked_tune_time(tune_time)
     if is_tuned(rule):
         given, rule = tuned_plan(problem, policy, tune_time, seed, workers), None

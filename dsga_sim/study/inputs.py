@@ -3,7 +3,7 @@
 import operator
 import os
 import secrets
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from typing import TypeAlias, get_args
@@ -25,7 +25,7 @@ from dsga_sim.model.errors import (
     require_whole,
     shown,
 )
-from dsga_sim.model.in_code import as_name, plain
+from dsga_sim.model.in_code import as_flag, as_name, plain
 from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_TIME, MAX_WORKERS
 from dsga_sim.model.plan import Plan, Policy, Step
 from dsga_sim.model.progress import contradiction, scenario_at
@@ -36,6 +36,7 @@ from dsga_sim.simulation import rules
 from dsga_sim.simulation.engine import Engine, all_cores
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.shop.shop import SimpyShop
+from dsga_sim.study.railway import with_starts_held
 
 REPLICATIONS = 1000
 PlanLike = Plan | PathLike
@@ -71,7 +72,9 @@ def _with_names_as_text(plan: Plan) -> Plan:
 
     A plan built in code may name jobs and machines by whole numbers, as its shop may.
     """
-    steps = [*(step for each in plan.sequences.values() for step in each), *plan.priorities]
+    if not isinstance(plan.planned_starts, Mapping):
+        raise InputError(f'planned_starts is {shown(plan.planned_starts)}; give a dict, such as {{("J1", 1): 30}}')
+    steps = [*(step for each in plan.sequences.values() for step in each), *plan.priorities, *plan.planned_starts]
     if malformed := [step for step in steps if not isinstance(step, tuple | list) or len(step) != 2]:
         raise InputError(f'the plan holds {shown(malformed[0])}; give each operation as (job, step), such as ("J1", 1)')
     if isinstance(plan.expedited, str):
@@ -87,6 +90,7 @@ def _with_names_as_text(plan: Plan) -> Plan:
     priorities = {named(step): priority for step, priority in plan.priorities.items()}
     promises = {as_name("a job", job): promise for job, promise in plan.promises.items()}
     expedited = tuple(as_name("a job", job) for job in plan.expedited)
+    plan = replace(plan, planned_starts={named(step): time for step, time in plan.planned_starts.items()})
     return replace(plan, sequences=sequences, priorities=priorities, promises=promises, expedited=expedited)
 
 
@@ -100,7 +104,13 @@ def label_of(plan: Plan) -> str:
     return getattr(plan, "path", None) or "the plan"
 
 
-def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None, model: Model | None = None) -> Plan:
+def checked_plan(
+    scenario: Scenario,
+    given: PlanLike,
+    policy: str | None = None,
+    model: Model | None = None,
+    hold_starts: bool = False,
+) -> Plan:
     """Return the plan, after checking that it places each operation once and that its progress fits the scenario.
 
     `policy` is the one under which it will run, if that is not its own, and `model` the one in which it will.
@@ -111,6 +121,11 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None,
         if faults := coverage_faults(scenario, plan):
             more = f", and there are {len(faults) - 1} more faults, which `check` lists" if faults[1:] else ""
             raise InputError(f"{faults[0]}{more}; mend the plan, or solve this shop again{scenario.misfit_hint}")
+        if as_flag("hold_starts", hold_starts):
+            plan = with_starts_held(scenario, plan, policy)
+        clocks = zip(getattr(plan, "clock", scenario.clock), scenario.clock, strict=True)
+        if plan.planned_starts and any(None not in pair and pair[0] != pair[1] for pair in clocks):
+            raise InputError("its planned starts count from another start or unit than the scenario's; use replan")
         if progress := plan.progress:
             if getattr(plan, "clock", scenario.clock) != scenario.clock:
                 raise InputError("its progress counts from another start or unit than the scenario's; use replan")
@@ -128,13 +143,30 @@ def checked_plan(scenario: Scenario, given: PlanLike, policy: str | None = None,
 
 
 def plan_and_problem(
-    scenario: Scenario, given: PlanLike | None, policy: str | None, model: Model | None
+    scenario: Scenario, given: PlanLike | None, policy: str | None, model: Model | None, hold_starts: bool = False
 ) -> tuple[Plan | None, ProblemData]:
     """Return the checked plan, if one is given, and the work that is left after its progress."""
     model = checked_model(model)
-    plan = None if given is None else checked_plan(scenario, given, policy, model)
-    progress = plan.progress if plan else None
-    return plan, ProblemData(scenario_at(scenario, progress), progress, model)
+    require_plan_to_hold(given, hold_starts)
+    plan = None if given is None else checked_plan(scenario, given, policy, model, hold_starts)
+    progress, planned = (plan.progress, [*plan.planned_starts.values()]) if plan else (None, [])
+    return plan, ProblemData(scenario_at(scenario, progress), progress, model, planned=planned)
+
+
+def require_plan_to_hold(plan: object, hold_starts: bool) -> None:
+    """Refuse `hold_starts` where no plan is given."""
+    if as_flag("hold_starts", hold_starts) and not plan:
+        raise InputError("--hold-starts holds the starts of a plan, and none is given; give one, or leave it out")
+
+
+def require_drift(problem: ProblemData, what: str) -> None:
+    """Refuse to buffer a shop in which every run is the nominal one."""
+    scenario = problem.scenario
+    if not (problem.random or problem.model or scenario.failures or scenario.delays):
+        raise InputError(
+            f"{scenario.name}: nothing varies here, so no work drifts and {what} has nothing to lower; add "
+            "[[processing]], [[breakdowns]], [[rework]] or [[releases]]"
+        )
 
 
 def warn_of_other_model(plan: Plan, model: Model | None) -> None:

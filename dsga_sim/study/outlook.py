@@ -164,7 +164,7 @@ def crew_outlooks(sampled: Replications) -> list[CrewOutlook]:
 
 
 def wait_outlooks(sampled: Replications) -> list[WaitOutlook]:
-    """Return the releases and the waits after steps that lie on critical paths, the longest first."""
+    """Return the releases, planned starts and waits after steps that lie on critical paths, the longest first."""
     problem, whole = sampled.problem, time_on_paths(sampled)
     releases, waits = (sampled[f"{kind}_critical_time"].mean(axis=0) / problem.scale for kind in ("release", "wait"))
     found = [("wait", where, float(waits[machines].sum())) for where, machines in places(problem).items()]
@@ -174,6 +174,9 @@ def wait_outlooks(sampled: Replications) -> list[WaitOutlook]:
         is_steps = operation > job["first"] or own["release"] > job["release"]
         # With a step behind it, a job's release is the end of that step's wait.
         kind = "release" if is_steps or step.step == 1 else "wait"
+        holds = sampled.control.holds
+        if holds is not None and holds[operation] > max(own["release"], job["release"]):
+            kind, is_steps = "planned", True
         found.append((kind, str(step) if is_steps else step.job, float(releases[operation])))
     outlooks = [WaitOutlook._make((*each, each[2] / whole)) for each in found if each[2]]
     return sorted(outlooks, key=lambda each: -each.critical_time)

@@ -1,5 +1,7 @@
 """Convert plans and rules, which use names, to control policies, which use numbers, and back."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from dsga_sim.formats.labels import labels_of
@@ -11,6 +13,7 @@ from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.control import DISPATCH, LONGEST_WAIT, POLICIES, PULL, SEQUENCE, ControlPolicy, Score
 from dsga_sim.simulation.draws import mean_draws
 from dsga_sim.simulation.engine import engine_for, run
+from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import TUNED, Rule, rule_control
 from dsga_sim.simulation.runs import FINISHED
@@ -28,6 +31,30 @@ def control_of(problem: ProblemData, plan: Plan | None, rule: Rule | None, polic
     Under the sequence policy, a rule keeps the sequence that it gives with mean times.
     """
     require_choice("policy", policy or "auto", ("auto", *POLICIES))
+    holds = _holds_of(problem, plan.planned_starts if plan else {})
+    return _order_of_work(problem.closed.with_holds(holds), problem, plan, rule, policy)._replace(holds=holds)
+
+
+def _holds_of(problem: ProblemData, planned_starts: Mapping[Step, float]) -> np.ndarray | None:
+    """Return the tick of each operation's planned start, or None if no work that has yet to begin has one."""
+    if not planned_starts:
+        return None
+    ticks = np.array([planned_starts.get(step, -1) for step in problem.steps], float) * problem.scale
+    is_held = (ticks >= 0) & ~problem.arrays.operations["begun"]
+    rounded_up = np.ceil(ticks - np.minimum(0.25, 1e-12 * ticks))
+    return np.where(is_held, rounded_up, NONE).astype(np.int64) if is_held.any() else None
+
+
+def planned_starts_of(problem: ProblemData, control: ControlPolicy) -> dict[Step, float]:
+    """Return a control policy's planned starts by name, in the shop's unit."""
+    holds = zip(problem.steps, [] if control.holds is None else control.holds.tolist(), strict=False)
+    return {step: problem.time(tick) for step, tick in holds if tick != NONE}
+
+
+def _order_of_work(
+    held: ProblemData, problem: ProblemData, plan: Plan | None, rule: Rule | None, policy: str | None
+) -> ControlPolicy:
+    """Return a control policy without its holds. An order that is read from a nominal run is read in `held`."""
     if policy not in POLICIES:
         rule_policy = "pull" if problem.scenario.settings.execution.policy == "pull" else "dispatch"
         policy = policy_of(plan) if plan else rule_policy
@@ -38,12 +65,12 @@ def control_of(problem: ProblemData, plan: Plan | None, rule: Rule | None, polic
             live = tuned_control(problem, plan.tuned_rule, live_policy)
         else:
             live = rule_control(problem, rule, live_policy)
-        return live if policy != SEQUENCE else ControlPolicy(realised_sequence(problem, live), SEQUENCE)
+        return live if policy != SEQUENCE else ControlPolicy(realised_sequence(held, live), SEQUENCE)
     assert plan
     if policy == PULL:
-        return _pull_control(problem, plan)._replace(tuned_rule=plan.tuned_rule if plan.priorities else None)
+        return _pull_control(held, plan)._replace(tuned_rule=plan.tuned_rule if plan.priorities else None)
     if plan.pull and not any(plan.sequences.values()):
-        return ControlPolicy(realised_sequence(problem, _pull_control(problem, plan)), policy)
+        return ControlPolicy(realised_sequence(held, _pull_control(held, plan)), policy)
     return _sequence_control(problem, plan, policy)
 
 
@@ -131,6 +158,7 @@ def plan_of(problem: ProblemData, control: ControlPolicy, records: np.ndarray | 
         pull=_pull_of(problem, control) if control.policy == PULL else None,
         labels=labels_of(problem.scenario, control.policy == PULL, Plan(sequences, progress=progress)),
         tuned_rule=control.tuned_rule or {},
+        planned_starts=planned_starts_of(problem, control),
     )
 
 
@@ -144,6 +172,7 @@ def control_as_run(problem: ProblemData, control: ControlPolicy, records: np.nda
     if control.policy == PULL:
         kept = kept_to_machines(problem, sequence)
         candidates = [kept._replace(sequence=np.arange(len(problem.arrays.options), dtype=np.int32)), kept]
+    candidates = [each._replace(holds=control.holds) for each in candidates]
     nominal, times = problem.nominal, ["option", "start", "end"]
     for candidate in candidates:
         runs = run(nominal, candidate, mean_draws(nominal), engine_for(nominal), detailed=True)

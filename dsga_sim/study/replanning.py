@@ -25,6 +25,7 @@ from dsga_sim.study import inputs
 from dsga_sim.study.changes import Change, changes, without_jobs
 from dsga_sim.study.changes import Move as Move
 from dsga_sim.study.outlook import JobOutlook, job_outlooks
+from dsga_sim.study.railway import with_starts_held
 from dsga_sim.study.replan.booking_matching import read_progress
 from dsga_sim.study.replan.bookings import carried_progress
 from dsga_sim.study.replan.current_plan import continued_plan
@@ -79,6 +80,7 @@ def replan(
     progress_encoding: str | None = None,
     ignore: Collection[str] = (),
     on_progress: OnProgress | None = None,
+    hold_starts: bool = False,
     **search: Any,
 ) -> Replan:
     """Plan the work that has not begun by `now`, and return the new plan with what it changes.
@@ -87,11 +89,12 @@ def replan(
     The scenario may have new orders and outages, and may lack finished steps and cancelled orders.
     Operations that are due to start within `freeze`, such as 480 or "8h", keep their machine and their sequence.
     The orders in `expedite`, with their parts, rank first everywhere, in this plan and in those that follow it.
+    Work that is not moved keeps its planned start. With `hold_starts`, the old plan's `operations` are those.
 
     `progress` is a file or a data frame.
     `columns`, `date_order`, `decimal`, `progress_sheet`, `progress_encoding` and `ignore` say how to read it.
     `search` takes these keywords of `solve`:
-    method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
+    method, engine, policy, time_limit, iterations, workers, replications, parameters, model and just_in_time.
     """
     if search.get("tune_time") is not None:
         raise InputError('tune_time is for the rule "tuned", which replan does not take; give time_limit instead')
@@ -99,6 +102,9 @@ def replan(
     keep_order = as_flag("keep_order", keep_order)
     scenario = load(target)
     given = inputs.as_plan(scenario, plan, ignore)
+    if as_flag("hold_starts", hold_starts):
+        with located(inputs.label_of(given)):
+            given = with_starts_held(scenario, given, options.policy)
     inputs.warn_of_other_model(given, options.model)
     old = OldPlan(given, scenario)
     notation = {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal}
@@ -168,7 +174,9 @@ def _sample_before(carrying_on: Replications, old: OldPlan, new_jobs: Collection
         carrying_on.keeps_completions = True
         return carrying_on
     problem = carrying_on.problem
-    earlier = ProblemData(*without_jobs(set(new_jobs), problem.scenario, problem.progress), problem.model)
+    earlier = ProblemData(
+        *without_jobs(set(new_jobs), problem.scenario, problem.progress), problem.model, planned=problem.planned
+    )
     control, seed, workers = continued_plan(earlier, old), carrying_on.random_seed, carrying_on.workers
     return Replications(earlier, control, seed, "compiled", workers, keeps_completions=True)
 

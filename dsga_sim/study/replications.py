@@ -7,11 +7,12 @@ from warnings import warn
 import numpy as np
 
 from dsga_sim.model.errors import InputWarning
-from dsga_sim.model.objectives import MEASURES
+from dsga_sim.model.objectives import MEASURES, with_drift
 from dsga_sim.simulation.arrivals.open_shop import books_at_once, cost_of_a_run, expected_operations, run_open
 from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, replication_keys, stream
+from dsga_sim.simulation.drift import drifts_of, mean_drift, nominal_starts
 from dsga_sim.simulation.engine import Engine, batch_size, engine_for, in_batches, never_finishes, run, threads_for
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.stops import UNITS_HINT
@@ -19,6 +20,7 @@ from dsga_sim.simulation.runs import FINISHED, Draws, Runs
 from dsga_sim.simulation.shop.shop_data import shop_data_of
 from dsga_sim.study.inputs import REPLICATIONS
 from dsga_sim.study.run_details import details
+from dsga_sim.study.statistics import Estimate, exactly, mean_estimate
 
 # Jobs' completions, and the details of operations and machines, are kept for the first replications only.
 _KEPT_COMPLETIONS, _KEPT_REPLICATIONS = 5_000_000, 100_000
@@ -84,9 +86,10 @@ class Replications:
     random_seed: int
     engine: Engine
     workers: int
-    # The planned start of each operation, if the details are wanted.
-    planned_starts: np.ndarray | None = None
+    keeps_details: bool = False
     keeps_completions: bool = False  # also without the details
+    keeps_drift: bool = False  # likewise
+    nominal_starts: np.ndarray | None = None  # [operation]: the ticks from which drift is measured, once they are known
     count: int = 0  # the replications run so far
     largest_batch: int = 0  # if one does not finish, it is among so many after those
     _parts: dict[str, list[np.ndarray]] = field(default_factory=dict)  # each measure or detail, batch by batch
@@ -99,16 +102,26 @@ class Replications:
     def __getitem__(self, name: str) -> np.ndarray:
         """Return a measure or a detail by name, with replications on the first axis.
 
-        The measures are those of the listed jobs. "objective" is the objective's measure, which may count arrivals too.
+        The measures are those of the listed jobs. "objective" is as `with_drift` gives it.
+        "measure" is the objective's measure alone, which may count arrivals too.
         """
+        if name == "objective":
+            cost, risk = self.problem.drift_cost, self.problem.scenario.objective.risk
+            return with_drift(self["measure"], self["drift"], cost, risk) if cost else self["measure"]
         self._parts[name] = [np.concatenate(self._parts[name])]
         return self._parts[name][0]
 
     @property
     def measures(self) -> list[str]:
-        """The names of the measures that apply. Those about due dates need a shop that has some."""
-        has_due_dates = self.problem.scenario.has_due_dates
-        return [name for name, each in MEASURES.items() if has_due_dates or not each.needs_due_dates]
+        """The names of the measures that apply. Tardiness needs due dates, and earliness must be asked for."""
+        scenario = self.problem.scenario
+        apply = (name for name, each in MEASURES.items() if scenario.has_due_dates or not each.needs_due_dates)
+        return [name for name in apply if MEASURES[name].is_regular or name == scenario.objective.measure]
+
+    @property
+    def drift(self) -> Estimate:
+        """The mean drift, where it is kept."""
+        return mean_estimate(self["drift"]) if self.problem.random else exactly(self["drift"][0])
 
     def extend_to(self, count: int) -> "Replications":
         """Simulate until there are `count` replications, and return self. One is enough if nothing is random."""
@@ -121,10 +134,12 @@ class Replications:
         self._key = stream(self.random_seed, Purpose.REPORT)
         self._kept = self._detailed = 0
         operations = 1 + expected_operations(self.problem)
-        if self.planned_starts is not None or self.keeps_completions:
+        if self.keeps_details or self.keeps_completions:
             self._kept = max(200, min(_KEPT_REPLICATIONS, _KEPT_COMPLETIONS // len(arrays.jobs)))
-        if self.planned_starts is not None:
+        if self.keeps_details or self.keeps_drift:
             self._detailed = max(20, min(_DETAILED_REPLICATIONS, _DETAILED_OPERATIONS // operations))
+        if (self._detailed or self.problem.drift_cost) and self.nominal_starts is None:
+            self.nominal_starts = nominal_starts(self.problem, self.control)
         size = batch_size(self.problem, self.engine)
         if self.problem.forecast:
             size = max(_FEWEST_BOOKS, books_at_once(self.problem, self.engine))
@@ -134,18 +149,20 @@ class Replications:
                 self.on_time = self.on_time + parts.pop("on_time")
                 for name, part in parts.items():
                     self._parts.setdefault(name, []).append(part)
-                self.count += len(parts["objective"])
+                self.count += len(parts["measure"])
         return self
 
     def _batch(self, first: int, count: int) -> dict[str, np.ndarray]:
         """Simulate `count` replications from number `first`, and return their measures and details by name."""
-        problem, detailed = self.problem, first < self._detailed
+        problem, detailed = self.problem, first < self._detailed and self.keeps_details
+        has_records = first < self._detailed or bool(problem.drift_cost)
         if problem.forecast:
-            parts = self._with_arrivals(replication_keys(self._key, first, count), detailed)
+            parts = self._with_arrivals(replication_keys(self._key, first, count), has_records, detailed)
         else:
             draws = draw(problem, self._key, first, count)
-            parts = self._figures(problem, run(problem, self.control, draws, self.engine, detailed), draws)
-            parts["objective"] = parts[problem.scenario.objective.measure]
+            runs = run(problem, self.control, draws, self.engine, has_records)
+            parts = self._figures(problem, self.control, runs, draws, detailed)
+            parts["measure"] = parts[problem.scenario.objective.measure]
 
         completion = parts.pop("completion")
         has_due_dates = problem.scenario.has_due_dates
@@ -154,17 +171,19 @@ class Replications:
             parts["completion"] = completion[: self._kept - first] / problem.scale
         return parts
 
-    def _with_arrivals(self, keys: np.ndarray, detailed: bool) -> dict[str, np.ndarray]:
+    def _with_arrivals(self, keys: np.ndarray, has_records: bool, detailed: bool) -> dict[str, np.ndarray]:
         parts: dict[str, np.ndarray] = {}
-        for batch in run_open(self.problem, self.control, keys, self.engine, detailed):
-            found = self._figures(batch.books, batch.runs, batch.draws)
+        for batch in run_open(self.problem, self.control, keys, self.engine, has_records):
+            found = self._figures(batch.books, batch.control, batch.runs, batch.draws, detailed)
             arrivals = np.bincount(batch.books.book[batch.counted]) - self.problem.sizes.jobs
-            found |= {"objective": batch.objective, "arrivals": arrivals, "cut_off": batch.cut_off}
+            found |= {"measure": batch.objective, "arrivals": arrivals, "cut_off": batch.cut_off}
             for name, values in found.items():
                 parts.setdefault(name, np.empty((len(keys), *values.shape[1:]), values.dtype))[batch.places] = values
         return parts
 
-    def _figures(self, played: ProblemData, runs: Runs, draws: Draws) -> dict[str, np.ndarray]:
+    def _figures(
+        self, played: ProblemData, control: ControlPolicy, runs: Runs, draws: Draws, detailed: bool
+    ) -> dict[str, np.ndarray]:
         """Return the listed jobs' measures and completions, and any details, from runs of the problem or its books."""
         if runs.outcome[0] != FINISHED:
             raise never_finishes(played, runs.outcome[0])
@@ -173,7 +192,11 @@ class Replications:
             completion, releases = completion[0, played.listed_jobs], releases[0, played.listed_jobs]
         parts = {name: problem.measured(completion, releases, by=MEASURES[name]) for name in self.measures}
         parts["completion"] = completion
-        if not len(runs.usage) or self.planned_starts is None:
+        if not len(runs.usage) or self.nominal_starts is None:
+            return parts
+        drifts = drifts_of(played, runs, self.nominal_starts)
+        parts["drift"] = mean_drift(drifts)
+        if not detailed:
             return parts
         counts = problem.measure.jobs_that_count(completion, problem.dues)
-        return parts | details(played, runs, counts, self.planned_starts)
+        return parts | details(played.with_holds(control.holds), runs, counts, drifts)

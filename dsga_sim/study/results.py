@@ -28,3 +28,8 @@ class TabularResult(NotebookDisplay, ABC):
 def without_none(figures: dict[str, Any]) -> dict[str, Any]:
     """Return the figures that have a value."""
     return {key: value for key, value in figures.items() if value is not None}
+
+
+def drift_columns(drift: tuple[float, float, float] | None) -> ResultRow:
+    """Return the columns of a mean drift and its interval, which are empty if it was not measured."""
+    return dict(zip(("drift", "drift_ci_low", "drift_ci_high"), drift or (None, None, None), strict=True))

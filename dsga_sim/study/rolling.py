@@ -14,6 +14,7 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, InputWarning, counted, require_whole
 from dsga_sim.model.in_code import as_flag, require_function
 from dsga_sim.model.limits import MAX_RUNS
+from dsga_sim.model.objectives import Measure
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import Rule, rule_control, rules_by_name
@@ -32,7 +33,6 @@ _RUNS = 5
 # A study makes many replans, so each has less time, and fewer replications behind its promises, than a single one.
 _TIME_LIMIT, _REPLICATIONS = 1.0, 200
 _CURVE_POINTS = 200
-_RANKED_BY = {"weighted_tardiness": "weighted_tardiness", "max_tardiness": "weighted_tardiness", "tardy_jobs": "late"}
 
 Duration = float | str | timedelta
 
@@ -112,7 +112,7 @@ def rolling(
     `on_time` is told, after each replan on this computer, what share of the horizon that run has reached.
 
     `search` takes these keywords of `solve`, for one replan:
-    method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
+    method, engine, policy, time_limit, iterations, workers, replications, parameters, model and just_in_time.
     It also takes `tune_time`, the seconds for which the rule "tuned" is tuned.
     """
     given = {key: value for key, value in search.items() if value is not None}
@@ -162,7 +162,7 @@ def rolling(
     if not any("flow_time" in run for own in figures.values() for run in own):
         raise InputError(f"{scenario.name}: no order arrived after the warm-up; shorten it, or lengthen the horizon")
     _warn_of_backlog(by_candidate, end)
-    ranked_by = _RANKED_BY.get(scenario.objective.measure, "flow_time")
+    ranked_by = _ranking_figure(scenario.measure)
     replans = sum(row.get("replans", -1) + 1 for row in rows)
     return Rolling(
         scenario=scenario,
@@ -180,6 +180,13 @@ def rolling(
         replan_seconds=sum(row.get("seconds", 0) for row in rows) / replans if replans else None,
         resumed=resumed,
     )
+
+
+def _ranking_figure(measure: Measure) -> str:
+    """Return the figure that is nearest to a measure."""
+    if not measure.needs_due_dates:
+        return "flow_time"
+    return "weighted_tardiness" if measure.is_a_time else "late"
 
 
 def _checked_horizon(

@@ -10,11 +10,11 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import AFTER_WORK, BEFORE_WORK, HOOKS, ModelRuns, Runs
 
 
-def details(problem: ProblemData, runs: Runs, counts: np.ndarray, planned_starts: np.ndarray) -> dict[str, np.ndarray]:
+def details(problem: ProblemData, runs: Runs, counts: np.ndarray, drift: np.ndarray) -> dict[str, np.ndarray]:
     """Return the details by name, with replications on the first axis.
 
     `counts` marks the [replication, listed job] whose critical paths count.
-    `planned_starts` has the tick from which each listed operation's drift is measured.
+    `drift` is that of each [replication, listed operation].
     """
     records, completion, rows, machines = runs.records, runs.completion[0], len(runs.usage), len(problem.machine_names)
     replication, last_ends = np.arange(rows)[:, None], completion.max(axis=1)
@@ -31,7 +31,6 @@ def details(problem: ProblemData, runs: Runs, counts: np.ndarray, planned_starts
 
     paths = critical_paths(problem, runs, counts)
     critical = paths.critical
-    drift = np.abs(records["start"][listed] - planned_starts) / problem.scale
     on_path = by_machine(critical * (records["end"] - beginnings(records)))
     for_crews = np.zeros((rows, len(problem.scenario.staff.crews) + 1))  # the last column is for NONE
     for role, waited in (("setters", "for_setter"), ("runners", "for_runner")) if problem.crews else ():
@@ -58,6 +57,5 @@ def details(problem: ProblemData, runs: Runs, counts: np.ndarray, planned_starts
         "critical_time": on_path,
         "wait_critical_time": by_machine(waits),
         "release_critical_time": paths.for_release[listed],
-        "drift": drift.sum(axis=1) / max(1, drift.shape[1]),
         "machine_drift": by_machine(drift, cell[listed]) / np.maximum(1, by_machine(np.ones_like(drift), cell[listed])),
     }

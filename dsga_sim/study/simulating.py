@@ -31,7 +31,14 @@ from dsga_sim.study.precision import extend_to_precision
 from dsga_sim.study.promises import PromiseOutlook, promise_outlooks, remembering
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult, without_none
-from dsga_sim.study.statistics import Estimate, Summary, exactly, mean_estimate, summarise
+from dsga_sim.study.statistics import (
+    Estimate,
+    Summary,
+    allowing_for_drift,
+    exactly,
+    risk_estimate,
+    summarise,
+)
 from dsga_sim.study.tidy_rows import tidy_rows
 from dsga_sim.study.trace import Interval, Level, Trace, trace, trace_on_demand
 from dsga_sim.study.tuning import checked_tune_time, is_tuned, tuned_plan
@@ -78,6 +85,7 @@ class Simulation(TabularResult):
     crews: list[CrewOutlook] = field(default_factory=list, repr=False)
     waits: list[WaitOutlook] = field(default_factory=list, repr=False)
     drift: Estimate | None = None  # how far operations start from their planned times, on average
+    measure_alone: Estimate | None = field(default=None, repr=False)  # the objective without any cost of drift
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
     # The objective's measure by replication, from which `objective` is estimated. Paired differences use these.
     objective_samples: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
@@ -149,6 +157,8 @@ class Simulation(TabularResult):
     def figures(self) -> dict[str, Any]:
         """Return all the figures as plain data."""
         optional: dict[str, Any] = {"arrivals": self.arrivals._asdict()} if self.arrivals else {}
+        if (cost := self._run and self._run[0].drift_cost) and self.measure_alone:
+            optional |= {"drift_cost": cost, "measure_alone": self.measure_alone._asdict()}
         if self.waits:
             optional["waits"] = [each._asdict() for each in self.waits]
         if self.model:
@@ -224,6 +234,7 @@ def simulate(
     workers: int | None = None,
     model: inputs.Model | None = None,
     tune_time: float | None = None,
+    hold_starts: bool = False,
 ) -> Simulation:
     """Simulate a plan or a dispatching rule, and return its figures.
 
@@ -231,12 +242,13 @@ def simulate(
     With a `model`, your own subclass of `SimpyShop`, the engine is always SimPy.
     So it is if `rule` is no name but your own function of a waiting operation, of which the lowest goes first.
     The rule "tuned" is first tuned for this scenario, for `tune_time` seconds: by default 10.
+    With `hold_starts`, no step begins before the time that the plan's `operations` give it.
     """
     if (plan is None) == (rule is None):
         raise InputError("give either a plan (--plan) or a rule (--rule) to simulate")
     require_range("precision", precision, 1e-6, 1)
     workers = inputs.checked_workers(workers, replications, engine)
-    given, problem = inputs.plan_and_problem(load(target), plan, policy, model)
+    given, problem = inputs.plan_and_problem(load(target), plan, policy, model, hold_starts)
     seed, tune_time = inputs.seed_or_drawn(seed), checked_tune_time(tune_time)
     if is_tuned(rule):
         given, rule = tuned_plan(problem, policy, tune_time, seed, workers), None
@@ -263,7 +275,7 @@ def assess(
     if nominal.deadlock:
         return _infeasible(sampled, nominal, nominal.fault)
     notice_chance(problem, [control])
-    sampled.planned_starts = nominal.runs.records["start"][0]
+    sampled.keeps_details, sampled.nominal_starts = True, nominal.runs.records["start"][0]
     try:
         estimate, notes = extend_to_precision(sampled.extend_to(replications), precision)
     except Infeasible as error:
@@ -293,7 +305,12 @@ def assess(
             record={"jobs": [without_none(job._asdict()) for job in jobs]},
             model=earlier.model if earlier else model,
         ),
-        objective=_objective_value(scenario, estimate),
+        objective=_objective_value(
+            scenario,
+            allowing_for_drift(estimate, sampled["drift"], scenario.objective).non_negative()
+            if problem.drift_cost
+            else estimate,
+        ),
         makespan=nominal.makespan,
         statistics={name: summarise(sampled[name], level, problem.random) for name in sampled.measures},
         jobs=jobs,
@@ -302,7 +319,8 @@ def assess(
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
         waits=outlook.wait_outlooks(sampled),
-        drift=mean_estimate(sampled["drift"]) if problem.random else exactly(sampled["drift"][0]),
+        drift=sampled.drift,
+        measure_alone=risk_estimate(sampled["measure"], scenario.objective, problem.random),
         samples={name: sampled[name] for name in sampled.measures},
         objective_samples=sampled["objective"],
         arrivals=_arrival_figures(sampled) if problem.forecast else None,
@@ -319,7 +337,7 @@ def assess(
 def _arrival_figures(sampled: Replications) -> ArrivalFigures:
     problem = sampled.problem
     listed = sampled[problem.scenario.objective.measure]
-    means = sampled["arrivals"].mean(), listed.mean(), (sampled["objective"] - listed).mean()
+    means = sampled["arrivals"].mean(), listed.mean(), (sampled["measure"] - listed).mean()
     return ArrivalFigures(problem.time(horizon_of(problem)), *map(float, means))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, require_choice, require_range
-from dsga_sim.model.in_code import keep_spelling, plain, require_function
+from dsga_sim.model.in_code import as_flag, keep_spelling, plain, require_function
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import deadlock, faults
@@ -33,6 +33,7 @@ from dsga_sim.study import inputs
 from dsga_sim.study.baselines import Baseline as Baseline
 from dsga_sim.study.baselines import measure_baseline, sample_baselines
 from dsga_sim.study.plan_conversion import control_of, deadlocks
+from dsga_sim.study.release_list import MaterialDate, Release, dates_of
 from dsga_sim.study.replications import (
     Replications,
     Samples,
@@ -64,6 +65,9 @@ class Result(Simulation):
     baselines: list[Baseline]
     baseline_samples: dict[str, np.ndarray] = field(repr=False)
     interrupted: bool
+    # Where orders start just in time: when to release each job, and by when each step's material must be there.
+    release_list: list[Release] | None = field(default=None, repr=False)
+    material_dates: list[MaterialDate] = field(default_factory=list, repr=False)
 
     @property
     def optimal(self) -> bool:
@@ -83,13 +87,22 @@ class Result(Simulation):
             "seconds": self.seconds,
             "route": [each._asdict() for each in self.route],
         }
-        return super().figures() | {
-            "optimal": self.optimal,
-            "lower_bound": self.lower_bound,
-            "best_known": self.best_known,
-            "baselines": [each._asdict() for each in self.baselines],
-            "search": search | self.counts | {"interrupted": self.interrupted, "parameters": asdict(self.parameters)},
+        dates = {
+            name: [each._asdict() for each in getattr(self, name) or ()] for name in ("release_list", "material_dates")
         }
+        return (
+            super().figures()
+            | ({} if self.release_list is None else dates)
+            | {
+                "optimal": self.optimal,
+                "lower_bound": self.lower_bound,
+                "best_known": self.best_known,
+                "baselines": [each._asdict() for each in self.baselines],
+                "search": search
+                | self.counts
+                | {"interrupted": self.interrupted, "parameters": asdict(self.parameters)},
+            }
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan as the document that is saved as JSON, which holds the figures too."""
@@ -110,6 +123,7 @@ class SearchOptions:
     parameters: Parameters | None = None
     model: inputs.Model | None = None
     tune_time: float | None = None  # for the rule "tuned", in the studies that take rules
+    just_in_time: bool = False
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
@@ -124,6 +138,7 @@ class SearchOptions:
         inputs.checked_workers(self.workers, self.replications, self.engine or "compiled")
         inputs.checked_model(self.model)
         checked_tune_time(self.tune_time)
+        object.__setattr__(self, "just_in_time", as_flag("just_in_time", self.just_in_time))
 
 
 def solve(
@@ -142,6 +157,8 @@ def solve(
     parameters: Parameters | Mapping[str, Any] | None = None,
     on_progress: OnProgress | None = None,
     model: inputs.Model | None = None,
+    just_in_time: bool = False,
+    hold_starts: bool = False,
 ) -> Result:
     """Search for a plan, and return it with its figures.
 
@@ -152,6 +169,9 @@ def solve(
     `fitness` replaces the objective with any function of a plan, the lower the better.
     It is called from one thread at a time, and never with a plan that deadlocks.
     A `warm_start` that came from `replan` brings its progress along.
+    With `hold_starts`, its `operations` are its planned starts.
+
+    With `just_in_time`, each order is held back for as long as that is safe.
     """
     options = SearchOptions(
         method=method,
@@ -163,13 +183,18 @@ def solve(
         replications=replications,
         parameters=as_parameters(parameters),
         model=model,
+        just_in_time=just_in_time,
     )
     require_function("fitness", fitness)
     if model and fitness:
         raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
+    if fitness and just_in_time:
+        raise InputError("just_in_time needs the objective to tell what a hold costs; leave out the fitness")
     seed = inputs.seed_or_drawn(seed)
     scenario = load(target)
-    plan, problem = inputs.plan_and_problem(scenario, warm_start, None, model)
+    plan, problem = inputs.plan_and_problem(scenario, warm_start, None, model, hold_starts)
+    if problem.drift_cost:
+        inputs.require_drift(problem, "drift_cost")
     warm = control_of(problem, plan, None, None) if plan else None
     if plan and warm and deadlocks(problem, warm):
         raise InputError(
@@ -228,6 +253,9 @@ def solved(
         baseline_samples=by_baseline,
         interrupted=monitor.interrupted,
     )
+    if options.just_in_time:
+        with on_cores(workers):
+            result.release_list, result.material_dates = dates_of(problem, found.finalists[0], search.random_seed)
     result.plan = replace(result.plan, record=result.figures())
     return result
 
@@ -259,6 +287,7 @@ def new_search(
         fitness=fitness,
         fits_to_time=seconds is not None and options.iterations is None,
         replan=replan,
+        just_in_time=options.just_in_time,
     )
 
 

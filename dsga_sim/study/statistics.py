@@ -153,6 +153,17 @@ def paired_difference(
     return _quantile_difference(one, other, level, alpha)
 
 
+def allowing_for_drift(estimate: Estimate, drifts: np.ndarray, objective: Objective, comparisons: int = 1) -> Estimate:
+    """Return an estimate of an objective with a cost of drift, with the error of that part added to its interval.
+
+    A mean has it already. A quantile or a CVaR is taken of values to which one mean drift was added.
+    """
+    if objective.risk == "mean" or not objective.drift_cost or len(drifts) < 2:
+        return estimate
+    half = objective.drift_cost * mean_estimate(drifts, ALPHA / max(1, comparisons)).half_width
+    return Estimate(estimate.value, estimate.ci_low - half, estimate.ci_high + half)
+
+
 def stated_difference(
     one: np.ndarray, other: np.ndarray, objective: Objective, random: bool, comparisons: int = 1
 ) -> Estimate:

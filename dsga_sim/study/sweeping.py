@@ -67,12 +67,14 @@ def sweep(
     store: PathLike | None = None,
     cluster: str | None = None,
     on_run: OnRun | None = None,
+    hold_starts: bool = False,
     **search: Any,
 ) -> Sweep:
     """Measure a plan or a rule at every point of a grid of scenario values. Given neither, solve at every point.
 
     All points use the same draws.
     With `sources`, also estimate what each source of variability costs at each point.
+    With `hold_starts`, the plan's `operations` are its planned starts.
     `search` takes these keywords of `solve`:
     method, engine, policy, time_limit, iterations, workers, replications, parameters and model.
     It also takes `tune_time`, the seconds for which the rule "tuned" is tuned at each point.
@@ -87,7 +89,8 @@ def sweep(
         )
     if plan is not None and rule is not None:
         raise InputError("give a plan or a rule, not both")
-    fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy, options.model)
+    inputs.require_plan_to_hold(plan, hold_starts)
+    fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy, options.model, hold_starts)
     grid = plain(grid_as_given)
     scenarios = [varied_scenario(scenario, point) for point in grid]
     if sources and not any(next(without_each_source(ProblemData(each)), None) for each in scenarios):

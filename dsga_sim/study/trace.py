@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from dsga_sim.model.plan import Scheduled
 from dsga_sim.search.thresholds import MANY_OPTIONS
 from dsga_sim.simulation.arrivals.open_shop import run_open
@@ -12,6 +14,7 @@ from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.critical import critical_operations
 from dsga_sim.simulation.draws import Purpose, draw, mean_draws, replication_keys, stream
 from dsga_sim.simulation.engine import engine_for, never_finishes, play, run
+from dsga_sim.simulation.origins import origins_of
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, Draws, Runs
@@ -34,6 +37,7 @@ class Interval(NamedTuple):
     In a user's model it is "held" by a hook before or after the run, and "blocked" once the job may go on.
     A job's "wait" after a step, as for cooling, and its "travel" to one
     stand under that step's machine, but leave it free.
+    In a "buffer", a machine and a job are both ready, and wait for the step's planned start.
     For "attending" and "off duty", `machine` is the name of a crew member.
     """
 
@@ -68,6 +72,7 @@ class Trace:
     levels: list[Level] = field(default_factory=list)  # by time
     deadlock: Deadlock | None = None
     fault: str = ""  # the deadlock in words
+    holds: np.ndarray | None = None  # the planned starts, in ticks
 
     @property
     def makespan(self) -> float:
@@ -93,14 +98,16 @@ class Trace:
         """Return all the intervals up to the makespan, ordered by start."""
         problem = self.problem
         critical = (
-            [False] * len(problem.steps) if self.deadlock else critical_operations(problem, self.runs)[0].tolist()
+            [False] * len(problem.steps)
+            if self.deadlock
+            else critical_operations(problem.with_holds(self.holds), self.runs)[0].tolist()
         )
         makespan = int(self.runs.completion.max())
         found = [
             Interval(machine, "reported", *step, start, problem.progress.now if end is None else end)
             for step, (machine, start, end) in problem.progress.begun.items()
         ]
-        found += _waits_under_way(problem)
+        found += [*_waits_under_way(problem), *self._buffers()]
         members = problem.scenario.staff.members
         rows = [*((name, "closed") for name in problem.machine_names), *((name, "off duty") for name in members)]
         closures = [
@@ -115,6 +122,17 @@ class Trace:
                 is_critical = operation != NONE and critical[operation] and kind != "attending"
                 found.append(Interval(name, kind, job, step, *times, is_critical))
         return sorted(found, key=lambda interval: interval.start)
+
+    def _buffers(self) -> Iterator[Interval]:
+        """Yield the stretches in which a machine and a job were both ready, and waited for a planned start."""
+        if self.holds is None or self.deadlock:
+            return
+        problem, records = self.problem, self.runs.records[0]
+        ready = origins_of(problem, self.holds, self.runs, self.draws).ready[0]
+        for number in np.flatnonzero(self.holds > ready).tolist():
+            machine = problem.machine_names[problem.arrays.options["machine"][records["option"][number]]]
+            times = problem.time(ready[number]), problem.time(self.holds[number])
+            yield Interval(machine, "buffer", *problem.steps[number], *times)
 
 
 def _waits_under_way(problem: ProblemData) -> Iterator[Interval]:
@@ -165,7 +183,7 @@ def trace(problem: ProblemData, control: ControlPolicy, seed: int, replication: 
     runs = blank_runs_for(shop_data_of(problem), 1, 1, detailed=True)
     if outcome == FINISHED:
         write_run(shop, runs, 0, 0)
-        return Trace(problem, runs, draws, list(_raw_intervals(shop)), levels)
+        return Trace(problem, runs, draws, list(_raw_intervals(shop)), levels, holds=control.holds)
     deadlock, fault = deadlock_of(problem, shop, replication), str(deadlock_error(problem, shop, replication))
     runs.completion[:] = until = stuck_since(shop)
     shop.hooks.log_unfinished(until)
@@ -180,7 +198,7 @@ def trace_on_demand(problem: ProblemData, control: ControlPolicy, seed: int) -> 
         draws = mean_draws(nominal)
         runs = run(nominal, control, draws, "compiled", detailed=True)
         if runs.outcome[0] == FINISHED:
-            return Trace(nominal, runs, draws, _IntervalsOnDemand(problem, control, seed))
+            return Trace(nominal, runs, draws, _IntervalsOnDemand(problem, control, seed), holds=control.holds)
     return trace(problem, control, seed)
 
 
@@ -212,7 +230,7 @@ def _coarse_trace(problem: ProblemData, control: ControlPolicy, draws: Draws) ->
         for kind, start, end in _RECORD_FIELDS:
             if kind == "working" or record[end] > record[start]:
                 raw_intervals.append((machine, kind, number, int(record[start]), int(record[end])))
-    return Trace(problem, runs, draws, raw_intervals)
+    return Trace(problem, runs, draws, raw_intervals, holds=control.holds)
 
 
 def _raw_intervals(shop: Replication) -> Iterator[RawInterval]:

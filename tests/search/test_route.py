@@ -36,7 +36,7 @@ def test_a_plain_benchmark_gives_all_its_budget_to_one_stage():
 @pytest.mark.parametrize("method", ["hybrid", "classic"])
 def test_every_search_is_one_flat_list_whose_shares_add_up(method, load, model, monkeypatch):
     route_of, routes = pipeline.route_of, []
-    monkeypatch.setattr(pipeline, "route_of", lambda search: routes.append(route_of(search)) or routes[-1])
+    monkeypatch.setattr(pipeline, "route_of", lambda *both: routes.append(route_of(*both)) or routes[-1])
     given = RUN | {"method": method, "model": model, "iterations": 1}
     solved = dsga_sim.solve(open_shop(orders(3), load=load, **NOISE), **given)
     replanned = dsga_sim.replan(open_shop(orders(4), load=load, **NOISE), solved.plan, **given)

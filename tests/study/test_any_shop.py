@@ -11,7 +11,7 @@ from dsga_sim import Job, Option, Plan, Scenario, Shop
 from dsga_sim.model.plan import Reported
 from dsga_sim.search import thresholds
 from dsga_sim.search.climbing.moves import PriorityMoves, SequenceMoves
-from dsga_sim.search.hybrid.local_searches import LOCAL_SEARCHES, LocalSearch, SimulationSearch
+from dsga_sim.search.hybrid.local_searches import LOCAL_SEARCHES, LocalSearch, SimulationSearch, StartAnnealing
 from dsga_sim.search.tuning.tuner import Tuner
 from dsga_sim.simulation import engine
 from dsga_sim.simulation.control import POLICIES
@@ -46,6 +46,7 @@ def watch(patch):
 
     note(LocalSearch, "improve")
     note(SimulationSearch, "improve")
+    note(StartAnnealing, "improve")
     note(Tuner, "run")
     note(PriorityMoves, "__call__")
     note(SequenceMoves, "__call__")
@@ -78,7 +79,7 @@ def changed(scenario, jobs=(), without=None, **sections):
 
 def any_shop(seed, dice, is_open):
     kind = dice.choice([{"rich": True}, {"rich": True}, {}, {"plain": True}, {"plain": True, "rich": True}])
-    kind |= {"measure": "makespan"} if seed % 4 == 0 else {}
+    kind |= {"measure": "makespan"} if seed % 4 == 0 else {"measure": "earliness_tardiness"} if seed % 8 == 3 else {}
     scenario = random_scenario(seed, jobs=6, randomness=dice.random() < 0.5, breakdowns=dice.random() < 0.5, **kind)
     if not is_open:
         return scenario

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from dsga_sim.formats.plans.schedule_columns import is_exported_header
+from dsga_sim.formats.plans.schedule_columns import PLANNED, is_exported_header
 from dsga_sim.formats.plans.schedule_progress import FINISHED, RUNNING
 from dsga_sim.model.centres import group_of
 from dsga_sim.model.errors import listed
@@ -61,6 +61,33 @@ class ListRows:
             for job, outlook in self._outlooks.items()
         ]
 
+    def release_list(self) -> list[Cells]:
+        """Return a row for each job that has yet to be released, if the plan starts just in time."""
+        return [
+            {
+                "release": self._moment(each.release),
+                "job": each.job,
+                **self._article(each.job),
+                _PART_OF: self._part_of(each.job),
+                "due": self._moment(self._dues.get(each.job)),
+                "on time": self._outlooks.get(each.job, {}).get("on_time"),
+            }
+            for each in self._plan._figures().release_list
+        ]
+
+    def material_dates(self) -> list[Cells]:
+        """Return a row for each step that has yet to begin, if the plan starts just in time."""
+        return [
+            {
+                "needed by": self._moment(each.needed_by),
+                "job": each.job,
+                "operation": self._labels.operation(Step(each.job, each.step)),
+                **self._article(each.job),
+                "at": self._pool_of.get(each.machine, each.machine) if self._plan.pull else each.machine,
+            }
+            for each in self._plan._figures().material_dates
+        ]
+
     def work_list(self, rows: Sequence[Cells]) -> list[Cells]:
         """Return the lines of a work list for these rows of the schedule."""
         ranks = self._ranks_with_changeover(rows)
@@ -91,6 +118,7 @@ class ListRows:
             self._setup: _rounded(setup) or None,
             self._run: _rounded(run),
             _COMES_FROM: self._comes_from(step),
+            PLANNED: row.get(PLANNED),
             "expected start": self._moment(_begins(row)),
             "due": self._moment(self._dues.get(step.job)),
             _PART_OF: self._part_of(step.job),

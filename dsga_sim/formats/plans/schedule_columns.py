@@ -15,6 +15,7 @@ from dsga_sim.model.settings import clean_name
 
 FIELDS = ("job", "step", "machine", "policy", "priority", "only_on", "changeover_penalty")
 EXTRAS = "plan_json"  # the column for what has none of its own
+PLANNED = "planned_start"
 _EXPORTED = (
     *Scheduled._fields,
     *FIELDS,
@@ -34,9 +35,12 @@ _BESIDE = {
 _NUMBERS = ("step", "priority", "changeover_penalty", "rank", "start", "end", "now", "run_share", "pieces_done")
 _DATES = ("start_date", "end_date", "time_zero")
 SCHEDULE, ORDERS = "Schedule", "Orders"
+RELEASE_LIST, MATERIAL_DATES = "Release list", "Material dates"
+SHEET_TO_READ = "sheet "  # on the hidden sheet, it stands before the name of each of those two
 # A hidden sheet with fingerprints of each list, which show which copy of it a planner has changed.
 AS_EXPORTED = "As exported"
 ONLY_TO_READ = "column "  # on that sheet, it stands before each header that is no part of the plan
+CLOCK = "clock "  # and this before the unit and the time zero of the planned starts
 Sequences = dict[str, list[Step]]
 
 
@@ -49,19 +53,26 @@ def is_exported_header(header: str) -> bool:
     """Say whether a user's own column would clash with one of a workbook, or be taken for a part of the plan."""
     of_orders = ("planned end", "promise", "on time")
     known = (*_EXPORTED, *_BESIDE, *(name for names in _BESIDE.values() for name in names), *of_orders)
-    return bool(named(known, header) or match([header], FIELDS, {}))
+    return header == PLANNED or bool(named(known, header) or match([header], FIELDS, {}))
 
 
 def exported_columns(table: Table) -> list[int]:
     """Return the columns that a plan writes, which are read by their own names or follow from the rest."""
     groups = [_EXPORTED, *(names for key, names in _BESIDE.items() if named(table.headers, key))]
-    return sorted({index for names in groups for name in names for index in named(table.headers, name)})
+    found = {index for names in groups for name in names for index in named(table.headers, name)}
+    return sorted(found | {index for index in [planned_column(table)] if index is not None})
+
+
+def planned_column(table: Table) -> int | None:
+    """Return the column of planned starts. Only the exported spelling counts, as "Planned start" may be a planner's."""
+    return list(table.headers).index(PLANNED) if PLANNED in table.headers else None
 
 
 def columns_of_figures(table: Table) -> list[int]:
     """Return the columns of numbers and dates, which a spreadsheet saves in its own country's way."""
     found = (table.columns_of(name) or named(table.headers, name) for name in (*_NUMBERS, *_DATES))
-    return [index for columns in found for index in columns]
+    planned = planned_column(table)
+    return [index for columns in found for index in columns] + ([] if planned is None else [planned])
 
 
 def column_called(table: Table, name: str) -> int | None:
@@ -133,6 +144,11 @@ def priority_fingerprint(priorities: Mapping[Step, float], only_on: Mapping[Step
         for step, priority in priorities.items()
     ]
     return "ranking " + _digest(sorted(rows))
+
+
+def planned_start_fingerprint(step: Step, time: float | None) -> str:
+    """Return a short hash of a step's planned start, or of its having none."""
+    return "start " + _digest((clean_name(step.job), step.step, None if time is None else f"{time:.12g}"))
 
 
 def plan_fingerprint(sequences: Mapping[str, Sequence[Step]], priorities: Mapping[Step, float]) -> str:

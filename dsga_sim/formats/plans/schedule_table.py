@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import cast, get_args
 
 from dsga_sim.formats.labels import Labels
 from dsga_sim.formats.plans.extras import with_extras_in
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
+    CLOCK,
     EXTRAS,
     FIELDS,
     ONLY_TO_READ,
     ORDERS,
     SCHEDULE,
+    SHEET_TO_READ,
     Sequences,
     column_called,
     columns_of_figures,
@@ -25,6 +29,7 @@ from dsga_sim.formats.plans.schedule_columns import (
     step_in,
 )
 from dsga_sim.formats.plans.schedule_progress import clock_in, progress_in
+from dsga_sim.formats.plans.start_times import Written, planned_starts_in, written_starts
 from dsga_sim.formats.plans.work_lists import WorkLists
 from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
@@ -37,6 +42,7 @@ from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import unknown
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.plan import Plan, Policy, Pull
+from dsga_sim.model.settings import TimeUnit
 
 _POLICIES = (*get_args(Policy), "pull")
 _STEP = {"step": "step"}  # a work list has the routing's operation number too
@@ -49,6 +55,7 @@ class Schedule:
     plan: Plan
     clock: Clock
     labels: Labels
+    written: Written
 
 
 def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Schedule:
@@ -58,6 +65,7 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
     """
     exported = {str(cells[0]) for sheet in sheets if sheet.name == AS_EXPORTED for _, cells in sheet.rows}
     passed_over = {mark.removeprefix(ONLY_TO_READ) for mark in exported if mark.startswith(ONLY_TO_READ)}
+    sheets = [sheet for sheet in sheets if f"{SHEET_TO_READ}{sheet.name}" not in exported]
     sheets = [sheet if sheet.name == SCHEDULE else _without_columns(sheet, passed_over) for sheet in sheets]
     tables = _tables(sheets, diagnostics, is_exported=any(sheet.name == AS_EXPORTED for sheet in sheets))
     whole = next((table for table in tables if table.sheet.name == SCHEDULE), None)
@@ -78,7 +86,20 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
             "orders and tuned rule; restore it to keep them"
         )
     progress = progress_in(main[0], plan.sequences, checked=not plan.pull)
-    return Schedule(replace(plan, progress=progress), clock_in(main[0]), _labels(main[0]))
+    clock = clock_in(main[0])
+    planned_starts = planned_starts_in(tables, clock if whole else _noted_clock(exported) or clock, exported)
+    plan = replace(plan, progress=progress, planned_starts=planned_starts)
+    return Schedule(plan, clock, _labels(main[0]), written_starts(main))
+
+
+def _noted_clock(marks: set[str]) -> Clock | None:
+    """Return the clock that a workbook's hidden sheet notes, so that its work lists can do without the schedule."""
+    for unit in get_args(TimeUnit):
+        prefix = f"{CLOCK}{unit} "
+        for mark in (mark for mark in marks if mark.startswith(prefix)):
+            with suppress(ValueError):
+                return Clock(datetime.fromisoformat(mark.removeprefix(prefix)), unit)
+    return None
 
 
 def _without_columns(sheet: Sheet, headers: set[str]) -> Sheet:

@@ -70,10 +70,29 @@ class _Outlook(BaseModel):
     on_time: Time | None = None
 
 
+class _Release(BaseModel):
+    job: Name
+    release: Time
+    held: Time
+    due: Time | None = None
+
+
+class _Material(_Placed):
+    needed_by: Time
+
+
 class Figures(BaseModel):
-    """The part of a plan's record that the workbook shows: each job's completion and promise."""
+    """The part of a plan's record that the workbook shows: each job's promise, and when work and material are due."""
 
     jobs: list[_Outlook] = []
+    release_list: list[_Release] = []
+    material_dates: list[_Material] = []
+
+
+class _Planned(_Step):
+    model_config = ConfigDict(extra="forbid")
+
+    time: Amount
 
 
 class _Ranked(_Step):
@@ -123,4 +142,5 @@ class PlanFile(Extras):
     operations: list[_Timed] = []
     pull: _Pull | None = None
     priorities: list[_Ranked] = []
+    planned_starts: list[_Planned] = []
     labels: _Labels = _Labels()

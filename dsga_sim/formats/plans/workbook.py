@@ -11,10 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from dsga_sim.formats.plans.list_rows import IF_CHANGEOVER, PRINTED_DAYS, Cells, ListRows
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
+    CLOCK,
     EXTRAS,
+    MATERIAL_DATES,
     ONLY_TO_READ,
     ORDERS,
+    PLANNED,
+    RELEASE_LIST,
     SCHEDULE,
+    SHEET_TO_READ,
+    planned_start_fingerprint,
     priority_fingerprint,
     sequence_fingerprint,
 )
@@ -65,9 +71,12 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
         writer.table(SCHEDULE, rows, date="yyyy-mm-dd hh:mm")
         if orders := content.orders():
             writer.table(ORDERS, _without_empty_columns(orders))
+        dated = {RELEASE_LIST: content.release_list(), MATERIAL_DATES: content.material_dates()}
+        for name, own in (dated := {name: own for name, own in dated.items() if own}).items():
+            writer.table(name, _without_empty_columns(own))
         now = plan.progress.now if plan.progress else 0
         since = f", from {plan.clock.date(now):%a %d %b %Y %H:%M}" if plan.clock.start else ""
-        taken = {name.lower() for name in (SCHEDULE, ORDERS, AS_EXPORTED, "History")}
+        taken = {name.lower() for name in (SCHEDULE, ORDERS, AS_EXPORTED, "History", *dated)}
         for each in lists if len(lists) <= _MOST_WORK_LISTS else ():
             lines = _without_empty_columns(content.work_list(each.rows))
             printed = max(_FEWEST_PRINTED, *(rank for rank, row in enumerate(each.rows, 1) if content.is_soon(row)), 0)
@@ -76,6 +85,7 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
         hidden = book.add_worksheet(AS_EXPORTED)
         marks = [text for each in lists for text in _fingerprints(plan, each)]
         marks += [ONLY_TO_READ + header for header in content.only_to_read]
+        marks += [*(SHEET_TO_READ + name for name in dated), *_planned_start_marks(plan, rows)]
         if EXTRAS in rows[0]:  # so that its loss is noticed, and the work lists alone keep what it holds
             marks += [EXTRAS, *dict.fromkeys(row[EXTRAS] for row in rows if row[EXTRAS])]
         hidden.write_column(0, 0, ["fingerprints", *marks])
@@ -105,11 +115,20 @@ def _fingerprints(plan: "SavedPlan", work: _WorkList) -> Iterator[str]:
         yield priority_fingerprint({step: value for step, value in ranked if value is not None}, plan.pull.machines)
 
 
+def _planned_start_marks(plan: "SavedPlan", rows: Sequence[Cells]) -> Iterator[str]:
+    """Yield what a reader needs to tell which copy of a planned start was edited, and what its date means."""
+    for step in (Step(row["job"], row["step"]) for row in rows if plan.planned_starts):
+        yield planned_start_fingerprint(step, plan.planned_starts.get(step))
+    if plan.planned_starts and plan.clock.start:
+        yield f"{CLOCK}{plan.clock.unit} {plan.clock.start.isoformat()}"
+
+
 def _instructions(plan: "SavedPlan", name: str) -> str:
     """Return the line on a work list that says how it is to be worked."""
+    held = f" A job does not count as here before its {PLANNED}." if plan.planned_starts else ""
     if name in plan.labels.unlimited:
-        return _INSTRUCTIONS["unlimited"]
-    text = _INSTRUCTIONS["pull" if plan.pull else plan.policy]
+        return _INSTRUCTIONS["unlimited"] + held
+    text = _INSTRUCTIONS["pull" if plan.pull else plan.policy] + held
     if plan.pull and plan.pull.changeover_penalty:
         text += f" If a job needs a changeover there, go by its {IF_CHANGEOVER}."
     if plan.rule:

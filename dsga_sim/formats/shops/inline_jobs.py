@@ -60,6 +60,7 @@ class InlineJob(Section):
     release: Point = 0
     due: Point | None = None
     weight: Amount = 1
+    earliness_weight: Amount | None = None
     family: Name | None = None
     after: Names | None = None
 
@@ -75,4 +76,5 @@ class InlineJob(Section):
             self.family or "",
             tuple(self.after or ()),
             tuple(step.details() for step in steps),
+            earliness_weight=self.earliness_weight,
         )

@@ -21,7 +21,7 @@ from dsga_sim.model.errors import InputError, listed
 from dsga_sim.model.shop import Shop
 
 _CALLED_ORDERS = re.compile(r"order|job|auftr|orde[mn]|órden|ordre|ordin[ei]|pedido|commande|commess", re.I)
-_OF_AN_ORDER = {"release", "due", "weight", "family", "quantity", "parent", "status", "job_status"}
+_OF_AN_ORDER = {"release", "due", "weight", "earliness_weight", "family", "quantity", "parent", "status", "job_status"}
 
 
 class ShopReader:

@@ -34,6 +34,7 @@ _NUMERIC_FIELDS = (
     "start_date",
     "end_date",
     "weight",
+    "earliness_weight",
     "quantity",
     "done",
     "left",

@@ -19,6 +19,7 @@ _CERTAIN = {
     ),
     "due": "due duedate dueby duetime deadline deliverydate liefertermin",
     "weight": "weight priorityweight tardinessweight",
+    "earliness_weight": "earlinessweight earlyweight earlinesscost earlinesspenalty",
     "family": "family setupfamily productfamily setupgroup",
     "quantity": "quantity qty orderqty orderquantity workorderqty workorderquantity lotsize batchsize menge",
     "product": "product part item article sku partdesc producttype artikel | routing route material",

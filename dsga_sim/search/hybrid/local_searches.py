@@ -25,6 +25,7 @@ from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.starts import perturbed, realised_sequence, sorted_by_start
 from dsga_sim.search.tabu.tabu_search import tabu_search
 from dsga_sim.search.tabu.windows import is_for_windows, sweep_windows, usual_width
+from dsga_sim.search.timing.start_annealing import anneal_starts
 from dsga_sim.search.tuning.dispatch_priorities import tune_priorities
 from dsga_sim.simulation.control import SEQUENCE
 from dsga_sim.simulation.draws import draw
@@ -196,6 +197,23 @@ class LongSumAnnealing(SumAnnealing):
         return _best(seeds)
 
 
+class StartAnnealing(LocalSearch):
+    """Annealing on the start times, for earliness and tardiness."""
+
+    supports = IN_GRAPH | Feature.CHANGEOVERS | Feature.EARLY_SETUPS | Feature.SEQUENCE_POLICY | Feature.NON_REGULAR
+    generations = 0
+    job_shifts = 0
+    seeds = 6
+    moves = 600  # for each operation
+    temperatures = 2.4, 0.12
+
+    def improve(self, sequence: np.ndarray) -> Improved:
+        moves, limits = self.size * min(self.moves, 50 * self.size), (self.bound, self.budget, self.random)
+        if self.budget.iterations:  # with no deadline to cut it short
+            moves = min(moves, _MOST_WORK // 10 // self.size)
+        return Improved(*anneal_starts(self.problem, sequence, moves, self.temperatures, *limits), 0)
+
+
 class CrewAnnealing(LocalSearch):
     """Annealing that plays out every move, for crews where nothing is random."""
 
@@ -326,6 +344,7 @@ LOCAL_SEARCHES = (
     TabuSearch,
     LongSumAnnealing,
     SumAnnealing,
+    StartAnnealing,
     CrewAnnealing,
     CrewDescent,
     CriticalPathAnnealing,

@@ -28,7 +28,7 @@ def break_ties(search: Search, findings: Findings) -> None:
     winner = findings.finalists[0] = with_expedited_first(problem, findings.finalists[0], search.expedited)
     if winner.rule or problem.model or search.fitness or search.method != "hybrid" or search.budget.monitor.interrupted:
         return
-    if not problem.measure.is_regular:  # sooner is then no better
+    if not problem.measure.is_regular or winner.holds is not None:  # sooner is then no better
         return
     budget = _budget(search)
     if search.is_overdue:

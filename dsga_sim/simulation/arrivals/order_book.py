@@ -22,6 +22,8 @@ from dsga_sim.simulation.problem.stops import stops_until
 _INHERITED = (
     "scenario",
     "model",
+    "measure",
+    "drift_cost",
     "progress",
     "machine_names",
     "scale",
@@ -69,7 +71,7 @@ class OrderBooks(ProblemData):
         vars(self).update({name: getattr(problem, name) for name in _INHERITED})
         self.listed, self.replications = problem.sizes, replications
         self._mean_of_arrivals = problem.mean_time
-        self.forecast, self.random = None, True
+        self.forecast, self.random, self.same_shop = None, True, None
         self._catalogue, self._streams, self._keeps_key = forecast.catalogue, forecast.streams, forecast.keeps_key
         self._arrived = [
             sample_stream(each, number, replications, now, until) for number, each in enumerate(self._streams)
@@ -80,6 +82,7 @@ class OrderBooks(ProblemData):
         self._gather(rows)
         self.book, self.arrival = rows.book, rows.arrival  # [job]; a listed job arrives now
         self.dues, self.weights = rows.due, rows.weight
+        self.earliness_weights = self._catalogue.earliness_weights[rows.job]
         # The numbers that the listed work has in each book, as [book, its own number].
         self.listed_jobs, self.listed_operations, self.listed_options = (
             firsts[:, None] + np.arange(count)

@@ -5,7 +5,7 @@ import numpy as np
 from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.control import PULL, SEQUENCE, ControlPolicy, Score
 from dsga_sim.simulation.jit.kernels import kernel
-from dsga_sim.simulation.problem.arrays import Arrays
+from dsga_sim.simulation.problem.arrays import NONE, Arrays
 from dsga_sim.simulation.rules import rule_control
 from dsga_sim.simulation.tuned_rule import tuned_control
 
@@ -14,7 +14,16 @@ def extended(control: ControlPolicy, books: OrderBooks) -> ControlPolicy:
     """Return the control policy for whole order books.
 
     A rule ranks all orders alike. A plan ranks new ones by its rule for new orders, or else last, as they came.
+    No new order is held.
     """
+    holds = None
+    if control.holds is not None:
+        holds = np.full(len(books.arrays.operations), NONE)
+        holds[books.listed_operations] = control.holds
+    return _ranking_of_all(control, books)._replace(holds=holds)
+
+
+def _ranking_of_all(control: ControlPolicy, books: OrderBooks) -> ControlPolicy:
     if control.rule and control.tuned_rule:
         return tuned_control(books, control.tuned_rule, control.policy)
     if rule := control.function or control.rule:

@@ -116,6 +116,16 @@ class Arrays(NamedTuple):
     books: np.ndarray = np.empty((0, 3), np.int64)
 
 
+def held(arrays: Arrays, holds: np.ndarray | None) -> Arrays:
+    """Return the arrays in which the first operations are released no sooner than at these ticks."""
+    if holds is None:
+        return arrays
+    operations = arrays.operations.copy()
+    releases = operations["release"][: len(holds)]
+    np.maximum(releases, holds, out=releases)
+    return arrays._replace(operations=operations, chains=False)
+
+
 class Crews(NamedTuple):
     """The crews and their members, as arrays."""
 

@@ -1,6 +1,7 @@
 """The work still to be done in a scenario, numbered for the engines, and the way back to names."""
 
 import copy
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.model.objectives import JobTimes, Measure
 from dsga_sim.model.plan import Plan, Policy, Progress, Step
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.simulation.problem.arrays import NONE, Arrays
+from dsga_sim.simulation.problem.arrays import NONE, Arrays, held
 from dsga_sim.simulation.problem.forecast import Forecast, with_templates
 from dsga_sim.simulation.problem.hours import Hours
 from dsga_sim.simulation.problem.packing import Packing, first_jobs, mark_plain
@@ -37,6 +38,7 @@ class ProblemData:
     reworks: np.ndarray  # [option], or empty
     dues: np.ndarray  # [job], in ticks
     weights: np.ndarray
+    earliness_weights: np.ndarray
     waited: np.ndarray
     parts_first: list[int]
 
@@ -46,12 +48,16 @@ class ProblemData:
         progress: Progress | None = None,
         model: type | None = None,
         may_be_empty: bool = False,
+        planned: Collection[float] = (),
     ) -> None:
+        """`planned` has the planned starts of the plans that will be run, for which the ticks must allow."""
         if not (scenario.shop.jobs or may_be_empty):
             raise InputError(
                 f"{scenario.name} lists no jobs, so it serves `rolling` alone; run that, or add a shop or [[jobs]]"
             )
-        self.model = model
+        self.model, self.planned = model, planned
+        self.measure, self.drift_cost = scenario.measure, scenario.objective.drift_cost
+        self.same_shop: ProblemData | None = None  # from which this one differs only in its objective
         self.progress = progress or Progress()
         self.forecast: Forecast | None = None
         self._mean_of_arrivals: float | None = None
@@ -78,13 +84,13 @@ class ProblemData:
         self.steps = self.steps[: len(self.arrays.operations)]
         self.reworks = self.reworks[: len(self.arrays.options)]
         self.dues, self.weights, self.waited = self.dues[:jobs], self.weights[:jobs], self.waited[:jobs]
-        self.parts_first = self.parts_first[:jobs]
+        self.parts_first, self.earliness_weights = self.parts_first[:jobs], self.earliness_weights[:jobs]
         self.random = True
 
     def _pack(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.machine_names = scenario.shop.machines
-        work = WorkLeft(scenario, self.progress)
+        work = WorkLeft(scenario, self.progress, self.planned)
         self.steps = work.steps
         self.stops = expected_stops(work)
         self.scale = scale_for(work, self.stops, own_model=self.model is not None)
@@ -96,6 +102,9 @@ class ProblemData:
         self.random = self._varies()  # a model that draws makes it so too: see `engine.notice_chance`
         self.dues = np.array([np.inf if due is None else round(due * self.scale) for due in scenario.dues], float)
         self.weights = np.array([job.weight for job in scenario.shop.jobs], float)
+        usual = 1 if scenario.objective.earliness_weight is None else scenario.objective.earliness_weight
+        own = (job.earliness_weight for job in scenario.shop.jobs)
+        self.earliness_weights = np.array([usual if weight is None else weight for weight in own], float)
         # Flow time counts from a job's own release, also when planning starts later.
         self.waited = self.arrays.jobs["release"] - packed.ticks(scenario.releases)
         numbers = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
@@ -111,9 +120,30 @@ class ProblemData:
     def with_arrays(self, arrays: Arrays) -> "ProblemData":
         """Return a copy of the problem with other arrays, and without what was derived from the old ones."""
         problem = copy.copy(self)
-        problem.arrays = arrays
+        problem.arrays, problem.same_shop = arrays, None
         for name in ("nominal", "built_in", "closed", "hours", "slack_hours", "stop_count"):
             vars(problem).pop(name, None)
+        return problem
+
+    def with_objective(self, measure: Measure, drift_cost: float = 0) -> "ProblemData":
+        """Return the problem with this measure and cost of drift: itself, if those are its own."""
+        if (measure, drift_cost) == (self.measure, self.drift_cost):
+            return self
+        problem = self.with_arrays(self.arrays)
+        problem.measure, problem.drift_cost, problem.same_shop = measure, drift_cost, self.same_shop or self
+        if self.forecast:
+            problem.forecast = copy.copy(self.forecast)
+            problem.forecast.catalogue = self.forecast.catalogue.with_objective(measure)
+        return problem
+
+    def with_holds(self, holds: np.ndarray | None) -> "ProblemData":
+        """Return the problem in which a plan's planned starts are its steps' own releases."""
+        if holds is None:
+            return self
+        if not self.forecast:
+            return self.with_arrays(held(self.arrays, holds))
+        problem = self.with_catalogue(self.forecast.catalogue.with_holds(holds))
+        problem.drift_cost = self.drift_cost
         return problem
 
     def with_columns(self, table: str, rows: Any = slice(None), **columns: Any) -> "ProblemData":
@@ -218,11 +248,6 @@ class ProblemData:
         """Whether some change of family takes time."""
         return bool((self.arrays.changeovers != NONE).any())
 
-    @property
-    def measure(self) -> Measure:
-        """The measure of the objective."""
-        return self.scenario.measure
-
     def measured(
         self,
         completion: np.ndarray,
@@ -235,7 +260,8 @@ class ProblemData:
         releases = releases[..., of]
         if measure.since == "release":
             releases = np.where(jobs["begun"][of], jobs["release"][of], releases) - self.waited[of]
-        values = measure.of(JobTimes(completion[..., of], releases, self.dues[of], self.weights[of]))
+        weights = self.weights[of], self.earliness_weights[of]
+        values = measure.of(JobTimes(completion[..., of], releases, self.dues[of], *weights))
         return values / (self.scale if measure.is_a_time else 1)
 
     def pinned_first(self, sequence: np.ndarray) -> np.ndarray:

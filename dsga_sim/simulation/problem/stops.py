@@ -40,7 +40,7 @@ def expected_stops(work: WorkLeft) -> list[MachineStops]:
     Raise InputError if they are too many to simulate.
     """
     scenario, names = work.scenario, work.scenario.shop.machines
-    last_release = max([*(release.time for release in work.releases), *scenario.step_releases.values()])
+    last_release = max([*(release.time for release in work.releases), *scenario.step_releases.values(), *work.planned])
     loads: dict[str, float] = defaultdict(float)
     for timing in work.timings:
         loads[timing.machine] += expected_work(timing)

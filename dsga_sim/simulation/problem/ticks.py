@@ -42,7 +42,7 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
     total += len(work.steps) * max((distribution.mean for distribution in changeovers), default=0)
     by_stops = max(each.closures.slowdown * each.failures.slowdown for each in stops)
     by_rework = 1 + max(map(expected_rework, timings), default=0)
-    horizon = max(points) + total * by_stops * by_rework
+    horizon = max([*points, *work.planned]) + total * by_stops * by_rework
 
     random = [distribution.mean for distribution in distributions if distribution.random]
     random += [each.mean for each in timings if each.distribution and each.distribution.random]
@@ -52,6 +52,8 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
         horizon = max(horizon, min(_EXACT, _ARRIVALS * stream.gap.mean))
     if own_model:  # whatever is random in the scenario may be far longer than what a hook waits for
         random += [*means, _LONGEST_FOR_MODEL if any(random) else 1]
+    if not any(random):  # else the ticks are fine enough, and must stay as they are for the draws to be the same
+        points += work.planned
     return ticks_per_unit(means + points, horizon, min(filter(None, random), default=None))
 
 

@@ -1,7 +1,7 @@
 """The work still to be done in a scenario, by name and in the shop's unit."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from dsga_sim.model.distributions import Distribution, fixed
@@ -44,8 +44,9 @@ class Release(NamedTuple):
 class WorkLeft:
     """The steps that remain, with their times. Running and frozen ones are pinned to their machines."""
 
-    def __init__(self, scenario: Scenario, progress: Progress) -> None:
+    def __init__(self, scenario: Scenario, progress: Progress, planned: Collection[float] = ()) -> None:
         self.scenario, self.progress = scenario, progress
+        self.planned = planned  # the planned starts of the plans that will be run
         running = {step: reported.machine for step, reported in progress.begun.items() if reported.end is None}
         self.pins = running | dict(progress.frozen)
         self.steps: list[Step] = []

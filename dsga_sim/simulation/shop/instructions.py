@@ -28,6 +28,7 @@ class Instructions:
         self.priority_is_bound = self.function is None and not (score and score.critical_ratio)
         self._latest = score.latest.tolist() if score and score.latest is not None else None
         self._staffing = None if control.staffing is None else control.staffing.tolist()
+        self.holds: list[int] | None = None if control.holds is None else control.holds.tolist()
         self._shop_data = shop_data
         self._sequence = sequence.tolist()
         self.lists: list[list[OptionData]] = [[] for _ in shop_data.machines]  # by machine, in the plan's order

@@ -42,14 +42,15 @@ class JobProcess:
         self.process = self.env.process(self._follow_route(release))
 
     def _follow_route(self, release: int) -> ProcessGenerator:
-        replication, env = self.replication, self.env
+        replication, env, holds = self.replication, self.env, self.replication.instructions.holds
         if release > env.tick:
             yield Delay(env, release - env.tick)
         for operation in self.route:
             for part in operation.parts:
                 yield replication.jobs[part].process
-            if operation.release and operation.release > env.tick:
-                yield Delay(env, operation.release - env.tick)
+            release = max(operation.release, holds[operation.number]) if holds else operation.release
+            if release and release > env.tick:
+                yield Delay(env, release - env.tick)
             if replication.hooks.travel and not operation.begun:
                 set_out = env.tick
                 yield from replication.hooks.run("travel", operation)

@@ -27,6 +27,7 @@ class HandOver(NamedTuple):
     control: ControlPolicy
     options: list[OptionData]  # the running shop's, for each of the planner's options
     ticks: float  # of the running shop, in one of the planner's
+    holds: dict[OperationData, int]  # the planned starts, in the running shop's ticks
 
 
 class _ChangingInstructions(Instructions):
@@ -45,7 +46,7 @@ class _ChangingInstructions(Instructions):
 
     def rewrite(self, new: HandOver, open_times: list[int]) -> None:
         """Take over a plan. Its slack counts from now, when each machine has been open for its `open_times`."""
-        control, options, ticks = new
+        control, options, ticks, _ = new
         self.pull, self.first_come, self.by_wait = control.policy == PULL, control.first_come, control.by_wait
         self.score = score = control.score and control.score.in_finer_ticks(ticks)
         self.shortest_first, self.priority_is_bound = control.shortest_first, not (score and score.critical_ratio)
@@ -81,6 +82,10 @@ class ReplannedDispatcher(Dispatcher):
         self.taken: dict[OperationData, tuple[int, bool]] = {}  # when a machine took it, and whether to set it up
         self._present = self.instructions.arrived_at
         self._lists: list[deque[OptionData]] | None = None  # by machine, under the sequence policy
+        # Planned starts change from plan to plan, so it is the dispatcher that keeps a job waiting for one.
+        self._holds: dict[OperationData, int] = {}
+        self._held: list[OperationData] = []
+        self.held_until: dict[OperationData, int] = {}  # of the work that was kept waiting
 
     def adopt(self, new: HandOver) -> None:
         """Follow another plan from now on. Work that a machine has taken stays with it."""
@@ -92,6 +97,10 @@ class ReplannedDispatcher(Dispatcher):
                 queue.remove(option)
                 queue.load -= (option.own_setup.mean + option.mean_time) * (not queue.machine.data.unlimited)
         self.arrivals = list(dict.fromkeys([*self._present, *self.arrivals]))
+        self._holds = new.holds
+        for operation in self._present.keys() & new.holds.keys():
+            if new.holds[operation] > self.env.tick:
+                del self._present[operation]
         start = self.replication.shop_data.now
         self.instructions.rewrite(
             new, [each.machine.data.slack_hours.open_time(start, self.env.tick) for each in self.queues]
@@ -109,7 +118,10 @@ class ReplannedDispatcher(Dispatcher):
 
     def queue_arrivals(self) -> None:
         # A machine that set up early has taken its work before the job came.
-        self.arrivals = [operation for operation in self.arrivals if operation not in self.taken]
+        waiting = [operation for operation in (*self._held, *self.arrivals) if operation not in self.taken]
+        self.held_until.update(dict.fromkeys(self._held, self.env.tick))
+        self._held = list(filter(self._is_held, waiting))
+        self.arrivals = [operation for operation in waiting if not self._is_held(operation)]
         for operation in self.arrivals:
             self._present.setdefault(operation, self.env.tick)
         if self._lists is not None:
@@ -119,6 +131,12 @@ class ReplannedDispatcher(Dispatcher):
                     self._take(option)
             self.arrivals.clear()
         super().queue_arrivals()
+
+    def _is_held(self, operation: OperationData) -> bool:
+        """Say whether an operation's planned start is yet to come, and if so ask for a round then."""
+        if is_held := self._holds.get(operation, 0) > self.env.tick:
+            self.request_round_at(self._holds[operation])
+        return is_held
 
     def dispatch_work(self) -> None:
         if self._lists is None:
@@ -130,7 +148,7 @@ class ReplannedDispatcher(Dispatcher):
 
     def _may_begin(self, operation: OperationData) -> bool:
         # The planner lists only orders that have come, so none of them is unforeseen any longer.
-        return operation in self._present or self.replication.shop_data.sets_up_early
+        return operation in self._present or (self.replication.shop_data.sets_up_early and not self._is_held(operation))
 
     def _take(self, option: OptionData) -> None:
         """Give a machine the next operation of its list. It waits for its own stops, members and job by itself."""

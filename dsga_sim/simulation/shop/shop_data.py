@@ -216,6 +216,7 @@ class ShopData:
 
 def shop_data_of(problem: "ProblemData") -> ShopData:
     """Return a problem as the SimPy engine reads it. That is kept for as long as the problem is."""
+    problem = problem.same_shop or problem
     if problem not in _of_problem:
         _of_problem[problem] = ShopData(problem)
     return _of_problem[problem]
@@ -224,7 +225,7 @@ def shop_data_of(problem: "ProblemData") -> ShopData:
 @contextmanager
 def with_most_idle_events(problem: "ProblemData", events: int) -> Iterator[None]:
     """Within the context, count a run of this problem as deadlocked after so many events with no work done."""
-    usual = shop_data_of(problem)
+    usual, problem = shop_data_of(problem), problem.same_shop or problem
     other = _of_problem[problem] = copy.copy(usual)
     other.serial_number, other.most_idle_events = next(_serial_numbers), events
     try:

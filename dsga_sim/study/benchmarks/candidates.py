@@ -12,7 +12,7 @@ from dsga_sim.search.context import Method
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import Rule, rules_by_name
 from dsga_sim.study.plan_conversion import control_of, policy_of
-from dsga_sim.study.results import ResultRow
+from dsga_sim.study.results import ResultRow, drift_columns
 from dsga_sim.study.solving import Result, SearchOptions
 from dsga_sim.study.sweeps.points import simulate_or_solve
 from dsga_sim.study.tuning import is_tuned
@@ -68,5 +68,6 @@ def run_candidate(
         figures |= {"lower_bound": result.lower_bound, "seconds": result.seconds, **result.counts}
     else:
         figures |= {"lower_bound": None, "seconds": time.perf_counter() - began}
+    figures |= drift_columns(result.drift) if result.random else {}
     samples = result.objective_samples.tolist() if keep_samples else []
     return {"figures": figures, "random": result.random, "samples": samples}

@@ -28,6 +28,7 @@ def gap(value: float, reference: float | None) -> float | None:
 def summary_row(runs: Sequence[ResultRow]) -> ResultRow:
     """Summarise the runs of one candidate on one instance."""
     values = [row["value"] for row in runs]
+    drifts = [row["drift"] for row in runs if "drift" in row]
     known = runs[0]["best_known"]
     return {
         "instance": runs[0]["instance"],
@@ -38,7 +39,7 @@ def summary_row(runs: Sequence[ResultRow]) -> ResultRow:
         "std": statistics.stdev(values) if len(values) > 1 else 0.0,
         "gap": gap(statistics.fmean(values), known),
         "seconds": statistics.fmean(row["seconds"] for row in runs),
-    }
+    } | ({"drift": statistics.fmean(drifts)} if drifts else {})
 
 
 def point_columns(point: dict[str, Any]) -> dict[str, Any]:

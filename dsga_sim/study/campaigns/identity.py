@@ -21,10 +21,11 @@ from dsga_sim.study.campaigns.release_2_model import release_2_text
 RELEASE_1, RELEASE_2, _ = EARLIER_RELEASES = "0.1.0", "0.2.0", "0.3.0"
 # The fields that were added after release 1, by class.
 _LATER_FIELDS = {
-    "Job": ("after", "details"),
-    "Plan": ("priorities", "pull", "tuned_rule", "expedited"),  # its other new fields change no run
+    "Job": ("after", "details", "earliness_weight"),
+    "Plan": ("priorities", "pull", "tuned_rule", "expedited", "planned_starts"),  # its other new fields change no run
     "Progress": ("partly",),
-    "SearchOptions": ("model", "tune_time"),
+    "SearchOptions": ("model", "tune_time", "just_in_time"),
+    "Objective": ("drift_cost", "earliness_weight"),
     "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals", "overtime"),
     "Outages": ("members",),
     "Shifts": ("members",),
@@ -78,7 +79,7 @@ def _fields_of(value: Any, as_spelt: bool) -> dict[str, object]:
         names = list(type(value).model_fields)
     else:
         names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later_field(value, field.name)]
-    fields = {name: getattr(value, name) for name in names if getattr(value, name) or not _is_later_field(value, name)}
+    fields = {name: getattr(value, name) for name in names if _is_written(value, name)}
     if as_spelt:
         fields |= spelling_of(value)
     if "workers" in fields:  # no result depends on their number
@@ -102,6 +103,12 @@ def _without_operation_numbers(shop: Shop) -> Shop:
         details = tuple(dataclasses.replace(each, name="") for each in job.details)
         jobs.append(dataclasses.replace(job, details=details))
     return Shop(tuple(jobs), shop.machines)
+
+
+def _is_written(owner: object, name: str) -> bool:
+    """Say whether a field was in release 1 or is used. An earliness weight of 0 is, as its default is 1."""
+    value = getattr(owner, name)
+    return not _is_later_field(owner, name) or bool(value) or (name == "earliness_weight" and value is not None)
 
 
 def _is_later_field(owner: object, name: str) -> bool:

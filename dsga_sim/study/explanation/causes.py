@@ -17,7 +17,7 @@ from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.trace import Trace, trace
 
-Kind = Literal["release", "queue", "crew", "closed", "repair", "setup", "work", "wait", "outside", "model"]
+Kind = Literal["release", "queue", "crew", "closed", "repair", "setup", "work", "wait", "outside", "model", "planned"]
 NEW_ORDERS = "new orders"
 _MOST_AHEAD = 3
 
@@ -27,6 +27,7 @@ class Cause(NamedTuple):
 
     kind: Kind
     # A machine or its centre. For "crew" it is the crew, and for "release" the job, with its step if that has its own.
+    # For "planned", which is waiting for planned starts, it is the job.
     where: str
     time: float
     ahead: tuple[str, ...] = ()  # in a queue, the orders that are most often ahead
@@ -60,6 +61,7 @@ class Paths:
         problem = self.problem = trace.problem
         self.records, self.listed = trace.runs.records[0], listed
         self.completion, self.releases = trace.runs.completion[0, 0], trace.draws.releases[0]
+        self._holds = trace.holds
         self._centres = group_of(problem.scenario.centres)
         self._travel: dict[int, int] = {}  # [operation]: the tick at which its job arrives
         self._work: dict[str, list[_Entry]] = defaultdict(list)
@@ -112,8 +114,9 @@ class Paths:
                 ready, earlier = int(self.completion[part]), self._last_operation(part)
                 before = [Stretch("wait", self._name(part), arrays.now, ready, NONE)] if earlier == NONE else []
         if own["release"] > ready:
-            release = int(own["release"])
-            return release, earlier, [*before, Stretch("release", str(step), ready, release, operation)]
+            before.append(Stretch("release", str(step), ready, ready := int(own["release"]), operation))
+        if self._holds is not None and self._holds[operation] > ready:
+            before.append(Stretch("planned", step.job, ready, ready := int(self._holds[operation]), operation))
         return ready, earlier, before
 
     def _at_step(self, operation: int, ready: int) -> Iterator[Stretch]:

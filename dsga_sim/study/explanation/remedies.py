@@ -14,7 +14,7 @@ from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Overtime
 from dsga_sim.search.expediting import expedited_operations, with_expedited_first
-from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.simulation.control import ControlPolicy, without_holds
 from dsga_sim.simulation.engine import Infeasible
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
@@ -71,8 +71,11 @@ class Remedies:
 
     def _expediting(self, causes: Sequence[Cause]) -> Iterator[Remedy | None]:
         problem, name = self.sampled.problem, self.scenario.shop.jobs[self.job].name
-        if any(cause.kind in ("queue", "crew", "model") for cause in causes):
-            control = with_expedited_first(problem, self.sampled.control, expedited_operations(problem, [name]))
+        if any(cause.kind in ("queue", "crew", "model", "planned") for cause in causes):
+            plan, expedited = self.sampled.control, expedited_operations(problem, [name])
+            control = with_expedited_first(problem, plan, expedited)._replace(
+                holds=without_holds(plan.holds, expedited)
+            )
             yield self._measured(problem, control, ("expedite", name, None, None, ()))
 
     def _overtime(self, causes: Sequence[Cause], paths: Sequence[list[Stretch]]) -> Iterator[Remedy | None]:
@@ -118,7 +121,9 @@ class Remedies:
 
     def _in_scenario(self, scenario: Scenario, change: tuple[object, ...]) -> Remedy | None:
         before = self.sampled.problem
-        problem = ProblemData(scenario_at(scenario, before.progress), before.progress, before.model)
+        problem = ProblemData(
+            scenario_at(scenario, before.progress), before.progress, before.model, planned=before.planned
+        )
         problem.random |= before.random
         return self._measured(problem, self.control_in(problem), change)
 

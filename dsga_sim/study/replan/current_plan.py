@@ -8,7 +8,8 @@ import numpy as np
 from dsga_sim.model.plan import Step
 from dsga_sim.search.starts import realised_sequence
 from dsga_sim.simulation.arrivals.ranking import with_rule_for_the_rest
-from dsga_sim.simulation.control import DISPATCH, ControlPolicy
+from dsga_sim.simulation.control import DISPATCH, ControlPolicy, without_holds
+from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.tuned_rule import tuned_control
 from dsga_sim.study.plan_conversion import control_of, deadlocks
@@ -20,8 +21,10 @@ def continued_plan(problem: ProblemData, old: OldPlan, policy: str | None = None
 
     New work ranks by the plan's rule for new orders. Without one it comes last, unless old work waits for it.
     If the old sequences themselves deadlock, they are replaced by those that dispatching gives.
+    Pinned work is never held.
     """
     control = control_of(problem, old.plan, None, policy)
+    control = control._replace(holds=without_holds(control.holds, problem.arrays.operations["turn"] != NONE))
     if control.tuned_rule and not control.rule:
         is_planned = np.array([step in old.plan.priorities for step in problem.steps], bool)
         if not is_planned.all():

@@ -14,6 +14,7 @@ from dsga_sim.model.plan import Plan, Progress, Promise, Reported, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import SECONDS
 from dsga_sim.model.shop import Job
+from dsga_sim.model.validation import planned_start_faults
 
 Places = dict[int, int]  # from a step's place in the old route to that in the new one, for the steps in both
 
@@ -193,7 +194,22 @@ class OldPlan:
             promises=self._carried_promises(given.promises or _recorded_promises(given), convert),
             expedited=tuple(job for job in given.expedited if job in names),
             policy_was_auto=given.policy_was_auto,
+            planned_starts=self._carried_planned_starts(given, convert),
         )
+
+    def _carried_planned_starts(self, given: Plan, convert: Callable[[float], float] | None) -> dict[Step, float]:
+        """Return the planned starts of the steps that are left, on the scenario's clock."""
+        steps = {Step(job, place) for job, places in self._machines.items() for place in places}
+        if faults := planned_start_faults(given, steps):
+            raise InputError(f"{self.name}: {faults[0]}; mend it or remove it")
+        if not given.planned_starts:
+            return {}
+        if not convert and self.clock != Clock(None, None):
+            raise self._misfit("its planned starts count from a start that only one of the two has; restore the start")
+        return {
+            step: max(0, convert(time) if convert else time)
+            for step, time in self._rekeyed(given.planned_starts).items()
+        }
 
     def _carried_promises(
         self, promises: Mapping[str, Promise], convert: Callable[[float], float] | None

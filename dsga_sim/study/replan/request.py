@@ -12,7 +12,7 @@ from dsga_sim.model.progress import scenario_at
 from dsga_sim.search import thresholds
 from dsga_sim.search.context import Search
 from dsga_sim.search.expediting import expedited_operations, with_expedited_first
-from dsga_sim.simulation.control import PULL, ControlPolicy, Score
+from dsga_sim.simulation.control import PULL, ControlPolicy, Score, without_holds
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.changes import Move, moves
 from dsga_sim.study.plan_conversion import policy_of
@@ -39,9 +39,9 @@ class ReplanRequest:
         held: Collection[Step] = (),
         expedite: Collection[str] = (),
     ) -> None:
-        scenario = scenario_at(old.scenario, state)
+        scenario, planned_starts = scenario_at(old.scenario, state), [*old.plan.planned_starts.values()]
         self.old, self.state, self.keep_order = old, state, keep_order
-        self.problem = self._unfrozen = ProblemData(scenario, state, options.model)
+        self.problem = self._unfrozen = ProblemData(scenario, state, options.model, planned=planned_starts)
         self.is_new = np.array([step not in old.known and step not in state.begun for step in self.problem.steps], bool)
         self._is_unasked = not options.policy and is_auto(scenario, options)
         self.options = replace(options, policy=self._unasked_policy(options)) if self._is_unasked else options
@@ -54,7 +54,7 @@ class ReplanRequest:
             planned = (*old.plan.operations, *self._before) if freeze else ()
             soon = {each.key for each in planned if each.start < state.now + freeze and each.key in old.known}
             frozen = frozen_operations(self.problem, old, soon.union(held))
-            self.problem = ProblemData(scenario, replace(state, frozen=frozen), options.model)
+            self.problem = ProblemData(scenario, replace(state, frozen=frozen), options.model, planned=planned_starts)
 
     def _unasked_policy(self, options: SearchOptions) -> str:
         """Return the policy where none is asked for: the old plan's, unless `auto` chose that for an earlier book.
@@ -92,10 +92,20 @@ class ReplanRequest:
         promised = promised_ticks(problem, self.old.plan.promises)
         expedited = expedited_operations(problem, self.earlier.expedited)
         reason: Reason | None = "policy" if control.policy != self.warm_start.policy else None
+        holds, control = without_holds(control.holds, expedited), control._replace(holds=None)
+        if (
+            promised is not None
+        ):  # a promise lapses when its due date changes, and so do the times that were made for it
+            holds = without_holds(holds, np.isinf(promised)[problem.arrays.operations["job"]])
         first = with_expedited_first(problem, control, expedited)
         if expedited is not None and first is not control and (expedited & ~self.is_new).any():
             reason = "expediting"
-        return ReplanStages(first, self.is_new, self.keep_order, promised, expedited, reason)
+        return ReplanStages(first, self.is_new, self.keep_order, promised, expedited, holds, self._moved_by, reason)
+
+    def _moved_by(self, control: ControlPolicy) -> np.ndarray:
+        """Return which operations a plan has moved."""
+        moved = {Step(each.job, each.step) for each in self.moves(nominal_run(self.problem, control).operations())}
+        return np.array([step in moved for step in self.problem.steps], bool)
 
     def search(self, seed: int, on_progress: OnProgress | None = None) -> Search:
         """Return the search of this replan."""

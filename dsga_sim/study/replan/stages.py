@@ -1,6 +1,7 @@
 """The stages that a replan puts around the search: insert the new work, and leave the old plan only for a gain."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, takewhile
 from typing import Literal
@@ -12,7 +13,9 @@ from dsga_sim.search import thresholds
 from dsga_sim.search.context import Fidelity, Findings, Search
 from dsga_sim.search.expediting import with_expedited_first
 from dsga_sim.search.merit import Merit
-from dsga_sim.simulation.control import ControlPolicy
+from dsga_sim.search.stages.timing import best_timed, may_hold
+from dsga_sim.search.timing.gradient import Timer
+from dsga_sim.simulation.control import ControlPolicy, without_holds
 from dsga_sim.simulation.engine import notice_chance
 from dsga_sim.study.replan.acceptance import clear_gain, trials_for
 from dsga_sim.study.replan.insertion import with_new_work_inserted
@@ -36,6 +39,8 @@ class ReplanStages:
     keep_order: bool
     promised: np.ndarray | None
     expedited: np.ndarray | None
+    holds: np.ndarray | None  # the old plan's planned starts, as far as they may stay
+    moved: Callable[[ControlPolicy], np.ndarray]  # gives the operations that a plan has moved
     reason: Reason | None = None
     gain: Estimate | None = None  # in the objective, if it is clear
     kept: ControlPolicy | None = None  # the old plan with the new work inserted
@@ -134,3 +139,36 @@ class ReplanStages:
             self.reason or self.is_new.any() or planner.saved_promises(defended, plan) >= _LEAST_PROMISES
         ):
             findings.finalists, self.reason = [defended], self.reason or "promises"
+
+    def time_again(self, search: Search, findings: Findings) -> None:
+        """Keep the planned starts of the work that was not moved, and find those of the rest.
+
+        For earliness, a plan with another order and all new times takes its place if it is clearly better.
+        """
+        problem, plan, free = search.problem, findings.finalists[0], may_hold(search)
+        if self.holds is not None:
+            moved = self.moved(plan._replace(holds=self.holds))
+            self.holds = without_holds(self.holds, moved)
+            free &= moved | self.is_new | self._is_promised_anew(search)
+        needs_times = problem.drift_cost or not problem.measure.is_regular
+        plan = plan._replace(holds=self.holds if needs_times or not search.just_in_time else None)
+        if kept := findings.baselines.get(KEEPING_THE_ORDER):
+            findings.baselines[KEEPING_THE_ORDER] = kept._replace(holds=self.holds)
+        if needs_times and free.any():
+            budget = search.budget.part(0.5 if findings.proposals else 1)
+            plan = best_timed(search, Timer(search, free), [plan], problem.drift_cost, budget)[0]
+        findings.finalists = [plan]
+        others = [
+            with_expedited_first(problem, each, self.expedited)
+            for each in findings.proposals
+            if each.policy == plan.policy
+        ]
+        if others and not search.budget.over:
+            best = best_timed(search, Timer(search, may_hold(search)), others, problem.drift_cost, search.budget)[0]
+            if gain := clear_gain(search, best, plan, bool(self.is_new.any())):
+                findings.finalists, self.reason, self.gain = [best], "objective", gain
+
+    def _is_promised_anew(self, search: Search) -> np.ndarray:
+        """Return the operations of the orders whose due dates have changed, so that their promises have lapsed."""
+        operations = search.problem.arrays.operations
+        return np.zeros(len(operations), bool) if self.promised is None else np.isinf(self.promised)[operations["job"]]

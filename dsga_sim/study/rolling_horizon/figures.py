@@ -28,14 +28,14 @@ class RollingStanding(NamedTuple):
 
 
 def work_in_progress(row: ResultRow, edges: np.ndarray) -> np.ndarray:
-    """Return the mean number of orders in the shop between each two of these times."""
+    """Return the mean number of orders in the shop between each two of these times. One that is held back is not in."""
 
     def time_since(moments: Sequence[float]) -> np.ndarray:
         ordered = np.sort(moments)
         passed = np.searchsorted(ordered, edges)
         return passed * edges - np.append(0, np.cumsum(ordered))[passed]
 
-    in_shop = np.diff(time_since(row["release"]) - time_since(row["completion"]))
+    in_shop = np.diff(time_since(row.get("on_floor") or row["release"]) - time_since(row["completion"]))
     return np.maximum(in_shop, 0) / np.maximum(np.diff(edges), 1e-300)
 
 

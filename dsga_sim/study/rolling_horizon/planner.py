@@ -14,7 +14,7 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.simulation.shop.replanned import HandOver, ReplannedDispatcher
 from dsga_sim.study import inputs
-from dsga_sim.study.plan_conversion import plan_of
+from dsga_sim.study.plan_conversion import plan_of, planned_starts_of
 from dsga_sim.study.promises import remembering
 from dsga_sim.study.replan.current_plan import continued_plan
 from dsga_sim.study.replan.old_plan import OldPlan
@@ -134,4 +134,6 @@ class Planner:
                 else [each for each in own if each.machine == problem.arrays.options["machine"][first]]
             )
         score = control.score and with_exact_ties(control.score)
-        return HandOver(control._replace(score=score), options, self.true.problem.scale / problem.scale)
+        ticks, planned = self.true.problem.scale / problem.scale, planned_starts_of(problem, control)
+        holds = {running.operation_at[step]: round(time * running.ticks_per_unit) for step, time in planned.items()}
+        return HandOver(control._replace(score=score), options, ticks, holds)

@@ -12,7 +12,7 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import Rule, rule_control
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED
 from dsga_sim.simulation.shop.random_streams import RandomStreams
-from dsga_sim.simulation.shop.replanned import replanned_shop
+from dsga_sim.simulation.shop.replanned import ReplannedDispatcher, replanned_shop
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.running import outcome_of
 from dsga_sim.simulation.shop.shop_data import shop_data_of
@@ -85,6 +85,10 @@ def run_replanning(setup: RollingSetup, number: int, on_time: Callable[[float], 
     shop, planner = replan_through(true, setup, np.random.default_rng([seed, number]), on_time)
     row = _row(true, np.array([job.completion for job in shop.jobs]))
     row["promise"] = [planner.promises.get(name) for name in row["job"]]
+    assert isinstance(shop.dispatcher, ReplannedDispatcher)
+    held = {each.step.job: tick for each, tick in shop.dispatcher.held_until.items() if each.step.step == 1}
+    releases = zip(row["job"], row["release"], strict=True)
+    row["on_floor"] = [true.problem.time(held[job]) if job in held else release for job, release in releases]
     return row | {"replans": len(planner.moved), "moved": sum(planner.moved), "seconds": planner.seconds}
 
 

@@ -22,6 +22,7 @@ def without_figures(plan: Plan) -> Plan:
         pull=plan.pull,
         tuned_rule=dict(sorted(plan.tuned_rule.items())),  # so that their order is no part of a store's identity
         expedited=tuple(plan.expedited),
+        planned_starts=dict(sorted(plan.planned_starts.items())),
     )
 
 
@@ -32,7 +33,7 @@ def plan_for_point(plan: Plan, written: Scenario, point: Scenario, policy: str |
     """
     if point.shop.machines == written.shop.machines:
         return plan
-    problem = ProblemData(written, plan.progress)
+    problem = ProblemData(written, plan.progress, planned=[*plan.planned_starts.values()])
     control = control_of(problem, plan, None, policy)
     if control.policy != PULL and not control.rule:
         raise InputError(

@@ -8,7 +8,7 @@ from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
 from dsga_sim.study.plan_conversion import control_of, policy_of
 from dsga_sim.study.replications import Replications
-from dsga_sim.study.results import ResultRow
+from dsga_sim.study.results import ResultRow, drift_columns
 from dsga_sim.study.simulating import Simulation, deadlock_remedy, simulate
 from dsga_sim.study.solving import SearchOptions, search_to_completion
 from dsga_sim.study.statistics import risk_estimate, stated_difference
@@ -65,7 +65,7 @@ def run_point(
         for figure, value in zip(LEVEL_FIGURES, each[1:], strict=True)
     }
     return {
-        "figures": figures | spread | {"replications": summary.replications} | levels,
+        "figures": figures | spread | {"replications": summary.replications} | levels | drift_columns(result.drift),
         "sources": _source_costs(result, rule, options) if sources else [],
     }
 
@@ -73,7 +73,9 @@ def run_point(
 def _source_costs(result: Simulation, rule: inputs.Rule | None, options: SearchOptions) -> list[ResultRow]:
     """Return by how much the objective falls without each source of variability, the costliest first."""
     objective = result.scenario.objective
-    problem = ProblemData(result.scenario, result.plan.progress, options.model)
+    problem = ProblemData(
+        result.scenario, result.plan.progress, options.model, planned=[*result.plan.planned_starts.values()]
+    )
     problem.random = result.random
     control = control_of(problem, result.plan, rule if callable(rule) else None, None)  # no plan holds a function
     full = result.objective_samples

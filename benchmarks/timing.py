@@ -34,8 +34,8 @@ plan, so the front is read at that plan's makespan. Times are lognormal, with a 
 takes 30; all are exponential. A release is late by an exponential 40."""
 ON_EARLINESS = """\
 These are 36 shops of Baptiste, Flamini and Sourd 2008, in which every operation has a due date. Each solver had one run
-of 10 s. A gap is the distance above the value of Ahmadian, Salehipour and Cheng 2021. The search's settings were not
-tuned on them beyond a prototype's trial on eight."""
+of 10 s. A gap is the distance above the value of Ahmadian, Salehipour and Cheng 2021. The annealer's moves and
+temperatures were first tried on eight shops of this set."""
 ON_HOLDING = """\
 Each shop was solved for 10 s with and without `--just-in-time`, and both plans met the same 5,000 fresh draws. The two
 searches differ, so the tardiness is also given for the held plan with its holds taken out. The last column is what
@@ -45,7 +45,8 @@ This is a month of [the made-up open shop](open_shop.md) with random times, repl
 progress leaves out the orders that are held back. Tardiness is weighted, and for each order."""
 ON_SIZE = """\
 Each random shop of 25 machines was solved for 10 s, with a drift cost of 20. The seconds are those of the whole search.
-A step of the descent is one run of the engine and one pass, and is timed apart, on four replications."""
+A step of the descent is one run of the engine and one pass, and is timed apart, for a fixed sequence on four
+replications."""
 
 
 def varying(name: str, sources: str) -> Scenario:
@@ -140,7 +141,7 @@ def at_size(jobs: int) -> Row:
     bare = dsga_sim.simulate(scenario, replace(result.plan, planned_starts={}), seed=1, replications=100)
     problem = ProblemData(scenario)
     timer = Timer(new_search(problem, SearchOptions(), 1), np.ones(len(problem.steps), bool))
-    timer.in_a_step, control = 4, control_of(problem, result.plan, None, None)
+    timer.in_a_step, control = 4, control_of(problem, None, "MWKR", "sequence")
     control, began = control._replace(holds=np.zeros(len(problem.steps), int)), time.perf_counter()
     timer._descended(control, 4, 100, unlimited())
     step = (time.perf_counter() - began) / 100

@@ -85,7 +85,7 @@ def point_name(sweep: Sweep, row: dict[str, object]) -> str:
 
 def swept_objective(sweep: Sweep) -> str:
     """Return the name of a sweep's objective, or just "objective" if the sweep varies it."""
-    if any(key.endswith(("risk", "level")) for key in sweep.keys):
+    if any(key.endswith(("risk", "level", "drift_cost")) for key in sweep.keys):
         return "objective"
     random = any(row["replications"] > 1 for row in sweep.points)
     return objective_name(sweep.scenario.objective, random)

@@ -28,7 +28,7 @@ _BLOCKS = {
     "off duty": style.PALE,
     "setup": style.GREY,
     "repair": "#B2182B",
-    "buffer": "#D9F0D3",
+    "buffer": "#EDE7F6",
 } | HOOK_COLOURS
 _LINES = {"wait": style.BLUE, "travel": style.GREEN}  # kinds that hold no machine, and so are drawn as lines
 _SHARED = "#B8C7D6"

@@ -64,6 +64,7 @@ class Search:
     fits_to_time: bool = False  # no iterations were asked for, so the clock may steer
     replan: "Replanning | None" = None
     just_in_time: bool = False
+    with_forecast: ProblemData | None = None  # which judges the holds, also where the search sees the listed jobs alone
     front_points: int = 0  # if a front is asked for
     goal: float = -math.inf  # the value at which to stop
     found: "dict[Fidelity, Findings]" = field(default_factory=lambda: defaultdict(Findings))

@@ -11,7 +11,7 @@ from dsga_sim.simulation.problem.data import ProblemData
 _LEAD = 1000  # in priority, so that no rule for new orders comes near
 
 
-def expedited_operations(problem: ProblemData, orders: Collection[str]) -> np.ndarray | None:
+def operations_of_orders(problem: ProblemData, orders: Collection[str]) -> np.ndarray | None:
     """Return which operations belong to these orders or to their parts, or None if none is left to do."""
     names = set(orders)
     for job in reversed(problem.scenario.parts_first) if names and problem.scenario.parts else ():

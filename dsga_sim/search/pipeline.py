@@ -20,6 +20,7 @@ def run_search(search: Search) -> Findings:
     seen = replace(search, problem=smoothed(problem)) if is_smoothed else search
     untimed = replace(seen, problem=_untimed(seen))
     stages, problems = route_of(seen, untimed), dict[Fidelity, ProblemData | None]()
+    was_held = search.replan and search.replan.holds is not None and not search.just_in_time
     for number, (name, run, share, fills, fidelity, is_timed) in enumerate(stages):
         began, findings = monitor.seconds, search.found[fidelity]
         if fidelity not in problems:
@@ -35,7 +36,7 @@ def run_search(search: Search) -> Findings:
     findings = search.found[Fidelity.TRUE]
     if is_smoothed and findings.lower_bound is not None:  # that of the smoothed shop proves nothing
         findings.lower_bound = None if problem.random else lower_bound(problem)
-    if search.replan and search.replan.holds is not None and not search.just_in_time:
+    if was_held:
         findings.lower_bound = None  # it counted the old planned starts as releases
     return findings
 

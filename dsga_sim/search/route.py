@@ -50,7 +50,7 @@ def _timing(search: Search) -> list[Stage]:
         all_count = np.isfinite(problem.dues).sum() >= len(problem.steps)
         annealing = thresholds.START_TIMES[2 if is_exact and all_count and not replan else int(is_exact)]
         stages.append(Stage("start times", timing.anneal_start_times, annealing, fills=True))
-    elif may_reorder and not (replan or search.is_large):
+    elif may_reorder and not (replan or search.is_large or problem.forecast):
         stages.append(Stage("padded times", timing.plan_with_padding, thresholds.PADDED_TIMES))
     if replan:
         return [*stages, Stage("time again", replan.time_again, share, fills=True)]

@@ -22,7 +22,7 @@ from dsga_sim.study.benchmarks.rows import Instance, instance_rows, point_column
 from dsga_sim.study.benchmarks.rows import gap as gap
 from dsga_sim.study.campaigns.campaign import OnRun, Run, run_campaign
 from dsga_sim.study.inputs import Rule
-from dsga_sim.study.results import ResultRow, TabularResult
+from dsga_sim.study.results import ResultRow, TabularResult, drift_columns
 from dsga_sim.study.solving import SearchOptions, search_to_completion
 from dsga_sim.study.sweeps.varying import grid_of, policy_at, varied_scenario
 
@@ -224,4 +224,5 @@ def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> 
         "lower_bound": result.lower_bound,
         "seconds": result.seconds,
         **result.counts,
+        **(drift_columns(result.drift) if result.random else {}),
     }

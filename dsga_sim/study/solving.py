@@ -288,6 +288,7 @@ def new_search(
         fits_to_time=seconds is not None and options.iterations is None,
         replan=replan,
         just_in_time=options.just_in_time,
+        with_forecast=problem if problem.forecast else None,
     )
 
 

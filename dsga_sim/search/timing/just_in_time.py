@@ -57,7 +57,7 @@ class _Judge:
     def __init__(
         self, search: Search, plan: ControlPolicy, purpose: Purpose, size: tuple[int, int, int], caution: float
     ) -> None:
-        problem, share = _with_arrivals_until_due(search.problem)
+        problem, share = _with_arrivals_until_due(search.with_forecast or search.problem)
         budget, (fewest, most, per_second) = search.budget, size
         seconds = _SECONDS_AN_ITERATION * budget.whole.iterations if budget.whole.iterations else budget.seconds
         cost = cost_of_a_run(problem) * (_MODEL_SLOWDOWN if problem.model else 1)
@@ -171,7 +171,7 @@ class _Orders:
 def hold_orders_back(search: Search, findings: Findings) -> None:
     """Put in front the winner with its orders held back, as far as a test on fresh draws allows."""
     plan, budget = findings.finalists[0], search.budget
-    if not search.problem.scenario.arrivals:
+    if not search.with_forecast:
         findings.notes.append(NO_FORECAST)
     if search.budget.monitor.interrupted or not may_hold(search).any():
         return

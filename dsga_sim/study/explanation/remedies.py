@@ -13,7 +13,7 @@ from dsga_sim.model.errors import InputWarning
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Overtime
-from dsga_sim.search.expediting import expedited_operations, with_expedited_first
+from dsga_sim.search.expediting import operations_of_orders, with_expedited_first
 from dsga_sim.simulation.control import ControlPolicy, without_holds
 from dsga_sim.simulation.engine import Infeasible
 from dsga_sim.simulation.problem.arrays import NONE
@@ -72,7 +72,7 @@ class Remedies:
     def _expediting(self, causes: Sequence[Cause]) -> Iterator[Remedy | None]:
         problem, name = self.sampled.problem, self.scenario.shop.jobs[self.job].name
         if any(cause.kind in ("queue", "crew", "model", "planned") for cause in causes):
-            plan, expedited = self.sampled.control, expedited_operations(problem, [name])
+            plan, expedited = self.sampled.control, operations_of_orders(problem, [name])
             control = with_expedited_first(problem, plan, expedited)._replace(
                 holds=without_holds(plan.holds, expedited)
             )

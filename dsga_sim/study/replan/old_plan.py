@@ -56,6 +56,8 @@ class OldPlan:
         if len(self.known) <= in_both * 2 / 3 and not may_be_done:
             raise self._misfit(f"it is for another shop; give the plan that the floor is running{scenario.misfit_hint}")
         self.plan = self._carried(given)
+        # The orders whose due dates have changed, so that the times that were planned for them no longer hold.
+        self.redated = given.promises.keys() - self.plan.promises.keys() if self._conversion() else set()
         self.progress = self.plan.progress or Progress()
         self._warn_of_changes()
 

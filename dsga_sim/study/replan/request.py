@@ -11,7 +11,7 @@ from dsga_sim.model.plan import Progress, Scheduled, Step
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.search import thresholds
 from dsga_sim.search.context import Search
-from dsga_sim.search.expediting import expedited_operations, with_expedited_first
+from dsga_sim.search.expediting import operations_of_orders, with_expedited_first
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score, without_holds
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.changes import Move, moves
@@ -90,17 +90,16 @@ class ReplanRequest:
             shrink = 1e-6 if np.ptp(control.score.priority) > _WIDEST_SCALE else 1
             control = control._replace(score=Score(control.score.priority * shrink, control.score.penalty * shrink))
         promised = promised_ticks(problem, self.old.plan.promises)
-        expedited = expedited_operations(problem, self.earlier.expedited)
+        expedited = operations_of_orders(problem, self.earlier.expedited)
         reason: Reason | None = "policy" if control.policy != self.warm_start.policy else None
-        holds, control = without_holds(control.holds, expedited), control._replace(holds=None)
-        if (
-            promised is not None
-        ):  # a promise lapses when its due date changes, and so do the times that were made for it
-            holds = without_holds(holds, np.isinf(promised)[problem.arrays.operations["job"]])
+        redated = operations_of_orders(problem, self.old.redated)
+        holds, control = without_holds(without_holds(control.holds, expedited), redated), control._replace(holds=None)
         first = with_expedited_first(problem, control, expedited)
         if expedited is not None and first is not control and (expedited & ~self.is_new).any():
             reason = "expediting"
-        return ReplanStages(first, self.is_new, self.keep_order, promised, expedited, holds, self._moved_by, reason)
+        return ReplanStages(
+            first, self.is_new, self.keep_order, promised, expedited, holds, redated, self._moved_by, reason
+        )
 
     def _moved_by(self, control: ControlPolicy) -> np.ndarray:
         """Return which operations a plan has moved."""

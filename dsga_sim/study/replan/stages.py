@@ -40,6 +40,7 @@ class ReplanStages:
     promised: np.ndarray | None
     expedited: np.ndarray | None
     holds: np.ndarray | None  # the old plan's planned starts, as far as they may stay
+    redated: np.ndarray | None  # [operation]: its order has another due date, so it is timed again
     moved: Callable[[ControlPolicy], np.ndarray]  # gives the operations that a plan has moved
     reason: Reason | None = None
     gain: Estimate | None = None  # in the objective, if it is clear
@@ -149,7 +150,7 @@ class ReplanStages:
         if self.holds is not None:
             moved = self.moved(plan._replace(holds=self.holds))
             self.holds = without_holds(self.holds, moved)
-            free &= moved | self.is_new | self._is_promised_anew(search)
+            free &= moved | self.is_new | (False if self.redated is None else self.redated)
         needs_times = problem.drift_cost or not problem.measure.is_regular
         plan = plan._replace(holds=self.holds if needs_times or not search.just_in_time else None)
         if kept := findings.baselines.get(KEEPING_THE_ORDER):
@@ -167,8 +168,3 @@ class ReplanStages:
             best = best_timed(search, Timer(search, may_hold(search)), others, problem.drift_cost, search.budget)[0]
             if gain := clear_gain(search, best, plan, bool(self.is_new.any())):
                 findings.finalists, self.reason, self.gain = [best], "objective", gain
-
-    def _is_promised_anew(self, search: Search) -> np.ndarray:
-        """Return the operations of the orders whose due dates have changed, so that their promises have lapsed."""
-        operations = search.problem.arrays.operations
-        return np.zeros(len(operations), bool) if self.promised is None else np.isinf(self.promised)[operations["job"]]

@@ -36,6 +36,7 @@ class _JobValues(Section):
     release: Point = 0
     due: Point | None = None
     weight: Amount = 1
+    earliness_weight: Amount | None = None
 
 
 def grid_of(vary: Mapping[str, Sequence[Any]] | None) -> list[dict[str, Any]]:

@@ -68,3 +68,17 @@ def test_in_rolling_held_orders_are_not_in_progress():
     held, free = (dsga_sim.rolling(scenario, **options | QUICK | {"just_in_time": each}) for each in (True, False))
     assert all(each.due - 100 < each.completion <= each.due for each in held.orders)
     assert held.standings[0].work_in_progress < free.standings[0].work_in_progress / 2
+
+
+@pytest.mark.parametrize("policy", ["auto", "dispatch"])
+def test_a_forecast_keeps_orders_from_being_held_as_long(policy):
+    steady = Shop(tuple(Job(f"J{n}", [Option("M", 10)], due=300 + 20 * n) for n in range(4)))
+    arrivals = [
+        {"load": 0.6, "machines": ["M"], "time": {"distribution": "uniform", "low": 5, "high": 15}, "due_factor": 3}
+    ]
+    alone, among = (
+        dsga_sim.solve(Scenario(steady, TARDINESS | more), policy=policy, **QUICK)
+        for more in ({}, {"arrivals": arrivals})
+    )
+    assert sum(each.held for each in among.release_list) < sum(each.held for each in alone.release_list)
+    assert NO_FORECAST not in among.notes and min(job.on_time for job in among.jobs) > 0.88

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import dsga_sim
 from dsga_sim import InputError, Scenario
 from dsga_sim.cli.main import app
+from dsga_sim.report.tables import tables
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.engine import run
@@ -19,6 +20,11 @@ from tests.shops import ROOT, random_order, random_scenario, seeds
 
 NOISE = {"processing": [{"distribution": "lognormal", "cv": 0.3}]}
 QUICK = {"iterations": 3, "seed": 1, "workers": 1, "replications": 300}
+
+
+class Forklift(dsga_sim.SimpyShop):
+    def travel(self, step):
+        yield self.wait(self.random(str(step)).exponential(2))
 
 
 def ft06(**settings):
@@ -100,3 +106,21 @@ def test_a_shop_in_which_nothing_varies_has_no_drift_to_lower():
         dsga_sim.front("ft06")
     with pytest.raises(InputError, match="nothing varies"):
         dsga_sim.solve(Scenario(dsga_sim.load("ft06").shop, {"objective": {"drift_cost": 1}}))
+
+
+@pytest.mark.parametrize("rules", [None, ["SPT"]])
+def test_a_benchmark_shows_the_drift(rules):
+    result = dsga_sim.benchmark(ft06(), rules=rules, **QUICK)
+    assert result.runs[0]["drift"] == dsga_sim.solve(ft06(), **QUICK).drift.value
+    assert all(row["drift"] > 0 for row in result.instances) and "Drift" in tables(result)[0].headers
+
+
+def test_planned_starts_are_found_in_a_model_and_among_arrivals():
+    objective = {"measure": "flow_time", "drift_cost": 60}
+    options = QUICK | {"iterations": 1, "replications": 30}
+    in_model = dsga_sim.solve(Scenario(dsga_sim.load("ft06").shop, {"objective": objective}), model=Forklift, **options)
+    among_arrivals = dsga_sim.solve(
+        ft06(objective=objective | {"drift_cost": 600}, arrivals=[{"load": 0.2}]), **options
+    )
+    for result in in_model, among_arrivals:
+        assert result.plan.planned_starts and result.objective.value < min(each.value for each in result.baselines)

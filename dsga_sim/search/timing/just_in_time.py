@@ -123,6 +123,8 @@ class _Orders:
         self.of_operation = self.of_job[arrays.operations["job"]]
 
         self.grain, self.nominal = grain_of(problem), nominal_records(problem, plan)
+        machines = arrays.options["machine"][self.nominal["option"][self.firsts]]
+        self.hours = [problem.hours[machine] for machine in machines]  # nobody releases an order on a Sunday night
         runs = run(problem, plan, judge.evaluator.draws, judge.evaluator.engine, detailed=True, often=True)
         records = np.concatenate(
             [self.nominal[None], runs.records if runs.outcome[0] == FINISHED else runs.records[:0]]
@@ -143,7 +145,8 @@ class _Orders:
         holds = np.full(len(problem.steps), NONE) if plan.holds is None else plan.holds.copy()
         wanted = np.maximum(ticks[self.of_operation[self.firsts]], self.soonest) // self.grain * self.grain
         released = problem.arrays.jobs["release"][problem.arrays.operations["job"][self.firsts]]
-        holds[self.firsts] = np.maximum(holds[self.firsts], np.where(wanted > released, wanted, NONE))
+        openings = [hours.next_opening(tick)[0] for hours, tick in zip(self.hours, wanted.tolist(), strict=True)]
+        holds[self.firsts] = np.maximum(holds[self.firsts], np.where(wanted > released, openings, NONE))
         if (holds == NONE).all():
             return plan
         delays = np.maximum(ticks - self.free_of_cost, 0) * self.can_wait

@@ -48,6 +48,8 @@ def test_the_holds_are_safe_on_other_draws(policy, tmp_path):
     )
     assert after.objective.value < 1.03 * before.objective.value
     assert max(each.held for each in held.release_list) > 3 * 7 * 1440
+    dates = [scenario.clock.date(each.release) for each in held.release_list]
+    assert all(date.weekday() < 5 and 6 <= date.hour < 14 for date in dates)
 
     held.plan.save(path := tmp_path / "plan.xlsx")
     assert {"Release list", "Material dates"} < set(CalamineWorkbook.from_path(path).sheet_names)

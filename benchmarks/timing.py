@@ -42,7 +42,8 @@ searches differ, so the tardiness is also given for the held plan with its holds
 releasing each order three weeks before it is due would hold back."""
 ON_ROLLING = """\
 This is a month of [the made-up open shop](open_shop.md) with random times, replanned for 1 s each morning. Work in
-progress leaves out the orders that are held back. Tardiness is weighted, and for each order."""
+progress leaves out the orders that are held back. Tardiness is weighted, and for each order. The search is timed, so
+the same month differs from run to run, and two seeds cannot show a small harm."""
 ON_SIZE = """\
 Each random shop of 25 machines was solved for 10 s, with a drift cost of 20. The seconds are those of the whole search.
 A step of the descent is one run of the engine and one pass, and is timed apart, for a fixed sequence on four

@@ -16,10 +16,9 @@ from dsga_sim.search.timing.gradient import Timer
 from dsga_sim.search.timing.padding import always_open, padded
 from dsga_sim.simulation.control import DISPATCH, SEQUENCE, ControlPolicy
 from dsga_sim.simulation.draws import mean_draws
-from dsga_sim.simulation.engine import run, threads_for
+from dsga_sim.simulation.engine import in_batches, run, threads_for
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.threads import Threads, result_of
 
 _DEVIATIONS = 0.5, 1.0, 2.0  # by which times are padded, to find sequences that have room for buffers
 _FINALISTS, _PROPOSALS = 4, 4  # that are timed: of the search without planned starts, and of each that follows it
@@ -78,9 +77,7 @@ def best_timed(
                 plans[number], drift_cost, steps, Budget(budget.monitor, seconds, budget.iterations, budget.whole)
             )
 
-        with Threads(workers) as threads:
-            futures = [threads.submit(one, number) for number in range(len(plans))] if workers > 1 else []
-            found = list(map(result_of, futures)) if futures else list(map(one, range(len(plans))))
+        found = list(in_batches(lambda number, _: one(number), 0, len(plans), 1, workers))
         budget.report_progress()
         return [plan for _, plan in sorted(found, key=lambda pair: pair[0])[:_BEST_FEW]]
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsga_sim.search.goal import larger
+from dsga_sim.simulation.compiled.engine_state import Index
 from dsga_sim.simulation.compiled.machine import changeover_distribution
 from dsga_sim.simulation.compiled.sequence import topological_sequence
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import NONE, Arrays
 from dsga_sim.simulation.problem.data import ProblemData
 
-Index = np.uint64  # spares numba its check for negative indices
 FAR = 2.0**52
 # What never changes. An operation slides down to the end `low`, and up to `high`: both are `due` if earliness costs.
 # The steps and parts before it are linked[first_before:stop_before], and likewise those after it and its whole order.
@@ -172,18 +172,32 @@ def _add_changeovers(arrays: Arrays, network: Network, schedule: Schedule) -> No
 
 
 @inlined
+def _latest_end(network: Network, schedule: Schedule, number: int, limit: float) -> float:
+    """Return the latest end, up to `limit`, that the operations after this one allow in a backward pass."""
+    node = network.nodes[number]
+    end = _smaller(limit, schedule.edge[schedule.timed[number].machine])
+    for link in range(node.first_after, node.stop_after):
+        end = _smaller(end, schedule.pushed[network.linked[Index(link)]] - node.wait)
+    return end
+
+
+@inlined
+def _reserve(schedule: Schedule, number: int, end: float) -> None:
+    """Keep the operations before this one, in a backward pass, clear of its ending at `end`."""
+    own, edge = schedule.timed[number], schedule.edge
+    schedule.pushed[number], edge[own.machine] = end - own.lead, end - own.length
+    edge[Index(len(edge) - 1)] = FAR  # an unlimited centre has no queue
+
+
+@inlined
 def _push_left(network: Network, schedule: Schedule, share: float) -> None:
-    timed, edge, unlimited = schedule.timed, schedule.edge, Index(len(schedule.edge) - 1)
-    for machine in range(len(edge)):
-        edge[machine] = FAR
-    for position in range(len(timed) - 1, -1, -1):
+    for machine in range(len(schedule.edge)):
+        schedule.edge[machine] = FAR
+    for position in range(len(schedule.order) - 1, -1, -1):
         number = schedule.order[Index(position)]
-        own, node = timed[number], network.nodes[number]
-        end = _smaller(own.end, edge[own.machine])
-        for link in range(node.first_after, node.stop_after):
-            end = _smaller(end, schedule.pushed[network.linked[Index(link)]] - node.wait)
-        schedule.pushed[number], edge[own.machine] = end - own.lead, end - own.length
-        edge[unlimited] = FAR
+        own = schedule.timed[number]
+        end = _latest_end(network, schedule, number, own.end)
+        _reserve(schedule, number, end)
         own.end += np.floor(share * (end - own.end))
 
 
@@ -206,15 +220,10 @@ def _forward(network: Network, schedule: Schedule, now: float) -> None:
 @inlined
 def _backward(network: Network, schedule: Schedule) -> None:
     """Move each operation up toward its due date, as far as those after it allow."""
-    timed, edge, unlimited = schedule.timed, schedule.edge, Index(len(schedule.edge) - 1)
-    for machine in range(len(edge)):
-        edge[machine] = FAR
-    for position in range(len(timed) - 1, -1, -1):
+    for machine in range(len(schedule.edge)):
+        schedule.edge[machine] = FAR
+    for position in range(len(schedule.order) - 1, -1, -1):
         number = schedule.order[Index(position)]
-        own, node = timed[number], network.nodes[number]
-        end = _smaller(node.high, edge[own.machine])
-        for link in range(node.first_after, node.stop_after):
-            end = _smaller(end, schedule.pushed[network.linked[Index(link)]] - node.wait)
-        own.end = end = larger(own.end, end)
-        schedule.pushed[number], edge[own.machine] = end - own.lead, end - own.length
-        edge[unlimited] = FAR
+        own = schedule.timed[number]
+        own.end = larger(own.end, _latest_end(network, schedule, number, network.nodes[number].high))
+        _reserve(schedule, number, own.end)

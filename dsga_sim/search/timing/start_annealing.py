@@ -11,7 +11,8 @@ import numpy as np
 from dsga_sim.search.annealing.cooling import cool, typical_time, varied
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.goal import larger
-from dsga_sim.search.timing.schedule import Index, Network, Schedule, network_of, place, schedule_of, settle
+from dsga_sim.search.timing.schedule import Network, Schedule, network_of, place, schedule_of, settle
+from dsga_sim.simulation.compiled.engine_state import Index
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import Arrays
 from dsga_sim.simulation.problem.data import ProblemData

@@ -63,7 +63,7 @@ def main() -> None:
     by_stream = {next(iter(row.values())): [float(each) for each in list(row.values())[1:]] for row in published}
     for column, name in enumerate(("SPT, by jasima", "2PT+WINQ+NPT, by jasima", "evolved rule, by jasima")):
         values[name] = [by_stream[stream][column] for stream in STREAMS]
-    gaps = {name: list(map(gap, own, values["evolved rule, by jasima"])) for name, own in values.items()}
+    gaps = {name: list(map(gap, own, values["evolved rule, by jasima"], strict=True)) for name, own in values.items()}
     rows = [
         [name, *(f"{each:,.1f}" for each in own), f"{statistics.fmean(gaps[name]):+.1f}%"]
         for name, own in values.items()

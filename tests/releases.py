@@ -59,7 +59,11 @@ def content(plan):
 def sheets(path):
     """Each visible sheet's columns, by their headers. A work list has a line of advice above those."""
     with CalamineWorkbook.from_path(path) as book:
-        found = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names if name != "As exported"}
+        found = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False).to_python()
+            for name in book.sheet_names
+            if name != "As exported"
+        }
     tables = {name: [row for row in rows if any(row[1:])] for name, rows in found.items()}
     return plain({name: {head: cells for head, *cells in zip(*rows, strict=True)} for name, rows in tables.items()})
 

@@ -131,7 +131,9 @@ def test_a_plan_gives_the_same_work_lists(name):
 @pytest.mark.parametrize("store", STUDIES)
 def test_a_finished_store_gives_its_rows(store):
     if store == "model_store" and list(sys.version_info[:2]) != ANSWERS["python"]:
-        pytest.skip("a model is known by its bytecode, which differs between versions of Python")
+        with pytest.raises(dsga_sim.InputError, match="empty file named trusted"):
+            STUDIES[store](store)
+        Path(store, "trusted").touch()
     stored = len(list(Path(store).glob("run-*")))
     study = STUDIES[store](store)
     assert study.resumed == stored

@@ -15,6 +15,13 @@ from dsga_sim.cli.options import ShopFlags, TableFlags
 from dsga_sim.cli.outputs import Outputs, require_outputs
 from dsga_sim.cli.own_model import load_model
 from dsga_sim.model.errors import InputError
+lazy from dsga_sim.cli.terminal import print_lines, show_table
+lazy from dsga_sim.formats.benchmarks import instances as bundled
+lazy from dsga_sim.formats.output import json_text, write_atomically
+lazy from dsga_sim.formats.scenario_file import ScenarioFile
+lazy from dsga_sim.report.input_summary import summarise_input, summary_lines
+lazy from dsga_sim.report.tables import fit_table
+lazy from dsga_sim.study.fitting.result import job_table_path, require_writable_files
 
 if TYPE_CHECKING:
     from dsga_sim.model.plan import Plan
@@ -34,10 +41,6 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Show what was read and, with --plan, whether the plan is valid."""
-    from dsga_sim.cli.terminal import print_lines
-    from dsga_sim.formats.output import json_text
-    from dsga_sim.report.input_summary import summarise_input, summary_lines
-
     summary = summarise_input(*shop.read(target))
     given, own = shop.plan(plan) if plan else None, load_model(model) if model else None
     faults = dsga_sim.check(summary.scenario, given, model=own) if given else []
@@ -58,7 +61,7 @@ def check(
         raise typer.Exit(1)
 
 
-def _model_remark(scenario: "Scenario", plan: "Plan | None", model: type | None) -> str:
+def _model_remark(scenario: Scenario, plan: Plan | None, model: type | None) -> str:
     """Return what `check` says of a model that came without a plan, or of a plan that came without its model."""
     if plan and plan.model and not model:
         return f"It was made for the model {plan.model}; to check it there too, give --model FILE.py:{plan.model}."
@@ -85,10 +88,6 @@ def fit(
     as_json: options.Json = False,
 ) -> None:
     """Fit a scenario to a production log."""
-    from dsga_sim.cli.terminal import print_lines
-    from dsga_sim.formats.output import json_text
-    from dsga_sim.study.fitting.result import job_table_path, require_writable_files
-
     require_outputs([log], (out, (".toml",)), (job_table_path(out), ()))
     require_writable_files(out)
     fitted = dsga_sim.fit(
@@ -105,9 +104,7 @@ def fit(
     outputs.raise_faults()
 
 
-def _show_fit(fitted: "Fit") -> None:
-    from dsga_sim.cli.terminal import print_lines, show_table
-    from dsga_sim.report.tables import fit_table
+def _show_fit(fitted: Fit) -> None:
 
     print_lines(*fitted.findings(), *(f"Read: {note}" for note in fitted.notes), "")
     show_table(fit_table(fitted))
@@ -120,10 +117,7 @@ def instances(
     as_json: options.Json = False,
 ) -> None:
     """List the bundled benchmark instances."""
-    from dsga_sim.formats.benchmarks.instances import instances, matching
-    from dsga_sim.formats.output import json_text
-
-    if not (found := [instances()[name] for name in matching(pattern)]):
+    if not (found := [bundled.instances()[name] for name in bundled.matching(pattern)]):
         raise InputError(f"no bundled instance matches {pattern!r}; leave the pattern out to see them all")
     if as_json:
         print(json_text([each._asdict() for each in found]), end="")
@@ -134,8 +128,6 @@ def instances(
 
 def init(path: Annotated[Path, Argument(help="Name the file to write.")] = Path("scenario.toml")) -> None:
     """Write a commented scenario to start from."""
-    from dsga_sim.formats.output import write_atomically
-
     if os.path.exists(path):
         raise InputError(f"{path}: this already exists; name another file")
     write_atomically(path, (files("dsga_sim") / "data" / "template.toml").read_bytes())
@@ -144,6 +136,4 @@ def init(path: Annotated[Path, Argument(help="Name the file to write.")] = Path(
 
 def schema(as_json: Annotated[bool, Option("--json", hidden=True)] = False) -> None:
     """Print the JSON Schema of scenario files."""
-    from dsga_sim.formats.scenario_file import ScenarioFile
-
     print(json.dumps(ScenarioFile.model_json_schema(), indent=2))

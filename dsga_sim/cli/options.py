@@ -9,6 +9,9 @@ from typer import Argument, Option
 
 from dsga_sim.cli.own_model import load_model
 from dsga_sim.model.errors import InputError, shown
+lazy from dsga_sim.formats.plan_file import load_plan
+lazy from dsga_sim.formats.scenario_file import load_lender, load_with_notes
+lazy from dsga_sim.search.parameters import as_parameters
 
 if TYPE_CHECKING:
     from dsga_sim.formats.lending import Lender
@@ -66,7 +69,7 @@ def parse_value(text: str) -> Any:
     for convert in (int, float, {"true": True, "false": False}.__getitem__):
         try:
             return convert(text.strip().lower())
-        except (ValueError, KeyError):
+        except ValueError, KeyError:
             continue
     return text.strip()
 
@@ -185,25 +188,19 @@ class ShopFlags(TableFlags):
             values.setdefault(field, {})[word] = meaning
         return given | {"values": values or None}
 
-    def read(self, target: str, lender: "Lender | None" = None) -> tuple["Scenario", "Reading"]:
+    def read(self, target: str, lender: Lender | None = None) -> tuple[Scenario, Reading]:
         """Return the scenario that `target` names, and the record of how it was read."""
-        from dsga_sim.formats.scenario_file import load_with_notes
-
         options = self.keywords()
         return load_with_notes(target, options.pop("time_unit"), options.pop("start"), options, lender)
 
-    def lender(self, path: Path) -> "Lender":
+    def lender(self, path: Path) -> Lender:
         """Return the settings that a scenario file lends, with those that these options override."""
-        from dsga_sim.formats.scenario_file import load_lender
-
         return load_lender(
             path, time_unit=self.time_unit, start=self.start, objective=self.objective, due_time=self.due_time
         )
 
-    def plan(self, path: Path) -> "Plan":
+    def plan(self, path: Path) -> Plan:
         """Return the plan in a file, read with these options' --ignore."""
-        from dsga_sim.formats.plan_file import load_plan
-
         return load_plan(path, ignore=self.ignore or ())
 
 
@@ -243,7 +240,6 @@ class SearchFlags(RunFlags):
     ] = None
 
     def keywords(self) -> dict[str, Any]:
-        from dsga_sim.search.parameters import as_parameters
 
         given = super().keywords()
         written = parse_pairs(given.pop("param", None), "--param", "population=50")

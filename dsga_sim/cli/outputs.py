@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from dsga_sim.model.errors import InputError
+lazy from dsga_sim.formats.output import require_writable
 
 PLANS = (".json", ".csv", ".xlsx")
 ROWS = (".csv", ".json")
@@ -17,8 +18,6 @@ PICTURES = (".png", ".svg", ".pdf")
 
 def require_outputs(sources: Sequence[str | Path | None], *outputs: tuple[Path | None, Sequence[str]]) -> None:
     """Refuse, before any work, a path that cannot be written, has the wrong ending, or is one of the inputs."""
-    from dsga_sim.formats.output import require_writable
-
     paths = [path for path, _ in outputs]
     inputs = [source for source in sources if source and os.path.exists(source)]
     for path, suffixes in outputs:

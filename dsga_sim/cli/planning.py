@@ -11,15 +11,14 @@ from dsga_sim.cli.options import RunFlags, SearchFlags, ShopFlags, parse_pairs, 
 from dsga_sim.cli.own_model import load_rule
 from dsga_sim.cli.results import FrontFlags, PlanFlags, RowsFlags, TraceFlags, Update
 from dsga_sim.model.errors import InputError, shown
+lazy from dsga_sim.report.phrases import number
 
 if TYPE_CHECKING:
     from dsga_sim.study.solving import OnProgress
 
 
-def _showing_best(update: Update) -> "OnProgress":
+def _showing_best(update: Update) -> OnProgress:
     """Return the callback that shows a search's stage and its best value on the progress bar."""
-    from dsga_sim.report.phrases import number
-
     return lambda share, latest: update(share, f"{latest.stage}: best {number(latest.best)}" if latest else "")
 
 

@@ -12,6 +12,10 @@ from dsga_sim.cli import options
 from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, Outputs, require_outputs
 from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
+lazy from dsga_sim.cli.terminal import present_result, progress_bar
+lazy from dsga_sim.formats.output import save_rows
+lazy from dsga_sim.report.front_chart import front_chart
+lazy from dsga_sim.report.pictures import save_chart
 
 Update = Callable[[float, str], None]  # tells the progress bar the share that is done, and a status
 Gantt = Annotated[Path | None, Option(metavar="FILE.png|.svg|.pdf", help="Draw the schedule.")]
@@ -34,8 +38,6 @@ class RowsFlags:
 
     def present(self, title: str, sources: Sequence[str | Path | None], work: Callable[[Update], Any]) -> None:
         """Check the paths, do the work under a progress bar, and then write and print its result."""
-        from dsga_sim.cli.terminal import present_result, progress_bar
-
         report, gantt = getattr(self, "report", None), getattr(self, "gantt", None)
         require_outputs(sources, *self.paths(), (report, PAGES), (gantt, PICTURES))
         with progress_bar(title) as update:
@@ -70,7 +72,6 @@ class TraceFlags(ReportFlags):
         return [*super().paths(), (self.trace, ROWS)]
 
     def write(self, result: Any, outputs: Outputs) -> None:
-        from dsga_sim.formats.output import save_rows
 
         super().write(result, outputs)
         if self.trace and (result.feasible or result.deadlock):
@@ -118,8 +119,6 @@ class FrontFlags(ReportFlags):
         return [path for path in self.out or () if path.is_dir() or not path.suffix[1:].isalpha()]
 
     def write(self, result: Any, outputs: Outputs) -> None:
-        from dsga_sim.report.front_chart import front_chart
-        from dsga_sim.report.pictures import save_chart
 
         for path in self.out or ():
             outputs.write(path, result.save_plans if path in self._folders() else result.save)

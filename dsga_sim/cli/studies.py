@@ -11,6 +11,7 @@ from dsga_sim.cli import options
 from dsga_sim.cli.options import BenchmarkFlags, RunFlags, ShopFlags, StudyFlags, parse_vary
 from dsga_sim.cli.own_model import load_rule, load_rules
 from dsga_sim.cli.results import ReportFlags, Update
+lazy from dsga_sim.study.benchmarking import expand_targets
 
 
 @dataclass
@@ -96,8 +97,6 @@ def benchmark(
     runs: Annotated[int, Option(help="Run each method and rule this many times on each shop.")] = 1,
 ) -> None:
     """Solve many shops, or compare methods and rules on them."""
-    from dsga_sim.study.benchmarking import expand_targets
-
     grid = parse_vary(vary)
     lender = shop.lender(scenario) if scenario else None
     loaded = [shop.read(str(name), lender) for name in expand_targets(names)]

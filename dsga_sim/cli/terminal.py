@@ -22,6 +22,9 @@ from dsga_sim.report.text_table import TextTable
 from dsga_sim.simulation.jit.cache import cache_root
 from dsga_sim.simulation.jit.clock import on_compiling, working_time
 from dsga_sim.study.simulating import Simulation
+lazy from dsga_sim.report.page import write_report
+lazy from dsga_sim.report.pictures import picture_of
+lazy from dsga_sim.report.plan_charts import nominal_gantt
 
 _SCREEN_LINES = 23
 _FUNCTIONS_A_LINE = 40  # compiled functions between two messages, where there is no progress bar
@@ -123,16 +126,12 @@ def present_result(
 
 
 def _draw_gantt(result: Simulation, path: Path, outputs: Outputs) -> None:
-    from dsga_sim.report.pictures import picture_of
-    from dsga_sim.report.plan_charts import nominal_gantt
 
     outputs.write(path, partial(write_atomically, content=picture_of(nominal_gantt(result), path)))
 
 
 def _write_report(outcome: Outcome, path: Path, outputs: Outputs) -> Path | None:
     """Write the report, with a command line that has the random seed, and return its path."""
-    from dsga_sim.report.page import write_report
-
     words = ["dsga-sim", *sys.argv[1:]]
     if not any(word.startswith("--seed") for word in words):
         words += ["--seed", str(outcome.seed)]

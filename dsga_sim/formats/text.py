@@ -9,6 +9,8 @@ import zlib
 from pathlib import Path
 from warnings import warn
 
+lazy from charset_normalizer import from_bytes
+
 from dsga_sim.model.errors import InputError, InputWarning, shown
 from dsga_sim.model.limits import MAX_FILE_BYTES
 
@@ -94,7 +96,7 @@ def decode(
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         or_name_it = f", or give {flag}" if flag else ""
         raise InputError(f"line {line} is not {encoding} text; save the file as UTF-8{or_name_it}") from None
-    except (LookupError, ValueError):
+    except LookupError, ValueError:
         raise InputError(f"there is no encoding {shown(encoding)}; use a name such as utf-8 or cp1252") from None
     if "\0" in text.rstrip("\0"):
         raise InputError("this is not text or a spreadsheet; save it as CSV or xlsx")
@@ -133,7 +135,6 @@ def _code_page(data: bytes) -> str:
     has_long_run = re.search("[^\0-\xa0]{3}", western)  # as other scripts have, when they are read as Western
     if accents <= _WESTERN and not has_long_run:
         return "cp1252"
-    from charset_normalizer import from_bytes
 
     best = from_bytes(data[:1_000_000], cp_isolation=["cp1252", *_CODE_PAGES]).best()
     return best.encoding if best else "cp1252"

@@ -65,7 +65,7 @@ def names_in(section: Arrivals) -> list[str]:
     return [section.like] if isinstance(section.like, str) else list(section.like or ())
 
 
-def orders_of(scenario: "Scenario", names: Collection[str] = ()) -> list[Order]:
+def orders_of(scenario: Scenario, names: Collection[str] = ()) -> list[Order]:
     """Return these jobs of a scenario as templates, each with its parts. The default is all that are no part."""
     jobs = {job.name: number for number, job in enumerate(scenario.shop.jobs)}
     place = {job.name: number for number, job in enumerate(scenario.parts_first)}
@@ -85,7 +85,7 @@ def orders_of(scenario: "Scenario", names: Collection[str] = ()) -> list[Order]:
     return orders
 
 
-def _from_its_arrival(scenario: "Scenario", numbers: Sequence[int]) -> Order:
+def _from_its_arrival(scenario: Scenario, numbers: Sequence[int]) -> Order:
     """Return an order's jobs with their times counted from the first of their releases."""
     jobs = [scenario.shop.jobs[number] for number in numbers]
     arrival = min(scenario.clock.time(job.release) for job in jobs)
@@ -95,7 +95,7 @@ def _from_its_arrival(scenario: "Scenario", numbers: Sequence[int]) -> Order:
     )
 
 
-def shifted(job: Job, by: float, scenario: "Scenario") -> Job:
+def shifted(job: Job, by: float, scenario: Scenario) -> Job:
     """Return a job whose releases and due date are that much later, as numbers."""
     time = scenario.clock.time
     details = [each if each.release is None else replace(each, release=time(each.release) + by) for each in job.details]
@@ -103,7 +103,7 @@ def shifted(job: Job, by: float, scenario: "Scenario") -> Job:
     return replace(job, release=time(job.release) + by, due=due, details=tuple(details))
 
 
-def resolved_jobs(scenario: "Scenario") -> list[Job]:
+def resolved_jobs(scenario: Scenario) -> list[Job]:
     """Return a scenario's jobs with their releases and due dates as numbers, as `Scenario.with_jobs` takes them."""
     return [
         shifted(replace(job, due=due), 0, scenario) for job, due in zip(scenario.shop.jobs, scenario.dues, strict=True)
@@ -127,7 +127,7 @@ def renamed(order: Order, names: Mapping[str, str]) -> Order:
     )
 
 
-def template_jobs(scenario: "Scenario", now: float) -> Iterator[Job]:
+def template_jobs(scenario: Scenario, now: float) -> Iterator[Job]:
     """Yield the jobs of all the streams' templates as if they arrived now, under names that nothing else has."""
     for stream_number, stream in enumerate(scenario.arrivals):
         for number, order in enumerate(stream.templates):
@@ -140,7 +140,7 @@ def work_of(order: Order) -> float:
     return float(longest_chains(list(order))[order[-1].name])
 
 
-def stream_of(section: Arrivals, templates: Sequence[Order], scenario: "Scenario") -> ArrivalStream:
+def stream_of(section: Arrivals, templates: Sequence[Order], scenario: Scenario) -> ArrivalStream:
     """Resolve a section. `templates` are the orders that it copies, unless it makes routes up."""
     steps, time, due_factor = None, None, section.due_factor
     if section.machines and section.time is not None:
@@ -163,7 +163,7 @@ def stream_of(section: Arrivals, templates: Sequence[Order], scenario: "Scenario
     return stream._replace(gap=exponential(busiest / section.load))
 
 
-def loads_of(streams: Sequence[ArrivalStream], scenario: "Scenario") -> dict[str, float]:
+def loads_of(streams: Sequence[ArrivalStream], scenario: Scenario) -> dict[str, float]:
     """Return the share of each machine's open hours that these streams fill with runs, rework and own setups.
 
     An operation's work is shared among its machines such that it loads them all alike.
@@ -184,13 +184,13 @@ def loads_of(streams: Sequence[ArrivalStream], scenario: "Scenario") -> dict[str
     return dict(loads)
 
 
-def _mean_time(scenario: "Scenario", job: Job, step: int, option: Option) -> float:
+def _mean_time(scenario: Scenario, job: Job, step: int, option: Option) -> float:
     rework = scenario.rework(_TEMPLATE, option.machine)
     repeats = rework.share * rework.chance / (1 - rework.chance) if rework else 0
     return scenario.mean_time(_TEMPLATE, option) * (1 + repeats) + job.details_of(step).setup_on(option.machine).mean
 
 
-def _open_share(scenario: "Scenario", machine: str) -> float:
+def _open_share(scenario: Scenario, machine: str) -> float:
     """Return the share of all time in which a machine is open or, if it has no shifts, its crew is there."""
 
     def share(calendar: Calendar | None) -> float:

@@ -69,7 +69,7 @@ class Calendar(NamedTuple):
         """The spans in which it is open besides its windows, in order."""
         return ()
 
-    def with_spans(self, outages: Iterable[Span], overtime: Iterable[Span]) -> "Calendar":
+    def with_spans(self, outages: Iterable[Span], overtime: Iterable[Span]) -> Calendar:
         """Return the same shifts with these outages and this overtime. Without shifts, overtime adds nothing."""
         fields = self.period, self.windows, merged(outages)
         if not self.period or not (extra := merged(overtime)):

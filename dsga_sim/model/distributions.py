@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+lazy from scipy.optimize import brentq
+
 from dsga_sim.model.errors import InputError
 
 Kind = Literal[
@@ -92,7 +94,6 @@ def scaled(distribution: Distribution, factor: float) -> Distribution:
 
 def _weibull_shape(cv: float) -> float:
     """Return the shape at which a Weibull distribution has this coefficient of variation."""
-    from scipy.optimize import brentq
 
     def excess(shape: float) -> float:
         return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p(cv * cv)
@@ -109,7 +110,6 @@ def _positive_normal(mean: float, cv: float) -> Distribution:
         )
     if cv < 0.1:  # zero is ten standard deviations away
         return Distribution("normal", mean, (mean, mean * cv))
-    from scipy.optimize import brentq
 
     def hazard(cut: float) -> float:
         return math.sqrt(2 / math.pi) * math.exp(-cut * cut / 2) / math.erfc(cut / math.sqrt(2))

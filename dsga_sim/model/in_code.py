@@ -81,7 +81,7 @@ def spelling_of(owner: object) -> dict[str, Any]:
 
 def _is_same(given: Any, made: Any) -> bool:
     """Say whether making a value plain left it, or each item of a tuple, the same object."""
-    return given is made or (type(given) is tuple and all(map(operator.is_, given, made)))
+    return given is made or (type(given) is tuple and all(map(operator.is_, given, made, strict=False)))
 
 
 def _copied(value: Any) -> Any:

@@ -1,13 +1,12 @@
 """Validate plain data against a pydantic model, and word the first fault for a person."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from dsga_sim.model.errors import InputError, shown, unknown
 
-Model = TypeVar("Model", bound=BaseModel)
 _AT_THE_TOP = ("time_unit", "start", "due_time")  # TOML gives a key to the section above it
 _EXPECTED = {
     "model_type": "a table of keys",
@@ -18,7 +17,7 @@ _EXPECTED = {
 }
 
 
-def parse(model: type[Model], data: object, in_code: bool = False) -> Model:
+def parse[Model: BaseModel](model: type[Model], data: object, in_code: bool = False) -> Model:
     """Return the data as an instance of `model`, or raise an InputError for its first fault.
 
     Data that was written `in_code`, and not in a file, may use whole numbers as names.

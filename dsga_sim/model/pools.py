@@ -1,6 +1,8 @@
 """Pools: the groups of machines that share their work."""
 
 import numpy as np
+lazy from scipy.sparse import coo_array
+lazy from scipy.sparse.csgraph import connected_components
 
 from dsga_sim.model.centres import group_of
 from dsga_sim.model.errors import listed
@@ -12,9 +14,6 @@ def pools_of(scenario: Scenario) -> dict[str, list[str]]:
 
     These are the work centres, joined where a step may go to either.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     machines = scenario.shop.machines
     numbers = {name: number for number, name in enumerate(machines)}
     together = {tuple(option.machine for option in step) for job in scenario.shop.jobs for step in job.route}

@@ -191,7 +191,7 @@ class Scenario:
         files = (file_named_by(section, self._known["job"]) for section in self.settings.arrivals)
         return [file for file in files if file and file not in self.file_orders]
 
-    def with_jobs(self, kept: Collection[str], added: Sequence[Job] = ()) -> "Scenario":
+    def with_jobs(self, kept: Collection[str], added: Sequence[Job] = ()) -> Scenario:
         """Return the same shop with only these of its jobs, and then the added ones.
 
         The added jobs name machines and not centres, and their times are numbers. Rules for all jobs cover them too.

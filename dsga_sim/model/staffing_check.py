@@ -13,6 +13,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+lazy from scipy.sparse import csr_array
+lazy from scipy.sparse.csgraph import maximum_flow
 
 from dsga_sim.model.calendar import Calendar, open_time
 from dsga_sim.model.open_hours import edges
@@ -87,9 +89,6 @@ def _network(scenario: Scenario, needs: Sequence[Need]) -> dict[tuple[Hashable, 
 
 def _maximum_flow(capacities: dict[tuple[Hashable, Hashable], int], targets: Sequence[Hashable]) -> list[int]:
     """Return what goes from the source to each target, in a maximum flow from "source" to "sink"."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import maximum_flow
-
     nodes: dict[Hashable, int] = {"source": 0, "sink": 1}
     ends = np.array([[nodes.setdefault(node, len(nodes)) for node in arc] for arc in capacities], np.int32)
     graph = csr_array((np.array(list(capacities.values()), np.int32), ends.T), shape=(len(nodes), len(nodes)))

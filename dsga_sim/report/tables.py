@@ -151,7 +151,7 @@ tables.register(BenchmarkComparison, benchmark_tables)
 tables.register(Rolling, rolling_tables)
 
 
-def fit_table(result: "Fit") -> TextTable:
+def fit_table(result: Fit) -> TextTable:
     """Return the table of the distributions that were fitted to a log."""
     rows = []
     for rule in result.rules:

@@ -51,31 +51,31 @@ class Budget:
     With iterations, the clock may cut a search short but never steers it, so a seeded run can be repeated.
     """
 
-    def __init__(self, monitor: Monitor, seconds: float | None, iterations: int | None, whole: "Budget | None" = None):
+    def __init__(self, monitor: Monitor, seconds: float | None, iterations: int | None, whole: Budget | None = None):
         self.monitor, self.seconds, self.iterations = monitor, seconds, iterations
         self.whole: Budget = whole or self
         self.began = working_time()
         self.deadline = math.inf if seconds is None else self.began + seconds
         self.cancelled = False
 
-    def part(self, share: float) -> "Budget":
+    def part(self, share: float) -> Budget:
         """Return a budget of this share of the iterations and of the time, which ends no later than this one."""
         seconds = self.seconds and min(share * self.seconds, self.seconds_left)
         return Budget(self.monitor, seconds, self.iterations and max(1, round(share * self.iterations)), self.whole)
 
-    def all_but(self, share: float) -> "Budget":
+    def all_but(self, share: float) -> Budget:
         """Return a budget of what is left of the whole, but for this share of it. It has at least one iteration."""
         seconds = self.seconds and max(0, self.seconds_left - share * self.seconds)
         iterations = self.iterations and max(1, round((1 - share) * self.iterations) - len(self.monitor.history))
         return Budget(self.monitor, seconds, iterations, self.whole)
 
-    def overtime(self) -> "Budget":
+    def overtime(self) -> Budget:
         """Return a budget that ends a moment after this one, for work that is worth finishing. Ctrl-C leaves it be."""
         longer = unlimited()
         longer.deadline = min(self.deadline, self.whole.deadline) + OVERTIME
         return longer
 
-    def at_least(self, seconds: float, at_most: float = math.inf) -> "Budget":
+    def at_least(self, seconds: float, at_most: float = math.inf) -> Budget:
         """Return a budget of the time that is left. To give it these seconds, it may run into overtime."""
         seconds = min(max(self.seconds_left, seconds), at_most, self.whole.overtime().seconds_left)
         return Budget(self.monitor, seconds, None, self.whole)

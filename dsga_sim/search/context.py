@@ -62,12 +62,12 @@ class Search:
     warm_start: ControlPolicy | None = None
     fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
     fits_to_time: bool = False  # no iterations were asked for, so the clock may steer
-    replan: "Replanning | None" = None
+    replan: Replanning | None = None
     just_in_time: bool = False
     with_forecast: ProblemData | None = None  # which judges the holds, also where the search sees the listed jobs alone
     front_points: int = 0  # if a front is asked for
     goal: float = -math.inf  # the value at which to stop
-    found: "dict[Fidelity, Findings]" = field(default_factory=lambda: defaultdict(Findings))
+    found: dict[Fidelity, Findings] = field(default_factory=lambda: defaultdict(Findings))
 
     @property
     def promised(self) -> np.ndarray | None:
@@ -94,7 +94,7 @@ class Search:
         """Whether even the overtime is used up, so that only what an answer needs may still be done."""
         return self.budget.whole.overtime().over
 
-    def on(self, problem: ProblemData) -> "Search":
+    def on(self, problem: ProblemData) -> Search:
         """Return the same search for a cheaper problem. Where nothing is random, the first policy is as good as any."""
         engine = "compiled" if self.problem.model and not problem.model else self.engine
         return replace(self, problem=problem, engine=engine, policies=self.policies[: None if problem.random else 1])
@@ -148,7 +148,7 @@ class Search:
         ranked = race(self.problem, entrants, key, self.engine, budget, self.workers, assured)
         return [entrants[index] for index in ranked.order]
 
-    def run_in_turn(self, optimisers: "Sequence[Optimiser]") -> None:
+    def run_in_turn(self, optimisers: Sequence[Optimiser]) -> None:
         """Run the first optimiser. If it stalls far from any bound with time left, run the next, or the same afresh."""
         problem, budget = self.problem, self.budget
         is_tiny = len(problem.steps) - len(problem.pinned) <= thresholds.TINY_SHOP
@@ -208,7 +208,7 @@ class Findings:
     starts: list[np.ndarray] = field(default_factory=list)  # the best sequences at mean times
     rules: list[ControlPolicy] = field(default_factory=list)  # the best first
     tuner: Tuner | None = None
-    planner: "OpenShopPlanner | None" = None
+    planner: OpenShopPlanner | None = None
     optimisers: list[Optimiser] = field(default_factory=list)  # the leader first
     proposals: list[ControlPolicy] = field(default_factory=list)  # that may do well once they have planned starts
     front: list[tuple[float, ControlPolicy]] = field(default_factory=list)  # plans, each with its cost of drift

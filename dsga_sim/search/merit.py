@@ -22,7 +22,7 @@ class Merit(NamedTuple):
     broken: float  # promises; one with a chance below its level counts in part
     delay: float  # see `delays`
 
-    def is_nearly_as_good_as(self, other: "Merit") -> bool:
+    def is_nearly_as_good_as(self, other: Merit) -> bool:
         """Say whether the objective is at most 1% above the other's."""
         return self.value <= other.value + NEARLY_EQUAL * abs(other.value)
 

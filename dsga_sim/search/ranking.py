@@ -24,7 +24,7 @@ class Ranking:
     list_of_option: np.ndarray
 
     @classmethod
-    def of(cls, problem: ProblemData, control: ControlPolicy) -> "Ranking":
+    def of(cls, problem: ProblemData, control: ControlPolicy) -> Ranking:
         """Return the ranking of a plan's control policy. A dispatching rule has no ranking."""
         options = problem.arrays.options
         allowed = np.zeros(len(options), bool)
@@ -48,13 +48,13 @@ class Ranking:
         lists[self.problem.arrays.options["operation"][self.allowed]] = self.list_of_option[self.allowed]
         return lists
 
-    def with_keys(self, operations: np.ndarray | int, keys: np.ndarray | float) -> "Ranking":
+    def with_keys(self, operations: np.ndarray | int, keys: np.ndarray | float) -> Ranking:
         """Return a copy in which these operations have these keys."""
         changed = self.keys.copy()
         changed[operations] = keys
         return replace(self, keys=changed)
 
-    def keyed_by_time(self, starts: np.ndarray) -> "Ranking":
+    def keyed_by_time(self, starts: np.ndarray) -> Ranking:
         """Return the same lists with keys in the order of these starts, so that keys can be compared between lists."""
         lists = self.lists
         times = np.empty(len(starts))
@@ -63,7 +63,7 @@ class Ranking:
         keys[np.lexsort((self.keys, times))] = np.arange(len(starts))
         return replace(self, keys=keys)
 
-    def on_option(self, option: int) -> "Ranking":
+    def on_option(self, option: int) -> Ranking:
         """Return a copy in which this option is the only one allowed for its operation."""
         arrays = self.problem.arrays
         operation = arrays.operations[arrays.options["operation"][option]]

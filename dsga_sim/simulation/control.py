@@ -40,7 +40,7 @@ class Score(NamedTuple):
         """Whether the work in the next queue counts."""
         return bool(self.next_queue or self.log_next_queue)
 
-    def in_finer_ticks(self, ratio: float) -> "Score":
+    def in_finer_ticks(self, ratio: float) -> Score:
         """Return the same ranking for a shop that has `ratio` ticks in each of this one's."""
         return self._replace(
             urgency=self.urgency / ratio,

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from functools import partial
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
@@ -28,7 +28,6 @@ from dsga_sim.simulation.shop.watchdog import time_is_up
 from dsga_sim.simulation.threads import Threads, interruptibly, result_of
 
 Engine = Literal["compiled", "simpy"]
-Result = TypeVar("Result")
 # Operations to simulate in one call: some hundredths of a second, and a few megabytes of draws.
 _BATCH = {"compiled": 200_000, "simpy": 5_000}
 _BATCH_SECONDS = 0.5  # at most, in a user's model, whose runs may take any time
@@ -140,7 +139,9 @@ def threads_for(engine: Engine, workers: int) -> int:
     return workers if engine == "compiled" else 1
 
 
-def in_batches(work: Callable[[int, int], Result], first: int, stop: int, size: int, workers: int) -> Iterator[Result]:
+def in_batches[Result](
+    work: Callable[[int, int], Result], first: int, stop: int, size: int, workers: int
+) -> Iterator[Result]:
     """Yield `work(first, count)` for each batch of a range, in order. Threads work ahead by a few batches."""
     batches = [(start, min(size, stop - start)) for start in range(first, stop, size)]
     if workers == 1 or len(batches) == 1:

@@ -23,7 +23,7 @@ class Rankings(NamedTuple):
     urgency: np.ndarray | None = None  # [row]: for each tick of slack
     latest: np.ndarray | None = None  # [row, option]
 
-    def as_batch(self, features: "RuleFeatures", policy: str = PULL) -> PriorityBatch:
+    def as_batch(self, features: RuleFeatures, policy: str = PULL) -> PriorityBatch:
         """Return all the rows, for the compiled engine."""
         problem = features.problem
         template = ControlPolicy(np.empty(0), policy, score=Score(np.empty(0)))
@@ -36,7 +36,7 @@ class Rankings(NamedTuple):
         batch.terms["urgency"] = self.urgency
         return batch._replace(latest=self.latest)
 
-    def as_control(self, features: "RuleFeatures") -> ControlPolicy:
+    def as_control(self, features: RuleFeatures) -> ControlPolicy:
         """Return the first row under pull, for either engine. Fixed priorities are rounded as a plan shows them."""
         allowed = np.flatnonzero(self.by_option(features)[0] < np.inf).astype(np.int32)
         priority = self.priority[0, features.operation_of]
@@ -50,7 +50,7 @@ class Rankings(NamedTuple):
             score = score._replace(urgency=float(self.urgency[0]), latest=self.latest[0])
         return ControlPolicy(allowed, PULL, score=score)
 
-    def by_option(self, features: "RuleFeatures") -> np.ndarray:
+    def by_option(self, features: RuleFeatures) -> np.ndarray:
         """Return the priorities [row, option], with infinity for a machine that is slower than is tolerated."""
         priority = self.priority.take(features.operation_of, axis=1)
         if self.tolerance is not None:

@@ -44,7 +44,7 @@ class Draws(NamedTuple):
     times: np.ndarray  # [replication, option]
     releases: np.ndarray  # [replication, job]
 
-    def rows(self, first: int, stop: int) -> "Draws":
+    def rows(self, first: int, stop: int) -> Draws:
         """Return the replications from `first` up to `stop`."""
         return Draws(self.keys[first:stop], self.times[first:stop], self.releases[first:stop])
 
@@ -88,7 +88,7 @@ class ModelRuns(Runs):
     of_model: list[ModelRecord]
 
     @classmethod
-    def of(cls, runs: Runs, of_model: list[ModelRecord]) -> "ModelRuns":
+    def of(cls, runs: Runs, of_model: list[ModelRecord]) -> ModelRuns:
         """Return these runs with the model's records."""
         extended = cls(*runs)
         extended.of_model = of_model

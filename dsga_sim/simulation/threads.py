@@ -11,9 +11,8 @@ from concurrent.futures import Executor, Future, wait
 from contextvars import copy_context
 from functools import partial
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
-Result = TypeVar("Result")
 _HEARING_INTERVAL = 0.1  # seconds; Ctrl-C does not end a wait on Windows, or if another thread gets the signal
 
 
@@ -31,7 +30,7 @@ class Threads(Executor):
         self._tasks: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
         self._closed = False
 
-    def submit(self, function: Callable[..., Result], /, *arguments: Any, **keywords: Any) -> Future[Result]:
+    def submit[Result](self, function: Callable[..., Result], /, *arguments: Any, **keywords: Any) -> Future[Result]:
         future: Future[Result] = Future()
         task = partial(copy_context().run, function, *arguments, **keywords)
         if len(self._threads) < self._count:
@@ -64,14 +63,14 @@ class Threads(Executor):
                 future.set_exception(error)
 
 
-def result_of(future: Future[Result]) -> Result:
+def result_of[Result](future: Future[Result]) -> Result:
     """Wait for a future, such that Ctrl-C is heard meanwhile, and return its result."""
     while not future.done():
         wait([future], _HEARING_INTERVAL)
     return future.result()
 
 
-def interruptibly(function: Callable[..., Result], *arguments: Any) -> Result:
+def interruptibly[Result](function: Callable[..., Result], *arguments: Any) -> Result:
     """Return what a function returns, and hear Ctrl-C however long it stays in compiled code."""
     if threading.current_thread() is not threading.main_thread():
         return function(*arguments)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from glob import glob
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any
 
 from dsga_sim.formats.benchmarks.instances import matching
 from dsga_sim.formats.output import PathLike
@@ -25,8 +25,6 @@ from dsga_sim.study.inputs import Rule
 from dsga_sim.study.results import ResultRow, TabularResult, drift_columns
 from dsga_sim.study.solving import SearchOptions, search_to_completion
 from dsga_sim.study.sweeps.varying import grid_of, policy_at, varied_scenario
-
-T = TypeVar("T")
 
 
 @dataclass(repr=False)
@@ -184,7 +182,7 @@ def _instances(shops: Sequence[Scenario], grid: Sequence[dict[str, Any]]) -> lis
     return instances
 
 
-def _in_groups(items: list[T], size: int) -> list[list[T]]:
+def _in_groups[T](items: list[T], size: int) -> list[list[T]]:
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from datetime import timedelta
-from typing import TypeAlias, get_args
+from typing import get_args
 from warnings import warn
 
 from dsga_sim.formats.labels import Labels, operation_numbers
@@ -41,7 +41,7 @@ from dsga_sim.study.railway import with_starts_held
 REPLICATIONS = 1000
 PlanLike = Plan | PathLike
 Model = type[SimpyShop]
-Rule: TypeAlias = rules.Rule
+type Rule = rules.Rule
 
 
 def seed_or_drawn(seed: int | None) -> int:

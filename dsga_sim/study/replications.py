@@ -65,7 +65,7 @@ class Samples:
         self.problem, self._random_seed, self._workers = problem, random_seed, workers
         self._made: list[Replications] = []
 
-    def of(self, control: ControlPolicy) -> "Replications":
+    def of(self, control: ControlPolicy) -> Replications:
         """Return the replications of a plan, as far as they have been run."""
         if not any(_are_equal(each.control, control) for each in self._made):
             self._made.append(Replications(self.problem, control, self._random_seed, "compiled", self._workers))
@@ -74,7 +74,7 @@ class Samples:
 
 def _are_equal(one: Any, other: Any) -> bool:
     are_tuples = isinstance(one, tuple) and isinstance(other, tuple)
-    return all(map(_are_equal, one, other)) if are_tuples else np.array_equal(one, other)
+    return all(map(_are_equal, one, other, strict=False)) if are_tuples else np.array_equal(one, other)
 
 
 @dataclass
@@ -123,7 +123,7 @@ class Replications:
         """The mean drift, where it is kept."""
         return mean_estimate(self["drift"]) if self.problem.random else exactly(self["drift"][0])
 
-    def extend_to(self, count: int) -> "Replications":
+    def extend_to(self, count: int) -> Replications:
         """Simulate until there are `count` replications, and return self. One is enough if nothing is random."""
         count = count if self.problem.random else 1
         arrays = self.problem.arrays

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+lazy from scipy.special import bdtrik, ndtri, stdtrit
 
 from dsga_sim.model.objectives import quantile, tail_scores
 from dsga_sim.model.settings import Objective
@@ -21,7 +22,7 @@ class Estimate(NamedTuple):
     ci_low: float
     ci_high: float
 
-    def non_negative(self) -> "Estimate":
+    def non_negative(self) -> Estimate:
         """Return the estimate with its interval cut off at zero, since no measure is negative."""
         return self._replace(ci_low=max(0.0, self.ci_low))
 
@@ -62,8 +63,6 @@ def _without_interval(value: float) -> Estimate:
 
 def mean_estimate(values: np.ndarray, alpha: float = ALPHA) -> Estimate:
     """Estimate the mean, with Student's t interval."""
-    from scipy.special import stdtrit
-
     mean = float(values.mean())
     count = len(values)
     half = float(stdtrit(count - 1, 1 - alpha / 2) * values.std(ddof=1) / math.sqrt(count)) if count > 1 else math.inf
@@ -75,8 +74,6 @@ def quantile_estimate(values: np.ndarray, level: float) -> Estimate:
 
     The interval lies between two order statistics, so it assumes nothing about the distribution.
     """
-    from scipy.special import bdtrik
-
     count = len(values)
     low, high = (math.ceil(np.nan_to_num(bdtrik(tail, count, level))) for tail in (ALPHA / 2, 1 - ALPHA / 2))
     padded = np.concatenate([[-np.inf], np.sort(values), [np.inf]])
@@ -182,7 +179,6 @@ def _quantile_difference(one: np.ndarray, other: np.ndarray, level: float, alpha
 
     Beyond 20,000 replications it resamples only that many, and scales the error down.
     """
-    from scipy.special import ndtri
 
     def difference(rows: np.ndarray) -> float:
         return float(quantile(one[rows], level) - quantile(other[rows], level))

@@ -112,7 +112,7 @@ def test_they_survive_in_every_file(suffix, policy, settings, tmp_path):
 
 def edited(path, **cells):
     book = CalamineWorkbook.from_path(path)
-    sheets = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+    sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in book.sheet_names}
     for name, value in cells.items():
         headers = next(row for row in sheets[name] if "planned_start" in row)
         (row,) = (row for row in sheets[name] if (row[headers.index("job")], row[headers.index("step")]) == ("A", 2))

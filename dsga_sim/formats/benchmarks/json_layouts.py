@@ -12,7 +12,7 @@ from dsga_sim.formats.benchmarks.text_layouts import Route, pick_instance, shop_
 from dsga_sim.formats.reading import Reading
 from dsga_sim.formats.structured import parse_json
 from dsga_sim.model.errors import InputError
-from dsga_sim.model.parsing import Model, parse
+from dsga_sim.model.parsing import parse
 from dsga_sim.model.settings import Amount
 from dsga_sim.model.shop import Shop, StepDetails
 
@@ -81,7 +81,7 @@ def read_json(text: str, instance: str | int | None) -> Reading:
     )
 
 
-def _read(model: type[Model], convert: Callable[[Model], Reading], data: dict[str, Any]) -> Reading:
+def _read[Model: BaseModel](model: type[Model], convert: Callable[[Model], Reading], data: dict[str, Any]) -> Reading:
     """Validate and convert the data, and name the keys that were not used.
 
     Single values beside the known keys only describe the instance, but lists and tables may be data.
@@ -117,7 +117,7 @@ def _from_matrices(given: _Matrices) -> Reading:
     for name, matrix in given:
         if matrix is not None and [len(row) for row in matrix] != shape:
             raise InputError(f"{name} and duration_matrix differ in shape; give both one entry an operation")
-    routes = list(map(_route, given.machines_matrix, given.duration_matrix))
+    routes = list(map(_route, given.machines_matrix, given.duration_matrix, strict=False))
     jobs = list(shop_of_routes(routes).jobs)
     for index, row in enumerate(given.release_dates_matrix or ()):
         first, *later = (release or 0 for release in row)

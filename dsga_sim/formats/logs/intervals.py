@@ -8,7 +8,6 @@ from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from dsga_sim.formats.tables import columns
-from dsga_sim.formats.tables.context import Value
 from dsga_sim.formats.tables.sheets import Cell, TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import InputError
@@ -30,7 +29,7 @@ class WorkInterval(NamedTuple):
     end: Moment
 
 
-def or_none(read: Callable[[TableRow, str], Value], row: TableRow, field: str) -> Value | None:
+def or_none[Value](read: Callable[[TableRow, str], Value], row: TableRow, field: str) -> Value | None:
     """Return what `read` makes of a cell, or None if it cannot be read.
 
     An error that an option would mend is raised.

@@ -8,7 +8,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from dsga_sim.formats.plans.schedule_columns import EXTRAS, filled_cells
 from dsga_sim.formats.plans.schema import Extras, ExtrasCell
@@ -18,7 +18,6 @@ from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Plan, Promise, Step
 
-AnyPlan = TypeVar("AnyPlan", bound=Plan)
 _MEND = "restore this cell from the exported file"
 
 
@@ -37,7 +36,7 @@ def extras_record(plan: Plan) -> dict[str, Any]:
     return {key: value for key, value in record.items() if value}
 
 
-def with_extras(plan: AnyPlan, extras: Extras) -> AnyPlan:
+def with_extras[AnyPlan: Plan](plan: AnyPlan, extras: Extras) -> AnyPlan:
     """Return the plan with the extras that were read from a file."""
     promises = {}
     for number, each in enumerate(extras.promises, 1):

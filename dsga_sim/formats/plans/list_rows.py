@@ -25,7 +25,7 @@ _PART_OF, _COMES_FROM = "part of", "comes from"
 class ListRows:
     """Makes the rows that people read from those of a plan's schedule."""
 
-    def __init__(self, plan: "SavedPlan", schedule: Sequence[Cells]) -> None:
+    def __init__(self, plan: SavedPlan, schedule: Sequence[Cells]) -> None:
         self._plan, self._labels = plan, plan.labels
         self._schedule = {Step(row["job"], row["step"]): row for row in schedule}
         self._outlooks = plan.outlooks()

@@ -117,7 +117,7 @@ def machine_list(text: str) -> tuple[str, ...]:
     """Return the machines in a cell, as it is exported, ["Mill 1", "Mill 2"], or as it is typed: Mill 1, Mill 2."""
     try:
         names = json.loads(text) if text.startswith('["') else None
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         names = None
     if names:
         return tuple(str(name).strip() for name in names)

@@ -8,6 +8,8 @@ from datetime import datetime
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+lazy from xlsxwriter import Workbook
+
 from dsga_sim.formats.plans.list_rows import IF_CHANGEOVER, PRINTED_DAYS, Cells, ListRows
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
@@ -57,10 +59,8 @@ class _WorkList(NamedTuple):
         return [Step(row["job"], row["step"]) for row in self.rows]
 
 
-def workbook_bytes(plan: "SavedPlan") -> bytes:
+def workbook_bytes(plan: SavedPlan) -> bytes:
     """Return a plan as the content of an xlsx file."""
-    from xlsxwriter import Workbook
-
     rows = plan.rows()
     output = io.BytesIO()
     lists = _work_lists(plan, rows)
@@ -93,7 +93,7 @@ def workbook_bytes(plan: "SavedPlan") -> bytes:
     return output.getvalue()
 
 
-def _work_lists(plan: "SavedPlan", rows: Sequence[Cells]) -> list[_WorkList]:
+def _work_lists(plan: SavedPlan, rows: Sequence[Cells]) -> list[_WorkList]:
     pool_of = group_of(plan.labels.pools)
     lists = defaultdict(list)
     for row in rows:
@@ -107,7 +107,7 @@ def _rank_under_pull(row: Cells) -> tuple[int, float]:
     return (0, row.get("start", 0)) if row.get("progress") else (1, row.get("priority") or 0)
 
 
-def _fingerprints(plan: "SavedPlan", work: _WorkList) -> Iterator[str]:
+def _fingerprints(plan: SavedPlan, work: _WorkList) -> Iterator[str]:
     yield sequence_fingerprint("", work.steps)
     yield sequence_fingerprint(work.name, work.steps)
     if plan.pull:
@@ -115,7 +115,7 @@ def _fingerprints(plan: "SavedPlan", work: _WorkList) -> Iterator[str]:
         yield priority_fingerprint({step: value for step, value in ranked if value is not None}, plan.pull.machines)
 
 
-def _planned_start_marks(plan: "SavedPlan", rows: Sequence[Cells]) -> Iterator[str]:
+def _planned_start_marks(plan: SavedPlan, rows: Sequence[Cells]) -> Iterator[str]:
     """Yield what a reader needs to tell which copy of a planned start was edited, and what its date means."""
     for step in (Step(row["job"], row["step"]) for row in rows if plan.planned_starts):
         yield planned_start_fingerprint(step, plan.planned_starts.get(step))
@@ -123,7 +123,7 @@ def _planned_start_marks(plan: "SavedPlan", rows: Sequence[Cells]) -> Iterator[s
         yield f"{CLOCK}{plan.clock.unit} {plan.clock.start.isoformat()}"
 
 
-def _instructions(plan: "SavedPlan", name: str) -> str:
+def _instructions(plan: SavedPlan, name: str) -> str:
     """Return the line on a work list that says how it is to be worked."""
     held = f" A job does not count as here before its {PLANNED}." if plan.planned_starts else ""
     if name in plan.labels.unlimited:

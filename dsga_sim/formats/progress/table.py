@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from dsga_sim.formats.plans.schedule_columns import AS_EXPORTED, exported_columns
 from dsga_sim.formats.tables.columns import match, normalised
-from dsga_sim.formats.tables.context import ReadContext, Value, read_with_retries
+from dsga_sim.formats.tables.context import ReadContext, read_with_retries
 from dsga_sim.formats.tables.headers import main_sheet
 from dsga_sim.formats.tables.options import ReadOptions
 from dsga_sim.formats.tables.sheets import Sheet, TableSource, name_of_source, sheets_of
@@ -27,7 +27,7 @@ class _ProgressTable(Table):
     naming = '--progress-column {0}="{1}"'
 
 
-def read_progress_table(
+def read_progress_table[Value](
     source: TableSource, options: ReadOptions, clock: Clock, interpret: Callable[[Table], Value]
 ) -> Value:
     """Return what `interpret` makes of the progress table in `source`, and warn of what was left out or assumed.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 
 from dsga_sim.formats.tables.cells import DAY_NUMBERS, name_of
-from dsga_sim.formats.tables.context import ReadContext, Value
+from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.sheets import Sheet, TableRow
 from dsga_sim.formats.tables.table import SideTable
 from dsga_sim.formats.tables.units import folded, words_in
@@ -81,7 +81,7 @@ class DatedRows:
             raise table.error(row, index, f"{shown(name_of(row.cells[index]))} is not a date; write 2027-01-04 14:00")
         return moment
 
-    def read(self, read_row: Callable[[TableRow], Value], *dated: str) -> list[Value]:
+    def read[Value](self, read_row: Callable[[TableRow], Value], *dated: str) -> list[Value]:
         """Return what `read_row` makes of each row that has no fault. `dated` are the fields that hold dates."""
         table, diagnostics = self.table, self.table.diagnostics
         table.take_notation_from([index for field in dated for index in self.columns.get(field, ())])

@@ -67,7 +67,7 @@ def looks_like_flow_shop(sheet: Sheet, context: ReadContext) -> bool:
                 return False
     try:
         matrix = JobMatrix(sheet, context.for_trial())
-    except (InputError, UnusablePart):
+    except InputError, UnusablePart:
         return False
     places = _machine_columns(matrix)
     headers = [matrix.table.headers[index] for index in places]

@@ -41,7 +41,7 @@ class Routing(NamedTuple):
     steps: list[RoutingStep]  # without those that are finished or cancelled
     values: dict[str, Any]  # of JOB_FIELDS
     quantity: float | None
-    parts: Mapping[str, "Routing"] = {}  # its sub-assemblies
+    parts: Mapping[str, Routing] = {}  # its sub-assemblies
 
 
 def job_values(table: Table, job: str, rows: Sequence[TableRow], fields: Sequence[str] = JOB_FIELDS) -> dict[str, Any]:

@@ -179,7 +179,7 @@ class Notation:
             return _at_time_of_day(datetime(year, month, day), parts)
         except InputError:
             raise
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             raise InputError(f"{shown(cell)} is not a date that exists; write it as 2027-02-05 14:30") from None
 
     def _year_month_day(self, parts: re.Match[str]) -> tuple[int, int, int]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
 from dsga_sim.formats.tables.options import ReadOptions
@@ -10,7 +9,6 @@ from dsga_sim.formats.tables.units import UnitConverter
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError
 
-Value = TypeVar("Value")
 SheetOrColumn = tuple[str, str | None]  # a sheet's title, and one of its headers or None for all of it
 
 
@@ -31,7 +29,7 @@ class ReadContext:
     diagnostics: ReadDiagnostics
     unusable: dict[SheetOrColumn, str] = field(default_factory=dict)
 
-    def for_trial(self) -> "ReadContext":
+    def for_trial(self) -> ReadContext:
         """Return a context for looking at a sheet that may not be read after all.
 
         It has its own diagnostics, and any unit will do, so that the look leaves no warning and fixes no unit.
@@ -39,7 +37,7 @@ class ReadContext:
         return ReadContext(self.options, UnitConverter("h"), ReadDiagnostics(self.options.ignore), self.unusable)
 
 
-def read_with_retries(
+def read_with_retries[Value](
     read: Callable[[ReadContext], Value], options: ReadOptions, clock: Clock
 ) -> tuple[Value, ReadDiagnostics]:
     """Call `read` until it raises no `UnusablePart`, and return its result and its diagnostics.

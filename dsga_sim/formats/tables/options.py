@@ -24,7 +24,7 @@ def _time_per(value: Any) -> object:
     try:
         if 0 < float(value) <= MAX_TIME and not isinstance(value, bool):
             return float(value)
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         pass
     raise InputError(f'should be "order", "piece" or a number of pieces, not {shown(value)}')
 

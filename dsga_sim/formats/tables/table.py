@@ -8,7 +8,7 @@ from typing import Any
 from dsga_sim.formats.tables import columns, run_basis
 from dsga_sim.formats.tables.cells import DAY_NUMBERS, Notation, elapsed, name_of
 from dsga_sim.formats.tables.column_units import basis_at, unit_columns
-from dsga_sim.formats.tables.context import ReadContext, Value
+from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.named_columns import NamedColumns
 from dsga_sim.formats.tables.options import ReadOptions
 from dsga_sim.formats.tables.sheets import Cell, ErrorCell, Sheet, TableRow
@@ -46,7 +46,7 @@ _NO_BASIS = TimeBasis()
 _MOST_CACHED = 100_000
 
 
-def require_mapped(options: ReadOptions, tables: Sequence["Table"]) -> None:
+def require_mapped(options: ReadOptions, tables: Sequence[Table]) -> None:
     """Raise an error unless every field and header in the user's `columns` option is in one of the tables."""
     for field, header in options.columns.items():
         require_choice("kind of column", field, dict.fromkeys(each for table in tables for each in table.fields))
@@ -192,7 +192,7 @@ class Table(NamedColumns):
                         f'put the unit in the header: "{self.headers[index]} ({self.units.unit})"',
                     )
 
-    def _read(self, row: TableRow, field: str | int, convert: Callable[[Cell, TableRow, int], Value]) -> Value:
+    def _read[Value](self, row: TableRow, field: str | int, convert: Callable[[Cell, TableRow, int], Value]) -> Value:
         """Return a cell as `convert` reads it, and give an error its place."""
         index = self.column[field] if isinstance(field, str) else field
         cell = row.cells[index]

@@ -6,19 +6,20 @@ It serves wherever no fast search has a picture of the cost: ties, replans, idli
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from dsga_sim.search.budget import Budget
 from dsga_sim.search.merit import best_of
 
-Candidate = TypeVar("Candidate")  # a plan, in whatever form its moves and its cost agree on
-Moves = Callable[[Candidate], Iterator[Sequence[Candidate]]]  # yields batches of neighbours, until one is taken
-Cost = Callable[[Sequence[Candidate]], np.ndarray]  # gives a value, or a row of `Merit`, for each
+# A candidate is a plan, in whatever form its moves and its cost agree on.
+# Moves yield batches of neighbours, until one is taken.
+type Moves[Candidate] = Callable[[Candidate], Iterator[Sequence[Candidate]]]
+type Cost[Candidate] = Callable[[Sequence[Candidate]], np.ndarray]  # gives a value, or a row of `Merit`, for each
 
 
-class Climbed(NamedTuple, Generic[Candidate]):
+class Climbed[Candidate](NamedTuple):
     """Where a climb led."""
 
     best: Candidate  # the start itself, if nothing was better
@@ -26,7 +27,7 @@ class Climbed(NamedTuple, Generic[Candidate]):
     last: Candidate
 
 
-def climb(
+def climb[Candidate](
     start: Candidate,
     moves: Moves[Candidate],
     cost: Cost[Candidate],

@@ -174,7 +174,7 @@ class SumAnnealing(LocalSearch):
         return anneal_sum(self.problem, sequence, steps, temperatures, self.bound, self.budget, self.random)
 
     def _perturbation(self) -> float:
-        return self.random.choice([0.1, 0.15, 0.25, 0.6])
+        return float(self.random.choice([0.1, 0.15, 0.25, 0.6]))
 
 
 class LongSumAnnealing(SumAnnealing):

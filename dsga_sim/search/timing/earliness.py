@@ -3,6 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+lazy from scipy.optimize import linprog
+lazy from scipy.sparse import coo_array
 
 from dsga_sim.search.timing.padding import always_open, padded
 from dsga_sim.search.timing.schedule import FAR, holds_of, network_of, precedences, schedule_of
@@ -23,9 +25,6 @@ class IdleTime:
 
     def best(self, sequence: np.ndarray, seconds: float) -> np.ndarray | None:
         """Return the optimal planned starts, by a linear program. If that takes too long, return the quick ones."""
-        from scipy.optimize import linprog
-        from scipy.sparse import coo_array
-
         if not (schedule := schedule_of(self.problem, self.network, sequence)):
             return None
         nodes, timed, count = self.network.nodes, schedule.timed, len(sequence)

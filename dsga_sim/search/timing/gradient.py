@@ -169,7 +169,7 @@ class Timer:
         low, high = deciding_range(problem, values)
         decides = (values >= low) & (values <= high)
         times = JobTimes(completion, draws.releases, problem.dues, problem.weights, problem.earliness_weights)
-        slopes = problem.measure.slopes(times, width) * (decides / max(1, decides.sum()))[:, None]
+        slopes = problem.measure.slopes(times, width) * (decides / max(1.0, float(decides.sum())))[:, None]
         is_left = jobs["first"] < jobs["stop"]
         totals = _by_origin(origin[:, jobs["stop"][is_left] - 1], slopes[:, is_left], origin.shape[1])
         return totals * (1 if problem.measure.is_a_time else problem.scale)

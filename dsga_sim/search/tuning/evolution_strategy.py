@@ -9,7 +9,6 @@ The difference says something about all its entries at once.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,8 +19,6 @@ from dsga_sim.search.tuning.credit import Credit
 from dsga_sim.simulation.engine import batch_size, in_batches
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import Draws
-
-Result = TypeVar("Result")
 
 
 class Level:
@@ -108,7 +105,7 @@ def _direction(problem: ProblemData, outcomes: np.ndarray, perturbations: np.nda
     return np.einsum("p,po->o", weights.astype(perturbations.dtype), perturbations)
 
 
-def on_threads(
+def on_threads[Result](
     problem: ProblemData, work: Callable[[int, int], Result], items: int, workers: int, budget: Budget, runs: int = 1
 ) -> list[Result]:
     """Return `work(first, count)` for the parts of a range of items, each on a thread if they are worth one.

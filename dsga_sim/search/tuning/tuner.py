@@ -45,7 +45,7 @@ class Tuner:
         random: np.random.Generator,
         workers: int,
         budget: Budget,
-        earlier: "Tuner | None" = None,
+        earlier: Tuner | None = None,
     ) -> None:
         """An `earlier` tuner, of the same work at mean times, lends what it found.
 

@@ -47,7 +47,7 @@ class _Rows(NamedTuple):
     operation: np.ndarray
     stretch: np.ndarray  # [operation]: the factor on its run times
 
-    def by_book(self) -> "_Rows":
+    def by_book(self) -> _Rows:
         """Return the rows sorted by book, and otherwise in their order."""
         jobs, operations = (np.argsort(books, kind="stable") for books in (self.book, self.book.repeat(self.length)))
         return _Rows(*(each[jobs] for each in self[:-2]), *(each[operations] for each in self[-2:]))
@@ -77,7 +77,7 @@ class OrderBooks(ProblemData):
             sample_stream(each, number, replications, now, until) for number, each in enumerate(self._streams)
         ]
 
-        parts = [self._listed_rows(), *map(self._rows_of, self._streams, self._arrived)]
+        parts = [self._listed_rows(), *map(self._rows_of, self._streams, self._arrived, strict=True)]
         rows = _Rows(*map(np.concatenate, zip(*parts, strict=True))).by_book()
         self._gather(rows)
         self.book, self.arrival = rows.book, rows.arrival  # [job]; a listed job arrives now

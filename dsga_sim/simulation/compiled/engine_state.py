@@ -80,7 +80,7 @@ def new_engine_state(arrays: Arrays, list_room: int = NEVER) -> EngineState:
     queues = np.empty(machines, _QUEUE)
     queues["first"] = np.cumsum(room) - room
     queues["room"], queues["list_room"] = room, list_room
-    has_trees = min(jobs, room.max()) > list_room
+    has_trees = min(jobs, int(room.max())) > list_room
     return EngineState(
         counters=np.empty(1, _COUNTERS),
         machines=np.empty(machines, MACHINE_STATE),

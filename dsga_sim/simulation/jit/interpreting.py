@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-Result = TypeVar("Result")
 
-
-def interpreted(kernel: Callable[..., Result], *arguments: Any) -> Result:
+def interpreted[Result](kernel: Callable[..., Result], *arguments: Any) -> Result:
     """Run a kernel's source in Python. Its arguments must have plain records."""
     with np.errstate(over="ignore"):  # keys wrap around, on purpose
         return getattr(kernel, "py_func", kernel)(*arguments)

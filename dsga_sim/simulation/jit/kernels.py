@@ -4,7 +4,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -17,27 +17,26 @@ from dsga_sim.simulation.jit import llvm
 from dsga_sim.simulation.jit.cache import KernelCache
 from dsga_sim.simulation.threads import interruptibly
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 # Without numba's runtime a kernel cannot allocate, and is spared reference counting, which costs more than its work.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Widens a narrow integer, and keeps a constant from compiling a version of its own.
 whole: Callable[[Any], Any] = np.int64
 
 _share_of_allowance: ContextVar[float | None] = ContextVar("share_of_allowance", default=None)
-_being_compiled: list["_Kernel"] = []
+_being_compiled: list[_Kernel] = []
 
 
 class NotCompiled(Exception):
     """A kernel was called within `putting_off_compiling`, and is neither in memory nor in the cache."""
 
 
-def inlined(function: Function) -> Function:
+def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """Mark a function as a step of a kernel, to be compiled into its callers. From Python it runs as Python."""
     decorate = register_jitable(forceinline=True, pipeline_class=llvm.step_compiler(), **_OPTIONS)
     return cast(Function, decorate(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Return a function that is compiled on first use, is kept on disk, and runs without the GIL."""
     return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function))
 

@@ -34,6 +34,7 @@ _PLAIN = {type(None), bool, int, float, complex, str, bytes}
 _NO_PART_OF_A_CLASS = (
     *("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "__slots__"),
     *("__annotat", "__static_attributes__", "__signature__", "__pydantic_", "_abc_impl", "_value2member_map_"),
+    "__classdictcell__",
 )
 _TEXTS_A_GLANCE = 100
 _SHARED_GENERATORS = {"random": random, "numpy.random": np.random}
@@ -182,7 +183,7 @@ def _object_parts(value: Any) -> list[object]:
         with suppress(ValueError):  # it is empty
             return [value.cell_contents]
         return []
-    if isinstance(value, Enum):  # some releases of Python 3.11 pickle a member by its name alone
+    if isinstance(value, Enum):
         return [type(value), value.name, value.value]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]

@@ -67,7 +67,7 @@ class ProblemData:
         else:
             self._pack(scenario)
 
-    def with_catalogue(self, catalogue: "ProblemData") -> "ProblemData":
+    def with_catalogue(self, catalogue: ProblemData) -> ProblemData:
         """Return the problem whose listed jobs and arrivals come from a changed copy of its forecast's catalogue."""
         problem = catalogue.with_arrays(catalogue.arrays)
         problem._list_only(self.scenario)
@@ -117,7 +117,7 @@ class ProblemData:
         """Return ticks in the shop's unit: an int if it is whole."""
         return int(ticks) // self.scale if ticks % self.scale == 0 else float(ticks) / self.scale
 
-    def with_arrays(self, arrays: Arrays) -> "ProblemData":
+    def with_arrays(self, arrays: Arrays) -> ProblemData:
         """Return a copy of the problem with other arrays, and without what was derived from the old ones."""
         problem = copy.copy(self)
         problem.arrays, problem.same_shop = arrays, None
@@ -125,7 +125,7 @@ class ProblemData:
             vars(problem).pop(name, None)
         return problem
 
-    def with_objective(self, measure: Measure, drift_cost: float = 0) -> "ProblemData":
+    def with_objective(self, measure: Measure, drift_cost: float = 0) -> ProblemData:
         """Return the problem with this measure and cost of drift: itself, if those are its own."""
         if (measure, drift_cost) == (self.measure, self.drift_cost):
             return self
@@ -136,7 +136,7 @@ class ProblemData:
             problem.forecast.catalogue = self.forecast.catalogue.with_objective(measure)
         return problem
 
-    def with_holds(self, holds: np.ndarray | None) -> "ProblemData":
+    def with_holds(self, holds: np.ndarray | None) -> ProblemData:
         """Return the problem in which a plan's planned starts are its steps' own releases."""
         if holds is None:
             return self
@@ -146,7 +146,7 @@ class ProblemData:
         problem.drift_cost = self.drift_cost
         return problem
 
-    def with_columns(self, table: str, rows: Any = slice(None), **columns: Any) -> "ProblemData":
+    def with_columns(self, table: str, rows: Any = slice(None), **columns: Any) -> ProblemData:
         """Return a copy of the problem in which these rows of a table of `arrays` have other values."""
         changed = getattr(self.arrays, table).copy()
         for name, values in columns.items():
@@ -154,7 +154,7 @@ class ProblemData:
         return self.with_arrays(self.arrays._replace(**{table: changed}))
 
     @cached_property
-    def nominal(self) -> "ProblemData":
+    def nominal(self) -> ProblemData:
         """The same problem with mean times, and no breakdowns, rework, release delays or arrivals."""
         problem = self.with_columns("jobs", ~self.arrays.jobs["begun"], delay_distribution=NONE)
         problem = problem.with_columns("operations", wait_distribution=NONE)
@@ -171,7 +171,7 @@ class ProblemData:
         return problem
 
     @cached_property
-    def built_in(self) -> "ProblemData":
+    def built_in(self) -> ProblemData:
         """The same problem without the user's model."""
         if not self.model:
             return self
@@ -181,7 +181,7 @@ class ProblemData:
         return problem
 
     @cached_property
-    def closed(self) -> "ProblemData":
+    def closed(self) -> ProblemData:
         """The same problem without the orders that are yet to arrive."""
         if not self.forecast:
             return self

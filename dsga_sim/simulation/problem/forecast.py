@@ -34,7 +34,7 @@ def with_templates(scenario: Scenario, now: float) -> Scenario:
 class Forecast:
     """A scenario's streams of arrivals. The `catalogue` is the problem of its listed jobs and then its templates."""
 
-    def __init__(self, scenario: Scenario, catalogue: "ProblemData") -> None:
+    def __init__(self, scenario: Scenario, catalogue: ProblemData) -> None:
         self.scenario = scenario
         self.catalogue = catalogue
         self.horizon: int | None = None  # see `horizon_of`, which needs an engine to find it

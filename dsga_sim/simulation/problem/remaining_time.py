@@ -1,6 +1,7 @@
 """What is left of an operation that has already run for a while."""
 
 import numpy as np
+lazy from scipy import stats
 
 from dsga_sim.model.distributions import Distribution, empirical, fixed
 
@@ -15,7 +16,6 @@ def remaining_time(distribution: Distribution, multiplier: float, worked: float)
     kind, _, values = distribution
     if kind in ("fixed", "empirical") or not multiplier:
         return empirical([value * multiplier - worked for value in values if value * multiplier > worked] or [0])
-    from scipy import stats
 
     if kind == "exponential":
         return Distribution(kind, values[0] * multiplier, (values[0] * multiplier,))

@@ -22,7 +22,7 @@ class Stops(NamedTuple):
     per_time: float = 0  # stops in a unit of time, whether or not the machine works
     per_work: float = 0  # further stops in a unit of its work
 
-    def at_least(self, time: float, work: float) -> "Stops":
+    def at_least(self, time: float, work: float) -> Stops:
         """Return the stops of a run that lasts at least this long, and has at least this much work for the machine."""
         return self._replace(number=max(self.number, self.per_time * time + self.per_work * work))
 

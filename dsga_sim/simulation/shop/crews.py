@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Member:
     """A member of one or more crews, who attends one machine at a time."""
 
-    def __init__(self, replication: "Replication", name: str, hours: Hours) -> None:
+    def __init__(self, replication: Replication, name: str, hours: Hours) -> None:
         self.replication, self.name, self.hours = replication, name, hours
         self.machine: Machine | None = None
         self._starts, self._ends = hours.next_opening(replication.env.tick)  # of the current duty, or the next
@@ -32,7 +32,7 @@ class Member:
         """Say whether the member is on duty now."""
         return self.next_on_duty() == self.replication.env.tick
 
-    def join(self, machine: "Machine") -> None:
+    def join(self, machine: Machine) -> None:
         """Attend this machine."""
         self.machine = machine
         machine.member = self
@@ -64,7 +64,7 @@ class CrewPool:
 class MemberRequest:
     """The request of a machine that has taken an operation, and has no member for it."""
 
-    machine: "Machine"
+    machine: Machine
     crew: CrewPool
     option: OptionData
     resumes: bool  # the work is paused, or its job is set up and present

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Dispatcher:
     """A process that makes all the choices of an instant together, in one round, after its other events."""
 
-    def __init__(self, replication: "Replication") -> None:
+    def __init__(self, replication: Replication) -> None:
         self.replication, self.env, self.instructions = replication, replication.env, replication.instructions
         self.next_queues = NextQueues(replication) if self.instructions.watches_next_queue else None
         self.queues = [Queue(machine, self.next_queues) for machine in replication.machines]

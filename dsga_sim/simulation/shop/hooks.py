@@ -31,7 +31,7 @@ class Hooks:
     after_work: Callable[..., Hook] | None = None
     hold_machine: Callable[..., Hook] | None = None
 
-    def __init__(self, replication: "Replication") -> None:
+    def __init__(self, replication: Replication) -> None:
         self.replication, self.env = replication, replication.env
         self.failure: BaseException | None = None
         self.taken_events: dict[Step, simpy.Event] = {}

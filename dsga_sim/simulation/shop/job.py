@@ -31,7 +31,7 @@ class Visit:
 class JobProcess:
     """A job's state in one replication. Its `process` ends when the job is complete."""
 
-    def __init__(self, replication: "Replication", route: list[OperationData], release: int) -> None:
+    def __init__(self, replication: Replication, route: list[OperationData], release: int) -> None:
         self.replication, self.env = replication, replication.env
         self.route = route
         self.completion = release

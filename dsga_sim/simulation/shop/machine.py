@@ -32,7 +32,7 @@ class NeverFinishes(Exception):
 class Machine:
     """A machine's state in one replication, and the processes that do its work."""
 
-    def __init__(self, replication: "Replication", data: MachineData) -> None:
+    def __init__(self, replication: Replication, data: MachineData) -> None:
         self.replication, self.env, self.data = replication, replication.env, data
         self.number, self.name, self.hours = data.number, data.name, data.hours
         self.setters = None if data.setters is None else replication.crews[data.setters]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 class NextQueues:
     """The work that waits at each machine, and the operation that it took last."""
 
-    def __init__(self, replication: "Replication") -> None:
+    def __init__(self, replication: Replication) -> None:
         self.env, self.machines = replication.env, replication.machines
         self.next_machines = replication.shop_data.next_machines
         self.waiting_work = [0] * len(self.machines)  # in parts of a tick

@@ -38,7 +38,7 @@ class WaitingOperation:
     weight: float
 
 
-def own_rank(machine: "Machine", option: OptionData, next_queue: float) -> float:
+def own_rank(machine: Machine, option: OptionData, next_queue: float) -> float:
     """Return the rank that the user's function gives an option that waits at a machine. `next_queue` is in ticks."""
     replication, operation = machine.replication, option.operation
     instructions, scale = replication.instructions, replication.env.ticks_per_unit

@@ -22,7 +22,7 @@ def operation_of(shop_data: ShopData, step: Step) -> OperationData | None:
     raise ValueError(f"the shop has no step {step!r}; give a job's name and a place in its route, from 1")
 
 
-def machines_for(replication: "Replication", step: Step) -> list[str]:
+def machines_for(replication: Replication, step: Step) -> list[str]:
     """Return the machines that the plan allows for a step, or the one on which it was done before this plan."""
     shop_data = replication.shop_data
     if not (operation := operation_of(shop_data, step)):
@@ -30,7 +30,7 @@ def machines_for(replication: "Replication", step: Step) -> list[str]:
     return [shop_data.machines[option.machine].name for option in replication.instructions.choices[operation.number]]
 
 
-def machine_of(replication: "Replication", step: Step) -> str | None:
+def machine_of(replication: Replication, step: Step) -> str | None:
     """Return the machine that a step has or will have, or None if it is yet to be chosen."""
     shop_data, dispatcher = replication.shop_data, replication.dispatcher
     if not (operation := operation_of(shop_data, step)):
@@ -45,7 +45,7 @@ def machine_of(replication: "Replication", step: Step) -> str | None:
     return shop_data.machines[options[0].machine].name if len(options) == 1 else None
 
 
-def priority_of(replication: "Replication", step: Step) -> float:
+def priority_of(replication: Replication, step: Step) -> float:
     """Return a step's rank, the lowest first. Under a live rule, that is the rank which it would have now."""
     instructions = replication.instructions
     if not (operation := operation_of(replication.shop_data, step)):
@@ -55,7 +55,7 @@ def priority_of(replication: "Replication", step: Step) -> float:
     return min(_live_rank(replication, option) for option in instructions.choices[operation.number])
 
 
-def _live_rank(replication: "Replication", option: OptionData) -> float:
+def _live_rank(replication: Replication, option: OptionData) -> float:
     """Return the rank that the rule or the priorities give an option, without the cost of any changeover."""
     instructions, operation, now = replication.instructions, option.operation, replication.env.tick
     machine, job = replication.machines[option.machine], replication.jobs[operation.job]

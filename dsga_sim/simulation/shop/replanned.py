@@ -76,7 +76,7 @@ class ReplannedDispatcher(Dispatcher):
 
     instructions: _ChangingInstructions
 
-    def __init__(self, replication: Replication, planner: Callable[["ReplannedDispatcher"], None]) -> None:
+    def __init__(self, replication: Replication, planner: Callable[[ReplannedDispatcher], None]) -> None:
         super().__init__(replication)
         self.planner = planner
         self.taken: dict[OperationData, tuple[int, bool]] = {}  # when a machine took it, and whether to set it up

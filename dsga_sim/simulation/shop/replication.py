@@ -43,7 +43,7 @@ class Replication:
         instructions: Instructions,
         streams: RandomStreams,
         keeps_log: bool = True,
-        dispatcher: Callable[["Replication"], Dispatcher] = Dispatcher,
+        dispatcher: Callable[[Replication], Dispatcher] = Dispatcher,
     ) -> None:
         self.shop_data, self.instructions, self.streams = shop_data, instructions, streams
         self.began = time.perf_counter()  # before a model's `prepare`, which may be its slowest part

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dsga_sim.simulation.shop.hooks import Hooks
 
 _NUMBERS = float, int, Real  # the quickest to check come first
-Hook = Generator[simpy.Event, Any, None] | simpy.Event | None
+Hook = Generator[simpy.Event, Any] | simpy.Event | None
 
 
 class SimpyShop:
@@ -29,7 +29,7 @@ class SimpyShop:
     env: simpy.Environment
     # A run counts as deadlocked after this many events with no work done, as when a hook polls in vain.
     most_idle_events: int = 500_000
-    _hooks: "Hooks"
+    _hooks: Hooks
 
     def prepare(self) -> Hook:
         """Make resources and start processes. It is called once in each replication, before anything happens."""

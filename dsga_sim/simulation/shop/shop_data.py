@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from dsga_sim.simulation.problem.data import ProblemData
 
 _serial_numbers = count()
-_of_problem: "WeakKeyDictionary[ProblemData, ShopData]" = WeakKeyDictionary()
+_of_problem: WeakKeyDictionary[ProblemData, ShopData] = WeakKeyDictionary()
 
 
 class Duration(NamedTuple):
@@ -104,7 +104,7 @@ class RunTimes:
 class ShopData:
     """The arrays of a `ProblemData` as plain objects, which Python reads sooner. Worker processes are sent this."""
 
-    def __init__(self, problem: "ProblemData") -> None:
+    def __init__(self, problem: ProblemData) -> None:
         arrays, staff = problem.arrays, problem.scenario.staff
         self.serial_number = next(_serial_numbers)
         self.model = problem.model
@@ -150,7 +150,7 @@ class ShopData:
                 machines[option.operation.number - 1].append(option.machine)
         return machines
 
-    def _operations(self, problem: "ProblemData") -> list[OperationData]:
+    def _operations(self, problem: ProblemData) -> list[OperationData]:
         parts = problem.arrays.parts.tolist()
         columns = ["job", "release", "first_part", "stop_part", "wait", "wait_distribution", "turn", "begun", "key"]
         rows = enumerate(zip(problem.steps, problem.arrays.operations[columns].tolist(), strict=True))
@@ -169,7 +169,7 @@ class ShopData:
             for number, (step, (job, release, first, stop, wait, distribution, turn, begun, key)) in rows
         ]
 
-    def _options(self, problem: "ProblemData") -> list[OptionData]:
+    def _options(self, problem: ProblemData) -> list[OptionData]:
         rows = problem.arrays.options[
             ["operation", "machine", "family", "time", "setup", "setup_distribution"]
         ].tolist()
@@ -180,9 +180,9 @@ class ShopData:
             for number, (operation, machine, family, time, setup, distribution) in enumerate(rows)
         ]
 
-    def _machines(self, problem: "ProblemData") -> list[MachineData]:
+    def _machines(self, problem: ProblemData) -> list[MachineData]:
         means = problem.arrays.distributions.table["mean"].tolist()
-        by_distribution = [*map(Changeover, self._durations, means), None]  # the last is for NONE
+        by_distribution = [*map(Changeover, self._durations, means, strict=True), None]  # the last is for NONE
         tables = [
             [[by_distribution[distribution] for distribution in row] for row in table]
             for table in problem.arrays.changeovers.tolist()
@@ -214,7 +214,7 @@ class ShopData:
         return machines
 
 
-def shop_data_of(problem: "ProblemData") -> ShopData:
+def shop_data_of(problem: ProblemData) -> ShopData:
     """Return a problem as the SimPy engine reads it. That is kept for as long as the problem is."""
     problem = problem.same_shop or problem
     if problem not in _of_problem:
@@ -223,7 +223,7 @@ def shop_data_of(problem: "ProblemData") -> ShopData:
 
 
 @contextmanager
-def with_most_idle_events(problem: "ProblemData", events: int) -> Iterator[None]:
+def with_most_idle_events(problem: ProblemData, events: int) -> Iterator[None]:
     """Within the context, count a run of this problem as deadlocked after so many events with no work done."""
     usual, problem = shop_data_of(problem), problem.same_shop or problem
     other = _of_problem[problem] = copy.copy(usual)
@@ -234,14 +234,14 @@ def with_most_idle_events(problem: "ProblemData", events: int) -> Iterator[None]
         _of_problem[problem] = usual
 
 
-def _plain_distributions(problem: "ProblemData") -> Distributions:
+def _plain_distributions(problem: ProblemData) -> Distributions:
     """Return the problem's distributions in the form from which Python draws."""
     from dsga_sim.simulation.jit.interpreting import with_plain_records  # here, so that a worker can do without numba
 
     return with_plain_records(problem.arrays.distributions)
 
 
-def _durations(problem: "ProblemData") -> list[Duration]:
+def _durations(problem: ProblemData) -> list[Duration]:
     """Return a Duration for each of the problem's distributions."""
     from dsga_sim.simulation.sampling import FIXED  # here, so that a worker process can do without numba
 

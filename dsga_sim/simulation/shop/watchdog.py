@@ -74,7 +74,7 @@ def awaited(event: simpy.Event | None) -> Iterator[simpy.Event]:
 class Watchdog:
     """Looks at a replication after every EVENTS_BETWEEN_CHECKS events."""
 
-    def __init__(self, replication: "Replication") -> None:
+    def __init__(self, replication: Replication) -> None:
         self.replication, self.env = replication, replication.env
         self.progress: tuple[int, ...] = ()
         self.idle_events = 0.0

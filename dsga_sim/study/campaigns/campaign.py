@@ -3,9 +3,10 @@
 import shutil
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
+from warnings import warn
 
 from dsga_sim.formats.output import PathLike, as_path
-from dsga_sim.model.errors import InputError, require_range
+from dsga_sim.model.errors import InputError, InputWarning, require_range
 from dsga_sim.model.in_code import require_function
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.study.campaigns.cluster import on_cluster
@@ -15,6 +16,8 @@ from dsga_sim.study.inputs import seed_or_drawn
 from dsga_sim.study.results import ResultRow
 from dsga_sim.version import __version__
 
+# The file with which a user vouches for a finished store. No Python can check a digest of another's bytecode.
+_TRUSTED = "trusted"
 # A run takes the campaign's seed. It must carry all that it needs, as a worker has none of the user's files.
 Run = Callable[[int], ResultRow]
 OnRun = Callable[[int, int], None]  # is given the number of finished runs, and the number of all runs
@@ -41,10 +44,18 @@ def run_campaign(
     stored_digest, stored_seed = open_store(folder, digest, seed_if_new) if folder else (digest, seed_if_new)
     earlier = (release for release in EARLIER_RELEASES if stored_digest == identity(release, given))
     made_by = __version__ if stored_digest == digest else next(earlier, None)
+    if not made_by and folder and (folder / _TRUSTED).exists():
+        warn(f"{folder}: as it holds a file named {_TRUSTED}, its runs are taken to be this study's", InputWarning, 1)
+        made_by = "of another installation"
     if seed not in (None, stored_seed) or not made_by:
+        other_python = (
+            f". If only the version of Python differs, by whose bytecode your own code is known, "
+            f"put an empty file named {_TRUSTED} in it"
+        )
         raise InputError(
             f"{folder}: the runs stored here came from different inputs "
             "(shop, settings, options, model, rule, seed or version); choose another --store, or delete this one"
+            + (other_python if own_code_in(given) and not made_by else "")
         )
     seed = stored_seed
     rows = stored_rows(folder, stored_digest, seed, len(runs)) if folder else {}
@@ -69,7 +80,7 @@ def run_campaign(
 
 def _execute(
     runs: Mapping[int, Run], given: object, seed: int, cluster: str | None
-) -> Generator[tuple[int, ResultRow], None, None]:
+) -> Generator[tuple[int, ResultRow]]:
     """Yield each run's number and row as it finishes."""
     if cluster and runs:
         return on_cluster(runs, seed, cluster, own_code_in(given))

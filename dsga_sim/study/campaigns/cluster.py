@@ -11,13 +11,12 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from importlib.resources import files
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.study.campaigns.remote_run import pack_run
 from dsga_sim.version import __version__
 
-T = TypeVar("T")
 # The worker's address, what is wrong there if anything, and the run's outcome.
 Reply = tuple[str, str, Any]
 _SCHEDULER_TIMEOUT = 20  # seconds to wait for the scheduler's answer
@@ -33,9 +32,9 @@ class _ClusterError(Exception):
     """A fault of the cluster. Its message says what is wrong and how to repair it."""
 
 
-def on_cluster(
+def on_cluster[T](
     runs: Mapping[int, Callable[[int], T]], seed: int, address: str, own_code: Sequence[object] = ()
-) -> Generator[tuple[int, T], None, None]:
+) -> Generator[tuple[int, T]]:
     """Yield each run's number and result as it finishes. An exception in a run reaches the caller unchanged.
 
     `own_code` lists the user's models and rules that the runs hold.
@@ -75,7 +74,7 @@ def _connect(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {shown(address)} ({error}); check the address") from None
 
 
-def _results(
+def _results[T](
     client: Any, runs: Mapping[int, Callable[[int], T]], seed: int, own_code: Sequence[object]
 ) -> Iterator[tuple[int, T]]:
     """Submit all the runs, and yield each one's number and result as it finishes."""
@@ -125,7 +124,7 @@ def _fetch_reply(future: Any) -> Reply | None:
         return future.result(timeout=_SCHEDULER_TIMEOUT)
     except KilledWorker:
         raise _ClusterError(_WORKERS_DIED) from None
-    except (OSError, CancelledError):
+    except OSError, CancelledError:
         if future.status == "error":  # the run's own, such as a file that a model cannot find
             raise
         if future.cancelled():

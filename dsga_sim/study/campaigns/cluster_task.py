@@ -8,7 +8,7 @@ import platform
 from importlib import import_module
 
 
-def task(run: bytes, seed: int, python: str, version: str) -> "tuple[str, str, object]":
+def task(run: bytes, seed: int, python: str, version: str) -> tuple[str, str, object]:
     """Return the worker's address, what is wrong there and how to mend it if anything is, and the run's outcome."""
     worker = import_module("distributed").get_worker().address
     own_python = ".".join(platform.python_version_tuple()[:2])

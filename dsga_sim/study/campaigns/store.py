@@ -52,7 +52,7 @@ def store_row(folder: Path, digest: str, seed: int, number: int, row: ResultRow)
     try:
         folder.mkdir(parents=True, exist_ok=True)  # the same command, run twice at once, may have removed it
         write_atomically(_run_file(folder, number), json.dumps({"inputs": [digest, seed, number], "row": row}))
-    except (OSError, InputError):
+    except OSError, InputError:
         consequence = "the study goes on, but would repeat them if it were resumed"
         warn(f"{folder}: finished runs cannot be written here; {consequence}", InputWarning, 1)
 

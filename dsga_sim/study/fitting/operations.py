@@ -31,7 +31,7 @@ class Timeline:
         """Return how much of the time from `start` to `end` the timeline covers."""
         return float(np.diff(np.interp([start, end], self._edges, self._total))[0]) if self.spans else 0.0
 
-    def length_outside(self, other: "Timeline") -> float:
+    def length_outside(self, other: Timeline) -> float:
         """Return the length of the part of this timeline that `other` does not cover."""
         return sum(end - start - other.covered(start, end) for start, end in self.spans)
 

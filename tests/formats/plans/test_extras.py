@@ -57,7 +57,7 @@ def saved(tmp_path):
 
 def sheets_of(path):
     book = CalamineWorkbook.from_path(path)
-    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+    return {name: book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in book.sheet_names}
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

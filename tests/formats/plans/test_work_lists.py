@@ -31,7 +31,7 @@ HEADER = 2  # of a work list, under its name and its instruction
 
 def grids(path):
     book = CalamineWorkbook.from_path(path)
-    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+    return {name: book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in book.sheet_names}
 
 
 @pytest.fixture

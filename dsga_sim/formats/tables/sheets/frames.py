@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
+lazy import narwhals as nw
 
 from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, trimmed
 from dsga_sim.model.errors import InputError
@@ -22,8 +23,6 @@ class Frame(Protocol):
 
 def read_frame(native: Frame) -> Sheet:
     """Return a data frame as a sheet whose data rows are counted from 1."""
-    import narwhals as nw
-
     try:
         frame: Any = nw.from_native(native, pass_through=True)
     except nw.exceptions.DuplicateError:

@@ -1,15 +1,18 @@
 """Spreadsheets: xlsx, xls and ods."""
 
 import io
-from typing import TYPE_CHECKING
 from zipfile import ZipFile
+
+lazy from python_calamine import (
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from dsga_sim.formats.tables.sheets.markup import SheetXml, read_markup
 from dsga_sim.formats.tables.sheets.sheet import Cell, Sheet, trimmed
 from dsga_sim.model.errors import InputError
-
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
 
 
 def is_workbook(data: bytes) -> bool:
@@ -19,8 +22,6 @@ def is_workbook(data: bytes) -> bool:
 
 def read_workbook(data: bytes) -> list[Sheet]:
     """Return all worksheets of a spreadsheet file, also the hidden and the empty ones."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
     try:
         markups = read_markup(ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -30,24 +31,29 @@ def read_workbook(data: bytes) -> list[Sheet]:
                 markup = markups.get(metadata.name, SheetXml())
                 sheet = Sheet(
                     metadata.name,
-                    _rows(book.get_sheet_by_name(metadata.name), markup),
+                    _rows(book, metadata.name, markup),
                     hidden=metadata.visible != SheetVisibleEnum.Visible,
                     hidden_rows=frozenset(markup.hidden_rows),
                     errors_undetectable=metadata.name not in markups,
                 )
                 sheets.append(sheet)
         return sheets
-    except (InputError, KeyboardInterrupt):
+    except InputError, KeyboardInterrupt:
         raise
     except BaseException as error:  # the readers' exceptions share no base class, and a Rust panic is not an Exception
         raise InputError(f"the spreadsheet cannot be opened ({error}); save it again, without a password") from None
 
 
-def _rows(sheet: "CalamineSheet", markup: SheetXml) -> list[tuple[int, list[Cell]]]:
+def _rows(book: CalamineWorkbook, name: str, markup: SheetXml) -> list[tuple[int, list[Cell]]]:
     """Return a worksheet's rows that are not empty, numbered from 1.
 
     Its error cells are put in, and its merged cells are repeated downwards.
     """
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = sheet.merged_cell_ranges
+    except MergedCellsNotSupported:  # in an ods file
+        sheet, merged = book.get_sheet_by_name(name, load_merged_cells=False), markup.merged
     top, left = sheet.start or (0, 0)
     grid: dict[int, list[Cell]] = {number: list(row) for number, row in enumerate(sheet.to_python(), top)}
 
@@ -65,7 +71,7 @@ def _rows(sheet: "CalamineSheet", markup: SheetXml) -> list[tuple[int, list[Cell
     for (row, column), error_cell in markup.error_cells.items():
         put(row, column, error_cell)
     bottom = max(grid, default=0)
-    for (first, column), (last, _) in sheet.merged_cell_ranges or markup.merged:  # a merged value fills each row
+    for (first, column), (last, _) in merged:  # a merged value fills each row
         if 0 <= column - left < len(grid.get(first, ())):
             for row in range(first + 1, min(last, bottom) + 1):
                 put(row, column, grid[first][column - left])

@@ -68,7 +68,7 @@ FINAL_RACE = 0.04
 # Breaking ties: the least, which may overrun the limit, and the most, if the search has ended early.
 TIES = 0.01, 0.15
 # With a forecast: the search on the listed jobs alone.
-LISTED_JOBS = 0.6
+LISTED_JOBS = 0.5
 # After it: the rule for new orders, or twice that for a first one, and what a climb leaves for defending promises.
 RULE_FOR_NEW_ORDERS = 0.08
 DEFENDING = 0.2

@@ -7,7 +7,6 @@ from dsga_sim.search.context import Fidelity, Findings, Search
 from dsga_sim.search.open_shop_planner import OpenShopPlanner, samples_futures
 from dsga_sim.search.starts import all_rules
 from dsga_sim.simulation.control import PULL
-from dsga_sim.simulation.tuned_rule import tuned_control
 
 
 def _earlier_rule(search: Search) -> Mapping[str, float] | None:
@@ -32,12 +31,14 @@ def rank_among_new_orders(search: Search, findings: Findings) -> None:
     """Put the listed jobs' plan on the rule's scale, or climb to one. That rule itself is a finalist too."""
     planner = findings.planner
     assert planner
-    plans = [each for plan in search.found[Fidelity.LISTED].finalists[:1] for each in planner.on_the_scale(plan)]
-    start = planner.best_among([*plans, planner.by_the_rule()])
-    improved = planner.climbed(start, search.movable, search.budget)
-    findings.finalists = [start] if improved is start else [start, improved]
+    if listed := search.found[Fidelity.LISTED].finalists:
+        plan = planner.among_new_orders(listed[0])
+        findings.finalists = [planner.with_dates_defended(plan, search.movable, search.budget)]
+    else:
+        improved = planner.climbed(start := planner.by_the_rule(), search.movable, search.budget)
+        findings.finalists = [start] if improved is start else [start, improved]
     if samples_futures(search):
-        findings.finalists.append(tuned_control(search.problem, planner.numbers))
+        findings.finalists.append(planner.live_rule())
 
 
 def enter_rules(search: Search, findings: Findings) -> None:

@@ -53,6 +53,11 @@ def horizon_of(problem: ProblemData) -> int:
     return problem.forecast.horizon
 
 
+def counted_jobs(problem: ProblemData, books: OrderBooks) -> np.ndarray:
+    """Return which jobs count in the objective: the listed ones and, in a sum, those that arrive by the horizon."""
+    return ~books.arrays.jobs["unforeseen"] | (problem.measure.is_sum & (books.arrival <= horizon_of(problem)))
+
+
 def look_ahead(problem: ProblemData, horizons: float = _LOOK_AHEAD) -> int:
     """Return the tick that lies this many horizons ahead."""
     return problem.arrays.now + round(horizons * (horizon_of(problem) - problem.arrays.now))
@@ -100,8 +105,7 @@ def run_open(
             whole, draws = extended(control, books), draws_with_keys(books, books.replications)
             with on_cores(1):  # one replication cannot be shared among processes
                 runs = run(books, whole, draws, engine, detailed, often=True)
-            is_new = books.arrays.jobs["unforeseen"]
-            counted = ~is_new | (problem.measure.is_sum & (books.arrival <= horizon_of(problem)))
+            counted = counted_jobs(problem, books)
             is_left = counted & (runs.completion[0, 0] > until)
             may_be_cut = runs.outcome[0] == FINISHED and until > problem.arrays.now
             cut_off = may_be_cut & (np.bincount(books.book, is_left, len(own)) > 0)

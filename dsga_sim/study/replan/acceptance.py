@@ -22,6 +22,7 @@ _LEAST_PER_TRIAL = 2_000
 _PER_ITERATION = 3_000_000
 _PER_ACCEPTANCE_TEST = 500_000
 _MODEL_SLOWDOWN = 100
+_LONG = 5  # seconds; a shorter search has a smaller test, which would otherwise take much of its time
 
 _FIRST_UNSEEN = 10**6  # the number of a replication that no race reaches
 _FEWEST_FOR_A_TEST = 3  # replications
@@ -54,7 +55,8 @@ def clear_gain(search: Search, new: ControlPolicy, old: ControlPolicy, has_new_w
     Without new work the test is stricter, or replanning an unchanged shop each day would move work by chance.
     """
     problem, objective = search.problem, search.problem.scenario.objective
-    count = int(np.clip(_PER_ACCEPTANCE_TEST // _cost_of_a_run(search), 30 if problem.model else 100, 10_000))
+    work = _PER_ACCEPTANCE_TEST * min(1, (search.budget.whole.seconds or 0) / _LONG if search.fits_to_time else 1)
+    count = int(np.clip(work // _cost_of_a_run(search), 30 if problem.model else 100, 10_000))
     count, size = count if problem.random else 1, batch_size(problem, engine_for(problem))
     pairs = []
     for first in range(0, count, size):

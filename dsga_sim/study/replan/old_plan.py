@@ -192,7 +192,7 @@ class OldPlan:
             progress,
             priorities=self._rekeyed(given.priorities),
             pull=pull,
-            tuned_rule=given.tuned_rule,
+            tuned_rule=_on_another_clock(given.tuned_rule, convert(0) if convert else 0),
             promises=self._carried_promises(given.promises or _recorded_promises(given), convert),
             expedited=tuple(job for job in given.expedited if job in names),
             policy_was_auto=given.policy_was_auto,
@@ -293,3 +293,11 @@ def _numbered(numbers: Sequence[str]) -> dict[tuple[str, int], int]:
         seen[key] += 1
         places[key, seen[key]] = place
     return places
+
+
+def _on_another_clock(rule: Mapping[str, float], zero: float) -> Mapping[str, float]:
+    """Return a tuned rule that gives the same scores on a clock on which its own time zero is at `zero`."""
+    by_date = rule.get("release", 0) + rule.get("due", 0)
+    if not (zero and by_date and rule.get("mean_time")):
+        return rule
+    return {**rule, "offset": rule.get("offset", 0) - by_date * zero / rule["mean_time"]}

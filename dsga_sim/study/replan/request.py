@@ -98,7 +98,16 @@ class ReplanRequest:
         if expedited is not None and first is not control and (expedited & ~self.is_new).any():
             reason = "expediting"
         return ReplanStages(
-            first, self.is_new, self.keep_order, promised, expedited, holds, redated, self._moved_by, reason
+            first,
+            self.is_new,
+            self.keep_order,
+            promised,
+            expedited,
+            holds,
+            redated,
+            self._moved_by,
+            self.state.now == self.old.progress.now,
+            reason,
         )
 
     def _moved_by(self, control: ControlPolicy) -> np.ndarray:

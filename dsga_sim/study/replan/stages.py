@@ -42,6 +42,7 @@ class ReplanStages:
     holds: np.ndarray | None  # the old plan's planned starts, as far as they may stay
     redated: np.ndarray | None  # [operation]: its order has another due date, so it is timed again
     moved: Callable[[ControlPolicy], np.ndarray]  # gives the operations that a plan has moved
+    is_same_time: bool  # as that of the old plan
     reason: Reason | None = None
     gain: Estimate | None = None  # in the objective, if it is clear
     kept: ControlPolicy | None = None  # the old plan with the new work inserted
@@ -126,20 +127,23 @@ class ReplanStages:
         (plan,) = findings.finalists = findings.finalists or listed.finalists
         if plan.rule and not self.reason:
             return
-        is_as_it_was = plan.tuned_rule and not self.reason and (self.keep_order or not self.is_new.any())
-        if listed.finalists and not is_as_it_was:
-            plan = planner.best_among(planner.on_the_scale(plan))
-        if kept := listed.baselines.get(KEEPING_THE_ORDER):
-            findings.baselines[KEEPING_THE_ORDER] = planner.best_among(planner.on_the_scale(kept))
-        findings.finalists = [plan := plan._replace(tuned_rule=planner.numbers)]
-        self.gain = None  # it was one of the listed jobs alone
-        if self.keep_order:
-            return
-        defended = planner.with_promises_defended(plan, search.movable, search.budget.whole.all_but(thresholds.RULES))
+        # Where nothing is new and no time has passed, the old rule for new orders still suits the plan.
+        is_as_it_was = plan.tuned_rule and not self.reason and not self.is_new.any() and self.is_same_time
+        if not listed.finalists:
+            plan = plan._replace(tuned_rule=planner.numbers)
+        elif not is_as_it_was:
+            stays = bool(plan.tuned_rule) and not self.reason and (self.keep_order or not self.is_new.any())
+            plan = planner.among_new_orders(plan, keeps_priorities=stays)
+        findings.finalists, self.gain = [plan], None  # that gain was one of the listed jobs alone
+        defended = plan if self.keep_order else planner.with_dates_defended(plan, search.movable, search.budget.whole)
         if defended is not plan and (
             self.reason or self.is_new.any() or planner.saved_promises(defended, plan) >= _LEAST_PROMISES
         ):
+            if not self.reason and self.is_new.any():
+                findings.baselines[KEEPING_THE_ORDER] = plan
             findings.finalists, self.reason = [defended], self.reason or "promises"
+        if kept := listed.baselines.get(KEEPING_THE_ORDER):
+            findings.baselines[KEEPING_THE_ORDER] = planner.among_new_orders(kept, like=plan)
 
     def time_again(self, search: Search, findings: Findings) -> None:
         """Keep the planned starts of the work that was not moved, and find those of the rest.

@@ -1,9 +1,12 @@
 """The wrapper that turns a function into a command, and the warning about repeated options."""
 
 import inspect
+import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import fields, is_dataclass
 from functools import wraps
@@ -14,9 +17,35 @@ from typer.core import TyperCommand, TyperOption
 
 from dsga_sim.model.errors import InputError, printable, shown
 
+_MOST_ALIKE = 3  # warnings that are printed
+
 
 def _print_message(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
+    lines = str(message).split("\n  ")  # a list has an indented line for each entry
+    print(f"{kind}:", "\n  ".join(map(printable, lines)), file=sys.stderr)
+
+
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    """Within the block, print each warning as it comes. Of many of one kind, print the first and count the rest."""
+    seen = Counter[tuple[str, int]]()
+    examples = {}
+
+    def show(message: object, category: type, file: str, line: int, *_: object) -> None:
+        kind = f"{file} {re.sub(r"[0-9]+|'[^']*'", '', str(message))[-60:]}", line
+        seen[kind] += 1
+        examples[kind] = message
+        if seen[kind] <= _MOST_ALIKE:
+            _print_message("Warning", message)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            yield
+        finally:
+            for kind, count in seen.items():
+                if count > _MOST_ALIKE:
+                    _print_message("Warning", f"{count - _MOST_ALIKE:,} more of this kind, the last: {examples[kind]}")
 
 
 class RepeatWarningCommand(TyperCommand):
@@ -57,8 +86,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         for name, group in groups.items():
             given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})  # type: ignore[operator]
         try:
-            with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_: _print_message("Warning", message)
+            with _printing_warnings():
                 function(**given)
         except InputError as error:
             _print_message("Error", error)

@@ -76,6 +76,12 @@ def replan(
         list[str] | None,
         Option(metavar="FIELD=HEADER", help='Say which column of the progress holds a field, as in end="Done at".'),
     ] = None,
+    plan_anyway: Annotated[
+        bool, Option("--plan-anyway", help="Assume the likeliest for each doubtful booking, and list what was assumed.")
+    ] = False,
+    short_is_partial: Annotated[
+        bool, Option("--short-is-partial", help="Take work that is clocked off well short of its time as partly done.")
+    ] = False,
     hold_starts: options.HoldStarts = False,
     just_in_time: options.JustInTime = False,
 ) -> None:
@@ -90,6 +96,8 @@ def replan(
             None if now is None else parse_value(now),
             freeze=freeze,
             keep_order=keep_order,
+            plan_anyway=plan_anyway,
+            short_is_partial=short_is_partial,
             hold_starts=hold_starts,
             just_in_time=just_in_time,
             expedite=expedite or (),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dsga_sim.formats.calendar_entries import CalendarEntry
 from dsga_sim.formats.labels import Article
+from dsga_sim.model.plan import Step
 from dsga_sim.model.settings import Setups, TimeUnit, WorkCentre
 from dsga_sim.model.shop import Shop
 
@@ -28,6 +29,9 @@ class Reading:
     articles: dict[str, Article] = field(default_factory=dict)
     calendar: list[CalendarEntry] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)  # the option `ignore`, for warnings about the calendar's names
+    under_way: list[Step] = field(default_factory=list)  # by their status
+    idle_centres: dict[str, WorkCentre | None] = field(default_factory=dict)  # with no work today; None for one machine
+    gaps: dict[str, float] = field(default_factory=dict)  # the mean time between orders in each history that was read
 
     @property
     def first_release(self) -> datetime | None:

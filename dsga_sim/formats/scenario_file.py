@@ -20,10 +20,10 @@ from dsga_sim.formats.shops.inline_jobs import InlineJob
 from dsga_sim.formats.shops.intake import read_shop, read_tables, recognise
 from dsga_sim.formats.structured import parse_toml, toml_section
 from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
-from dsga_sim.formats.tables.options import JOINED, ReadOptions, parse_options
+from dsga_sim.formats.tables.options import JOINED, HistoryOptions, ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource, name_of_source, sheets_of
 from dsga_sim.formats.text import decode, read_bytes
-from dsga_sim.model.arrivals import Order, file_named_by, orders_of
+from dsga_sim.model.arrivals import Order, file_named_by, mean_gap, orders_of
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.centres import centres_of
 from dsga_sim.model.errors import InputError, InputWarning, located, shown, unknown
@@ -169,7 +169,7 @@ def _load(
 def _rebuilt(scenario: Scenario, settings: Settings, file_orders: Mapping[str, Sequence[Order]]) -> Scenario:
     """Return the scenario's shop with these settings, and these orders for its `[[arrivals]]` to copy."""
     changed = Scenario(scenario.written_shop, settings, scenario.name, scenario.published, file_orders=file_orders)
-    changed.misfit_hint = scenario.misfit_hint
+    changed.misfit_hint, changed.under_way = scenario.misfit_hint, scenario.under_way
     return with_articles(changed, articles_of(scenario))
 
 
@@ -244,7 +244,7 @@ def _read_scenario(
     settings = _with_overrides(settings, overrides)
     files = [] if lent and lent.arrivals else _files_like(settings, reading.shop)  # lent ones lie beside the lender
     reading.files += [path.parent / like for like in files]
-    orders = _read_orders(files, path.parent, _with_implied(reading, settings), options)
+    orders = _read_orders(files, path.parent, _with_implied(reading, settings), options, reading.gaps)
     return _scenario(reading, settings, str(path), bounds, orders), reading
 
 
@@ -255,13 +255,13 @@ def _files_like(settings: Settings, shop: Shop) -> list[str]:
 
 
 def _read_orders(
-    files: Iterable[str], folder: Path, settings: Settings, options: ReadOptions
+    files: Iterable[str], folder: Path, settings: Settings, options: ReadOptions, gaps: dict[str, float] | None = None
 ) -> dict[str, list[Order]]:
-    """Return the orders in each file that an `[[arrivals]]` section is `like`.
+    """Return the orders in each file that an `[[arrivals]]` section is `like`, and note their mean `gaps`.
 
     Such a file is as a rule an older export, so it is read with the shop's options for columns, numbers and dates.
     """
-    own_options = ReadOptions.model_validate(options.model_dump(include=_LENT_OPTIONS, exclude_unset=True))
+    own_options = HistoryOptions.model_validate(options.model_dump(include=_LENT_OPTIONS, exclude_unset=True))
     clock = Settings(time_unit=settings.time_unit, start=settings.start, due_time=settings.due_time)
     orders = {}
     for file in files:
@@ -272,7 +272,10 @@ def _read_orders(
                 "time_unit": clock.time_unit or reading.time_unit,
             }
             with located(file):
-                orders[file] = orders_of(Scenario(reading.shop, clock.model_copy(update=anchor)))
+                history = Scenario(reading.shop, clock.model_copy(update=anchor))
+                orders[file] = orders_of(history)
+            if gaps is not None and (gap := mean_gap(history)):
+                gaps[file] = gap
     return orders
 
 
@@ -318,6 +321,7 @@ def _scenario(
     """Return the scenario of a shop that has been read."""
     _warn_of_similar_names(name, "machines", reading.shop.machines)
     _warn_of_similar_names(name, "jobs", (job.name for job in reading.shop.jobs))
+    _keep_idle_centres(reading, settings, file_orders or {})
     whole = _with_implied(reading, settings)
     if whole.start != settings.start:
         reading.notes.append(f"time zero is the first release, {whole.start}")
@@ -326,9 +330,22 @@ def _scenario(
         diagnostics.warn(name)
         reading.notes += diagnostics.notes
     scenario = Scenario(reading.shop, whole, name, bounds, file_orders=file_orders)
+    scenario.under_way = reading.under_way
     if reading.is_read_anew:
         scenario.misfit_hint = _READ_ANEW
     return with_articles(scenario, reading.articles)
+
+
+def _keep_idle_centres(reading: Reading, settings: Settings, file_orders: Mapping[str, Sequence[Order]]) -> None:
+    """Add to the shop the centres that have no work today, but that a rule or an arriving order names."""
+    sections = (each for _, value in settings if isinstance(value, list) for each in value)
+    named = {name for section in sections for name in getattr(section, "machines", None) or ()}
+    jobs = (job for orders in file_orders.values() for order in orders for job in order)
+    named |= {option.machine for job in jobs for step in job.route for option in step}
+    for name, centre in reading.idle_centres.items():
+        if name in named or (centre and not named.isdisjoint(centres_of([centre])[name])):
+            reading.shop = Shop(reading.shop.jobs, (*reading.shop.machines, name))
+            reading.work_centres += [centre] if centre else []
 
 
 def _with_implied(reading: Reading, settings: Settings) -> Settings:

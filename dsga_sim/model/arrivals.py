@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".json", ".toml", ".fjs")
 # Begins the name of a template, so that no listed job has it and no rule names it.
 _TEMPLATE = "\0"
+_FEWEST_DATES = 10  # different releases, from which a rate of orders can be told
 
 # An order with its parts, which come first. Its routes name machines, and its times count from its arrival.
 Order = tuple[Job, ...]
@@ -86,13 +87,18 @@ def orders_of(scenario: Scenario, names: Collection[str] = ()) -> list[Order]:
 
 
 def _from_its_arrival(scenario: Scenario, numbers: Sequence[int]) -> Order:
-    """Return an order's jobs with their times counted from the first of their releases."""
+    """Return an order's jobs with their times counted from the first of their releases.
+
+    What holds for that order alone is left out: its promised date, and the deliveries that it waits for.
+    """
     jobs = [scenario.shop.jobs[number] for number in numbers]
     arrival = min(scenario.clock.time(job.release) for job in jobs)
-    return tuple(
-        shifted(replace(job, due=scenario.dues[number]), -arrival, scenario)
-        for job, number in zip(jobs, numbers, strict=True)
-    )
+    copies = []
+    for job, number in zip(jobs, numbers, strict=True):
+        details = tuple(replace(each, release=None) if each.awaits_delivery else each for each in job.details)
+        copy = replace(job, due=scenario.dues[number], promised=None, details=details)
+        copies.append(shifted(copy, -arrival, scenario))
+    return tuple(copies)
 
 
 def shifted(job: Job, by: float, scenario: Scenario) -> Job:
@@ -105,9 +111,8 @@ def shifted(job: Job, by: float, scenario: Scenario) -> Job:
 
 def resolved_jobs(scenario: Scenario) -> list[Job]:
     """Return a scenario's jobs with their releases and due dates as numbers, as `Scenario.with_jobs` takes them."""
-    return [
-        shifted(replace(job, due=due), 0, scenario) for job, due in zip(scenario.shop.jobs, scenario.dues, strict=True)
-    ]
+    jobs = zip(scenario.shop.jobs, scenario.dues, strict=True)
+    return [shifted(replace(job, due=due), 0, scenario) for job, due in jobs]
 
 
 def renamed(order: Order, names: Mapping[str, str]) -> Order:
@@ -202,3 +207,26 @@ def _open_share(scenario: Scenario, machine: str) -> float:
     if (own := share(scenario.calendars.get(machine))) < 1 or machine not in staff.runners:
         return own
     return max(share(staff.calendars.get(member)) for member in staff.crews[staff.runners[machine]])
+
+
+def mean_gap(scenario: Scenario) -> float | None:
+    """Return the mean time between the releases of a scenario's orders, or None unless they look like a history."""
+    parts = scenario.part_names
+    times = sorted(scenario.clock.time(job.release) for job in scenario.shop.jobs if job.name not in parts)
+    is_spread = len(set(times)) >= _FEWEST_DATES and 2 * times.count(times[0]) < len(times)
+    return (times[-1] - times[0]) / (len(times) - 1) if is_spread else None
+
+
+def by_centre(loads: Mapping[str, float], scenario: Scenario) -> dict[str, float]:
+    """Return machines' loads as those of the centres and single machines, the highest first."""
+    found = dict(loads)
+    for centre, machines in scenario.centres.items():
+        if own := [found.pop(machine) for machine in machines if machine in found]:
+            found[centre] = sum(own) / len(machines)
+    return dict(sorted(found.items(), key=lambda item: -round(item[1], 9)))
+
+
+def implied_loads(orders: Sequence[Order], gap: float, scenario: Scenario) -> dict[str, float]:
+    """Return the load of each centre and single machine if such orders keep coming, `gap` apart on average."""
+    templates = tuple(tuple(job_on_machines(job, scenario.centres) for job in order) for order in orders)
+    return by_centre(loads_of([ArrivalStream(exponential(gap), templates, None, None, None, None)], scenario), scenario)

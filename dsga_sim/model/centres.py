@@ -65,7 +65,7 @@ def on_machines(shop: Shop, centres: Centres, also_used: Collection[str] = ()) -
             f"work_centres: operations and the machines that can do them make {options:,} pairs, which is past the "
             f'limit of {MAX_OPTIONS:,}; for a centre at which nothing waits, write count = "unlimited"'
         )
-    used = {*named, *also_used}
+    used = {*shop.machines, *also_used}
     if unused := [name for name, machines in centres.items() if name not in used and used.isdisjoint(machines)]:
         warn(f"no route uses the work centre {listed(unused)}; check its name", InputWarning, 1)
     machines = [machine for name in (*shop.machines, *centres) for machine in centres.get(name, [name])]

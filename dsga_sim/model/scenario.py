@@ -13,7 +13,7 @@ from dsga_sim.model.calendar import Calendar, Clock, Span, ever_open_together, o
 from dsga_sim.model.centres import centres_of, job_on_machines, on_machines, without_machine
 from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
-from dsga_sim.model.errors import InputError, InputWarning, listed, located, require_choice, shown
+from dsga_sim.model.errors import InputError, InputWarning, counted, listed, located, require_choice, shown
 from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.objectives import MAKESPAN, MEASURES
 from dsga_sim.model.overtime import idle_overtime
@@ -93,6 +93,8 @@ class Scenario:
     """
 
     misfit_hint = ""  # what the shop's reader adds to the message about a plan that does not fit
+    under_way: Sequence[Step] = ()  # the steps that have begun, going by a status in the shop's table
+    horizon: float | None = None  # until when arriving orders count, where a study needs the same for all its parts
 
     def __init__(
         self,
@@ -176,6 +178,16 @@ class Scenario:
         return any(due is not None for due in self.dues) or any(stream.has_due_dates for stream in self.arrivals)
 
     @property
+    def promised(self) -> dict[str, float]:
+        """The time that the customer was told, for each job that has one."""
+        return {job.name: self._due(job.promised) for job in self.shop.jobs if job.promised is not None}
+
+    @property
+    def part_names(self) -> set[str]:
+        """The jobs that go into others."""
+        return set[str]().union(*self.parts.values())
+
+    @property
     def best_known(self) -> int | None:
         """The best published makespan, if this scenario is a bundled instance as it was published."""
         settings = self.settings
@@ -238,6 +250,15 @@ class Scenario:
                 instead = "; all its orders serve instead" if len(gone) == len(names_in(section)) else ""
                 warn(
                     f"arrivals #{number}, like: the book has no {listed(gone, 5)}, so that is dropped{instead}",
+                    InputWarning,
+                    1,
+                )
+        for stream in self.arrivals:
+            dues = [self.clock.time(due) for order in stream.templates if (due := order[-1].due) is not None]
+            if not stream.due_factor and 2 * sum(due <= 0 for due in dues) > len(dues):
+                warn(
+                    "arrivals: most of the orders that they copy are due before they are released, so each copy is "
+                    'late when it comes; name their order dates with --column release="HEADER", or give a due_factor',
                     InputWarning,
                     1,
                 )
@@ -322,6 +343,8 @@ class Scenario:
                 # A job released before time zero is simply there from the start.
                 self.releases.append(max(0, self.clock.time(job.release)))
                 self.dues.append(None if job.due is None else self._due(job.due))
+                if job.promised is not None:
+                    self._due(job.promised)  # refuses a date where the shop has no start
         self.step_releases = self._step_releases(self.shop.jobs)
         if (factor := self.objective.due_factor) is not None:
             times = (time for job in self.shop.jobs for time in stated_times(job))
@@ -445,10 +468,14 @@ class Scenario:
             for name in closed | {name: spans for name, spans in opened.items() if name in calendars}:
                 shifts = calendars.get(name, Calendar())
                 calendars[name] = shifts.with_spans(closed.get(name, ()), opened.get(name, ()))
+        remarks: dict[str, list[float]] = {}
         for span, machines, members in overtime:
-            when = f"{self.clock.date(span[0]):%a %Y-%m-%d %H:%M}" if self.clock.start else f"{span[0]:g}"
             for remark in idle_overtime(span, machines, members, self.calendars, self.staff):
-                warn(f"overtime from {when}: {remark}", InputWarning, 1)
+                remarks.setdefault(remark, []).append(span[0])
+        for remark, (first, *others) in remarks.items():
+            when = f"{self.clock.date(first):%a %Y-%m-%d %H:%M}" if self.clock.start else f"{first:g}"
+            again = f" (and likewise {counted(len(others), 'more time')})" if others else ""
+            warn(f"overtime from {when}: {remark}{again}", InputWarning, 1)
 
     def _resolve_setups(self) -> None:
         self.setups: dict[str, list[Setup]] = {}

@@ -37,6 +37,8 @@ class StepDetails:
     release: Moment | None = None
     after: tuple[str, ...] = ()  # jobs that must be complete first
     name: str = ""  # the routing's own operation number
+    # Its release is the date of one delivery, so a copy of the order does not have it.
+    awaits_delivery: bool = field(default=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         setups = {as_name("a machine", name): _duration("a setup", time) for name, time in dict(self.setups).items()}
@@ -120,6 +122,7 @@ class Job:
     after: tuple[str, ...] = ()  # jobs that must be complete before this one begins
     details: tuple[StepDetails, ...] = ()  # none, or one for each step of the route
     earliness_weight: float | None = field(default=None, kw_only=True)  # left out, it is the objective's
+    promised: Moment | None = field(default=None, kw_only=True, repr=False)  # what the customer was told
 
     def __post_init__(self) -> None:
         given = {name: getattr(self, name) for name in ("name", "route", "release", "due", "weight", "family")}
@@ -143,6 +146,8 @@ class Job:
             _set(self, earliness_weight=as_number("its earliness weight", self.earliness_weight))
             require_range("its earliness weight", self.earliness_weight, 0, MAX_TIME)
         _set(self, due=None if self.due is None else as_moment("its due date", self.due))
+        if self.promised is not None:
+            _set(self, promised=as_moment("its promised date", self.promised))
         _set(self, family="" if self.family is None else as_name("its family", self.family))
         _set(self, after=_names(self.after), details=as_tuple("details", self.details))
         if not all(isinstance(each, StepDetails) for each in self.details):

@@ -4,31 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from dsga_sim.model.calendar import Clock
-from dsga_sim.report.phrases import counted, duration, first_few, moment, percent
+from dsga_sim.report.phrases import counted, duration, first_few, moment, percent, percents
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.explaining import Cause, Explanation, Remedy, causes_by_order
+from dsga_sim.study.explanation.causes import cause_text
+from dsga_sim.study.outlook import JobOutlook
 from dsga_sim.study.simulating import Simulation
 
-_PHRASES = {
-    "release": "waiting for the release of {}",
-    "queue": "queueing for {}",
-    "crew": "waiting for {}",
-    "closed": "{} closed",
-    "repair": "{} under repair",
-    "setup": "setup at {}",
-    "work": "work at {}",
-    "wait": "the wait after {}",
-    "outside": "outside, at {}",
-    "model": "in the model, at {}",
-    "planned": "waiting for the planned start of {}",
-}
 _MOST_CAUSES, _MOST_HURT, _MOST_ON_PAGE = 3, 3, 8
-
-
-def cause_text(cause: Cause) -> str:
-    """Return a cause in a few words, without its time."""
-    text = "travel" if cause[:2] == ("model", "travel") else _PHRASES[cause.kind].format(cause.where)
-    return text + (f" behind {', '.join(cause.ahead)}" if cause.ahead else "")
 
 
 def explain_answer(result: Explanation) -> list[str]:
@@ -52,9 +35,10 @@ def explain_answer(result: Explanation) -> list[str]:
 def _remedy_sentence(clock: Clock, remedy: Remedy, result: Explanation) -> str:
     start, end = (moment(clock, time, short=True) for time in (remedy.start, remedy.end))
     staffed = f", with {first_few(remedy.members, 3)}," if remedy.members else ""
+    at = "for" if remedy.where in result.scenario.staff.crews else "at"
     change = {
         "expedite": "Expediting it",
-        "overtime": f"Overtime at {remedy.where} from {start} to {end}{staffed}",
+        "overtime": f"Overtime {at} {remedy.where} from {start} to {end}{staffed}",
         "material": f"Releasing {remedy.where} now",
     }[remedy.kind]
     gain = f"{change} gains {duration(clock, remedy.gain)}"
@@ -76,7 +60,7 @@ def explain_tables(result: Explanation) -> list[TextTable]:
 
 def _capitalised(cause: Cause) -> str:
     """Return a cause's text with a capital, unless it begins with a name."""
-    text = cause_text(cause)
+    text = cause_text(cause) if cause.where else "all others"
     return text if cause.kind in ("closed", "repair") else text[0].upper() + text[1:]
 
 
@@ -85,16 +69,38 @@ def _causes_table(clock: Clock, causes: Sequence[Cause]) -> TextTable:
     columns: dict[str, Column] = {
         "Cause": (causes, _capitalised),
         "Time": (times, lambda time: duration(clock, time)),
-        "Share": (times, lambda time: percent(time / sum(times))),
+        "Share": (percents([time / sum(times) for time in times]), str),
     }
     return table_of("Causes", columns)
 
 
+def _with_rest_joined(causes: Sequence[Cause]) -> Sequence[Cause]:
+    """Return the largest causes, and one that stands for all others."""
+    rest = Cause("work", "", sum(each.time for each in causes[_MOST_ON_PAGE - 1 :]))
+    return causes if len(causes) <= _MOST_ON_PAGE else [*causes[: _MOST_ON_PAGE - 1], rest]
+
+
+def _lateness(result: Simulation, job: JobOutlook) -> str:
+    """Return the sentence that says how late an order is."""
+    clock = result.scenario.clock
+    done = f"Done by {moment(clock, job.promise, short=True)}{' (90% sure)' * result.random}"
+    if job.due is None:
+        return f"{done}."
+    side = "after" if job.promise > job.due else "before"
+    gap, due = duration(clock, abs(job.promise - job.due)), moment(clock, job.due, short=True)
+    return f"{done}: {gap} {side} its due date, {due}."
+
+
 def order_causes(result: Simulation) -> dict[str, Any]:
-    """Return what the page shows on a click: a note on the method, and each order with its largest causes."""
+    """Return what the page shows on a click: a note on the method, and each order with its lateness and causes."""
     found, count = causes_by_order(result)
     clock = result.scenario.clock
-    orders = [[name, _causes_table(clock, own).rows[:_MOST_ON_PAGE]] for name, own in found.items() if own]
+    outlooks = {job.job: job for job in result.jobs}
+    orders = [
+        [name, [_lateness(result, outlooks[name]), _causes_table(clock, _with_rest_joined(own)).rows]]
+        for name, own in found.items()
+        if own
+    ]
     note = (
         f"The largest causes, as means of {counted(count, 'replication')}." if result.random else "The largest causes."
     )

@@ -1,15 +1,16 @@
 """The Gantt chart of one run."""
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import cycle
+from collections.abc import Collection, Iterator, Sequence
+from itertools import cycle, pairwise
 from statistics import median
 from typing import Any
 
 import altair as alt
 
 from dsga_sim.formats.labels import Labels, labels_of
-from dsga_sim.model.calendar import Span, merged
+from dsga_sim.model.calendar import Span, merged, open_time
+from dsga_sim.model.open_hours import edges
 from dsga_sim.model.plan import Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.report import style
@@ -25,7 +26,8 @@ _WORK = ("working", "reported", "attending")
 HOOK_COLOURS = {"held": "#5E3C99", "blocked": "#7F3B08"}
 _BLOCKS = {
     "closed": style.PALE,
-    "off duty": style.PALE,
+    "off duty": "#FBF0CF",
+    "down": "#E9B4B4",
     "setup": style.GREY,
     "repair": "#B2182B",
     "buffer": "#EDE7F6",
@@ -33,21 +35,34 @@ _BLOCKS = {
 _LINES = {"wait": style.BLUE, "travel": style.GREEN}  # kinds that hold no machine, and so are drawn as lines
 _SHARED = "#B8C7D6"
 _CRITICAL = {"critical path": style.INK}
-_LABEL_FITS = "!datum.covered && scale('x', datum.end) - scale('x', datum.start) > 6.2 * length(datum.job) + 3"
+_LETTER = 6.2  # pixels
+# The part of a bar that is in view, in pixels. Its label stands at the left of that.
+_LEFT, _RIGHT = "max(0, scale('x', datum.start))", "min(width, scale('x', datum.end))"
+_LABEL_FITS = f"!datum.covered && {_RIGHT} - {_LEFT} > {_LETTER} * length(datum.job) + 3"
+_WIDEST = 6000  # pixels, of a whole run
+_ZOOM = "wheel![event.ctrlKey || event.metaKey || event.shiftKey]"
 
 
 def gantt(
-    scenario: Scenario, intervals: Sequence[Interval], title: str, until: float, now: float = 0, whole: bool = True
+    scenario: Scenario,
+    intervals: Sequence[Interval],
+    title: str,
+    until: float,
+    now: float = 0,
+    whole: bool = True,
+    late: Collection[str] = (),
 ) -> style.Chart:
     """Return the Gantt chart of one run's intervals, with a time axis that reaches at least to `until`.
 
     Unless `whole` is set, a long run opens zoomed in on the time just after `now`.
+    Otherwise it is made wide enough for most bars to have their labels. The bars of `late` jobs are outlined.
     """
     first = min(0, now, *(each.start for each in intervals))
     last = max(until or 1, now, *(each.end for each in intervals))
     time_line = TimeLine(scenario.clock, _shop_closures(scenario, intervals), first, last)
     rows = GanttRows(scenario)
     labels = labels_of(scenario)
+    intervals = [part for each in intervals for part in _closed_or_down(scenario, each)]
     bars = [_bar(each, rows.of(each), time_line, labels) for each in intervals]
     shared = [
         _shared_bar(each, time_line, labels)
@@ -62,13 +77,16 @@ def gantt(
     everything = time_line.position(first), time_line.position(last)
     view = everything if whole else _opening_view(everything, time_line.position(now), median_bar)
 
+    label_width = _LETTER * median([len(job.name) for job in scenario.shop.jobs] or [0]) + 4
+    needed = label_width * (view[1] - view[0]) / median_bar if whole and median_bar and len(bars) <= _MOST_LABELS else 0
+    width = round(min(max(style.WIDTH, needed), _WIDEST))
     height = style.rows_height(len(rows.names)) * (1.4 if len(rows.names) < 12 else 1)
     half_row = 0.425 * height / len(rows.names)
     kinds = {each.kind for each in intervals} | _CRITICAL.keys()
     palette = {kind: shade for kind, shade in (_BLOCKS | _LINES | _CRITICAL).items() if kind in kinds}
     marks = style.colours("kind", palette)
     picked = alt.selection_point(name="picked", fields=["job"], on="click")
-    zoom = alt.selection_interval(name="zoom", bind="scales", encodings=["x"])
+    zoom = alt.selection_interval(name="zoom", bind="scales", encodings=["x"], zoom=_ZOOM)
     faded = alt.when(picked).then(alt.value(1)).otherwise(alt.value(0.15))
     x_axis = time_line.axis(view)
     y_axis = style.rows_axis(rows.names, "row", None)
@@ -84,10 +102,19 @@ def gantt(
     if not kinds.isdisjoint(_BLOCKS):
         layers.append(spans.transform_filter(_among(_BLOCKS)).mark_rect(clip=True).encode(color=marks))
     work = spans.transform_filter(_among(_WORK)).mark_rect(clip=True, strokeWidth=0.6, cursor="pointer")
-    is_thin = median_bar * style.WIDTH < _THINNEST_OUTLINED * (view[1] - view[0])
+    is_thin = median_bar * width < _THINNEST_OUTLINED * (view[1] - view[0])
     layers.append(work.encode(**_job_colours(scenario, is_thin), opacity=faded).add_params(picked, zoom))
+    if late:
+        of_late = spans.transform_filter(alt.FieldOneOfPredicate(field="job", oneOf=sorted(map(style.label, late))))
+        outline = of_late.transform_filter(_among(_WORK)).mark_rect(
+            clip=True, filled=False, stroke="#B2182B", strokeWidth=1.6, aria=False
+        )
+        layers.append(outline.encode(opacity=faded))
     if sum(bar["kind"] in _WORK for bar in bars) <= _MOST_LABELS:
-        names = placed.transform_filter(_among(_WORK)).mark_text(clip=True, align="left", dx=2, fontSize=10, aria=False)
+        shift = alt.ExprRef(f"2 + {_LEFT} - scale('x', datum.start)")
+        names = placed.transform_filter(_among(_WORK)).mark_text(
+            clip=True, align="left", dx=shift, fontSize=10, aria=False
+        )
         text = alt.when(_LABEL_FITS).then(alt.Text("job:N")).otherwise(alt.value(""))
         layers.append(names.encode(text=text, opacity=faded))
     if shared:
@@ -110,12 +137,28 @@ def gantt(
 
     notes = {
         "Colours tell jobs apart, and repeat.": len(scenario.shop.jobs) > len(style.JOB_COLOURS),
+        "Late orders have a red outline.": late,
         "The dashed line is now.": now,
         "The last rows show what each member attends.": scenario.staff.crews,
         f"The work goes on until {moment(scenario.clock, last)}.": view[1] < everything[1],
     }
     subtitle = " ".join(note for note, applies in notes.items() if applies)
-    return style.styled(alt.layer(*layers, data=style.chart_of(bars).data), title, height, subtitle)
+    return style.styled(alt.layer(*layers, data=style.chart_of(bars).data), title, height, subtitle).properties(
+        width=width
+    )
+
+
+def _closed_or_down(scenario: Scenario, interval: Interval) -> Iterator[Interval]:
+    """Yield an interval, in which the open hours that a machine loses to an outage are told apart as "down"."""
+    calendar, since = scenario.calendars.get(interval.machine), interval.start
+    if interval.kind == "closed" and calendar and calendar.outages:
+        planned = calendar.with_spans((), calendar.overtime)
+        for start, end in pairwise(sorted({since, *edges([planned], since, interval.end), interval.end})):
+            if open_time(planned, start, end) > (end - start) / 2:
+                yield from [interval._replace(start=since, end=start)] * (start > since)
+                yield interval._replace(kind="down", start=start, end=(since := end))
+    if since < interval.end or since == interval.start:
+        yield interval._replace(start=since)
 
 
 def _among(kinds: Any) -> alt.FieldOneOfPredicate:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from dsga_sim.formats.reading import Reading
-from dsga_sim.model.arrivals import loads_of
+from dsga_sim.model.arrivals import by_centre, implied_loads, loads_of, mean_gap, orders_of
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import listed
 from dsga_sim.model.plan import Step
@@ -50,6 +50,7 @@ class InputSummary(NamedTuple):
             "crews": scenario.staff.crews,
             "arrivals": [{"every": each.gap.mean, "operations": each.mean_steps} for each in scenario.arrivals],
             "arrival_loads": _arrival_loads(scenario),
+            "histories": _histories(scenario, self.reading),
             "routes": jobs,
         }
 
@@ -77,7 +78,7 @@ def summary_lines(summary: InputSummary) -> list[str]:
     lines += [f"  {_job_text(scenario, index)}" for index in range(min(_ROUTES, len(shop.jobs)))]
     if details := _detail_counts(scenario):
         lines.append(f"Steps with more to them: {details}")
-    lines += _arrival_lines(scenario)
+    lines += _arrival_lines(scenario) + _history_lines(scenario, summary.reading)
     lines.append(f"Variability and stops: {_variability_text(scenario) or 'none'}")
     bound = ""
     if summary.lower_bound:  # one of 0 says nothing
@@ -89,11 +90,24 @@ def summary_lines(summary: InputSummary) -> list[str]:
 
 def _arrival_loads(scenario: Scenario) -> dict[str, float]:
     """Return the load that arriving orders bring to each centre and single machine, the highest first."""
-    loads = loads_of(scenario.arrivals, scenario)
-    for centre, machines in scenario.centres.items():
-        if own := [loads.pop(machine) for machine in machines if machine in loads]:
-            loads[centre] = sum(own) / len(machines)
-    return dict(sorted(loads.items(), key=lambda item: -round(item[1], 9)))
+    return by_centre(loads_of(scenario.arrivals, scenario), scenario)
+
+
+def _histories(scenario: Scenario, reading: Reading) -> list[dict[str, Any]]:
+    """Return the mean time between orders, and the loads that it implies, of each history: a file, or the shop."""
+    found = [(file, scenario.file_orders[file], gap) for file, gap in reading.gaps.items()]
+    if gap := mean_gap(scenario):
+        found.append(("the listed orders", orders_of(scenario), gap))
+    return [{"of": name, "every": gap, "loads": implied_loads(orders, gap, scenario)} for name, orders, gap in found]
+
+
+def _history_lines(scenario: Scenario, reading: Reading) -> list[str]:
+    unit = unit_of("makespan", scenario.clock)
+    return [
+        f"Load that the dates of {each['of']} imply, with an order every {each['every']:.4g}{unit}: "
+        + (listed(f"{name} {percent(load)}" for name, load in each["loads"].items()) or "none")
+        for each in _histories(scenario, reading)
+    ]
 
 
 def _arrival_lines(scenario: Scenario) -> list[str]:
@@ -128,9 +142,11 @@ def _job_text(scenario: Scenario, index: int) -> str:
     """Return a job's line. Its route is as it was written, with centres and not their machines."""
     job = scenario.written_shop.jobs[index]
     release, due = scenario.releases[index], scenario.dues[index]
+    promised = scenario.promised.get(job.name)
     extras = {
         f"release {moment(scenario.clock, release)}": release,
         f"due {moment(scenario.clock, due)}": due is not None,
+        f"promised {moment(scenario.clock, promised)}": promised is not None,
         f"weight {unrounded(job.weight)}": job.weight != 1,
         f"family {job.family}": job.family != job.name,
         f"after {listed(job.after, 4)}": job.after,

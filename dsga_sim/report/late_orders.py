@@ -2,7 +2,7 @@
 
 import math
 
-from dsga_sim.report.phrases import counted, duration, listing, percent
+from dsga_sim.report.phrases import counted, duration, first_few, listing, percent
 from dsga_sim.study.outlook import PROMISE_LEVEL, JobOutlook
 from dsga_sim.study.simulating import Simulation
 
@@ -52,6 +52,23 @@ def order_sentences(result: Simulation) -> list[str]:
     if lost:
         total = counted(sum(job.due is not None for job in result.jobs), "order")
         sentences.append(listing(f"Too late to save, {len(lost):,} of {total}", [job.job for job in lost]))
+    return sentences
+
+
+def saving_sentences(result: Simulation) -> list[str]:
+    """Return how an order that is never on time in this plan can be saved, and what is left for those that cannot."""
+    savable, lost = at_risk(result)
+    sentences = []
+    if never := [job.job for job in savable if not job.on_time]:
+        sentences.append(
+            f"{first_few(never, 3)} would be on time with no queueing; "
+            f"`explain --order {never[0]}` tries expediting and overtime, and says what they cost."
+        )
+    if lost:
+        sentences.append(
+            "No order of work saves what is too late; overtime, earlier material, splitting a large lot "
+            "or a new date may."
+        )
     return sentences
 
 

@@ -1,5 +1,7 @@
 """The chart of loads: by day or week where a plan has those, and otherwise over the whole plan."""
 
+from collections.abc import Iterator
+
 import altair as alt
 
 from dsga_sim.report import style
@@ -12,13 +14,14 @@ _FULL = 0.9
 _LIGHT_LABEL_FROM = 0.7
 
 
-def load_chart(result: Simulation) -> style.Chart | None:
-    """Return the chart of loads, or None where the chart of the machines' time already shows as much."""
-    if found := period_loads(result):
-        return _by_period(found)
-    return (
-        _overall(result) if any(each.load is not None and each.kind != "machine" for each in by_load(result)) else None
-    )
+def load_charts(result: Simulation) -> Iterator[tuple[str, style.Chart]]:
+    """Yield the charts of loads with their names, or none where the chart of the machines' time shows as much."""
+    if by_day := period_loads(result, "day"):
+        yield "loads", _by_period(by_day)
+        if by_day.is_cut and (by_week := period_loads(result, "week")):
+            yield "weekly_loads", _by_period(by_week)
+    elif any(each.load is not None and each.kind != "machine" for each in by_load(result)):
+        yield "loads", _overall(result)
 
 
 def _by_period(found: PeriodLoads) -> style.Chart:
@@ -29,9 +32,8 @@ def _by_period(found: PeriodLoads) -> style.Chart:
         for name, load in zip(found.names, loads, strict=True)
         if load is not None
     ]
-    in_two_lines = (
-        "[slice(datum.value, 0, indexof(datum.value, ' ')), slice(datum.value, indexof(datum.value, ' ') + 1)]"
-    )
+    gap = "max(indexof(datum.value, ' '), indexof(datum.value, ' of ') + 3)"
+    in_two_lines = f"[slice(datum.value, 0, {gap}), slice(datum.value, {gap} + 1)]"
     axis = alt.Axis(
         orient="top",
         labelAngle=0,

@@ -12,6 +12,7 @@ from dsga_sim.model.errors import InputError, shown
 from dsga_sim.report.answers import Outcome, divided_answer
 from dsga_sim.report.explain_answers import order_causes
 from dsga_sim.report.front_chart import front_chart
+from dsga_sim.report.late_orders import at_risk
 from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
 from dsga_sim.report.rolling_charts import rolling_charts
@@ -66,6 +67,9 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
             "size": size_of(scenario.shop),
             "settings": settings_text(scenario.settings),
         }
+        if isinstance(outcome, Simulation) and scenario.clock.start:
+            now = outcome.plan.progress.now if outcome.plan.progress else 0
+            about_shop["day"] = f"{scenario.clock.date(now):%A %d %B %Y, %H:%M}"
     vega = gzip.decompress((files("dsga_sim") / "report" / "vega" / "bundle.js.gz").read_bytes()).decode()
     page_tables = [table for table in tables(outcome) if table.on_page]
     answer, rest = divided_answer(outcome)
@@ -81,6 +85,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
         leading=[table for table in page_tables if table.leads],
         tables=[table for table in page_tables if not table.leads],
         causes=order_causes(outcome) if isinstance(outcome, Simulation) and outcome.feasible else {},
+        late=[job.job for jobs in at_risk(outcome) for job in jobs] if isinstance(outcome, Simulation) else [],
         most_open_rows=_MOST_OPEN_ROWS,
         provenance=provenance(outcome),
         searched=isinstance(outcome, Result | Benchmark | Front)

@@ -12,7 +12,7 @@ from dsga_sim.report.loads import Resource, resources
 from dsga_sim.report.phrases import percent
 from dsga_sim.study.simulating import Simulation
 
-_MOST_DAYS = 28  # a longer plan is shown by week
+_MOST_DAYS = 28  # the rest of a longer plan is shown by week
 _MOST_WEEKS = 26
 _MOST_PEAKS = 4
 _DAY = 86_400  # seconds
@@ -27,14 +27,17 @@ class PeriodLoads(NamedTuple):
     is_cut: bool  # the plan goes on after the last period
 
 
-def period_loads(result: Simulation) -> PeriodLoads | None:
-    """Return the loads by day or week, or None if the shop has no time unit or the plan lies within one day."""
+def period_loads(result: Simulation, period: Literal["day", "week"] | None = None) -> PeriodLoads | None:
+    """Return the loads by day or week, or None if the shop has no time unit or the plan lies within one day.
+
+    By default, a plan of over four weeks has them by week.
+    """
     clock = result.scenario.clock
     now = result.plan.progress.now if result.plan.progress else 0
     if not clock.unit or not result._has_exact_trace:
         return None
     day = _DAY / SECONDS[clock.unit]
-    period: Literal["day", "week"] = "day" if result.makespan - now <= _MOST_DAYS * day else "week"
+    period = period or ("day" if result.makespan - now <= _MOST_DAYS * day else "week")
     periods = _periods(clock, period, now, result.makespan)
     if len(periods) < 2:
         return None
@@ -78,7 +81,9 @@ def _periods(clock: Clock, period: str, now: float, until: float) -> dict[str, S
     edges = [first + number * length for number in range(2 + (_MOST_DAYS if period == "day" else _MOST_WEEKS - 1))]
 
     def name(start: float) -> str:
-        return f"{clock.date(start):%a %d %b}" if clock.start else f"{period} {round(start / length) + 1}"
+        if not clock.start:
+            return f"{period} {round(start / length) + 1}"
+        return f"{clock.date(start):%a %d %b}" if period == "day" else f"week of {clock.date(start):%d %b}"
 
     return {name(start): (max(start, now), end) for start, end in pairwise(edges) if start < until - 1e-9}
 

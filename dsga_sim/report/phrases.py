@@ -108,6 +108,15 @@ def percent(share: float | None) -> str:
     return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def percents(shares: Sequence[float]) -> list[str]:
+    """Return shares as whole percentages that add up to their rounded total: the largest remainders are rounded up."""
+    exact = [round(100 * share, 7) for share in shares]
+    whole = [math.floor(each) for each in exact]
+    for place in sorted(range(len(exact)), key=lambda at: whole[at] - exact[at])[: round(sum(exact)) - sum(whole)]:
+        whole[place] += 1
+    return ["<1%" if share and not each else f"{each}%" for each, share in zip(whole, exact, strict=True)]
+
+
 def moment(clock: Clock, time: float | None, short: bool = False) -> str:
     """Return a point in time as a date if the clock has a start, and otherwise as a number.
 
@@ -128,7 +137,7 @@ def duration(clock: Clock, time: float) -> str:
         return moment(clock, time)
     hours = time * SECONDS[clock.unit] / 3600
     if abs(hours) < 2:
-        return f"{hours * 60:.0f} min"
+        return f"{round(hours * 60)} min"
     value, unit = (hours, "h") if abs(hours) < 48 else (hours / 24, "days")
     return f"{value:,.{1 if abs(value) < 9.95 else 0}f} {unit}"
 
@@ -143,7 +152,7 @@ def objective_name(objective: Objective, random: bool = True, with_drift: bool =
     return {
         "mean": f"mean {measure}",
         "quantile": f"{level} quantile of {measure}",
-        "cvar": f"{level} CVaR of {measure}",
+        "cvar": f"mean {measure} in the worst {100 - 100 * objective.level:g}% of runs",
     }[objective.risk] + drift
 
 

@@ -2,7 +2,7 @@
 
 from dsga_sim.model.in_code import Day
 from dsga_sim.report.bottleneck import bottleneck_sentence
-from dsga_sim.report.late_orders import at_risk, order_sentences
+from dsga_sim.report.late_orders import at_risk, order_sentences, saving_sentences
 from dsga_sim.report.loads import blocking_sentence, load_sentence
 from dsga_sim.report.period_loads import peak_sentence
 from dsga_sim.report.phrases import (
@@ -18,6 +18,7 @@ from dsga_sim.report.phrases import (
     unit_of,
     unrounded,
 )
+from dsga_sim.report.promise_answers import lost_promises, lost_sentences
 from dsga_sim.report.timing_answers import drift_sentence, release_sentences
 from dsga_sim.study.benchmarking import gap
 from dsga_sim.study.plan_conversion import policy_of
@@ -28,7 +29,7 @@ _MOST_LEVELS = 6
 _WEAK_BOUND = 25  # percent; a larger gap says more about the bound than about the plan
 
 
-def plan_answer(result: Simulation) -> list[str]:
+def plan_answer(result: Simulation, with_promises: bool = True) -> list[str]:
     """Return the sentences that sum up one plan, the most important first.
 
     The orders lead, unless none is at risk and the objective is not about due dates.
@@ -38,8 +39,10 @@ def plan_answer(result: Simulation) -> list[str]:
     orders, completion = order_sentences(result), _completion_sentence(result)
     is_about_orders = result.objective.measure != "custom" and result.scenario.measure.needs_due_dates
     sentences = [*orders, completion] if is_about_orders or any(at_risk(result)) else [completion, *orders]
+    if with_promises and result.scenario.promised:
+        sentences[:0] = lost_sentences(result, [each for each in lost_promises(result) if each.is_confirmed])
     baselines = result.baselines if isinstance(result, Result) else []
-    sentences += [*release_sentences(result), *_due_date_advice(result)]
+    sentences += [*release_sentences(result), *saving_sentences(result), *_due_date_advice(result)]
     sentences += [_gain_sentence(result, each) for each in baselines if each.ci_high < 0]
     quality = [
         _objective_sentence(result),

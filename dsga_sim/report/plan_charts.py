@@ -1,6 +1,7 @@
 """The charts of one plan."""
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 import altair as alt
 import numpy as np
@@ -11,9 +12,9 @@ from dsga_sim.report.bottleneck import path_shares
 from dsga_sim.report.gantt import HOOK_COLOURS, gantt
 from dsga_sim.report.late_orders import chance_text, urgency
 from dsga_sim.report.level_charts import level_history
-from dsga_sim.report.load_charts import load_chart
+from dsga_sim.report.load_charts import load_charts
 from dsga_sim.report.loads import time_shares
-from dsga_sim.report.phrases import MEASURE_NAMES, estimate, moment, objective_name, percent, unit_of, with_unit
+from dsga_sim.report.phrases import MEASURE_NAMES, moment, number, objective_name, percent, unit_of, with_unit
 from dsga_sim.report.plan_answers import baseline_name
 from dsga_sim.report.study_charts import differences, distribution
 from dsga_sim.report.style import Chart
@@ -36,7 +37,8 @@ def nominal_gantt(result: Simulation, whole: bool = True) -> Chart:
         title = f"One run in {result.model}, with the times that its hooks took in that run"
     elif result.random or result.scenario.failures or result.scenario.delays:
         title = "The plan, at mean times and with no breakdowns, rework or delays"
-    return gantt(result.scenario, result.trace(), title, result.makespan, _now(result), whole)
+    late = {job.job for job in result.jobs if job.due is not None and job.completion > job.due}
+    return gantt(result.scenario, result.trace(), title, result.makespan, _now(result), whole, late)
 
 
 def _now(result: Simulation) -> float:
@@ -55,10 +57,9 @@ def _disturbed_gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
     outcomes = result.samples[measure]
     best_first = np.lexsort((result.samples["makespan"], outcomes))
     bad = int(best_first[int(0.95 * (len(outcomes) - 1))])
-    spread = result.statistics[measure].intervals["p95"]
-    value = estimate(float(outcomes[bad]), *spread) + unit_of(measure, scenario.clock)
+    value = number(float(outcomes[bad])) + unit_of(measure, scenario.clock)
     title = f"A bad day: only 1 run in 20 is worse ({MEASURE_NAMES[measure]} {value}, replication {bad})"
-    yield "bad_day", gantt(scenario, result.trace(bad), title, result.makespan, _now(result), whole=False)
+    yield "bad_day", gantt(scenario, result.trace(bad), title, 0, _now(result), whole=False)
 
 
 def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
@@ -69,8 +70,7 @@ def plan_charts(result: Simulation) -> Iterator[tuple[str, Chart]]:
         return
     scenario, measure = result.scenario, result.scenario.objective.measure
     yield "gantt", nominal_gantt(result, whole=False)
-    if (loads := load_chart(result)) is not None:
-        yield "loads", loads
+    yield from load_charts(result)
     yield from _disturbed_gantts(result)
     if result.levels:
         yield "levels", level_history(result)
@@ -207,7 +207,8 @@ def _criticality(result: Simulation) -> Chart:
 
 def _convergence(result: Result) -> Chart:
     """Return the chart of the best objective value against the search's time."""
-    history = result.history
+    bests = accumulate((each.best for each in result.history), min)
+    history = [each._replace(best=best) for each, best in zip(result.history, bests, strict=True)]
     stride = 1 + len(result.history) // _MOST_HISTORY_POINTS
     rows = [each._asdict() for each in [*history[:-1:stride], history[-1]]]
     name = (
@@ -220,7 +221,8 @@ def _convergence(result: Result) -> Chart:
     chart = style.chart_of(rows).encode(
         alt.X("seconds:Q", title="Search time (s)"), style.colours("stage", stages, len(stages) > 1)
     )
-    best = chart.mark_line(interpolate="step-after").encode(alt.Y("best:Q", title=title, scale=alt.Scale(zero=False)))
+    lowest = alt.Y("best:Q", title=title, scale=alt.Scale(zero=False))
+    best = chart.mark_line(interpolate="step-after").encode(lowest, color=alt.value(style.INK))
     changes = (
         chart.transform_filter("datum.seed_changed")
         .mark_circle(size=25, opacity=0.5)

@@ -1,5 +1,6 @@
 """A plan's figures as tables of text. The most important rows come first, as the terminal may show only those."""
 
+import math
 from collections.abc import Sequence
 
 from dsga_sim.formats.labels import Article, articles_of
@@ -15,8 +16,10 @@ from dsga_sim.report.phrases import (
     moment,
     number,
     percent,
+    percents,
     roughly,
     unit_of,
+    unrounded,
 )
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.report.timing_answers import release_tables
@@ -109,12 +112,13 @@ def _machines_table(result: Simulation) -> TextTable:
     limited = (each for each in result.machines if each.machine not in result.scenario.unlimited)
     machines = sorted(limited, key=lambda each: -each.critical_share)
     columns: dict[str, Column] = {"Machine": ([each.machine for each in machines], str)}
-    columns["Load"] = [each.load for each in machines], percent
     shares = [time_shares(result, each) for each in machines]
+    rounded = [dict(zip(own, percents(list(own.values())), strict=True)) for own in shares]
+    columns["Working"] = [each["working"] for each in rounded], str
     for kind, header in _TIME_HEADERS.items():
         if kind not in ("held", "blocked") or any(each[kind] for each in shares):
-            columns[header] = [each[kind] for each in shares], percent
-    columns["Of critical path"] = [each.critical_share * resources_share(result) for each in machines], percent
+            columns[header] = [each[kind] for each in rounded], str
+    columns["Of critical path"] = percents([each.critical_share * resources_share(result) for each in machines]), str
     if result.random:
         columns["Critical in"] = [each.critical for each in machines], percent
         columns[column_header("Drift", "makespan", result.scenario.clock)] = [each.drift for each in machines], roughly
@@ -133,13 +137,17 @@ def _levels_table(result: Simulation) -> TextTable:
 
 def _hooks_table(result: Simulation) -> TextTable:
     hooks, clock = result.hooks, result.scenario.clock
+    shares = [each.share for each in hooks]
     columns: dict[str, Column] = {
-        "Hook": ([each.hook for each in hooks], str),
-        "Where": ([each.where for each in hooks], str),
-        column_header("Time in a run", "makespan", clock): ([each.time for each in hooks], number),
-        column_header("On critical path", "makespan", clock): ([each.critical_time for each in hooks], number),
-        "Of critical path": ([each.share for each in hooks], percent),
+        "Hook": ([*(each.hook for each in hooks), "Total"], str),
+        "Where": ([*(each.where for each in hooks), "-"], str),
     }
+    for header, name in (("Time in a run", "time"), ("On critical path", "critical_time")):
+        times = [getattr(each, name) for each in hooks]
+        decimals = max(0, 3 - math.floor(math.log10(sum(times) or 1)))  # the same for all, so that they add up
+        times = [round(each, decimals) for each in times]
+        columns[column_header(header, "makespan", clock)] = [*times, sum(times)], unrounded
+    columns["Of critical path"] = [*percents(shares), *percents([sum(shares)])], str
     return table_of(f"Time in the hooks of {result.model}", columns, in_terminal=False)
 
 
@@ -150,17 +158,27 @@ def _measures_table(result: Simulation) -> TextTable:
         figures += [(getattr(summary, figure), *summary.intervals[figure]) for figure in _SPREAD_FIGURES]
         cells = (f"{estimate(value, low, high)} ({interval(low, high)})" for value, low, high in figures)
         rows.append([column_header(MEASURE_NAMES[name].capitalize(), name, result.scenario.clock), *cells])
-    headers = ["Measure", "Mean", "Spread (sd)", "Median", "90%", "95%", f"CVaR {100 * result.objective.level:g}%"]
+    headers = [
+        "Measure",
+        "Mean",
+        "Spread (sd)",
+        "Median",
+        "90%",
+        "95%",
+        f"Mean of worst {100 - 100 * result.objective.level:g}%",
+    ]
     return TextTable("Measures, with 95% intervals", headers, rows, in_terminal=False)
 
 
 def brief_measure(result: Simulation) -> str:
-    """Return the spread and quantiles of the objective's measure on one line, for the terminal."""
+    """Return quantiles of the objective's measure on one line, for the terminal."""
     name = result.scenario.objective.measure
     unit = unit_of(name, result.scenario.clock)
     summary = result.statistics[name]
-    figures = ", ".join(
-        f"{each} {estimate(getattr(summary, each), *summary.intervals[each])}" for each in _SPREAD_FIGURES
+    median, most, nearly_all = (
+        estimate(getattr(summary, each), *summary.intervals[each]) for each in ("p50", "p90", "p95")
     )
-    subject = MEASURE_NAMES[name].capitalize()
-    return f"{subject} in{unit}: {figures}." if unit else f"{subject}: {figures}."
+    return (
+        f"{MEASURE_NAMES[name].capitalize()}: at most {median}{unit} in half of the runs, {most} in 9 of 10, "
+        f"and {nearly_all} in 19 of 20."
+    )

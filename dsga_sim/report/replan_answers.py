@@ -12,15 +12,15 @@ from dsga_sim.report.phrases import (
     line_count,
     listing,
     moment,
-    percent,
+    roughly,
     unit_of,
 )
 from dsga_sim.report.plan_answers import plan_answer
 from dsga_sim.report.plan_tables import on_time, time_column
+from dsga_sim.report.promise_answers import given_promises, lost_promises, lost_sentences, slips_table
 from dsga_sim.report.text_table import Column, TextTable, table_of
 from dsga_sim.study.changes import Change
 from dsga_sim.study.outlook import PROMISE_LEVEL
-from dsga_sim.study.promises import PromiseOutlook
 from dsga_sim.study.replanning import Replan
 
 _BOUGHT = {
@@ -34,48 +34,45 @@ _BOUGHT = {
 
 def replan_answer(result: Replan) -> list[str]:
     """Return the sentences that sum up a replan: new orders, orders at risk, slips, moves, and then the plan."""
-    new = [change for change in result.changes if change.new]
+    new = [change for change in _of_orders(result) if change.new]
     promises = [_promises_sentence(result, new)] if len(new) > 1 else [_promise_sentence(result, each) for each in new]
-    lost = _lost_promises(result)
+    lost = lost_promises(result)
     slips = _slip_sentences(result, bool(lost))
-    plan = plan_answer(result)
+    plan = plan_answer(result, with_promises=False)
     savable = [plan.pop(0)] if at_risk(result)[0] else []
-    newly_late = [slips.pop(0)] if any(map(_turns_late, result.changes)) and slips else []
-    news = [*promises, *newly_late, *savable, *slips, _moves_sentence(result)]
+    newly_late = [slips.pop(0)] if any(map(_turns_late, _of_orders(result))) and slips else []
+    news = [*promises, *newly_late, *savable, *slips, _moves_sentence(result), *_restriction_sentences(result)]
     # The cause comes first, as far as the answer has room, unless a promise was already lost without this replan.
     before = {change.job: change.promise_before for change in result.changes}
-    was_lost = any((before.get(each.job) or -math.inf) > each.promised for each in lost)
-    warning = _lost_sentences(result, lost)
+    was_lost = any((before.get(each.outlook.job) or -math.inf) > each.promised for each in lost)
+    warning = lost_sentences(result, lost)
     place = fitting(news, ANSWER_LINES - sum(map(line_count, warning)))
     if was_lost:
         place = min(place, 0 if promises or newly_late else len(savable))
     return [*news[:place], *warning, *news[place:], *plan]
 
 
-def _lost_promises(result: Replan) -> list[PromiseOutlook]:
-    """Return the promises of earlier plans that are clearly less sure than when they were given, the worst first."""
-    runs = result.statistics["makespan"].replications
-    # The promise and its chance are both estimates, so a small shortfall is no news.
-    least = (
-        PROMISE_LEVEL - max(0.1, 3 * math.sqrt(2 * PROMISE_LEVEL * (1 - PROMISE_LEVEL) / runs)) if result.random else 1
-    )
-    return sorted((each for each in result.promises if each.chance < max(least, 1e-9)), key=lambda each: each.chance)
+def _of_orders(result: Replan) -> list[Change]:
+    """Return the changes without those of parts, of which no customer is told."""
+    parts = result.scenario.part_names
+    return [change for change in result.changes if change.job not in parts]
 
 
-def _lost_sentences(result: Replan, lost: list[PromiseOutlook]) -> list[str]:
-    """Return the sentence that names the promises which are lost or at risk, whatever the cause."""
-    clock, now_sure = result.scenario.clock, {job.job: job.promise for job in result.jobs}
-    texts = []
-    for each in lost:
-        given, sure = (moment(clock, time, short=True) for time in (each.promised, now_sure[each.job]))
-        chance = f", {percent(each.chance)} likely" if each.chance else ""
-        texts.append(f"{each.job} (promised for {given}{chance}; now {sure})")
-    verdict = "lost or at risk" if any(each.chance for each in lost) else "lost"
-    return [listing(f"{counted(len(lost), 'promise')} {verdict}", texts, lines=2)] if lost else []
+def _restriction_sentences(result: Replan) -> list[str]:
+    """Return the sentence that says what keeping the order, or the freeze, costs."""
+    if not result.restriction:
+        return []
+    option, cost, low, high = result.restriction
+    subject = "Keeping the order" if option == "keep_order" else "The freeze"
+    if not low > 0:
+        return [f"{subject} costs nothing clear, beside a short replan without it."]
+    share = f" ({roughly(100 * cost / result.objective.value)}% of the objective)"
+    amount = estimate(cost, low, high) + unit_of(result.objective.measure, result.scenario.clock)
+    return [f"{subject} costs {amount}{share}, beside a short replan without it."]
 
 
-def _slip(change: Change) -> float:
-    """Return how much later an order's promise has become, or 0 if it had none before."""
+def _delay(change: Change) -> float:
+    """Return how much later this replan alone makes an order's promise, or 0 if the order is new."""
     return 0 if change.promise_before is None else change.promise_after - change.promise_before
 
 
@@ -113,7 +110,7 @@ def _promises_sentence(result: Replan, changes: list[Change]) -> str:
 
 
 def _slip_sentences(result: Replan, has_lost_promises: bool) -> list[str]:
-    """Return the sentences that name the orders which turn late, and those whose promise slips."""
+    """Return the sentences that name the orders which turn late, and those that this replan delays."""
     clock = result.scenario.clock
 
     def shift(change: Change) -> str:
@@ -122,13 +119,13 @@ def _slip_sentences(result: Replan, has_lost_promises: bool) -> list[str]:
 
     if all(change.promise_before is None for change in result.changes):
         return []
-    worst_first = sorted(result.changes, key=_slip, reverse=True)
+    worst_first = sorted(_of_orders(result), key=_delay, reverse=True)
     late = [change for change in worst_first if _turns_late(change)]
-    slipping = [change for change in worst_first if _slip(change) > 1e-9 and not _turns_late(change)]
+    slipping = [change for change in worst_first if _delay(change) > 1e-9 and not _turns_late(change)]
     if not late and not slipping and has_lost_promises:
         return ["Carrying on with the old plan would do no better."]
     if not late and not slipping:
-        return ["No other order's promise slips." if result.new_jobs else "No promise slips."]
+        return [f"This replan delays no {'other ' * bool(result.new_jobs)}order."]
     turn = "at risk" if result.random else "late"
     sentences = []
     if late:
@@ -136,8 +133,8 @@ def _slip_sentences(result: Replan, has_lost_promises: bool) -> list[str]:
     elif result.scenario.has_due_dates:
         sentences.append(f"No order is newly {turn}, compared with carrying on from now.")
     if slipping:
-        slips = [f"{change.job} by {duration(clock, _slip(change))}" for change in slipping]
-        sentences.append(listing(f"{'Other promises' if late else 'Promises'} that slip", slips))
+        slips = [f"{change.job} by {duration(clock, _delay(change))}" for change in slipping]
+        sentences.append(listing(f"This replan {'also ' * bool(late)}delays", slips))
     return sentences
 
 
@@ -154,23 +151,18 @@ def _moves_sentence(result: Replan) -> str:
 
 
 def replan_tables(result: Replan) -> list[TextTable]:
-    """Return the tables of the orders that change and the operations that moved.
+    """Return the tables of the slips, of the operations that moved, and of any doubtful bookings.
 
-    New orders come first, then those that turn late, then those that slip most.
+    The terminal has the orders that this replan changes: new ones, those that turn late, and then the most delayed.
     """
-    changes = sorted(result.changes, key=lambda each: (not each.new, not _turns_late(each), -_slip(each)))
-    found = []
-    if changed := [each for each in changes if each.new or abs(_slip(each)) > 1e-9 or _turns_late(each)]:
-        found.append(table_of("What changes", _change_columns(result, changed, brief=True), on_page=False))
-        found.append(
-            table_of("What changes", _change_columns(result, changed, brief=False), in_terminal=False, leads=True)
-        )
-    if given := [each for each in result.promises if each.job not in result.new_jobs]:
-        given.sort(key=lambda each: each.chance)
-        held: dict[str, Column] = {"Order": ([each.job for each in given], str)}
-        held |= time_column(result, "Promised", [each.promised for each in given])
-        held["Chance that it holds"] = [each.chance for each in given], percent
-        found.append(table_of("Promises as given", held, in_terminal=False))
+    changes = sorted(_of_orders(result), key=lambda each: (not each.new, not _turns_late(each), -_delay(each)))
+    by_replan = {each.job: None if each.new else _delay(each) for each in changes}
+    found = [slips_table(result, given_promises(result), by_replan)]
+    if changed := [each for each in changes if each.new or abs(_delay(each)) > 1e-9 or _turns_late(each)]:
+        found.append(table_of("What this replan changes", _change_columns(result, changed), on_page=False))
+    if doubts := result.doubtful_bookings:
+        rows = [[each.problem, each.assumed] for each in doubts]
+        found.append(TextTable("Doubtful bookings", ["Booking", "Assumed"], rows, in_terminal=False))
     if result.moved:
         columns: dict[str, Column] = {"Operation": ([f"{each.job} step {each.step}" for each in result.moved], str)}
         columns["Was on"] = [each.machine_before for each in result.moved], str
@@ -181,22 +173,13 @@ def replan_tables(result: Replan) -> list[TextTable]:
     return found
 
 
-def _change_columns(result: Replan, changes: list[Change], brief: bool) -> dict[str, Column]:
-    """Return the columns of the table of changes. The `brief` ones fit a terminal."""
-    clock = result.scenario.clock
+def _change_columns(result: Replan, changes: list[Change]) -> dict[str, Column]:
+    """Return the columns of the table of changes, which fit a terminal."""
+    given = {each.job: each.promised for each in result.promises}
     columns: dict[str, Column] = {"Order": ([each.job + " (new)" * each.new for each in changes], str)}
-    before = time_column(result, "Promise before", [each.promise_before for each in changes])
-    after_replan = time_column(result, "Promise after", [each.promise_after for each in changes])
-    columns |= before | after_replan if brief else after_replan | before  # a phone has room for the first only
-    if not brief:
-        slips = [None if each.promise_before is None else _slip(each) for each in changes]
-        columns["Slip"] = slips, lambda slip: "-" if slip is None else duration(clock, slip)
-    if not result.scenario.has_due_dates:
-        return columns
-    if not brief:
-        dues = {job.job: job.due for job in result.jobs}
-        columns |= time_column(result, "Due", [dues[each.job] for each in changes])
-    columns["On time before"] = [each.on_time_before for each in changes], lambda chance: on_time(result, chance)
-    after = "after" if brief else "On time after"
-    columns[after] = [each.on_time_after for each in changes], lambda chance: on_time(result, chance)
+    columns |= time_column(result, "Promise given", [None if each.new else given[each.job] for each in changes])
+    columns |= time_column(result, "Promise now", [each.promise_after for each in changes])
+    if result.scenario.has_due_dates:
+        columns["On time before"] = [each.on_time_before for each in changes], lambda chance: on_time(result, chance)
+        columns["after"] = [each.on_time_after for each in changes], lambda chance: on_time(result, chance)
     return columns

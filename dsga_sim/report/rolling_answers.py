@@ -9,6 +9,7 @@ from dsga_sim.report.phrases import (
     estimate,
     first_few,
     interval,
+    number,
     percent,
     unit_of,
 )
@@ -19,6 +20,9 @@ FIGURE_NAMES = {
     "flow_time": "flow time per order",
     "weighted_tardiness": "weighted tardiness per order",
     "late": "share of late orders",
+    "makespan": "makespan",
+    "max_tardiness": "maximum tardiness",
+    "earliness_tardiness": "weighted earliness and tardiness per order",
 }
 
 
@@ -29,7 +33,7 @@ def rolling_answer(result: Rolling) -> list[str]:
     unit = "" if by == "late" else unit_of(by, clock)
     lead = "is best, with" if others else "gives"
     name = "Replanning" if best.candidate == REPLANNING else best.candidate
-    sentences = [f"{name} {lead} a {FIGURE_NAMES[by]} of {_figure_text(best, by)}{unit}."]
+    sentences = [f"{name} {lead} a {FIGURE_NAMES[by]} of {_figure_text(result, best, by)}{unit}."]
     if tied := [other.candidate for other in others if not other.differences[by].ci_low > 0]:
         sentences.append(f"It {'cannot be told apart from' if result.random else 'ties with'} {first_few(tied, 4)}.")
     elif others:
@@ -49,14 +53,17 @@ def rolling_answer(result: Rolling) -> list[str]:
 
 def _promise_sentence(result: Rolling, standing: RollingStanding) -> str:
     clock = result.scenario.clock
-    promised, real = (duration(clock, time or 0) for time in (standing.promised_lead, standing.flow_time))
+    means, orders = result.means[standing.candidate], len(result.orders) / len(result.standings) / result.runs
+    promised, real = (duration(clock, means[name]) for name in ("promised_lead", "lead_of_promised"))
     text = f"Replanning kept {percent(standing.promises_kept)} of its first promises"
+    if means["promised_orders"] < orders:
+        text += f", which {number(round(means['promised_orders'], 1))} of {number(round(orders, 1))} orders had"
     text += f"; it promised lead times of {promised} on average, and they took {real}."
     return text if result.scenario.arrivals else f"{text} With no [[arrivals]], each assumed that no order would come."
 
 
-def _figure_text(standing: RollingStanding, figure: str) -> str:
-    value = getattr(standing, figure)
+def _figure_text(result: Rolling, standing: RollingStanding, figure: str) -> str:
+    value = result.means[standing.candidate].get(figure)
     if value is None or figure in ("late", "promises_kept"):
         return percent(value)
     if figure in ("moved", "work_in_progress"):
@@ -75,10 +82,12 @@ def rolling_tables(result: Rolling) -> list[TextTable]:
         "promises_kept": "Kept",
         "moved": "Moved",
     }
+    if by not in headers:
+        headers = {by: column_header(FIGURE_NAMES[by].capitalize(), by, clock)} | headers
     columns: dict[str, Column] = {"Candidate": ([each.candidate for each in standings], str)}
     for figure, header in headers.items():
-        if any(getattr(each, figure) is not None for each in standings):
-            columns[header] = [_figure_text(each, figure) for each in standings], str
+        if any(figure in result.means[each.candidate] for each in standings):
+            columns[header] = [_figure_text(result, each, figure) for each in standings], str
     found = [
         table_of("Standings: means for each order, the orders in the shop, promises kept, and moves a replan", columns)
     ]

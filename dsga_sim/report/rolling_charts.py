@@ -28,7 +28,7 @@ def _candidates(result: Rolling, palette: dict[str, str]) -> Chart:
     by = result.ranked_by
     rows = []
     for each in result.standings:
-        value, (low, high) = getattr(each, by), each.intervals[by]
+        value, (low, high) = result.means[each.candidate][by], each.intervals[by]
         texts = {"mean": estimate(value, low, high), "interval": interval(low, high)}
         rows.append({"name": each.candidate, "value": value, "low": low, "high": high} | texts)
     label = with_unit(FIGURE_NAMES[by], "tardy_jobs" if by == "late" else by, result.scenario.clock)

@@ -101,5 +101,5 @@ def time_axis(clock: Clock, field: str) -> alt.X:
             f"{field}:Q", title=f"Time ({clock.unit or 'time units'})", scale=alt.Scale(zero=False, nice=False)
         )
     midnight = "utchours(datum.value) + utcminutes(datum.value) == 0"
-    axis = alt.Axis(labelExpr=f"utcFormat(datum.value, {midnight} ? '%a %d %b' : '%H:%M')", tickCount=9)
+    axis = alt.Axis(labelExpr=f"utcFormat(datum.value, {midnight} ? '%a %d %b' : '%a %H:%M')", tickCount=9)
     return alt.X(f"{field}:T", title="Date and time", scale=alt.Scale(type="utc"), axis=axis)

@@ -10,6 +10,7 @@ from dsga_sim.report.benchmark_answers import benchmark_tables
 from dsga_sim.report.explain_answers import explain_tables
 from dsga_sim.report.phrases import column_header, counted, estimate, interval, number, unrounded
 from dsga_sim.report.plan_tables import plan_tables
+from dsga_sim.report.promise_answers import confirmed_tables
 from dsga_sim.report.replan_answers import replan_tables
 from dsga_sim.report.rolling_answers import rolling_tables
 from dsga_sim.report.text_table import TextTable
@@ -42,7 +43,7 @@ tables.register(Front, front_tables)
 
 @tables.register
 def _simulation_tables(result: Simulation) -> list[TextTable]:
-    return plan_tables(result) if result.feasible else []
+    return [*confirmed_tables(result), *plan_tables(result)] if result.feasible else []
 
 
 @tables.register

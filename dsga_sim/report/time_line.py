@@ -75,7 +75,7 @@ class TimeLine:
             if hours >= 24 and opens < self.last:
                 ticks[round(self.position(opens), 6)] = f"{date:%a %d %b}"
             elif opens == time:
-                ticks[round(self.position(opens), 6)] = f"{date:%H:%M}"
+                ticks[round(self.position(opens), 6)] = f"{date:%a %H:%M}"
         if hours >= 24:
             return ticks or {0.0: ""}
         days = self._ticks(24)

@@ -14,6 +14,7 @@ from dsga_sim.model.plan import Plan
 from dsga_sim.search import thresholds
 from dsga_sim.search.budget import Budget, unlimited
 from dsga_sim.search.evaluator import Evaluator, affordable_sample
+from dsga_sim.search.merit import promised_ticks
 from dsga_sim.search.parameters import Parameters
 from dsga_sim.search.racing import race
 from dsga_sim.search.starts import realised_sequence, under_policy
@@ -72,7 +73,7 @@ class Search:
     @property
     def promised(self) -> np.ndarray | None:
         """For each job, the tick that was promised earlier, or infinity."""
-        return self.replan.promised if self.replan else None
+        return self.replan.promised if self.replan else promised_ticks(self.problem, self.problem.scenario.promised)
 
     @property
     def expedited(self) -> np.ndarray | None:
@@ -241,6 +242,12 @@ class Replanning(Protocol):
     promised: np.ndarray | None
     expedited: np.ndarray | None
     holds: np.ndarray | None  # the old plan's planned starts, which `old` and `kept` are without
+
+    def allows(self, name: str) -> bool:
+        """Say whether a baseline may be the answer though its policy is not among the search's."""
+
+    def fall_back_on(self, name: str) -> None:
+        """Note that this baseline is the answer."""
 
     def insert(self, search: Search, findings: Findings) -> None: ...
 

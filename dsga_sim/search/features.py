@@ -63,8 +63,8 @@ _KNOWN_FIELDS: dict[type, set[str]] = {
     | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals", "overtime"},
     Objective: {"measure", "risk", "level", "due_factor", "drift_cost", "earliness_weight"},
     Execution: {"policy", "early_setup"},
-    Job: {"name", "route", "release", "due", "weight", "family", "after", "details", "earliness_weight"},
-    StepDetails: {"setup", "setups", "wait", "family", "release", "after", "name"},
+    Job: {"name", "route", "release", "due", "weight", "family", "after", "details", "earliness_weight", "promised"},
+    StepDetails: {"setup", "setups", "wait", "family", "release", "after", "name", "awaits_delivery"},
     ControlPolicy: {"sequence", "policy", "rule", "score", "staffing", "function", "features", "tuned_rule"},
 }
 

@@ -4,6 +4,7 @@ A book with slack has many plans with no tardiness at all.
 One that leaves machines idle today for nothing uses up the time that tomorrow's orders will need.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,12 @@ def merits(
     """Return each plan's `Merit` as a row, from its outcomes [plan, replication] and completions [..., job]."""
     broken = np.zeros(len(outcomes)) if promised is None else broken_promises(completion, promised)
     return np.column_stack([risks(problem, outcomes), broken, delays(problem, completion, promised).mean(axis=1)])
+
+
+def promised_ticks(problem: ProblemData, promises: Mapping[str, float]) -> np.ndarray | None:
+    """Return each job's promise in ticks, with infinity for a job that has none, or None if no job has."""
+    times = [promises.get(job.name, np.inf) for job in problem.scenario.shop.jobs] if promises else None
+    return None if times is None else np.rint(np.multiply(times, problem.scale))
 
 
 def broken_promises(completion: np.ndarray, promised: np.ndarray) -> np.ndarray:

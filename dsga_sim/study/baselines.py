@@ -1,14 +1,18 @@
 """Measure a plan against baselines, which are other ways to run the same shop."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dsga_sim.model.errors import InputError
+from dsga_sim.search.context import Search
+from dsga_sim.search.expediting import with_expedited_first
+from dsga_sim.search.merit import NEARLY_EQUAL
 from dsga_sim.simulation.arrivals.open_shop import expected_operations
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import Infeasible
+from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.inputs import REPLICATIONS
 from dsga_sim.study.replications import Samples
 from dsga_sim.study.simulating import Simulation
@@ -18,6 +22,7 @@ from dsga_sim.study.statistics import risk_estimate, stated_difference
 # A paired difference needs fewer replications than the plan's own figures do.
 _OPERATIONS = 2_000_000
 _FEWEST_REPLICATIONS = 200
+CARRYING_ON = "carrying on"  # the name of the baseline that continues the old plan
 
 
 class Baseline(NamedTuple):
@@ -32,6 +37,12 @@ class Baseline(NamedTuple):
     ci_high: float
 
 
+def replications_for_a_baseline(problem: ProblemData, of_the_plan: int) -> int:
+    """Return how many of the plan's replications a baseline is run on."""
+    enough = _OPERATIONS * of_the_plan // REPLICATIONS // (1 + expected_operations(problem))
+    return min(of_the_plan, max(_FEWEST_REPLICATIONS, enough))
+
+
 def sample_baselines(
     samples: Samples, baselines: Mapping[str, ControlPolicy], simulation: Simulation
 ) -> dict[str, np.ndarray]:
@@ -39,9 +50,7 @@ def sample_baselines(
 
     A baseline that does not finish is left out, with a note in `simulation`.
     """
-    replications = len(simulation.objective_samples)
-    enough = _OPERATIONS * replications // REPLICATIONS // (1 + expected_operations(samples.problem))
-    count = min(replications, max(_FEWEST_REPLICATIONS, enough))
+    count = replications_for_a_baseline(samples.problem, len(simulation.objective_samples))
     values = {}
     for name, control in baselines.items():
         try:
@@ -61,3 +70,20 @@ def measure_baseline(simulation: Simulation, name: str, control: ControlPolicy, 
     if len(values) < len(own):  # this is comparable with the plan's value, and more precise than the small sample's
         value = simulation.objective.value + gain.value
     return Baseline(name, control.policy, control.rule, value, *gain)
+
+
+def clearly_better(search: Search, measured: Sequence[Baseline], controls: Mapping[str, ControlPolicy]) -> str | None:
+    """Return the name of the best baseline that is clearly better than the plan and that the search may give.
+
+    A replan may spend 1% on promises or on keeping the order, and starting just in time another 1% on its holds.
+    """
+    replan, spent = search.replan, NEARLY_EQUAL * (bool(search.replan) + search.just_in_time)
+
+    def is_allowed(name: str) -> bool:
+        control = controls[name]
+        has_policy = control.policy in search.policies or bool(replan and replan.allows(name))
+        return has_policy and with_expedited_first(search.problem, control, search.expedited) is control
+
+    better = (each for each in measured if each.ci_high < 0 and -each.gain > spent * abs(each.value))
+    best = min((each for each in better if is_allowed(each.name)), key=lambda each: each.gain, default=None)
+    return best.name if best and not search.fitness else None

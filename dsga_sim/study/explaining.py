@@ -109,7 +109,7 @@ def explain(
         due=due,
         on_time=None if due is None else float((completions <= due).mean()),
         causes=(causes := totals.causes()),
-        remedies=Remedies(scenario, control_in, sampled, job).found(causes, paths),
+        remedies=Remedies(scenario, control_in, sampled, job, given.expedited if given else ()).found(causes, paths),
     )
 
 

@@ -18,6 +18,7 @@ from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import (
     InputError,
     InputWarning,
+    counted,
     listed,
     located,
     require_choice,
@@ -27,7 +28,7 @@ from dsga_sim.model.errors import (
 )
 from dsga_sim.model.in_code import as_flag, as_name, plain
 from dsga_sim.model.limits import MAX_REPLICATIONS, MAX_TIME, MAX_WORKERS
-from dsga_sim.model.plan import Plan, Policy, Step
+from dsga_sim.model.plan import Plan, Policy, Progress, Step
 from dsga_sim.model.progress import contradiction, scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import SECONDS
@@ -207,6 +208,18 @@ def warn_of_unused_priorities(plan: Plan, scenario: Scenario, label: str) -> Non
         warn(
             f"{label}: under {plan.policy}, in a shop with no crews, the order on each machine counts and priorities "
             "do not; change that order, or give --policy pull",
+            InputWarning,
+            1,
+        )
+
+
+def warn_of_work_under_way(scenario: Scenario, progress: Progress) -> None:
+    """Warn of steps that have begun by their status in the shop's table, and of which no booking tells."""
+    if unbooked := [step for step in scenario.under_way if step not in progress.begun and step not in progress.partly]:
+        warn(
+            f"{scenario.name}: the status says that work has begun on {counted(len(unbooked), 'operation')} "
+            f"({listed(unbooked, 3)}), but not when, so it is planned afresh, with its setups; to go on from where it "
+            "is, give its starts to replan --progress",
             InputWarning,
             1,
         )

@@ -9,7 +9,7 @@ import numpy as np
 from dsga_sim.formats.plan_file import SavedPlan
 from dsga_sim.model.plan import Plan, Promise
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.search.merit import promised_ticks
 from dsga_sim.study.replications import Replications
 
 
@@ -24,26 +24,25 @@ class PromiseOutlook(NamedTuple):
 def remembering(plan: SavedPlan, earlier: Plan | None, scenario: Scenario, times: Sequence[float] | None) -> SavedPlan:
     """Return the plan with what an earlier one remembered, and with these times as promises for the other orders.
 
-    A promise lapses when its order's due date changes.
+    A promise lapses when its order's due date changes. A job's own `promised` date takes the place of any other.
     """
-    earlier, promises = earlier or Plan({}), {}
+    earlier, promises, confirmed = earlier or Plan({}), {}, scenario.promised
     for number, (job, due) in enumerate(zip(scenario.shop.jobs, scenario.dues, strict=True)):
-        if (given := earlier.promises.get(job.name)) and given[1] == due:
+        if job.name in confirmed:
+            promises[job.name] = Promise(confirmed[job.name], due)
+        elif (given := earlier.promises.get(job.name)) and given[1] == due:
             promises[job.name] = Promise(*given)
         elif times is not None:
             promises[job.name] = Promise(times[number], due)
     return replace(plan, promises=promises, expedited=tuple(earlier.expedited), policy_was_auto=earlier.policy_was_auto)
 
 
-def promised_ticks(problem: ProblemData, promises: Mapping[str, Promise]) -> np.ndarray | None:
-    """Return each job's promise in ticks, with infinity for a job that has none, or None if no job has."""
-    times = [promises[job.name].time if job.name in promises else np.inf for job in problem.scenario.shop.jobs]
-    return np.rint(np.multiply(times, problem.scale)) if promises else None
-
-
 def promise_outlooks(sampled: Replications, promises: Mapping[str, Promise]) -> list[PromiseOutlook]:
     """Return the outlook of each job's promise."""
     problem = sampled.problem
-    chances = (np.rint(sampled["completion"] * problem.scale) <= promised_ticks(problem, promises)).mean(axis=0)
+    chances = (
+        np.rint(sampled["completion"] * problem.scale)
+        <= promised_ticks(problem, {job: each.time for job, each in promises.items()})
+    ).mean(axis=0)
     jobs = (job.name for job in problem.scenario.shop.jobs)
     return [PromiseOutlook(job, promises[job].time, chance) for job, chance in zip(jobs, chances.tolist(), strict=True)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
+from dsga_sim.formats.progress.doubts import Doubt
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.formats.tables.options import ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource
@@ -27,10 +28,11 @@ from dsga_sim.study.changes import Move as Move
 from dsga_sim.study.outlook import JobOutlook, job_outlooks
 from dsga_sim.study.railway import with_starts_held
 from dsga_sim.study.replan.booking_matching import read_progress
-from dsga_sim.study.replan.bookings import carried_progress
+from dsga_sim.study.replan.carried_progress import carried_progress
 from dsga_sim.study.replan.current_plan import continued_plan
 from dsga_sim.study.replan.old_plan import OldPlan
 from dsga_sim.study.replan.request import ReplanRequest
+from dsga_sim.study.replan.restriction import Restriction, divided, restriction_cost
 from dsga_sim.study.replications import Replications, Samples, affordable_replications
 from dsga_sim.study.solving import TIME_LIMIT, OnProgress, Result, SearchOptions, solved
 from dsga_sim.study.statistics import Estimate
@@ -50,6 +52,8 @@ class Replan(Result):
     clear_gain: Estimate | None = None  # the gain that justified new sequences, with its 99.9% interval
     # What the moves bought: "objective", "promises", "time", "expediting" or "policy". None if the old order is kept.
     moved_for: str | None = None
+    restriction: Restriction | None = None  # what `keep_order` or `freeze` costs
+    doubtful_bookings: list[Doubt] = field(default_factory=list)
 
     @property
     def kept(self) -> bool:
@@ -58,8 +62,11 @@ class Replan(Result):
 
     def figures(self) -> dict[str, Any]:
         first = {"new_jobs": self.new_jobs, "changes": [change._asdict() for change in self.changes]}
-        rest = {"now": self.now, "kept": self.kept, "moved": [move._asdict() for move in self.moved]}
+        rest: dict[str, Any] = {"now": self.now, "kept": self.kept, "moved": [move._asdict() for move in self.moved]}
         rest |= {"moved_for": self.moved_for, "promise_outlooks": [each._asdict() for each in self.promises]}
+        rest |= {"restriction": self.restriction._asdict()} if self.restriction else {}
+        if self.doubtful_bookings:
+            rest["doubtful_bookings"] = [each._asdict() for each in self.doubtful_bookings]
         return first | super().figures() | rest | {"clear_gain": self.clear_gain and self.clear_gain._asdict()}
 
 
@@ -81,6 +88,8 @@ def replan(
     ignore: Collection[str] = (),
     on_progress: OnProgress | None = None,
     hold_starts: bool = False,
+    plan_anyway: bool = False,
+    short_is_partial: bool = False,
     **search: Any,
 ) -> Replan:
     """Plan the work that has not begun by `now`, and return the new plan with what it changes.
@@ -93,6 +102,8 @@ def replan(
 
     `progress` is a file or a data frame.
     `columns`, `date_order`, `decimal`, `progress_sheet`, `progress_encoding` and `ignore` say how to read it.
+    Doubtful bookings are an error that lists them all. With `plan_anyway`, the likeliest reading of each is assumed.
+    With `short_is_partial`, a booking that gives no pieces and ends well short of its time leaves the rest to do.
     `search` takes these keywords of `solve`:
     method, engine, policy, time_limit, iterations, workers, replications, parameters, model and just_in_time.
     """
@@ -109,9 +120,13 @@ def replan(
     old = OldPlan(given, scenario)
     notation = {"columns": dict(columns or {}), "date_order": date_order, "decimal": decimal}
     source = {"sheet": progress_sheet, "encoding": progress_encoding, "ignore": ignore}
-    state = _progress_at(old, progress, now, parse_options(notation | source))
+    choices = as_flag("plan_anyway", plan_anyway), as_flag("short_is_partial", short_is_partial)
+    state, doubts = _progress_at(old, progress, now, parse_options(notation | source), *choices)
+    inputs.warn_of_work_under_way(old.scenario, state)
     freeze = inputs.duration_in_units("freeze", freeze, old.scenario.clock)
-    request = ReplanRequest(old, state, options, keep_order, freeze, expedite=_orders_named(expedite, old.scenario))
+    expedite = _orders_named(expedite, old.scenario)
+    own_options, free_options = divided(options, keep_order, freeze)
+    request = ReplanRequest(old, state, own_options, keep_order, freeze, expedite=expedite)
     problem, options, stages = request.problem, request.options, request.stages
     if options.policy != "pull" and not options.model:
         inputs.warn_of_unused_priorities(old.plan, problem.scenario, old.name)
@@ -130,7 +145,11 @@ def replan(
         new_jobs=new_jobs,
         changes=changes(_outlooks_before(before, options), result.jobs, new_jobs),
         clear_gain=stages.gain,
+        doubtful_bookings=doubts,
     )
+    if (keep_order or problem.progress.frozen) and not result.interrupted:
+        replanned.restriction = restriction_cost(result, request, free_options, expedite)
+    replanned.notes += _stuck_work(problem)
     if progress is None and state.now > max(0, old.progress.now):
         replanned.notes.append("no progress was given, so no more work has begun than the old plan knew of")
     replanned.plan = replace(replanned.plan, record=replanned.figures())
@@ -149,9 +168,9 @@ def _orders_named(given: str | Sequence[str], scenario: Scenario) -> list[str]:
 
 
 def _progress_at(
-    old: OldPlan, table: TableSource | None, now: float | datetime | str | None, reading: ReadOptions
-) -> Progress:
-    """Return the progress at `now`: from the table if there is one, and otherwise what the old plan knew."""
+    old: OldPlan, table: TableSource | None, now: float | datetime | str | None, reading: ReadOptions, *choices: bool
+) -> tuple[Progress, list[Doubt]]:
+    """Return the progress at `now` and any doubtful bookings: from the table, or else as the old plan knew it."""
     clock = old.scenario.clock
     if now is None and table is not None:
         raise InputError("progress needs the time at which it was taken; give --now, such as 2027-01-05T10:00")
@@ -161,11 +180,24 @@ def _progress_at(
         raise InputError(f"now, {now}, is before the scenario's start, {clock.start:%Y-%m-%d %H:%M}; mend one of them")
     require_range("now, counted from the scenario's start,", time, 0, MAX_TIME)
     if table is not None:
-        return read_progress(table, old, time, reading)
+        return read_progress(table, old, time, reading, *choices)
     state = carried_progress(old, time)
     if fault := contradiction(old.scenario, state.begun, time, inputs.time_formatter(clock)):
         raise InputError(f"{old.name}: progress: {fault[1]}")
-    return state
+    return state, []
+
+
+def _stuck_work(problem: ProblemData) -> list[str]:
+    """Return a note for each operation that is running on a machine which is down now, while others are not."""
+    scenario, now = problem.scenario, problem.progress.now
+    down = {name: end for name, own in scenario.calendars.items() for start, end in own.outages if start <= now < end}
+    working = set(scenario.shop.machines) - scenario.unlimited - down.keys()
+    return [
+        f"{step} is stuck on {machine}, which is down until {inputs.time_formatter(scenario.clock)(down[machine])}; to "
+        "move it, end its booking with the status 'partial' or with its pieces done, and its rest is planned afresh"
+        for step, (machine, _, end) in problem.progress.begun.items()
+        if end is None and machine in down and working
+    ]
 
 
 def _sample_before(carrying_on: Replications, old: OldPlan, new_jobs: Collection[str]) -> Replications:

@@ -71,13 +71,19 @@ class Samples:
             self._made.append(Replications(self.problem, control, self._random_seed, "compiled", self._workers))
         return next(each for each in self._made if _are_equal(each.control, control))
 
+    def afresh(self, control: ControlPolicy) -> Replications:
+        """Return the replications of a plan, of which none has been run, so that they can still keep all details."""
+        if (sampled := self.of(control)).count:
+            self._made.remove(sampled)
+        return self.of(control)
+
 
 def _are_equal(one: Any, other: Any) -> bool:
     are_tuples = isinstance(one, tuple) and isinstance(other, tuple)
     return all(map(_are_equal, one, other, strict=False)) if are_tuples else np.array_equal(one, other)
 
 
-@dataclass
+@dataclass(eq=False)
 class Replications:
     """A sample of replications of one control policy, which can be extended."""
 
@@ -115,8 +121,9 @@ class Replications:
     def measures(self) -> list[str]:
         """The names of the measures that apply. Tardiness needs due dates, and earliness must be asked for."""
         scenario = self.problem.scenario
-        apply = (name for name, each in MEASURES.items() if scenario.has_due_dates or not each.needs_due_dates)
-        return [name for name in apply if MEASURES[name].is_regular or name == scenario.objective.measure]
+        usual = (name for name, each in MEASURES.items() if each.is_regular)
+        apply = {name for name in usual if scenario.has_due_dates or not MEASURES[name].needs_due_dates}
+        return [name for name in MEASURES if name in apply or name == scenario.objective.measure]
 
     @property
     def drift(self) -> Estimate:

@@ -14,15 +14,15 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, InputWarning, counted, require_whole
 from dsga_sim.model.in_code import as_flag, require_function
 from dsga_sim.model.limits import MAX_RUNS
-from dsga_sim.model.objectives import Measure
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.settings import Objective
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import Rule, rule_control, rules_by_name
 from dsga_sim.study import inputs
 from dsga_sim.study.campaigns.campaign import OnRun, Run, run_campaign
 from dsga_sim.study.results import ResultRow, TabularResult
 from dsga_sim.study.rolling_horizon.figures import RollingStanding as RollingStanding
-from dsga_sim.study.rolling_horizon.figures import run_figures, standings_of, work_in_progress
+from dsga_sim.study.rolling_horizon.figures import means_of, run_figures, standings_of, work_in_progress
 from dsga_sim.study.rolling_horizon.runs import RollingSetup, run_replanning, run_rule
 from dsga_sim.study.rolling_horizon.true_shop import history
 from dsga_sim.study.solving import SearchOptions
@@ -61,13 +61,14 @@ class Rolling(TabularResult):
     warm_up: float
     recorded: bool
     random: bool  # whether the runs differ, so that the figures are estimates
-    ranked_by: str  # the figure that is nearest to the scenario's objective
+    ranked_by: str  # the figure that stands for the scenario's measure
     standings: list[RollingStanding]  # the best first
     orders: list[RollingOrder] = field(repr=False)
     # For each candidate, (time, the mean number of orders in the shop around that time) over all runs.
     work_in_progress: dict[str, list[tuple[float, float]]] = field(repr=False)
     replan_seconds: float | None = None  # the mean cost of a replan beyond its search
     resumed: int = 0
+    means: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # of all figures, by candidate
 
     def __repr__(self) -> str:
         return f"<Rolling of {self.scenario.name}: {counted(self.runs, 'run')}, {self.standings[0].candidate} is best>"
@@ -79,7 +80,9 @@ class Rolling(TabularResult):
     def to_dict(self) -> dict[str, Any]:
         names = ("seed", "runs", "every", "horizon", "warm_up", "recorded", "ranked_by", "replan_seconds")
         standings = [
-            each._asdict() | {"differences": {name: own._asdict() for name, own in each.differences.items()}}
+            each._asdict()
+            | self.means.get(each.candidate, {})
+            | {"differences": {name: own._asdict() for name, own in each.differences.items()}}
             for each in self.standings
         ]
         head = {"scenario": self.scenario.name} | {name: getattr(self, name) for name in names}
@@ -162,7 +165,7 @@ def rolling(
     if not any("flow_time" in run for own in figures.values() for run in own):
         raise InputError(f"{scenario.name}: no order arrived after the warm-up; shorten it, or lengthen the horizon")
     _warn_of_backlog(by_candidate, end)
-    ranked_by = _ranking_figure(scenario.measure)
+    ranked_by = _ranking_figure(scenario.objective)
     replans = sum(row.get("replans", -1) + 1 for row in rows)
     return Rolling(
         scenario=scenario,
@@ -179,14 +182,15 @@ def rolling(
         work_in_progress=_curves(by_candidate),
         replan_seconds=sum(row.get("seconds", 0) for row in rows) / replans if replans else None,
         resumed=resumed,
+        means={name: means_of(runs) for name, runs in figures.items()},
     )
 
 
-def _ranking_figure(measure: Measure) -> str:
-    """Return the figure that is nearest to a measure."""
-    if not measure.needs_due_dates:
+def _ranking_figure(objective: Objective) -> str:
+    """Return the figure that stands for the measure. The default measure says little of a shop that never ends."""
+    if "measure" not in objective.model_fields_set:
         return "flow_time"
-    return "weighted_tardiness" if measure.is_a_time else "late"
+    return "late" if objective.measure == "tardy_jobs" else objective.measure
 
 
 def _checked_horizon(

@@ -24,6 +24,7 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs, model_outlook, outlook
 from dsga_sim.study.deadlocks import Deadlock
+from dsga_sim.study.explanation.causes import main_causes
 from dsga_sim.study.model_outlook import HookOutlook, LevelOutlook, OccupiedOutlook
 from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, MachineOutlook, WaitOutlook
 from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
@@ -159,6 +160,8 @@ class Simulation(TabularResult):
         optional: dict[str, Any] = {"arrivals": self.arrivals._asdict()} if self.arrivals else {}
         if (cost := self._run and self._run[0].drift_cost) and self.measure_alone:
             optional |= {"drift_cost": cost, "measure_alone": self.measure_alone._asdict()}
+        if causes := self.plan.record.get("main_causes"):
+            optional["main_causes"] = causes
         if self.waits:
             optional["waits"] = [each._asdict() for each in self.waits]
         if self.model:
@@ -296,13 +299,17 @@ def assess(
     )
     model = problem.model.__name__ if problem.model else None
     machines = outlook.machine_outlooks(sampled)
+    has_dates = scenario.has_due_dates or problem.progress.now or scenario.promised
+    is_traced = isinstance(nominal.raw_intervals, list)
+    causes = main_causes(nominal, jobs, bool(problem.forecast)) if has_dates and is_traced else {}
     return Simulation(
         scenario=scenario,
         seed=sampled.random_seed,
         plan=replace(
             plan,
             operations=nominal.operations(),
-            record={"jobs": [without_none(job._asdict()) for job in jobs]},
+            record={"jobs": [without_none(job._asdict()) for job in jobs]}
+            | ({"main_causes": causes} if causes else {}),
             model=earlier.model if earlier else model,
         ),
         objective=_objective_value(

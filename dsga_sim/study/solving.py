@@ -12,7 +12,7 @@ from warnings import warn
 import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, require_choice, require_range
+from dsga_sim.model.errors import InputError, InputWarning, listed, require_choice, require_range
 from dsga_sim.model.in_code import as_flag, keep_spelling, plain, require_function
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
@@ -30,8 +30,8 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs
 from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
+from dsga_sim.study.baselines import CARRYING_ON, clearly_better, measure_baseline, sample_baselines
 from dsga_sim.study.baselines import Baseline as Baseline
-from dsga_sim.study.baselines import measure_baseline, sample_baselines
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.release_list import MaterialDate, Release, dates_of
 from dsga_sim.study.replications import (
@@ -44,7 +44,6 @@ from dsga_sim.study.replications import (
 from dsga_sim.study.simulating import Simulation, assess
 from dsga_sim.study.tuning import checked_tune_time
 
-CARRYING_ON = "carrying on"  # the name of the baseline that continues the old plan
 TIME_LIMIT = 10.0  # seconds, if no limit is given
 _JUST_BEGUN = 1.0  # seconds of search
 OnProgress = Callable[[float, Sighting | None], None]
@@ -200,7 +199,18 @@ def solve(
         raise InputError(
             f"{inputs.label_of(plan)}: {deadlock(plan, scenario)}; mend the order, or leave out the warm start"
         )
-    return solved(problem, options, new_search(problem, options, seed, warm, fitness, on_progress))
+    inputs.warn_of_work_under_way(scenario, problem.progress)
+    if plan and plan.expedited:
+        warn(
+            f"{inputs.label_of(plan)}: solve does not keep {listed(plan.expedited, 5)} expedited, nor the promises; "
+            "to keep both, use replan",
+            InputWarning,
+            1,
+        )
+    result = solved(problem, options, new_search(problem, options, seed, warm, fitness, on_progress))
+    if plan and plan.promises and (plan.progress or scenario.has_due_dates):
+        result.notes.append("every order is promised anew; to keep the warm start's promises, use replan")
+    return result
 
 
 def solved(
@@ -212,6 +222,7 @@ def solved(
 ) -> Result:
     """Run a search, and measure the plan that it finds beside its baselines, of which the warm start is one.
 
+    A baseline that proves clearly better takes the plan's place.
     The new plan remembers what the `earlier` one did: its promises, its expedited orders and who chose its policy.
     `samples` keeps the replications of all those plans, for a caller who needs more of them.
     """
@@ -228,11 +239,28 @@ def solved(
         notice_chance(problem, baselines.values())
         earlier = earlier or Plan({}, policy_was_auto=is_auto(problem.scenario, options))
         earlier = replace(earlier, model=problem.model.__name__ if problem.model else None)
-        simulation = _assess_and_validate(
-            samples.of(found.finalists[0]), options.replications, earlier, search, len(baselines)
-        )
-        simulation.notes += found.notes
-        by_baseline = sample_baselines(samples, baselines, simulation)
+
+        def measure() -> tuple[Simulation, dict[str, np.ndarray], list[Baseline]]:
+            sampled = samples.afresh(found.finalists[0])
+            simulation = _assess_and_validate(sampled, options.replications, earlier, search, len(baselines))
+            simulation.notes += found.notes
+            values = sample_baselines(samples, baselines, simulation)
+            return (
+                simulation,
+                values,
+                [measure_baseline(simulation, name, baselines[name], values[name]) for name in values],
+            )
+
+        simulation, by_baseline, measured = measure()
+        if name := clearly_better(search, measured, baselines):
+            found.finalists.insert(0, baselines[name])
+            found.notes.append(
+                f"the search's plan proved worse than the baseline '{name}', so this plan is that baseline; "
+                "a longer --time-limit may do better"
+            )
+            if search.replan:
+                search.replan.fall_back_on(name)
+            simulation, by_baseline, measured = measure()
     if (value := found.fitness_value) is not None:
         simulation.objective = simulation.objective._replace(measure="custom", value=value, ci_low=value, ci_high=value)
     if found.fitness_value == math.inf:
@@ -249,7 +277,7 @@ def solved(
         parameters=found.parameters or search.parameters,
         counts=found.counts,
         lower_bound=None if problem.forecast else found.lower_bound,  # one for the listed jobs alone proves nothing
-        baselines=[measure_baseline(simulation, name, baselines[name], values) for name, values in by_baseline.items()],
+        baselines=measured,
         baseline_samples=by_baseline,
         interrupted=monitor.interrupted,
     )

@@ -9,7 +9,9 @@ from dsga_sim.formats.output import PathLike
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, counted
 from dsga_sim.model.in_code import as_flag, plain
+from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.simulation.arrivals.open_shop import with_horizon_of
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study import inputs
 from dsga_sim.study.campaigns.campaign import OnRun, run_campaign
@@ -93,6 +95,10 @@ def sweep(
     fixed = None if plan is None else inputs.checked_plan(scenario, plan, options.policy, options.model, hold_starts)
     grid = plain(grid_as_given)
     scenarios = [varied_scenario(scenario, point) for point in grid]
+    if scenario.arrivals and scenario.shop.jobs:
+        progress = fixed.progress if fixed else None
+        written = ProblemData(scenario_at(scenario, progress), progress)
+        scenarios = [with_horizon_of(written, each) for each in scenarios]
     if sources and not any(next(without_each_source(ProblemData(each)), None) for each in scenarios):
         raise InputError(
             f"{scenario.name}: nothing varies here; add [[processing]], [[breakdowns]], [[rework]] or [[releases]]"

@@ -1,5 +1,6 @@
 """What the work lists and the list of orders say about each operation and order."""
 
+import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -28,7 +29,7 @@ class ListRows:
     def __init__(self, plan: SavedPlan, schedule: Sequence[Cells]) -> None:
         self._plan, self._labels = plan, plan.labels
         self._schedule = {Step(row["job"], row["step"]): row for row in schedule}
-        self._outlooks = plan.outlooks()
+        self._outlooks, self._figures = plan.outlooks(), plan._figures()
         self._pool_of = group_of(plan.labels.pools)
         self._parts: dict[Step, list[str]] = defaultdict(list)
         for part, steps in plan.labels.assemblies.items():
@@ -57,9 +58,28 @@ class ListRows:
                 "planned end": self._moment(outlook.get("completion")),
                 "promise": self._moment(outlook.get("promise")),
                 "on time": outlook.get("on_time"),
+                **self._delays(job, outlook),
             }
             for job, outlook in self._outlooks.items()
         ]
+
+    def _delays(self, job: str, outlook: Mapping[str, Any]) -> Cells:
+        """Return the promise that an order was given, how far it has slipped, how late the order is, and why."""
+        unit, sure, due = self._plan.clock.unit, outlook.get("promise"), outlook.get("due")
+        given = self._plan.promises.get(job) if job not in self._labels.assemblies else None
+        days = SECONDS[unit] / SECONDS["d"] if unit else 1
+        slip = None if given is None or sure is None else round((sure - given.time) * days, 1) + 0.0
+        late = None if due is None or sure is None or sure <= due else math.ceil((sure - due) * days * 10) / 10
+        return {
+            "promised": self._moment(given.time if given else None),
+            "slip (days)" if unit else "slip": slip,
+            "days late" if unit else "late by": late,
+            "main cause": self._figures.main_causes.get(job) if late or (slip or 0) > 0 else None,
+        }
+
+    def doubtful_bookings(self) -> list[Cells]:
+        """Return a row for each booking of which the plan assumed something."""
+        return [dict(each) for each in self._figures.doubtful_bookings]
 
     def release_list(self) -> list[Cells]:
         """Return a row for each job that has yet to be released, if the plan starts just in time."""
@@ -72,7 +92,7 @@ class ListRows:
                 "due": self._moment(self._dues.get(each.job)),
                 "on time": self._outlooks.get(each.job, {}).get("on_time"),
             }
-            for each in self._plan._figures().release_list
+            for each in self._figures.release_list
         ]
 
     def material_dates(self) -> list[Cells]:
@@ -85,7 +105,7 @@ class ListRows:
                 **self._article(each.job),
                 "at": self._pool_of.get(each.machine, each.machine) if self._plan.pull else each.machine,
             }
-            for each in self._plan._figures().material_dates
+            for each in self._figures.material_dates
         ]
 
     def work_list(self, rows: Sequence[Cells]) -> list[Cells]:

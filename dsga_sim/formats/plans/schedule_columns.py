@@ -35,8 +35,8 @@ _BESIDE = {
 _NUMBERS = ("step", "priority", "changeover_penalty", "rank", "start", "end", "now", "run_share", "pieces_done")
 _DATES = ("start_date", "end_date", "time_zero")
 SCHEDULE, ORDERS = "Schedule", "Orders"
-RELEASE_LIST, MATERIAL_DATES = "Release list", "Material dates"
-SHEET_TO_READ = "sheet "  # on the hidden sheet, it stands before the name of each of those two
+RELEASE_LIST, MATERIAL_DATES, DOUBTFUL_BOOKINGS = "Release list", "Material dates", "Doubtful bookings"
+SHEET_TO_READ = "sheet "  # on the hidden sheet, it stands before the name of each of those three
 # A hidden sheet with fingerprints of each list, which show which copy of it a planner has changed.
 AS_EXPORTED = "As exported"
 ONLY_TO_READ = "column "  # on that sheet, it stands before each header that is no part of the plan
@@ -51,7 +51,17 @@ def is_read(header: str) -> bool:
 
 def is_exported_header(header: str) -> bool:
     """Say whether a user's own column would clash with one of a workbook, or be taken for a part of the plan."""
-    of_orders = ("planned end", "promise", "on time")
+    of_orders = (
+        "planned end",
+        "promise",
+        "on time",
+        "promised",
+        "slip",
+        "slip (days)",
+        "days late",
+        "late by",
+        "main cause",
+    )
     known = (*_EXPORTED, *_BESIDE, *(name for names in _BESIDE.values() for name in names), *of_orders)
     return header == PLANNED or bool(named(known, header) or match([header], FIELDS, {}))
 

@@ -81,12 +81,20 @@ class _Material(_Placed):
     needed_by: Time
 
 
+class _Doubt(BaseModel):
+    row: int
+    problem: str
+    assumed: str
+
+
 class Figures(BaseModel):
     """The part of a plan's record that the workbook shows: each job's promise, and when work and material are due."""
 
     jobs: list[_Outlook] = []
     release_list: list[_Release] = []
     material_dates: list[_Material] = []
+    main_causes: dict[Name, str] = {}
+    doubtful_bookings: list[_Doubt] = []
 
 
 class _Planned(_Step):

@@ -14,6 +14,7 @@ from dsga_sim.formats.plans.list_rows import IF_CHANGEOVER, PRINTED_DAYS, Cells,
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
     CLOCK,
+    DOUBTFUL_BOOKINGS,
     EXTRAS,
     MATERIAL_DATES,
     ONLY_TO_READ,
@@ -72,6 +73,7 @@ def workbook_bytes(plan: SavedPlan) -> bytes:
         if orders := content.orders():
             writer.table(ORDERS, _without_empty_columns(orders))
         dated = {RELEASE_LIST: content.release_list(), MATERIAL_DATES: content.material_dates()}
+        dated[DOUBTFUL_BOOKINGS] = content.doubtful_bookings()
         for name, own in (dated := {name: own for name, own in dated.items() if own}).items():
             writer.table(name, _without_empty_columns(own))
         now = plan.progress.now if plan.progress else 0

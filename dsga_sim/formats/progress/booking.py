@@ -16,6 +16,8 @@ from dsga_sim.model.plan import Step
 
 _PARTLY = ("part", "teil", "pcnf")  # how a status begins that says that a booking did not finish its operation
 
+_SETUP = re.compile(r"(machine)?(setup|setting|changeover|r(u|ue|ü)st(en|zeit)|einrichten)(time)?|s")
+
 
 @dataclass
 class Booking:
@@ -32,6 +34,7 @@ class Booking:
     is_last: bool  # it says that the operation is finished
     is_paused: bool  # it says that the operation is not
     is_dated: bool
+    is_setup: bool = False  # it is of the setup alone, so its end says nothing of the run
 
     @property
     def begins(self) -> float:
@@ -52,6 +55,8 @@ def read_booking(table: Table, row: TableRow, step: Step, quantity: float | None
     state = status_of(table, row, "status")
     says_partly = table.has(row, "status") and normalised(table.name(row, "status")).startswith(_PARTLY)
     moments = [table.moment(row, field) for field in ("start", "end") if table.has(row, field)]
+    words = (normalised(table.name(row, field)) for field in ("booking_type", "status") if table.has(row, field))
+    is_setup = any(map(_SETUP.fullmatch, words)) and not made.done
     return Booking(
         row=row,
         step=step,
@@ -61,9 +66,10 @@ def read_booking(table: Table, row: TableRow, step: Step, quantity: float | None
         quantity=quantity,
         done=made.done if table.has(row, "done") and table.name(row, "done")[0].isdigit() else None,
         left=made.left,
-        is_last=state in ("finished", "cancelled") or made.left == 0,
+        is_last=not is_setup and (state in ("finished", "cancelled") or made.left == 0),
         is_paused=state == "held" or says_partly,
         is_dated=any(isinstance(moment, datetime) for moment in moments),
+        is_setup=is_setup,
     )
 
 

@@ -15,7 +15,7 @@ from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import located
 
 _OF_A_BOOKING = ("job", "step", "start", "end")
-_WITHOUT_QUANTITY = (*_OF_A_BOOKING, "machine", "status", "done", "left")
+_WITHOUT_QUANTITY = (*_OF_A_BOOKING, "machine", "status", "done", "left", "booking_type")
 _FIELDS = (*_WITHOUT_QUANTITY, "quantity")
 _NEEDED = ("job", "step", "end")
 _MEND = "Name a column that is meant with --progress-column, or accept this with --ignore NAME (or rows)"

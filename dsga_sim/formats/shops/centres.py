@@ -75,6 +75,10 @@ class CentreTable:
         table.report_usage()
         return [centre for name, centre in self._centres.items() if centre and name in in_routes]
 
+    def idle(self, in_routes: Collection[str]) -> dict[str, WorkCentre | None]:
+        """Return the centres that no route names. One ordinary machine has None."""
+        return {name: centre for name, centre in self._centres.items() if name not in in_routes}
+
     def _centre(self, name: str, rows: list[TableRow]) -> WorkCentre | None:
         """Return the centre in these rows, or None for one ordinary machine, which needs no centre."""
         table = self.table

@@ -59,6 +59,7 @@ class InlineJob(Section):
     route: Annotated[list[InlineStep], Field(min_length=1)]
     release: Point = 0
     due: Point | None = None
+    promised: Point | None = None
     weight: Amount = 1
     earliness_weight: Amount | None = None
     family: Name | None = None
@@ -77,4 +78,5 @@ class InlineJob(Section):
             tuple(self.after or ()),
             tuple(step.details() for step in steps),
             earliness_weight=self.earliness_weight,
+            promised=self.promised,
         )

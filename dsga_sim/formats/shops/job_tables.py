@@ -22,8 +22,9 @@ from dsga_sim.formats.tables.options import ReadOptions
 from dsga_sim.formats.tables.sheets import Sheet, TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.totals import drop_totals
-from dsga_sim.formats.tables.work_status import piece_count, require_clear_counts, status_of
+from dsga_sim.formats.tables.work_status import has_begun, piece_count, require_clear_counts, status_of
 from dsga_sim.model.errors import InputError, counted, shown, unknown
+from dsga_sim.model.plan import Step
 from dsga_sim.model.shop import Job, Shop
 
 OPERATION_FIELDS = (
@@ -43,6 +44,7 @@ class TableJobs(NamedTuple):
     shop: Shop
     products: dict[str, str]  # of the jobs, unless the table gives them families
     articles: dict[str, Article]
+    under_way: list[Step]
 
 
 def jobs_of_table(
@@ -236,7 +238,9 @@ def _table_jobs(
     for name in (job.name for job in jobs if job.name in products):
         articles[name] = articles.get(name, Article())._replace(product=products[name])
     own_columns.add_to(articles, dict(tables), tables[-1][0], builder.step_rows)
-    return TableJobs(Shop(tuple(jobs)), {} if has_families else products, articles)
+    steps = ((name, *each) for name, rows in builder.step_rows.items() for each in enumerate(rows, 1))
+    under_way = [Step(name, place) for name, place, row in steps if has_begun(tables[-1][0], row)]
+    return TableJobs(Shop(tuple(jobs)), {} if has_families else products, articles, under_way)
 
 
 def _require_work(table: Table, jobs: Sequence[Job]) -> None:
@@ -251,7 +255,7 @@ def _require_clock(table: Table, jobs: Sequence[Job]) -> None:
     has_start = table.units.start or all(isinstance(job.release, datetime) for job in jobs)
     if has_start and table.units.unit:
         return
-    for field in filter(table.is_in_doubt, ("release", "due")):
+    for field in filter(table.is_in_doubt, ("release", "due", "promised")):
         for row in table.rows:
             if table.has(row, field) and isinstance(table.moment(row, field), datetime):
                 raise table.error(row, field, "dates need --start and --time-unit")

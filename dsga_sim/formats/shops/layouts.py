@@ -85,6 +85,7 @@ class ShopReader:
         reading = self._read_jobs()
         if centres:
             reading.work_centres = centres.centres(set(reading.shop.machines))
+            reading.idle_centres = centres.idle(set(reading.shop.machines))
         self._add_changeovers(reading)
         daily.add_to(reading)
         for sheet in self._all:
@@ -155,7 +156,7 @@ class ShopReader:
 
     def _reading(self, jobs: TableJobs, layout: str) -> Reading:
         self._products = jobs.products
-        return Reading(jobs.shop, layout, articles=jobs.articles)
+        return Reading(jobs.shop, layout, articles=jobs.articles, under_way=jobs.under_way)
 
     def _read_pair(self, sheets: Sequence[Sheet]) -> Reading:
         """Read a sheet of machine order together with one of times."""

@@ -92,7 +92,8 @@ class MaterialTable:
         details = [job.details_of(place) for place in range(1, len(job.route) + 1)]
         for place, own in enumerate(details, 1):
             if (date := releases.get(Step(job.name, place))) is not None:
-                details[place - 1] = replace(own, release=self._latest(date, own.release))
+                release = self._latest(date, own.release)
+                details[place - 1] = replace(own, release=release, awaits_delivery=release != own.release)
         return replace(job, details=tuple(details))
 
     def _arrival(self, row: TableRow) -> tuple[Step, Moment] | None:

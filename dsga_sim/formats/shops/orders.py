@@ -56,7 +56,7 @@ class JobBuilder:
             quantity = order.quantity if routing.quantity is None else routing.quantity
             made = order.made if part.quantity is None else NO_COUNT
             if job := self._job(Order(f"{order.name}/{label}", order.values, quantity, made), part):
-                parts.append(replace(job, due=None) if is_due else job)
+                parts.append(replace(job, due=None if is_due else job.due, promised=None))
         return [replace(main, after=tuple(job.name for job in parts)), *parts] if main else parts
 
     def _job(self, order: Order, routing: Routing) -> Job | None:

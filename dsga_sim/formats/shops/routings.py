@@ -19,7 +19,7 @@ from dsga_sim.formats.tables.work_status import NO_COUNT, PieceCount, piece_coun
 from dsga_sim.model.errors import counted, listed, shown
 from dsga_sim.model.shop import Moment
 
-JOB_FIELDS = ("release", "due", "weight", "family", "earliness_weight")
+JOB_FIELDS = ("release", "due", "weight", "family", "earliness_weight", "promised")
 _TOP = ("0", "")  # the assembly that the others go into
 
 
@@ -67,7 +67,7 @@ def _stated(table: Table, rows: Sequence[TableRow], field: str) -> dict[Any, Tab
 
 
 def _value(table: Table, row: TableRow, field: str) -> Any:
-    if field in ("release", "due"):
+    if field in ("release", "due", "promised"):
         return table.moment(row, field)
     is_number = field in ("weight", "earliness_weight", "quantity")
     return table.number(row, field) if is_number else from_text_cell(table.name(row, field))
@@ -156,7 +156,7 @@ class RoutingReader:
             raise table.error(list(products.values())[1], "product", problem)
         steps = self._splitter.steps(by_step(table, operations))
         in_order = [*heading, *(row for _, own in steps for row in own)]
-        values = job_values(table, name, rows, ["weight", "earliness_weight"]) | self._due(in_order)
+        values = job_values(table, name, rows, ["weight", "earliness_weight", "promised"]) | self._due(in_order)
         at_the_start = [*heading, *steps[0][1]]
         own_fields = []  # in which the steps differ
         for field in ("release", "family"):

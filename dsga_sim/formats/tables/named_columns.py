@@ -9,7 +9,7 @@ from dsga_sim.formats.tables.column_units import is_row_of_units
 from dsga_sim.formats.tables.context import ReadContext, UnusablePart
 from dsga_sim.formats.tables.headers import header_row
 from dsga_sim.formats.tables.sheets import Sheet, TableRow
-from dsga_sim.formats.tables.vocabulary import TIME_FIELDS
+from dsga_sim.formats.tables.vocabulary import ORDER_DATES, TIME_FIELDS
 from dsga_sim.model.errors import InputError, listed, shown
 from dsga_sim.model.limits import MAX_CELLS
 
@@ -119,6 +119,11 @@ class NamedColumns:
                 self._reasons |= dict.fromkeys(found, f"one of several that could be the {field}")
             else:
                 raise self._ambiguity(field)
+        if self.options.is_history and "release" in fields and "release" not in self.column:
+            unused = (at for at in range(len(self.headers)) if at not in {*self._reasons, *self.column.values()})
+            for index in [at for at in unused if columns.normalised(self.headers[at]) in ORDER_DATES][:1]:
+                self.column["release"], self._candidates["release"], self._released["release"] = index, [index], [index]
+                self._in_doubt.add(index)
 
     def _translate(self) -> None:
         """Replace words by the `values` that the user gives them. A field with no column is found by those words."""

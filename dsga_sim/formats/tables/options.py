@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AliasChoices, BeforeValidator, Field
 
@@ -93,6 +93,13 @@ class ReadOptions(Section):
     as_release: Literal[2] | None = Field(default=None, description="Read tables as this release did.")
     objective: MeasureName | None = None
     due_time: TimeOfDay | None = None
+    is_history: ClassVar[bool] = False
+
+
+class HistoryOptions(ReadOptions):
+    """How to read past orders, which a forecast copies: finished work counts, and an order's date is its release."""
+
+    is_history = True
 
 
 def parse_options(keywords: Mapping[str, Any]) -> ReadOptions:

@@ -182,7 +182,7 @@ class Table(NamedColumns):
             return bool(compact) or _is_day_number(cell, range(today - 399, today + 2000))
 
         for field, index in self.column.items():
-            if field in ("release", "due", "start") and not self._bases[index].unit:
+            if field in ("release", "due", "promised", "start") and not self._bases[index].unit:
                 rows = [row for row in self.rows if self.has(row, field)]
                 if rows and all(near_today(row.cells[index]) for row in rows):
                     raise self.error(

@@ -56,6 +56,8 @@ _LIKELY = {
     "due": "datedue needdate needby needbydate requireddate requiredby daterequired promisedate promiseddate "
     "orderduedate jobduedate faellig faelligkeit faelligkeitsdatum faelligam endtermin lieferdatum wunschtermin "
     "reqdate reqddate requirementdate bedarfstermin | termin shipdate",
+    "promised": "promised confirmeddate confirmedfor confirmeddelivery confirmeddeliverydate confirmedduedate "
+    "promisedate promiseddate promisedfor bestaetigtertermin zugesagtertermin",
     "weight": "jobweight gewichtung",
     "family": "changeoverfamily changeovergroup setupclass partfamily jobfamily familie ruestfamilie ruestgruppe "
     "produktfamilie teilefamilie",
@@ -81,6 +83,8 @@ _LIKELY = {
     "gefertigtemenge mengefertig | done complete completed finished erledigt fertig",
     "left": "qtyremaining quantityremaining remainingqty remainingquantity qtyleft piecesleft openqty openquantity "
     "qtyopen restmenge offenemenge",
+    "booking_type": "type bookingtype activity activitytype kind labortype labourtype transactiontype eventtype "
+    "timetype art buchungsart rueckmeldeart zeitart taetigkeit",
     "per": "per timeper runtimeper runper timebasis runbasis basequantity baseqty basismenge",
     "unit": "unit timeunit uom timeuom unitofmeasure einheit zeiteinheit",
     "centre": "workcenter workcentre workctr center centre wc machinegroup resourcegroup machinetype arbeitsplatz "
@@ -121,4 +125,10 @@ def _tiers(names: dict[str, str]) -> dict[str, list[set[str]]]:
 CERTAIN = _tiers(_CERTAIN)
 LIKELY = _tiers(_LIKELY)
 TIME_FIELDS = ("duration", "min", "mode", "max", "setup", "wait", "lead", "changeover", "planned")
-MOMENT_FIELDS = ("release", "due", "start", "end", "timestamp")
+MOMENT_FIELDS = ("release", "due", "promised", "start", "end", "timestamp")
+# In a history, these serve as the release. In an order book they do not, as work may not begin when it is ordered.
+ORDER_DATES = (
+    *("orderdate", "dateordered", "ordered", "orderedon", "orderentrydate", "entrydate", "dateentered", "entered"),
+    *("created", "createdon", "createddate", "creationdate", "datecreated", "received", "datereceived", "receiveddate"),
+    *("auftragsdatum", "bestelldatum", "auftragseingang", "erfassungsdatum"),
+)

@@ -35,6 +35,11 @@ _FURTHER_WORDS: dict[Status, str] = {
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split()}
 _FURTHER_STATES = {word: state for state, words in _FURTHER_WORDS.items() for word in words.split()}
+_BEGUN = (
+    *("started", "running", "progress", "inprogress", "inprocess", "inwork", "inproduction", "workinprogress", "setup"),
+    *("begonnen", "gestartet", "laufend", "inarbeit", "inbearbeitung", "iniciado", "iniciada", "emandamento"),
+    *("encurso", "enproceso", "encours", "incorso"),
+)
 _SYSTEM_CODES = ("CNF", "TECO", "CLSD", "DLT", "RÜCK", "TABG", "PCNF", "TRÜC", "REL", "FREI", "CRTD")
 _YES = ("yes", "y", "true", "x", "ja", "j", "wahr", "sim", "sí", "si", "sì", "oui")
 _NO = ("no", "n", "false", "nein", "falsch", "-", "não", "nao", "non")
@@ -55,7 +60,17 @@ NO_COUNT = PieceCount()
 
 
 def status_of(table: Table, row: TableRow, field: str) -> Status:
-    """Return the status that a row gives in this field. An empty cell means open."""
+    """Return the status that a row gives in this field. An empty cell means open, and so does finished in a history."""
+    status = _status_as_written(table, row, field)
+    return "open" if table.options.is_history and status in ("finished", "held") else status
+
+
+def has_begun(table: Table, row: TableRow) -> bool:
+    """Say whether an operation's status says that it is under way."""
+    return table.has(row, "status") and "".join(words_in(folded(table.name(row, "status")))) in _BEGUN
+
+
+def _status_as_written(table: Table, row: TableRow, field: str) -> Status:
     if not table.has(row, field):
         return "open"
     text = table.name(row, field)
@@ -85,6 +100,8 @@ def is_no(text: str) -> bool:
 
 def piece_count(table: Table, row: TableRow, has_quantity: bool) -> PieceCount:
     """Return a row's count of pieces. A column called "Done" may count pieces, or say yes and no."""
+    if table.options.is_history:
+        return NO_COUNT
     if table.has(row, "left"):
         _require_quantity(table, row, "left", has_quantity)
         return PieceCount(left=table.number(row, "left"))

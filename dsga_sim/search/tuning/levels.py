@@ -73,7 +73,7 @@ class Coefficients(PullLevel):
         self.looks_ahead = looks_ahead
         self._centre = features.columns.mean(axis=1)
         deviations = features.columns.std(axis=1)
-        self._unit = np.array([_unit_of(name, each) for name, each in zip(FEATURES, deviations, strict=True)])
+        self._unit = np.array([_unit_of(name, each) for name, each in zip(FEATURES, deviations, strict=True)], float)
         if isinstance(features.problem, OrderBooks):  # where orders keep coming, a score must not drift with the date
             self._centre[:] = 0
             self._unit[[FEATURES.index("release"), FEATURES.index("due")]] = np.inf

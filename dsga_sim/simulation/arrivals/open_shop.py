@@ -4,11 +4,14 @@ Each replication has an order book of its own, so replications stay independent.
 Orders keep coming for as long as any job that counts is in the shop.
 """
 
+import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.model.errors import InputError
+from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.arrivals.ranking import extended
 from dsga_sim.simulation.control import PULL, ControlPolicy
@@ -21,6 +24,7 @@ from dsga_sim.simulation.shop.processes import on_cores
 
 _LOOK_AHEAD = 2.5  # horizons of arrivals, at first; if the jobs that count take longer, it is doubled
 _MOST_DOUBLINGS = 4  # in an overloaded shop they may never finish
+_ABSURD_LOAD = 10
 _BOOK_SLOWDOWN = 3  # gathering, ranking and running an order book takes this many times as long as running it
 _BATCH = 50_000  # options in the books that are gathered at once; more would not fit in a processor's cache
 
@@ -46,11 +50,26 @@ class OpenRuns(NamedTuple):
 def horizon_of(problem: ProblemData) -> int:
     """Return the tick up to which arriving orders count: the listed jobs' last completion in FIFO's nominal run."""
     assert problem.forecast
+    if problem.forecast.horizon is None and (load := problem.forecast.loads.max(initial=0)) >= _ABSURD_LOAD:
+        raise InputError(
+            f"{problem.scenario.name}: arrivals bring {load:,.0f} times the work that the shop can do, so its queues "
+            "have no end; a load is a share, such as 0.9, and `every` is in the unit of the work"
+        )
+    if problem.forecast.horizon is None and (given := problem.scenario.horizon) is not None:
+        problem.forecast.horizon = max(problem.arrays.now, round(given * problem.scale))
     if problem.forecast.horizon is None:
         nominal = problem.built_in.nominal
         runs = run(nominal, rule_control(nominal, "FIFO", PULL), mean_draws(nominal), "compiled")
         problem.forecast.horizon = max(problem.arrays.now, int(runs.completion.max(initial=0)))
     return problem.forecast.horizon
+
+
+def with_horizon_of(problem: ProblemData, scenario: Scenario) -> Scenario:
+    """Return a scenario in which the same arriving orders count as in this problem, so that the two can be compared."""
+    if problem.forecast:
+        scenario = copy.copy(scenario)
+        scenario.horizon = problem.time(horizon_of(problem))
+    return scenario
 
 
 def counted_jobs(problem: ProblemData, books: OrderBooks) -> np.ndarray:

@@ -66,7 +66,8 @@ def sample_stream(stream: PackedStream, number: int, replications: np.ndarray, n
     if given.steps:
         (fewest, most), stations = given.steps, len(given.templates[0][0].route)
         lengths = fewest + (for_each_order(_LENGTH, UNIFORM, _FINE) / (_FINE + 1) * (most - fewest + 1)).astype(np.intp)
-        visits = for_each_order(_ROUTE, UNIFORM, _FINE, stations).reshape(-1, stations).argsort(kind="stable")[:, :most]
+        visits = np.empty((len(book), most), np.intp)
+        _sample_routes(table, replications[book], place, source, stations, visits, np.empty(most, np.int64))
         run_times = for_each_order(TIME, TIME, table.ticks_per_unit, most).reshape(-1, most)
         run_times *= np.arange(most) < lengths[:, None]
         arrived = arrived._replace(lengths=lengths, visits=visits, times=run_times)
@@ -94,3 +95,28 @@ def _sample_into(
         for number in range(counts[row]):
             values[filled] = sample_ticks(table, distribution, subkey(key, number), multiplier)
             filled += 1
+
+
+@kernel
+def _sample_routes(
+    table: Distributions,
+    replications: np.ndarray,
+    places: np.ndarray,
+    source: Key,
+    stations: int,
+    visits: np.ndarray,
+    lowest: np.ndarray,
+) -> None:
+    """Fill each order's row of `visits` with the stations whose draws are lowest, in order. `lowest` is scratch."""
+    most = visits.shape[1]
+    for order, replication in enumerate(replications):
+        key = subkey(subkey(replication, source), _ROUTE)
+        for station in range(stations):
+            value = sample_ticks(table, UNIFORM, subkey(key, places[order] * stations + station), _FINE)
+            at = min(station, most)
+            while at and value < lowest[at - 1]:
+                if at < most:
+                    lowest[at], visits[order, at] = lowest[at - 1], visits[order, at - 1]
+                at -= 1
+            if at < most:
+                lowest[at], visits[order, at] = value, station

@@ -14,9 +14,10 @@ from pydantic import BaseModel
 
 from dsga_sim.model.in_code import spelling_of
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.model.shop import Shop
+from dsga_sim.model.shop import Job, Shop
 from dsga_sim.simulation.own_code.digest import digest_of
 from dsga_sim.study.campaigns.release_2_model import release_2_text
+from dsga_sim.version import __version__
 
 RELEASE_1, RELEASE_2, _ = EARLIER_RELEASES = "0.1.0", "0.2.0", "0.3.0"
 # The fields that were added after release 1, by class.
@@ -38,7 +39,7 @@ def identity(version: str, given: object) -> str:
     def code_text(code: Any) -> str:
         return release_2_text(code) if version in (RELEASE_1, RELEASE_2) and isinstance(code, type) else digest_of(code)
 
-    return hashlib.sha256(_text((version, given), version == RELEASE_1, code_text).encode()).hexdigest()
+    return hashlib.sha256(_text((version, given), version, code_text).encode()).hexdigest()
 
 
 def own_code_in(given: object) -> list[object]:
@@ -49,15 +50,15 @@ def own_code_in(given: object) -> list[object]:
         found.append(code)
         return ""
 
-    _text(given, False, note)
+    _text(given, __version__, note)
     return found
 
 
-def _text(value: object, as_spelt: bool, code_text: Callable[[Any], str]) -> str:
-    """Return a value's text for the digest. With `as_spelt`, fields keep the types that they were given in."""
+def _text(value: object, version: str, code_text: Callable[[Any], str]) -> str:
+    """Return a value's text for the digest of this version."""
 
     def text(part: object) -> str:
-        return _text(part, as_spelt, code_text)
+        return _text(part, version, code_text)
 
     if type(value) is list:
         return f"[{', '.join(map(text, value))}]"
@@ -68,20 +69,22 @@ def _text(value: object, as_spelt: bool, code_text: Callable[[Any], str]) -> str
     if isinstance(value, Scenario):
         return repr(text(_content_of(value)))
     if isinstance(value, BaseModel) or dataclasses.is_dataclass(value):
-        fields = ", ".join(f"{name}={text(each)}" for name, each in _fields_of(value, as_spelt).items())
+        fields = ", ".join(f"{name}={text(each)}" for name, each in _fields_of(value, version).items())
         return f"{type(value).__name__}({fields})"
     return repr(value)
 
 
-def _fields_of(value: Any, as_spelt: bool) -> dict[str, object]:
+def _fields_of(value: Any, version: str) -> dict[str, object]:
     """Return the fields of a dataclass or a pydantic model that go into the digest."""
     if isinstance(value, BaseModel):
         names = list(type(value).model_fields)
     else:
         names = [field.name for field in dataclasses.fields(value) if field.repr or _is_later_field(value, field.name)]
     fields = {name: getattr(value, name) for name in names if _is_written(value, name)}
-    if as_spelt:
+    if version == RELEASE_1:  # fields keep the types that they were given in
         fields |= spelling_of(value)
+    if isinstance(value, Job) and value.promised is not None and version not in EARLIER_RELEASES:
+        fields["promised"] = value.promised  # those left its column unused
     if "workers" in fields:  # no result depends on their number
         fields["workers"] = None
     return fields

@@ -7,7 +7,7 @@ Each moment on that path gets one cause, from what the step's machine was then d
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Literal, NamedTuple
 
 from dsga_sim.model.centres import group_of
@@ -15,11 +15,26 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.study.outlook import JobOutlook
 from dsga_sim.study.trace import Trace, trace
 
 Kind = Literal["release", "queue", "crew", "closed", "repair", "setup", "work", "wait", "outside", "model", "planned"]
 NEW_ORDERS = "new orders"
 _MOST_AHEAD = 3
+_MOST_CLOSURES = 10_000  # during one step; more are counted as part of its work
+_PHRASES = {
+    "release": "waiting for the release of {}",
+    "queue": "queueing for {}",
+    "crew": "waiting for {}",
+    "closed": "{} closed",
+    "repair": "{} under repair",
+    "setup": "setup at {}",
+    "work": "work at {}",
+    "wait": "the wait after {}",
+    "outside": "outside, at {}",
+    "model": "in the model, at {}",
+    "planned": "waiting for the planned start of {}",
+}
 
 
 class Cause(NamedTuple):
@@ -31,6 +46,12 @@ class Cause(NamedTuple):
     where: str
     time: float
     ahead: tuple[str, ...] = ()  # in a queue, the orders that are most often ahead
+
+
+def cause_text(cause: Cause) -> str:
+    """Return a cause in a few words, without its time."""
+    text = "travel" if cause[:2] == ("model", "travel") else _PHRASES[cause.kind].format(cause.where)
+    return text + (f" behind {', '.join(cause.ahead)}" if cause.ahead else "")
 
 
 class Stretch(NamedTuple):
@@ -131,7 +152,10 @@ class Paths:
 
         is_outside = name in problem.scenario.unlimited
         work = sorted(self._outside[operation]) if is_outside else _within(self._work[name], arrival, end)
-        closures = problem.hours[machine].closures(arrival, arrival if problem.has_frequent_stops else end)
+        most = _MOST_CLOSURES if problem.has_frequent_stops else None
+        closures = list(islice(problem.hours[machine].closures(arrival, end), most))
+        if len(closures) == most:
+            closures = []
         layers = [
             [_Entry(*span, "closed", NONE) for span in closures],
             _within(self._repairs[name], arrival, end),
@@ -142,7 +166,13 @@ class Paths:
         # A machine that stands idle before the work begins waits for a member last, and until then for its turn.
         for_crew = int(record["for_setter"] + record["for_runner"])
         for_crew -= sum(each.end - each.start for each in pieces if each.kind == "idle" and each.start >= begin)
+        behind: Stretch | None = None  # the job's wait for other work, if that is what comes next
         for start, stop, doing, other in reversed(pieces):
+            if doing == "closed" and behind:  # an open machine would not have served this job either
+                yield behind._replace(start=start, end=stop)
+                continue
+            if doing not in ("closed", "repair", "idle"):
+                behind = None if other == operation else Stretch("queue", where, 0, 0, operation, self._job_of(other))
             if doing == "idle":
                 role = "setters" if start < record["setup_end"] else "runners"
                 crew = int(problem.arrays.machines[role][machine])
@@ -209,3 +239,14 @@ class CauseTotals:
             orders = self._ahead[where].most_common(_MOST_AHEAD) if kind == "queue" else []
             found.append(Cause(kind, where, time / self._runs, tuple(name for name, _ in orders)))
         return sorted(found, key=lambda cause: -cause.time)
+
+
+def main_causes(nominal: Trace, jobs: Sequence[JobOutlook], has_forecast: bool) -> dict[str, str]:
+    """Return, by job, the largest cause of its time: in the nominal run, or else what that run leaves out."""
+    paths, found = Paths(nominal, len(jobs)), {}
+    left_out = "new orders and variability" if has_forecast else "variability"
+    for number, job in enumerate(jobs):
+        (totals := CauseTotals()).add(paths.of(number), nominal.problem.scale)
+        for cause in totals.causes()[:1]:
+            found[job.job] = left_out if job.mean - job.completion > cause.time else cause_text(cause)
+    return found

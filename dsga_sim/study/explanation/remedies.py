@@ -4,25 +4,32 @@ import copy
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dsga_sim.model.errors import InputWarning
+from dsga_sim.model.calendar import Calendar
+from dsga_sim.model.errors import InputError, InputWarning
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Overtime
-from dsga_sim.search.expediting import operations_of_orders, with_expedited_first
-from dsga_sim.simulation.control import ControlPolicy, without_holds
+from dsga_sim.simulation.arrivals.open_shop import with_horizon_of
+from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.engine import Infeasible
-from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
+from dsga_sim.simulation.problem.hours import Hours
 from dsga_sim.study.explanation.causes import Cause, Stretch
+from dsga_sim.study.plan_conversion import plan_of
+from dsga_sim.study.replan.old_plan import OldPlan
+from dsga_sim.study.replan.request import ReplanRequest
 from dsga_sim.study.replications import Replications
+from dsga_sim.study.solving import SearchOptions, find_plan
 from dsga_sim.study.statistics import exactly, mean_estimate
 
 _CLOSURES_TRIED = 3
+_ITERATIONS = 10  # of the replan that expedites, which with a forecast finds a rule for new orders
 _OVERTIME = 0.5  # of the opening before it, or of a shift of average length if that is shorter
 _LEAST_SHARE = 0.01  # of the order's time, below which a gain is not worth naming
 
@@ -40,7 +47,7 @@ class Remedy(NamedTuple):
     """A change, and what it gains for the order."""
 
     kind: Literal["expedite", "overtime", "material"]
-    where: str  # the order, the machine or centre that works longer, or the job or step that is released sooner
+    where: str  # the order, the machine, centre or crew that works longer, or the job or step that is released sooner
     start: float | None  # of the overtime, or the new release
     end: float | None
     members: tuple[str, ...]  # who work the overtime too
@@ -60,6 +67,7 @@ class Remedies:
     control_in: Callable[[ProblemData], ControlPolicy]  # the plan, in any version of the problem
     sampled: Replications  # of the plan as it is
     job: int
+    expedited: tuple[str, ...]  # in the plan
 
     def found(self, causes: Sequence[Cause], paths: Sequence[list[Stretch]]) -> list[Remedy]:
         """Return the best remedy of each kind that clearly helps, the largest gain first."""
@@ -70,40 +78,62 @@ class Remedies:
         return sorted(helping, key=lambda remedy: -remedy.gain)
 
     def _expediting(self, causes: Sequence[Cause]) -> Iterator[Remedy | None]:
-        problem, name = self.sampled.problem, self.scenario.shop.jobs[self.job].name
+        """Yield what `replan --expedite --keep-order` would make of the plan."""
+        old, name = self.sampled, self.scenario.shop.jobs[self.job].name
         if any(cause.kind in ("queue", "crew", "model", "planned") for cause in causes):
-            plan, expedited = self.sampled.control, operations_of_orders(problem, [name])
-            control = with_expedited_first(problem, plan, expedited)._replace(
-                holds=without_holds(plan.holds, expedited)
-            )
-            yield self._measured(problem, control, ("expedite", name, None, None, ()))
+            plan = replace(plan_of(old.problem, old.control), expedited=self.expedited)
+            options = SearchOptions(iterations=_ITERATIONS, workers=old.workers, model=old.problem.model)
+            running = OldPlan(plan, with_horizon_of(old.problem, self.scenario))
+            request = ReplanRequest(running, replace(old.problem.progress, frozen={}), options, True, expedite=[name])
+            request.problem.random |= old.problem.random
+            with suppress(InputError):  # it deadlocks in the user's model
+                control = find_plan(request.search(old.random_seed))[0].finalists[0]
+                yield self._measured(request.problem, control, ("expedite", name, None, None, ()))
 
     def _overtime(self, causes: Sequence[Cause], paths: Sequence[list[Stretch]]) -> Iterator[Remedy | None]:
-        """Yield overtime where the order waits longest: in the closures that it waits through, and in the first."""
-        problem, scenario = self.sampled.problem, self.scenario
-        waits = Counter[str]()
+        """Yield overtime at the machine, and for the crew, for which the order waits longest."""
+        problem, scenario, staff = self.sampled.problem, self.scenario, self.scenario.staff
+        at_machines, for_crews = Counter[str](), Counter[str]()
         for cause in causes:
             is_own = cause.where not in scenario.unlimited  # a subcontractor's hours are not the planner's to set
-            if cause.kind in ("queue", "closed") and is_own and self._machines(cause.where)[0] in scenario.calendars:
-                waits[cause.where] += round(cause.time * problem.scale)
-        for where, _ in waits.most_common(1):
-            numbers = [problem.machine_names.index(name) for name in self._machines(where)]
-            hours = problem.hours[numbers[0]]
-            own = [each for path in paths for each in path if each.where == where]
-            waited = Counter(each.end for each in own if each.kind == "closed")
-            closures = list(hours.closures(0, hours.next_opening(max(each.end for each in own))[0]))
-            opened = dict(zip(closures, [0, *(end for _, end in closures)], strict=False))
-            coming = [each for each in closures if each[1] > problem.arrays.now]
-            crews = {problem.arrays.machines[role][number] for role in ("setters", "runners") for number in numbers}
-            names = (name for crew in sorted(crews - {NONE}) for name in list(scenario.staff.crews.values())[crew])
-            members = tuple(dict.fromkeys(names))
-            shift = np.mean([closes - opens for opens, closes in hours.shifts]) if hours.shifts else 0
-            for closes, opens in sorted(coming, key=lambda each: -waited[each[1]])[:_CLOSURES_TRIED] if shift else ():
-                start = max(closes, problem.arrays.now)
-                length = _OVERTIME * min(closes - opened[closes, opens] or shift, shift)
-                span = problem.time(start), problem.time(min(opens, start + round(length)))
-                rule = Overtime(machines=[where], members=list(members) or None, start=span[0], end=span[1])
-                yield self._in_scenario(_with_overtime(scenario, rule), ("overtime", where, *span, members))
+            if cause.kind in ("queue", "closed") and is_own:
+                at_machines[cause.where] += round(cause.time * problem.scale)
+            elif cause.kind == "crew":
+                for_crews[cause.where] += round(cause.time * problem.scale)
+        for where, _ in at_machines.most_common(1):
+            machines = self._machines(where)
+            crews = (role[name] for role in (staff.setters, staff.runners) for name in machines if name in role)
+            members = [name for crew in crews for name in staff.crews[crew]]
+            hours = problem.hours[problem.arrays.machines["slack_hours"][problem.machine_names.index(machines[0])]]
+            yield from self._in_closures(where, hours, [where] * (machines[0] in scenario.calendars), members, paths)
+        for crew, _ in for_crews.most_common(1):
+            on_shifts = [name for name in staff.crews[crew] if staff.calendars.get(name, Calendar()).period]
+            for name in on_shifts[:1]:
+                hours = problem.hours[len(problem.machine_names) + list(staff.members).index(name)]
+                yield from self._in_closures(crew, hours, [], on_shifts, paths)
+
+    def _in_closures(
+        self, where: str, hours: Hours, machines: list[str], members: Sequence[str], paths: Sequence[list[Stretch]]
+    ) -> Iterator[Remedy | None]:
+        """Yield overtime in the closures that the order waits through, and in the first. Absent members work none."""
+        problem, calendars = self.sampled.problem, self.scenario.staff.calendars
+        waited = Counter(each.end for path in paths for each in path if each.where == where)
+        closures = list(hours.closures(0, hours.next_opening(max(waited))[0])) if hours.shifts else []
+        opened = dict(zip(closures, [0, *(end for _, end in closures)], strict=False))
+        coming = [each for each in closures if each[1] > problem.arrays.now]
+        for closes, opens in sorted(coming, key=lambda each: -waited[each[1]])[:_CLOSURES_TRIED]:
+            shift = np.mean([end - start for start, end in hours.shifts])
+            start = max(closes, problem.arrays.now)
+            length = _OVERTIME * min(closes - opened[closes, opens] or shift, shift)
+            first, last = problem.time(start), problem.time(min(opens, start + round(length)))
+            present = tuple(
+                name
+                for name in dict.fromkeys(members)
+                if not any(since < last and first <= until for since, until in calendars.get(name, Calendar()).outages)
+            )
+            if machines or present:
+                rule = Overtime(machines=machines or None, members=list(present) or None, start=first, end=last)
+                yield self._in_scenario(_with_overtime(self.scenario, rule), ("overtime", where, first, last, present))
 
     def _machines(self, where: str) -> Sequence[str]:
         return list(self.scenario.centres.get(where, [where]))
@@ -122,7 +152,10 @@ class Remedies:
     def _in_scenario(self, scenario: Scenario, change: tuple[object, ...]) -> Remedy | None:
         before = self.sampled.problem
         problem = ProblemData(
-            scenario_at(scenario, before.progress), before.progress, before.model, planned=before.planned
+            scenario_at(with_horizon_of(before, scenario), before.progress),
+            before.progress,
+            before.model,
+            planned=before.planned,
         )
         problem.random |= before.random
         return self._measured(problem, self.control_in(problem), change)

@@ -8,6 +8,7 @@ from typing import Any
 from dsga_sim.formats.output import PathLike, require_writable, write_atomically
 from dsga_sim.formats.shops.job_tables import job_table_text
 from dsga_sim.formats.structured import toml_section
+from dsga_sim.model.arrivals import implied_loads, mean_gap, orders_of
 from dsga_sim.model.errors import InputError, counted, listed, printable
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.fitting.rules import Rule
@@ -35,6 +36,7 @@ class Fit(NotebookDisplay):
         shop = self.scenario.shop
         dropped = sum(map(len, self.left_out.values()))
         shares = ", ".join(f"{name} {share:.0%}" for name, share in self.explained.items())
+        loads = listed(f"{name} {load:.0%}" for name, load in self.loads.items())
         return [
             f"{self.rows_read - dropped:,} of {self.rows_read:,} rows were used: {counted(len(shop.jobs), 'order')}, "
             f"{counted(shop.operation_count, 'operation')}, {counted(len(shop.machines), 'machine')}.",
@@ -43,7 +45,14 @@ class Fit(NotebookDisplay):
                 for reason, rows in self.left_out.items()
             ),
             f"What explains the spread of the durations: {shares}.",
+            *([f"The load that these orders imply, without setups: {loads}."] if loads else []),
         ]
+
+    @property
+    def loads(self) -> dict[str, float]:
+        """The share of each machine's open hours that orders fill, if they keep coming at the log's rate."""
+        gap = mean_gap(self.scenario)
+        return implied_loads(orders_of(self.scenario), gap, self.scenario) if gap else {}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the findings and the fitted distributions as plain data."""
@@ -62,6 +71,7 @@ class Fit(NotebookDisplay):
             "left_out": self.left_out,
             "explained": self.explained,
             "hours": next((each.hours for each in self.scenario.settings.shifts), None),
+            "loads": self.loads,
             "fits": fits,
             "warnings": self.warnings,
             "notes": self.notes,

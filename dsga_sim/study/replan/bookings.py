@@ -4,177 +4,98 @@ import math
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
 
 from dsga_sim.formats.labels import Article, articles_of
 from dsga_sim.formats.progress.booking import Booking
-from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import InputError, listed
 from dsga_sim.model.open_hours import staffed_time
 from dsga_sim.model.plan import PartlyDone, Progress, Reported, Step
 from dsga_sim.model.progress import contradiction
 from dsga_sim.model.settings import SECONDS
-from dsga_sim.model.validation import operations_by_step
-from dsga_sim.study.replan.old_plan import OldPlan
+from dsga_sim.study.replan.booking_checks import CheckedBookings
 
-# An overlap is small up to this time, or up to this share of the earlier booking.
-_SMALL_SECONDS, _SMALL_SHARE = 15 * 60, 0.1
+# Work that ends after less than this share of its time may be unfinished: at any time, and at the end of a shift.
+_SHORT, _SHORT_AT_CLOSING = 0.5, 0.8
+_SECONDS_TO_CLOSING = 15 * 60
 
 
 class ProgressBuilder:
-    """Checks bookings against each other and against the routes, and adds them to the old plan's progress."""
+    """Adds checked bookings to the old plan's progress."""
 
-    def __init__(self, table: Table, bookings: Sequence[Booking], old: OldPlan, now: float) -> None:
-        self.table, self.old, self.now = table, old, now
-        self.scenario = old.scenario
-        self.operations = operations_by_step(old.scenario)
-        self.is_dated = any(each.is_dated for each in bookings)
-        for each in bookings:
-            if each.end is None and (each.is_last or each.is_paused or each.start is None):
-                each.end = now
-        self.bookings = sorted(bookings, key=lambda each: (each.begins, each.ends, each.step.step))
-        self.by_step: dict[Step, list[Booking]] = defaultdict(list)
-        for each in self.bookings:
-            self.by_step[each.step].append(each)
-        state = carried_progress(old, now)
-        self.begun = dict(state.begun)
-        self.partly = dict(state.partly)
+    def __init__(self, checked: CheckedBookings, short_is_partial: bool) -> None:
+        self.checked, self.short_is_partial = checked, short_is_partial
+        self.table, self.old, self.now, self.scenario = checked.table, checked.old, checked.now, checked.scenario
+        self.operations, self.begun, self.partly = checked.operations, checked.begun, checked.partly
+        self.by_step: dict[Step, list[Booking]] = {}
         self._ends_on: dict[str, list[float]] = defaultdict(list)  # by machine, ascending
-        self._overlaps: list[tuple[int, str]] = []
+        self._last_on: dict[str, Booking] = {}
+        for each in checked.all:
+            self._last_on[str(each.machine)] = each
+            if each.machine not in self.scenario.unlimited:
+                insort(self._ends_on[str(each.machine)], each.ends)
+        self._short: list[str] = []
 
     def progress(self) -> Progress:
-        """Return the progress at `now`. Bookings that cannot all be true are an error."""
-        for own in self.by_step.values():
-            self._check_step(own)
-        self._assign_machines()
-        self._check_routes()
-        for step in sorted(self.by_step):
-            self._update_step(step, self.by_step[step])
+        """Return the progress at `now`."""
+        for step in sorted(self.checked.by_step):
+            if own := self._runs(step):
+                self.by_step[step] = own
+                self._update_step(step, own)
         self._finish_overtaken_steps()
-        if fault := contradiction(self.scenario, self.begun, self.now, self._time_text):
+        while fault := contradiction(self.scenario, self.begun, self.now, self.checked.time_text):
             step, problem = fault
-            raise self._error(self.by_step[step][-1], problem) if step in self.by_step else InputError(problem)
-        if self._overlaps:
-            numbers, texts = zip(*self._overlaps, strict=True)
-            self.table.diagnostics.assume_of_rows(
-                self.table.sheet, numbers, f"small overlaps are let pass: {listed(texts, 2)}"
+            if step not in self.by_step:
+                raise InputError(problem)
+            self.checked.doubts.add(self.by_step[step][-1].row, problem, "it and its later steps have not begun")
+            for known in (self.begun, self.partly):
+                for later in [each for each in known if each.job == step.job and each.step >= step.step]:
+                    del known[later]
+        if self._short:
+            taken = "partly done" if self.short_is_partial else "finished"
+            mend = "" if self.short_is_partial else "; if work is left, book the pieces, or give --short-is-partial"
+            self.table.diagnostics.assume(
+                f"work that was clocked off well short of its time is taken as {taken}: {listed(self._short, 10)}{mend}"
             )
         return Progress(self.now, self.begun, partly=self.partly)
 
-    def _time_text(self, time: float) -> str:
-        """Return a time for a message, as a date if the bookings have dates."""
-        return f"{self.scenario.clock.date(time):%Y-%m-%d %H:%M}" if self.is_dated else f"{time:g}"
+    def _runs(self, step: Step) -> list[Booking]:
+        """Return the bookings of a step's run.
 
-    def _name(self, step: Step) -> str:
-        """Return what messages call a step."""
-        job = next(job for job in self.scenario.shop.jobs if job.name == step.job)
-        number = job.details_of(step.step).name
-        return f"{step} (operation {number})" if number else str(step)
-
-    def _error(self, booking: Booking, problem: str) -> Exception:
-        return self.table.error(booking.row, None, problem)
-
-    def _check_step(self, own: Sequence[Booking]) -> None:
-        """Check the times of one step's bookings, and close an open one whose end stands in another row."""
-        seen = set()
-        for each in own:
-            latest = each.begins if each.end is None else each.end
-            if latest < each.begins:
-                times = f"ends ({self._time_text(latest)}) before it starts ({self._time_text(each.begins)})"
-                raise self._error(each, f"{self._name(each.step)} {times}; mend the times")
-            if latest > self.now:
-                times = f"at {self._time_text(latest)}, after now ({self._time_text(self.now)})"
-                raise self._error(each, f"{self._name(each.step)} is reported {times}; mend the time, or --now")
-            if (said := (each.start, each.end, each.machine, each.done)) in seen:
-                raise self._error(each, f"{self._name(each.step)} is reported twice with the same times; keep one row")
-            seen.add(said)
-        # Some systems write one row when work starts, and another when it ends.
-        for each, later in pairwise(own):
-            if each.end is None and later.start is None:
-                each.end = later.end
-        for each in own:
-            if each.end is None:
-                ends = (other.end for other in own if other.start == each.start and other.end is not None)
-                each.end = next(ends, None)
-
-    def _assign_machines(self) -> None:
-        """Give each booking a machine. One that names none is on the planned one, or else on one that was free."""
-        planned = {step: machine for machine, steps in self.old.plan.sequences.items() for step in steps}
-        planned |= {step: reported.machine for step, reported in self.begun.items()}
-        is_chosen_live = bool(self.old.plan.pull or self.old.plan.rule)
-        # For each machine, the step that has it longest, and that booking's start and end.
-        taken = {
-            reported.machine: (step, self.old.progress.now, math.inf)
-            for step, reported in self.begun.items()
-            if reported.end is None and step not in self.by_step
-        }
-        guessed = []
-        for each in self.bookings:
-            choices = sorted(self._choices(each), key=lambda machine: machine != planned.get(each.step))
-            free = (machine for machine in choices if not self._overlap(taken.get(machine), each))
-            machine = next(free, choices[0])
-            is_open = is_chosen_live and each.end is None and each.step not in self.begun
-            if len(choices) > 1 and (is_open or machine != planned.get(each.step)):
-                guessed.append(each.row.number)
-            each.machine = planned[each.step] = machine
-            if machine in self.scenario.unlimited:
-                continue
-            insort(self._ends_on[machine], each.ends)
-            if self._overlap(taken.get(machine), each):
-                self._tolerate_overlap(taken[machine], each, f"is on {machine}")
-            if machine not in taken or each.ends > taken[machine][2]:
-                taken[machine] = each.step, each.begins, each.ends
-        remark = "a booking that names no machine is put on one that was free, which a column 'machine' would settle"
-        self.table.diagnostics.assume_of_rows(self.table.sheet, guessed, remark)
-
-    def _choices(self, booking: Booking) -> list[str]:
-        """Return the machines that a booking may have been on."""
-        possible = [option.machine for option in self.operations[booking.step]]
-        if booking.machine is None:
-            return possible
-        named = self.scenario.centres.get(booking.machine, [booking.machine])
-        if not (choices := [machine for machine in possible if machine in named]):
-            where = f"is reported on {booking.machine}, but its route has {listed(possible)}"
-            raise self._error(booking, f"{self._name(booking.step)} {where}; mend the machine")
-        return choices
-
-    def _overlap(self, earlier: tuple[Step, float, float] | None, booking: Booking) -> bool:
-        """Say whether a booking overlaps an earlier one of another step, given as its step, start and end.
-
-        A booking with no start may have been made long after its work, so it overlaps nothing.
+        If its setup was booked last, the run is still to do: from now on, while that setup stands on its machine.
         """
-        if not earlier or booking.start is None:
+        last, runs = self.checked.by_step[step][-1], self.checked.runs(step)
+        before, reported = self.begun.get(Step(step.job, step.step - 1)), self.begun.get(step)
+        if not last.is_setup or any(each.end is None for each in runs) or (reported and reported.end is not None):
+            return runs
+        if self.checked.runs(Step(step.job, step.step + 1)):
+            return [*runs, replace(last, end=min(last.ends, self.now), is_last=True)]
+        is_there = step.step == 1 or bool(before and before.end is not None)
+        if is_there and (self._last_on[str(last.machine)] is last or last.machine in self.scenario.unlimited):
+            return runs if reported and not runs else [*runs, replace(last, start=self.now, end=None, is_paused=False)]
+        if reported and not runs:  # the old plan took that setup for the start of the run
+            del self.begun[step]
+        return [*runs[:-1], *(replace(each, is_paused=True) for each in runs[-1:])]
+
+    def _is_short(self, own: Sequence[Booking], start: float, mean: float) -> bool:
+        """Say whether bookings that give no pieces and no status end so early that work may be left, and note it."""
+        last, unit = max(own, key=lambda each: each.ends), self.scenario.clock.unit
+        step, machine = last.step, str(last.machine)
+        has_moved_on = Step(step.job, step.step + 1) in self.checked.by_step
+        if has_moved_on or machine in self.scenario.unlimited or any(each.start is None for each in own):
             return False
-        step, start, end = earlier
-        return step != booking.step and booking.start < end and booking.ends > start
-
-    def _tolerate_overlap(self, earlier: tuple[Step, float, float], booking: Booking, why: str) -> None:
-        """Note a small overlap for a warning, and raise an error for a larger one."""
-        step, start, end = earlier
-        until = "is still running" if math.isinf(end) else f"ends at {self._time_text(end)}"
-        starts = f"{self._name(booking.step)} starts at {self._time_text(booking.begins)}"
-        text = f"{starts}, but {self._name(step)} {why} and {until}"
-        unit = self.scenario.clock.unit
-        small = max(_SMALL_SECONDS / SECONDS[unit] if unit else 0, _SMALL_SHARE * (end - start))
-        if math.isinf(end) or end - booking.begins > small:
-            raise self._error(booking, f"{text}; mend the times")
-        self._overlaps.append((booking.row.number, text))
-
-    def _check_routes(self) -> None:
-        """Check that no step starts before the first booking of the step before it has ended."""
-        for (job, place), own in self.by_step.items():
-            earlier = Step(job, place - 1)
-            if before := self.by_step.get(earlier):
-                # After a first booking, its pieces may go on while the rest is made.
-                span = earlier, before[0].begins, before[0].ends
-                is_booked_late = before[0].start is None
-            elif reported := self.begun.get(earlier):
-                span = earlier, reported.start, math.inf if reported.end is None else reported.end
-                is_booked_late = False
-            else:
-                continue
-            if own[0].begins < span[2] and not is_booked_late:
-                self._tolerate_overlap(span, own[0], "comes first in the route")
+        worked = sum(self._worked(machine, start if each is own[0] else each.begins, each.ends) for each in own)
+        if counted := self.old.progress.partly.get(step):
+            worked += mean * max(0, 1 - counted.run_share) * (own[0].begins >= self.old.progress.now)
+        soon = last.ends + (_SECONDS_TO_CLOSING / SECONDS[unit] if unit else 0)
+        crew = self.scenario.staff.runners.get(machine)
+        is_closing = not staffed_time(self.scenario, machine, crew, soon, soon + mean / 1000)
+        if worked >= mean * (_SHORT_AT_CLOSING if is_closing else _SHORT if last.quantity else 0):
+            return False
+        self._short.append(
+            f"{self.checked.name(step)} after {worked / mean:.0%} ({self.table.sheet.counted_in} {last.row.number})"
+        )
+        return True
 
     def _update_step(self, step: Step, own: Sequence[Booking]) -> None:
         """Record a step as finished, running or partly done, from its bookings."""
@@ -193,8 +114,12 @@ class ProgressBuilder:
         elif (
             last.is_last
             or share == 0
-            or (share is None and not last.is_paused)
             or _was_already_finished(last, reported)
+            or (
+                share is None
+                and not last.is_paused
+                and not (self._is_short(own, start, mean) and self.short_is_partial)
+            )
         ):
             self.begun[step] = Reported(machine, start, last.end)
             return
@@ -278,32 +203,15 @@ class ProgressBuilder:
         numbers = [self.by_step[step][-1].row.number for step in passed if step in self.by_step]
         remark = "a step that lacks pieces counts as finished once the next has begun"
         self.table.diagnostics.assume_of_rows(self.table.sheet, numbers, remark)
-        for step in self.partly.keys() - self.begun.keys():
+        for step in sorted(self.partly.keys() - self.begun.keys()):
             earlier = self.begun.get(Step(step.job, step.step - 1))
             if step in self.by_step and step.step > 1 and not (earlier and earlier.end is not None):
-                problem = f"{self._name(step)} has begun, but the step before is not reported as finished; add its row"
-                raise self._error(self.by_step[step][0], problem)
+                problem = (
+                    f"{self.checked.name(step)} has begun, but the step before is not reported as finished; add its row"
+                )
+                self.checked.doubts.add(self.by_step[step][0].row, problem, "its rest follows that step")
 
 
 def _was_already_finished(last: Booking, reported: Reported | None) -> bool:
     """Say whether the old plan already had the operation as finished by this booking."""
     return bool(reported and reported.end is not None and math.isclose(reported.end, last.ends, abs_tol=1e-6))
-
-
-def carried_progress(old: OldPlan, now: float) -> Progress:
-    """Return the old plan's progress at a later time. Where the export has counted pieces since, its count stands."""
-    partly = {step: part for step, part in old.progress.partly.items() if not old.has_other_pieces(step)}
-    for step, reported in old.progress.begun.items():
-        if reported.end is None and old.has_other_pieces(step):
-            partly[step] = _running_with(old, step, reported, now)
-    return Progress(now, old.progress.begun, partly=partly)
-
-
-def _running_with(old: OldPlan, step: Step, reported: Reported, now: float) -> PartlyDone:
-    """Return the state of a running operation whose whole run time, as the export gives it, is still to come."""
-    scenario, machine = old.scenario, reported.machine
-    job = next(job for job in scenario.shop.jobs if job.name == step.job)
-    means = (scenario.mean_time(job.name, each) for each in job.route[step.step - 1] if each.machine == machine)
-    worked = staffed_time(scenario, machine, scenario.staff.runners.get(machine), reported.start, now)
-    mean = next(means, 0)
-    return PartlyDone(1 + worked / mean if mean else 1, 0)

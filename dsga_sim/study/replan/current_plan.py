@@ -1,6 +1,6 @@
 """Continue the old plan on the work that is left, and find the part of it that a freeze holds."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from dsga_sim.model.plan import Step
 from dsga_sim.search.starts import realised_sequence
 from dsga_sim.simulation.arrivals.ranking import with_rule_for_the_rest
-from dsga_sim.simulation.control import DISPATCH, ControlPolicy, without_holds
+from dsga_sim.simulation.control import DISPATCH, ControlPolicy, Score, without_holds
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.tuned_rule import tuned_control
@@ -29,12 +29,24 @@ def continued_plan(problem: ProblemData, old: OldPlan, policy: str | None = None
         is_planned = np.array([step in old.plan.priorities for step in problem.steps], bool)
         if not is_planned.all():
             control = _with_scores_for_new_work(problem, control, is_planned)
+    if old.frozen and control.score and not control.rule:
+        control = control._replace(score=_with_frozen_first(problem, control.score, old.frozen))
     if not deadlocks(problem, control):
         return control
     try:
         return control._replace(sequence=_with_awaited_work_in_time(problem, old, control.sequence))
     except CycleError:
         return control._replace(sequence=realised_sequence(problem, ControlPolicy(control.sequence, DISPATCH)))
+
+
+def _with_frozen_first(problem: ProblemData, score: Score, frozen: Sequence[Step]) -> Score:
+    """Return priorities under which this work comes first and in this order, as the old plan's freeze had it."""
+    places = {step: place for place, step in enumerate(frozen)}
+    place = np.array([places.get(step, np.inf) for step in problem.steps])[problem.arrays.options["operation"]]
+    first = score.priority.min(initial=0) - score.penalty
+    return score._replace(
+        priority=np.where(place < np.inf, (first - (len(frozen) - place) / 100).round(9), score.priority)
+    )
 
 
 def _with_scores_for_new_work(problem: ProblemData, control: ControlPolicy, is_planned: np.ndarray) -> ControlPolicy:

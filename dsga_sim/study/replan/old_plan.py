@@ -59,6 +59,7 @@ class OldPlan:
         # The orders whose due dates have changed, so that the times that were planned for them no longer hold.
         self.redated = given.promises.keys() - self.plan.promises.keys() if self._conversion() else set()
         self.progress = self.plan.progress or Progress()
+        self.frozen = list(self._rekeyed(given.progress.frozen)) if given.progress else []  # in the order of work
         self._warn_of_changes()
 
     def _misfit(self, fault: str) -> InputError:

@@ -12,11 +12,11 @@ from dsga_sim.model.progress import scenario_at
 from dsga_sim.search import thresholds
 from dsga_sim.search.context import Search
 from dsga_sim.search.expediting import operations_of_orders, with_expedited_first
+from dsga_sim.search.merit import promised_ticks
 from dsga_sim.simulation.control import PULL, ControlPolicy, Score, without_holds
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.changes import Move, moves
 from dsga_sim.study.plan_conversion import policy_of
-from dsga_sim.study.promises import promised_ticks
 from dsga_sim.study.replan.current_plan import continued_plan, frozen_operations
 from dsga_sim.study.replan.old_plan import OldPlan
 from dsga_sim.study.replan.stages import Reason, ReplanStages
@@ -50,6 +50,8 @@ class ReplanRequest:
         self.earlier = replace(
             old.plan, expedited=tuple(dict.fromkeys([*old.plan.expedited, *expedite])), policy_was_auto=was_auto
         )
+        if keep_order and old.plan.expedited and not expedite:  # what a freeze kept ahead of those orders stays ahead
+            held = [*held, *old.frozen]
         if freeze or held:
             planned = (*old.plan.operations, *self._before) if freeze else ()
             soon = {each.key for each in planned if each.start < state.now + freeze and each.key in old.known}
@@ -89,7 +91,8 @@ class ReplanRequest:
             # New work that is placed at either end widens the scale, replan after replan.
             shrink = 1e-6 if np.ptp(control.score.priority) > _WIDEST_SCALE else 1
             control = control._replace(score=Score(control.score.priority * shrink, control.score.penalty * shrink))
-        promised = promised_ticks(problem, self.old.plan.promises)
+        given = {job: each.time for job, each in self.old.plan.promises.items()}
+        promised = promised_ticks(problem, given | problem.scenario.promised)
         expedited = operations_of_orders(problem, self.earlier.expedited)
         reason: Reason | None = "policy" if control.policy != self.warm_start.policy else None
         redated = operations_of_orders(problem, self.old.redated)
@@ -98,16 +101,18 @@ class ReplanRequest:
         if expedited is not None and first is not control and (expedited & ~self.is_new).any():
             reason = "expediting"
         return ReplanStages(
-            first,
-            self.is_new,
-            self.keep_order,
-            promised,
-            expedited,
-            holds,
-            redated,
-            self._moved_by,
-            self.state.now == self.old.progress.now,
-            reason,
+            old=first,
+            is_new=self.is_new,
+            keep_order=self.keep_order,
+            promised=promised,
+            expedited=expedited,
+            holds=holds,
+            redated=redated,
+            moved=self._moved_by,
+            is_same_time=self.state.now == self.old.progress.now,
+            may_keep_policy=self._is_unasked,
+            may_change_policy=self._is_unasked and self.old.plan.policy_was_auto and not self.keep_order,
+            reason=reason,
         )
 
     def _moved_by(self, control: ControlPolicy) -> np.ndarray:

@@ -17,6 +17,7 @@ from dsga_sim.search.stages.timing import best_timed, may_hold
 from dsga_sim.search.timing.gradient import Timer
 from dsga_sim.simulation.control import ControlPolicy, without_holds
 from dsga_sim.simulation.engine import notice_chance
+from dsga_sim.study.baselines import CARRYING_ON
 from dsga_sim.study.replan.acceptance import clear_gain, trials_for
 from dsga_sim.study.replan.insertion import with_new_work_inserted
 from dsga_sim.study.replan.undoing import without_needless_moves
@@ -43,9 +44,23 @@ class ReplanStages:
     redated: np.ndarray | None  # [operation]: its order has another due date, so it is timed again
     moved: Callable[[ControlPolicy], np.ndarray]  # gives the operations that a plan has moved
     is_same_time: bool  # as that of the old plan
+    may_keep_policy: bool  # that of the old plan, where the search is for another
+    may_change_policy: bool
     reason: Reason | None = None
     gain: Estimate | None = None  # in the objective, if it is clear
     kept: ControlPolicy | None = None  # the old plan with the new work inserted
+
+    def __post_init__(self) -> None:
+        self._first_reason = self.reason
+
+    def allows(self, name: str) -> bool:
+        """Say whether a baseline may be the answer though its policy is not among the search's."""
+        return self.may_keep_policy if name == CARRYING_ON else self.may_change_policy
+
+    def fall_back_on(self, name: str) -> None:
+        """Note that this baseline is the answer."""
+        keeps_order = {CARRYING_ON: None, KEEPING_THE_ORDER: self._first_reason}
+        self.reason, self.gain = keeps_order.get(name, "objective"), None
 
     def insert(self, search: Search, findings: Findings) -> None:
         """Insert the new work into the old plan. That is the answer with `keep_order`, and otherwise the warm start."""

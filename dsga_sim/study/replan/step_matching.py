@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dsga_sim.formats.labels import operation_numbers
 from dsga_sim.formats.plans.schedule_columns import name_in
 from dsga_sim.formats.progress.booking import step_text
+from dsga_sim.formats.progress.doubts import LEFT_OUT, Doubts
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.errors import listed, shown
@@ -14,8 +15,8 @@ from dsga_sim.study.replan.old_plan import OldPlan, number_key
 GONE = 0  # as a place: the scenario no longer has this step
 
 
-def steps_of(table: Table, rows: Sequence[TableRow], old: OldPlan) -> list[Step]:
-    """Return the step that each row means.
+def steps_of(table: Table, rows: Sequence[TableRow], old: OldPlan, doubts: Doubts) -> list[Step | None]:
+    """Return the step that each row means, or None for a doubtful row that names none.
 
     The column holds places if every value is one. Places count in the route as the old plan has it.
     """
@@ -36,11 +37,12 @@ def steps_of(table: Table, rows: Sequence[TableRow], old: OldPlan) -> list[Step]
     elif None not in by_number:
         places = by_number
     else:
-        faulty = [index for index, place in enumerate(by_number) if place is None]
-        index = next((index for index in faulty if by_place[index] is None), faulty[0])
-        job, text = said[index]
-        raise table.error(rows[index], "step", _no_such_step(job, text, routes[job], by_place[index] is not None))
-    return [Step(job, place or GONE) for (job, _), place in zip(said, places, strict=True)]
+        is_by_number = by_number.count(None) <= by_place.count(None)
+        places = by_number if is_by_number else by_place
+        for row, (job, text), place, as_place in zip(rows, said, places, by_place, strict=True):
+            if place is None:
+                doubts.add(row, _no_such_step(job, text, routes[job], as_place is not None), LEFT_OUT, "step")
+    return [None if place is None else Step(job, place) for (job, _), place in zip(said, places, strict=True)]
 
 
 def _has_own_numbers(numbers: Sequence[str]) -> bool:

@@ -10,6 +10,8 @@ from dsga_sim.study.results import ResultRow
 from dsga_sim.study.statistics import ALPHA, Estimate, exactly, mean_estimate
 
 FIGURES = ("flow_time", "weighted_tardiness", "late", "work_in_progress", "promises_kept", "promised_lead", "moved")
+# These have intervals and differences too, but no field in a standing.
+_FURTHER = ("makespan", "max_tardiness", "earliness_tardiness", "promised_orders", "lead_of_promised")
 
 
 class RollingStanding(NamedTuple):
@@ -48,19 +50,34 @@ def run_figures(row: ResultRow, warm_up: float, end: float, has_due_dates: bool)
     figures = {"work_in_progress": float(work_in_progress(row, window)[0])}
     if (counts := release >= warm_up).any():
         figures["flow_time"] = (completion - release)[counts].mean()
+        figures["makespan"] = completion[counts].max()
         if has_due_dates:
             tardiness = np.nan_to_num(np.maximum(completion - due, 0))
             figures |= {
                 "weighted_tardiness": (weight * tardiness)[counts].mean(),
                 "late": (tardiness > 0)[counts].mean(),
+                "max_tardiness": tardiness[counts].max(),
             }
+            if "earliness_weight" in row:
+                earliness = np.nan_to_num(np.maximum(due - completion, 0)) * row["earliness_weight"]
+                figures["earliness_tardiness"] = (weight * tardiness + earliness)[counts].mean()
     if (promised := counts & ~np.isnan(promise)).any():
         rounding = 1e-9 * np.abs(promise)
         figures["promises_kept"] = (completion <= promise + rounding)[promised].mean()
         figures["promised_lead"] = (promise - release)[promised].mean()
+        figures |= {
+            "lead_of_promised": (completion - release)[promised].mean(),
+            "promised_orders": float(promised.sum()),
+        }
     if row.get("replans"):
         figures["moved"] = row["moved"] / row["replans"]
     return {name: float(value) for name, value in figures.items()}
+
+
+def means_of(runs: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """Return each figure's mean over the runs that have it."""
+    names = dict.fromkeys(name for run in runs for name in run)
+    return {name: float(np.mean([run[name] for run in runs if name in run])) for name in names}
 
 
 def standings_of(figures: Mapping[str, Sequence[Mapping[str, float]]], by: str, random: bool) -> list[RollingStanding]:
@@ -69,10 +86,10 @@ def standings_of(figures: Mapping[str, Sequence[Mapping[str, float]]], by: str, 
     The intervals of one figure's differences hold together with 95%, although the first is picked from the same runs.
     """
     values = {
-        name: {each: np.array([run.get(each, math.nan) for run in runs]) for each in FIGURES}
+        name: {each: np.array([run.get(each, math.nan) for run in runs]) for each in (*FIGURES, *_FURTHER)}
         for name, runs in figures.items()
     }
-    means = {name: {each: _estimate(own[each], random) for each in FIGURES} for name, own in values.items()}
+    means = {name: {each: _estimate(own[each], random) for each in own} for name, own in values.items()}
     ranking = sorted(values, key=lambda name: [(means[name][each] or exactly(0)).value for each in (by, "flow_time")])
     alpha = ALPHA / max(1, math.comb(len(ranking), 2))
 

@@ -106,15 +106,18 @@ def replan_through(
 
 
 def _row(true: TrueShop, completion: np.ndarray) -> ResultRow:
-    """Return the jobs as columns of plain values, by their releases."""
+    """Return the orders as columns of plain values, by their releases. A part with no due date is no order."""
     problem, names = true.problem, true.names
     releases = true.draws.releases[0]
-    by_release = np.argsort(releases, kind="stable").tolist()
-    return {
+    jobs = problem.arrays.jobs
+    is_order = (jobs["first_user"] == jobs["stop_user"]) | np.isfinite(problem.dues)
+    by_release = [job for job in np.argsort(releases, kind="stable").tolist() if is_order[job]]
+    early = {} if problem.measure.is_regular else {"earliness_weight": problem.earliness_weights[by_release].tolist()}
+    return early | {
         "job": [names[job] for job in by_release],
         "release": [problem.time(releases[job]) for job in by_release],
         "due": [problem.time(problem.dues[job]) if np.isfinite(problem.dues[job]) else None for job in by_release],
         "weight": problem.weights[by_release].tolist(),
         "completion": [problem.time(completion[job]) for job in by_release],
-        "promise": [None] * len(names),
+        "promise": [None] * len(by_release),
     }

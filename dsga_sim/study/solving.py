@@ -377,7 +377,10 @@ def _assess_and_validate(
     replications = affordable_replications(problem, wanted, search_seconds)
     interrupted = search.budget.monitor.interrupted
     if interrupted or (search.fits_to_time and wanted == inputs.REPLICATIONS):
-        replications = affordable_in_model(problem, replications, search_seconds, interrupted, 1 + baselines)
+        # A baseline that takes the plan's place is run again.
+        replications = affordable_in_model(
+            problem, replications, search_seconds, interrupted, 1 + baselines + bool(baselines)
+        )
     simulation = assess(sampled, replications, earlier=earlier)
     if not simulation.feasible:
         raise InputError(f"no plan was found that works ({simulation.notes[0]}); check what the hooks wait for")

@@ -1,6 +1,7 @@
 """Bookings as floors make them."""
 
 import json
+import warnings
 from datetime import datetime
 from pathlib import Path
 
@@ -96,8 +97,8 @@ def test_work_on_a_machine_that_is_down_is_named():
     assert "A step 1 is stuck on Mill, which is down until 2027-03-22 06:00; to move it" in text
 
 
-@pytest.mark.filterwarnings("default::dsga_sim.model.errors.InputWarning")
 def test_warnings_of_one_kind_are_counted():
+    warnings.simplefilter("default")
     Path("s.toml").write_text(
         Path("stock_only.toml").read_text() + '[[processing]]\ndistribution = "gamma"\ncv = 20\n' * 50
     )

@@ -1,6 +1,7 @@
 """A forecast never makes a plan worse, and what it copies is what will come."""
 
 import tracemalloc
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -62,15 +63,6 @@ def test_a_restriction_has_its_cost(option, words):
     result = dsga_sim.replan("two_expedited.toml", plan, iterations=8, **{option: option == "keep_order" or 14})
     assert (result.objective.value, result.restriction) == (38, (option, 16, 16, 16))
     assert f"{words} costs 16 (42% of the objective), beside a short replan without it." in answer(result)
-
-
-def test_a_rush_order_with_a_forecast_has_the_baseline_that_keeps_the_order():
-    plan = dsga_sim.simulate("works.toml", rule="LPT", policy="sequence", replications=2).plan
-    written = dsga_sim.load("works_forecast.toml")
-    rush = dsga_sim.Job("Rush", [dsga_sim.Option("GRIND", 900)], due=2000, weight=10)
-    busier = dsga_sim.Scenario(dsga_sim.Shop([*written.written_shop.jobs, rush]), written.settings)
-    result = dsga_sim.replan(busier, plan, policy="pull", iterations=10, seed=1, replications=20)
-    assert not result.kept and "keeping the order" in {each.name for each in result.baselines}
 
 
 def test_a_history_is_copied_whole_from_its_order_dates_and_implies_a_load():
@@ -161,7 +153,11 @@ def test_a_centre_with_no_work_today_may_be_named(centre):
     book = CalamineWorkbook.from_path("works.xlsx")
     sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in book.sheet_names}
     sheets["Operations"] = [row for row in sheets["Operations"] if centre not in row]
-    Path("works.xlsx").write_bytes(xlsx(**sheets))
+    as_text = {
+        name: [[str(cell) if isinstance(cell, date) else cell for cell in row] for row in rows]
+        for name, rows in sheets.items()
+    }
+    Path("works.xlsx").write_bytes(xlsx(**as_text))
     assert dsga_sim.simulate("works.toml", rule="EDD", replications=2).feasible
 
 

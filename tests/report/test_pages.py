@@ -97,7 +97,12 @@ def test_hover_click_and_zoom(opened):
     bars.first.click()
     page.wait_for_selector("#gantt path[opacity='0.15']")
     assert bars.first.get_attribute("opacity") == "1"
-    before = bars.first.get_attribute("d")
+    before, top = bars.first.get_attribute("d"), page.evaluate("scrollY")
+    page.mouse.wheel(0, 10)
+    page.wait_for_function("top => scrollY > top", arg=top)
+    assert bars.first.get_attribute("d") == before
+    bars.first.hover()
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -400)
     page.wait_for_function(
         "([bars, before]) => document.querySelector(bars).getAttribute('d') != before", arg=[BARS, before]

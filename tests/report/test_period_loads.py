@@ -37,10 +37,15 @@ def test_a_centre_and_its_crew_have_a_load_for_each_open_day():
 
 def test_a_long_plan_is_shown_by_calendar_week():
     found = period_loads(simulated(8 + 4 * 40 + 10, **FROM_FRIDAY))
-    assert (found.period, found.names[:2], found.is_cut) == ("week", ["Mon 04 Jan", "Mon 11 Jan"], False)
+    assert (found.period, found.names[:2], found.is_cut) == ("week", ["week of 04 Jan", "week of 11 Jan"], False)
     assert by_name(found) == {"Mill": [1, 1, 1, 1, 1, 0.25]}
     found = period_loads(simulated(2000, **FROM_FRIDAY))
     assert (len(found.names), found.is_cut) == (26, True)
+
+
+def test_the_first_weeks_of_a_long_plan_are_shown_by_day_too():
+    charts = dsga_sim.charts(simulated(2000, **FROM_FRIDAY))
+    assert [charts[name].title.text for name in ("loads", "weekly_loads")] == ["Load by day", "Load by week"]
 
 
 def test_without_dates_the_days_are_numbered():

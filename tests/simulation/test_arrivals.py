@@ -9,7 +9,7 @@ import dsga_sim
 from dsga_sim import InputError, Job, Option, Scenario, Shop, SimpyShop, compare, simulate, solve, sweep
 from dsga_sim.model.errors import InputWarning
 from dsga_sim.search.tuning.futures import HORIZONS, Futures
-from dsga_sim.simulation.arrivals.open_shop import look_ahead
+from dsga_sim.simulation.arrivals.open_shop import counted_jobs, look_ahead
 from dsga_sim.simulation.arrivals.order_book import OrderBooks
 from dsga_sim.simulation.arrivals.ranking import extended
 from dsga_sim.simulation.draws import draws_with_keys
@@ -100,17 +100,23 @@ def test_the_quick_run_of_many_plans_in_a_future_equals_the_ordinary_run():
     problem = ProblemData(scenario)
     numbers = {"log_time": 1, "log_weight": -1, "urgency": 0.3, "changeover_penalty": 0.5}
     priorities = dict(zip(problem.steps, np.random.default_rng(1).normal(size=99).round(3).tolist(), strict=False))
-    plan = dsga_sim.Plan({}, "dispatch", priorities=priorities, pull=dsga_sim.Pull(0.25), tuned_rule=numbers)
+    plan = dsga_sim.Plan(
+        {},
+        "dispatch",
+        priorities=priorities,
+        pull=dsga_sim.Pull(0.25),
+        tuned_rule=numbers | {"offset": -1, "release": 0.1},
+    )
     control = control_of(problem, plan, None, None)
 
     futures = Futures(problem, *rule_of(numbers, problem), keys := np.arange(5, dtype=np.uint64))
-    values, completions = futures.run_plans(control.score.priority[None], np.array([0.25]))
+    values, completions = futures.run_plans(control.score.priority[None], *np.array([[0.25], [-1], [0.1]]))
     for number in range(5):
         book = OrderBooks(problem, keys[number, None], look_ahead(problem, HORIZONS))
         draws = draws_with_keys(book, keys[number, None])
         completion = run(book, extended(control, book), draws, "simpy").completion[0, 0]
         assert completions[0, number].tolist() == completion[: problem.sizes.jobs].tolist()
-        assert values[0, number] == book.measured(completion, draws.releases[0])
+        assert values[0, number] == book.measured(completion, draws.releases[0], counted_jobs(problem, book))
 
 
 @pytest.mark.parametrize("seed", seeds(12, 60))
@@ -148,7 +154,8 @@ def test_a_replan_with_nothing_new_simulates_the_old_plan_once(monkeypatch):
     plan, made, batch = solve(scenario, iterations=1, replications=5, seed=1).plan, [], Replications._batch
     monkeypatch.setattr(Replications, "_batch", lambda *given: made.append(given[2]) or batch(*given))
     result = dsga_sim.replan(scenario, plan, keep_order=True, iterations=1, replications=50, seed=1)
-    assert sum(made) == 50 and [each.gain for each in result.baselines] == [0]
+    # Once more for the free replan, which tells what keeping the order costs.
+    assert made == [50, 50] and [each.gain for each in result.baselines] == [0]
     assert all(each.promise_before == each.promise_after for each in result.changes)
 
 

@@ -20,7 +20,7 @@ def simulation():
     [
         (simulation, "All work is done"),
         (lambda: dsga_sim.solve("ft06", iterations=1, seed=1), "All work is done"),
-        (lambda: dsga_sim.replan(SHOP, simulation().plan, keep_order=True, **FEW), "No promise slips"),
+        (lambda: dsga_sim.replan(SHOP, simulation().plan, keep_order=True, **FEW), "This replan delays no order"),
         (lambda: dsga_sim.compare(SHOP, rules=["EDD", "SPT"], **FEW), "is best"),
         (lambda: dsga_sim.sweep(SHOP, {"chance": [0, 0.5]}, rule="EDD", **FEW), "runs from"),
         (lambda: dsga_sim.benchmark("la01", iterations=1, seed=1), "best known"),

@@ -16,7 +16,7 @@ from dsga_sim.model.settings import SECONDS
 from dsga_sim.study.replan.booking_checks import CheckedBookings
 
 # Work that ends after less than this share of its time may be unfinished: at any time, and at the end of a shift.
-_SHORT, _SHORT_AT_CLOSING = 0.5, 0.8
+_SHORT, _SHORT_AT_CLOSING = 0.3, 0.8
 _SECONDS_TO_CLOSING = 15 * 60
 
 

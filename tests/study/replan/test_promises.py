@@ -36,14 +36,14 @@ def test_of_plans_without_tardiness_the_one_that_gets_work_done_sooner_is_taken(
 
 
 def test_a_promise_that_a_breakdown_broke_leads_the_answer(tmp_path):
-    solve(one_machine(("A", 5, 50)), **QUICK).plan.save(tmp_path / "plan.xlsx")
-    down = one_machine(("A", 5, 50), outages=[{"start": 0, "end": 30}])
+    solve(one_machine(("A", 5, 30)), **QUICK).plan.save(tmp_path / "plan.xlsx")
+    down = one_machine(("A", 5, 30), outages=[{"start": 0, "end": 30}])
 
     result = replan(down, tmp_path / "plan.xlsx", keep_order=True, **QUICK)
 
     assert result.promises == [("A", 5, 0)]
     assert answer(result)[0] == "1 promise lost: A (promised for 5; now 35)."
-    assert "No promise slips." not in answer(result)
+    assert "This replan delays no order." not in answer(result)
     assert sum("no new order will come" in sentence for sentence in answer(result)) == 1
 
 
@@ -117,7 +117,7 @@ def test_only_a_policy_that_auto_chose_is_reconsidered(policy, keep_order, pulls
 @pytest.mark.parametrize("measure", ["weighted_tardiness", "flow_time"])
 def test_keeping_the_order_with_a_forecast_keeps_the_priorities(measure):
     plan = simulate(open_shop(orders(6), load=0, measure=measure), rule="SPT", policy="sequence").plan
-    plan = replan(open_shop(orders(6), measure=measure), plan, policy="pull", **QUICK).plan
+    plan = replan(open_shop(orders(6), measure=measure), plan, policy="pull", keep_order=True, **QUICK).plan
 
     result = replan(open_shop(orders(8), measure=measure), plan, keep_order=True, **QUICK)
 

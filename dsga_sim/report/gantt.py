@@ -39,7 +39,7 @@ _LETTER = 6.2  # pixels
 # The part of a bar that is in view, in pixels. Its label stands at the left of that.
 _LEFT, _RIGHT = "max(0, scale('x', datum.start))", "min(width, scale('x', datum.end))"
 _LABEL_FITS = f"!datum.covered && {_RIGHT} - {_LEFT} > {_LETTER} * length(datum.job) + 3"
-_WIDEST = 6000  # pixels, of a whole run
+_WIDEST = 4500  # pixels, of a whole run
 _ZOOM = "wheel![event.ctrlKey || event.metaKey || event.shiftKey]"
 
 

@@ -51,7 +51,9 @@ class TimeLine:
         values = json.dumps(list(levels[-1]))
         for ticks in reversed(levels[:-1]):
             widest = _TICKS_IN_VIEW * self._positions[-1] / len(ticks)
-            values = f"span(domain('x')) <= {widest} ? {json.dumps(list(ticks))} : {values}"
+            values = (
+                f"span(domain('x')) <= {widest} * max(1, width / {style.WIDTH}) ? {json.dumps(list(ticks))} : {values}"
+            )
         text = f"{json.dumps(list(labels.values()))}[indexof({json.dumps(list(labels))}, datum.value)]"
         axis = alt.Axis(values=alt.ExprRef(values), tickCount=len(labels), labelExpr=text, labelOverlap="greedy")
         scale = alt.Scale(domain=list(view), nice=False, zero=False)

@@ -21,6 +21,7 @@ lazy from dsga_sim.study.benchmarking import benchmark
 lazy from dsga_sim.study.checking import check
 lazy from dsga_sim.study.comparing import compare
 lazy from dsga_sim.study.explaining import explain
+lazy from dsga_sim.study.fitness import Fitness
 lazy from dsga_sim.study.fitting.scenario import fit
 lazy from dsga_sim.study.front import front
 lazy from dsga_sim.study.replanning import replan
@@ -30,6 +31,7 @@ lazy from dsga_sim.study.solving import Result, solve
 lazy from dsga_sim.study.sweeping import sweep
 
 __all__ = [
+    "Fitness",
     "InputError",
     "Job",
     "Option",

@@ -55,6 +55,8 @@ def check(
             print_lines(*(f"- {fault}" for fault in faults[:_MOST_FAULTS]))
             if len(faults) > _MOST_FAULTS:
                 print_lines(f"... and {len(faults) - _MOST_FAULTS:,} more")
+            if getattr(given, "written", {}) and given and not given.operations:
+                print_lines("That is for the order of its rows. Its times were not checked; --follow-starts does so.")
         if remark:
             print_lines("", remark)
     if faults:

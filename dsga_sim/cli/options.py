@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from dsga_sim.cli.own_model import load_model
+from dsga_sim.cli.own_model import load_method, load_model
 from dsga_sim.model.errors import InputError, shown
 lazy from dsga_sim.formats.plan_file import load_plan
 lazy from dsga_sim.formats.scenario_file import load_lender, load_with_notes
@@ -37,7 +37,10 @@ Rules = Annotated[
 ]
 Vary = Annotated[
     list[str] | None,
-    Option(metavar="KEY=V1,V2,...", help="Try these values for a key of the scenario. Repeat this for a grid."),
+    Option(
+        metavar="KEY=V1,V2,...",
+        help="Try these values for a key of the scenario, the search or the model. Repeat this for a grid.",
+    ),
 ]
 Policy = Annotated[
     str | None, Option(metavar="auto|sequence|dispatch|pull", help="Choose how the floor carries a plan out.")
@@ -178,8 +181,13 @@ class ShopFlags(TableFlags):
         str | None, Option(metavar="HH:MM", help="Give this time of day to each due date that has none.")
     ] = None
 
+    follow_starts: Annotated[
+        bool, Option("--follow-starts", help="Take a schedule table's order from its starts, and not from its rows.")
+    ] = False
+
     def keywords(self) -> dict[str, Any]:
         given = super().keywords()
+        del given["follow_starts"]
         values: dict[str, dict[str, Any]] = {}
         for key, meaning in parse_pairs(given.pop("value"), "--value", "weight:Rush=10").items():
             field, _, word = (part.strip() for part in key.partition(":"))
@@ -201,7 +209,7 @@ class ShopFlags(TableFlags):
 
     def plan(self, path: Path) -> Plan:
         """Return the plan in a file, read with these options' --ignore."""
-        return load_plan(path, ignore=self.ignore or ())
+        return load_plan(path, ignore=self.ignore or (), follow_starts=self.follow_starts)
 
 
 @dataclass
@@ -227,7 +235,9 @@ class RunFlags:
 class SearchFlags(RunFlags):
     """The options that say how to search."""
 
-    method: Annotated[str, Option(metavar="hybrid|paper|classic", help="Choose the method of search.")] = "hybrid"
+    method: Annotated[str, Option(metavar="hybrid|paper|classic|FILE.py:NAME", help="Choose the method of search.")] = (
+        "hybrid"
+    )
     time_limit: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Search for this long. The default is 10, unless --iterations is given."),
@@ -244,7 +254,11 @@ class SearchFlags(RunFlags):
         given = super().keywords()
         written = parse_pairs(given.pop("param", None), "--param", "population=50")
         values = {key.replace("-", "_"): parse_value(value) for key, value in written.items()}
-        return given | {"parameters": as_parameters(values)}
+        return given | {"parameters": as_parameters(values), "method": self.methods()}
+
+    def methods(self) -> Any:
+        """Return what --method names."""
+        return load_method(self.method)
 
 
 @dataclass
@@ -263,10 +277,10 @@ class BenchmarkFlags(StudyFlags):
     method: Annotated[
         list[str] | None,
         Option(
-            metavar="hybrid|paper|classic|none",
+            metavar="hybrid|paper|classic|none|FILE.py:NAME",
             help="Run this method; the default is hybrid. Repeat this for more, or write none for rules alone.",
         ),
     ] = None  # type: ignore[assignment]
 
-    def keywords(self) -> dict[str, Any]:
-        return super().keywords() | {"method": [name for name in self.method or ["hybrid"] if name.lower() != "none"]}
+    def methods(self) -> Any:
+        return [load_method(name) for name in self.method or ["hybrid"] if name.lower() != "none"]

@@ -12,6 +12,7 @@ lazy from dsga_sim.formats.output import require_writable
 
 PLANS = (".json", ".csv", ".xlsx")
 ROWS = (".csv", ".json")
+TABLES = (*ROWS, ".tex")
 PAGES = (".html", ".htm")
 PICTURES = (".png", ".svg", ".pdf")
 

@@ -1,4 +1,4 @@
-"""Loads the user's own code, for `--model FILE.py:CLASS` and `--rule FILE.py:NAME`."""
+"""Loads the user's own code, for `--model FILE.py:CLASS`, `--rule FILE.py:NAME` and `--method FILE.py:NAME`."""
 
 import inspect
 import os
@@ -55,21 +55,31 @@ def load_model(text: str) -> type:
     return models[name]
 
 
-def load_rule(text: str) -> str | Callable[[Any], float]:
-    """Return the function that a text FILE.py:NAME names. Any other text is a rule's name, and is returned as it is."""
+def load_rule(text: str) -> str | Callable[..., Any]:
+    """Return the rule that a text names."""
+    return _load_function(text, "rule", "def my_rule(w): return w.time")
+
+
+def load_method(text: str) -> str | Callable[..., Any]:
+    """Return the method of search that a text names."""
+    return _load_function(text, "method", "def my_method(fitness, seconds, seed), which returns a plan")
+
+
+def _load_function(text: str, kind: str, example: str) -> str | Callable[..., Any]:
+    """Return the function that a text FILE.py:NAME names. Any other text is returned as it is."""
     if ":" not in text and not text.lower().endswith(".py"):
         return text
-    file, name, found = _run_file("--rule", text, "my_rules.py:my_rule")
-    rule = found.get(name)
-    if callable(rule) and not isinstance(rule, type):
-        if getattr(rule, "__name__", None) == "<lambda>":
-            rule.__name__ = name
-        return rule
+    file, name, found = _run_file(f"--{kind}", text, f"my_{kind}s.py:my_{kind}")
+    function = found.get(name)
+    if callable(function) and not isinstance(function, type):
+        if getattr(function, "__name__", None) == "<lambda>":
+            function.__name__ = name
+        return function
     own = [key for key, each in found.items() if inspect.isfunction(each) and each.__module__ == _MODULE]
     if not own:
-        raise InputError(f"{file}: there is no function here; write one such as def my_rule(w): return w.time")
+        raise InputError(f"{file}: there is no function here; write one such as {example}")
     fault = f"it has no function called {shown(name)}" if name else "the function is not named"
-    raise InputError(f"{file}: {fault}; write --rule {file}:NAME, with one of {listed(own)}")
+    raise InputError(f"{file}: {fault}; write --{kind} {file}:NAME, with one of {listed(own)}")
 
 
 def load_rules(names: Sequence[str] | None) -> list[Any]:

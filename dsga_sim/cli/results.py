@@ -8,12 +8,13 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import dsga_sim
 from dsga_sim.cli import options
-from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, Outputs, require_outputs
+from dsga_sim.cli.outputs import PAGES, PICTURES, PLANS, ROWS, TABLES, Outputs, require_outputs
 from dsga_sim.model.errors import InputError, require_range
 from dsga_sim.model.limits import MAX_REPLICATIONS
 lazy from dsga_sim.cli.terminal import present_result, progress_bar
-lazy from dsga_sim.formats.output import save_rows
+lazy from dsga_sim.formats.output import save_rows, writable_folder
 lazy from dsga_sim.report.front_chart import front_chart
 lazy from dsga_sim.report.pictures import save_chart
 
@@ -55,6 +56,32 @@ class ReportFlags(RowsFlags):
     report: Annotated[
         Path | None, Option(metavar="PAGE.html", help="Write a report, as one page that needs no network.")
     ] = None
+
+
+@dataclass
+class StudyOutputs(ReportFlags):
+    """The same, for a study that may go into a paper."""
+
+    out: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE.csv|.json|.tex", help="Write the figures, or a LaTeX table. Repeat this for more files."),
+    ] = None  # type: ignore[assignment]
+    figures: Annotated[Path | None, Option(metavar="FOLDER", help="Draw each chart here, as PDF and PNG.")] = None
+
+    def paths(self) -> list[tuple[Path | None, Sequence[str]]]:
+        if self.figures:
+            writable_folder(self.figures)
+        return [(path, TABLES) for path in self.out or ()]
+
+    def write(self, result: Any, outputs: Outputs) -> None:
+        for path in self.out or ():
+            outputs.write(path, result.save)
+        if self.figures:
+            for name, chart in dsga_sim.charts(result).items():
+                for path in (self.figures / f"{name}{suffix}" for suffix in (".pdf", ".png")):
+                    with outputs.making(path):
+                        save_chart(chart, path)
+            outputs.written.append(self.figures)
 
 
 @dataclass

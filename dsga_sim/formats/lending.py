@@ -21,6 +21,10 @@ class Lender(NamedTuple):
     options: ReadOptions = ReadOptions()
     file_orders: Mapping[str, Sequence[Order]] = {}
 
+    def clock_only(self) -> Lender:
+        """Return a lender of this one's unit and start alone."""
+        return Lender(self.name, Settings(time_unit=self.settings.time_unit, start=self.settings.start))
+
 
 def with_lent(own: Settings, lent: Settings | None) -> Settings:
     """Return a shop's settings with the lent ones laid over them. Doing so twice changes nothing more.

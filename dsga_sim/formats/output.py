@@ -32,6 +32,17 @@ def require_writable(path: PathLike, suffixes: Collection[str] = ()) -> None:
     _write(path, None)
 
 
+def writable_folder(given: PathLike) -> Path:
+    """Return a folder, after making it and checking that it can be written."""
+    folder = as_path(given)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: this folder cannot be made ({error.strerror}); choose another path") from None
+    require_writable(folder / "index.csv")
+    return folder
+
+
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Write a file in one step, so that a failure leaves the old one as it was."""
     _write(as_path(path), content.encode() if isinstance(content, str) else content)

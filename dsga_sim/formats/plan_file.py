@@ -39,6 +39,7 @@ class SavedPlan(Plan):
     labels: Labels = field(default_factory=Labels, repr=False, compare=False, kw_only=True)
     # The starts that a schedule table shows. They are no `operations`, since its rows may have been moved.
     written: Written = field(default_factory=dict, repr=False, compare=False, kw_only=True)
+    is_foreign: bool = field(default=False, repr=False, compare=False, kw_only=True)  # a table that another tool wrote
 
     def __repr__(self) -> str:
         operations = sum(map(len, self.sequences.values())) or len(self.priorities)
@@ -159,10 +160,11 @@ def _progress_record(progress: Progress) -> dict[str, Any]:
     return record
 
 
-def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
+def load_plan(path: PathLike, *, ignore: Collection[str] = (), follow_starts: bool = False) -> SavedPlan:
     """Read a plan from JSON, or from a schedule table, in which the order of the rows is the plan.
 
     `ignore` names columns and sheets that were added to the table, and need no warning.
+    With `follow_starts`, a table's order on each machine is that of its column `start`, and `check` checks its times.
     """
     file = as_path(path)
     with located(path):
@@ -172,9 +174,9 @@ def load_plan(path: PathLike, *, ignore: Collection[str] = ()) -> SavedPlan:
             return _from_json(parse_json(decode(data, file=path, flag=None)[0]), str(path))
         ignored = [ignore] if isinstance(ignore, str) else ignore
         diagnostics = ReadDiagnostics([name for name in ignored if not is_read(name)])
-        schedule = read_schedule(read_sheets(data, None, path, flag=None), diagnostics)
+        schedule = read_schedule(read_sheets(data, None, path, flag=None), diagnostics, follow_starts)
         diagnostics.warn(path, "A plan is only its rows and their order; accept that with --ignore NAME")
-        about = {name: getattr(schedule, name) for name in ("clock", "labels", "written")}
+        about = {name: getattr(schedule, name) for name in ("clock", "labels", "written", "is_foreign")}
         return SavedPlan(**vars(schedule.plan), **about, path=str(path))
 
 

@@ -1,7 +1,9 @@
 """Plans, their timed operations, and the progress of the work from which a plan may start."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Literal, NamedTuple
 
 Policy = Literal["sequence", "dispatch"]
@@ -103,3 +105,8 @@ class Plan:
     policy_was_auto: bool = field(default=False, repr=False, kw_only=True)  # whether `auto` chose the policy
     model: str | None = field(default=None, repr=False, kw_only=True)  # the name of the model that it was made for
     planned_starts: Mapping[Step, float] = field(default_factory=dict, repr=False, kw_only=True)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as .json, or its schedule as .csv or .xlsx."""
+        # The readers of files know the model, so they cannot be imported before it.
+        import_module("dsga_sim.formats.plan_file").SavedPlan(**vars(self)).save(path)

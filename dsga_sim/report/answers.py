@@ -12,6 +12,7 @@ from dsga_sim.report.phrases import (
     first_few,
     fitting,
     interval,
+    number,
     objective_name,
     unit_of,
 )
@@ -62,6 +63,12 @@ def _comparison_answer(result: Comparison) -> list[str]:
         sentences.append(f"It is clearly ahead of the next, {others[0].name}, by {lead}{unit}.")
     if deadlocked := [other.name for other in others if math.isinf(other.value)]:
         sentences.append(f"Infeasible (deadlock): {first_few(deadlocked, 8)}.")
+    if known := result.hindsight:
+        sentences.append(
+            f"With the draws of {counted(len(known.values), 'replication')} known beforehand, the mean is "
+            f"{number(known.values.mean())}{unit}, so its regret is {estimate(*known.regrets[best.name])}{unit}. "
+            "That search is a heuristic, so regret is understated."
+        )
     if random:
         runs = counted(result.replications, "replication")
         if any(math.isinf(pair.ci_high) for pair in result.pairs):
@@ -105,7 +112,11 @@ def _sweep_answer(result: Sweep) -> list[str]:
         curve = f"The {name} is {least} at every point."
     else:
         curve = f"The {name} runs from {least} ({point_name(result, low)}) to {most} ({point_name(result, high)})."
-    how = "A plan was searched anew at each point." if result.solved else "The same plan or rule ran at every point."
+    how = (
+        "A plan was searched anew at each point."
+        if result.solved
+        else "Each plan or rule ran unchanged at every point."
+    )
     return [*sentences, curve, how]
 
 

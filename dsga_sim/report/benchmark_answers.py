@@ -39,16 +39,21 @@ def measure_of(result: BenchmarkComparison) -> str:
 def benchmark_answer(result: BenchmarkComparison) -> list[str]:
     """Return the sentences that say which candidate is best, what was run, and what the intervals cover."""
     shops = len(shop_names(result))
-    instances = len(result.instances) // len(result.candidates)
+    instances = len(result.cases)
     extent = f"{counted(result.runs_each, 'run')} of {first_few(result.candidates, 8)} on {counted(shops, 'shop')}"
     extent += f" at {counted(instances // shops, 'point')}" if result.keys else ""
     extent += f", with the settings of {result.scenario}." if result.scenario else "."
-    if len(result.candidates) == 1:
+    failed = [
+        f"{name} failed in {counted(count, 'run')}, and is left out where it did, and across shops."
+        for name, count in Counter(row["candidate"] for row in result.failures).items()
+    ]
+    if len(result.ranked) < 2:
         means = [row["mean"] for row in result.instances]
         low, high = number(min(means)), number(max(means))
         span = f"is {low}" if low == high else f"runs from {low} to {high}"
-        return [f"The {measure_of(result)} {span}.", extent, _coverage(result)]
-    sentences = [*_ranking(result), extent, _coverage(result)]
+        return [f"The {measure_of(result)} {span}.", *failed, extent, _coverage(result)]
+    unequal = [f"{each[0].upper()}{each[1:]}." for each in result.inequalities]
+    sentences = [*_ranking(result), *failed, *unequal, extent, _coverage(result)]
     if left_out := instances - (result.standings[0]["instances"] if result.standings else 0):
         sentences.append(f"The percentages leave out {left_out} of {instances} cases, in which the best is 0.")
     return sentences
@@ -75,6 +80,8 @@ def _ranking(result: BenchmarkComparison) -> list[str]:
 
 def _coverage(result: BenchmarkComparison) -> str:
     """Return the sentence that says which variation the intervals allow for."""
+    if result.runs_each > 1 and result.one_sample and result.random:
+        return "All runs were measured on one sample, so the 95% intervals cover the search, and not the draws."
     if result.runs_each > 1:
         return "The 95% intervals are across runs, so they cover both the search and the draws, on these shops."
     if not result.random:
@@ -107,8 +114,44 @@ def _paired_ends(rows: Sequence[ResultRow]) -> list[tuple[float, float]]:
 
 def benchmark_tables(result: BenchmarkComparison) -> list[TextTable]:
     """Return the table of each shop and then, if there is something to compare, that over all shops."""
-    has_standings = len(result.candidates) > 1 and result.standings
-    return [_shops_table(result), *([_standings_table(result)] if has_standings else [])]
+    has_standings = len(result.ranked) > 1 and result.standings
+    across = [_standings_table(result)] if has_standings else []
+    return [_shops_table(result), *across, _conditions_table(result), *_test_tables(result)]
+
+
+def _conditions_table(result: BenchmarkComparison) -> TextTable:
+    """Return each candidate's policy and engine, and its means over all runs."""
+    runs = {
+        name: own for name in result.candidates if (own := [row for row in result.runs if row["candidate"] == name])
+    }
+    columns: dict[str, Column] = {"Candidate": (list(runs), str)}
+    for key in ("policy", "engine"):
+        columns[key.capitalize()] = [result.conditions(key).get(name, "-") for name in runs], str
+    for key, header in {"evaluations": "evaluations", "drift": "drift", **MEASURE_NAMES}.items():
+        values = [[row[key] for row in own if key in row] for own in runs.values()]
+        if any(values) and key != result.instances[0]["measure"]:
+            columns[header.capitalize()] = [sum(each) / len(each) if each else None for each in values], number
+    return table_of("Each candidate, with its means over all runs", columns)
+
+
+def _test_tables(result: BenchmarkComparison) -> list[TextTable]:
+    """Return the tables of the mean ranks and of the tests of pairs, if there are several shops."""
+    ranks, pairs = [], []
+    for test in result.tests:
+        point = [str(test[key]) for key in result.keys]
+        friedman = f"{test['friedman']['p']:.3g}" if test["friedman"] else "-"
+        ranks += [[*point, name, f"{rank:.2f}", friedman] for name, rank in test["mean_ranks"].items()]
+        pairs += [
+            [*point, each["better"], each["worse"], f"{each['p']:.3g}", f"{each['p_holm']:.3g}"]
+            for each in test["wilcoxon"]
+        ]
+    tables = [
+        TextTable("Ranks across shops", [*result.keys, "Candidate", "Mean rank", "Friedman's p"], ranks),
+        TextTable(
+            "Wilcoxon's signed-rank test", [*result.keys, "Better", "Worse", "p", "With Holm's correction"], pairs
+        ),
+    ]
+    return tables if ranks else []
 
 
 def _shops_table(result: BenchmarkComparison) -> TextTable:
@@ -117,6 +160,7 @@ def _shops_table(result: BenchmarkComparison) -> TextTable:
     columns |= {key: (_column(rows, key), str) for key in result.keys}
     columns |= {
         "Candidate": (_column(rows, "candidate"), str),
+        "Policy": ([row.get("policy") or result.conditions("policy")[row["candidate"]] for row in rows], str),
         "Objective": ([estimate(row["mean"], row["ci_low"], row["ci_high"]) for row in rows], str),
     }
     if len(result.candidates) > 1:
@@ -140,6 +184,7 @@ def _standings_table(result: BenchmarkComparison) -> TextTable:
     rows = [*result.points, *(dict.fromkeys(result.keys, "all") | row for row in result.standings)]
     columns: dict[str, Column] = {key: (_column(rows, key), str) for key in result.keys}
     columns["Candidate"] = _column(rows, "candidate"), str
+    columns["Policy"] = _column(rows, "candidate"), result.conditions("policy").__getitem__
     columns["Above each shop's best"] = _column(rows, "excess"), percent_text
     columns["Behind by"] = _column(rows, "difference"), percent_text
     if has_intervals(result):

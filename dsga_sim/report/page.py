@@ -10,13 +10,14 @@ from dsga_sim.formats.output import PathLike, write_atomically
 from dsga_sim.formats.scenario_file import settings_text
 from dsga_sim.model.errors import InputError, shown
 from dsga_sim.report.answers import Outcome, divided_answer
+from dsga_sim.report.benchmark_charts import benchmark_charts
 from dsga_sim.report.explain_answers import order_causes
 from dsga_sim.report.front_chart import front_chart
 from dsga_sim.report.late_orders import at_risk
 from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
 from dsga_sim.report.rolling_charts import rolling_charts
-from dsga_sim.report.study_charts import benchmark_charts, comparison_charts, sweep_charts
+from dsga_sim.report.study_charts import comparison_charts, sweep_charts
 from dsga_sim.report.style import Chart
 from dsga_sim.report.tables import provenance, tables
 from dsga_sim.study.benchmarking import Benchmark

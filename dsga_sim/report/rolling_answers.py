@@ -3,6 +3,7 @@
 import math
 
 from dsga_sim.report.phrases import (
+    MEASURE_NAMES,
     column_header,
     counted,
     duration,
@@ -14,6 +15,7 @@ from dsga_sim.report.phrases import (
     unit_of,
 )
 from dsga_sim.report.text_table import Column, TextTable, table_of
+from dsga_sim.study.baselines import CARRYING_ON
 from dsga_sim.study.rolling import REPLANNING, Rolling, RollingStanding
 
 FIGURE_NAMES = {
@@ -32,7 +34,7 @@ def rolling_answer(result: Rolling) -> list[str]:
     clock, by = result.scenario.clock, result.ranked_by
     unit = "" if by == "late" else unit_of(by, clock)
     lead = "is best, with" if others else "gives"
-    name = "Replanning" if best.candidate == REPLANNING else best.candidate
+    name = best.candidate.capitalize() if best.candidate in (REPLANNING, CARRYING_ON) else best.candidate
     sentences = [f"{name} {lead} a {FIGURE_NAMES[by]} of {_figure_text(result, best, by)}{unit}."]
     if tied := [other.candidate for other in others if not other.differences[by].ci_low > 0]:
         sentences.append(f"It {'cannot be told apart from' if result.random else 'ties with'} {first_few(tied, 4)}.")
@@ -59,7 +61,8 @@ def _promise_sentence(result: Rolling, standing: RollingStanding) -> str:
     if means["promised_orders"] < orders:
         text += f", which {number(round(means['promised_orders'], 1))} of {number(round(orders, 1))} orders had"
     text += f"; it promised lead times of {promised} on average, and they took {real}."
-    return text if result.scenario.arrivals else f"{text} With no [[arrivals]], each assumed that no order would come."
+    is_open_ended = result.recorded and not result.scenario.arrivals
+    return text if not is_open_ended else f"{text} With no [[arrivals]], each assumed that no order would come."
 
 
 def _figure_text(result: Rolling, standing: RollingStanding, figure: str) -> str:
@@ -84,6 +87,10 @@ def rolling_tables(result: Rolling) -> list[TextTable]:
     }
     if by not in headers:
         headers = {by: column_header(FIGURE_NAMES[by].capitalize(), by, clock)} | headers
+    if by != "makespan":  # which is there already
+        measure = result.scenario.objective.measure
+        headers["measure"] = column_header(f"Whole {MEASURE_NAMES[measure]}", measure, clock)
+    headers["drift"] = column_header("Drift", "makespan", clock)
     columns: dict[str, Column] = {"Candidate": ([each.candidate for each in standings], str)}
     for figure, header in headers.items():
         if any(figure in result.means[each.candidate] for each in standings):

@@ -1,7 +1,8 @@
 """What all charts share: colours that colour-blind readers can tell apart, sizes, and the time axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
+from itertools import cycle
 from typing import Any
 
 import altair as alt
@@ -81,6 +82,11 @@ def rows_axis(names: Sequence[str], field: str, title: str | None, gap: float = 
 def rows_height(count: int) -> float:
     """Return the height in pixels of a chart with this many rows."""
     return max(40, min(26 * count, max(600, 13 * count), 1200))
+
+
+def palette(names: Iterable[str]) -> dict[str, str]:
+    """Return a colour for each name."""
+    return dict(zip(dict.fromkeys(names), cycle(SERIES), strict=False))
 
 
 def colours(field: str, palette: dict[str, str], legend: bool = True) -> alt.Color:

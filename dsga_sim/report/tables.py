@@ -21,6 +21,7 @@ from dsga_sim.study.explaining import Explanation
 from dsga_sim.study.front import Front
 from dsga_sim.study.plan_conversion import policy_of
 from dsga_sim.study.replanning import Replan
+from dsga_sim.study.results import ResultRow
 from dsga_sim.study.rolling import Rolling
 from dsga_sim.study.simulating import Simulation
 from dsga_sim.study.solving import Result
@@ -71,7 +72,15 @@ def _comparison_tables(result: Comparison) -> list[TextTable]:
         for row, each in zip(rows, result.standings, strict=True):
             row.append(interval(each.difference_ci_low, each.difference_ci_high))
             row.append(estimate(*result.drifts[each.name]) if each.name in result.drifts else "-")
-    return [TextTable("Standings", headers, rows)]
+    found = [TextTable("Standings", headers, rows)]
+    if result.hindsight:
+        mean = result.hindsight.values.mean()
+        regrets = [
+            [name, estimate(*each), interval(*each[1:]), f"{each.value / mean:.1%}" if mean else "-"]
+            for name, each in result.hindsight.regrets.items()
+        ]
+        found.append(TextTable("Regret", ["Candidate", "Mean regret", "95% interval", "Of hindsight"], regrets))
+    return found
 
 
 @tables.register
@@ -105,6 +114,13 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
     if costs:
         headers = [*result.keys, "Source", "Without it", column_header("Cost", measure, clock), "Paired interval"]
         found.append(TextTable("What each source costs", headers, costs))
+    if candidates := result.by_candidate():
+        least = [min(row["value"] for row in column) for column in zip(*candidates.values(), strict=True)]
+        rows = [
+            [name, *(_beside_best(row, low) for row, low in zip(own, least, strict=True))]
+            for name, own in candidates.items()
+        ]
+        found.append(TextTable("Each candidate at each point", ["Candidate", *result.point_names()], rows))
     if result.keys:
         headers = [
             *result.keys,
@@ -114,7 +130,7 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
             "95th percentile",
             column_header("Drift", "makespan", clock),
         ]
-        found.append(TextTable("Points", headers, points, in_terminal=not costs))
+        found.append(TextTable("Points", headers, points, in_terminal=not (costs or candidates)))
     if result.levels:
         levels = [
             [*key_cells(row), name, estimate(mean, low, high), interval(low, high), number(most)]
@@ -125,6 +141,12 @@ def _sweep_tables(result: Sweep) -> list[TextTable]:
         ]
         found.append(TextTable("Levels", [*result.keys, "Level", "Mean over time", "95% interval", "Most"], levels))
     return found
+
+
+def _beside_best(row: ResultRow, least: float) -> str:
+    """Return a point's objective, and by how much it is above the best candidate's there."""
+    excess = "best" if row["value"] == least else f"+{row['value'] / least - 1:.1%}" if least else "worse"
+    return f"{estimate(row['value'], row['ci_low'], row['ci_high'])} ({excess})"
 
 
 @tables.register
@@ -177,6 +199,8 @@ def provenance(outcome: Outcome) -> str:
     if isinstance(outcome, Result) and (outcome.history or not isinstance(outcome, Replan)):
         iterations = counted(len(outcome.history), "iteration")
         parts.append(f"{outcome.method} method, {iterations} in {outcome.seconds:.1f} s")
+    if type(outcome) is Benchmark and "engine" in (first := outcome.runs[0]):
+        parts.append(f"{' or '.join(sorted({row['policy'] for row in outcome.runs}))} policy; {first['engine']} engine")
     if isinstance(outcome, Explanation) and outcome.replications > 1:
         parts.append(f"means of {outcome.replications:,} replications")
     if isinstance(outcome, Front):

@@ -36,6 +36,7 @@ class Monitor:
     on_progress: Callable[[float, Sighting | None], None] = lambda share, latest: None
     interrupted: bool = False
     history: list[Sighting] = field(default_factory=list)
+    evaluations: list[int] = field(default_factory=list)  # up to each of those, or 0 if the stage counts none
     route: list[StageRun] = field(default_factory=list)
     began: float = field(default_factory=working_time)
 
@@ -103,9 +104,10 @@ class Budget:
             return lambda: 0.0
         return lambda: 1 - self.seconds_left / left if left else 1.0
 
-    def record(self, stage: str, value: float, best: float, seed_changed: bool) -> None:
+    def record(self, stage: str, value: float, best: float, seed_changed: bool, evaluations: int = 0) -> None:
         """Add an iteration to the history, and report it."""
         self.monitor.history.append(Sighting(stage, self.monitor.seconds, float(value), float(best), seed_changed))
+        self.monitor.evaluations.append(evaluations)
         self.report_progress()
 
     def report_progress(self) -> None:

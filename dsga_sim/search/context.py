@@ -52,7 +52,7 @@ class Search:
     """
 
     problem: ProblemData
-    method: Method
+    method: str
     policies: list[str]  # those that are allowed
     engine: Engine
     parameters: Parameters
@@ -62,6 +62,7 @@ class Search:
     workers: int
     warm_start: ControlPolicy | None = None
     fitness: Callable[[Plan], float] | None = None  # the user's, in place of the objective
+    own_method: StageFunction | None = None  # runs the user's method, which `method` then only names
     fits_to_time: bool = False  # no iterations were asked for, so the clock may steer
     replan: Replanning | None = None
     just_in_time: bool = False

@@ -102,7 +102,7 @@ class Evaluator:
         values, drift = np.full(count, np.inf), np.zeros(count)
         completion = np.full((count, problem.sizes.jobs), np.inf)
         nominal = nominal_starts(problem, control) if problem.drift_cost else None
-        for places, played, runs, measured in self._batches(control):
+        for places, played, runs, _, measured in self.batches(control, bool(problem.drift_cost)):
             values[places] = measured
             if runs.outcome[0] != FINISHED:
                 break
@@ -114,15 +114,17 @@ class Evaluator:
                 break
         return Sample(with_drift(values, drift, problem.drift_cost, problem.scenario.objective.risk), completion)
 
-    def _batches(self, control: ControlPolicy) -> Iterator[tuple[np.ndarray | slice, ProblemData, Runs, np.ndarray]]:
-        """Yield each batch's places in the sample, the problem or the order books that it ran, its runs and measure."""
-        problem, detailed, size = self.problem, bool(self.problem.drift_cost), batch_size(self.problem, self.engine)
+    def batches(
+        self, control: ControlPolicy, detailed: bool
+    ) -> Iterator[tuple[np.ndarray | slice, ProblemData, Runs, Draws, np.ndarray]]:
+        """Yield each batch's places in the sample, the problem or books that it ran, its runs, draws and measure."""
+        problem, size = self.problem, batch_size(self.problem, self.engine)
         for batch in run_open(problem, control, self.draws.keys, self.engine, detailed) if problem.forecast else ():
-            yield batch.places, batch.books, batch.runs, batch.objective
+            yield batch.places, batch.books, batch.runs, batch.draws, batch.objective
         for first in () if problem.forecast else range(0, len(self.draws.keys), size):
             draws = self.draws.rows(first, first + size)
             runs = run(problem, control, draws, self.engine, detailed, often=True)
-            yield slice(first, first + size), problem, runs, self.measured(runs, draws.releases)[0]
+            yield slice(first, first + size), problem, runs, draws, self.measured(runs, draws.releases)[0]
 
     def batch_outcomes(self, batch: PriorityBatch, columns: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Return the measure for each [row of priorities, column], and the jobs' completions, by the compiled engine.

@@ -41,6 +41,8 @@ def _timing(search: Search) -> list[Stage]:
     """Return the stages that find planned starts, with their shares of the whole. Most objectives need none."""
     problem, replan = search.problem, search.replan
     wants_buffers, is_early_bad = bool(problem.drift_cost or search.front_points), not problem.measure.is_regular
+    if search.own_method and not (replan or search.front_points):  # its plan is measured as it is
+        return []
     if search.fitness or not (wants_buffers or is_early_bad):
         return [Stage("keep planned starts", replan.time_again)] if replan and replan.holds is not None else []
     is_exact = not (wants_buffers or problem.random or problem.model or problem.crews or problem.scenario.calendars)
@@ -88,16 +90,24 @@ def _ordering(search: Search) -> list[Stage]:
 
 def _closed_book(search: Search) -> list[Stage]:
     """Return the stages for the listed jobs: a search, and in a replan those that keep it near the old plan."""
+    own = _own(search) if search.own_method else _in_a_model(search) if search.problem.model else _built_in(search)
     if not (replan := search.replan):
-        return _in_a_model(search) if search.problem.model else _built_in(search)
+        return own
     if replan.keep_order:
         return [Stage("insert new work", replan.insert, 1, fills=True)]
-    own = _in_a_model(search) if search.problem.model else _built_in(search)
     return [
         Stage("insert new work", replan.insert, thresholds.INSERTION),
         *_within(1 - thresholds.INSERTION - thresholds.UNDOING, own),
         Stage("accept or undo moves", replan.accept, thresholds.UNDOING, fills=True),
     ]
+
+
+def _own(search: Search) -> list[Stage]:
+    """Return the stages for a user's method. Nothing else has a hand in its plan."""
+    assert search.own_method
+    is_exact = not (search.problem.random or search.problem.model)
+    own = Stage(search.method, search.own_method, 1, fills=True, is_timed=not (search.replan or search.front_points))
+    return [*([Stage("lower bound", mean_times.find_lower_bound)] * is_exact), own]
 
 
 def _in_a_model(search: Search) -> list[Stage]:

@@ -15,6 +15,7 @@ from dsga_sim.simulation.problem.arrays import JOBS, NONE, OPTIONS, Arrays, Dist
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import REPEATS, Draws
 from dsga_sim.simulation.sampling import (
+    FIXED,
     GOLDEN,
     LONGEST_DRAW,
     Key,
@@ -46,7 +47,25 @@ def draw(problem: ProblemData, stream_key: Key, first: int, count: int) -> Draws
     if not problem.random and (arrays.jobs["delay_distribution"] == NONE).all():
         times = np.tile(arrays.options["time"], (count, 1))
         return Draws(np.zeros(count, np.uint64), times, np.tile(arrays.jobs["release"], (count, 1)))
+    if problem.known_key is not None:
+        return draws_with_keys(problem, np.full(count, problem.known_key))
     return draws_with_keys(problem, replication_keys(stream_key, first, count))
+
+
+def draws_during_a_run(problem: ProblemData) -> bool:
+    """Say whether anything random is drawn only when a run asks for it: a failure, a setup or a wait."""
+    arrays = problem.arrays
+    failing = arrays.machines[arrays.machines["uptime_distribution"] != NONE]
+    used = np.concatenate(
+        [
+            failing["uptime_distribution"],
+            failing["repair_distribution"],
+            arrays.options["setup_distribution"],
+            arrays.operations["wait_distribution"],
+            arrays.changeovers.ravel(),
+        ]
+    )
+    return bool((arrays.distributions.table["kind"][used[used != NONE]] != FIXED).any())
 
 
 def replication_keys(stream_key: Key, first: int, count: int) -> np.ndarray:

@@ -86,4 +86,4 @@ def clearly_better(search: Search, measured: Sequence[Baseline], controls: Mappi
 
     better = (each for each in measured if each.ci_high < 0 and -each.gain > spent * abs(each.value))
     best = min((each for each in better if is_allowed(each.name)), key=lambda each: each.gain, default=None)
-    return best.name if best and not search.fitness else None
+    return best.name if best and not (search.fitness or (search.own_method and not replan)) else None

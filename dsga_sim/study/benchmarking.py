@@ -2,97 +2,59 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from glob import glob
 from itertools import chain
+from pathlib import Path
 from typing import Any
+from warnings import warn
 
 from dsga_sim.formats.benchmarks.instances import matching
-from dsga_sim.formats.output import PathLike
+from dsga_sim.formats.lending import Lender
+from dsga_sim.formats.output import PathLike, writable_folder
 from dsga_sim.formats.scenario_file import LenderLike, Target, load_lender, load_with_notes
-from dsga_sim.model.errors import InputError, counted, listed, require_range, require_whole
-from dsga_sim.model.in_code import plain
+from dsga_sim.model.errors import InputError, InputWarning, require_range, require_whole
+from dsga_sim.model.in_code import as_flag, plain
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.study.benchmarks.candidates import Candidate, candidates_of, require_rules_apply, run_candidate
+from dsga_sim.search.parameters import Parameters
+from dsga_sim.study.benchmarks.candidates import (
+    Candidate,
+    Keeping,
+    Methods,
+    candidates_of,
+    kept_of,
+    mean_measures,
+    require_rules_apply,
+    run_candidate,
+)
 from dsga_sim.study.benchmarks.differences import paired_sample
+from dsga_sim.study.benchmarks.kept_plans import write_plans
+from dsga_sim.study.benchmarks.result import Benchmark as Benchmark
+from dsga_sim.study.benchmarks.result import BenchmarkComparison as BenchmarkComparison
 from dsga_sim.study.benchmarks.rows import Instance, instance_rows, point_columns, run_row, standing_rows, summary_row
 from dsga_sim.study.benchmarks.rows import gap as gap
 from dsga_sim.study.campaigns.campaign import OnRun, Run, run_campaign
 from dsga_sim.study.inputs import Rule
-from dsga_sim.study.results import ResultRow, TabularResult, drift_columns
+from dsga_sim.study.plan_conversion import policy_of
+from dsga_sim.study.results import ResultRow, drift_columns
 from dsga_sim.study.solving import SearchOptions, search_to_completion
-from dsga_sim.study.sweeps.varying import grid_of, policy_at, varied_scenario
-
-
-@dataclass(repr=False)
-class Benchmark(TabularResult):
-    """The result of `benchmark`: a summary for each instance, and a row for each run."""
-
-    seed: int  # run k, from 0, has the seed `seed + k`
-    method: str
-    instances: list[ResultRow]  # best, mean, std, gap (of the mean to the best known, in percent) and seconds
-    runs: list[ResultRow] = field(repr=False)
-    resumed: int = 0  # the runs that were read from the store
-
-    def __repr__(self) -> str:
-        runs = counted(len(self.runs), "run")
-        shops = counted(len(self.instances), "shop")
-        return f"<Benchmark of {self.method}: {runs} on {shops}>"
-
-    def rows(self) -> list[ResultRow]:
-        """Return one row for each run."""
-        return self.runs
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"seed": self.seed, "method": self.method, "instances": self.instances, "runs": self.runs}
-
-
-@dataclass(repr=False, kw_only=True)
-class BenchmarkComparison(Benchmark):
-    """The result of `benchmark` with several methods, with rules, with values to vary or with a lent scenario.
-
-    `instances` has a row for each shop, point and candidate, with its paired difference from the best there.
-    `points` has a row for each point and candidate, in percent over all shops.
-    `standings` has a row for each candidate, in percent over all shops and points.
-    Each has the best candidate first.
-    """
-
-    candidates: list[str]
-    keys: list[str]  # the columns that hold the varied values
-    scenario: str | None  # the name of the scenario that lent its settings
-    random: bool  # whether anything is random in any shop
-    points: list[ResultRow]
-    standings: list[ResultRow]
-
-    def __repr__(self) -> str:
-        shops = counted(len({row["instance"] for row in self.instances}), "shop")
-        return f"<Benchmark of {listed(self.candidates)}: {counted(len(self.runs), 'run')} on {shops}>"
-
-    @property
-    def runs_each(self) -> int:
-        """The number of runs of one candidate on one shop at one point."""
-        return len(self.runs) // len(self.instances)
-
-    def rows(self) -> list[ResultRow]:
-        """Return one row for each shop, point and candidate."""
-        return self.instances
-
-    def to_dict(self) -> dict[str, Any]:
-        names = ("seed", "method", "candidates", "keys", "scenario", "standings", "points", "instances", "runs")
-        return {name: getattr(self, name) for name in names}
+from dsga_sim.study.sweeps.varying import grid_of, varied_study
 
 
 def benchmark(
     targets: Target | Sequence[Target],
     *,
-    method: str | Sequence[str] = "hybrid",
+    method: Methods = "hybrid",
     rules: Rule | Sequence[Rule] | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
-    scenario: LenderLike | None = None,
+    scenario: LenderLike | Sequence[LenderLike] | None = None,
     runs: int = 1,
+    evaluations: int | None = None,
+    one_sample: bool = False,
+    plans: PathLike | None = None,
     seed: int | None = None,
     store: PathLike | None = None,
     cluster: str | None = None,
@@ -102,7 +64,11 @@ def benchmark(
     """Run each method and rule `runs` times on each target, at each point of the grid `vary`.
 
     Names may be ranges (la01-la10) or patterns (ta*, shops/*.txt).
-    `scenario` lends its settings to every target. With `method=[]`, only the rules run.
+    `scenario` lends its settings to every target. Several are levels, each of which is a point.
+    A method may be your own function, as in `solve`. With `method=[]`, only the rules run.
+    `evaluations` is the budget of each method that counts them, which the hybrid does not.
+    With `one_sample`, every run's plan is measured on the same draws, so that runs differ only by their search.
+    `plans` is a folder for each run's plan and history.
     A single method with no rules, grid or scenario gives a plain `Benchmark`, and all else a `BenchmarkComparison`.
     `search` takes these keywords of `solve`:
     engine, policy, time_limit, iterations, workers, replications, parameters and model.
@@ -111,74 +77,132 @@ def benchmark(
     options = SearchOptions(method=candidates[0].method or "hybrid", **search)
     require_whole("runs", runs, 1, MAX_RUNS)
     grid = plain(grid_of(vary))
-    lender = None if scenario is None else load_lender(scenario)
-    shops = [load_with_notes(each, None, None, {}, lender)[0] for each in expand_targets(targets)]
-    require_range("the number of runs", runs * len(shops) * len(grid) * len(candidates), 1, MAX_RUNS)
-    runs = int(runs)
-    campaign = partial(run_campaign, seed=seed, store=store, cluster=cluster, on_run=on_run)
-    if len(candidates) > 1 or candidates[0].method is None or vary or lender:
-        return _compare(shops, grid, candidates, runs, options, lender.name if lender else None, campaign)
-    tasks = [partial(_run, shop, options, number) for shop in shops for number in range(runs)]
-    rows, seed, resumed = campaign(tasks, ([(each.name, each) for each in shops], runs, options))
-    return Benchmark(seed, options.method, list(map(summary_row, _in_groups(rows, runs))), rows, resumed)
-
-
-def _compare(
-    shops: Sequence[Scenario],
-    grid: Sequence[dict[str, Any]],
-    candidates: Sequence[Candidate],
-    runs: int,
-    options: SearchOptions,
-    lender_name: str | None,
-    campaign: Callable[[Sequence[Run], object], tuple[list[ResultRow], int, int]],
-) -> BenchmarkComparison:
-    """Run every candidate on every shop at every point, and compare them."""
-    instances = _instances(shops, grid)
-    tasks: list[Run] = []
-    for _, point, scenario in instances:
-        require_rules_apply(scenario, candidates)
-        own = replace(options, policy=policy_at(point, options.policy))
-        tasks += [partial(run_candidate, scenario, each, own, k, runs == 1) for each in candidates for k in range(runs)]
-    given = [(each.name, each) for each in shops], grid, [tuple(each) for each in candidates], runs, options
-    stored, seed, resumed = campaign(tasks, given)
-
-    names = [each.name for each in candidates]
-    samples = []
-    summaries: list[ResultRow] = []
-    rows: list[ResultRow] = []
-    for instance, found in zip(instances, _in_groups(_in_groups(stored, runs), len(names)), strict=True):
-        by_candidate = [[run_row(instance, name, run["figures"]) for run in found[k]] for k, name in enumerate(names)]
-        samples.append(paired_sample(found, instance.scenario.objective))
-        summaries += instance_rows(instance, by_candidate, samples[-1])
-        rows += chain(*by_candidate)
-    points = [
-        point_columns(point) | row
-        for index, point in enumerate(grid)
-        if point
-        for row in standing_rows(names, samples[index :: len(grid)])
+    given_lenders: Any = scenario if type(scenario) in (list, tuple) else [] if scenario is None else [scenario]
+    lenders, targets = list(map(load_lender, given_lenders)), expand_targets(targets)
+    levels = [
+        [load_with_notes(each, None, None, {}, lender)[0] for each in targets] for lender in tuple(lenders) or (None,)
     ]
-    return BenchmarkComparison(
+    count = runs * len(targets) * len(levels) * len(grid) * len(candidates)
+    require_range("the number of runs", count, 1, MAX_RUNS)
+    if evaluations is not None:
+        options = _with_evaluations(options, evaluations, candidates)
+    runs, folder = int(runs), None if plans is None else writable_folder(plans)
+    keep = Keeping(runs == 1, folder is not None, as_flag("one_sample", one_sample))
+    shops = [(each.name, each) for level in levels for each in level]
+
+    def campaign(tasks: Sequence[Run], *given: object) -> tuple[list[ResultRow], int, int]:
+        return run_campaign(tasks, (shops, *given, *["one sample"] * keep.one_sample), seed, store, cluster, on_run)
+
+    if len(candidates) == 1 and isinstance(method := candidates[0].method or [], str) and not (vary or lenders):
+        tasks = [partial(_run, shop, options, number, keep) for shop in levels[0] for number in range(runs)]
+        rows, used_seed, resumed = campaign(tasks, runs, options)
+        kept = [row.pop("kept", {}) for row in rows]
+        result = Benchmark(used_seed, method, list(map(summary_row, _in_groups(rows, runs))), rows, resumed)
+    else:
+        instances = _instances(levels, _level_names(lenders), grid, options)
+        runs_of = [(case, each, number) for case in instances for each in candidates for number in range(runs)]
+        for case in instances:
+            require_rules_apply(case.scenario, candidates)
+        tasks = [partial(run_candidate, case.scenario, each, case.options, k, keep) for case, each, k in runs_of]
+        stored = campaign(tasks, grid, [tuple(each) for each in candidates], runs, options)
+        result, kept = _compared(instances, candidates, *stored, ", ".join(each.name for each in lenders) or None)
+    result.convergence, result.one_sample = [each.get("convergence", []) for each in kept], keep.one_sample
+    if folder:
+        write_plans(folder, result.runs, kept, getattr(result, "keys", ()))
+    return result
+
+
+def _with_evaluations(options: SearchOptions, evaluations: int, candidates: Sequence[Candidate]) -> SearchOptions:
+    require_whole("evaluations", evaluations, 1, 10**15)
+    if any(each.method == "hybrid" for each in candidates):
+        warn(
+            "the hybrid's tabu search rates moves without evaluating them, so --evaluations does not limit it; it "
+            "keeps its --time-limit or --iterations",
+            InputWarning,
+            1,
+        )
+    return replace(options, parameters=replace(options.parameters or Parameters(), evaluations=int(evaluations)))
+
+
+def _compared(
+    instances: Sequence[Instance],
+    candidates: Sequence[Candidate],
+    stored: list[ResultRow],
+    seed: int,
+    resumed: int,
+    lent_by: str | None,
+) -> tuple[BenchmarkComparison, list[ResultRow]]:
+    """Return the comparison of the stored runs, and what was kept of each of its runs.
+
+    A candidate that has failed on a shop is left out there, and out of all that is taken across shops.
+    """
+    names, runs = [each.name for each in candidates], len(stored) // len(instances) // len(candidates)
+    cases = [dict(zip(names, each, strict=True)) for each in _in_groups(_in_groups(stored, runs), len(names))]
+    summaries, rows, kept, failures = (list[ResultRow]() for _ in range(4))
+    for instance, case in zip(instances, cases, strict=True):
+        for name, own in list(case.items()):
+            head = {"instance": instance.name, **point_columns(instance.point), "candidate": name}
+            if failed := [head | {"run": number} | run for number, run in enumerate(own) if "failure" in run]:
+                failures += failed
+                del case[name]
+        if case:
+            by_candidate = [[run_row(instance, name, run["figures"]) for run in own] for name, own in case.items()]
+            sample = paired_sample(list(case.values()), instance.scenario.objective)
+            summaries += instance_rows(instance, by_candidate, sample)
+            rows += chain(*by_candidate)
+            kept += [run.get("kept", {}) for run in chain(*case.values())]
+    if not rows:
+        raise InputError(f"every run has failed; on {failures[0]['instance']}, {failures[0]['failure']}")
+    ranked = [name for name in names if all(name in case for case in cases)]
+    samples = [
+        paired_sample([case[name] for name in ranked], instance.scenario.objective)
+        for instance, case in zip(instances, cases, strict=True)
+        if ranked
+    ]
+    grid = [each.point for each in instances if each.name == instances[0].name]
+    result = BenchmarkComparison(
         seed=seed,
-        method=", ".join(each.method for each in candidates if each.method),
+        method=", ".join(each.name for each in candidates if each.method),
         instances=summaries,
         runs=rows,
         resumed=resumed,
         candidates=names,
         keys=list(point_columns(grid[0])),
-        scenario=lender_name,
-        random=any(run["random"] for run in stored),
-        points=points,
-        standings=list(standing_rows(names, samples)),
+        scenario=lent_by,
+        random=any(run.get("random") for run in stored),
+        points=[
+            point_columns(point) | row
+            for index, point in enumerate(grid)
+            if point
+            for row in standing_rows(ranked, samples[index :: len(grid)])
+        ],
+        standings=list(standing_rows(ranked, samples)),
+        failures=failures,
     )
+    for row in {row["candidate"]: row for row in reversed(failures)}.values():
+        warn(f"{row['instance']}, run {row['run']}: {row['failure']}", InputWarning, 1)
+    for inequality in result.inequalities:
+        warn(inequality, InputWarning, 1)
+    return result, kept
 
 
-def _instances(shops: Sequence[Scenario], grid: Sequence[dict[str, Any]]) -> list[Instance]:
-    """Return each shop at each point. Shops that share a name are told apart by their places in the list."""
-    uses = Counter(shop.name for shop in shops)
+def _level_names(lenders: Sequence[Lender]) -> list[str]:
+    """Return what to call each of several lent scenarios: its file's name, or else its place in the list."""
+    names = [Path(each.name).stem for each in lenders]
+    return [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
+
+
+def _instances(
+    levels: Sequence[Sequence[Scenario]], names: Sequence[str], grid: Sequence[dict[str, Any]], options: SearchOptions
+) -> list[Instance]:
+    """Return each shop at each level and point. Shops that share a name are told apart by their places in the list."""
+    uses = Counter(shop.name for shop in levels[0])
     instances = []
-    for number, shop in enumerate(shops, 1):
-        name = f"{shop.name} ({number})" if uses[shop.name] > 1 else shop.name
-        instances += [Instance(name, point, varied_scenario(shop, point) if point else shop) for point in grid]
+    for number, at_levels in enumerate(zip(*levels, strict=True), 1):
+        name = f"{name} ({number})" if uses[name := at_levels[0].name] > 1 else name
+        for index, shop in enumerate(at_levels):
+            level = {"scenario": names[index]} if len(levels) > 1 else {}
+            instances += [Instance(name, level | point, *varied_study(shop, options, point)) for point in grid]
     return instances
 
 
@@ -209,9 +233,9 @@ def _matching_targets(text: str) -> list[str]:
     return files or [text]
 
 
-def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> ResultRow:
+def _run(scenario: Scenario, options: SearchOptions, number: int, keep: Keeping, seed: int) -> ResultRow:
     """Solve a scenario once, and return the row of run `number`."""
-    result = search_to_completion(scenario, options, seed + number)
+    result = search_to_completion(scenario, options, seed + number, seed if keep.one_sample else None)
     return {
         "instance": scenario.name,
         "run": number,
@@ -223,4 +247,8 @@ def _run(scenario: Scenario, options: SearchOptions, number: int, seed: int) -> 
         "seconds": result.seconds,
         **result.counts,
         **(drift_columns(result.drift) if result.random else {}),
+        "policy": policy_of(result.plan),
+        "engine": result.engine,
+        **mean_measures(result),
+        "kept": kept_of(result, keep.plans),
     }

@@ -1,13 +1,16 @@
 """`check`: validate a plan against a scenario."""
 
+from warnings import warn
+
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.distributions import Distribution
-from dsga_sim.model.errors import located
+from dsga_sim.model.errors import InputWarning, located
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.validation import faults
 from dsga_sim.study.inputs import Model, PlanLike, as_plan, checked_model, label_of, time_formatter
+from dsga_sim.study.railway import warn_of_rows_out_of_order
 from dsga_sim.study.simulating import simulate
 
 _REPLICATIONS = 100  # in which a deadlock is looked for
@@ -23,6 +26,14 @@ def check(target: Target, plan: PlanLike, *, model: Model | None = None) -> list
     scenario = load(target)
     given = as_plan(scenario, plan)
     found = _faults(scenario, given, model is not None)
+    warn_of_rows_out_of_order(given, scenario)
+    if getattr(given, "is_foreign", False) and getattr(given, "written", {}) and not given.operations:
+        warn(
+            f"{label_of(given)}: its times were not checked, as a table's plan is the order of its rows; to check "
+            "them, give --follow-starts, with numbers in the columns start and end",
+            InputWarning,
+            1,
+        )
     return found if found or not model else _faults_in_model(scenario, given, model)
 
 

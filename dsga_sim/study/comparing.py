@@ -1,8 +1,7 @@
 """`compare`: simulate plans and rules on the same draws, and rank them."""
 
 import math
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsga_sim.formats.scenario_file import Target, load
-from dsga_sim.model.errors import InputError, located
+from dsga_sim.model.errors import InputError, require_range, require_whole
 from dsga_sim.model.plan import Plan
 from dsga_sim.model.progress import scenario_at
 from dsga_sim.model.scenario import Scenario
@@ -23,11 +22,11 @@ from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import pull_differs, rule_control, rule_names, rules_by_name
 from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
+from dsga_sim.study.hindsight import Hindsight, in_hindsight
 from dsga_sim.study.plan_conversion import control_of, deadlocks
-from dsga_sim.study.railway import with_starts_held
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult, drift_columns
-from dsga_sim.study.statistics import Estimate, allowing_for_drift, risk_estimate, stated_difference
+from dsga_sim.study.statistics import Estimate, allowing_for_drift, paired_differences, risk_estimate
 from dsga_sim.study.tuning import checked_tune_time, is_tuned, tuned_plan
 
 Plans = Sequence[inputs.PlanLike] | Mapping[str, inputs.PlanLike]
@@ -70,6 +69,7 @@ class Comparison(TabularResult):
     pairs: list[Pair] = field(repr=False)
     samples: dict[str, np.ndarray] = field(repr=False)
     drifts: dict[str, Estimate] = field(default_factory=dict, repr=False)  # by candidate
+    hindsight: Hindsight | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.standings)} on {self.scenario.name}: {self.standings[0].name} is best>"
@@ -84,7 +84,8 @@ class Comparison(TabularResult):
 
     def rows(self) -> list[ResultRow]:
         """Return one row for each candidate, the best first."""
-        return [each._asdict() | drift_columns(self.drifts.get(each.name)) for each in self.standings]
+        rows = [each._asdict() | drift_columns(self.drifts.get(each.name)) for each in self.standings]
+        return [row | self.hindsight.columns(row["name"]) for row in rows] if self.hindsight else rows
 
     def to_dict(self) -> dict[str, Any]:
         cost = ["drift_cost"] if self.scenario.objective.drift_cost else []
@@ -95,7 +96,7 @@ class Comparison(TabularResult):
             "objective": self.scenario.objective.model_dump(include={"measure", "risk", "level", *cost}),
             "standings": self.rows(),
             "pairs": [pair._asdict() for pair in self.pairs],
-        }
+        } | ({"hindsight": self.hindsight.to_dict()} if self.hindsight else {})
 
 
 def compare(
@@ -111,6 +112,8 @@ def compare(
     model: inputs.Model | None = None,
     tune_time: float | None = None,
     hold_starts: bool = False,
+    hindsight: int | None = None,
+    hindsight_time: float = 0.5,
 ) -> Comparison:
     """Simulate plans and dispatching rules on the same draws, and rank them by the objective.
 
@@ -120,16 +123,17 @@ def compare(
     If neither rules nor a policy are named, the rules run under both.
     The rule "tuned" takes part only if it is named, and is first tuned for `tune_time` seconds: by default 10.
     With `hold_starts`, each plan's `operations` are its planned starts, and it also takes part without any.
+    The first `hindsight` replications are also searched with their draws known, each for `hindsight_time` seconds.
     """
     workers = inputs.checked_workers(workers, replications, engine)
     seed = inputs.seed_or_drawn(seed)
     scenario = load(target)
-    given = _named_plans(scenario, plans, policy, inputs.checked_model(model))
+    given = named_plans(scenario, plans, policy, inputs.checked_model(model), hold_starts)
+    require_whole("hindsight", hindsight, 0, replications)
+    require_range("hindsight_time", hindsight_time, 0.001, 10**7)
     inputs.require_plan_to_hold(given, hold_starts)
-    for name, plan in list(given.items()) if hold_starts else ():
-        with located(inputs.label_of(plan)):
-            given[name] = with_starts_held(scenario, plan, policy)
-        given[f"{name} (not held)"] = replace(given[name], planned_starts={})
+    if hold_starts:
+        given |= {f"{name} (not held)": replace(plan, planned_starts={}) for name, plan in given.items()}
     planned = [time for plan in given.values() for time in plan.planned_starts.values()]
     # Plans made in mid-run are compared from the latest progress that any of them holds.
     states = [plan.progress for plan in given.values() if plan.progress]
@@ -140,6 +144,11 @@ def compare(
     listed = [rules] if isinstance(rules, str) or callable(rules) else rules
     for name, control in _rule_candidates(problem, listed, policy, tune).items():
         candidates[f"rule {name}" if name in given else name] = control
+
+    if hindsight and problem.forecast:
+        raise InputError(
+            f"{scenario.name}: hindsight needs a closed order book; leave out [[arrivals]], or --hindsight"
+        )
 
     sampled = {}
     with on_cores(workers):
@@ -156,16 +165,24 @@ def compare(
         {name: own["objective"] for name, own in sampled.items()},
         {name: own.drift for name, own in sampled.items()},
     )
-    return Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples, drifts)
+    result = Comparison(scenario, seed, len(samples[standings[0].name]), standings, pairs, samples, drifts)
+    if hindsight:
+        ranked = {each.name: sampled[each.name] for each in standings if each.name in sampled}
+        result.hindsight = in_hindsight(ranked, int(hindsight), hindsight_time)
+    return result
 
 
-def _named_plans(scenario: Scenario, plans: Plans, policy: str | None, model: inputs.Model | None) -> dict[str, Plan]:
+def named_plans(
+    scenario: Scenario, plans: Plans, policy: str | None, model: inputs.Model | None, hold_starts: bool = False
+) -> dict[str, Plan]:
     """Return the checked plans by name. A plan without a name is called by its file, or else by its position."""
     if isinstance(plans, Mapping):
-        return {str(name): inputs.checked_plan(scenario, plan, policy, model) for name, plan in plans.items()}
+        return {
+            str(name): inputs.checked_plan(scenario, plan, policy, model, hold_starts) for name, plan in plans.items()
+        }
     named = {}
-    for number, each in enumerate([plans] if isinstance(plans, str | os.PathLike | Plan) else plans, 1):
-        plan = inputs.checked_plan(scenario, each, policy, model)
+    for number, each in enumerate(plans if isinstance(plans, Iterable) and not isinstance(plans, str) else [plans], 1):
+        plan = inputs.checked_plan(scenario, each, policy, model, hold_starts)
         name = str(getattr(plan, "path", None) or f"plan {number}")
         named[f"{name} ({number})" if name in named else name] = plan
     return named
@@ -185,14 +202,11 @@ def _rank(
     }
     ranking = sorted(values, key=lambda name: values[name].value)
     best = ranking[0]
-    # The best is picked from the same data, so the correction counts every pair, not only those with the best.
-    count = math.comb(len(ranking), 2)
-    pairs = []
-    for better, worse in combinations(ranking, 2):
-        difference = stated_difference(samples[worse], samples[better], objective, random, count)
-        pairs.append(
-            Pair(better, worse, *allowing_for_drift(difference, drifts[worse] - drifts[better], objective, count))
-        )
+    table = paired_differences(np.array([samples[name] for name in ranking]), objective, random)
+    if objective.drift_cost and objective.risk != "mean" and random:
+        drift = paired_differences(np.array([drifts[name] for name in ranking]), Objective(), random)
+        table[:, 1:] += objective.drift_cost * (drift[:, 1:] - drift[:, :1])
+    pairs = [Pair(*names, *row) for names, row in zip(combinations(ranking, 2), table.tolist(), strict=True)]
     behind = {pair.worse: (pair.difference, pair.ci_low, pair.ci_high) for pair in pairs if pair.better == best}
     behind[best] = (0.0, 0.0, 0.0)
     standings = [Standing(name, candidates[name].policy, *values[name], *behind[name]) for name in ranking]

@@ -37,7 +37,7 @@ from dsga_sim.simulation import rules
 from dsga_sim.simulation.engine import Engine, all_cores
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.shop.shop import SimpyShop
-from dsga_sim.study.railway import with_starts_held
+from dsga_sim.study.railway import warn_of_rows_out_of_order, with_starts_held
 
 REPLICATIONS = 1000
 PlanLike = Plan | PathLike
@@ -124,6 +124,8 @@ def checked_plan(
             raise InputError(f"{faults[0]}{more}; mend the plan, or solve this shop again{scenario.misfit_hint}")
         if as_flag("hold_starts", hold_starts):
             plan = with_starts_held(scenario, plan, policy)
+        else:
+            warn_of_rows_out_of_order(plan, scenario)
         clocks = zip(getattr(plan, "clock", scenario.clock), scenario.clock, strict=True)
         if plan.planned_starts and any(None not in pair and pair[0] != pair[1] for pair in clocks):
             raise InputError("its planned starts count from another start or unit than the scenario's; use replan")

@@ -1,11 +1,14 @@
 """Run any schedule as a railway: no step begins before the time that the schedule gives it."""
 
+import math
 from dataclasses import replace
 from warnings import warn
 
-from dsga_sim.model.errors import InputError, InputWarning, listed
+from dsga_sim.formats.plans.start_times import in_order_of_starts
+from dsga_sim.model.errors import InputError, InputWarning, counted, listed
 from dsga_sim.model.plan import Plan, Step
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.study.plan_conversion import policy_of
 
 
 def with_starts_held(scenario: Scenario, plan: Plan, policy: str | None) -> Plan:
@@ -46,3 +49,36 @@ def with_starts_held(scenario: Scenario, plan: Plan, policy: str | None) -> Plan
         1,
     )
     return replace(plan, sequences=sequences, planned_starts=planned_starts)
+
+
+def warn_of_rows_out_of_order(plan: Plan, scenario: Scenario) -> None:
+    """Warn if another tool's table lists a machine's rows in another order than that of their starts."""
+    if not getattr(plan, "is_foreign", False) or plan.pull:
+        return
+    by_starts = in_order_of_starts(plan, getattr(plan, "written", {}))
+    limited = (name for name in plan.sequences if name not in scenario.unlimited)
+    if others := [name for name in limited if by_starts[name] != list(map(tuple, plan.sequences[name]))]:
+        warn(
+            f"{getattr(plan, 'path', 'the plan')}: the rows of {listed(others, 3)} are not in the order of their "
+            "starts, and the rows count; to follow the starts, give --follow-starts (follow_starts=True in load_plan)",
+            InputWarning,
+            1,
+        )
+
+
+def idle_time_note(given: Plan, as_run: Plan) -> list[str]:
+    """Return a note if the given schedule has idle time that its run has dropped: work starts only sooner."""
+    written = {each.key: each.start for each in given.operations}
+    written = written or {step: start for step, (start, _) in getattr(given, "written", {}).items()}
+    if given.planned_starts or given.model or given.rule or policy_of(given) != policy_of(as_run):
+        return []
+    starts = [(written.get(each.key), each.start) for each in as_run.operations]
+    sooner = [
+        old - new for old, new in starts if isinstance(old, int | float) and not math.isclose(old, new, abs_tol=1e-3)
+    ]
+    if not sooner or min(sooner) < 0:
+        return []
+    return [
+        f"the schedule's idle time is dropped, so {counted(len(sooner), 'operation')} began sooner than it says; "
+        "to keep its starts, give --hold-starts"
+    ]

@@ -14,18 +14,23 @@ from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.errors import InputError, InputWarning, counted, require_whole
 from dsga_sim.model.in_code import as_flag, require_function
 from dsga_sim.model.limits import MAX_RUNS
+from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Objective
+from dsga_sim.model.validation import deadlock
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import Rule, rule_control, rules_by_name
 from dsga_sim.study import inputs
+from dsga_sim.study.baselines import CARRYING_ON
 from dsga_sim.study.campaigns.campaign import OnRun, Run, run_campaign
+from dsga_sim.study.plan_conversion import control_of, deadlocks, plan_of
 from dsga_sim.study.results import ResultRow, TabularResult
 from dsga_sim.study.rolling_horizon.figures import RollingStanding as RollingStanding
 from dsga_sim.study.rolling_horizon.figures import means_of, run_figures, standings_of, work_in_progress
-from dsga_sim.study.rolling_horizon.runs import RollingSetup, run_replanning, run_rule
+from dsga_sim.study.rolling_horizon.runs import RollingSetup, run_carrying_on, run_replanning, run_rule
 from dsga_sim.study.rolling_horizon.true_shop import history
 from dsga_sim.study.solving import SearchOptions
+from dsga_sim.study.sweeps.plans import without_figures
 from dsga_sim.study.tuning import is_tuned
 
 REPLANNING = "replanning"
@@ -56,7 +61,7 @@ class Rolling(TabularResult):
     scenario: Scenario
     seed: int
     runs: int
-    every: float | str | None  # "arrival" for a replan at each, and None without replanning
+    every: float | str | None  # "arrival" or "breakdown" for a replan at each, and None without replanning
     horizon: float  # for recorded orders, by default the last release
     warm_up: float
     recorded: bool
@@ -105,11 +110,15 @@ def rolling(
     cluster: str | None = None,
     on_run: OnRun | None = None,
     on_time: Callable[[float], None] | None = None,
+    plan: inputs.PlanLike | None = None,
+    hold_starts: bool = False,
     **search: Any,
 ) -> Rolling:
     """Let orders arrive until the horizon, run until all are done, and compare replanning with dispatching rules.
 
-    Replanning is the real `replan`, at the interval `every`, such as 480 or "1d", or at each "arrival".
+    Replanning is the real `replan`, at the interval `every`, such as 480 or "1d", or at each "arrival" or "breakdown".
+    At a breakdown, the planner knows only the distribution of the repair.
+    A `plan` for a closed order book is where replanning begins, and "carrying on" with it is one more candidate.
     In one run, all candidates meet the same orders, times and failures.
     With `recorded`, the listed jobs are the stream, and `[[arrivals]]` is only the planner's forecast.
     `on_time` is told, after each replan on this computer, what share of the horizon that run has reached.
@@ -128,14 +137,25 @@ def rolling(
     require_whole("runs", runs, 1, MAX_RUNS)
     require_function("on_time", on_time)
     scenario = load(target)
-    until, warm_up = _checked_horizon(scenario, horizon, warm_up, recorded)
+    at_breakdowns = replanning and isinstance(every, str) and every.strip().lower() in ("breakdown", "breakdowns")
+    if at_breakdowns and not scenario.failures:
+        raise InputError(
+            f"{scenario.name}: no machine fails, so there is no breakdown to replan at; add [[breakdowns]]"
+        )
+    first = _first_plan(scenario, plan, options, recorded, hold_starts)
+    is_closed = bool(first or at_breakdowns) and not (recorded or scenario.arrivals)
+    if is_closed and (horizon is not None or warm_up not in (0, "0", None)):
+        raise InputError(f"{scenario.name}: no orders arrive, so all are run to their end; give no horizon or warm-up")
+    until, warm_up = (None, 0) if is_closed else _checked_horizon(scenario, horizon, warm_up, recorded)
     end = max(scenario.releases) if until is None else until
-    interval = _checked_interval(scenario, every) if replanning else None
-    setup = RollingSetup(scenario, interval, until, recorded, as_flag("promises", promises), options)
+    interval = _checked_interval(scenario, every) if replanning and not at_breakdowns else None
+    setup = RollingSetup(
+        scenario, interval, until, recorded, as_flag("promises", promises), options, at_breakdowns, first
+    )
 
     problem = ProblemData(history(scenario, until) if recorded else scenario, may_be_empty=True)
     named = _named_rules(problem, [rules] if isinstance(rules, str) or callable(rules) else rules)
-    if not named and not replanning:
+    if not (named or replanning or first):
         raise InputError("there is nothing to run; give a rule (--rule), or leave replanning on")
     if recorded and not scenario.arrivals and any(map(is_tuned, named.values())):
         warn(
@@ -150,6 +170,8 @@ def rolling(
     tasks: dict[str, list[Run]] = {
         name: [partial(run_rule, setup, rule, run) for run in range(runs)] for name, rule in named.items()
     }
+    if first:
+        tasks[CARRYING_ON] = [partial(run_carrying_on, setup, run) for run in range(runs)]
     if replanning:
         tasks[REPLANNING] = [partial(run_replanning, setup, run, tell) for run in range(runs)]
     depends_on = setup, list(named.values()), replanning, runs
@@ -165,13 +187,13 @@ def rolling(
     if not any("flow_time" in run for own in figures.values() for run in own):
         raise InputError(f"{scenario.name}: no order arrived after the warm-up; shorten it, or lengthen the horizon")
     _warn_of_backlog(by_candidate, end)
-    ranked_by = _ranking_figure(scenario.objective)
+    ranked_by = _ranking_figure(scenario.objective, is_closed)
     replans = sum(row.get("replans", -1) + 1 for row in rows)
     return Rolling(
         scenario=scenario,
         seed=seed,
         runs=runs,
-        every=(interval or "arrival") if replanning else None,
+        every=(interval or ("breakdown" if at_breakdowns else "arrival")) if replanning else None,
         horizon=end,
         warm_up=warm_up,
         recorded=recorded,
@@ -186,9 +208,30 @@ def rolling(
     )
 
 
-def _ranking_figure(objective: Objective) -> str:
+def _first_plan(
+    scenario: Scenario, given: inputs.PlanLike | None, options: SearchOptions, recorded: bool, hold_starts: bool
+) -> Plan | None:
+    """Return the plan that the shop begins with, if one is given, without what no run depends on."""
+    plan, problem = (
+        inputs.plan_and_problem(scenario, given, options.policy, options.model, hold_starts)
+        if given or hold_starts
+        else (None, None)
+    )
+    if not plan or not problem:
+        return None
+    if recorded or scenario.arrivals or plan.progress:
+        raise InputError(
+            f"{inputs.label_of(plan)}: rolling takes a plan only from time 0 and for a closed order book; leave out "
+            "the plan, or else [[arrivals]] and --recorded"
+        )
+    if deadlocks(problem, control := control_of(problem, plan, None, options.policy)):
+        raise InputError(f"{inputs.label_of(plan)}: {deadlock(plan, scenario)}; mend its order")
+    return without_figures(plan_of(problem, control))
+
+
+def _ranking_figure(objective: Objective, is_closed: bool) -> str:
     """Return the figure that stands for the measure. The default measure says little of a shop that never ends."""
-    if "measure" not in objective.model_fields_set:
+    if "measure" not in objective.model_fields_set and not is_closed:
         return "flow_time"
     return "late" if objective.measure == "tardy_jobs" else objective.measure
 
@@ -219,7 +262,7 @@ def _checked_horizon(
 def _checked_interval(scenario: Scenario, every: Duration | None) -> float | None:
     """Return the time between replans, or None for a replan at each arrival."""
     if every is None:
-        raise InputError("say how often to replan, such as --every 1d or --every arrival, or give --no-replanning")
+        raise InputError("say how often to replan, such as --every 1d, arrival or breakdown, or give --no-replanning")
     if isinstance(every, str) and every.strip().lower() in ("arrival", "arrivals"):
         return None
     interval = inputs.duration_in_units("every", every, scenario.clock)

@@ -30,6 +30,7 @@ from dsga_sim.study.outlook import CentreOutlook, CrewOutlook, JobOutlook, Machi
 from dsga_sim.study.plan_conversion import control_as_run, control_of, deadlocks, plan_of, policy_of
 from dsga_sim.study.precision import extend_to_precision
 from dsga_sim.study.promises import PromiseOutlook, promise_outlooks, remembering
+from dsga_sim.study.railway import idle_time_note
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.results import ResultRow, TabularResult, without_none
 from dsga_sim.study.statistics import (
@@ -257,7 +258,9 @@ def simulate(
         given, rule = tuned_plan(problem, policy, tune_time, seed, workers), None
     sampled = Replications(problem, control_of(problem, given, rule, policy), seed, engine, workers)
     with on_cores(workers):
-        return assess(sampled, replications, precision, given)
+        result = assess(sampled, replications, precision, given)
+    result.notes += idle_time_note(given, result.plan) if given else []
+    return result
 
 
 def assess(

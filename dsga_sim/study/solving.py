@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, get_args
 from warnings import warn
 
@@ -32,6 +33,7 @@ from dsga_sim.simulation.shop.processes import on_cores
 from dsga_sim.study import inputs
 from dsga_sim.study.baselines import CARRYING_ON, clearly_better, measure_baseline, sample_baselines
 from dsga_sim.study.baselines import Baseline as Baseline
+from dsga_sim.study.own_method import OwnMethod, method_name, run_own_method
 from dsga_sim.study.plan_conversion import control_of, deadlocks
 from dsga_sim.study.release_list import MaterialDate, Release, dates_of
 from dsga_sim.study.replications import (
@@ -64,6 +66,7 @@ class Result(Simulation):
     baselines: list[Baseline]
     baseline_samples: dict[str, np.ndarray] = field(repr=False)
     interrupted: bool
+    evaluations_by_iteration: list[int] = field(default_factory=list, repr=False)  # 0 where a stage counts none
     # Where orders start just in time: when to release each job, and by when each step's material must be there.
     release_list: list[Release] | None = field(default=None, repr=False)
     material_dates: list[MaterialDate] = field(default_factory=list, repr=False)
@@ -112,7 +115,7 @@ class Result(Simulation):
 class SearchOptions:
     """The keyword arguments of `solve` that say how to search."""
 
-    method: Method = "hybrid"
+    method: Method | OwnMethod = "hybrid"
     engine: Engine | None = None
     policy: str | None = None
     time_limit: float | None = None
@@ -125,7 +128,8 @@ class SearchOptions:
     just_in_time: bool = False
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, get_args(Method))
+        if not callable(self.method):
+            require_choice("method", self.method, get_args(Method))
         require_choice("policy", self.policy or "auto", ("auto", *POLICIES))
         numbers = {name: getattr(self, name) for name in ("time_limit", "iterations", "workers", "replications")}
         for name, value in numbers.items():
@@ -143,7 +147,7 @@ class SearchOptions:
 def solve(
     target: Target,
     *,
-    method: Method = "hybrid",
+    method: Method | OwnMethod = "hybrid",
     engine: Engine | None = None,
     policy: str | None = None,
     time_limit: float | None = None,
@@ -163,6 +167,8 @@ def solve(
 
     The search takes 10 seconds, unless `time_limit` or `iterations` is given.
     Ctrl-C ends it with a warning, and returns the best plan so far with `interrupted` set.
+
+    `method` may be your own function `(fitness, seconds, seed)`, which gets a `Fitness` and returns a plan or a matrix.
 
     With a `model`, your own subclass of `SimpyShop`, the plan is made for that model, and all figures describe it.
     `fitness` replaces the objective with any function of a plan, the lower the better.
@@ -187,6 +193,8 @@ def solve(
     require_function("fitness", fitness)
     if model and fitness:
         raise InputError("a fitness replaces the objective that the model would measure; give only one of them")
+    if fitness and callable(method):
+        raise InputError("your own method can call your own fitness itself; give only one of them")
     if fitness and just_in_time:
         raise InputError("just_in_time needs the objective to tell what a hold costs; leave out the fitness")
     seed = inputs.seed_or_drawn(seed)
@@ -269,11 +277,12 @@ def solved(
         warn("the search was interrupted, so this is only the best plan so far", RuntimeWarning, 3)
     result = Result(
         **vars(simulation),
-        method=options.method,
+        method=search.method,
         engine=search.engine,
         seconds=taken,
         route=monitor.route,
         history=monitor.history,
+        evaluations_by_iteration=monitor.evaluations,
         parameters=found.parameters or search.parameters,
         counts=found.counts,
         lower_bound=None if problem.forecast else found.lower_bound,  # one for the listed jobs alone proves nothing
@@ -303,7 +312,8 @@ def new_search(
     seconds, iterations = _limits(options)
     return Search(
         problem=problem if plans_for_arrivals(problem, options, fitness is not None) else problem.closed,
-        method=options.method,
+        method=method_name(options.method),
+        own_method=partial(run_own_method, options.method, options.policy) if callable(options.method) else None,
         policies=_policies(problem, options, fitness is not None),
         engine=_engine(problem, options),
         parameters=options.parameters or Parameters(),
@@ -344,17 +354,25 @@ def is_auto(scenario: Scenario, options: SearchOptions) -> bool:
     return (options.policy or scenario.settings.execution.policy) == "auto"
 
 
-def search_to_completion(scenario: Scenario, options: SearchOptions, seed: int) -> Result:
-    """Search as one run of a campaign. Ctrl-C raises `KeyboardInterrupt`, so that no unfinished run is stored."""
-    result = solved(problem := ProblemData(scenario, model=options.model), options, new_search(problem, options, seed))
+def search_to_completion(
+    scenario: Scenario, options: SearchOptions, seed: int, sample_seed: int | None = None
+) -> Result:
+    """Search as one run of a campaign, and measure the plan on the draws of `sample_seed`, by default its own.
+
+    Ctrl-C raises `KeyboardInterrupt`, so that no unfinished run is stored.
+    """
+    problem = ProblemData(scenario, model=options.model)
+    search = new_search(problem, options, seed)
+    samples = Samples(problem, seed if sample_seed is None else sample_seed, search.workers)
+    result = solved(problem, options, search, samples=samples)
     if result.interrupted:
         raise KeyboardInterrupt
     return result
 
 
 def _engine(problem: ProblemData, options: SearchOptions) -> Engine:
-    """Return the engine for the search. The default is the compiled one for the hybrid, and otherwise SimPy."""
-    default: Engine = "compiled" if options.method == "hybrid" else "simpy"
+    """Return the engine for the search. The default is SimPy for the paper's methods, and else the compiled one."""
+    default: Engine = "simpy" if options.method in ("paper", "classic") else "compiled"
     return engine_for(problem, options.engine or default)
 
 
@@ -366,7 +384,7 @@ def _limits(options: SearchOptions) -> tuple[float | None, int | None]:
         return TIME_LIMIT, None
     if options.parameters and options.parameters.evaluations:
         return None, None
-    return TIME_LIMIT, paper.ITERATIONS
+    return TIME_LIMIT, None if callable(options.method) else paper.ITERATIONS
 
 
 def _assess_and_validate(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+lazy from scipy.spatial.distance import pdist
 lazy from scipy.special import bdtrik, ndtri, stdtrit
 
 from dsga_sim.model.objectives import quantile, tail_scores
@@ -172,6 +173,30 @@ def stated_difference(
     if math.isinf(risk_estimate(one, objective, random).ci_high):
         return _without_interval(difference.value)
     return difference
+
+
+def paired_differences(samples: np.ndarray, objective: Objective, random: bool) -> np.ndarray:
+    """Return the `stated_difference` of each later row of samples from each earlier one, as (value, low, high).
+
+    The pairs come in the order of `combinations`, and their intervals hold together with 95% confidence.
+    """
+    (earlier, later), count = np.triu_indices(len(samples), 1), samples.shape[1]
+    upper = 1 - ALPHA / max(1, len(earlier)) / 2
+    estimates = np.array([risk_estimate(row, objective, random) for row in samples])
+    half = np.zeros(len(earlier))
+    if random and count > 1:
+        if objective.risk == "quantile":
+            size, generator = min(count, 20_000), np.random.default_rng(0)
+            resampled = (samples[:, generator.integers(count, size=size)] for _ in range(_RESAMPLES))
+            scores = np.transpose([quantile(each, objective.level) for each in resampled])
+            factor = ndtri(upper) * math.sqrt(size / count)
+        else:
+            scores = tail_scores(samples, objective.level) if objective.risk == "cvar" else samples
+            factor = stdtrit(count - 1, upper) / math.sqrt(count)
+        half = factor * pdist(scores - scores.mean(axis=1, keepdims=True)) / math.sqrt(scores.shape[1] - 1)
+    half[np.isinf(estimates[later, 2])] = math.inf
+    values = estimates[later, 0] - estimates[earlier, 0]
+    return np.column_stack([values, values - half, values + half])
 
 
 def _quantile_difference(one: np.ndarray, other: np.ndarray, level: float, alpha: float) -> Estimate:

@@ -29,7 +29,13 @@ from dsga_sim.formats.plans.schedule_columns import (
     step_in,
 )
 from dsga_sim.formats.plans.schedule_progress import clock_in, progress_in
-from dsga_sim.formats.plans.start_times import Written, planned_starts_in, written_starts
+from dsga_sim.formats.plans.start_times import (
+    Written,
+    in_order_of_starts,
+    planned_starts_in,
+    written_operations,
+    written_starts,
+)
 from dsga_sim.formats.plans.work_lists import WorkLists
 from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.diagnostics import ReadDiagnostics
@@ -39,9 +45,9 @@ from dsga_sim.formats.tables.sheets import Sheet
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.units import UnitConverter
 from dsga_sim.model.calendar import Clock
-from dsga_sim.model.errors import unknown
+from dsga_sim.model.errors import InputError, listed, unknown
 from dsga_sim.model.limits import MAX_TIME
-from dsga_sim.model.plan import Plan, Policy, Pull
+from dsga_sim.model.plan import Plan, Policy, Pull, Step
 from dsga_sim.model.settings import TimeUnit
 
 _POLICIES = (*get_args(Policy), "pull")
@@ -56,12 +62,14 @@ class Schedule:
     clock: Clock
     labels: Labels
     written: Written
+    is_foreign: bool  # dsga-sim did not write it
 
 
-def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Schedule:
+def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics, follow_starts: bool = False) -> Schedule:
     """Read a plan from a schedule table and its work lists.
 
     The order of the rows is the plan or, under pull, their priorities. Times to come are worked out again.
+    With `follow_starts`, the order is that of the starts, and the times are kept so that they can be checked.
     """
     exported = {str(cells[0]) for sheet in sheets if sheet.name == AS_EXPORTED for _, cells in sheet.rows}
     passed_over = {mark.removeprefix(ONLY_TO_READ) for mark in exported if mark.startswith(ONLY_TO_READ)}
@@ -89,7 +97,13 @@ def read_schedule(sheets: Sequence[Sheet], diagnostics: ReadDiagnostics) -> Sche
     clock = clock_in(main[0])
     planned_starts = planned_starts_in(tables, clock if whole else _noted_clock(exported) or clock, exported)
     plan = replace(plan, progress=progress, planned_starts=planned_starts)
-    return Schedule(plan, clock, _labels(main[0]), written_starts(main))
+    written = written_starts(main)
+    if follow_starts:
+        if missing := [Step(*step) for steps in plan.sequences.values() for step in steps if step not in written]:
+            raise InputError(f"{listed(missing, 3)} has no start to follow; give it one, or leave out --follow-starts")
+        plan = replace(plan, sequences=in_order_of_starts(plan, written))
+        plan = replace(plan, operations=written_operations(main, plan, written))
+    return Schedule(plan, clock, _labels(main[0]), written, "policy" not in main[0].column)
 
 
 def _noted_clock(marks: set[str]) -> Clock | None:

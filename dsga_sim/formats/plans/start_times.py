@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
+from typing import Any
 
 from dsga_sim.formats.plans.schedule_columns import PLANNED, planned_column, planned_start_fingerprint, step_in
 from dsga_sim.formats.tables.columns import named
@@ -10,7 +11,7 @@ from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.model.calendar import Clock
 from dsga_sim.model.errors import InputError
-from dsga_sim.model.plan import Step
+from dsga_sim.model.plan import Plan, Scheduled, Step
 from dsga_sim.model.shop import Moment
 
 Written = Mapping[Step, tuple[Moment, Moment | None]]  # each step's start, and that of its setup
@@ -66,6 +67,36 @@ def written_starts(tables: Sequence[Table]) -> Written:
             if (start := _readable(table, row, starts or named(table.headers, "start_date")[:1])) is not None:
                 found[step_in(table, row)] = start, _readable(table, row, setups)
     return found
+
+
+def written_operations(tables: Sequence[Table], plan: Plan, written: Written) -> list[Scheduled]:
+    """Return the operations that a schedule shows, or none unless each has a start and an end that are numbers."""
+    ends: dict[Step, Any] = {}
+    for table in tables:
+        columns = [named(table.headers, name)[:1] for name in ("end", "setup_end")]
+        ends |= {step_in(table, row): [_readable(table, row, each) for each in columns] for row in table.rows}
+    found = []
+    for machine, steps in plan.sequences.items():
+        for step in map(Step._make, steps):
+            (start, setup_start), (end, setup_end) = written.get(step, (None, None)), ends.get(step, (None, None))
+            times: list[Any] = [
+                start,
+                end,
+                *((None, None) if None in (setup_start, setup_end) else (setup_start, setup_end)),
+            ]
+            if None in (start, end) or any(isinstance(time, datetime) for time in times):
+                return []
+            found.append(Scheduled(*step, machine, *times))
+    return found
+
+
+def in_order_of_starts(plan: Plan, written: Written) -> dict[str, list[Step]]:
+    """Return each machine's steps by their starts. Equal starts keep their order, as does a machine that lacks one."""
+    ordered = {name: list(map(Step._make, steps)) for name, steps in plan.sequences.items()}
+    for steps in ordered.values():
+        with suppress(KeyError, TypeError):
+            steps[:] = sorted(steps, key=lambda step: written[step][0])
+    return ordered
 
 
 def _readable(table: Table, row: TableRow, columns: Sequence[int]) -> Moment | None:

@@ -1,5 +1,6 @@
 """The paper's local search: swap neighbours on the critical path while the fitness falls."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -17,15 +18,18 @@ _BATCH = 32
 _TRACED_REPLICATIONS = 4
 
 
-def descend(evaluator: Evaluator, starts: Sequence[Solution], random: np.random.Generator) -> list[Solution]:
-    """Return a local optimum for each start.
+def descend(
+    evaluator: Evaluator, starts: Sequence[Solution], random: np.random.Generator, most: float = math.inf
+) -> list[Solution]:
+    """Return a local optimum for each start, unless the evaluator reaches its `most` evaluations first.
 
     The descents go in step, so that their moves make one large batch for all cores.
     """
     best = [Solution(start.value, in_rows(evaluator.problem, start.sequence)) for start in starts]
     moves = [neighbours(evaluator, each.sequence, random, 0) for each in best]
     while not evaluator.budget.over:
-        batches = [list(islice(each, _BATCH)) for each in moves]
+        size = int(np.clip(np.ceil((most - evaluator.evaluations) / max(1, len(moves))), 0, _BATCH))
+        batches = [list(islice(each, size)) for each in moves]
         if not any(batches):
             break
         values = iter(evaluator(np.array([sequence for batch in batches for sequence in batch])).tolist())

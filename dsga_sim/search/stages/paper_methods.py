@@ -30,7 +30,9 @@ def run_paper_method(search: Search, findings: Findings) -> None:
     budget = search.budget
     if search.method == "paper" and search.fits_to_time and not search.fitness:
         findings.parameters = _fitted_parameters(search, template._replace(sequence=seed), budget.seconds_left)
-        search = replace(search, parameters=findings.parameters)
+    else:
+        findings.parameters = paper.with_defaults(search.parameters, search.method)
+    search = replace(search, parameters=findings.parameters)
 
     evaluator = search.evaluator(template, paper.SAMPLE, budget)
     algorithm = paper.dynamic_seed_ga if search.method == "paper" else paper.classic_ga

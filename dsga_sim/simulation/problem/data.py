@@ -41,6 +41,7 @@ class ProblemData:
     earliness_weights: np.ndarray
     waited: np.ndarray
     parts_first: list[int]
+    known_key: np.uint64 | None = None  # in hindsight, the key of the one replication that there is
 
     def __init__(
         self,
@@ -151,6 +152,8 @@ class ProblemData:
         changed = getattr(self.arrays, table).copy()
         for name, values in columns.items():
             changed[name][rows] = values
+        if "distribution" in columns:  # an option that still varies can no longer take the draw of one that does not
+            changed["shares_draw"][1:] &= changed["distribution"][1:] == changed["distribution"][:-1]
         return self.with_arrays(self.arrays._replace(**{table: changed}))
 
     @cached_property

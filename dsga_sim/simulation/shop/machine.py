@@ -152,6 +152,8 @@ class Machine:
             self.uptime_left -= end - began
             if self.uptime_left == 0:
                 self.fail(end)
+                if self.replication.is_replanned:
+                    self.replication.request_round()
         return end - began
 
     def wait_until_able(self, kind: str, visit: Visit, crew: CrewPool | None, resumes: bool) -> ProcessGenerator:
@@ -189,6 +191,10 @@ class Machine:
         if self.ages_when_idle:
             self.age_until(now)
         return self.repaired_at if self.repaired_at > now else self.hours.next_opening(now)[0]
+
+    def next_failure_when_idle(self) -> int:
+        """Return when the machine next fails even if it does no work, which may be NEVER."""
+        return self.repaired_at + self.uptime_left if self.ages_when_idle else NEVER
 
     def age_until(self, time: int) -> None:
         """Let every failure happen that the elapsed clock brings by `time`, whether or not the machine is in use."""

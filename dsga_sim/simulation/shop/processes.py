@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from itertools import pairwise
 from warnings import warn
@@ -77,7 +77,7 @@ class WorkerPool:
         self._packed: dict[int, bytes] = {}
         self._seconds_here = 0.0
 
-    def _stop_workers(self, cores: int = 1) -> None:
+    def close(self, cores: int = 1) -> None:
         workers, ready = self._workers, self._ready
         self._reset(cores)
         with ExitStack() as ending:  # so that each is ended, whatever happens to another
@@ -102,7 +102,7 @@ class WorkerPool:
             try:
                 return _joined(self._run_shares(shop_data, shares), by_sequence)
             except BaseException:
-                self._stop_workers()  # their answers would be taken for those to the next batch
+                self.close()  # their answers would be taken for those to the next batch
                 raise
 
     def _check_workers(self, shop_data: ShopData) -> None:
@@ -110,7 +110,7 @@ class WorkerPool:
         if self._faults:
             self._fall_back_to_one_core(_CANNOT_BE_SENT.format(self._faults[0]))
         elif self._workers and shop_data.model not in (None, self._model):
-            self._stop_workers(self.cores)
+            self.close(self.cores)
         elif self._ready:
             self._pack(shop_data)
 
@@ -155,7 +155,7 @@ class WorkerPool:
                 self._fall_back_to_one_core(f"no other process can be started ({error}), so SimPy runs on one core")
 
     def _fall_back_to_one_core(self, message: str) -> None:
-        self._stop_workers()
+        self.close()
         warn(message, InputWarning, 1)
 
 
@@ -165,12 +165,18 @@ _pool: ContextVar[WorkerPool | None] = ContextVar("pool", default=None)
 @contextmanager
 def on_cores(cores: int) -> Iterator[None]:
     """Let SimPy use up to this many cores within the context. However it is left, no worker outlives it."""
-    token = _pool.set(pool := WorkerPool(cores))
+    with closing(WorkerPool(cores)) as pool, using(pool):
+        yield
+
+
+@contextmanager
+def using(pool: WorkerPool) -> Iterator[None]:
+    """Let SimPy use this pool within the context."""
+    token = _pool.set(pool)
     try:
         yield
     finally:
         _pool.reset(token)
-        pool._stop_workers()
 
 
 def worker_pool() -> WorkerPool:

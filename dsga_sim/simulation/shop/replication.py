@@ -35,6 +35,7 @@ class Replication:
     machines: list[Machine]
     jobs: list[JobProcess]
     dispatcher: Dispatcher | None
+    is_replanned = False  # a planner then hears of each breakdown
     deadlock: type[Deadlock] | None = None  # the kind in which the run has ended
 
     def __init__(

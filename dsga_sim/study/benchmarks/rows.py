@@ -4,9 +4,11 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from dsga_sim.model.objectives import MEASURES
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.study.benchmarks.differences import PairedSample, behind_best, has_percentages, percent_behind_best
 from dsga_sim.study.results import ResultRow
+from dsga_sim.study.solving import SearchOptions
 from dsga_sim.study.statistics import Estimate
 
 _DIFFERENCE = ("difference", "difference_ci_low", "difference_ci_high")
@@ -18,6 +20,7 @@ class Instance(NamedTuple):
     name: str
     point: dict[str, Any]
     scenario: Scenario
+    options: SearchOptions
 
 
 def gap(value: float, reference: float | None) -> float | None:
@@ -30,16 +33,29 @@ def summary_row(runs: Sequence[ResultRow]) -> ResultRow:
     values = [row["value"] for row in runs]
     drifts = [row["drift"] for row in runs if "drift" in row]
     known = runs[0]["best_known"]
-    return {
-        "instance": runs[0]["instance"],
-        "best_known": known,
-        "lower_bound": runs[0]["lower_bound"],
-        "best": min(values),
-        "mean": statistics.fmean(values),
-        "std": statistics.stdev(values) if len(values) > 1 else 0.0,
-        "gap": gap(statistics.fmean(values), known),
-        "seconds": statistics.fmean(row["seconds"] for row in runs),
-    } | ({"drift": statistics.fmean(drifts)} if drifts else {})
+    return (
+        {
+            "instance": runs[0]["instance"],
+            "best_known": known,
+            "lower_bound": runs[0]["lower_bound"],
+            "best": min(values),
+            "mean": statistics.fmean(values),
+            "std": statistics.stdev(values) if len(values) > 1 else 0.0,
+            "gap": gap(statistics.fmean(values), known),
+            "seconds": statistics.fmean(row["seconds"] for row in runs),
+        }
+        | ({"drift": statistics.fmean(drifts)} if drifts else {})
+        | _conditions(runs)
+    )
+
+
+def _conditions(runs: Sequence[ResultRow]) -> ResultRow:
+    """Return how the runs were made, and their mean evaluations and measures. Older stores do not hold all that."""
+    if not all("engine" in row for row in runs):
+        return {}
+    names = {key: ", ".join(sorted({row[key] for row in runs})) for key in ("policy", "engine")}
+    numbers = [key for key in ("evaluations", *MEASURES) if all(key in row for row in runs)]
+    return names | {key: statistics.fmean(row[key] for row in runs) for key in numbers}
 
 
 def point_columns(point: dict[str, Any]) -> dict[str, Any]:

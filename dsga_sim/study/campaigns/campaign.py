@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
+from itertools import product
 from warnings import warn
 
 from dsga_sim.formats.output import PathLike, as_path
@@ -10,7 +11,7 @@ from dsga_sim.model.errors import InputError, InputWarning, require_range
 from dsga_sim.model.in_code import require_function
 from dsga_sim.model.limits import MAX_RUNS
 from dsga_sim.study.campaigns.cluster import on_cluster
-from dsga_sim.study.campaigns.identity import EARLIER_RELEASES, identity, own_code_in
+from dsga_sim.study.campaigns.identity import EARLIER_RELEASES, identity, own_code_in, spellings
 from dsga_sim.study.campaigns.store import default_store, open_store, store_row, stored_rows
 from dsga_sim.study.inputs import seed_or_drawn
 from dsga_sim.study.results import ResultRow
@@ -42,8 +43,9 @@ def run_campaign(
     seed_if_new = seed_or_drawn(seed)
     folder = as_path(store) if store else default_store(f"{digest[:24]}-{seed}")
     stored_digest, stored_seed = open_store(folder, digest, seed_if_new) if folder else (digest, seed_if_new)
-    earlier = (release for release in EARLIER_RELEASES if stored_digest == identity(release, given))
-    made_by = __version__ if stored_digest == digest else next(earlier, None)
+    versions = product((__version__, *EARLIER_RELEASES), spellings(given))
+    made_by = next((version for version, each in versions if stored_digest == identity(version, each)), None)
+    digest = stored_digest if made_by == __version__ else digest
     if not made_by and folder and (folder / _TRUSTED).exists():
         warn(f"{folder}: as it holds a file named {_TRUSTED}, its runs are taken to be this study's", InputWarning, 1)
         made_by = "of another installation"

@@ -5,6 +5,7 @@ A field that came later is written only where it is used.
 For a store of release 1, a list or a numpy number is written as the user gave it.
 """
 
+import copy
 import dataclasses
 import hashlib
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from pydantic import BaseModel
 from dsga_sim.model.in_code import spelling_of
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.shop import Job, Shop
+from dsga_sim.search.parameters import Parameters
 from dsga_sim.simulation.own_code.digest import digest_of
 from dsga_sim.study.campaigns.release_2_model import release_2_text
 from dsga_sim.version import __version__
@@ -26,11 +28,31 @@ _LATER_FIELDS = {
     "Plan": ("priorities", "pull", "tuned_rule", "expedited", "planned_starts"),  # its other new fields change no run
     "Progress": ("partly",),
     "SearchOptions": ("model", "tune_time", "just_in_time"),
+    "RollingSetup": ("at_breakdowns", "plan"),
     "Objective": ("drift_cost", "earliness_weight"),
     "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals", "overtime"),
     "Outages": ("members",),
     "Shifts": ("members",),
 }
+
+
+def spellings(given: object) -> list[object]:
+    """Return a campaign's inputs as they are, and in the other ways that mean the same.
+
+    The command line gives default parameters where Python gives None.
+    """
+
+    def with_parameters(value: object, parameters: Parameters | None) -> object:
+        if type(value) is tuple:
+            return tuple(with_parameters(each, parameters) for each in value)
+        changed = copy.copy(value) if dataclasses.is_dataclass(value) else value
+        if type(value).__name__ == "RollingSetup":
+            vars(changed)["options"] = with_parameters(vars(value)["options"], parameters)
+        elif type(value).__name__ == "SearchOptions" and vars(value)["parameters"] in (None, Parameters()):
+            vars(changed)["parameters"] = parameters
+        return changed
+
+    return [given, with_parameters(given, None), with_parameters(given, Parameters())]
 
 
 def identity(version: str, given: object) -> str:

@@ -11,7 +11,15 @@ from dsga_sim.study.statistics import ALPHA, Estimate, exactly, mean_estimate
 
 FIGURES = ("flow_time", "weighted_tardiness", "late", "work_in_progress", "promises_kept", "promised_lead", "moved")
 # These have intervals and differences too, but no field in a standing.
-_FURTHER = ("makespan", "max_tardiness", "earliness_tardiness", "promised_orders", "lead_of_promised")
+_FURTHER = (
+    "makespan",
+    "max_tardiness",
+    "earliness_tardiness",
+    "promised_orders",
+    "lead_of_promised",
+    "measure",
+    "drift",
+)
 
 
 class RollingStanding(NamedTuple):
@@ -69,6 +77,7 @@ def run_figures(row: ResultRow, warm_up: float, end: float, has_due_dates: bool)
             "lead_of_promised": (completion - release)[promised].mean(),
             "promised_orders": float(promised.sum()),
         }
+    figures |= {name: row[name] for name in ("measure", "drift") if name in row}
     if row.get("replans"):
         figures["moved"] = row["moved"] / row["replans"]
     return {name: float(value) for name, value in figures.items()}

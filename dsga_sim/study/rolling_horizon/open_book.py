@@ -2,15 +2,18 @@
 
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
 from dsga_sim.model.arrivals import Order, orders_of
+from dsga_sim.model.calendar import Calendar
 from dsga_sim.model.plan import Progress, Reported, Step
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.arrays import NONE
+from dsga_sim.simulation.problem.remaining_time import remaining_time
 from dsga_sim.simulation.shop.replanned import ReplannedDispatcher
+from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.study.rolling_horizon.true_shop import TrueShop
 
 _MOST_TEMPLATES = 100  # the latest orders, which serve a forecast that is like all of them
@@ -55,7 +58,9 @@ class OpenBook:
         latest = (order for name, order in reversed(self._arrived.items()) if name in self._whole_orders)
         return list(islice(latest, _MOST_TEMPLATES))
 
-    def state(self, shop: ReplannedDispatcher) -> tuple[Scenario, Progress, set[Step]] | None:
+    def state(
+        self, shop: ReplannedDispatcher, with_repairs: bool = False
+    ) -> tuple[Scenario, Progress, set[Step]] | None:
         """Return today's scenario, the bookings, and the steps that are being set up early. None if nothing is left."""
         self._close_finished(shop)
         problem, replication = self.true.problem, shop.replication
@@ -81,7 +86,30 @@ class OpenBook:
             return None
         scenario = self.true.scenario.with_jobs((), [self.true.jobs[number] for number in sorted(self._open)])
         scenario.arrivals = self._forecast
+        if self.true.is_closed:
+            late = (self.true.jobs[job].name for job in self._open if replication.streams.releases[job] > shop.env.tick)
+            scenario.delays = {name: scenario.delays[name] for name in late if name in scenario.delays}
+        if with_repairs:
+            since = min((each.start for each in begun.values() if each.end is None), default=now)
+            scenario.calendars = scenario.calendars | self._with_repairs(replication, since)
         return scenario, Progress(now, begun), set_up_early
+
+    def _with_repairs(self, replication: Replication, since: float) -> dict[str, Calendar]:
+        """Return the calendars of the machines that were down after `since`, with those repairs as outages.
+
+        A repair that is under way ends as it is expected to, given how long it has lasted.
+        """
+        scenario, time, now = self.true.scenario, self.true.problem.time, replication.env.tick
+        calendars = {}
+        for machine in replication.machines:
+            spans = []
+            for repair in takewhile(lambda entry: time(entry.end) > since, reversed(machine.log)):
+                if repair.start <= now:
+                    rest = remaining_time(scenario.failures[machine.name].repair, 1, time(now - repair.start))
+                    spans.append((time(repair.start), time(now) + rest.mean if repair.end > now else time(repair.end)))
+            if spans := [(start, end) for start, end in spans if end > start]:
+                calendars[machine.name] = scenario.calendars.get(machine.name, Calendar()).with_spans(spans, ())
+        return calendars
 
     def _close_finished(self, shop: ReplannedDispatcher) -> None:
         """Drop complete jobs, except those that an open job is made of, and those that gave a machine its family."""

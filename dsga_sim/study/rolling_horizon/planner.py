@@ -1,4 +1,4 @@
-"""The planner of a rolling horizon, who replans the running shop at an interval or at each arrival."""
+"""The planner of a rolling horizon, who replans the running shop at an interval, or at arrivals or breakdowns."""
 
 import time
 from collections.abc import Callable
@@ -49,6 +49,8 @@ class Planner:
         self.interval = None if every is None else max(1, round(every * true.problem.scale))
         self.book = OpenBook(true)
         self.plan: Plan | None = None
+        self.at_breakdowns = False
+        self._breakdowns = 0  # that it has seen
         self.due_at: int | None = None  # the tick of the next replan
         self.planned_at = -1
         self.promises: dict[str, float] = {}
@@ -66,15 +68,27 @@ class Planner:
             if self.due_at > now:
                 shop.request_round_at(self.due_at)
 
-        if now == self.due_at or (has_arrivals and (not self.interval or self.plan is None)):
+        is_due = self._has_broken_down(shop) if self.at_breakdowns else has_arrivals and not self.interval
+        if self.plan and self.planned_at < 0 and has_arrivals:
+            self.planned_at = now  # a plan that was given is followed from the start
+        if now == self.due_at or is_due or (has_arrivals and self.plan is None):
             self.due_at = None if now == self.due_at else self.due_at
-            if (state := self.book.state(shop)) and self.planned_at != now:
+            if (state := self.book.state(shop, self.at_breakdowns)) and self.planned_at != now:
                 self.planned_at = now
                 shop.adopt(self._hand_over(shop, *self._replan(*state)))
                 self.on_time(state[1].now)
                 return
-        if has_arrivals and (state := self.book.state(shop)):
+        if has_arrivals and (state := self.book.state(shop, self.at_breakdowns)):
             shop.adopt(self._hand_over(shop, *self._carry_on(*state)))
+
+    def _has_broken_down(self, shop: ReplannedDispatcher) -> bool:
+        """Say whether a machine has failed since the last round, and ask for a round when an idle one next will."""
+        machines = shop.replication.machines
+        for machine in machines:
+            machine.age_until(shop.env.tick)
+            shop.request_round_at(machine.next_failure_when_idle())
+        seen, self._breakdowns = self._breakdowns, sum(machine.failures for machine in machines)
+        return self._breakdowns > seen
 
     def _old_plan(self, scenario: Scenario) -> OldPlan:
         assert self.plan

@@ -4,10 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from dsga_sim.model.plan import Plan
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.simulation.control import DISPATCH, PULL
-from dsga_sim.simulation.engine import never_finishes, play, run
+from dsga_sim.simulation.control import DISPATCH, PULL, ControlPolicy
+from dsga_sim.simulation.drift import nominal_starts
+from dsga_sim.simulation.engine import engine_for, never_finishes, play, run
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.rules import Rule, rule_control
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED
@@ -19,6 +22,7 @@ from dsga_sim.simulation.shop.shop_data import shop_data_of
 from dsga_sim.simulation.tuned_rule import tuned_control
 from dsga_sim.study import inputs
 from dsga_sim.study.deadlocks import deadlock_error
+from dsga_sim.study.plan_conversion import control_of
 from dsga_sim.study.results import ResultRow
 from dsga_sim.study.rolling_horizon.planner import Planner
 from dsga_sim.study.rolling_horizon.true_shop import TrueShop, history
@@ -36,6 +40,8 @@ class RollingSetup:
     recorded: bool
     promises: bool
     options: SearchOptions
+    at_breakdowns: bool = False  # replan then, and not at an interval or at arrivals
+    plan: Plan | None = None  # the first
     _tuned: dict[int, Mapping[str, float]] = field(default_factory=dict, repr=False)  # by seed
 
     @property
@@ -71,12 +77,32 @@ def run_rule(setup: RollingSetup, rule: Rule, number: int, seed: int) -> ResultR
         control = tuned_control(problem, setup.tuned_rule(seed), setup.rule_policy)
     else:
         control = rule_control(problem, rule, setup.rule_policy)
-    runs = run(problem, control, true.draws, "simpy" if problem.model else setup.options.engine or "compiled")
+    return _run_unchanged(setup, true, control)
+
+
+def run_carrying_on(setup: RollingSetup, number: int, seed: int) -> ResultRow:
+    """Return the row of a run in which the first plan is never changed. Under sequence, that is the right shift."""
+    true = setup.true_shop(seed, number)
+    return _run_unchanged(setup, true, control_of(true.problem, setup.plan, None, setup.options.policy))
+
+
+def _run_unchanged(setup: RollingSetup, true: TrueShop, control: ControlPolicy) -> ResultRow:
+    problem = true.problem
+    engine = engine_for(problem, setup.options.engine or "compiled")
+    runs = run(problem, control, true.draws, engine, detailed=setup.plan is not None)
     if runs.outcome[0] == DEADLOCK:
         raise deadlock_error(problem, play(problem, control, true.draws)[0])
     if runs.outcome[0] != FINISHED:
         raise never_finishes(problem, runs.outcome[0])
-    return _row(true, runs.completion[0, 0])
+    return _row(true, runs.completion[0, 0]) | _drift(setup, true, runs.records["start"])
+
+
+def _drift(setup: RollingSetup, true: TrueShop, starts: ArrayLike) -> ResultRow:
+    """Return the mean distance of a run's starts from those of the first plan, if one was given."""
+    if not setup.plan:
+        return {}
+    planned = nominal_starts(true.problem, control_of(true.problem, setup.plan, None, setup.options.policy))
+    return {"drift": float(np.abs(np.ravel(starts) - planned).mean() / true.problem.scale)}
 
 
 def run_replanning(setup: RollingSetup, number: int, on_time: Callable[[float], None] | None, seed: int) -> ResultRow:
@@ -84,6 +110,7 @@ def run_replanning(setup: RollingSetup, number: int, on_time: Callable[[float], 
     true = setup.true_shop(seed, number)
     shop, planner = replan_through(true, setup, np.random.default_rng([seed, number]), on_time)
     row = _row(true, np.array([job.completion for job in shop.jobs]))
+    row |= _drift(setup, true, [visit.start for _, visit in sorted(shop.visits.items())])
     row["promise"] = [planner.promises.get(name) for name in row["job"]]
     assert isinstance(shop.dispatcher, ReplannedDispatcher)
     held = {each.step.job: tick for each, tick in shop.dispatcher.held_until.items() if each.step.step == 1}
@@ -97,8 +124,10 @@ def replan_through(
 ) -> tuple[Replication, Planner]:
     """Run the shop under a planner until all its orders are complete, and return both as they end."""
     planner = Planner(true, setup.every, setup.options, setup.promises, random, on_time or (lambda time: None))
+    planner.plan, planner.at_breakdowns = setup.plan, setup.at_breakdowns
     shop_data = shop_data_of(true.problem)
     shop = replanned_shop(shop_data, RandomStreams(shop_data, true.draws, 0), planner)
+    shop.is_replanned = setup.at_breakdowns
     shop.request_round()
     if (outcome := outcome_of(shop)) != FINISHED:
         raise deadlock_error(true.problem, shop) if outcome == DEADLOCK else never_finishes(true.problem, outcome)
@@ -113,11 +142,16 @@ def _row(true: TrueShop, completion: np.ndarray) -> ResultRow:
     is_order = (jobs["first_user"] == jobs["stop_user"]) | np.isfinite(problem.dues)
     by_release = [job for job in np.argsort(releases, kind="stable").tolist() if is_order[job]]
     early = {} if problem.measure.is_regular else {"earliness_weight": problem.earliness_weights[by_release].tolist()}
-    return early | {
-        "job": [names[job] for job in by_release],
-        "release": [problem.time(releases[job]) for job in by_release],
-        "due": [problem.time(problem.dues[job]) if np.isfinite(problem.dues[job]) else None for job in by_release],
-        "weight": problem.weights[by_release].tolist(),
-        "completion": [problem.time(completion[job]) for job in by_release],
-        "promise": [None] * len(by_release),
-    }
+    measure = {"measure": float(problem.measured(completion, releases))} if true.is_closed else {}
+    return (
+        early
+        | measure
+        | {
+            "job": [names[job] for job in by_release],
+            "release": [problem.time(releases[job]) for job in by_release],
+            "due": [problem.time(problem.dues[job]) if np.isfinite(problem.dues[job]) else None for job in by_release],
+            "weight": problem.weights[by_release].tolist(),
+            "completion": [problem.time(completion[job]) for job in by_release],
+            "promise": [None] * len(by_release),
+        }
+    )

@@ -21,9 +21,10 @@ class TrueShop:
         self, scenario: Scenario, recorded: bool, horizon: float | None, model: Model | None, seed: int, run: int
     ) -> None:
         self.scenario, self.recorded = scenario, recorded
+        self.is_closed = not (recorded or scenario.arrivals)  # all its orders are known from the start
         key = stream(seed, Purpose.REPORT)
-        if recorded:
-            self.problem = ProblemData(history(scenario, horizon), model=model)
+        if recorded or self.is_closed:
+            self.problem = ProblemData(history(scenario, horizon) if recorded else scenario, model=model)
             self.problem.random |= model is not None  # so that its own draws differ from run to run
             self.draws = draw(self.problem, key, run, 1)
         else:
@@ -55,7 +56,7 @@ class TrueShop:
         if isinstance(problem, OrderBooks):
             return problem.arrival
         arrays = problem.arrays
-        ticks = arrays.jobs["release"].copy()
+        ticks = arrays.jobs["release"] * (not self.is_closed)
         for part in reversed(problem.parts_first) if len(arrays.users) else ():
             users = arrays.users[arrays.jobs["first_user"][part] : arrays.jobs["stop_user"][part]]
             ticks[part] = ticks[arrays.operations["job"][users]].min(initial=ticks[part])

@@ -12,7 +12,7 @@ from dsga_sim.study.results import ResultRow, drift_columns
 from dsga_sim.study.simulating import Simulation, deadlock_remedy, simulate
 from dsga_sim.study.solving import SearchOptions, search_to_completion
 from dsga_sim.study.statistics import risk_estimate, stated_difference
-from dsga_sim.study.sweeps.sources import without_each_source
+from dsga_sim.study.sweeps.sources import SOURCES, without_each_source
 
 LEVEL_FIGURES = "mean", "ci_low", "ci_high", "most"
 
@@ -23,11 +23,17 @@ def level_column(level: str, figure: str) -> str:
 
 
 def simulate_or_solve(
-    scenario: Scenario, plan: Plan | None, rule: inputs.Rule | None, options: SearchOptions, seed: int
+    scenario: Scenario,
+    plan: Plan | None,
+    rule: inputs.Rule | None,
+    options: SearchOptions,
+    seed: int,
+    sample_seed: int | None = None,
 ) -> Simulation:
     """Return the figures of the plan or the rule or, given neither, of a plan that is searched for.
 
-    For one seed, all three meet the same draws. A deadlock is an InputError.
+    For one seed, all three meet the same draws, which are those of `sample_seed` if it is given.
+    A deadlock is an InputError.
     """
     if plan or rule:
         result = simulate(
@@ -37,20 +43,25 @@ def simulate_or_solve(
             policy=options.policy,
             engine=options.engine or "compiled",
             replications=options.replications,
-            seed=seed,
+            seed=seed if sample_seed is None else sample_seed,
             workers=options.workers,
             model=options.model,
             tune_time=options.tune_time,
         )
     else:
-        result = search_to_completion(scenario, options, seed)
+        result = search_to_completion(scenario, options, seed, sample_seed)
     if not result.feasible:
         raise InputError(f"{result.notes[0]}; {deadlock_remedy(options.model is not None)}")
     return result
 
 
 def run_point(
-    scenario: Scenario, plan: Plan | None, rule: inputs.Rule | None, options: SearchOptions, sources: bool, seed: int
+    scenario: Scenario,
+    plan: Plan | None,
+    rule: inputs.Rule | None,
+    options: SearchOptions,
+    sources: bool | str,
+    seed: int,
 ) -> ResultRow:
     """Return the figures of one point, and with `sources` the cost of each source of variability there."""
     result = simulate_or_solve(scenario, plan, rule, options, seed)
@@ -66,11 +77,13 @@ def run_point(
     }
     return {
         "figures": figures | spread | {"replications": summary.replications} | levels | drift_columns(result.drift),
-        "sources": _source_costs(result, rule, options) if sources else [],
+        "sources": _source_costs(result, rule, options, sources) if sources else [],
     }
 
 
-def _source_costs(result: Simulation, rule: inputs.Rule | None, options: SearchOptions) -> list[ResultRow]:
+def _source_costs(
+    result: Simulation, rule: inputs.Rule | None, options: SearchOptions, by: bool | str
+) -> list[ResultRow]:
     """Return by how much the objective falls without each source of variability, the costliest first."""
     objective = result.scenario.objective
     problem = ProblemData(
@@ -80,13 +93,13 @@ def _source_costs(result: Simulation, rule: inputs.Rule | None, options: SearchO
     control = control_of(problem, result.plan, rule if callable(rule) else None, None)  # no plan holds a function
     full = result.objective_samples
     workers = inputs.checked_workers(options.workers, len(full), "compiled")
-    variants = list(without_each_source(problem))
-    rows = []
-    for name, variant in variants:
+    variants = SOURCES.get(str(by), without_each_source)
+    count, rows = sum(1 for _ in variants(problem)), []
+    for name, variant in variants(problem):
         with on_cores(workers):
             sampled = Replications(variant, control, result.seed, "compiled", workers).extend_to(len(full))
         values = sampled["objective"]
-        cost = stated_difference(full, values, objective, problem.random, len(variants))
+        cost = stated_difference(full, values, objective, problem.random, count)
         without = risk_estimate(values, objective, problem.random).value
         rows.append(
             {"source": name, "without": without, "cost": cost.value, "ci_low": cost.ci_low, "ci_high": cost.ci_high}

@@ -1,6 +1,6 @@
 """Switch off the sources of variability one at a time, so that the cost of each can be measured on the same draws."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -81,3 +81,36 @@ def _with_fixed_setups(problem: ProblemData) -> Iterator[tuple[str, ProblemData]
     shifted = np.where(changeovers == NONE, NONE, changeovers + len(table)).astype(changeovers.dtype)
     changed = problem.with_arrays(arrays._replace(distributions=distributions, changeovers=shifted))
     yield "setup times", changed.with_columns("options", setup_distribution=NONE)
+
+
+def without_each_machine(problem: ProblemData) -> Iterator[tuple[str, ProblemData]]:
+    """Yield each machine at which something varies, and the problem without its variability."""
+    return _without_each(problem, "machine", problem.machine_names)
+
+
+def without_each_job(problem: ProblemData) -> Iterator[tuple[str, ProblemData]]:
+    """Yield each listed job of which something varies, and the problem without its variability."""
+    return _without_each(problem, "job", [job.name for job in problem.scenario.shop.jobs])
+
+
+def _without_each(problem: ProblemData, owner: str, names: Sequence[str]) -> Iterator[tuple[str, ProblemData]]:
+    """Switch off the run times, own setups and rework of each owner, and a machine's failures or a job's delays."""
+    whole = problem.forecast.catalogue if problem.forecast else problem
+    for number, name in enumerate(names):
+        own = whole.arrays.options[owner] == number
+        changed = whole.with_columns("options", own, distribution=NONE, setup_distribution=NONE)
+        if owner == "machine":
+            changed = changed.with_columns("machines", number, uptime_distribution=NONE)
+        else:
+            changed = changed.with_columns("jobs", number, delay_distribution=NONE)
+            changed = changed.with_columns(
+                "operations", whole.arrays.operations["job"] == number, wait_distribution=NONE
+            )
+        changed.reworks = whole.reworks.copy()
+        changed.reworks["chance"][own[: len(whole.reworks)]] = 0
+        tables = zip((*changed.arrays[:4], changed.reworks), (*whole.arrays[:4], whole.reworks), strict=True)
+        if not all(np.array_equal(*pair) for pair in tables):
+            yield f"{owner} {name}", problem.with_catalogue(changed) if problem.forecast else changed
+
+
+SOURCES = {"machine": without_each_machine, "job": without_each_job}

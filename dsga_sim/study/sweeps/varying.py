@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import product
 from typing import Any
 from warnings import warn
@@ -26,7 +26,12 @@ from dsga_sim.model.parsing import parse
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Amount, Point, Section, Settings
 from dsga_sim.model.shop import Shop
+from dsga_sim.search.parameters import Parameters
+from dsga_sim.simulation.shop.shop import SimpyShop
+from dsga_sim.study.solving import SearchOptions
 
+_LIMITS = "time_limit", "iterations"
+_SEARCH_KEYS = [*_LIMITS, *(each.name for each in fields(Parameters))]
 KeyPath = tuple[str | int, ...]  # the keys and list indices that lead to a value in the settings
 
 
@@ -53,6 +58,45 @@ def grid_of(vary: Mapping[str, Sequence[Any]] | None) -> list[dict[str, Any]]:
 def policy_at(point: Mapping[str, Any], otherwise: str | None) -> str | None:
     """Return the policy that a point of the grid sets, or `otherwise` if it sets none."""
     return next((value for key, value in point.items() if key.endswith("policy")), otherwise)
+
+
+def varied_study(
+    scenario: Scenario, options: SearchOptions, point: Mapping[str, Any]
+) -> tuple[Scenario, SearchOptions]:
+    """Return the scenario and the options at a point of a grid.
+
+    A key may also name a limit or a parameter of the search, or an attribute of the user's model.
+    It must begin with `search.` or `model.` where the scenario has a key of that name too.
+    """
+    own_keys = {path[-1] for path in _all_paths(scenario.settings.model_dump(by_alias=True, exclude_none=True), ())}
+    changes, parameters, attributes = {}, {}, {}
+    with located(", ".join(f"{key}={value}" for key, value in point.items()) or scenario.name):
+        for key, value in point.items():
+            owner, _, name = key.rpartition(".")
+            is_free = not owner and name not in own_keys
+            if owner in ("search", "parameters") or (is_free and name in _SEARCH_KEYS):
+                require_choice("parameter", name, _SEARCH_KEYS)
+                parameters[name] = value
+            elif owner == "model" or (is_free and name in _attributes_of(options.model)):
+                if not options.model:
+                    raise InputError("no model is given; give --model FILE.py:CLASS")
+                require_choice("attribute", name, _attributes_of(options.model))
+                attributes[name] = value
+            else:
+                changes[key] = value
+        options = replace(options, policy=policy_at(changes, options.policy))
+        if parameters:
+            limits = {name: parameters.pop(name) for name in _LIMITS if name in parameters}
+            options = replace(options, parameters=replace(options.parameters or Parameters(), **parameters), **limits)
+    if attributes and (model := options.model):
+        options = replace(options, model=type(model.__name__, (model,), attributes | {"__module__": "<model>"}))
+    return varied_scenario(scenario, changes) if changes else scenario, options
+
+
+def _attributes_of(model: type | None) -> list[str]:
+    """Return the names of the values that a user's model sets on its class."""
+    own = (name for name in dir(model) if not name.startswith("_") and not hasattr(SimpyShop, name)) if model else ()
+    return [name for name in own if not callable(getattr(model, name))]
 
 
 def varied_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

@@ -5,7 +5,7 @@ import dsga_sim
 from dsga_sim import Parameters
 from dsga_sim.search.dsga.chromosome import Decoder, natural_sequence
 from dsga_sim.search.dsga.genetic import one_point_crossover
-from dsga_sim.search.dsga.paper import fitted_to
+from dsga_sim.search.dsga.paper import fitted_to, with_defaults
 from dsga_sim.simulation.problem.data import ProblemData
 from tests.shops import random_scenario
 
@@ -75,15 +75,16 @@ def test_a_budget_of_evaluations_is_kept():
 
 
 def test_parameters_are_fitted_to_the_runs_afforded_but_given_ones_win():
-    assert fitted_to(10**9, Parameters(), 50, True) == Parameters(sample=32, generations=5, best_few=10)
+    assert fitted_to(10**9, Parameters(), 50, True) == with_defaults(Parameters(), "paper")
     tight = fitted_to(20_000, Parameters(), 50, True)
-    assert tight.sample < 32 and tight.best_few < 10
+    assert tight.sample < 32 and tight.best_few < 3
     given = Parameters(sample=32, generations=5, best_few=10)
-    assert fitted_to(20_000, given, 50, True) == given
+    assert fitted_to(20_000, given, 50, True) == with_defaults(given, "paper")
 
 
 def test_the_clock_does_not_steer_a_run_with_iterations():
     one, other = (
         dsga_sim.solve("la02", method="paper", iterations=1, time_limit=limit, seed=1) for limit in (None, 30)
     )
-    assert (one.plan, one.parameters) == (other.plan, Parameters())
+    assert (one.plan, one.parameters) == (other.plan, with_defaults(Parameters(), "paper"))
+    assert one.parameters.population == 20

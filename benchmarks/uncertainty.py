@@ -69,8 +69,8 @@ def _replanning(report: Report) -> str:
         for key in ("makespan", "drift")
     )
     return (
-        f"Beside the right shift of the mean-time optimum, replanning at each breakdown changes the makespan by {gain}, "
-        f"and the drift by {drift}. That is at the medium level, with five runs on each shop."
+        f"Beside the right shift of the mean-time optimum, replanning at each breakdown changes the makespan by "
+        f"{gain}, and the drift by {drift}. That is at the medium level, with five runs on each shop."
     )
 
 
@@ -99,7 +99,8 @@ def main() -> None:
         "![Performance profile](uncertainty.png)",
         "## What planning for uncertainty gains, and what is left",
         "The mean-time optimum is an optimal plan of the plain shop, run under dispatch. Regret is the excess over a "
-        "search that knew the draws. No policy can win all of it, and that search is a heuristic, so it is understated.",
+        "search that knew the draws. No policy can win all of it, and that search is a heuristic, so regret is "
+        "understated.",
         table(["Level", "The hybrid's gain over the mean-time optimum", "The hybrid's regret"], regrets),
         "## Replanning at a breakdown",
         replanning,

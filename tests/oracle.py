@@ -38,18 +38,38 @@ def open_time(calendar, start, end):
     return between if start <= end else -between
 
 
+class SlowClocks:
+    """The failure modes of a machine, or the absences of a member."""
+
+    def __init__(self, modes):
+        self.modes, self.ages, self.repair_left = [mode.failures for mode in modes], [mode.age for mode in modes], 0
+
+    def tick(self, working):
+        """Let one time unit pass, and say whether work has to begin again."""
+        restarts = False
+        if self.repair_left:
+            self.repair_left -= 1
+            return restarts
+        for place, mode in enumerate(self.modes):
+            self.ages[place] += bool(working or mode.elapsed)
+            if self.ages[place] == mode.uptime.mean:
+                self.ages[place] = 0
+                self.repair_left += mode.repair.mean
+                restarts |= mode.restart
+        return restarts
+
+
 class SlowMachine:
     """A machine, and the phase of its current work: None, "setup" or "run"."""
 
     def __init__(self, scenario, name):
-        self.scenario, self.name, self.failures = scenario, name, scenario.failures.get(name)
-        self.age = self.repair_left = 0
+        self.scenario, self.name, self.clocks = scenario, name, SlowClocks(scenario.modes.get(name, ()))
         self.list = []  # the Work that it has yet to finish, in order
         self.free_since = 0
         self.family = self.phase = self.member = self.calling_since = None
 
     def available(self, time):
-        return not self.repair_left and is_open(self.scenario.calendars.get(self.name), time)
+        return not self.clocks.repair_left and is_open(self.scenario.calendars.get(self.name), time)
 
     def begin(self, phase, duration):
         self.phase, self.duration, self.left = phase, duration, duration
@@ -67,14 +87,8 @@ class SlowMachine:
         if working:
             self.left -= 1
             self.resumes = True
-        if self.repair_left:
-            self.repair_left -= 1
-        elif self.failures and (working or self.failures.elapsed):
-            self.age += 1
-            if self.age == self.failures.uptime.mean:
-                self.age, self.repair_left = 0, self.failures.repair.mean
-                if self.failures.restart and self.phase and self.left:
-                    self.left = self.duration
+        if self.clocks.tick(working) and self.phase and self.left:
+            self.left = self.duration
 
 
 class SlowShop:
@@ -88,6 +102,10 @@ class SlowShop:
             machine = self.machines.setdefault(key, SlowMachine(scenario, option.machine))
             machine.list.append(Work(number, next(steps[number]), option, place))
         self.releases, self.planned_starts = slow_releases(scenario), {}
+        self.absences = {name: SlowClocks(scenario.absences.get(name, ())) for name in scenario.staff.members}
+
+    def is_on_duty(self, member, time):
+        return not self.absences[member].repair_left and is_open(self.scenario.staff.calendars.get(member), time)
 
     def completion(self, name):
         job = next(job for job in self.jobs if job.name == name)
@@ -97,6 +115,9 @@ class SlowShop:
         key = Step(self.jobs[number].name, step)
         before = self.releases[number] if step == 1 else self.done.get((key.job, step - 1), float("inf"))
         parts = map(self.completion, self.scenario.parts.get(key, ()))
+        if delay := self.scenario.step_delays.get(key):
+            due = self.scenario.step_releases.get(key, self.scenario.releases[number])
+            before = max(before, due + delay.distribution.mean)
         return max(before, self.scenario.step_releases.get(key, 0), self.planned_starts.get(key, 0), *parts)
 
     def present(self, number, step, time):
@@ -134,13 +155,13 @@ class SlowShop:
     def free_member(self, crew, time, promised=()):
         """Return the member whom a machine would take now, if any."""
         staff, busy = self.scenario.staff, [*promised, *(machine.member for machine in self.machines.values())]
-        free = [each for each in crew if each not in busy and is_open(staff.calendars.get(each), time)]
+        free = [each for each in crew if each not in busy and self.is_on_duty(each, time)]
         return min(free, key=lambda each: sum(each in members for members in staff.crews.values()), default=None)
 
     def assign_members(self, time):
         """Free the members who cannot go on, and give members to the work that machines already have."""
         staff, machines = self.scenario.staff, self.machines.values()
-        on_duty = [member for member in staff.members if is_open(staff.calendars.get(member), time)]
+        on_duty = [member for member in staff.members if self.is_on_duty(member, time)]
         for machine in machines:
             if not (machine.member in on_duty and machine.member in (machine.crew() or ()) and machine.available(time)):
                 machine.member = None
@@ -169,6 +190,8 @@ class SlowShop:
                 return [self.completion(job.name) for job in self.jobs]
             for machine in self.machines.values():
                 machine.tick(time)
+            for clocks in self.absences.values():
+                clocks.tick(False)
         raise AssertionError("the work never ends")
 
 

@@ -114,7 +114,28 @@ def random_scenario(seed, jobs=4, steps=4, randomness=True, breakdowns=True, pla
         shop = enriched(shop, settings, dice, duration, randomness)
     if "shifts" in settings and dice.random() < 0.6:
         settings["overtime"] = random_overtime(settings, machines, dice)
+    if rich and breakdowns:
+        add_layers(settings, shop, machines, dice, duration, randomness)
     return Scenario(shop, Settings(**settings))
+
+
+def add_layers(settings, shop, machines, dice, duration, randomness):
+    """Perhaps add named failure modes and factors, absences, and late material."""
+    restarts = any(rule["interrupted"] == "restart" for rule in settings.get("breakdowns", ()))
+    for name in ("jams", "tools") if dice.random() < 0.4 else ():
+        clock = "busy" if "shifts" in settings or restarts else dice.choice(["busy", "elapsed"])
+        mode = {"name": name, "machines": machines[:2], "uptime": duration(3, 7), "repair": duration(1, 3)}
+        settings.setdefault("breakdowns", []).append(mode | {"clock": clock, "age": dice.randint(0, 2)})
+    if settings.get("crews") and dice.random() < 0.5:
+        settings["absences"] = [{"every": duration(10, 12), "length": 1}]
+    if dice.random() < 0.4:
+        step = dice.randint(1, max(len(job.route) for job in shop.jobs))
+        settings.setdefault("releases", []).append(
+            {"step": step, "shared": dice.random() < 0.5, "delay": duration(0, 9)}
+        )
+    for name in ("batch", "day") if randomness and dice.random() < 0.4 else ():
+        factor = {"name": name, "distribution": "empirical", "values": [1, 2], "weights": [3, 1]}
+        settings.setdefault("processing", []).append(factor | {"per": dice.choice(["operation", "family", "shop"])})
 
 
 def random_overtime(settings, machines, dice):

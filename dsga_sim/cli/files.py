@@ -87,13 +87,21 @@ def fit(
         list[str] | None,
         Option(metavar="'mon-fri 06:00-14:00'", help="Say when the shop is open. Repeat this for other days."),
     ] = None,
+    scenario: Annotated[
+        Path | None, Option(metavar="FILE", help="Take each machine's hours from this scenario.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a scenario to a production log."""
-    require_outputs([log], (out, (".toml",)), (job_table_path(out), ()))
+    require_outputs([log, scenario], (out, (".toml",)), (job_table_path(out), ()))
     require_writable_files(out)
     fitted = dsga_sim.fit(
-        log, setup_types=setup_type or (), breakdown_types=breakdown_type or (), hours=hours or (), **table.keywords()
+        log,
+        setup_types=setup_type or (),
+        breakdown_types=breakdown_type or (),
+        hours=hours or (),
+        scenario=scenario,
+        **table.keywords(),
     )
     outputs = Outputs()
     saved = outputs.write(out, fitted.save)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from itertools import accumulate, pairwise
+from typing import Literal, NamedTuple, get_args
 
 lazy from scipy.optimize import brentq
 
@@ -18,10 +19,11 @@ MAX_NORMAL_CV = 0.99
 class Distribution(NamedTuple):
     """A probability distribution of a duration or a factor, with the parameters that a sampler needs."""
 
-    kind: Kind
+    kind: Kind | Literal["weighted", "occasional"]
     mean: float
     # lognormal, normal: (mu, sigma); gamma, weibull: (shape, scale); uniform: (low, high);
     # triangular, pert: (low, mode, high); empirical: its values; otherwise (mean,).
+    # weighted: its values, and then their cumulative chances; occasional: see `occasional`.
     parameters: tuple[float, ...]
 
     @property
@@ -80,10 +82,53 @@ def empirical(values: Sequence[float]) -> Distribution:
     return Distribution("empirical", math.fsum(values) / len(values), tuple(values))
 
 
+def weighted(values: Sequence[float], weights: Sequence[float]) -> Distribution:
+    """Return the distribution that draws each of these values with a chance in proportion to its weight."""
+    values, weights = zip(*(pair for pair in zip(values, weights, strict=True) if pair[1]), strict=True)
+    if min(values) == max(values):
+        return fixed(values[0])
+    sums = list(accumulate(weights))
+    return Distribution(
+        "weighted", math.sumprod(values, weights) / sums[-1], (*values, *(each / sums[-1] for each in sums))
+    )
+
+
+def values_and_weights(distribution: Distribution) -> tuple[Sequence[float], Sequence[float]] | None:
+    """Return the values of a discrete distribution with their chances, and None for any other."""
+    kind, _, values = distribution
+    if kind == "weighted":
+        half = len(values) // 2
+        return values[:half], [after - before for before, after in pairwise((0, *values[half:]))]
+    return (values, [1 / len(values)] * len(values)) if kind in ("fixed", "empirical") else None
+
+
+def occasional(distribution: Distribution, chance: float) -> Distribution:
+    """Return the distribution that draws from this one with a chance, and is otherwise 0."""
+    if chance in (0, 1):
+        return distribution if chance else fixed(0)
+    if discrete := values_and_weights(distribution):
+        return weighted([0, *discrete[0]], [1 - chance, *(chance * each for each in discrete[1])])
+    kind, mean, values = distribution
+    return Distribution("occasional", chance * mean, (chance, get_args(Kind).index(kind), mean, *values))
+
+
+def chance_and_distribution(distribution: Distribution) -> tuple[float, Distribution]:
+    """Return what `occasional` was given. For any other distribution that is 1 and itself."""
+    if distribution.kind != "occasional":
+        return 1, distribution
+    chance, kind, mean, *values = distribution.parameters
+    return chance, Distribution(get_args(Kind)[int(kind)], mean, tuple(values))
+
+
 def scaled(distribution: Distribution, factor: float) -> Distribution:
     """Return the distribution of `factor` times a draw, for a factor above zero."""
     kind, mean, values = distribution
-    if kind == "lognormal":
+    if kind == "occasional":
+        chance, inner = chance_and_distribution(distribution)
+        return occasional(scaled(inner, factor), chance)
+    if kind == "weighted":
+        values = tuple(value * (factor if 2 * place < len(values) else 1) for place, value in enumerate(values))
+    elif kind == "lognormal":
         values = (values[0] + math.log(factor), values[1])
     elif kind in ("gamma", "weibull"):
         values = (values[0], values[1] * factor)

@@ -16,3 +16,4 @@ MAX_RUNS = 100_000
 MAX_STOPS = 5_000_000
 # Attempts at one piece of work that bring no lasting progress, after which it counts as never finishing.
 MAX_ATTEMPTS = 100_000
+MAX_MODES = 12  # ways in which one machine fails, or one member is absent

@@ -21,30 +21,17 @@ from dsga_sim.model.parsing import parse
 from dsga_sim.model.plan import Step
 from dsga_sim.model.settings import Outages, Overtime, Rework, Settings, Shifts, distribution_of
 from dsga_sim.model.shop import Job, Moment, Option, Shop
+from dsga_sim.model.variability import (
+    Delay,
+    Factor,
+    Failures,
+    Mode,
+    modes_by_owner,
+    warn_of_replaced,
+    warn_of_unlikely_factor,
+)
 
 START = "start"  # the family of a machine that has run nothing yet
-_UNLIKELY = 5  # a factor on run times with a mean or a cv this large is probably a mistake
-
-
-class Factor(NamedTuple):
-    """A random factor on processing times. Rules with different numbers draw independently."""
-
-    distribution: Distribution
-    per: str
-    number: int
-
-
-class Failures(NamedTuple):
-    """How one machine breaks down.
-
-    Its uptime counts all time if `elapsed`, and otherwise only busy time.
-    Interrupted work begins again if `restart`, and otherwise resumes.
-    """
-
-    uptime: Distribution
-    repair: Distribution
-    elapsed: bool
-    restart: bool
 
 
 class Setup(NamedTuple):
@@ -94,6 +81,8 @@ class Scenario:
 
     misfit_hint = ""  # what the shop's reader adds to the message about a plan that does not fit
     under_way: Sequence[Step] = ()  # the steps that have begun, going by a status in the shop's table
+    # The age of each (machine, mode) now, where that is known and need not be told from the bookings.
+    known_ages: Mapping[tuple[str, str], float] = frozendict()
     horizon: float | None = None  # until when arriving orders count, where a study needs the same for all its parts
 
     def __init__(
@@ -132,6 +121,7 @@ class Scenario:
         self._resolve_dates()
         self._resolve_randomness()
         self._resolve_crews()
+        self._resolve_absences()
         self._resolve_calendars()
         self._resolve_setups()
         self._resolve_arrivals()
@@ -141,10 +131,18 @@ class Scenario:
         return f"<Scenario {self.name}: {len(self.shop.jobs)} jobs, {len(self.shop.machines)} machines>"
 
     def factor(self, job: str, machine: str) -> Factor | None:
-        """Return the random factor on a job's run times on a machine, if any. The last rule that applies wins."""
-        for machines, jobs, factor in self._factors:
-            if machine in machines and job in jobs:
-                return factor
+        """Return the factor with no name on a job's run times on a machine, if any. The last that applies wins."""
+        return self.factors(job, machine).get("")
+
+    def factors(self, job: str, machine: str) -> dict[str, Factor]:
+        """Return, by name, the factors that multiply a job's run times on a machine."""
+        return {name: factor for name, machines, jobs, factor in self._factors if machine in machines and job in jobs}
+
+    def delay(self, job: str, step: int | None = None) -> Delay | None:
+        """Return the delay of a job's release, or of the material for one of its steps. The last that applies wins."""
+        for jobs, own_step, delay in reversed(self._delay_rules):
+            if own_step == step and job in jobs:
+                return delay
         return None
 
     def rework(self, job: str, machine: str) -> Rework | None:
@@ -155,9 +153,10 @@ class Scenario:
         return None
 
     def mean_time(self, job: str, option: Option) -> float:
-        """Return an option's mean run time, with any random factor but without rework."""
-        factor = self.factor(job, option.machine)
-        return option.time * factor.distribution.mean if factor else option.time
+        """Return an option's mean run time, with any random factors but without rework."""
+        return math.prod(
+            (each.distribution.mean for each in self.factors(job, option.machine).values()), start=option.time
+        )
 
     def setup(self, machine: str, source: str | None, target: str) -> Distribution | None:
         """Return the time of a machine's changeover from the family `source` to `target`, or None if none is due.
@@ -178,6 +177,11 @@ class Scenario:
         return any(due is not None for due in self.dues) or any(stream.has_due_dates for stream in self.arrivals)
 
     @property
+    def is_disturbed(self) -> bool:
+        """Whether there are breakdowns, absences or delays, which the nominal run leaves out."""
+        return bool(self.failures or self.absences or self.delays or self.step_delays)
+
+    @property
     def promised(self) -> dict[str, float]:
         """The time that the customer was told, for each job that has one."""
         return {job.name: self._due(job.promised) for job in self.shop.jobs if job.promised is not None}
@@ -191,7 +195,7 @@ class Scenario:
     def best_known(self) -> int | None:
         """The best published makespan, if this scenario is a bundled instance as it was published."""
         settings = self.settings
-        varies = settings.processing or settings.rework or self.failures or self.delays
+        varies = settings.processing or settings.rework or self.is_disturbed
         changed = varies or self.calendars or self.setups or self.centres or settings.crews or settings.arrivals
         if not self.published or changed or any(self.releases) or self.measure != MAKESPAN:
             return None
@@ -227,7 +231,7 @@ class Scenario:
         )
         scenario.step_releases = {step: time for step, time in self.step_releases.items() if step.job in kept}
         scenario.step_releases |= self._step_releases(added)
-        scenario.delays = self._delays(scenario.shop.jobs)
+        scenario._resolve_delays()
         return scenario
 
     def _on_machines(self, shop: Shop) -> Shop:
@@ -301,9 +305,16 @@ class Scenario:
                         releases[Step(job.name, step)] = max(0, self.clock.time(details.release))
         return releases
 
-    def _delays(self, jobs: Sequence[Job]) -> dict[str, Distribution]:
-        """Return the delay of each of these jobs that has one. The last rule that applies wins."""
-        return {job.name: delay for names, delay in self._delay_rules for job in jobs if job.name in names}
+    def _resolve_delays(self) -> None:
+        """Set the delays of the jobs' releases, and of their steps' material."""
+        jobs, steps = self.shop.jobs if self._delay_rules else (), {step for _, step, _ in self._delay_rules if step}
+        self.delays = {job.name: delay.distribution for job in jobs if (delay := self.delay(job.name))}
+        self.step_delays = {
+            Step(job.name, step): delay
+            for job in jobs
+            for step in sorted(steps)
+            if step <= len(job.route) and (delay := self.delay(job.name, step))
+        }
 
     def _selected(self, place: str, what: str, names: Sequence[str] | None) -> Container[str]:
         """Return the names that a rule gives, after checking that they exist, or all of their kind for None."""
@@ -365,24 +376,41 @@ class Scenario:
 
     def _resolve_randomness(self) -> None:
         """Set the factors on run times, the failures, the release delays and the rework rules."""
-        self._factors: list[tuple[Collection[str], Container[str], Factor]] = []
-        for number, processing in enumerate(self.settings.processing, 1):
+        settings = self.settings
+        self._factors: list[tuple[str, Collection[str], Container[str], Factor]] = []
+        for number, processing in enumerate(settings.processing, 1):
             machines = self._machines(f"processing #{number}", processing.machines)
             jobs = self._selected(f"processing #{number}", "job", processing.jobs)
             distribution = processing.build()
-            self._factors.insert(0, (machines, jobs, Factor(distribution, processing.per, number)))
-            _warn_of_unlikely_factor(f"processing #{number}", distribution.mean, processing.cv)
-        self.failures: dict[str, Failures] = {}
-        for number, rule in enumerate(self.settings.breakdowns, 1):
+            self._factors.append((processing.name or "", machines, jobs, Factor(distribution, processing.per, number)))
+            warn_of_unlikely_factor(f"processing #{number}", distribution.mean, processing.cv or processing.sd)
+        all_jobs = [*self._known["job"], *[""] * bool(settings.arrivals)]
+        warn_of_replaced("processing", settings.processing, [each[1] for each in self._factors], all_jobs)
+
+        covered = []
+        for number, rule in enumerate(settings.breakdowns, 1):
             uptime, repair = distribution_of(rule.uptime), distribution_of(rule.repair)
             failures = Failures(uptime, repair, rule.clock == "elapsed", rule.interrupted == "restart")
             machines = self._machines(f"breakdowns #{number}", rule.machines, "breakdowns")
-            self.failures |= dict.fromkeys(machines, failures)
-        self._delay_rules: list[tuple[Container[str], Distribution]] = []
-        for number, release in enumerate(self.settings.releases, 1):
+            covered.append((machines, Mode(rule.name or "", failures, rule.age)))
+        warn_of_replaced("breakdowns", settings.breakdowns, [machines for machines, _ in covered], [""])
+        self.modes = modes_by_owner(covered, "breakdowns")
+        self.failures = {machine: modes[0].failures for machine, modes in self.modes.items()}  # its first mode
+
+        self._delay_rules: list[tuple[Container[str], int | None, Delay]] = []
+        for number, release in enumerate(settings.releases, 1):
             jobs = self._selected(f"releases #{number}", "job", release.jobs)
-            self._delay_rules.append((jobs, distribution_of(release.delay)))
-        self.delays = self._delays(self.shop.jobs)
+            lengths = {job.name: len(job.route) for job in self.shop.jobs if job.name in jobs}
+            short = [name for name, length in lengths.items() if length < (release.step or 0)]
+            if short and (release.jobs or (len(short) == len(lengths) and not settings.arrivals)):
+                raise InputError(
+                    f"releases #{number}: {listed(short, 3)} has no step {release.step}; "
+                    "give its place in the route, from 1"
+                )
+            is_occasional = getattr(release.delay, "chance", None) is not None
+            delay = Delay(distribution_of(release.delay), number if release.shared else None, is_occasional)
+            self._delay_rules.append((jobs, release.step, delay))
+        self._resolve_delays()
         self._reworks: list[tuple[Collection[str], Container[str], Rework]] = []
         for number, rework in enumerate(self.settings.rework, 1):
             machines = self._machines(f"rework #{number}", rework.machines)
@@ -396,16 +424,32 @@ class Scenario:
                 self.staff.add(crew, list(machines))
         self._known["member"] = dict.fromkeys((*self.staff.members, *self.staff.crews))
 
-    def _covered(self, place: str, rule: Shifts | Outages | Overtime) -> tuple[Collection[str], Collection[str]]:
-        """Return the machines and the members that a rule covers. A crew's name stands for its members."""
+    def _resolve_absences(self) -> None:
+        covered = []
+        for number, rule in enumerate(self.settings.absences, 1):
+            if not self.staff.crews:
+                raise InputError(f"absences #{number}: there are no crews, so nobody can be absent; add [[crews]]")
+            members = self._members(f"absences #{number}", rule.members) if rule.members else self.staff.members
+            failures = Failures(distribution_of(rule.every), distribution_of(rule.length), True, False)
+            covered.append((members, Mode(rule.name or "", failures)))
+        warn_of_replaced("absences", self.settings.absences, [members for members, _ in covered], [""])
+        self.absences = modes_by_owner(covered, "absences")
+
+    def _members(self, place: str, names: Sequence[str]) -> list[str]:
+        """Return the members that a rule names. A crew's name stands for its members."""
+        people = set(self.staff.members)
+        self._selected(place, "member", names)
+        return [
+            each for name in dict.fromkeys(names) for each in ([name] if name in people else self.staff.crews[name])
+        ]
+
+    def covered(self, place: str, rule: Shifts | Outages | Overtime) -> tuple[Collection[str], Collection[str]]:
+        """Return the machines and the members that a rule covers."""
         if rule.members is None:
             return self._machines(place, rule.machines), ()
         if not self.staff.crews:
             raise InputError(f"{place}: there are no crews, so no member {listed(rule.members, 3)}; add [[crews]]")
-        people = set(self.staff.members)
-        self._selected(place, "member", rule.members)
-        names = dict.fromkeys(rule.members)
-        members = [member for name in names for member in ([name] if name in people else self.staff.crews[name])]
+        members = self._members(place, rule.members)
         return self._machines(place, rule.machines or ()), members
 
     def _resolve_calendars(self) -> None:
@@ -413,7 +457,7 @@ class Scenario:
         for number, shifts in enumerate(self.settings.shifts, 1):
             with located(f"shifts #{number}"):
                 calendar = shift_calendar(shifts, self.clock)
-            machines, members = self._covered(f"shifts #{number}", shifts)
+            machines, members = self.covered(f"shifts #{number}", shifts)
             earlier = self.settings.shifts[: number - 1]
             is_repeated = any((each.machines, each.members) == (shifts.machines, shifts.members) for each in earlier)
             replaced = {*map(self.calendars.get, machines), *map(self.staff.calendars.get, members)}
@@ -455,7 +499,7 @@ class Scenario:
                 start, end = self.clock.time(rule.start), self.clock.time(rule.end)
                 if end <= start:
                     raise InputError("end must come after start (a date with no time is that day at 00:00)")
-            machines, members = self._covered(place, rule)
+            machines, members = self.covered(place, rule)
             if end > 0:
                 found.append(_CoveredSpan((max(0, start), end), machines, members))
         return found
@@ -506,14 +550,6 @@ def _spans_by_name(rules: Iterable[_CoveredSpan], whose: str) -> dict[str, list[
         for name in getattr(rule, whose):
             spans.setdefault(name, []).append(rule.span)
     return spans
-
-
-def _warn_of_unlikely_factor(place: str, mean: float, cv: float | None) -> None:
-    """Warn of a factor whose mean looks like a time, or whose cv looks like a percentage."""
-    if mean >= _UNLIKELY:
-        warn(f"{place}: this is a factor and not a time, so run times are multiplied by {mean:g}", InputWarning, 1)
-    if cv and cv >= _UNLIKELY:
-        warn(f"{place}: cv = {cv:g} is {cv:.0%}; for {cv:g}%, write {cv / 100:g}", InputWarning, 1)
 
 
 def _looks_like_an_addition(new: Calendar, old: Calendar) -> bool:

@@ -25,6 +25,7 @@ from dsga_sim.model.errors import InputError, shown
 from dsga_sim.model.in_code import Day, plain
 from dsga_sim.model.limits import MAX_MACHINES, MAX_MEMBERS, MAX_TIME
 from dsga_sim.model.objectives import MeasureName, Risk
+from dsga_sim.model.residuals import can_exceed
 from dsga_sim.model.shop import Moment
 
 TimeUnit = Literal["s", "min", "h", "d"]
@@ -118,6 +119,9 @@ class Varying(Section):
     mode: Amount | None = None
     high: Amount | None = None
     values: Annotated[list[Amount], Field(min_length=1)] | None = None
+    sd: Amount | None = Field(default=None, description="The standard deviation, in place of cv.")
+    weights: list[Amount] | None = Field(default=None, description="One for each of the values.")
+    chance: Annotated[Amount, Field(le=1)] | None = Field(default=None, description="Of happening; otherwise it is 0.")
 
     def _defaults(self) -> dict[str, float]:
         """Return the parameters that may be left out, with their values."""
@@ -125,15 +129,29 @@ class Varying(Section):
 
     def build(self) -> Distribution:
         """Return the distribution, or raise an InputError if a parameter is missing or does not belong."""
+        return distributions.occasional(self._if_it_happens(), 1 if self.chance is None else self.chance)
+
+    def _if_it_happens(self) -> Distribution:
         kind = self.distribution
         needed = ("mean", "cv") if kind == "weibull" and self.shape is None else PARAMETERS[kind]
         given = {key: getattr(self, key) for key in Varying.model_fields if getattr(self, key) is not None}
         takes = "mean, and shape or cv" if kind == "weibull" else ", ".join(needed)
-        if extra := [key for key in given if key not in (*needed, "distribution")]:
+        optional = ("distribution", "chance", *["sd"] * ("cv" in needed), *["weights"] * (kind == "empirical"))
+        if extra := [key for key in given if key not in (*needed, *optional)]:
             raise InputError(f"{kind} takes {takes}; remove {extra[0]}")
         given = self._defaults() | given
+        if self.sd is not None and "mean" in given:
+            if self.cv is not None:
+                raise InputError("cv and sd both give the spread; remove one")
+            if self.sd > 100 * given["mean"]:
+                raise InputError(f"sd ({self.sd:g}) is over 100 times the mean ({given['mean']:g}); check their units")
+            given["cv"] = self.sd / given["mean"] if self.sd else 0
         if missing := [key for key in needed if key not in given]:
             raise InputError(f"{kind} takes {takes}; add {missing[0]}")
+        if self.weights is not None:
+            if len(self.weights) != len(given["values"]) or not sum(self.weights):
+                raise InputError(f"give {len(given['values'])} weights, one for each value, and at least one above 0")
+            return distributions.weighted(given["values"], self.weights)
         if "cv" in needed:
             return distributions.from_mean_and_cv(kind, given["mean"], given["cv"])
         if "low" in needed:
@@ -180,37 +198,64 @@ class Execution(Section):
 
 
 class Processing(Varying):
-    """A random factor on processing times."""
+    """A random factor on processing times. Those with different names multiply."""
 
     machines: Names | None = None
     jobs: Names | None = None
-    per: Literal["operation", "job", "machine"] = "operation"
+    per: Literal["operation", "job", "machine", "family", "shop"] = "operation"
+    name: Name | None = None
 
     def _defaults(self) -> dict[str, float]:
         return {"mean": 1, "mode": 1}
 
 
 class Breakdowns(Section):
-    """Failures and repairs."""
+    """One way in which machines fail and are repaired. Those with different names act together."""
 
     machines: Names | None = None
     uptime: Duration
     repair: Duration
     clock: Literal["busy", "elapsed"] = "busy"
     interrupted: Literal["resume", "restart"] = "resume"
+    name: Name | None = None
+    age: Amount = Field(default=0, description="The time on its clock at the start, without having failed.")
 
     @model_validator(mode="after")
     def _ever_up(self) -> Self:
         if distribution_of(self.uptime).mean == 0:
             raise InputError("with an uptime of 0 the machine never works; give an uptime above 0")
+        if self.age and not can_exceed(distribution_of(self.uptime), self.age):
+            raise InputError(
+                f"no machine with this uptime reaches an age of {self.age:g} without failing; lower the age"
+            )
+        return self
+
+
+class Absences(Section):
+    """Random absences of crews' members, each on their own. Those with different names act together."""
+
+    members: Names | None = None
+    every: Duration = Field(description="The elapsed time from the end of one absence to the next.")
+    length: Duration
+    name: Name | None = None
+
+    @model_validator(mode="after")
+    def _ever_present(self) -> Self:
+        if 100 * distribution_of(self.every).mean <= distribution_of(self.length).mean:
+            raise InputError(
+                "the members would be absent over 99% of the time, so no work could finish; every is the time between "
+                "absences, in the shop's unit"
+            )
         return self
 
 
 class Releases(Section):
-    """A delay after a job's release date."""
+    """A delay after a job's release date, or of the material for one of its steps."""
 
     jobs: Names | None = None
     delay: Duration
+    step: Annotated[int, Field(strict=True, ge=1)] | None = Field(default=None, description="Its place in the route.")
+    shared: Annotated[bool, Field(strict=True)] = Field(default=False, description="One draw serves all these jobs.")
 
 
 class Outages(Section):
@@ -412,6 +457,7 @@ class Settings(Section):
     rework: list[Rework] = []
     arrivals: list[Arrivals] = []
     overtime: list[Overtime] = []
+    absences: list[Absences] = []
 
     @model_validator(mode="before")
     @classmethod

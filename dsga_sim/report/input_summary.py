@@ -195,8 +195,9 @@ def _detail_counts(scenario: Scenario) -> str:
 
 
 def _factor_text(rule: Processing) -> str:
-    numbers = rule.model_dump(include={"mean", "cv", "shape", "low", "mode", "high"}, exclude_none=True)
-    return " ".join([rule.distribution, *(f"{name}={value:g}" for name, value in numbers.items())])
+    numbers = rule.model_dump(include={"mean", "cv", "shape", "low", "mode", "high", "sd", "chance"}, exclude_none=True)
+    text = " ".join([rule.distribution, *(f"{name}={value:g}" for name, value in numbers.items())])
+    return f"{rule.name}: {text} per {rule.per}" if rule.name else text
 
 
 def _variability_text(scenario: Scenario) -> str:
@@ -207,13 +208,16 @@ def _variability_text(scenario: Scenario) -> str:
     rework = (f"{percent(rule.chance)} on {listed(rule.machines or ['every machine'], 4)}" for rule in settings.rework)
     calendars = (*scenario.calendars.items(), *scenario.staff.calendars.items())
     on_overtime = [name for name, calendar in calendars if calendar.overtime]
+    modes = dict.fromkeys(rule.name for rule in settings.breakdowns if rule.name)
     sources = {
         "triangular times from the table": any(
             each.distribution for job in jobs for step in job.route for each in step
         ),
         f"processing times ({listed(factors)})": factors,
         "own setups or waits that vary": any(isinstance(time, Distribution) and time.random for time in of_steps),
-        f"breakdowns of {listed(scenario.failures, 4)}": scenario.failures,
+        f"breakdowns of {listed(scenario.failures, 4)}{f' ({listed(modes)})' if modes else ''}": scenario.failures,
+        f"absences of {listed(scenario.absences, 4)}": scenario.absences,
+        f"late material for {listed(scenario.step_delays, 4)}": scenario.step_delays,
         f"rework ({listed(rework, 4)})": settings.rework,
         f"release delays of {listed(scenario.delays, 4)}": scenario.delays,
         f"changeovers on {listed(scenario.setups, 4)}": scenario.setups,

@@ -35,7 +35,7 @@ def nominal_gantt(result: Simulation, whole: bool = True) -> Chart:
     title = "The schedule"
     if result.model:
         title = f"One run in {result.model}, with the times that its hooks took in that run"
-    elif result.random or result.scenario.failures or result.scenario.delays:
+    elif result.random or result.scenario.is_disturbed:
         title = "The plan, at mean times and with no breakdowns, rework or delays"
     late = {job.job for job in result.jobs if job.due is not None and job.completion > job.due}
     return gantt(result.scenario, result.trace(), title, result.makespan, _now(result), whole, late)
@@ -49,7 +49,7 @@ def _disturbed_gantts(result: Simulation) -> Iterator[tuple[str, Chart]]:
     """Yield the Gantt chart of a bad replication, if the shop is disturbed or random."""
     scenario, measure = result.scenario, result.scenario.objective.measure
     if not result.random:
-        if scenario.failures or scenario.delays:
+        if scenario.is_disturbed:
             title = "With breakdowns and delays"
             until = result.statistics["makespan"].mean
             yield "disturbed", gantt(scenario, result.trace(0), title, until, _now(result), whole=False)

@@ -43,6 +43,16 @@ def plan_tables(result: Simulation) -> list[TextTable]:
         found.append(_centres_table(result))
     if (machines := _machines_table(result)).rows:
         found.append(machines._replace(in_terminal=not dated))
+    if result.modes:
+        headers = [
+            "Machine",
+            "Mode",
+            "Failures in a run",
+            column_header("Under repair", "makespan", result.scenario.clock),
+        ]
+        worst = sorted(result.modes, key=lambda each: -each.repair_time)
+        rows = [[each.machine, each.mode, f"{each.failures:,.2f}", number(each.repair_time)] for each in worst]
+        found.append(TextTable("Failure modes", headers, rows))
     if result.levels:
         found.append(_levels_table(result))
     if result.hooks:

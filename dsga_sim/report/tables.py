@@ -181,6 +181,7 @@ def fit_table(result: Fit) -> TextTable:
         machines = rule.machines[0] if len(rule.machines) == 1 else f"{len(rule.machines)} machines"
         for key, fit in rule.fits.items():
             times = rule.section if len(rule.fits) == 1 else key
+            times += f" ({rule.keys['name']})" if rule.keys else ""
             sample = f"pooled {fit.n}" if fit.pooled else str(fit.n)
             p_value = "-" if fit.p is None else f"{fit.p:.3f}"
             rows.append([machines, times, fit.spec["distribution"], sample, p_value])

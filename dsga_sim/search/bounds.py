@@ -108,7 +108,7 @@ def _single_machines(problem: ProblemData, paths: _Paths, bound: float) -> float
         # Jackson's schedule is not worth its time where even the crudest overestimate cannot raise the bound.
         if heads.max() + times.sum() + tails.max() > bound:
             bound = max(bound, _preemptive(heads.tolist(), times.tolist(), tails.tolist()))
-        if arrays.machines["closes"][machine] and arrays.machines["uptime_distribution"][machine] == NONE:
+        if arrays.machines["closes"][machine] and arrays.machines["first_mode"][machine] == NONE:
             bound = max(bound, problem.hours[machine].end_of(int(heads[0]), int(times.sum())) + tails.min())
     return bound
 

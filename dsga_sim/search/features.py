@@ -32,7 +32,7 @@ class Feature(Flag):
     CREW_CALENDARS = auto()
     RELEASE_DELAYS = auto()
     RANDOMNESS = auto()
-    BREAKDOWNS = auto()  # in a shop with randomness
+    BREAKDOWNS = auto()  # or absences or late material, in a shop with randomness
     FIXED_BREAKDOWNS = auto()  # in a shop without
 
     SEQUENCE_POLICY = auto()
@@ -60,7 +60,7 @@ ANY_CREWS = Feature.CREWS | Feature.CREW_CALENDARS
 # The fields that the features below account for, or that change no run. A search is not told of any other.
 _KNOWN_FIELDS: dict[type, set[str]] = {
     Settings: {"time_unit", "start", "due_time", "objective", "execution", "work_centres", "crews", "shifts", "outages"}
-    | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals", "overtime"},
+    | {"setups", "processing", "breakdowns", "releases", "rework", "arrivals", "overtime", "absences"},
     Objective: {"measure", "risk", "level", "due_factor", "drift_cost", "earliness_weight"},
     Execution: {"policy", "early_setup"},
     Job: {"name", "route", "release", "due", "weight", "family", "after", "details", "earliness_weight", "promised"},
@@ -73,7 +73,8 @@ def features_of(problem: ProblemData, plan: ControlPolicy = PLAIN_SEQUENCE) -> F
     """Return the features of a problem under plans of the kind of this one."""
     arrays, measure, policy = problem.arrays, problem.measure, plan.policy
     has_setups = arrays.options["setup"].any()
-    fails = (arrays.machines["uptime_distribution"] != NONE).any()
+    fails = (arrays.machines["first_mode"] != NONE).any() or problem.has_late_material
+    fails = fails or (problem.crews and (problem.crews.members["first_mode"] != NONE).any())
     is_present = {
         Feature.ALTERNATIVES: problem.flexible,
         Feature.PRECEDENCES: not arrays.chains,

@@ -64,8 +64,8 @@ def arrival_and_cause(arrays: Arrays, records: np.ndarray, number: int) -> tuple
     operation = arrays.operations[number]
     job = arrays.jobs[operation.job]
     arrival, cause = (job.release, NONE) if number == job.first else (records[number - 1].done, number - 1)
-    if operation.release > arrival:
-        arrival, cause = operation.release, NONE
+    if max(operation.release, records[number].material) > arrival:
+        arrival, cause = max(operation.release, records[number].material), NONE
     for link in range(operation.first_part, operation.stop_part):
         part = arrays.jobs[arrays.parts[link]]
         if part.first < part.stop and records[part.stop - 1].done > arrival:

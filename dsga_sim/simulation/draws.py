@@ -11,7 +11,7 @@ import numpy as np
 
 from dsga_sim.simulation.compiled.books import row_of, span_of
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
-from dsga_sim.simulation.problem.arrays import JOBS, NONE, OPTIONS, Arrays, Distributions
+from dsga_sim.simulation.problem.arrays import JOBS, NONE, OPERATIONS, OPTIONS, Arrays, Distributions
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.runs import REPEATS, Draws
 from dsga_sim.simulation.sampling import (
@@ -22,6 +22,7 @@ from dsga_sim.simulation.sampling import (
     Record,
     late_draw,
     mix,
+    sample,
     sample_ticks,
     subkey,
     uniform,
@@ -53,13 +54,12 @@ def draw(problem: ProblemData, stream_key: Key, first: int, count: int) -> Draws
 
 
 def draws_during_a_run(problem: ProblemData) -> bool:
-    """Say whether anything random is drawn only when a run asks for it: a failure, a setup or a wait."""
+    """Say whether anything random is drawn only when a run asks for it: a failure, a setup, a wait or material."""
     arrays = problem.arrays
-    failing = arrays.machines[arrays.machines["uptime_distribution"] != NONE]
     used = np.concatenate(
         [
-            failing["uptime_distribution"],
-            failing["repair_distribution"],
+            *(arrays.distributions.modes[name] for name in ("first_uptime", "uptime", "repair")),
+            arrays.operations["delay_distribution"],
             arrays.options["setup_distribution"],
             arrays.operations["wait_distribution"],
             arrays.changeovers.ravel(),
@@ -79,6 +79,8 @@ def draws_with_keys(problem: ProblemData, keys: np.ndarray) -> Draws:
     rows = 1 if len(arrays.books) else len(keys)
     draws = Draws(keys, *(np.empty((rows, len(table)), np.int64) for table in (arrays.options, arrays.jobs)))
     _fill(arrays, draws)
+    if problem.factors.size:
+        _multiply(arrays, problem.factors, draws)
     if len(problem.reworks):
         _add_rework(arrays, problem.reworks, draws)
     return draws
@@ -113,10 +115,36 @@ def _fill(arrays: Arrays, draws: Draws) -> None:
                 ticks += sample_ticks(
                     arrays.distributions,
                     job.delay_distribution,
-                    subkey(key, job.key),
+                    subkey(key, job.delay_key),
                     arrays.distributions.ticks_per_unit,
                 )
             draws.releases[row, number] = ticks
+
+
+@kernel
+def _multiply(arrays: Arrays, factors: np.ndarray, draws: Draws) -> None:
+    """Multiply the processing times by the named factors, whose means they already hold."""
+    for replication, key in enumerate(draws.keys):
+        row = row_of(arrays, replication)
+        first, stop = span_of(arrays, replication, OPTIONS, arrays.options)
+        for number in range(first, stop):
+            ticks = float(draws.times[row, number])
+            for place in range(factors.shape[1]):
+                factor = factors[number, place]
+                if factor.distribution != NONE:
+                    drawn = sample(arrays.distributions, whole(factor.distribution), subkey(key, factor.key))
+                    ticks *= drawn / arrays.distributions.table[factor.distribution].mean
+            draws.times[row, number] = int(min(ticks + 0.5, LONGEST_DRAW))
+
+
+@kernel
+def note_material(arrays: Arrays, keys: np.ndarray, records: np.ndarray) -> None:
+    """Write into each replication's records when the material that may be late has come."""
+    for replication, key in enumerate(keys):
+        first, stop = span_of(arrays, replication, OPERATIONS, arrays.operations)
+        for number in range(first, stop):
+            record = records[row_of(arrays, replication), number]
+            record.material = material_comes(arrays.distributions, key, arrays.operations[number])
 
 
 @kernel
@@ -139,15 +167,25 @@ def _add_rework(arrays: Arrays, reworks: np.ndarray, draws: Draws) -> None:
 
 
 @inlined
-def uptime(distributions: Distributions, key: Key, machine: Record, failure: int) -> int:
-    """Return how long a machine lasts before its failure number `failure`, counted from 0."""
-    return max(1, late_draw(distributions, machine.uptime_distribution, key, machine.key, whole(2 * failure)))
+def uptime(distributions: Distributions, key: Key, mode: Record, failure: int) -> int:
+    """Return how long a mode's clock runs before its failure number `failure`, counted from 0."""
+    distribution = mode.uptime if failure else mode.first_uptime
+    return max(1, late_draw(distributions, distribution, key, mode.key, whole(2 * failure)))
 
 
 @inlined
-def repair_time(distributions: Distributions, key: Key, machine: Record, failure: int) -> int:
+def repair_time(distributions: Distributions, key: Key, mode: Record, failure: int) -> int:
     """Return how long the repair of that failure takes."""
-    return late_draw(distributions, machine.repair_distribution, key, machine.key, whole(2 * failure + 1))
+    return late_draw(distributions, mode.repair, key, mode.key, whole(2 * failure + 1))
+
+
+@inlined
+def material_comes(distributions: Distributions, key: Key, operation: Record) -> int:
+    """Return when an operation's material comes, or 0 if it is never late."""
+    if operation.delay_distribution == NONE:
+        return 0
+    delay = late_draw(distributions, whole(operation.delay_distribution), key, operation.delay_key, whole(0))
+    return operation.material + delay
 
 
 @inlined

@@ -12,7 +12,7 @@ from dsga_sim.model.errors import InputError
 from dsga_sim.simulation.compiled.dispatch import run_dispatch
 from dsga_sim.simulation.compiled.sequence import run_sequence
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy, with_exact_ties
-from dsga_sim.simulation.draws import mean_draws
+from dsga_sim.simulation.draws import mean_draws, note_material
 from dsga_sim.simulation.jit.clock import clock_stopped
 from dsga_sim.simulation.jit.kernels import NotCompiled, putting_off_compiling
 from dsga_sim.simulation.problem.arrays import held
@@ -94,6 +94,8 @@ def _run_compiled(problem: ProblemData, control: ControlPolicy, draws: Draws, de
         interruptibly(fill)
     else:
         fill()
+    if detailed and problem.has_late_material:
+        note_material(arrays, draws.keys, runs.records)
     return runs
 
 
@@ -169,6 +171,11 @@ def never_finishes(problem: ProblemData, machine: int) -> InputError:
 
     It does not describe a deadlock, as most are never shown. study/deadlocks.py does.
     """
+    if problem.scenario.absences and not problem.model and not problem.arrays.machines["restart"].any():
+        return InputError(
+            f"{problem.scenario.name}: the work can never finish, because a crew is absent whenever it is needed; "
+            "lengthen every, or shorten length, under [[absences]]"
+        )
     if machine == DEADLOCK:
         where = f" in {problem.model.__name__}" if problem.model else ""
         return Infeasible(f"deadlock{where}: work remains, and all of it waits for something that never comes")

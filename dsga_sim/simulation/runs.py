@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsga_sim.model.limits import MAX_MODES
 from dsga_sim.simulation.problem.arrays import NONE
 
 # How a run ends. A machine's number stands for work that can never finish on it.
 FINISHED, DEADLOCK = -1, -2
 
-# The numbers of an operation's draws. A machine's are 2k for its k-th uptime, and 2k + 1 for the repair.
+# The numbers of an operation's draws. A failure mode's are 2k for its k-th uptime, and 2k + 1 for the repair.
 CHANGEOVER, OWN_SETUP, WAIT, REPEATS = range(4)
 
 # What happened to one operation. `previous` is the operation before it on its machine.
-# `done` is the end of the wait that follows the work. The last two are open ticks spent waiting for a member.
+# `done` is the end of the wait that follows the work. Two are open ticks spent waiting for a member.
+# `material` is when its material came, or 0 if that is never late.
 RECORD = np.dtype(
     [
         (name, "i8")
@@ -27,11 +29,16 @@ RECORD = np.dtype(
             "done",
             "for_setter",
             "for_runner",
+            "material",
         )
     ]
 )
 # Ticks up to the makespan. `repair` counts only open time, so that stops that overlap count once.
-USAGE = np.dtype([(name, "i8") for name in ("working", "setup", "repair", "closed")])
+# For each mode, there are the number of its `failures` and the whole ticks that it was `down`.
+USAGE = np.dtype(
+    [(name, "i8") for name in ("working", "setup", "repair", "closed")]
+    + [("failures", "i4", MAX_MODES), ("down", "i8", MAX_MODES)]
+)
 # The hooks of a user's model that can hold up an operation, in the order in which they are called.
 HOOKS = "travel", "before_work", "after_work", "hold_machine"
 TRAVEL, BEFORE_WORK, AFTER_WORK, HOLD_MACHINE = range(len(HOOKS))

@@ -9,15 +9,17 @@ from typing import Any, get_args
 
 import numpy as np
 
-from dsga_sim.model.distributions import Distribution, Kind
+from dsga_sim.model.distributions import Distribution, Kind, chance_and_distribution
 from dsga_sim.simulation.jit.kernels import inlined, kernel
 from dsga_sim.simulation.problem.arrays import Distributions
 
-KINDS = get_args(Kind)
-FIXED, EXPONENTIAL, LOGNORMAL, GAMMA, NORMAL, WEIBULL, UNIFORM, TRIANGULAR, PERT, EMPIRICAL = range(len(KINDS))
+KINDS = (*get_args(Kind), "weighted")
+FIXED, EXPONENTIAL, LOGNORMAL, GAMMA, NORMAL, WEIBULL, UNIFORM, TRIANGULAR, PERT, EMPIRICAL, WEIGHTED = range(
+    len(KINDS)
+)
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 LONGEST_DRAW = 2.0**54  # in ticks: far beyond any horizon, and safe to add up
-_DISTRIBUTION = np.dtype([("kind", "i8"), ("first", "i8"), ("count", "i8"), ("mean", "f8")])
+_DISTRIBUTION = np.dtype([("kind", "i8"), ("first", "i8"), ("count", "i8"), ("mean", "f8"), ("chance", "f8")])
 Key = np.uint64
 Record = Any  # one record of a structured array
 
@@ -26,8 +28,9 @@ def pack_distributions(distributions: Sequence[Distribution], ticks_per_unit: in
     """Return distributions as the arrays that kernels read."""
     rows = []
     parameters = list[float]()
-    for kind, mean, values in distributions:
-        rows.append((KINDS.index(kind), len(parameters), len(values), mean))
+    for distribution in distributions:
+        chance_of_it, (kind, _, values) = chance_and_distribution(distribution)
+        rows.append((KINDS.index(kind), len(parameters), len(values), distribution.mean, chance_of_it))
         parameters += values
     return Distributions(np.array(rows, _DISTRIBUTION), np.array(parameters, np.float64), float(ticks_per_unit))
 
@@ -102,12 +105,17 @@ def _normal_above(key: Key, cut: float) -> float:
 
 
 @inlined
-def _sample(distributions: Distributions, distribution: int, key: Key) -> float:
+def sample(distributions: Distributions, distribution: int, key: Key) -> float:
     kind = distributions.table[distribution].kind
     first = distributions.table[distribution].first
     values = distributions.parameters
     if kind == FIXED:
         return distributions.table[distribution].mean
+    if (
+        distributions.table[distribution].chance < 1
+        and uniform(subkey(key, 6)) > distributions.table[distribution].chance
+    ):
+        return 0.0
     if kind == EXPONENTIAL:
         return -values[first] * math.log(uniform(key))
     if kind == LOGNORMAL:
@@ -122,6 +130,11 @@ def _sample(distributions: Distributions, distribution: int, key: Key) -> float:
         return values[first + 1] * (-math.log(uniform(key))) ** (1 / values[first])
     if kind == EMPIRICAL:
         return values[first + int(uniform(key) * distributions.table[distribution].count)]
+    if kind == WEIGHTED:
+        count, drawn = distributions.table[distribution].count // 2, uniform(key)
+        while values[first + count] < drawn:
+            first += 1
+        return values[first]
     if kind == UNIFORM:
         return values[first] + (values[first + 1] - values[first]) * uniform(key)
     low = values[first]
@@ -139,7 +152,7 @@ def _sample(distributions: Distributions, distribution: int, key: Key) -> float:
 @inlined
 def sample_ticks(distributions: Distributions, distribution: int, key: Key, multiplier: float) -> int:
     """Return `multiplier` times the key's draw from a distribution, rounded to whole ticks."""
-    return int(min(_sample(distributions, distribution, key) * multiplier + 0.5, LONGEST_DRAW))
+    return int(min(sample(distributions, distribution, key) * multiplier + 0.5, LONGEST_DRAW))
 
 
 @kernel

@@ -74,6 +74,6 @@ def with_draws_known(problem: ProblemData, draws: Draws) -> ProblemData:
     """
     known = problem.with_columns("options", time=draws.times[0], distribution=NONE)
     known = known.with_columns("jobs", release=draws.releases[0], delay_distribution=NONE)
-    known.reworks, known.known_key = problem.reworks[:0], draws.keys[0]
+    known.reworks, known.factors, known.known_key = problem.reworks[:0], problem.factors[:, :0], draws.keys[0]
     known.random = bool(known.model) or draws_during_a_run(known)
     return known

@@ -165,7 +165,7 @@ def require_plan_to_hold(plan: object, hold_starts: bool) -> None:
 def require_drift(problem: ProblemData, what: str) -> None:
     """Refuse to buffer a shop in which every run is the nominal one."""
     scenario = problem.scenario
-    if not (problem.random or problem.model or scenario.failures or scenario.delays):
+    if not (problem.random or problem.model or scenario.is_disturbed):
         raise InputError(
             f"{scenario.name}: nothing varies here, so no work drifts and {what} has nothing to lower; add "
             "[[processing]], [[breakdowns]], [[rework]] or [[releases]]"

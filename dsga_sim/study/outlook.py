@@ -8,6 +8,7 @@ import numpy as np
 from dsga_sim.model.centres import grouped
 from dsga_sim.model.objectives import quantile
 from dsga_sim.search.merit import PROMISE_LEVEL as PROMISE_LEVEL
+from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.study.replications import Replications
 from dsga_sim.study.statistics import Estimate, exactly, quantile_estimate, share_estimate
@@ -113,6 +114,28 @@ def job_outlooks(sampled: Replications, nominal: np.ndarray) -> list[JobOutlook]
     return outlooks
 
 
+class ModeOutlook(NamedTuple):
+    """A named failure mode of a machine: its failures and the time of all their repairs, as means for one run."""
+
+    machine: str
+    mode: str
+    failures: float
+    repair_time: float
+
+
+def mode_outlooks(sampled: Replications) -> list[ModeOutlook]:
+    """Return the outlook of each failure mode, if any has a name."""
+    problem = sampled.problem
+    if not any(mode.name for modes in problem.scenario.modes.values() for mode in modes):
+        return []
+    failures, down = (sampled["usage"][name].mean(axis=0).tolist() for name in ("failures", "down"))
+    return [
+        ModeOutlook(name, mode.name or "unnamed", failures[row][place], down[row][place] / problem.scale)
+        for row, name in enumerate(problem.machine_names)
+        for place, mode in enumerate(problem.scenario.modes.get(name, ()))
+    ]
+
+
 def machine_outlooks(sampled: Replications) -> list[MachineOutlook]:
     """Return each machine's outlook."""
     problem = sampled.problem
@@ -171,7 +194,7 @@ def wait_outlooks(sampled: Replications) -> list[WaitOutlook]:
     for operation in np.flatnonzero(releases).tolist():
         step, own = problem.steps[operation], problem.arrays.operations[operation]
         job = problem.arrays.jobs[own["job"]]
-        is_steps = operation > job["first"] or own["release"] > job["release"]
+        is_steps = operation > job["first"] or own["release"] > job["release"] or own["delay_distribution"] != NONE
         # With a step behind it, a job's release is the end of that step's wait.
         kind = "release" if is_steps or step.step == 1 else "wait"
         holds = sampled.control.holds

@@ -86,6 +86,7 @@ class Simulation(TabularResult):
     centres: list[CentreOutlook] = field(default_factory=list, repr=False)
     crews: list[CrewOutlook] = field(default_factory=list, repr=False)
     waits: list[WaitOutlook] = field(default_factory=list, repr=False)
+    modes: list[outlook.ModeOutlook] = field(default_factory=list, repr=False)
     drift: Estimate | None = None  # how far operations start from their planned times, on average
     measure_alone: Estimate | None = field(default=None, repr=False)  # the objective without any cost of drift
     samples: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # each measure, by replication
@@ -163,6 +164,8 @@ class Simulation(TabularResult):
             optional |= {"drift_cost": cost, "measure_alone": self.measure_alone._asdict()}
         if causes := self.plan.record.get("main_causes"):
             optional["main_causes"] = causes
+        if self.modes:
+            optional["modes"] = [each._asdict() for each in self.modes]
         if self.waits:
             optional["waits"] = [each._asdict() for each in self.waits]
         if self.model:
@@ -211,6 +214,9 @@ class Simulation(TabularResult):
             "machine": self._machine_figures(),
             "centre": [each._asdict() for each in self.centres],
             "crew": [each._asdict() for each in self.crews],
+            "mode": [
+                each._asdict() | {"mode": f"{each.mode} of {each.machine}", "machine": None} for each in self.modes
+            ],
             "level": [each._asdict() for each in self.levels],
             "hook": [each._asdict() | {"hook": f"{each.hook} at {each.where}", "where": None} for each in self.hooks],
         }
@@ -328,6 +334,7 @@ def assess(
         machines=machines,
         centres=outlook.centre_outlooks(sampled),
         crews=outlook.crew_outlooks(sampled),
+        modes=outlook.mode_outlooks(sampled),
         waits=outlook.wait_outlooks(sampled),
         drift=sampled.drift,
         measure_alone=risk_estimate(sampled["measure"], scenario.objective, problem.random),

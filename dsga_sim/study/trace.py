@@ -1,6 +1,6 @@
 """Record what happens in one run, by name and in the shop's time unit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -73,6 +73,7 @@ class Trace:
     deadlock: Deadlock | None = None
     fault: str = ""  # the deadlock in words
     holds: np.ndarray | None = None  # the planned starts, in ticks
+    modes: Mapping[tuple[str, int], str] = frozendict()  # the name behind each repair, by machine and first tick
 
     @property
     def makespan(self) -> float:
@@ -183,7 +184,8 @@ def trace(problem: ProblemData, control: ControlPolicy, seed: int, replication: 
     runs = blank_runs_for(shop_data_of(problem), 1, 1, detailed=True)
     if outcome == FINISHED:
         write_run(shop, runs, 0, 0)
-        return Trace(problem, runs, draws, list(_raw_intervals(shop)), levels, holds=control.holds)
+        modes = {(each.name, tick): name for each in shop.machines for tick, _, name in each.wear.repairs if name}
+        return Trace(problem, runs, draws, list(_raw_intervals(shop)), levels, holds=control.holds, modes=modes)
     deadlock, fault = deadlock_of(problem, shop, replication), str(deadlock_error(problem, shop, replication))
     runs.completion[:] = until = stuck_since(shop)
     shop.hooks.log_unfinished(until)
@@ -241,11 +243,14 @@ def _raw_intervals(shop: Replication) -> Iterator[RawInterval]:
         return shop.machines[(visit.option if visit else shop.instructions.choices[operation.number][0]).machine].name
 
     for machine in shop.machines:
-        for kind, operation, start, end, member in machine.log:
+        for kind, operation, start, end, member in machine.whole_log:
             number = operation.number if operation else NONE
             yield machine.name, kind, number, start, end
             if member:
                 yield member.name, "attending", number, start, end
+    for absent in shop.members:
+        absent.wear.age_until(shop.env.tick)
+        yield from ((absent.name, "off duty", NONE, start, end) for start, end, _ in absent.wear.repairs)
     for number, visit in shop.visits.items():
         if visit.option.operation.wait.mean and visit.done >= visit.end != NONE:
             yield machine_of(visit.option.operation), "wait", number, visit.end, visit.done

@@ -74,10 +74,10 @@ PLAIN = ["gantt", "utilisation", "criticality"]
             ),
             ["curves", "sources"],
         ),
-        (lambda: dsga_sim.benchmark("la01-la03", runs=2, iterations=1, seed=1), ["gaps"]),
+        (lambda: dsga_sim.benchmark("la01-la03", runs=2, iterations=1, seed=1), ["gaps", "convergence"]),
         (
             lambda: dsga_sim.benchmark(SHOP, method=[], rules=["SPT", "EDD"], vary={"uptime": [200, 900]}, seed=1),
-            ["candidates"],
+            ["candidates", "profile"],
         ),
         (lambda: dsga_sim.benchmark("la01-la02", method=[], rules="SPT", seed=1), ["candidates"]),
     ],

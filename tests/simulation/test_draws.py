@@ -6,10 +6,10 @@ from scipy import stats
 
 import dsga_sim
 from dsga_sim import Job, Option, Scenario, Shop
+from dsga_sim.model.residuals import remaining_time
 from dsga_sim.model.settings import Processing, Settings
 from dsga_sim.simulation.draws import Purpose, draw, stream
 from dsga_sim.simulation.problem.data import ProblemData
-from dsga_sim.simulation.problem.remaining_time import remaining_time
 from tests.shops import SCENARIOS
 
 

@@ -42,7 +42,7 @@ def test_ctrl_c_is_heard_during_a_long_run(deaf, monkeypatch, workers):
     run_dispatch = engine.run_dispatch
 
     def long_if_it_fails(arrays, *rest):
-        (deaf if (arrays.machines["uptime_distribution"] >= 0).any() else run_dispatch)(arrays, *rest)
+        (deaf if (arrays.machines["first_mode"] >= 0).any() else run_dispatch)(arrays, *rest)
 
     monkeypatch.setattr(engine, "run_dispatch", long_if_it_fails)
     with pytest.raises(KeyboardInterrupt):

@@ -31,7 +31,7 @@ from dsga_sim.model.errors import InputError, located, shown
 from dsga_sim.model.settings import TimeUnit
 
 _WHEN = ("start", "end", "date", "start_date", "end_date", "timestamp", "lifecycle")
-_FIELDS = ("job", "activity", "machine", *_WHEN, "planned", "quantity", "type", "product", "family", "due")
+_FIELDS = ("job", "activity", "machine", *_WHEN, "planned", "quantity", "type", "reason", "product", "family", "due")
 _SAYS_PLANNED = re.compile("plan|standard|std|nominal|estimat|expect|target|soll|vorgabe", re.I)
 
 
@@ -49,6 +49,7 @@ class Event(NamedTuple):
     type: str
     family: str
     due: float | None
+    reason: str = ""
 
 
 @dataclass
@@ -185,4 +186,5 @@ def _event(table: Table, row: TableRow, clock: Clock, start: float, end: float) 
         text("type"),
         family,
         None if due is None else clock.time(due),
+        text("reason"),
     )

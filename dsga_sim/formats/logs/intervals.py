@@ -5,7 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.sheets import Cell, TableRow
@@ -17,6 +18,7 @@ UNREADABLE = "start or end cannot be read"
 _AMBIGUOUS = ("--date-order", "--decimal", "--time-unit")  # a setting mends these, so they are no reason to drop a row
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+ ?(Z|[-+][\d:]+)")
 _HALF_DAY = re.compile(r"(\d\d?)(:\d\d(?::\d\d)?) ?([ap])m", re.I)
+_DAY_BEGINS = 6, 7, 5, 8, 4, 9, 3, 2, 1, 10, 11, 12  # the hours at which a night shift may end, the likeliest first
 _BEGINS = ("start", "started", "begin", "resume", "resumed", "beginn")
 _ENDS = ("complete", "completed", "end", "ended", "finish", "finished", "stop", "suspend", "pause", "ateabort", "ende")
 
@@ -92,7 +94,35 @@ class IntervalReader:
         if stamp is not None and "start" in table.column and "timestamp" in columns.normalised(table.headers[stamp]):
             table.column.setdefault("end", stamp)  # beside a start, process mining's timestamp is the end
         table.require("job", "machine", "start", "end")
-        return [interval for row in table.rows if (interval := self._whole_row(row))]
+        return self._after_midnight([interval for row in table.rows if (interval := self._whole_row(row))])
+
+    def _after_midnight(self, intervals: list[WorkInterval]) -> list[WorkInterval]:
+        """Return the intervals with those of the early hours a day later, if they seem to carry their shift's date.
+
+        That shows in orders whose rows go back in time, and do so no longer once they are moved.
+        """
+        table, routes = self._table, defaultdict(list)
+        for row, start, _ in intervals:
+            if isinstance(start, datetime) and self._since_midnight(row.cells[table.column["start"]]) is not None:
+                routes[self._text(row, "job")].append(start)
+
+        def moved(start: Any, hour: int) -> Any:
+            return timedelta(days=isinstance(start, datetime) and start.hour < hour and start.year < datetime.max.year)
+
+        def reversals(hour: int) -> int:
+            pairs = (pair for route in routes.values() for pair in pairwise(route))
+            return sum(second + moved(second, hour) < first + moved(first, hour) for first, second in pairs)
+
+        hour = min(_DAY_BEGINS, key=reversals) if (as_written := reversals(0)) else 0
+        if 2 * reversals(hour) >= as_written:
+            return intervals
+        table.diagnostics.assume(
+            f"rows that start before {hour:02}:00 are put on the day after their date, as they seem to carry that of "
+            "their night shift; if they do not, sort the rows by date and time"
+        )
+        return [
+            WorkInterval(row, *(each + moved(start, hour) for each in (start, end))) for row, start, end in intervals
+        ]
 
     def _has_transitions(self) -> bool:
         """Say whether a column tells if each row begins or ends work. A column of types may turn out to be that."""

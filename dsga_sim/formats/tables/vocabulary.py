@@ -28,6 +28,7 @@ _CERTAIN = {
     "completetimestamp completiontime actualend actualfinish stop",
     "activity": "activity activityname | operation task process step",
     "planned": "planned plannedtime plannedduration standardtime nominaltime estimate estimatedtime",
+    "reason": "reason reasoncode downtimereason failuremode failurecode cause grund",
     "type": "type event eventtype reporttype | status",
     "date": "date day",
     "policy": "policy",

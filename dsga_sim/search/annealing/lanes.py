@@ -2,7 +2,8 @@
 
 With nothing random there is one lane, and its times are the engines'.
 Otherwise the lanes may only estimate, as a step's wait takes its mean.
-Failures, waits for members and random setups are added to the operations that they hit under a reference plan.
+Failures, late material, waits for members and random setups are added to the operations that they hit
+under a reference plan.
 """
 
 from typing import NamedTuple
@@ -77,7 +78,8 @@ def _is_disturbed(problem: ProblemData) -> bool:
     arrays = problem.arrays
     changeovers = arrays.distributions.table["kind"][arrays.changeovers[arrays.changeovers != NONE]]
     random_setups = (changeovers != FIXED).any() or (arrays.options["setup_distribution"] != NONE).any()
-    return bool(problem.crews or random_setups or (arrays.machines["uptime_distribution"] != NONE).any())
+    fails = (arrays.machines["first_mode"] != NONE).any()
+    return bool(problem.crews or random_setups or fails or problem.has_late_material)
 
 
 def _fold_in_disturbances(problem: ProblemData, graph: Graph, draws: Draws, lanes: Lanes) -> None:
@@ -87,12 +89,7 @@ def _fold_in_disturbances(problem: ProblemData, graph: Graph, draws: Draws, lane
     runs = run(_always_open(problem), plan, draws, "compiled", detailed=True)
     if runs.outcome[0] != FINISHED:
         return
-    fails = arrays.machines[arrays.machines["uptime_distribution"] != NONE]
-    means = arrays.distributions.table["mean"]
-    slowdown = np.ones(len(arrays.machines))
-    slowdown[arrays.machines["uptime_distribution"] != NONE] += (
-        means[fails["repair_distribution"]] / means[fails["uptime_distribution"]]
-    )
+    slowdown = np.array([each.failures.slowdown for each in problem.stops])
     lanes.times[: len(arrays.options)] *= slowdown[arrays.options["machine"], None]
     ends = lanes.ends.astype(float)
     ends[:real] = runs.records["end"].T

@@ -108,7 +108,7 @@ class _Builder:
         machine = np.zeros(1, MACHINE)
         operations = np.zeros(len(times), OPERATION)
         options = np.zeros(len(times), OPTION)
-        machine["setup_table"] = machine["uptime_distribution"] = operations["turn"] = NONE
+        machine["setup_table"] = machine["first_mode"] = operations["turn"] = operations["delay_distribution"] = NONE
         machine["unlimited"] = machine["plain"] = True
         operations["first"] = len(arrays.options) + np.arange(len(times))
         operations["stop"] = operations["first"] + 1

@@ -4,11 +4,12 @@ import numpy as np
 
 from dsga_sim.search.starts import beginnings, nominal_records
 from dsga_sim.simulation.control import SEQUENCE, ControlPolicy
-from dsga_sim.simulation.draws import draw
+from dsga_sim.simulation.draws import draw, note_material
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.packing import mark_plain
 from dsga_sim.simulation.problem.stops import MachineStops, Stops
+from dsga_sim.simulation.runs import RECORD
 from dsga_sim.simulation.sampling import Key
 
 _MOST_DRAWS = 1_000_000  # from which the means and the deviations of the times are estimated
@@ -23,14 +24,19 @@ def padded(problem: ProblemData, deviations: float = 0) -> ProblemData:
     options = problem.arrays.options
     count = int(np.clip(_MOST_DRAWS // max(1, len(options)), 8, 500)) if problem.random else 1
     draws = draw(problem, Key(1), 0, count)
-    rules = [problem.scenario.failures.get(name) for name in problem.machine_names]
-    repair = np.array([rule.repair.mean * problem.scale if rule else 0 for rule in rules])[options["machine"]]
+    modes = ([mode.failures for mode in problem.scenario.modes.get(name, ())] for name in problem.machine_names)
+    spread = np.array([sum(each.repair.mean**2 / each.uptime.mean for each in own) for own in modes]) * problem.scale
     slowdown = np.array([each.failures.slowdown for each in problem.stops])[options["machine"]]
     means = draws.times.mean(axis=0)
-    variances = draws.times.var(axis=0) + 2 * means * (slowdown - 1) * repair  # as for exponential failures and repairs
+    variances = draws.times.var(axis=0) + 2 * means * spread[options["machine"]]  # as if exponential
     times = means * slowdown + deviations * np.sqrt(variances)
     releases = draws.releases.mean(axis=0) + deviations * draws.releases.std(axis=0)
     steady = problem.nominal.with_columns("options", time=np.rint(times))
+    if problem.has_late_material:
+        records = np.zeros((count, len(problem.steps)), RECORD)
+        note_material(problem.arrays, draws.keys, records)
+        material = records["material"].mean(axis=0) + deviations * records["material"].std(axis=0)
+        steady = steady.with_holds(np.rint(material).astype(np.int64))
     return steady.with_columns("jobs", release=np.rint(releases), delay_distribution=NONE)
 
 

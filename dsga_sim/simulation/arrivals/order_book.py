@@ -13,7 +13,7 @@ from dsga_sim.model.limits import MAX_OPERATIONS
 from dsga_sim.model.plan import Step
 from dsga_sim.model.shop import Job
 from dsga_sim.simulation.arrivals.sampling import Arrived, sample_stream
-from dsga_sim.simulation.problem.arrays import JOBS
+from dsga_sim.simulation.problem.arrays import BY_FAMILY, JOBS
 from dsga_sim.simulation.problem.data import ProblemData
 from dsga_sim.simulation.problem.forecast import PackedStream
 from dsga_sim.simulation.problem.packing import link_parts
@@ -72,7 +72,7 @@ class OrderBooks(ProblemData):
         self.listed, self.replications = problem.sizes, replications
         self._mean_of_arrivals = problem.mean_time
         self.forecast, self.random, self.same_shop = None, True, None
-        self._catalogue, self._streams, self._keeps_key = forecast.catalogue, forecast.streams, forecast.keeps_key
+        self._catalogue, self._streams, self._sharing = forecast.catalogue, forecast.streams, forecast.sharing
         self._arrived = [
             sample_stream(each, number, replications, now, until) for number, each in enumerate(self._streams)
         ]
@@ -156,6 +156,7 @@ class OrderBooks(ProblemData):
         jobs["first"] = jobs["stop"] - rows.length
         jobs["release"] += later
         jobs["key"] += rows.key
+        jobs["delay_key"] += rows.key * ~jobs["shares_delay"]
         jobs["unforeseen"] = rows.job >= self.listed.jobs
 
         job_of = np.repeat(np.arange(len(jobs)), rows.length)
@@ -168,6 +169,9 @@ class OrderBooks(ProblemData):
         operations["job"] = job_of
         operations["key"] += rows.key[job_of]
         operations["release"] += later[job_of] * (operations["release"] > 0)
+        if self._catalogue.has_late_material:
+            operations["material"] += later[job_of]
+            operations["delay_key"] += rows.key[job_of] * ~operations["shares_delay"]
         renumbering = (np.arange(len(jobs)) - rows.job)[job_of[users]]  # an order's parts move with it
         parts, users = link_parts(jobs, operations, users, source.parts[links] + renumbering)
 
@@ -176,7 +180,10 @@ class OrderBooks(ProblemData):
         options["operation"], options["job"] = operation_of, job_of
         options["time"] = np.where(stretch == 1, options["time"], np.rint(options["time"] * stretch).astype(np.int64))
         options["multiplier"] *= stretch
-        options["key"] += rows.key[job_of] * ~self._keeps_key[option_rows]
+        least_shared = BY_FAMILY + rows.is_made_up[job_of]
+        options["key"] += rows.key[job_of] * (self._sharing[option_rows] < least_shared)
+        self.factors = factors = self._catalogue.factors.take(option_rows, axis=0)
+        factors["key"] += rows.key[job_of, None] * (factors["shared"] < least_shared[:, None])
         # Like any job that names no family, a made-up one is a family of its own.
         options["family"] = np.where(rows.is_made_up[job_of], len(source.family_class) + job_of, options["family"])
         family_class = np.append(source.family_class, np.ones(len(jobs), np.int64))

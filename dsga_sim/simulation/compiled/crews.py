@@ -12,20 +12,22 @@ from dsga_sim.model.limits import MAX_ATTEMPTS
 from dsga_sim.simulation.compiled.batch import PriorityBatch
 from dsga_sim.simulation.compiled.engine_state import EngineState, Index, schedule_machine
 from dsga_sim.simulation.compiled.machine import (
+    MACHINE_STATE,
+    age,
     change_over,
     next_available,
     next_opening,
     next_stop,
     open_ticks,
+    reset_stops,
     wear,
     work,
 )
-from dsga_sim.simulation.jit.kernels import inlined, whole
-from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Crews
-from dsga_sim.simulation.sampling import Record
+from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
+from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Crews, Distributions
+from dsga_sim.simulation.sampling import Key, Record
 
 SETTING_UP, AWAITING_JOB, RUNNING = range(3)
-_MEMBER = np.dtype([(name, "i8") for name in ("machine", "opens", "closes", "attended")])
 # What a machine is doing with its current operation.
 _ACTIVITY = np.dtype(
     [(name, "i8") for name in ("phase", "duration", "left", "failures", "attempts", "member", "crew", "since")]
@@ -49,17 +51,18 @@ def new_crew_state(arrays: Arrays, crews: Crews) -> CrewState:
     """Return working arrays of the right sizes for a problem's crews."""
     machines = len(arrays.machines)
     woken, requests = np.empty((2, machines), np.int64)
-    return CrewState(crews, np.empty(len(crews.members), _MEMBER), np.empty(machines, _ACTIVITY), woken, requests)
+    return CrewState(crews, np.empty(len(crews.members), MACHINE_STATE), np.empty(machines, _ACTIVITY), woken, requests)
 
 
 @inlined
-def clear_crew_state(crew_state: CrewState) -> None:
+def clear_crew_state(arrays: Arrays, crew_state: CrewState, key: Key) -> None:
     """Free all members and machines for a new replication."""
     for number in range(len(crew_state.members)):
         member = crew_state.members[number]
         member.machine = NONE
-        member.opens = member.attended = 0
-        member.closes = 0 if crew_state.crews.members[number].closes else NEVER
+        member.attended = 0
+        reset_stops(arrays, crew_state.crews.members[number], member, key)
+        member.closes = member.closes if member.fails_at == NEVER else 0
     for machine in range(len(crew_state.activities)):
         activity = crew_state.activities[machine]
         activity.member = NONE
@@ -70,8 +73,21 @@ def clear_crew_state(crew_state: CrewState) -> None:
 def _next_on_duty(arrays: Arrays, crew_state: CrewState, number: int, now: int) -> int:
     member = crew_state.members[Index(number)]
     if now >= member.closes:
-        member.opens, member.closes = next_opening(crew_state.crews.members[number], arrays.spans, now)
+        _find_next_duty(crew_state.crews.members[number], member, arrays.spans, arrays.distributions, now)
     return max(now, member.opens)
+
+
+@kernel
+def _find_next_duty(spec: Record, member: Record, spans: np.ndarray, distributions: Distributions, time: int) -> None:
+    """Set a member's `opens` and `closes` to their next stretch on duty and not absent, or else to NEVER."""
+    for _ in range(MAX_ATTEMPTS):
+        if member.fails_at <= time:
+            age(spec, member, spans, distributions, time)
+        time, closes = next_opening(spec, spans, max(time, member.repaired_at))
+        if time < member.fails_at:
+            member.opens, member.closes = time, min(closes, member.fails_at)
+            return
+    member.opens = member.closes = NEVER
 
 
 @inlined
@@ -204,14 +220,14 @@ def continue_work(
         start, end, spent = work(spec, state, arrays.spans, arrays.distributions, now, activity.duration)
         activity.left = 0
     elif _can_go_on(arrays, engine_state, crew_state, machine):
-        if spec.restart and activity.started and state.failures > activity.failures:
+        if activity.started and state.failures > activity.failures:
             activity.left = activity.duration
             activity.attempts += 1
         member = crew_state.members[Index(activity.member)]
         start = now
-        end = min(now + activity.left, next_stop(spec, state, now), member.closes)
+        end = min(now + activity.left, next_stop(state, now), member.closes)
         spent = end - start
-        wear(spec, state, spent)
+        wear(state, spent)
         activity.failures = state.failures
         activity.left -= spent
         member.attended += spent

@@ -359,7 +359,7 @@ def run_batch_kernel(
         reset_machines(arrays, engine_state.machines, draws.keys[replication])
         clear_engine_state(arrays, engine_state, draws.releases[drawn], first_job, stop_job)
         if crew_state is not None:
-            clear_crew_state(crew_state)
+            clear_crew_state(arrays, crew_state, draws.keys[replication])
             if batch.in_sequence:
                 first, stop = span_of(arrays, replication, OPERATIONS, arrays.operations)
                 _load_lists(arrays, batch.lists[row, first:stop], engine_state)

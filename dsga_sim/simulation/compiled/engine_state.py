@@ -7,6 +7,7 @@ import numpy as np
 from dsga_sim.simulation.compiled.heap import pop, push
 from dsga_sim.simulation.compiled.machine import MACHINE_STATE, wait_after
 from dsga_sim.simulation.compiled.tournament import Tournaments, new_tournaments, no_tournaments
+from dsga_sim.simulation.draws import material_comes
 from dsga_sim.simulation.jit.kernels import inlined
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays
 from dsga_sim.simulation.runs import RECORD
@@ -208,10 +209,11 @@ def process_job_events(arrays: Arrays, engine_state: EngineState, completion: np
                 _deliver_part(arrays, engine_state, arrays.users[link])
             continue
         operation = arrays.operations[job.step]
+        release = max(operation.release, material_comes(arrays.distributions, engine_state.machines[0].key, operation))
         if operation.first_part < operation.stop_part and engine_state.missing_parts[job.step]:
             job.awaits_parts = True
-        elif operation.release > counters.now:
-            schedule_job(engine_state, operation.release, number)
+        elif release > counters.now:
+            schedule_job(engine_state, release, number)
         else:
             _arrive(engine_state, job)
 

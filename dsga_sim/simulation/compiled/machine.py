@@ -7,7 +7,7 @@ So each setup or run is simulated to its end in one step.
 
 import numpy as np
 
-from dsga_sim.model.limits import MAX_ATTEMPTS
+from dsga_sim.model.limits import MAX_ATTEMPTS, MAX_MODES
 from dsga_sim.simulation.draws import operation_draw, repair_time, uptime
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import NEVER, NONE, Arrays, Distributions
@@ -15,9 +15,17 @@ from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT
 from dsga_sim.simulation.sampling import Key, Record
 
 _HISTORY = ("free", "last", "family", "working", "setup", "repair")
-_WEAR = ("uptime_left", "failures", "failed_at", "repaired_at")
+# Until the next failure, `uptime_left` ticks of work may pass, of the `uptime` that there was after the last repair.
+# A clock that runs when idle brings one at `fails_at`. `failures` counts those that make work begin again.
+_WEAR = ("uptime_left", "uptime", "fails_at", "failures", "failed_at", "repaired_at")
+_MODES = ("left", "count", "down")  # of each mode: the time left on its clock after the last repair, and its totals
 _OPENING = ("opens", "closes")  # the last one that was looked up
-MACHINE_STATE = np.dtype([(name, "i8") for name in (*_HISTORY, *_WEAR, *_OPENING)] + [("key", "u8")])
+_ATTENDANCE = ("machine", "attended")  # of a member, who is absent as a machine fails
+MACHINE_STATE = np.dtype(
+    [(name, "i8") for name in (*_HISTORY, *_WEAR, *_OPENING, *_ATTENDANCE)]
+    + [("key", "u8")]
+    + [(name, "i8", MAX_MODES) for name in _MODES]
+)
 
 
 @inlined
@@ -77,31 +85,73 @@ def reset_machines(arrays: Arrays, states: np.ndarray, key: Key) -> None:
     for machine in range(len(states)):
         spec = arrays.machines[machine]
         state = states[machine]
-        state.free = state.failed_at = state.repaired_at = arrays.now
-        state.failures = state.working = state.setup = state.repair = state.opens = 0
-        state.closes = 0 if spec.closes else NEVER
-        state.last, state.family, state.key = NONE, spec.family, key
-        state.uptime_left = NEVER if spec.uptime_distribution == NONE else uptime(arrays.distributions, key, spec, 0)
+        state.free, state.last, state.family = arrays.now, NONE, spec.family
+        state.working = state.setup = 0
+        reset_stops(arrays, spec, state, key)
+
+
+@inlined
+def reset_stops(arrays: Arrays, spec: Record, state: Record, key: Key) -> None:
+    """Forget the openings and failures of a machine or a member, for the replication with this key."""
+    state.failed_at = state.repaired_at = arrays.now
+    state.failures = state.repair = state.opens = 0
+    state.closes = 0 if spec.closes else NEVER
+    state.key = key
+    state.uptime_left = state.fails_at = NEVER
+    if spec.first_mode != NONE:
+        _start_clocks(spec, state, arrays.distributions)
+
+
+@kernel
+def _start_clocks(spec: Record, state: Record, distributions: Distributions) -> None:
+    for place in range(spec.stop_mode - spec.first_mode):
+        mode = distributions.modes[spec.first_mode + place]
+        state.count[place] = state.down[place] = 0
+        state.left[place] = NEVER if mode.first_uptime == NONE else uptime(distributions, state.key, mode, 0)
+    _find_next_failures(spec, state, distributions)
+
+
+@inlined
+def _find_next_failures(spec: Record, state: Record, distributions: Distributions) -> None:
+    state.uptime = state.fails_at = NEVER
+    for place in range(spec.stop_mode - spec.first_mode):
+        if distributions.modes[spec.first_mode + place].elapsed:
+            state.fails_at = min(state.fails_at, state.repaired_at + state.left[place])
+        else:
+            state.uptime = min(state.uptime, state.left[place])
+    state.uptime_left = state.uptime
 
 
 @kernel
 def age(spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int) -> None:
-    """Let every failure happen that is due by `time`: on the busy clock, the one that a spent uptime brings now."""
-    while state.uptime_left != NEVER and (
-        state.repaired_at + state.uptime_left <= time if spec.elapsed else state.uptime_left == 0
-    ):
+    """Let every failure happen that is due by `time`: on the busy clock, those that a spent uptime brings now.
+
+    Modes that fall due together are repaired one after the other, and all clocks stand still meanwhile.
+    """
+    while state.uptime_left == 0 or state.fails_at <= min(time, NEVER - 1):
         # The latest repair may outlast the makespan, so each is added to the total only when the next begins.
         state.repair += open_ticks(spec, spans, state.failed_at, state.repaired_at)
-        state.failed_at = state.repaired_at + state.uptime_left if spec.elapsed else time
-        state.repaired_at = state.failed_at + repair_time(distributions, state.key, spec, state.failures)
-        state.failures += 1
-        state.uptime_left = uptime(distributions, state.key, spec, state.failures)
+        state.failed_at = min(state.fails_at, time)
+        passed, worked = state.failed_at - state.repaired_at, state.uptime - state.uptime_left
+        state.repaired_at = state.failed_at
+        for place in range(spec.stop_mode - spec.first_mode):
+            mode = distributions.modes[spec.first_mode + place]
+            if state.left[place] != NEVER:
+                state.left[place] -= passed if mode.elapsed else worked
+            if state.left[place] == 0:
+                repair = repair_time(distributions, state.key, mode, state.count[place])
+                state.repaired_at += repair
+                state.down[place] += repair
+                state.count[place] += 1
+                state.failures += mode.restart
+                state.left[place] = uptime(distributions, state.key, mode, state.count[place])
+        _find_next_failures(spec, state, distributions)
 
 
 @inlined
 def next_available(spec: Record, state: Record, spans: np.ndarray, distributions: Distributions, time: int) -> int:
     """Return `time`, if the machine is then open and in working order; else the next time at which it may be."""
-    if state.uptime_left == 0 or (spec.elapsed and state.repaired_at + state.uptime_left <= time):
+    if state.uptime_left == 0 or state.fails_at <= time:
         age(spec, state, spans, distributions, time)
     if state.repaired_at > time:
         return state.repaired_at
@@ -111,15 +161,15 @@ def next_available(spec: Record, state: Record, spans: np.ndarray, distributions
 
 
 @inlined
-def next_stop(spec: Record, state: Record, time: int) -> int:
+def next_stop(state: Record, time: int) -> int:
     """Return when work has to stop that goes on from `time`, at which `next_available` found the machine available."""
-    return min(state.closes, (state.repaired_at if spec.elapsed else time) + state.uptime_left)
+    return min(state.closes, state.fails_at, time + state.uptime_left)
 
 
 @inlined
-def wear(spec: Record, state: Record, ticks: int) -> None:
-    """Take ticks of work from the machine's uptime, if it ages on the busy clock."""
-    if state.uptime_left != NEVER and not spec.elapsed:
+def wear(state: Record, ticks: int) -> None:
+    """Take ticks of work from the machine's uptime on the busy clock."""
+    if state.uptime_left != NEVER:
         state.uptime_left -= ticks
 
 
@@ -131,8 +181,8 @@ def work(
 
     Return the first start, the end (NEVER if there is none) and the ticks spent, repeated work included.
     """
-    if time >= max(state.opens, state.repaired_at) and time + duration < next_stop(spec, state, time):
-        wear(spec, state, duration)
+    if time >= max(state.opens, state.repaired_at) and time + duration < next_stop(state, time):
+        wear(state, duration)
         return time, time + duration, duration
     return _work_through_stops(spec, state, spans, distributions, whole(time), whole(duration))
 
@@ -151,7 +201,7 @@ def _work_through_stops(
             time = available
             waits += 1
             continue
-        if spec.restart and start != NEVER and state.failures > failures:
+        if start != NEVER and state.failures > failures:
             left = duration
             attempts += 1
             if attempts == MAX_ATTEMPTS:
@@ -159,8 +209,8 @@ def _work_through_stops(
         start = min(start, time)
         failures = state.failures
         waits = 0
-        stretch = min(left, next_stop(spec, state, time) - time)
-        wear(spec, state, stretch)
+        stretch = min(left, next_stop(state, time) - time)
+        wear(state, stretch)
         time += stretch
         spent += stretch
         left -= stretch
@@ -236,6 +286,8 @@ def write_usage(arrays: Arrays, states: np.ndarray, completion: np.ndarray, usag
         state = states[machine]
         used = usage[machine]
         age(spec, state, arrays.spans, arrays.distributions, makespan)
+        for place in range(spec.stop_mode - spec.first_mode if spec.first_mode != NONE else 0):
+            used.failures[place], used.down[place] = state.count[place], state.down[place]
         used.working, used.setup = state.working, state.setup
         used.repair = state.repair + open_ticks(spec, arrays.spans, state.failed_at, min(state.repaired_at, makespan))
         used.closed = makespan - arrays.now - open_ticks(spec, arrays.spans, arrays.now, makespan)

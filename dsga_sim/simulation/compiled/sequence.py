@@ -6,10 +6,11 @@ import numpy as np
 
 from dsga_sim.simulation.compiled.books import row_of, span_of
 from dsga_sim.simulation.compiled.machine import MACHINE_STATE, perform, reset_machines, wait_after, write_usage
+from dsga_sim.simulation.draws import material_comes
 from dsga_sim.simulation.jit.kernels import inlined, kernel, whole
 from dsga_sim.simulation.problem.arrays import JOBS, NEVER, NONE, OPERATIONS, Arrays
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, Runs
-from dsga_sim.simulation.sampling import Record
+from dsga_sim.simulation.sampling import Key, Record
 
 
 class _Scratch(NamedTuple):
@@ -99,9 +100,9 @@ def _sort(arrays: Arrays, sequence: np.ndarray, scratch: _Scratch) -> bool:
 
 
 @inlined
-def _arrival(arrays: Arrays, operation: Record, job_ready: np.ndarray) -> int:
-    """Return when a job arrives for an operation: after its last step, the step's release and its parts."""
-    arrival = max(job_ready[operation.job], operation.release)
+def _arrival(arrays: Arrays, key: Key, operation: Record, job_ready: np.ndarray) -> int:
+    """Return when a job arrives for an operation: after its last step, the step's release, material and parts."""
+    arrival = max(job_ready[operation.job], operation.release, material_comes(arrays.distributions, key, operation))
     for link in range(operation.first_part, operation.stop_part):
         arrival = max(arrival, job_ready[arrays.parts[link]])
     return arrival
@@ -163,7 +164,7 @@ def _run(
                 arrival = job_ready[np.uint64(spec.job)]
                 early = arrays.early_setup and not arrays.jobs[np.uint64(spec.job)].unforeseen
                 if not arrays.chains:
-                    arrival = _arrival(arrays, arrays.operations[spec.operation], job_ready)
+                    arrival = _arrival(arrays, key, arrays.operations[spec.operation], job_ready)
                     early = early and not arrays.machines[spec.machine].unlimited
                 ready = state.free if early else max(state.free, arrival)
                 record = runs.records[row, spec.operation] if detailed else spare_record[0]

@@ -22,6 +22,8 @@ JOB = np.dtype(
         ("first_user", "i4"),  # the operations that wait for it are users[first_user:stop_user]
         ("stop_user", "i4"),
         ("key", "u8"),
+        ("delay_key", "u8"),
+        ("shares_delay", "?"),  # with the other orders of its supplier
         ("begun", "?"),  # its delay, if any, is then the rest of a step's wait
         ("unforeseen", "?"),  # nobody knows of it before it arrives, so no machine sets up early for it
     ],
@@ -34,11 +36,15 @@ OPERATION = np.dtype(
         ("release", "i8"),
         ("wait", "i8"),  # the mean of the wait that follows the work
         ("key", "u8"),
+        ("material", "i8"),  # when its material is due, if that may be late
+        ("delay_key", "u8"),
+        ("delay_distribution", "i4"),
         ("job", "i4"),
         ("turn", "i4"),  # its place among the operations pinned to the front of its machine, or NONE
         ("wait_distribution", "i4"),
         ("first_part", "i4"),  # the jobs that it waits for are parts[first_part:stop_part]
         ("stop_part", "i4"),
+        ("shares_delay", "?"),
         ("begun", "?"),
     ],
     align=True,
@@ -60,6 +66,20 @@ OPTION = np.dtype(
     align=True,
 )
 REWORK = np.dtype([("chance", "f8"), ("share", "f8"), ("worked", "i8")])  # ticks of the first attempt already done
+# A named factor on an option's run time. An arriving copy of the option keeps the key if it is `shared`.
+FACTOR = np.dtype([("distribution", "i4"), ("rule", "i4"), ("key", "u8"), ("shared", "i1")], align=True)
+NOT_SHARED, BY_FAMILY, BY_ALL = range(3)
+MODE = np.dtype(
+    [
+        ("first_uptime", "i8"),  # three distributions; this one allows for its age, and is NONE if it is switched off
+        ("uptime", "i8"),
+        ("repair", "i8"),
+        ("key", "u8"),
+        ("elapsed", "?"),  # it ages when the machine is idle too
+        ("restart", "?"),
+    ],
+    align=True,
+)
 MACHINE = np.dtype(
     [
         ("period", "i8"),  # 0 without shifts
@@ -67,17 +87,15 @@ MACHINE = np.dtype(
         ("stop_window", "i8"),  # if it has shifts, its overtime is spans[stop_window:first_outage]
         ("first_outage", "i8"),
         ("stop_outage", "i8"),
-        ("uptime_distribution", "i8"),
-        ("repair_distribution", "i8"),
+        ("first_mode", "i8"),  # it fails as modes[first_mode:stop_mode] say, or NONE if it never does
+        ("stop_mode", "i8"),
         ("setup_table", "i8"),  # an index into `changeovers`, or NONE
         ("family", "i8"),  # at the outset; 0 if it has run nothing
         ("pinned", "i8"),  # how many operations are pinned to its front
         ("setters", "i8"),  # the crew that its setups need, or NONE
         ("runners", "i8"),  # the same for its runs
         ("slack_hours", "i8"),  # the row whose hours rules count its slack in: its own, or a member's
-        ("key", "u8"),
-        ("elapsed", "?"),  # it ages when idle too
-        ("restart", "?"),  # a failure makes the interrupted work begin again
+        ("restart", "?"),  # some failures make the interrupted work begin again
         ("closes", "?"),  # it has shifts or outages
         ("unlimited", "?"),
         ("plain", "?"),  # it never closes, fails or needs a setup
@@ -92,6 +110,7 @@ class Distributions(NamedTuple):
     table: np.ndarray
     parameters: np.ndarray
     ticks_per_unit: float
+    modes: np.ndarray = np.empty(0, MODE)  # how machines fail, and members are absent
 
 
 class Arrays(NamedTuple):
@@ -129,6 +148,6 @@ def held(arrays: Arrays, holds: np.ndarray | None) -> Arrays:
 class Crews(NamedTuple):
     """The crews and their members, as arrays."""
 
-    members: np.ndarray  # rows like a machine's, of which only the hours count
+    members: np.ndarray  # rows like a machine's, of which only the hours and the modes count
     roster: np.ndarray  # crew after crew, its members in the order in which a machine takes them
     starts: np.ndarray  # crew c is roster[starts[c] : starts[c + 1]]

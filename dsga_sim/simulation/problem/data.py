@@ -35,6 +35,7 @@ class ProblemData:
     scale: int  # ticks in the shop's unit
     arrays: Arrays
     steps: list[Step]  # [operation]
+    factors: np.ndarray  # [option, place]: the named ones
     reworks: np.ndarray  # [option], or empty
     dues: np.ndarray  # [job], in ticks
     weights: np.ndarray
@@ -83,7 +84,7 @@ class ProblemData:
         self.scenario = scenario
         self.arrays = first_jobs(self.arrays, jobs, has_unlimited=bool(scenario.unlimited))
         self.steps = self.steps[: len(self.arrays.operations)]
-        self.reworks = self.reworks[: len(self.arrays.options)]
+        self.reworks, self.factors = self.reworks[: len(self.arrays.options)], self.factors[: len(self.arrays.options)]
         self.dues, self.weights, self.waited = self.dues[:jobs], self.weights[:jobs], self.waited[:jobs]
         self.parts_first, self.earliness_weights = self.parts_first[:jobs], self.earliness_weights[:jobs]
         self.random = True
@@ -99,7 +100,7 @@ class ProblemData:
         self.arrays = packed.arrays
         self.pinned = packed.pinned
         self.crews = packed.crews
-        self.reworks = packed.reworks
+        self.reworks, self.factors = packed.reworks, packed.factors
         self.random = self._varies()  # a model that draws makes it so too: see `engine.notice_chance`
         self.dues = np.array([np.inf if due is None else round(due * self.scale) for due in scenario.dues], float)
         self.weights = np.array([job.weight for job in scenario.shop.jobs], float)
@@ -156,17 +157,30 @@ class ProblemData:
             changed["shares_draw"][1:] &= changed["distribution"][1:] == changed["distribution"][:-1]
         return self.with_arrays(self.arrays._replace(**{table: changed}))
 
+    def without_absences(self) -> ProblemData:
+        """Return a copy of the problem in which no member is absent at random."""
+        problem = self.with_arrays(self.arrays)
+        if self.crews:
+            problem.crews = self.crews._replace(members=self.crews.members.copy())
+            problem.crews.members["first_mode"] = NONE
+        return problem
+
+    @property
+    def has_late_material(self) -> bool:
+        """Whether the material for some step may be late."""
+        return not self.arrays.chains and bool((self.arrays.operations["delay_distribution"] != NONE).any())
+
     @cached_property
     def nominal(self) -> ProblemData:
-        """The same problem with mean times, and no breakdowns, rework, release delays or arrivals."""
+        """The same problem with mean times, and no breakdowns, absences, rework, delays or arrivals."""
         problem = self.with_columns("jobs", ~self.arrays.jobs["begun"], delay_distribution=NONE)
-        problem = problem.with_columns("operations", wait_distribution=NONE)
+        problem = problem.with_columns("operations", wait_distribution=NONE, delay_distribution=NONE).without_absences()
         problem = problem.with_columns("options", distribution=NONE, setup_distribution=NONE)
-        problem = problem.with_columns("machines", uptime_distribution=NONE)
+        problem = problem.with_columns("machines", first_mode=NONE)
         mark_plain(problem.arrays.machines, problem.arrays.options)
         (table := self.arrays.distributions.table.copy())["kind"] = FIXED
         problem.arrays = problem.arrays._replace(distributions=self.arrays.distributions._replace(table=table))
-        problem.reworks = self.reworks[:0]
+        problem.reworks, problem.factors = self.reworks[:0], self.factors[:, :0]
         problem.stops = [each._replace(failures=Stops()) for each in self.stops]
         problem.random = False
         problem.forecast = None

@@ -7,7 +7,8 @@ import numpy as np
 from dsga_sim.model.arrivals import ArrivalStream, loads_of, template_jobs, work_of
 from dsga_sim.model.distributions import bounded, fixed
 from dsga_sim.model.scenario import Scenario
-from dsga_sim.simulation.problem.arrays import Distributions
+from dsga_sim.simulation.problem.arrays import NOT_SHARED, Distributions
+from dsga_sim.simulation.problem.packing import sharing_of
 from dsga_sim.simulation.sampling import pack_distributions
 
 if TYPE_CHECKING:
@@ -48,14 +49,12 @@ class Forecast:
             table = pack_distributions([stream.gap, bounded("uniform", 0, 0, 1), *optional], catalogue.scale)
             self.streams.append(PackedStream(stream, first_jobs, np.array(work), table))
 
-        # A factor that a machine draws is one for all jobs, so a copy keeps the key of its draw.
+        # With whom a copy of each option shares the draw of the factor that has no name.
         jobs, machines, options = catalogue.scenario.shop.jobs, catalogue.machine_names, catalogue.arrays.options
-        self.keeps_key = np.zeros(len(options), bool)
-        if any(rule.per == "machine" for rule in scenario.settings.processing):
-            factors = (
-                scenario.factor(jobs[job].name, machines[at]) for job, at in options[["job", "machine"]].tolist()
-            )
-            self.keeps_key[:] = [bool(factor and factor.per == "machine") for factor in factors]
+        self.sharing = np.full(len(options), NOT_SHARED)
+        if any(rule.per not in ("operation", "job") for rule in scenario.settings.processing):
+            places = options[["job", "machine"]].tolist()
+            self.sharing[:] = [sharing_of(scenario.factor(jobs[job].name, machines[at])) for job, at in places]
 
     @property
     def operations_a_tick(self) -> float:

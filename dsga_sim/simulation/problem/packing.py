@@ -10,13 +10,28 @@ from dsga_sim.model.calendar import Calendar, Span
 from dsga_sim.model.distributions import Distribution
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.scenario import START, Setup
-from dsga_sim.simulation.problem.arrays import JOB, MACHINE, NONE, OPERATION, OPTION, REWORK, Arrays, Crews
+from dsga_sim.model.variability import Factor, Mode
+from dsga_sim.simulation.problem.arrays import (
+    BY_ALL,
+    BY_FAMILY,
+    FACTOR,
+    JOB,
+    MACHINE,
+    MODE,
+    NONE,
+    NOT_SHARED,
+    OPERATION,
+    OPTION,
+    REWORK,
+    Arrays,
+    Crews,
+)
 from dsga_sim.simulation.problem.work_left import WorkLeft, key_of
 from dsga_sim.simulation.sampling import pack_distributions
 
 
 class Packing:
-    """Builds a problem's `arrays`, `crews`, `reworks` and `pinned` options, at `scale` ticks to the unit."""
+    """Builds a problem's `arrays`, `crews`, `factors`, `reworks` and `pinned` options, at `scale` ticks to the unit."""
 
     def __init__(self, work: WorkLeft, scale: int) -> None:
         self.work, self.scenario, self.scale = work, work.scenario, scale
@@ -27,7 +42,9 @@ class Packing:
         self._families = {name: number for number, name in enumerate(shop.families, 1)}
         self._distributions: dict[Distribution, int] = {}
         self._spans: list[Span] = []
+        self._modes: list[tuple[int, int, int, int, bool, bool]] = []
         self.crews = self._crews()
+        self.factors = self._factors()
         self.reworks = self._reworks()
         self.arrays = self._arrays()
         self.pinned = self._pin()
@@ -64,7 +81,9 @@ class Packing:
             changeovers=changeovers,
             parts=parts,
             users=users,
-            distributions=pack_distributions(list(self._distributions), self.scale),
+            distributions=pack_distributions(list(self._distributions), self.scale)._replace(
+                modes=np.array(self._modes, MODE)
+            ),
             now=int(self.ticks(self.work.progress.now)),
             early_setup=self.scenario.settings.execution.early_setup,
             chains=_are_chains(operations, parts) and not self.scenario.unlimited,
@@ -76,7 +95,11 @@ class Packing:
         jobs["release"] = self.ticks([release.time for release in releases])
         jobs["delay_distribution"] = [self._distribution(release.delay) for release in releases]
         jobs["begun"] = [release.begun for release in releases]
-        jobs["key"] = [key_of("release", name) for name in self._job_number]
+        jobs["key"] = jobs["delay_key"] = [key_of("release", name) for name in self._job_number]
+        for name in self.scenario.delays:
+            job, delay = jobs[self._job_number[name]], self.scenario.delay(name)
+            if delay and delay.supplier and not job["begun"]:
+                job["delay_key"], job["shares_delay"] = key_of("supplier", str(delay.supplier)), True
         return jobs
 
     def _operations(self, jobs: np.ndarray) -> np.ndarray:
@@ -89,6 +112,19 @@ class Packing:
         operations["begun"] = [step in self.work.progress.begun for step in steps]
         operations["release"] = self.ticks([self.scenario.step_releases.get(step, 0) for step in steps])
         operations["release"][operations["begun"]] = 0
+        operations["delay_distribution"] = NONE
+        for step, delay in self.scenario.step_delays.items():
+            if step not in self.work.progress.begun:
+                operation, release = (
+                    operations[self._operation_number[step]],
+                    self.scenario.releases[self._job_number[step.job]],
+                )
+                operation["material"] = self.ticks(self.scenario.step_releases.get(step, release))
+                operation["delay_distribution"] = self._distribution(delay.distribution)
+                operation["shares_delay"] = bool(delay.supplier)
+                operation["delay_key"] = (
+                    key_of("supplier", str(delay.supplier)) if delay.supplier else key_of("material", str(step))
+                )
         return operations
 
     def _options(self, operations: np.ndarray) -> np.ndarray:
@@ -107,6 +143,25 @@ class Packing:
         sources = options[["operation", "key", "distribution", "multiplier"]]
         options["shares_draw"][1:] = sources[1:] == sources[:-1]
         return options
+
+    def _factors(self) -> np.ndarray:
+        """Return the named factors by [option, place]. There are no places if no factor has a name."""
+        timings = self.work.timings
+        factors = np.zeros((len(timings), max((len(each.named) for each in timings), default=0)), FACTOR)
+        factors["distribution"] = NONE
+        for number, timing in enumerate(timings if factors.size else ()):
+            for place, (factor, key) in enumerate(timing.named):
+                factors[number, place] = self._distribution(factor.distribution), factor.number, key, sharing_of(factor)
+        return factors
+
+    def _pack_modes(self, row: np.void, kind: str, name: str, modes: Sequence[Mode]) -> None:
+        """Write how a "machine" fails, or a "member" is absent, into its row."""
+        row["first_mode"] = len(self._modes) if modes else NONE
+        for mode in modes:
+            times = self.work.first_uptimes[kind, name, mode.name], *mode.failures[:2]
+            key = key_of(f"{kind} {mode.name}" if mode.name else kind, name)
+            self._modes.append((*map(self._distribution, times), key, *mode.failures[2:]))  # type: ignore[arg-type]
+        row["stop_mode"], row["restart"] = len(self._modes), any(mode.failures.restart for mode in modes)
 
     def _reworks(self) -> np.ndarray:
         """Return a row for each option, or none at all if nothing is reworked."""
@@ -145,6 +200,7 @@ class Packing:
         members = np.zeros(len(numbers), MACHINE)
         for name, row in zip(numbers, members, strict=True):
             self._pack_hours(row, staff.calendars.get(name, Calendar()), f"member {name}")
+            self._pack_modes(row, "member", name, self.scenario.absences.get(name, ()))
         skills = Counter(name for crew in staff.crews.values() for name in crew)
         roster = [numbers[name] for crew in staff.crews.values() for name in sorted(crew, key=skills.__getitem__)]
         return Crews(members, np.array(roster, np.int64), np.cumsum([0, *map(len, staff.crews.values())]))
@@ -156,18 +212,11 @@ class Packing:
         crew_hours = self._crew_hours()
         for (name, number), machine in zip(self._machine_number.items(), machines, strict=True):
             self._pack_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
-            machine["key"] = key_of("machine", name)
             machine["unlimited"] = name in scenario.unlimited
             machine["setters"] = crew_number.get(staff.setters.get(name), NONE)
             machine["runners"] = crew_number.get(staff.runners.get(name), NONE)
             machine["slack_hours"] = number if machine["period"] else crew_hours.get(staff.runners.get(name), number)
-            machine["uptime_distribution"] = NONE
-            if failures := scenario.failures.get(name):
-                machine["uptime_distribution"], machine["repair_distribution"] = (
-                    self._distribution(failures.uptime),
-                    self._distribution(failures.repair),
-                )
-                machine["elapsed"], machine["restart"] = failures.elapsed, failures.restart
+            self._pack_modes(machine, "machine", name, scenario.modes.get(name, ()))
         begun = self.work.progress.begun
         for step in sorted(begun, key=lambda step: (begun[step].end is None, begun[step].end, begun[step].start)):
             family = scenario.shop.jobs[self._job_number[step.job]].family_at(step.step)
@@ -218,6 +267,11 @@ class Packing:
         return operations["first"][pinned].astype(np.int32)
 
 
+def sharing_of(factor: Factor | None) -> int:
+    """Return with whom an order shares a factor's draw."""
+    return {"family": BY_FAMILY, "machine": BY_ALL, "shop": BY_ALL}.get(factor.per if factor else "", NOT_SHARED)
+
+
 def link_parts(
     jobs: np.ndarray, operations: np.ndarray, users: np.ndarray, parts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -243,14 +297,17 @@ def first_jobs(arrays: Arrays, count: int, has_unlimited: bool) -> Arrays:
 
 
 def _are_chains(operations: np.ndarray, parts: np.ndarray) -> bool:
-    return not (len(parts) or operations["release"].any() or operations["wait"].any())
+    return not (
+        len(parts)
+        or operations["release"].any()
+        or operations["wait"].any()
+        or (operations["delay_distribution"] != NONE).any()
+    )
 
 
 def mark_plain(machines: np.ndarray, options: np.ndarray) -> None:
     """Set `plain` on the machines that never close, fail or need a setup."""
-    machines["plain"] = (
-        ~machines["closes"] & (machines["uptime_distribution"] == NONE) & (machines["setup_table"] == NONE)
-    )
+    machines["plain"] = ~machines["closes"] & (machines["first_mode"] == NONE) & (machines["setup_table"] == NONE)
     machines["plain"][options["machine"][options["setup"] > 0]] = False
 
 

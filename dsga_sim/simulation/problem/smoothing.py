@@ -24,11 +24,12 @@ def smoothed(problem: ProblemData) -> ProblemData:
             _drop_shifts(machines, number)
             for crew in {machines["setters"][number], machines["runners"][number]} - {NONE}:
                 assert crews
-                _drop_shifts(crews.members, crews.roster[crews.starts[crew] : crews.starts[crew + 1]])
+                _drop_shifts(crews.members, members := crews.roster[crews.starts[crew] : crews.starts[crew + 1]])
+                crews.members["first_mode"][members] = NONE
         if failures.number > many[number]:
             slowdown[number] *= failures.slowdown
             stops[number] = stops[number]._replace(failures=Stops())
-            machines["uptime_distribution"][number] = NONE
+            machines["first_mode"][number] = NONE
     for name in ("time", "setup", "multiplier"):
         options[name] = options[name] * slowdown[options["machine"]]
     mark_plain(machines, options)

@@ -1,13 +1,14 @@
 """How often each machine is expected to stop in one run, and how much that slows its work."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from dsga_sim.model.calendar import Calendar
 from dsga_sim.model.errors import InputError
 from dsga_sim.model.limits import MAX_STOPS
 from dsga_sim.model.scenario import Scenario
+from dsga_sim.model.variability import Mode
 from dsga_sim.simulation.problem.horizon import calendars_needed, expected_horizon, expected_work
 from dsga_sim.simulation.problem.work_left import WorkLeft
 
@@ -30,7 +31,7 @@ class Stops(NamedTuple):
 class MachineStops(NamedTuple):
     """A machine's stops, by cause."""
 
-    closures: Stops  # of its own calendar and its crews': the most in number, and the worst slowdown
+    closures: Stops  # of its own calendar and its crews', with absences: the most in number, and the worst slowdown
     failures: Stops
 
 
@@ -83,14 +84,26 @@ def _own_stops(
 ) -> MachineStops:
     """Return the stops that a machine meets until `load`, begun at the last release, is done."""
     closures = Stops(*map(max, zip(*(_closures(each, load, last_release) for each in calendars), strict=True)))
-    if not (rule := scenario.failures.get(machine)):
-        return MachineStops(closures, Stops())
-    uptime, repair = rule.uptime.mean, rule.repair.mean
-    slowdown = 1 + repair / uptime
-    if not rule.elapsed:
-        return MachineStops(closures, Stops(load / uptime, slowdown, per_work=1 / uptime))
-    number = last_release / (uptime + repair) + load * closures.slowdown / uptime
-    return MachineStops(closures, Stops(number, slowdown, per_time=1 / (uptime + repair)))
+    crews = {scenario.staff.setters.get(machine), scenario.staff.runners.get(machine)} if scenario.absences else set()
+    members = (member for crew in crews if crew for member in scenario.staff.crews[crew])
+    absences = (_failures(scenario.absences.get(each, ()), load, closures.slowdown, last_release) for each in members)
+    worst = max(absences, default=Stops())
+    failures = _failures(scenario.modes.get(machine, ()), load, closures.slowdown, last_release)
+    closures = Stops(
+        closures.number + worst.number, closures.slowdown * worst.slowdown, closures.per_time + worst.per_time
+    )
+    return MachineStops(closures, failures)
+
+
+def _failures(modes: Sequence[Mode], load: float, slowdown: float, last_release: float) -> Stops:
+    """Return the failures until `load`, begun at the last release and slowed by closures, is done."""
+    total = Stops()
+    for uptime, repair, elapsed, _ in (mode.failures for mode in modes):
+        cycle, share = uptime.mean + repair.mean, repair.mean / uptime.mean
+        number = last_release / cycle + load * slowdown / uptime.mean if elapsed else load / uptime.mean
+        own = number, share, elapsed / cycle, (not elapsed) / uptime.mean
+        total = Stops(*map(sum, zip(total, own, strict=True)))
+    return total
 
 
 def _closures(calendar: Calendar, load: float, last_release: float) -> Stops:

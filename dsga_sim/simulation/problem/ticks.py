@@ -23,9 +23,10 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
     distributions = (
         changeovers | {*own_setups, *work.waits} | {release.delay for release in work.releases if release.delay}
     )
-    distributions |= {
-        distribution for failures in scenario.failures.values() for distribution in (failures.uptime, failures.repair)
-    }
+    modes = (mode for owners in (scenario.modes, scenario.absences) for own in owners.values() for mode in own)
+    distributions |= {distribution for mode in modes for distribution in mode.failures[:2]}
+    distributions |= {each for each in work.first_uptimes.values() if not each.random}
+    distributions |= {delay.distribution for delay in scenario.step_delays.values()}
     means = [timing.mean for timing in timings]
     releases = [*(release.time for release in work.releases), *scenario.step_releases.values()]
 
@@ -44,8 +45,10 @@ def scale_for(work: WorkLeft, stops: list[MachineStops], own_model: bool) -> int
     by_rework = 1 + max(map(expected_rework, timings), default=0)
     horizon = max([*points, *work.planned]) + total * by_stops * by_rework
 
+    if scenario.step_delays:
+        points += scenario.releases
     random = [distribution.mean for distribution in distributions if distribution.random]
-    random += [each.mean for each in timings if each.distribution and each.distribution.random]
+    random += [each.mean for each in timings if each.named or (each.distribution and each.distribution.random)]
     random += [(each.mean + each.worked) * each.rework.share for each in timings if each.rework]
     for stream in scenario.arrivals:
         random += [stream.gap.mean, *([1, stream.time.mean] if stream.time else [])]

@@ -1,16 +1,20 @@
 """The work still to be done in a scenario, by name and in the shop's unit."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Collection, Iterator
+from functools import cache, cached_property
 from typing import NamedTuple
 
-from dsga_sim.model.distributions import Distribution, fixed
+from dsga_sim.model.calendar import merged
+from dsga_sim.model.distributions import Distribution, fixed, scaled
 from dsga_sim.model.open_hours import staffed_time
 from dsga_sim.model.plan import Progress, Step
+from dsga_sim.model.residuals import excess_over, product, remaining_time
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Rework
 from dsga_sim.model.shop import Job, Option
-from dsga_sim.simulation.problem.remaining_time import remaining_time
+from dsga_sim.model.variability import Factor, Mode
 
 _NO_TIME = fixed(0)
 
@@ -23,6 +27,7 @@ class Timing(NamedTuple):
     multiplier: float
     distribution: Distribution | None
     key: int
+    named: tuple[tuple[Factor, int], ...]  # random factors on top, each with its key; `multiplier` holds their means
     setup: Distribution
     rework: Rework | None
     worked: float = 0  # of an operation that is running
@@ -54,6 +59,11 @@ class WorkLeft:
         self.waits: list[Distribution] = []
         self.timings: list[Timing] = []
         self.releases: list[Release] = []
+        # A factor's draws go by its name and its place among those of that name, whatever other names there are.
+        names = [rule.name or "" for rule in scenario.settings.processing]
+        self._factor_labels = [
+            f"factor {names[: place + 1].count(name)}{name and ' '}{name}" for place, name in enumerate(names)
+        ]
         for job, release in zip(scenario.shop.jobs, scenario.releases, strict=True):
             self._add_job(job)
             self.releases.append(self._release(job, release))
@@ -77,28 +87,67 @@ class WorkLeft:
             if pin in (None, option.machine):
                 setup = job.details_of(step.step).setup_on(option.machine) if job.details else _NO_TIME
                 rework = self.scenario.rework(job.name, option.machine)
-                yield Timing(len(self.steps), option.machine, *self._source(job.name, option, key), setup, rework)
+                yield Timing(len(self.steps), option.machine, *self._source(job, step, option, key), setup, rework)
 
-    def _source(self, job: str, option: Option, key: int) -> tuple[float, Distribution | None, int]:
-        """Return the multiplier, the distribution and the key of an option's draws."""
-        if not (factor := self.scenario.factor(job, option.machine)):
-            return 1 if option.distribution else option.time, option.distribution, key
-        if factor.per != "operation":
-            key = key_of(f"factor {factor.number}", job if factor.per == "job" else option.machine)
-        return option.time, factor.distribution, key
+    def _source(
+        self, job: Job, step: Step, option: Option, key: int
+    ) -> tuple[float, Distribution | None, int, tuple[tuple[Factor, int], ...]]:
+        """Return the multiplier, the distribution and the key of an option's draws, and its named factors."""
+        multiplier, distribution = 1 if option.distribution else option.time, option.distribution
+        if not self._factor_labels:
+            return multiplier, distribution, key, ()
+        named, scale = [], 1.0
+        for name, factor in sorted(self.scenario.factors(job.name, option.machine).items()):
+            own_key = key
+            if name or factor.per != "operation":
+                family = job.family_at(step.step)
+                who = {"operation": str(step), "job": job.name, "machine": option.machine, "family": family, "shop": ""}
+                own_key = key_of(self._factor_labels[factor.number - 1], who[factor.per])
+            if not name:
+                multiplier, distribution, key = option.time, factor.distribution, own_key
+                continue
+            scale *= factor.distribution.mean
+            named += [(factor, own_key)] * factor.distribution.random
+        return multiplier * scale, distribution, key, tuple(named)
+
+    @cached_property
+    def first_uptimes(self) -> dict[tuple[str, str, str], Distribution]:
+        """The time to each mode's next failure, by "machine" or "member", its name and the mode's name."""
+        scenario, now, found = self.scenario, self.progress.now, {}
+        spans = defaultdict(list)
+        for machine, start, end in self.progress.begun.values() if scenario.modes else ():
+            spans[machine].append((start, now if end is None else end))
+        first_uptime = cache(Mode.first_uptime)
+        for kind, owners in (("machine", scenario.modes), ("member", scenario.absences)):
+            for owner, mode in ((owner, mode) for owner, modes in owners.items() for mode in modes):
+                since = now
+                if (age := scenario.known_ages.get((owner, mode.name))) is not None and kind == "machine":
+                    mode, since = mode._replace(age=age), 0
+                elif not mode.failures.elapsed and mode.failures.uptime.kind != "exponential":
+                    crew = scenario.staff.runners.get(owner)
+                    since = sum(staffed_time(scenario, owner, crew, *span) for span in merged(spans[owner]))
+                found[kind, owner, mode.name] = first_uptime(mode, since)
+        return found
 
     def _rest_of(self, timing: Timing, start: float) -> Timing:
         """Return the timing of what is left of an operation that has been running since `start`."""
         crew = self.scenario.staff.runners.get(timing.machine)
         worked = staffed_time(self.scenario, timing.machine, crew, start, self.progress.now)
-        rest = remaining_time(timing.distribution or fixed(1), timing.multiplier, worked)
+        whole = timing.distribution or fixed(1)
+        if timing.named:
+            whole = product(
+                [whole, *(scaled(each.distribution, 1 / each.distribution.mean) for each, _ in timing.named)]
+            )
+        rest = remaining_time(whole, timing.multiplier, worked)
         first_attempt = min(worked, timing.mean) if not rest.mean else worked
-        return timing._replace(multiplier=1, distribution=rest, setup=_NO_TIME, worked=first_attempt)
+        return timing._replace(multiplier=1, distribution=rest, named=(), setup=_NO_TIME, worked=first_attempt)
 
     def _release(self, job: Job, release: float) -> Release:
         now, begun = self.progress.now, self.progress.begun
         if Step(job.name, 1) not in begun:
             delay = self.scenario.delays.get(job.name)
+            if release < now and delay and (rule := self.scenario.delay(job.name)) and rule.is_occasional:
+                return Release(now, excess_over(delay, now - release), False)  # it may well be there, and queue
             if release < now:
                 return Release(now, delay and remaining_time(delay, 1, now - release), False)
             return Release(release, delay, False)

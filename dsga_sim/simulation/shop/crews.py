@@ -1,12 +1,16 @@
 """Crews in the SimPy engine: their members, and the requests that machines make for them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import simpy
 
+from dsga_sim.model.limits import MAX_ATTEMPTS
+from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.problem.hours import Hours
-from dsga_sim.simulation.shop.shop_data import OptionData
+from dsga_sim.simulation.shop.shop_data import ModeData, OptionData
+from dsga_sim.simulation.shop.wear import Wear
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.machine import Machine
@@ -16,16 +20,31 @@ if TYPE_CHECKING:
 class Member:
     """A member of one or more crews, who attends one machine at a time."""
 
-    def __init__(self, replication: Replication, name: str, hours: Hours) -> None:
+    def __init__(self, replication: Replication, name: str, hours: Hours, absences: Sequence[ModeData]) -> None:
         self.replication, self.name, self.hours = replication, name, hours
         self.machine: Machine | None = None
-        self._starts, self._ends = hours.next_opening(replication.env.tick)  # of the current duty, or the next
+        self.wear = Wear(replication.streams, absences, replication.env.tick)
+        self._starts, self._ends = self._next_duty(replication.env.tick)
+
+    def _next_duty(self, time: int) -> tuple[int, int]:
+        """Return the first stretch from `time` on in which the member is on a shift and not absent."""
+        for _ in range(MAX_ATTEMPTS):
+            self.wear.age_until(time)
+            time, ends = self.hours.next_opening(max(time, self.wear.repaired_at))
+            if time < self.wear.fails_at:
+                return time, min(ends, self.wear.fails_at)
+        return NEVER, NEVER
+
+    def on_duty_until(self) -> int:
+        """Return when the member, who is on duty, has to leave."""
+        self.next_on_duty()
+        return self._ends
 
     def next_on_duty(self) -> int:
         """Return now, if the member is on duty; else the next time at which they are."""
         now = self.replication.env.tick
         if now >= self._ends:
-            self._starts, self._ends = self.hours.next_opening(now)
+            self._starts, self._ends = self._next_duty(now)
         return max(now, self._starts)
 
     def is_on_duty(self) -> bool:

@@ -49,6 +49,8 @@ class JobProcess:
             for part in operation.parts:
                 yield replication.jobs[part].process
             release = max(operation.release, holds[operation.number]) if holds else operation.release
+            if operation.late_material:
+                release = max(release, replication.streams.material_comes(operation))
             if release and release > env.tick:
                 yield Delay(env, release - env.tick)
             if replication.hooks.travel and not operation.begun:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from simpy.events import ProcessGenerator
 
 from dsga_sim.model.limits import MAX_ATTEMPTS
-from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.shop.crews import CrewPool, Member
 from dsga_sim.simulation.shop.environment import Delay
 from dsga_sim.simulation.shop.job import Visit
 from dsga_sim.simulation.shop.shop_data import Changeover, MachineData, OperationData, OptionData
+from dsga_sim.simulation.shop.wear import Wear
 
 if TYPE_CHECKING:
     from dsga_sim.simulation.shop.replication import Replication
@@ -37,18 +37,14 @@ class Machine:
         self.number, self.name, self.hours = data.number, data.name, data.hours
         self.setters = None if data.setters is None else replication.crews[data.setters]
         self.runners = None if data.runners is None else replication.crews[data.runners]
-        self.never_stops = data.hours.always_open and not data.failures and not replication.crews
+        self.never_stops = data.hours.always_open and not data.modes and not replication.crews
         self.family = data.family
         self.last: OperationData | None = None
         self.member: Member | None = None
         self.rank: float = 0  # of its current operation, for requests for a member
         self.working = False
         self.log: list[LogEntry] = []
-        self.failures = 0
-        self.repaired_at = self.env.tick
-        self.ages_when_idle = bool(data.failures and data.failures.ages_when_idle)
-        # What is left of its uptime: in work on the busy clock, and from `repaired_at` on the elapsed clock.
-        self.uptime_left = replication.streams.uptime(data, 0) if data.failures else NEVER
+        self.wear = Wear(replication.streams, data.modes, self.env.tick)
 
     def follow(self, options: list[OptionData]) -> ProcessGenerator:
         """Take operations strictly in order, waiting for each, as the sequence policy asks."""
@@ -122,12 +118,12 @@ class Machine:
             yield from self.wait_until_able(kind, visit, crew, resumes)
         start, left, attempts = env.tick, duration, 0
         while True:
-            failures = self.failures
+            restarts = self.wear.restarts
             left -= yield from self.work_until_stopped(kind, operation, left)
             if left == 0:  # work that ends at the very instant of a stop is finished
                 return start
             yield from self.wait_until_able(kind, visit, crew, resumes=True)
-            if self.data.failures and self.data.failures.restarts and self.failures > failures:
+            if self.wear.restarts > restarts:
                 left = duration
                 attempts += 1
                 if attempts == MAX_ATTEMPTS:
@@ -136,10 +132,9 @@ class Machine:
     def work_until_stopped(self, kind: str, operation: OperationData, left: int) -> ProcessGenerator:
         """Work until `left` is done or the machine or its member stops, and return the ticks worked."""
         began, member = self.env.tick, self.member
-        fails = (self.repaired_at if self.ages_when_idle else began) + self.uptime_left
-        end = min(began + left, fails, self.hours.next_opening(began)[1])
+        end = min(began + left, self.wear.next_failure(began), self.hours.next_opening(began)[1])
         if member:
-            end = min(end, member.hours.next_opening(began)[1])
+            end = min(end, member.on_duty_until())
         self.replication.last_work_ends = max(self.replication.last_work_ends, end)
         self.working = True
         yield Delay(self.env, end - began)
@@ -148,12 +143,10 @@ class Machine:
             self.log.append(LogEntry(kind, operation, began, end, member))
         if member:
             self.replication.request_round()
-        if self.data.failures and not self.ages_when_idle:
-            self.uptime_left -= end - began
-            if self.uptime_left == 0:
-                self.fail(end)
-                if self.replication.is_replanned:
-                    self.replication.request_round()
+        if self.data.modes:
+            self.wear.work(end - began, end)
+            if self.replication.is_replanned:
+                self.replication.request_round()
         return end - began
 
     def wait_until_able(self, kind: str, visit: Visit, crew: CrewPool | None, resumes: bool) -> ProcessGenerator:
@@ -175,7 +168,7 @@ class Machine:
 
     def note_wait_for_member(self, kind: str, visit: Visit, since: int) -> None:
         """Add the open time since `since`, or since a later repair, to the visit's wait for a member."""
-        waited = self.hours.open_time(max(since, self.repaired_at), self.env.tick)
+        waited = self.hours.open_time(max(since, self.wear.repaired_at), self.env.tick)
         if kind == "setup":
             visit.for_setter += waited
         else:
@@ -187,23 +180,12 @@ class Machine:
 
     def next_available(self) -> int:
         """Return now, if the machine is open and in working order; else the next time at which it may be."""
-        now = self.env.tick
-        if self.ages_when_idle:
-            self.age_until(now)
-        return self.repaired_at if self.repaired_at > now else self.hours.next_opening(now)[0]
+        now, wear = self.env.tick, self.wear
+        if wear.fails_at <= now and not self.working:
+            wear.age_until(now)
+        return wear.repaired_at if wear.repaired_at > now else self.hours.next_opening(now)[0]
 
-    def next_failure_when_idle(self) -> int:
-        """Return when the machine next fails even if it does no work, which may be NEVER."""
-        return self.repaired_at + self.uptime_left if self.ages_when_idle else NEVER
-
-    def age_until(self, time: int) -> None:
-        """Let every failure happen that the elapsed clock brings by `time`, whether or not the machine is in use."""
-        while self.ages_when_idle and self.repaired_at + self.uptime_left <= time:
-            self.fail(self.repaired_at + self.uptime_left)
-
-    def fail(self, time: int) -> None:
-        """Break down at `time`, and draw the repair and the next uptime."""
-        self.repaired_at = time + self.replication.streams.repair_time(self.data, self.failures)
-        self.log.append(LogEntry("repair", None, time, self.repaired_at))
-        self.failures += 1
-        self.uptime_left = self.replication.streams.uptime(self.data, self.failures)
+    @property
+    def whole_log(self) -> list[LogEntry]:
+        """The log with the repairs so far."""
+        return self.log + [LogEntry("repair", None, start, end) for start, end, _ in self.wear.repairs]

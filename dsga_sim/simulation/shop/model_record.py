@@ -21,7 +21,7 @@ def model_record(replication: Replication, makespan: int) -> ModelRecord:
 def _occupied(machine: Machine) -> tuple[int, int]:
     """Return the ticks for which hooks held a machine, and blocked it, when it could have worked."""
     spent = {"held": 0, "blocked": 0}
-    repairs = [(entry.start, entry.end) for entry in machine.log if entry.kind == "repair"]
+    repairs = [(start, end) for start, end, _ in machine.wear.repairs]
     open_time = machine.hours.open_time
     for kind, _, start, end, _ in machine.log:
         if kind in spent:

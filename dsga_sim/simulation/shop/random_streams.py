@@ -6,8 +6,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
+from dsga_sim.simulation.problem.arrays import NEVER
 from dsga_sim.simulation.runs import CHANGEOVER, OWN_SETUP, WAIT, Draws
-from dsga_sim.simulation.shop.shop_data import Changeover, Duration, MachineData, OperationData, OptionData, ShopData
+from dsga_sim.simulation.shop.shop_data import (
+    Changeover,
+    Duration,
+    ModeData,
+    OperationData,
+    OptionData,
+    ShopData,
+)
 
 _MOST_REMEMBERED = 200_000
 
@@ -22,15 +30,21 @@ class RandomStreams:
         self.releases: list[int] = draws.releases[row].tolist()  # by job
         self.generators: dict[str, np.random.Generator] = {}
 
-    def uptime(self, data: MachineData, failure: int) -> int:
-        """Return how long a machine lasts before its failure number `failure`, counted from 0."""
-        assert data.failures
-        return max(1, self._draw(data.failures.uptime, data.source, 2 * failure))
+    def uptime(self, mode: ModeData, failure: int) -> int:
+        """Return how long a mode's clock runs before its failure number `failure`, counted from 0."""
+        duration = mode.uptime if failure else mode.first_uptime
+        return max(1, self._draw(duration, mode.source, 2 * failure)) if duration else NEVER
 
-    def repair_time(self, data: MachineData, failure: int) -> int:
+    def repair_time(self, mode: ModeData, failure: int) -> int:
         """Return how long the repair of that failure takes."""
-        assert data.failures
-        return self._draw(data.failures.repair, data.source, 2 * failure + 1)
+        return self._draw(mode.repair, mode.source, 2 * failure + 1)
+
+    def material_comes(self, operation: OperationData) -> int:
+        """Return when an operation's material comes, or 0 if it is never late."""
+        if not operation.late_material:
+            return 0
+        due, delay, source = operation.late_material
+        return due + self._draw(delay, source, 0)
 
     def setup_time(self, option: OptionData, changeover: Changeover | None) -> int:
         """Return the time of the step's own setup and of any changeover, together."""

@@ -56,7 +56,7 @@ class Replication:
         self.last_work_ends = shop_data.now
         self.jobs_left = len(shop_data.routes)
         self.hooks = Hooks(self)
-        self.members = [Member(self, name, hours) for name, hours in shop_data.members]
+        self.members = [Member(self, *each) for each in shop_data.members]
         self.crews = [CrewPool([self.members[number] for number in crew]) for crew in shop_data.crews]
         self.machines = [Machine(self, data) for data in shop_data.machines]
         self.jobs = [

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from dsga_sim.model.limits import MAX_MODES
 from dsga_sim.simulation.control import ControlPolicy
 from dsga_sim.simulation.problem.arrays import NONE
 from dsga_sim.simulation.runs import DEADLOCK, FINISHED, RECORD, Draws, ModelRuns, Runs, blank_runs
@@ -15,6 +16,8 @@ from dsga_sim.simulation.shop.random_streams import RandomStreams
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.simulation.shop.shop_data import ShopData
 from dsga_sim.simulation.shop.watchdog import Deadlock, time_is_up
+
+_NO_MODES = [0] * MAX_MODES
 
 
 def run_here(shop_data: ShopData, control: ControlPolicy, draws: Draws, detailed: bool) -> Runs:
@@ -60,7 +63,9 @@ def write_run(replication: Replication, runs: Runs, number: int, row: int) -> No
     runs.completion[number, row] = completions
     if not len(runs.usage):
         return
-    runs.records[row] = np.array([_record(replication.visits[each]) for each in range(len(replication.visits))], RECORD)
+    visits = (replication.visits[each] for each in range(len(replication.visits)))
+    material = replication.streams.material_comes
+    runs.records[row] = np.array([(*_record(each), material(each.option.operation)) for each in visits], RECORD)
     now = replication.shop_data.now
     makespan = max(now, *completions)
     usage = [_usage(machine, now, makespan) for machine in replication.machines]
@@ -70,7 +75,7 @@ def write_run(replication: Replication, runs: Runs, number: int, row: int) -> No
             if entry.member:
                 attended[entry.member] += entry.end - entry.start
     for member, ticks in attended.items():
-        usage.append((ticks, 0, 0, makespan - now - member.hours.open_time(now, makespan)))
+        usage.append((ticks, 0, 0, makespan - now - member.hours.open_time(now, makespan), _NO_MODES, _NO_MODES))
     runs.usage[row] = usage
     if isinstance(runs, ModelRuns):
         replication.hooks.log_unfinished(makespan)
@@ -78,16 +83,18 @@ def write_run(replication: Replication, runs: Runs, number: int, row: int) -> No
 
 
 def _record(visit: Visit) -> tuple[int, ...]:
-    """Return a visit as a row of RECORD."""
+    """Return a visit as a row of RECORD, up to its material."""
     previous = visit.previous.number if visit.previous else NONE
     times = *(visit.setup or (NONE, NONE)), visit.start, visit.end, visit.done
     return visit.option.number, previous, *times, visit.for_setter, visit.for_runner
 
 
-def _usage(machine: Machine, now: int, makespan: int) -> tuple[int, int, int, int]:
+def _usage(machine: Machine, now: int, makespan: int) -> tuple[object, ...]:
     """Return a machine's times as a row of USAGE."""
-    machine.age_until(makespan)
+    machine.wear.age_until(makespan)
     spent = dict.fromkeys(("working", "setup", "repair", "held", "blocked"), 0)
-    for kind, _, start, end, _ in machine.log:
+    for kind, _, start, end, _ in machine.whole_log:
         spent[kind] += machine.hours.open_time(start, min(end, makespan))
-    return spent["working"], spent["setup"], spent["repair"], makespan - now - machine.hours.open_time(now, makespan)
+    closed = makespan - now - machine.hours.open_time(now, makespan)
+    by_mode = ((each + _NO_MODES)[:MAX_MODES] for each in (machine.wear.counts, machine.wear.down))
+    return spent["working"], spent["setup"], spent["repair"], closed, *by_mode

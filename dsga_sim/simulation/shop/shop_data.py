@@ -1,7 +1,7 @@
 """What stays the same from one replication to the next, as plain objects for SimPy. Times are in ticks."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,10 @@ from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from dsga_sim.model.plan import Step
+from dsga_sim.model.variability import Mode
 from dsga_sim.simulation.problem.arrays import NONE, Distributions
 from dsga_sim.simulation.problem.hours import Hours
 
@@ -34,13 +37,16 @@ class Changeover(NamedTuple):
     mean_in_units: float
 
 
-class FailureData(NamedTuple):
-    """How a machine breaks down."""
+class ModeData(NamedTuple):
+    """One way in which a machine breaks down, or a member is absent."""
 
+    name: str
+    first_uptime: Duration | None  # None if it is switched off
     uptime: Duration
     repair: Duration
     ages_when_idle: bool
     restarts: bool
+    source: int
 
 
 @dataclass(slots=True, eq=False)
@@ -56,6 +62,7 @@ class OperationData:
     turn: int | None  # its place among the operations that are pinned to the front of its machine
     begun: bool
     source: int  # the key of its draws
+    late_material: tuple[int, Duration, int] | None = None  # when it is due, its delay, and the key of that draw
 
 
 @dataclass(slots=True, eq=False)
@@ -78,14 +85,13 @@ class MachineData:
     name: str
     hours: Hours
     slack_hours: Hours  # in which rules count slack
-    failures: FailureData | None
+    modes: list[ModeData]
     changeovers: list[list[Changeover | None]] | None  # by the classes of the two families
     family: int
     pinned: int
     setters: int | None
     runners: int | None
     unlimited: bool
-    source: int
 
 
 @dataclass(slots=True)
@@ -119,6 +125,9 @@ class ShopData:
         self.family_class: list[int] = arrays.family_class.tolist()
         self._durations = _durations(problem)
         self.operations = self._operations(problem)
+        for number in np.flatnonzero(arrays.operations["delay_distribution"] != NONE).tolist():
+            due, delay, key = arrays.operations[["material", "delay_distribution", "delay_key"]][number].tolist()
+            self.operations[number].late_material = due, self._durations[delay], key
         self.routes = [self.operations[first:stop] for first, stop in arrays.jobs[["first", "stop"]].tolist()]
         self.operation_at = dict(zip(problem.steps, self.operations, strict=True))
         self.booked_on = {step: reported.machine for step, reported in problem.progress.begun.items()}
@@ -126,7 +135,11 @@ class ShopData:
         self.options = self._options(problem)
         self.machines = self._machines(problem)
         self.has_unlimited = bool(problem.scenario.unlimited)
-        self.members = list(zip(staff.members, problem.hours[len(self.machines) :], strict=True))
+        rows = problem.crews.members if problem.crews else ()
+        self.members = [
+            (name, hours, self._modes(problem, row, problem.scenario.absences.get(name, ())))
+            for name, hours, row in zip(staff.members, problem.hours[len(self.machines) :], rows, strict=True)
+        ]
         self.crews: list[list[int]] = []  # their members, in the order in which a machine takes them
         if crews := problem.crews:
             self.crews = [crews.roster[a:b].tolist() for a, b in zip(crews.starts, crews.starts[1:], strict=False)]
@@ -180,6 +193,24 @@ class ShopData:
             for number, (operation, machine, family, time, setup, distribution) in enumerate(rows)
         ]
 
+    def _modes(self, problem: ProblemData, row: np.void, named: Sequence[Mode]) -> list[ModeData]:
+        """Return the modes of a machine or a member."""
+        if row["first_mode"] == NONE:
+            return []
+        rows, durations = problem.arrays.distributions.modes[row["first_mode"] : row["stop_mode"]], self._durations
+        return [
+            ModeData(
+                mode.name,
+                None if first == NONE else durations[first],
+                durations[uptime],
+                durations[repair],
+                elapsed,
+                restart,
+                key,
+            )
+            for mode, (first, uptime, repair, key, elapsed, restart) in zip(named, rows.tolist(), strict=True)
+        ]
+
     def _machines(self, problem: ProblemData) -> list[MachineData]:
         means = problem.arrays.distributions.table["mean"].tolist()
         by_distribution = [*map(Changeover, self._durations, means, strict=True), None]  # the last is for NONE
@@ -189,26 +220,18 @@ class ShopData:
         ]
         machines = []
         for number, (name, row) in enumerate(zip(problem.machine_names, problem.arrays.machines, strict=True)):
-            failures = None
-            if row["uptime_distribution"] != NONE:
-                uptime, repair = (
-                    self._durations[row["uptime_distribution"]],
-                    self._durations[row["repair_distribution"]],
-                )
-                failures = FailureData(uptime, repair, bool(row["elapsed"]), bool(row["restart"]))
             data = MachineData(
                 number=number,
                 name=name,
                 hours=problem.hours[number],
                 slack_hours=problem.hours[row["slack_hours"]],
-                failures=failures,
+                modes=self._modes(problem, row, problem.scenario.modes.get(name, ())),
                 changeovers=None if row["setup_table"] == NONE else tables[row["setup_table"]],
                 family=int(row["family"]),
                 pinned=int(row["pinned"]),
                 setters=_optional(int(row["setters"])),
                 runners=_optional(int(row["runners"])),
                 unlimited=bool(row["unlimited"]),
-                source=int(row["key"]),
             )
             machines.append(data)
         return machines

@@ -30,7 +30,11 @@ _LATER_FIELDS = {
     "SearchOptions": ("model", "tune_time", "just_in_time"),
     "RollingSetup": ("at_breakdowns", "plan"),
     "Objective": ("drift_cost", "earliness_weight"),
-    "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals", "overtime"),
+    "Settings": ("due_time", "work_centres", "crews", "rework", "arrivals", "overtime", "absences"),
+    "Varying": ("sd", "weights", "chance"),
+    "Processing": ("sd", "weights", "chance", "name"),
+    "Breakdowns": ("name", "age"),
+    "Releases": ("step", "shared"),
     "Outages": ("members",),
     "Shifts": ("members",),
 }
@@ -131,9 +135,13 @@ def _without_operation_numbers(shop: Shop) -> Shop:
 
 
 def _is_written(owner: object, name: str) -> bool:
-    """Say whether a field was in release 1 or is used. An earliness weight of 0 is, as its default is 1."""
+    """Say whether a field was in release 1 or is used. Where 0 is not the default, it counts as used."""
     value = getattr(owner, name)
-    return not _is_later_field(owner, name) or bool(value) or (name == "earliness_weight" and value is not None)
+    return (
+        not _is_later_field(owner, name)
+        or bool(value)
+        or (name in ("earliness_weight", "chance", "sd") and value is not None)
+    )
 
 
 def _is_later_field(owner: object, name: str) -> bool:

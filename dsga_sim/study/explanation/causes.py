@@ -45,13 +45,13 @@ class Cause(NamedTuple):
     # For "planned", which is waiting for planned starts, it is the job.
     where: str
     time: float
-    ahead: tuple[str, ...] = ()  # in a queue, the orders that are most often ahead
+    ahead: tuple[str, ...] = ()  # in a queue, the orders that are most often ahead; for repairs, the named modes
 
 
 def cause_text(cause: Cause) -> str:
     """Return a cause in a few words, without its time."""
     text = "travel" if cause[:2] == ("model", "travel") else _PHRASES[cause.kind].format(cause.where)
-    return text + (f" behind {', '.join(cause.ahead)}" if cause.ahead else "")
+    return text + (f" {'for' if cause.kind == 'repair' else 'behind'} {', '.join(cause.ahead)}" if cause.ahead else "")
 
 
 class Stretch(NamedTuple):
@@ -82,7 +82,7 @@ class Paths:
         problem = self.problem = trace.problem
         self.records, self.listed = trace.runs.records[0], listed
         self.completion, self.releases = trace.runs.completion[0, 0], trace.draws.releases[0]
-        self._holds = trace.holds
+        self._holds, self._modes = trace.holds, trace.modes
         self._centres = group_of(problem.scenario.centres)
         self._travel: dict[int, int] = {}  # [operation]: the tick at which its job arrives
         self._work: dict[str, list[_Entry]] = defaultdict(list)
@@ -91,7 +91,7 @@ class Paths:
         for machine, kind, operation, start, end in trace.raw_intervals:
             if kind == "travel":
                 self._travel[operation] = end
-            elif kind not in ("wait", "attending") and start < end:
+            elif kind not in ("wait", "attending", "off duty") and start < end:
                 log = self._repairs if kind == "repair" else self._work
                 entries = self._outside[operation] if machine in problem.scenario.unlimited else log[machine]
                 entries.append(_Entry(start, end, kind, operation))
@@ -134,8 +134,8 @@ class Paths:
             if self.completion[part] > ready:
                 ready, earlier = int(self.completion[part]), self._last_operation(part)
                 before = [Stretch("wait", self._name(part), arrays.now, ready, NONE)] if earlier == NONE else []
-        if own["release"] > ready:
-            before.append(Stretch("release", str(step), ready, ready := int(own["release"]), operation))
+        if (release := int(max(own["release"], self.records["material"][operation]))) > ready:
+            before.append(Stretch("release", str(step), ready, ready := release, operation))
         if self._holds is not None and self._holds[operation] > ready:
             before.append(Stretch("planned", step.job, ready, ready := int(self._holds[operation]), operation))
         return ready, earlier, before
@@ -181,8 +181,11 @@ class Paths:
                 if waited:
                     yield Stretch("crew", list(problem.scenario.staff.crews)[crew], stop - waited, stop, operation)
                 yield Stretch("queue", where, start, stop - waited, operation, self._job_of(int(record["previous"])))
-            elif doing in ("closed", "repair"):
-                yield Stretch("closed" if doing == "closed" else "repair", where, start, stop, operation)
+            elif doing == "closed":
+                yield Stretch("closed", where, start, stop, operation)
+            elif doing == "repair":
+                mode = self._modes.get((name, _within(self._repairs[name], start, stop)[0].start))
+                yield Stretch("repair", where, start, stop, operation, mode)
             elif other != operation:
                 yield Stretch("queue", where, start, stop, operation, self._job_of(other))
             else:
@@ -221,7 +224,7 @@ class CauseTotals:
 
     def __init__(self) -> None:
         self._times: dict[tuple[Kind, str], float] = defaultdict(float)
-        self._ahead: dict[str, Counter[str]] = defaultdict(Counter)
+        self._ahead: dict[tuple[Kind, str], Counter[str]] = defaultdict(Counter)
         self._runs = 0
 
     def add(self, path: list[Stretch], scale: int) -> None:
@@ -230,13 +233,13 @@ class CauseTotals:
         for each in path:
             self._times[each.kind, each.where] += (each.end - each.start) / scale
             if each.ahead:
-                self._ahead[each.where][each.ahead] += each.end - each.start
+                self._ahead[each.kind, each.where][each.ahead] += each.end - each.start
 
     def causes(self) -> list[Cause]:
         """Return the mean time of each cause, the largest first."""
         found = []
         for (kind, where), time in self._times.items():
-            orders = self._ahead[where].most_common(_MOST_AHEAD) if kind == "queue" else []
+            orders = self._ahead[kind, where].most_common(_MOST_AHEAD)
             found.append(Cause(kind, where, time / self._runs, tuple(name for name, _ in orders)))
         return sorted(found, key=lambda cause: -cause.time)
 

@@ -147,6 +147,7 @@ class Remedies:
                 min(time, now) if name == where else time for name, time in zip(names, changed.releases, strict=True)
             ]
             changed.step_releases = {step: time for step, time in changed.step_releases.items() if str(step) != where}
+            changed.step_delays = {step: each for step, each in changed.step_delays.items() if str(step) != where}
             yield self._in_scenario(changed, ("material", where, now, None, ()))
 
     def _in_scenario(self, scenario: Scenario, change: tuple[object, ...]) -> Remedy | None:

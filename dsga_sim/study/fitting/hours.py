@@ -1,7 +1,8 @@
 """Read opening hours, count the part of a log's row that lies within them, and infer them from a log."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from itertools import groupby
 from typing import get_args
@@ -9,9 +10,11 @@ from typing import get_args
 import numpy as np
 
 from dsga_sim.formats.logs.event_log import Event
+from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.model.calendar import Clock, Span, shift_calendar, weekdays_in
-from dsga_sim.model.errors import InputError, counted, located, shown
+from dsga_sim.model.errors import InputError, counted, listed, located, shown
 from dsga_sim.model.settings import Shifts, Weekday
+from dsga_sim.model.shop import natural_order
 from dsga_sim.study.fitting.operations import Timeline, elapsed_span, group_by
 
 _WEEK: tuple[str, ...] = get_args(Weekday)
@@ -20,6 +23,7 @@ _SLOT = 1800  # seconds; suggested hours are whole half hours
 _QUIET_SHARE = 0.1  # of the mean number of starts and ends, at or below which a slot or a day counts as closed
 _SHORTEST_NIGHT = 8  # slots
 _ENOUGH_ROWS = 20  # for a quiet time to be no accident, even if no row runs through it
+_TOO_MUCH_WORK = 1.2  # times that within the hours which a machine's rows show
 _INSTANT = 1e-9
 
 
@@ -96,6 +100,71 @@ class OpeningHours:
         margin = self._period * 1e-6
         around = (self._open_until(time + margin) - self._open_until(time - margin) for time in elapsed_span(event))
         return any(length < margin / 2 for length in around)
+
+
+def shifts_by_machine(scenario: Target, machines: Collection[str]) -> dict[str, Shifts | None]:
+    """Return the shifts that a scenario gives each of these machines, or else the first of its runners."""
+    loaded = load(scenario)
+    if strangers := [name for name in machines if name not in (*loaded.shop.machines, *loaded.centres)]:
+        raise InputError(f"{loaded.name} has no machine {listed(strangers, 3)}, which the log has; add or rename it")
+    if any(each.period for each in loaded.settings.shifts):
+        raise InputError(
+            f"{loaded.name}: shifts with a period have no dates, and a log needs those; give days and hours"
+        )
+    found: dict[str, Shifts | None] = {}
+    for name in machines:
+        machine = loaded.centres.get(name, [name])[0]
+        runners = loaded.staff.crews.get(loaded.staff.runners.get(machine, ""), [])[:1]
+        covering = [(rule, *loaded.covered("shifts", rule)) for rule in reversed(loaded.settings.shifts)]
+        own = [rule for rule, its_machines, _ in covering if machine in its_machines]
+        own += [rule for rule, _, members in covering if set(runners) & set(members)]
+        found[name] = Shifts(days=own[0].days, hours=own[0].hours) if own else None
+    return found
+
+
+class HoursByMachine:
+    """The opening hours of each machine. One without any is always open."""
+
+    def __init__(self, shifts: Mapping[str, Shifts | None], clock: Clock, work: Sequence[Event]) -> None:
+        self._clock, self._work = clock, group_by(lambda event: event.machine, work)
+        groups = defaultdict(list)
+        for machine in filter(shifts.get, sorted(shifts, key=natural_order)):
+            groups[repr(shifts[machine])].append(machine)
+        self.sections: list[Shifts] = []
+        self._of: dict[str, OpeningHours] = {}
+        for machines in groups.values():
+            own = shifts[machines[0]]
+            assert own
+            hours = OpeningHours(own, clock, [event for name in machines for event in self._work.get(name, ())])
+            self._of |= dict.fromkeys(machines, hours)
+            worked_on = [name for name in machines if name in self._work]
+            if len(machines) == len(shifts) or worked_on:
+                self.sections.append(
+                    own if len(machines) == len(shifts) else own.model_copy(update={"machines": worked_on})
+                )
+
+    def working_span(self, event: Event) -> Span:
+        """Return an event's start and end, counted in its machine's open time and overtime."""
+        return self._of[event.machine].working_span(event) if event.machine in self._of else elapsed_span(event)
+
+    def warnings(self) -> list[str]:
+        """Return warnings about the rows that lie wholly or partly outside the hours."""
+        return [text for hours in dict.fromkeys(self._of.values()) for text in hours.warnings()]
+
+    def too_long(self) -> str:
+        """Return a warning about the machines whose rows rest for much of their hours, or "" if there are none."""
+        found = []
+        for machine, rows in self._work.items():
+            if (
+                len(rows) >= _ENOUGH_ROWS
+                and (likely := likely_hours(rows, self._clock))
+                and (own := shifts_of([likely]))
+            ):
+                spans = self.working_span, OpeningHours(own, self._clock, rows).working_span
+                given, shown = (sum(end - start for start, end in map(span, rows)) for span in spans)
+                found += [f"{machine} ({likely})"] * (given > _TOO_MUCH_WORK * shown)
+        mend = "so its closed time counts as work; give each machine's hours with --scenario"
+        return f"{listed(found, 4)} seems to keep shorter hours than were given, {mend}" if found else ""
 
 
 def likely_hours(events: Sequence[Event], clock: Clock) -> str | None:

@@ -31,6 +31,14 @@ class Timeline:
         """Return how much of the time from `start` to `end` the timeline covers."""
         return float(np.diff(np.interp([start, end], self._edges, self._total))[0]) if self.spans else 0.0
 
+    def without(self, other: Timeline) -> Timeline:
+        """Return the part of this timeline that `other` does not cover."""
+        edges = np.unique(np.concatenate([self._edges, other._edges]))
+        in_own, in_other = (np.searchsorted(each._edges, edges[:-1], "right") % 2 for each in (self, other))
+        return Timeline(
+            span for span, is_kept in zip(pairwise(edges.tolist()), in_own > in_other, strict=True) if is_kept
+        )
+
     def length_outside(self, other: Timeline) -> float:
         """Return the length of the part of this timeline that `other` does not cover."""
         return sum(end - start - other.covered(start, end) for start, end in self.spans)

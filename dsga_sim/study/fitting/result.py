@@ -57,7 +57,7 @@ class Fit(NotebookDisplay):
     def to_dict(self) -> dict[str, Any]:
         """Return the findings and the fitted distributions as plain data."""
         fits = [
-            {"section": rule.section, "machines": rule.machines, "of": key} | fit._asdict()
+            {"section": rule.section, "machines": rule.machines, "of": key, **rule.keys} | fit._asdict()
             for rule in self.rules
             for key, fit in rule.fits.items()
         ]
@@ -104,7 +104,10 @@ class Fit(NotebookDisplay):
             _comment(f"Fitted by dsga-sim from {Path(self.log).name}.", *self.findings(), *self.warnings),
             toml_section("", {"version": 1, "shop": table} | clock),
         ]
-        parts += [toml_section("[[shifts]]", {"hours": each.hours}) for each in settings.shifts]
+        parts += [
+            toml_section("[[shifts]]", each.model_dump(include={"machines", "days", "hours"}, exclude_none=True))
+            for each in settings.shifts
+        ]
         for rule in self.rules:
             evidence = _comment(*(f"{key}: {fit.words()}" for key, fit in rule.fits.items()))
             parts.append(evidence + toml_section(f"[[{rule.section}]]", rule.table()))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsga_sim.formats.logs.event_log import Event, Log, read_log
+from dsga_sim.formats.scenario_file import Target
 from dsga_sim.formats.tables.options import parse_options
 from dsga_sim.formats.tables.sheets import TableSource, name_of_source
 from dsga_sim.model.calendar import Clock
@@ -17,18 +18,17 @@ from dsga_sim.model.scenario import Scenario
 from dsga_sim.model.settings import Settings, Shifts, TimeUnit
 from dsga_sim.model.shop import Job, Option, Shop, natural_order
 from dsga_sim.study.fitting.choosing import rounded
-from dsga_sim.study.fitting.hours import OpeningHours, likely_hours, shifts_of
+from dsga_sim.study.fitting.hours import HoursByMachine, likely_hours, shifts_by_machine, shifts_of
 from dsga_sim.study.fitting.nominal import Nominal, nominal_times
 from dsga_sim.study.fitting.operations import (
     LoggedOperation,
     Timeline,
     broken_assumptions,
-    elapsed_span,
     group_by,
     join_rows,
 )
 from dsga_sim.study.fitting.result import Fit
-from dsga_sim.study.fitting.rules import Rule, breakdown_rules, fit_rules
+from dsga_sim.study.fitting.rules import Rule, breakdown_rules, fit_rules, processing_rules
 
 
 def fit(
@@ -38,23 +38,30 @@ def fit(
     breakdown_types: Sequence[str] = (),
     time_unit: TimeUnit | None = None,
     hours: str | Sequence[str] = (),
+    scenario: Target | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a scenario to a log, which is a file or a data frame.
 
     Rows of the named event types are setups and repairs; all others are work. `hours` are the shop's opening hours,
-    such as "mon-fri 06:00-14:00". `options` are `load`'s `columns`, `sheet`, `ignore`, `encoding`, `decimal` and
-    `date_order`.
+    such as "mon-fri 06:00-14:00". Where machines differ, a `scenario` gives each its own.
+    `options` are `load`'s `columns`, `sheet`, `ignore`, `encoding`, `decimal` and `date_order`.
     """
     name = name_of_source(log)
     unit = parse(Settings, {"time_unit": time_unit}).time_unit
     shifts = shifts_of([hours] if isinstance(hours, str) else as_tuple("hours", hours or ()))
-    read = read_log(log, parse_options(options), unit, wall_clock=bool(shifts))
+    if shifts and scenario is not None:
+        raise InputError("--hours and --scenario both give the opening hours; leave one out")
+    has_hours = bool(shifts) or scenario is not None
+    read = read_log(log, parse_options(options), unit, wall_clock=has_hours)
     with located(name):
         left_out = dict(read.left_out)
         work, setups, failures = _classify_events(read, setup_types, breakdown_types, left_out)
-        opening = OpeningHours(shifts, read.clock, [*work, *setups]) if shifts else None
-        working_span = opening.working_span if opening else elapsed_span
+        logged = dict.fromkeys((event.machine for event in read.events), shifts)
+        if scenario is not None:
+            logged |= shifts_by_machine(scenario, {event.machine for event in work})
+        opening = HoursByMachine(logged, read.clock, [*work, *setups])
+        working_span = opening.working_span
         stopped = group_by(lambda event: event.machine, failures)
         repairs = {machine: Timeline(map(working_span, events)) for machine, events in stopped.items()}
         operations = _with_positive_duration(join_rows(work, repairs, working_span), left_out)
@@ -66,42 +73,45 @@ def fit(
         machines = set(shop.machines)
         elsewhere = (event for event in (*setups, *failures) if event.machine not in machines)
         left_out |= {event.row: "its machine does no work in the log" for event in elsewhere}
-        rules = fit_rules("processing", "factor", _factors(operations, nominal), shop.machines)
+        rules = processing_rules(_factors(operations, nominal), shop.machines)
         rules += breakdown_rules(
             [*work, *setups], [each for each in failures if each.machine in machines], working_span
         )
         times = [(each.first.machine, each.duration) for each in changeovers if each.first.machine in machines]
         rules += fit_rules("setups", "time", times, sorted(dict(times), key=natural_order))
-        scenario = Scenario(shop, _settings(read.clock, shifts, rules), name)
+        fitted = Scenario(shop, _settings(read.clock, opening.sections, rules), name)
     warnings = broken_assumptions(work, operations)
-    if opening:
+    if has_hours:
         warnings += opening.warnings()
+        if too_long := opening.too_long():
+            warnings.append(too_long)
+            read.diagnostics.assume(too_long)
     elif likely := likely_hours([*work, *setups], read.clock):
         warnings.append(f'closed times seem to count as work, as no hours were given; try --hours "{likely}"')
         read.diagnostics.assume(warnings[-1])
-    warnings += _caveats(work, bool(setup_types), bool(breakdown_types), bool(shifts))
+    warnings += _caveats(work, bool(setup_types), bool(breakdown_types), has_hours)
     read.diagnostics.warn(name)
     sentences = [f"{text[0].upper()}{text[1:]}." for text in warnings]
     notes = [note for note in read.diagnostics.notes if note not in warnings]
-    return Fit(scenario, name, read.rows, _rows_by_reason(left_out, read), nominal.explained, rules, sentences, notes)
+    return Fit(fitted, name, read.rows, _rows_by_reason(left_out, read), nominal.explained, rules, sentences, notes)
 
 
-def _factors(operations: Sequence[LoggedOperation], nominal: Nominal) -> list[tuple[str, float]]:
-    """Return the machine and the ratio of actual to nominal time, for each operation that is informative."""
+def _factors(operations: Sequence[LoggedOperation], nominal: Nominal) -> list[tuple[str, str, float]]:
+    """Return the order, the machine and the ratio of actual to nominal time, for each operation that is informative."""
     return [
-        (each.first.machine, each.duration / time)
+        (each.first.order, each.first.machine, each.duration / time)
         for each, time, informative in zip(operations, nominal.times, nominal.informative, strict=True)
         if informative
     ]
 
 
-def _settings(clock: Clock, shifts: Shifts | None, rules: Sequence[Rule]) -> Settings:
+def _settings(clock: Clock, shifts: list[Shifts], rules: Sequence[Rule]) -> Settings:
     """Return the scenario's settings, made of the log's clock, the opening hours and the fitted rules."""
     sections = {
         section: [rule.table() for rule in rules if rule.section == section]
         for section in ("processing", "breakdowns", "setups")
     }
-    opening = {"shifts": [shifts]} if shifts else {}
+    opening = {"shifts": shifts} if shifts else {}
     return parse(Settings, {"time_unit": clock.unit, "start": clock.start} | opening | sections)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from dsga_sim.model.arrivals import Order, orders_of
 from dsga_sim.model.calendar import Calendar
 from dsga_sim.model.plan import Progress, Reported, Step
+from dsga_sim.model.residuals import remaining_time
 from dsga_sim.model.scenario import Scenario
 from dsga_sim.simulation.problem.arrays import NONE
-from dsga_sim.simulation.problem.remaining_time import remaining_time
 from dsga_sim.simulation.shop.replanned import ReplannedDispatcher
 from dsga_sim.simulation.shop.replication import Replication
 from dsga_sim.study.rolling_horizon.true_shop import TrueShop
@@ -89,6 +89,18 @@ class OpenBook:
         if self.true.is_closed:
             late = (self.true.jobs[job].name for job in self._open if replication.streams.releases[job] > shop.env.tick)
             scenario.delays = {name: scenario.delays[name] for name in late if name in scenario.delays}
+        if scenario.step_delays:  # the planner sees which material has come
+            steps, comes = replication.shop_data.operation_at, replication.streams.material_comes
+            scenario.step_delays = {
+                step: each for step, each in scenario.step_delays.items() if comes(steps[step]) > shop.env.tick
+            }
+        scenario.known_ages = {
+            (machine.name, mode.name): problem.time(age) + (0 if count else mode.age)
+            for machine in replication.machines
+            for mode, age, count in zip(
+                scenario.modes.get(machine.name, ()), machine.wear.ages(shop.env.tick), machine.wear.counts, strict=True
+            )
+        }
         if with_repairs:
             since = min((each.start for each in begun.values() if each.end is None), default=now)
             scenario.calendars = scenario.calendars | self._with_repairs(replication, since)
@@ -103,10 +115,15 @@ class OpenBook:
         calendars = {}
         for machine in replication.machines:
             spans = []
-            for repair in takewhile(lambda entry: time(entry.end) > since, reversed(machine.log)):
-                if repair.start <= now:
-                    rest = remaining_time(scenario.failures[machine.name].repair, 1, time(now - repair.start))
-                    spans.append((time(repair.start), time(now) + rest.mean if repair.end > now else time(repair.end)))
+            modes = {mode.name: mode.failures for mode in scenario.modes.get(machine.name, ())}
+            until = time(now)
+            for start, end, name in reversed(
+                [*takewhile(lambda each: time(each[1]) > since, reversed(machine.wear.repairs))]
+            ):
+                if end > now:
+                    repair = modes[name].repair
+                    until += (remaining_time(repair, 1, time(now - start)) if start <= now else repair).mean
+                spans.append((time(min(start, now)), until if end > now else time(end)))
             if spans := [(start, end) for start, end in spans if end > start]:
                 calendars[machine.name] = scenario.calendars.get(machine.name, Calendar()).with_spans(spans, ())
         return calendars

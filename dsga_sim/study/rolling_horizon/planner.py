@@ -85,9 +85,9 @@ class Planner:
         """Say whether a machine has failed since the last round, and ask for a round when an idle one next will."""
         machines = shop.replication.machines
         for machine in machines:
-            machine.age_until(shop.env.tick)
-            shop.request_round_at(machine.next_failure_when_idle())
-        seen, self._breakdowns = self._breakdowns, sum(machine.failures for machine in machines)
+            machine.wear.age_until(shop.env.tick)
+            shop.request_round_at(machine.wear.fails_at)
+        seen, self._breakdowns = self._breakdowns, sum(len(machine.wear.repairs) for machine in machines)
         return self._breakdowns > seen
 
     def _old_plan(self, scenario: Scenario) -> OldPlan:

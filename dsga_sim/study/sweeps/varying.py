@@ -136,7 +136,17 @@ def _drop_removed_names(scenario: Scenario, data: dict[str, Any]) -> None:
     machines_now = {machine for centre in centres_of(settings.work_centres).values() for machine in centre}
     in_centres = {machine for centre in scenario.centres.values() for machine in centre}
     removed = {"machines": in_centres - machines_now, "members": set(scenario.staff.members) - set(staff.members)}
-    for section in ("processing", "breakdowns", "outages", "overtime", "shifts", "setups", "rework", "crews"):
+    for section in (
+        "processing",
+        "breakdowns",
+        "outages",
+        "overtime",
+        "shifts",
+        "setups",
+        "rework",
+        "crews",
+        "absences",
+    ):
         for rule in list(data[section]):
             named = [key for key in removed if key in rule and (section, key) != ("crews", "members")]
             left = {key: [name for name in rule.pop(key) if name not in removed[key]] for key in named}
@@ -186,7 +196,9 @@ def _all_paths(value: Any, path: KeyPath) -> Iterator[KeyPath]:
 def _matching_paths(data: dict[str, Any], key: str) -> list[KeyPath]:
     """Return the paths of all the values that a key stands for. They differ only in the number of their rule."""
     unset: list[KeyPath] = [("objective", "due_factor")]
-    unset += [("processing", index, "mean") for index, rule in enumerate(data["processing"]) if "cv" in rule]
+    unset += [
+        ("processing", index, "mean") for index, rule in enumerate(data["processing"]) if "cv" in rule or "sd" in rule
+    ]
     paths = list(dict.fromkeys([*_all_paths(data, ()), *unset]))
     words = key.replace("[", ".").replace("]", "").replace("work_centers", "work_centres").split(".")
     found = [path for path in paths if _matches(words, path, data)]

@@ -19,6 +19,10 @@ METHOD = """\
 dsga-sim stops early only when it meets the lower bound that it computes from the shop. Each of its plans was replayed
 in SimPy and validated; the memory includes that, and the time does not. CP-SAT can overrun its limit by minutes on
 these shops, so it is stopped 5% past it, and credited with the best plan that it had by then."""
+PUBLISHED = """\
+Published results for CP-SAT are far better than its row here on the smaller long-route shop: it reaches the optimum in
+about a minute on four cores ([ScheduleOpt/benchmarks](https://github.com/ScheduleOpt/benchmarks)). So that row flatters
+dsga-sim."""
 
 
 def _with_memory(run: Callable[..., Row], scenario: Scenario, seconds: float, seed: int) -> Row:
@@ -57,6 +61,7 @@ def main() -> None:
     report.write(
         "Shops of industrial size",
         METHOD,
+        PUBLISHED,
         table([*given, "Makespans", "Mean gap", "Longest run", "Peak memory"], rows),
         report.chart(dot_chart(gaps, "Large shops (no dot: no plan in some run)", "Mean gap to the best known (%)")),
         peers=["ortools"],

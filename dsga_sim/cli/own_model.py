@@ -2,18 +2,18 @@
 
 import inspect
 import os
-import runpy
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import dsga_sim
 from dsga_sim.model.errors import InputError, listed, shown
 
-# A module of this name cannot be imported, so workers are sent the class or the function itself.
+# No other process can import a module of this name, so workers are sent the class or the function itself.
 _MODULE = "<model>"
 
 
@@ -32,7 +32,10 @@ def _run_file(flag: str, text: str, example: str) -> tuple[str, str, dict[str, A
     folder = str(Path(file).resolve().parent)
     sys.path.insert(0, folder)
     try:
-        return file, name, runpy.run_path(str(Path(file)), run_name=_MODULE)
+        module = sys.modules[_MODULE] = ModuleType(_MODULE)  # numba's cache looks for it there
+        module.__file__, module.__package__ = str(Path(file)), ""
+        exec(compile(Path(file).read_bytes(), module.__file__, "exec", dont_inherit=True), vars(module))
+        return file, name, vars(module)
     finally:
         with suppress(ValueError):
             sys.path.remove(folder)

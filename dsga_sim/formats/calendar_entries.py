@@ -24,6 +24,7 @@ class CalendarEntry(NamedTuple):
     start: Moment
     end: Moment
     kind: Kind
+    by_shift: bool = False  # its days stand for the shifts that begin on them
 
 
 class _Names:
@@ -99,7 +100,7 @@ def with_calendar(
         if covered and entry.kind == "opens":
             overtime.append(Overtime.model_validate(section))
         elif covered:
-            outages.append(Outages.model_validate(section))
+            outages.append(Outages.model_validate(section | ({"by_shift": True} if entry.by_shift else {})))
     for fault in faults[:_MOST_NAMED]:
         diagnostics.assume(f"a name is left out: {fault}")
     if len(faults) > _MOST_NAMED:

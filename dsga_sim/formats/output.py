@@ -99,13 +99,16 @@ def _laid_out(value: Any, indent: str) -> str:
 
 
 def as_text_cell(text: str) -> str:
-    """Return a text for a CSV cell, with an apostrophe in front if a spreadsheet would run it, as it would =1+1."""
-    return "'" + text if re.match(r"'*[=+\-@]", text) else text
+    """Return a text for a CSV cell, with an apostrophe before all that a spreadsheet would run, as it would =1+1.
+
+    One that splits on semicolons or tabs begins a new cell after each of those.
+    """
+    return re.sub(r"(^|[;\t\n])(?='*[=+\-@])", r"\1'", text)
 
 
 def from_text_cell(text: str) -> str:
-    """Return a text without the apostrophe that `as_text_cell` added."""
-    return text[1:] if text.startswith("'") and re.match(r"'+[=+\-@]", text) else text
+    """Return a text without the apostrophes that `as_text_cell` added."""
+    return re.sub(r"(^|[;\t\n])'(?='*[=+\-@])", r"\1", text) if "'" in text else text
 
 
 def csv_bytes(rows: Sequence[Mapping[str, object]]) -> bytes:

@@ -136,5 +136,6 @@ def _code_page(data: bytes) -> str:
     if accents <= _WESTERN and not has_long_run:
         return "cp1252"
 
-    best = from_bytes(data[:1_000_000], cp_isolation=["cp1252", *_CODE_PAGES]).best()
+    whole_lines = data[: data.rfind(b"\n", 0, 1_000_000) + 1] if len(data) > 1_000_000 else data  # no character is cut
+    best = from_bytes(whole_lines or data, cp_isolation=["cp1252", *_CODE_PAGES]).best()
     return best.encoding if best else "cp1252"

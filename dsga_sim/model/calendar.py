@@ -5,15 +5,18 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from fractions import Fraction
+from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple, get_args
+from warnings import warn
 
-from dsga_sim.model.errors import InputError, require_choice, shown
+from dsga_sim.model.errors import InputError, InputWarning, require_choice, shown
 from dsga_sim.model.settings import SECONDS, Shifts, TimeUnit, Weekday
 from dsga_sim.model.shop import Moment
 
 Span = tuple[float, float]
 _DAY = 86400
+_LONGEST_BREAK = 2 * 3600
 _WEEKDAYS = get_args(Weekday)
 
 
@@ -122,6 +125,17 @@ def open_time(calendar: Calendar | None, start: float, end: float) -> float:
     return with_overtime(start, end) - sum(with_overtime(*span) for span in _within(calendar.outages, start, end))
 
 
+def end_of_night(calendar: Calendar, midnight: float) -> float:
+    """Return when a night shift ends that runs through this midnight of a weekly calendar, or else that midnight."""
+    period = calendar.period
+    phase = midnight % period if period else 0
+    windows = merged((low + lap, high + lap) for lap in (-period, 0, period) for low, high in calendar.windows)
+    nights = (
+        high for low, high in windows if low < phase < high and high - low < period / 7 and high - phase <= period / 14
+    )
+    return midnight + next(nights, phase) - phase
+
+
 def _within(spans: Sequence[Span], start: float, end: float) -> Iterator[Span]:
     """Yield the parts of these ordered spans that lie between two times."""
     for number in range(bisect_right(spans, start, key=itemgetter(1)), len(spans)):
@@ -154,11 +168,27 @@ def shift_calendar(shifts: Shifts, clock: Clock) -> Calendar:
         return _repeating_calendar(shifts.period, shifts.open or (), 1)
     start, seconds = clock.anchor("a shift with days and hours")
     monday = -(start.weekday() * _DAY + start.hour * 3600 + start.minute * 60 + start.second)
-    spans = []
-    for day, texts in _hours_by_day(shifts).items():
+    spans, by_day = [], _hours_by_day(shifts)
+    if len(by_day) < len(_WEEKDAYS) or isinstance(shifts.hours, dict):
+        for stretches in dict.fromkeys(map(tuple, by_day.values())):
+            _warn_of_a_broken_night(stretches)
+    for day, texts in by_day.items():
         midnight = monday + _WEEKDAYS.index(day) * _DAY
         spans += [(midnight + opens, midnight + closes) for opens, closes in map(_parse_hours, texts)]
     return _repeating_calendar(7 * _DAY, spans, seconds)
+
+
+def _warn_of_a_broken_night(texts: Sequence[str]) -> None:
+    """Warn of hours that follow a break after midnight, as they are on the listed day and not on the next."""
+    for before, after in pairwise(texts):
+        (opens, closes), (resumes, _) = _parse_hours(before), _parse_hours(after)
+        if resumes < opens and 0 <= resumes + _DAY - closes <= _LONGEST_BREAK:
+            warn(
+                f"shifts: {shown(after)} is on the listed day, and not in the night that {shown(before)} begins; for "
+                f'that night write "{after} +1", or else list it first',
+                InputWarning,
+                1,
+            )
 
 
 def _hours_by_day(shifts: Shifts) -> dict[str, list[str]]:
@@ -231,9 +261,10 @@ def _parse_hours(text: str) -> Span:
     """Return a text such as "06:00-14:00" as seconds from midnight.
 
     Hours that end before they begin are a night shift, which ends the next day.
+    With "+1" at the end, they begin on the next day.
     """
     hour = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*"
-    if not (match := re.fullmatch(f"{hour}[-\u2013]{hour}", text)):
+    if not (match := re.fullmatch(f"{hour}[-\u2013]{hour}(\\+ ?1)?", text)):
         raise InputError(f'hours {shown(text)} cannot be read; write them as "06:00-14:00"')
-    opens, closes = (int(match[first]) * 3600 + int(match[first + 1]) * 60 for first in (1, 3))
+    opens, closes = (int(match[first]) * 3600 + int(match[first + 1]) * 60 + _DAY * bool(match[5]) for first in (1, 3))
     return opens, closes if closes > opens else closes + _DAY

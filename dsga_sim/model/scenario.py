@@ -9,7 +9,7 @@ from warnings import warn
 
 from dsga_sim.model.arrivals import ArrivalStream, Order, file_named_by, loads_of, names_in, orders_of, stream_of
 from dsga_sim.model.assemblies import exact, longest_chains, parts_first, parts_of, stated_times
-from dsga_sim.model.calendar import Calendar, Clock, Span, ever_open_together, open_time, shift_calendar
+from dsga_sim.model.calendar import Calendar, Clock, Span, end_of_night, ever_open_together, open_time, shift_calendar
 from dsga_sim.model.centres import centres_of, job_on_machines, on_machines, without_machine
 from dsga_sim.model.crews import Staff
 from dsga_sim.model.distributions import Distribution
@@ -500,8 +500,39 @@ class Scenario:
                 if end <= start:
                     raise InputError("end must come after start (a date with no time is that day at 00:00)")
             machines, members = self.covered(place, rule)
-            if end > 0:
-                found.append(_CoveredSpan((max(0, start), end), machines, members))
+            nights = self._over_whole_shifts(rule, machines, members) if isinstance(rule, Outages) else {}
+            if nights and not getattr(rule, "by_shift", False):
+                warn(
+                    f"the stop from {self.clock.date(start):%Y-%m-%d} begins or ends at midnight, within a night "
+                    f"shift of {listed([name for _, name in nights], 3)}; for the shifts that begin on those days, "
+                    'set by_shift = true under [[outages]], or add the word "shift" to the kind in a calendar',
+                    InputWarning,
+                    1,
+                )
+                nights = {}
+            if nights:
+                machines = [name for name in machines if (False, name) not in nights]
+                members = [name for name in members if (True, name) not in nights]
+            spans = [_CoveredSpan((start, end), machines, members)]
+            spans += [
+                _CoveredSpan(span, [name] * (not is_member), [name] * is_member)
+                for (is_member, name), span in nights.items()
+            ]
+            found += [each._replace(span=(max(0, each.span[0]), each.span[1])) for each in spans if each.span[1] > 0]
+        return found
+
+    def _over_whole_shifts(
+        self, rule: Outages, machines: Collection[str], members: Collection[str]
+    ) -> dict[tuple[bool, str], Span]:
+        """Return an outage of whole days as one of whole shifts, for each machine and member for whom that differs."""
+        if not (isinstance(rule.start, Day) and isinstance(rule.end, Day)) or self.clock.time(rule.end) <= 0:
+            return {}
+        start, end, found = self.clock.time(rule.start), self.clock.time(rule.end), {}
+        for is_member, names, calendars in ((False, machines, self.calendars), (True, members, self.staff.calendars)):
+            for name in filter(calendars.__contains__, names):
+                span = end_of_night(calendars[name], start), end_of_night(calendars[name], end)
+                if span != (start, end):
+                    found[is_member, name] = span
         return found
 
     def _resolve_outages_and_overtime(self) -> None:

@@ -265,6 +265,9 @@ class Outages(Section):
     start: Point
     end: Point
     members: Names | None = None
+    by_shift: Annotated[bool, Field(strict=True)] = Field(
+        default=False, description="A night shift counts wholly to the day on which it begins."
+    )
 
 
 class Overtime(Section):

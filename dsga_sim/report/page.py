@@ -18,7 +18,7 @@ from dsga_sim.report.phrases import size_of
 from dsga_sim.report.plan_charts import plan_charts
 from dsga_sim.report.rolling_charts import rolling_charts
 from dsga_sim.report.study_charts import comparison_charts, sweep_charts
-from dsga_sim.report.style import Chart
+from dsga_sim.report.style import Chart, spec_of
 from dsga_sim.report.tables import provenance, tables
 from dsga_sim.study.benchmarking import Benchmark
 from dsga_sim.study.comparing import Comparison
@@ -57,7 +57,7 @@ def write_report(outcome: Outcome, path: PathLike, command: str | None = None) -
 
     `command` is the command line to show for that.
     """
-    specs = {name: chart.to_dict(validate=False) for name, chart in charts(outcome).items()}
+    specs = {name: spec_of(chart) for name, chart in charts(outcome).items()}
     scenario = None if isinstance(outcome, Benchmark) else outcome.scenario
     source = (files("dsga_sim") / "report" / "page.html.j2").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)

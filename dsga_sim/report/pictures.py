@@ -12,7 +12,7 @@ from pathlib import Path
 
 from dsga_sim.formats.output import PathLike, require_writable, write_atomically
 from dsga_sim.model.errors import InputError
-from dsga_sim.report.style import Chart
+from dsga_sim.report.style import Chart, spec_of
 
 _DRAW = """
 import sys
@@ -40,7 +40,7 @@ def picture_of(chart: Chart, path: Path) -> bytes:
         raise InputError(f"{path}: a picture needs vl-convert; run pip install vl-convert-python, {instead}")
     command = [sys.executable, "-P", "-c", _DRAW, path.suffix.lower()[1:], str(Path(package.origin).parents[1])]
     try:
-        drawn = subprocess.run(command, input=json.dumps(chart.to_dict(validate=False)).encode(), capture_output=True)
+        drawn = subprocess.run(command, input=json.dumps(spec_of(chart)).encode(), capture_output=True)
     except OSError as error:
         reason = str(error)
     else:

@@ -41,6 +41,12 @@ def _chart_value(value: Any) -> Any:
     return label(value) if isinstance(value, str) else value
 
 
+def spec_of(chart: Chart) -> dict[str, Any]:
+    """Return a chart's Vega-Lite specification, whatever data transformer the user has turned on in Altair."""
+    with alt.data_transformers.enable("default"):
+        return chart.to_dict(validate=False)
+
+
 def label(name: str) -> str:
     """Return a name as a chart can hold it: printable, and different from the properties of a JavaScript object."""
     if name in _IN_EVERY_OBJECT:

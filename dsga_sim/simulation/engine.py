@@ -1,9 +1,13 @@
 """Runs a control policy in either engine: the SimPy shop, or its compiled twin."""
 
+import math
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -30,6 +34,7 @@ from dsga_sim.simulation.threads import Threads, interruptibly, result_of
 Engine = Literal["compiled", "simpy"]
 # Operations to simulate in one call: some hundredths of a second, and a few megabytes of draws.
 _BATCH = {"compiled": 200_000, "simpy": 5_000}
+_CGROUP = Path("/sys/fs/cgroup")
 _BATCH_SECONDS = 0.5  # at most, in a user's model, whose runs may take any time
 # Operations and stops that SimPy plays in place of a kernel: some seconds, about a third of what compiling takes.
 _IN_PLACE_OF_COMPILING = 150_000
@@ -161,9 +166,13 @@ def in_batches[Result](
 
 def all_cores() -> int:
     """Return the number of cores that this process may use, by its affinity and its container's CPU quota."""
-    from loky import cpu_count
-
-    return cpu_count()
+    cores = os.process_cpu_count() or 1
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # there is no such file, or its quota is "max"
+            quota, period = map(int, " ".join((_CGROUP / name).read_text() for name in names).split())
+            if quota > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores
 
 
 def never_finishes(problem: ProblemData, machine: int) -> InputError:

@@ -4,7 +4,6 @@ import os
 import signal
 import threading
 
-import loky.backend.context
 import pytest
 
 import dsga_sim
@@ -93,15 +92,9 @@ def test_with_no_thread_to_be_had_the_caller_does_the_work(monkeypatch):
     ],
 )
 def test_workers_follow_the_containers_quota(files, cores, write, tmp_path, monkeypatch):
-    def made_up(path):
-        return tmp_path / os.path.basename(path) if str(path).startswith("/sys/fs/cgroup/") else path
-
+    (tmp_path / "cpu").mkdir()
     for name, text in files.items():
-        write(name, text)
-    exists = os.path.exists
-    monkeypatch.setattr(os.path, "exists", lambda path: exists(made_up(path)))
-    monkeypatch.setattr(loky.backend.context, "open", lambda path: open(made_up(path)), raising=False)  # noqa: SIM115
-    monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
-    monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
+        write(name if name == "cpu.max" else f"cpu/{name}", text)
+    monkeypatch.setattr(engine, "_CGROUP", tmp_path)
+    monkeypatch.setattr(os, "process_cpu_count", lambda: 16)
     assert engine.all_cores() == cores

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.plans.schedule_columns import EXTRAS, filled_cells
 from dsga_sim.formats.plans.schema import Extras, ExtrasCell
 from dsga_sim.formats.structured import parse_json
@@ -92,7 +93,7 @@ def with_extras_in(tables: Sequence[Table], plan: Plan, copies: Sequence[str] = 
     cells = [(table, *cell) for table in tables for cell in filled_cells(table, EXTRAS)]
     for table, row, index in cells:
         try:
-            read(table.name(row, index))
+            read(from_text_cell(table.name(row, index)))
         except InputError as error:
             raise table.error(row, index, error) from None
     if values.pop("rule", plan.rule) != plan.rule:

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import cast, get_args
 
 from dsga_sim.formats.labels import Labels
+from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.plans.extras import with_extras_in
 from dsga_sim.formats.plans.schedule_columns import (
     AS_EXPORTED,
@@ -188,7 +189,7 @@ def _pull(tables: Sequence[Table]) -> Pull:
     for table in tables:
         for row in table.rows:
             if table.has(row, "only_on"):
-                machines[step_in(table, row)] = machine_list(table.name(row, "only_on"))
+                machines[step_in(table, row)] = machine_list(from_text_cell(table.name(row, "only_on")))
             if table.has(row, "changeover_penalty"):
                 stated = table.number(row, "changeover_penalty")
                 if penalty not in (None, stated):

@@ -30,6 +30,7 @@ _SHUT = {"closed", "holiday", "shutdown", "feiertag", "geschlossen", "betriebsfe
 _KINDS: dict[Kind, set[str]] = {"opens": _OPENS, "absent": _ABSENT, "down": _DOWN, "shut": _SHUT}
 _NEGATIONS = {"no", "not", "cancelled", "canceled", "kein", "keine", "nicht"}
 _EVERYONE = {"*", "all", "everyone", "everybody", "shop", "alle"}
+_FREE_TEXT = re.compile("reason|grund", re.I)
 _CALLED_SO = re.compile(r"[ck]alend", re.I)
 _TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)(?::00)?\s*([ap]m)?", re.I)
 _DAY = timedelta(days=1)
@@ -89,7 +90,9 @@ class CalendarSheet:
         if kind == "opens" and isinstance(start, Day) and isinstance(end, Day):
             self._assume(row, "overtime with no time of day lasts all 24 hours; write its times")
         names = () if _EVERYONE.issuperset(map(str.casefold, names)) else names
-        return CalendarEntry(table.sheet.place(row.number), names, start, end, kind)
+        words = (word for at in self._rows.filled(row, "kind") for word in words_in(folded(table.name(row, at))))
+        by_shift = isinstance(start, Day) and not {"shift", "shifts", "schicht"}.isdisjoint(words)
+        return CalendarEntry(table.sheet.place(row.number), names, start, end, kind, by_shift)
 
     def _assume(self, row: TableRow, remark: str) -> None:
         self._table.diagnostics.assume(f"{self._table.sheet.place(row.number)}: {remark}")
@@ -98,7 +101,13 @@ class CalendarSheet:
         filled = self._rows.filled(row, "kind")
         words = [self._table.name(row, index) for index in filled]
         is_negated = any(_NEGATIONS.intersection(words_in(folded(each))) for each in words)
-        if kind := next(filter(None, map(_kind_in, words)), None if is_negated else self._usual_kind):
+        # A reason is free text, and counts only where neither a kind nor the sheet's name says more.
+        reasons = [word for word, at in zip(words, filled, strict=True) if _FREE_TEXT.match(self._table.headers[at])]
+        stated = [_kind_in(word) for word in words if word not in reasons]
+        hinted = next(filter(None, map(_kind_in, reasons)), None)
+        if kind := next(filter(None, [*stated, None if is_negated else self._usual_kind, hinted]), None):
+            if hinted and not any(stated) and (hinted == "opens") != (kind == "opens"):
+                self._assume(row, f"the sheet's name counts, and not the reason {shown(reasons[0])}; add a column Kind")
             return kind
         said = f"{shown(words[0])} neither opens nor closes" if words else "the cell is empty"
         index = (filled or self._rows.columns["kind"])[0]

@@ -14,6 +14,7 @@ from dsga_sim.formats.shops.job_tables import ORDER_FIELDS, ROUTING_FIELDS, TABL
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.context import ReadContext
 from dsga_sim.formats.tables.headers import headers_of
+from dsga_sim.formats.tables.named_columns import OF_CENTRES
 from dsga_sim.formats.tables.sheets import Sheet
 from dsga_sim.formats.tables.table import Table, require_mapped
 from dsga_sim.model.centres import centres_of
@@ -81,6 +82,10 @@ class ShopReader:
         """Read the jobs, the work centres and the other tables, and report the sheets that were not used."""
         daily = self._daily_sheets()
         centres = self._centre_table()
+        if centres:
+            named = {field: header for field, header in self._options.columns.items() if field in OF_CENTRES}
+            require_mapped(self._options.model_copy(update={"columns": named}), [centres.table])
+        self._has_centres = centres is not None
         self._machines = (centres.names if centres else {}) | self._machines
         reading = self._read_jobs()
         if centres:
@@ -139,7 +144,7 @@ class ShopReader:
         return self._read_table(Table(operations, TABLE_FIELDS, self._context))
 
     def _read_table(self, table: Table, has_machines: bool = True) -> Reading:
-        require_mapped(self._options, [table])
+        require_mapped(self._options, [table], self._has_centres)
         return self._reading(job_tables.jobs_of_table(table, self._options, self._machines, has_machines), "table")
 
     def _join(self, orders: Sheet, routings: Sheet, doubtful: bool) -> Reading:
@@ -150,7 +155,7 @@ class ShopReader:
         headers = self._fields(orders, ORDER_FIELDS)
         is_certain = all(columns.is_certain(headers.get(field, ""), field) for field in ("job", "product"))
         order_table = Table(self._use(orders), ORDER_FIELDS, context, doubtful=doubtful and not is_certain)
-        require_mapped(self._options, [order_table, routing_table])
+        require_mapped(self._options, [order_table, routing_table], self._has_centres)
         join = job_tables.jobs_of_operations if on_order else job_tables.jobs_of_products
         return self._reading(join(order_table, routing_table, self._options, self._machines), "orders and routings")
 

@@ -1,9 +1,9 @@
 """Rows that are no work of their own: an operation repeated for each component, and other versions of a routing."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.cells import name_of
@@ -136,12 +136,15 @@ class RepeatFilter:
             return [list(group) for group in zip(*by_component.values(), strict=True)]
         groups: list[list[TableRow]] = []
         seen: set[_Texts] = set()
-        for row in rows:
-            if not groups or self._operation(row) != self._operation(groups[-1][0]) or self._component(row) in seen:
-                groups.append([])
-                seen.clear()
-            groups[-1].append(row)
-            seen.add(self._component(row))
+        for run in (list(each) for _, each in groupby(rows, self._operation)):
+            # An operation is done again only if all its components come again. One alone may be listed twice.
+            is_once = min(Counter(map(self._component, run)).values()) == 1
+            for row in run:
+                if row is run[0] or (not is_once and self._component(row) in seen):
+                    groups.append([])
+                    seen.clear()
+                groups[-1].append(row)
+                seen.add(self._component(row))
         return groups
 
     def _representative(self, rows: list[TableRow]) -> TableRow:

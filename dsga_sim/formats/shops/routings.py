@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from dsga_sim.formats.output import from_text_cell
 from dsga_sim.formats.shops.repeats import RepeatFilter, rows_by, start_alike, take_material_for_component
 from dsga_sim.formats.shops.rows import by_step, grouped, without_heading
-from dsga_sim.formats.shops.run_times import TRIANGLE, Alternative, TimeReader
+from dsga_sim.formats.shops.run_times import TRIANGLE, Alternative, TimeReader, take_lot_size_for_basis
 from dsga_sim.formats.shops.shared_steps import StepSplitter
 from dsga_sim.formats.tables.cells import name_of
 from dsga_sim.formats.tables.sheets import TableRow
@@ -83,6 +83,7 @@ class RoutingReader:
     def __init__(self, table: Table, key: str, machines: Mapping[str, bool], has_quantities: bool = False) -> None:
         self.table = table
         self._key = key
+        take_lot_size_for_basis(table)
         self._has_quantities = has_quantities or "quantity" in table.column
         self._remarks: dict[str, list[int]] = defaultdict(list)
         self._closed_rows: list[int] = []

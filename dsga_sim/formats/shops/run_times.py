@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from dsga_sim.formats.shops.alternatives import machines_by_text, other_machines
+from dsga_sim.formats.tables import columns
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.units import UNITS, Per, folded, per_in, words_in
@@ -19,6 +20,7 @@ ONLY_MACHINE = "Machine"
 _PER_LETTER = {"E": 1, "C": 100, "M": 1000, "T": 10_000}
 _OF_A_BATCH = re.compile(r"batch|\blot|\bload|cycle|ciclo|charge|zyklus")
 _OF_A_WHOLE_ORDER = {"est", "estimated", "expected", "planned", "total"}
+_REMAINING = re.compile("remain|left|rest|open|outstanding|offen|to go")
 _NO_TIME = re.compile(r"-?|0*([.,:]0*)*")
 
 
@@ -190,6 +192,9 @@ class TimeReader:
         table = self.table
         has_triangle = "mode" in table.column and any(table.has(row, corner) for corner in TRIANGLE)
         if "duration" in table.column and not has_triangle:
+            if self._is_overrun(row):
+                self._remarks[f"a negative {shown(table.header('duration'))} counts as 0"].append(row.number)
+                return 0, None
             if table.has(row, "duration"):
                 return table.duration(row, "duration"), None
             if not (self._setup(row) or self.wait(row)):
@@ -201,6 +206,11 @@ class TimeReader:
             raise table.error(row, "mode", f"min, mode and max should rise, but are {low:g}, {mode:g} and {high:g}")
         distribution = distributions.bounded("triangular", low, mode, high)
         return distribution.mean, distribution if distribution.random else None
+
+    def _is_overrun(self, row: TableRow) -> bool:
+        """Say whether a row has used more than its time, so that the time that remains is negative."""
+        is_negative = re.match(r"-[\d.,:]+", str(row.cells[self._run]))
+        return bool(is_negative and _REMAINING.search(folded(self.table.header("duration"))))
 
     def _is_fixed(self, row: TableRow) -> bool:
         """Say whether a row has a yes under a header such as "Fixed Time"."""
@@ -229,9 +239,32 @@ class TimeReader:
         if text in _PER_LETTER and table.is_by_pattern("per"):
             return _PER_LETTER[text]
         per = per_in(folded(text).removeprefix("per ")) if any(map(str.isalpha, text)) else table.number(row, "per")
+        if not per and not text.strip("0.,") and columns.normalised(table.header("per")) == "lotsize":
+            return 1
         if not per:
             raise table.error(row, "per", f"{shown(text)} is none of piece, order and a number of pieces")
         return per
+
+
+def take_lot_size_for_basis(table: Table) -> None:
+    """Beside an "Input Quantity", read a "Lot Size" as the pieces that the run time is for."""
+    if (
+        "quantity" not in table.column
+        or "per" in table.column
+        or table.is_named("quantity")
+        or table.options.as_release
+    ):
+        return
+    inputs = [
+        at for at in table.free_columns() if columns.normalised(table.headers[at]) in ("inputquantity", "inputqty")
+    ]
+    if inputs and columns.normalised(lot := table.header("quantity")) == "lotsize":
+        table.move("quantity", "per")
+        table.column["quantity"], table.diagnostics.is_read_anew = inputs[0], True
+        table.diagnostics.assume(
+            f"{shown(lot)} is read as the pieces that the run time is for, and {shown(table.header('quantity'))} "
+            f"as the quantity; if that is wrong, give {table.naming.format('quantity', lot)}"
+        )
 
 
 def _is_off(text: str) -> bool:

@@ -1,5 +1,6 @@
 """Deciding whether rows are alternatives for one step, or steps that follow each other."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -12,12 +13,14 @@ from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
 from dsga_sim.formats.tables.units import words_in
 from dsga_sim.model.errors import shown
+from dsga_sim.model.shop import natural_order
 
 Steps = list[tuple[str, list[TableRow]]]
 # In a table that this package wrote, the rows of one step are known to be alternatives.
 WRITTEN_HEADERS = ("job", "step", "machine", "duration", "release", "due", "weight", "family")
 _NUMBER_AT_THE_END = re.compile(r"[\W_]*\d+[a-z]?$|[\W_]+[a-z]$")
 _ANY_MACHINE = ("", "m", "mc", "machine", "maschine", "r", "resource", "wc", "ws", "station", "stage")
+_UNLIKELY = 1000  # ways to order the routes, of which only one is alphabetical
 _ALTERNATIVE = re.compile(r"\b(alt|altern\w*|backup|ausweich\w*)\b")
 
 
@@ -34,6 +37,7 @@ class StepSplitter:
         self._rows_are = table.options.rows_are
         self._split: list[int] = []
         self._shared: list[int] = []
+        self._twins: list[int] = []
         if "description" in table.column and self._describes_machines():
             table.drop("description")
 
@@ -49,6 +53,9 @@ class StepSplitter:
         """Return a routing's steps, given its rows by number. Further operations of step 20 are called 20b, 20c."""
         if self._rows_are == "alternatives":
             return numbered if "step" in self._table.column else [("1", [rows[0] for _, rows in numbered])]
+        if not self._rows_are and "step" not in self._table.column:
+            pairs = pairwise(rows[0] for _, rows in numbered)
+            self._twins += [row.number for pair in pairs if self._are_twins(*pair) for row in pair]
         steps = []
         for label, rows in numbered:
             operations = self._operations(rows) if len(rows) > 1 else [rows]
@@ -130,6 +137,43 @@ class StepSplitter:
                 "confirm that with --rows-are steps or, if any one of those machines will do, give --rows-are "
                 "alternatives",
             )
+        elif self._twins:
+            diagnostics.assume_of_rows(
+                table.sheet,
+                self._twins,
+                "rows that name like machines, or the same operation, are read as steps of a route",
+                "confirm that with --rows-are steps or, if they are alternatives, give them one step number",
+            )
+        if not self._rows_are and self._is_sorted_by_machine(routings):
+            diagnostics.assume(
+                f"the rows have no step numbers and seem to be sorted by {shown(table.header('machine'))}, so each "
+                "route is in that order; add a column of steps, or confirm the order with --rows-are steps"
+            )
+
+    def _are_twins(self, one: TableRow, other: TableRow) -> bool:
+        """Say whether two rows are on different machines of one kind, or name the same operation on two machines."""
+        first, second = (self._table.text(row, "machine") for row in (one, other))
+        is_same_work = self._table.has_best_name("description") and self._name(one) == self._name(other) != ""
+        return first != second and (is_same_work or _kind(first) == _kind(second) not in _ANY_MACHINE)
+
+    def _is_sorted_by_machine(self, routings: Collection[Sequence[TableRow]]) -> bool:
+        """Say whether unnumbered rows are in the order of their machines' names, all through or job by job."""
+        table = self._table
+        if "step" in table.column or "machine" not in table.column:
+            return False
+        names = [table.text(row, "machine").casefold() for row in table.rows]
+        routes = {tuple(table.text(row, "machine").casefold() for row in rows) for rows in routings if len(rows) > 1}
+        if not routes or (len(routes) == 1 and len(set(map(_kind, names))) == 1):  # as a flow shop's are
+            return False
+
+        def is_sorted(texts: Sequence[str]) -> bool:
+            return any(list(texts) == sorted(texts, key=key) for key in (natural_order, None))
+
+        place = {row.number: at for at, row in enumerate(table.rows)}
+        are_apart = any(place[rows[-1].number] - place[rows[0].number] >= len(rows) for rows in routings)
+        by_chance = sum(math.lgamma(len(set(route)) + 1) for route in routes) < math.log(_UNLIKELY)
+        by_job = not by_chance and len(set(map(_kind, names))) > 1 and all(map(is_sorted, routes))
+        return by_job or (are_apart and (is_sorted(names) or is_sorted(names[::-1])))
 
     def _may_list_alternatives(self, key: str, routings: Collection[Sequence[TableRow]]) -> bool:
         """Say whether unnumbered rows name machines of one kind, each once and always in the same order."""

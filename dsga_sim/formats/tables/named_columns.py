@@ -13,6 +13,8 @@ from dsga_sim.formats.tables.vocabulary import ORDER_DATES, TIME_FIELDS
 from dsga_sim.model.errors import InputError, listed, shown
 from dsga_sim.model.limits import MAX_CELLS
 
+OF_CENTRES = ("speed", "count", "outside")  # the fields of a table of work centres that the user may name
+
 
 class NamedColumns:
     """The data rows of a sheet, and the column of each field. `Table` adds the reading of values.
@@ -37,7 +39,12 @@ class NamedColumns:
         self.fields = fields
         self.diagnostics = context.diagnostics
         self.options = context.options
-        self._given = context.options.columns if self.naming else {}
+        named = context.options.columns.items()
+        self._given = {
+            field: header
+            for field, header in named
+            if (field in OF_CENTRES) != bool(self.naming) and (self.naming or field in fields)
+        }
         self._doubtful = doubtful
         self._at = header_row(sheet, fields, self._given)[0] if header is None else header
         self.header_number = sheet.rows[self._at][0]

@@ -48,6 +48,11 @@ def basis_column(headers: Sequence[str], rows: Sequence[TableRow], candidates: S
             continue
         texts = {name_of(cell) for cell in {row.cells[index] for row in rows}}
         coded = has_codes(header, texts)
+        # Two letters may as well be a shift or a country, so without a header they must be several, and all be codes.
+        filled = {text.casefold() for text in texts if text}
+        coded = coded and bool(
+            _OF_THE_RUN.fullmatch(header) or "format" in header or 1 < len(filled & _CODES.keys()) == len(filled)
+        )
         bases = (run_basis_in(text, coded) for text in texts if len(text) < 30 and not text[:1].isdigit())
         if any(basis and basis.unit and (basis.per or basis.is_rate) for basis in bases):
             return index

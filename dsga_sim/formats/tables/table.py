@@ -9,7 +9,7 @@ from dsga_sim.formats.tables import columns, run_basis
 from dsga_sim.formats.tables.cells import DAY_NUMBERS, Notation, elapsed, name_of
 from dsga_sim.formats.tables.column_units import basis_at, unit_columns
 from dsga_sim.formats.tables.context import ReadContext
-from dsga_sim.formats.tables.named_columns import NamedColumns
+from dsga_sim.formats.tables.named_columns import OF_CENTRES, NamedColumns
 from dsga_sim.formats.tables.options import ReadOptions
 from dsga_sim.formats.tables.sheets import Cell, ErrorCell, Sheet, TableRow
 from dsga_sim.formats.tables.units import (
@@ -46,9 +46,11 @@ _NO_BASIS = TimeBasis()
 _MOST_CACHED = 100_000
 
 
-def require_mapped(options: ReadOptions, tables: Sequence[Table]) -> None:
+def require_mapped(options: ReadOptions, tables: Sequence[Table], has_centres: bool = False) -> None:
     """Raise an error unless every field and header in the user's `columns` option is in one of the tables."""
     for field, header in options.columns.items():
+        if field in OF_CENTRES and has_centres:
+            continue
         require_choice("kind of column", field, dict.fromkeys(each for table in tables for each in table.fields))
         headers = [each for table in tables for each in table.headers if each]
         if not columns.named(headers, header):
@@ -348,7 +350,7 @@ class Table(NamedColumns):
 
 
 class SideTable(Table):
-    """A table of work centres or changeovers, to which `--column` does not apply."""
+    """A table of work centres or changeovers, to which `--column` applies only for the fields OF_CENTRES."""
 
     naming = ""
 

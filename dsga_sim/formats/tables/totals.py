@@ -1,9 +1,11 @@
 """Dropping the rows of totals, and the text under a table."""
 
+import math
 import re
 
 from dsga_sim.formats.tables.sheets import TableRow
 from dsga_sim.formats.tables.table import Table
+from dsga_sim.model.errors import InputError
 
 _TOTAL = r"(grand |sub-? ?)?totals?|totale|sum|(gesamt|zwischen)?(summe|ergebnis)|gesamt"
 TOTAL = re.compile(rf"({_TOTAL}) ?:?", re.I)
@@ -24,6 +26,8 @@ def drop_totals(table: Table, essential: str | None) -> None:
         return not words.isdisjoint([row.cells[index] for index in labels])
 
     totals = {row.number for row in table.rows if is_total(row)}
+    if len(table.rows) > 2 and not any(table.rows[-1].cells[at] != "" for at in labels) and _sums_up(table):
+        totals.add(table.rows[-1].number)
     table.diagnostics.leave_rows(table.sheet, list(totals), "totals")
     table.rows = [row for row in table.rows if row.number not in totals]
     footer = []
@@ -31,6 +35,23 @@ def drop_totals(table: Table, essential: str | None) -> None:
         footer.append(table.rows.pop().number)
     table.diagnostics.leave_rows(table.sheet, footer, "text under the table")
     table.require()
+
+
+def _sums_up(table: Table) -> bool:
+    """Say whether the last row holds only the sums of the columns above."""
+    *above, last = table.rows
+    try:
+        return all(
+            math.isclose(
+                table.notation.number(cell),
+                sum(table.notation.number(row.cells[at] or 0) for row in above),
+                rel_tol=1e-3,
+            )
+            for at, cell in enumerate(last.cells[: len(table.headers)])
+            if cell != ""
+        )
+    except InputError:
+        return False
 
 
 def _is_prose(row: TableRow) -> bool:

@@ -9,17 +9,20 @@ import hashlib
 import os
 import pickle
 import secrets
+import stat
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
+from dsga_sim.model.errors import InputWarning
 from dsga_sim.simulation.jit.fingerprint import code_digest, describe_toolchain, describe_type
 
 _FORMAT = 1  # raise it with any change to these files, or to llvm.py
@@ -34,15 +37,25 @@ def user_cache() -> Path:
 
 @cache
 def cache_root() -> Path | None:
-    """Return the first folder for kernels that can be written, if there is one."""
+    """Return the first folder for kernels that we can write to and strangers cannot, if there is one."""
     roots = filter(None, (numba.config.CACHE_DIR, user_cache(), Path(__file__).parent / "__pycache__"))
     return next(filter(_is_writable, (Path(root, "kernels") for root in roots)), None)
 
 
 def _is_writable(folder: Path) -> bool:
     with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-    return os.path.isdir(folder) and os.access(folder, os.W_OK)
+        folder.parent.mkdir(0o755, parents=True, exist_ok=True)
+        folder.mkdir(0o755, exist_ok=True)
+    if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        return False
+    own, outer = folder.stat().st_mode, folder.parent.stat().st_mode
+    # In a folder such as /tmp, which is sticky, nobody can replace what another has made.
+    is_ours = os.name == "posix" and outer & stat.S_ISVTX and folder.stat().st_uid == os.getuid()
+    if os.name == "posix" and (own & stat.S_IWOTH or (outer & stat.S_IWOTH and not is_ours)):
+        mend = "run chmod o-w on it and on the folder that holds it"
+        warn(f"{folder}: anyone can write here, and a kernel is code, so this is not used; {mend}", InputWarning, 1)
+        return False
+    return True
 
 
 class KernelCache(NullCache):

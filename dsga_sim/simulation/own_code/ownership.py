@@ -90,15 +90,15 @@ def variables_of(namespace: dict[str, Any]) -> dict[str, object]:
 
 def _imports(function: FunctionType) -> Iterator[str]:
     """Yield the full name of all that a function's import statements name."""
-    constants: list[Any] = []
+    arguments: list[Any] = []  # the level and the names come just before an import, by whatever opcodes
     for each in _instructions(function.__code__):
-        if each.opname in ("LOAD_CONST", "LOAD_SMALL_INT"):
-            constants.append(each.argval)
+        if each.opname not in ("IMPORT_NAME", "EXTENDED_ARG"):
+            arguments.append(each.argval)
         elif each.opname == "IMPORT_NAME":
-            level, members = constants[-2:]
+            level, members = arguments[-2], arguments[-1] if isinstance(arguments[-1], tuple) else ()
             with suppress(ImportError):
                 name = resolve_name("." * level + each.argval, function.__globals__.get("__package__"))
-                yield from (name, *(f"{name}.{member}" for member in members or ()))
+                yield from (name, *(f"{name}.{member}" for member in members))
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

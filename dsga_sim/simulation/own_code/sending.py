@@ -14,7 +14,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, lru_cache
-from types import FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -71,6 +71,7 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(file)
         self._own = own
         self._modules: dict[int, _Call] = {}
+        self._cells: dict[int, _Call] = {}
         self.imported_inside: dict[str, ModuleType] = {}
 
     def reducer_override(self, value: Any) -> Any:
@@ -107,6 +108,9 @@ class _Pickler(cloudpickle.Pickler):
         if reduced is NotImplemented:
             return reduced
         make, arguments, state, *_, set_state = reduced
+        # cloudpickle gives each function new cells, which would split a variable that several share by `nonlocal`.
+        cells = tuple(self._cells.setdefault(id(each), _Call(CellType)) for each in function.__closure__ or ())
+        arguments = *arguments[:-1], cells or None
         variables = {}
         if self._own.has(function.__globals__.get("__name__")):
             self.imported_inside.update(self._own.imported_inside(function))

@@ -22,6 +22,9 @@ from dsga_sim.simulation.problem.arrays import NEVER
 LAST, AFTER_ROUNDS = EventPriority(NORMAL + 1), EventPriority(NORMAL + 2)
 
 
+_ROUNDING = 2  # ticks by which the clock may be past a time that was asked for
+
+
 class TickEnvironment(simpy.Environment):
     """An environment whose `now`, `timeout` and other SimPy members are in the shop's unit.
 
@@ -43,6 +46,13 @@ class TickEnvironment(simpy.Environment):
     def events(self) -> int:
         """About how many events have been scheduled. A later one has a higher number in the queue."""
         return next(self._eid)
+
+    def timeout(self, delay: float = 0, value: object = None) -> simpy.Timeout:
+        return simpy.Timeout(self, self.without_rounding(delay), value)
+
+    def without_rounding(self, delay: float) -> float:
+        """Return a delay, or 0 if it is negative only because the clock was rounded past the time that was meant."""
+        return 0 if -_ROUNDING <= delay * self.ticks_per_unit < 0 else delay
 
     def peek(self) -> float:
         return super().peek() / self.ticks_per_unit

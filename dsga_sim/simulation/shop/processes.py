@@ -3,6 +3,7 @@
 A run depends only on its control policy and its draws, so where it is made changes nothing.
 Workers start once there has been enough work to be worth it. This process does all the work until they are ready.
 They get the user's model as it is here. If that cannot be done, or if running it changes it, no workers are used.
+Nor are they if one gives another result than this process for a replication that both run first.
 """
 
 import sys
@@ -18,7 +19,7 @@ import numpy as np
 
 from dsga_sim.model.errors import InputError, InputWarning
 from dsga_sim.simulation.control import ControlPolicy
-from dsga_sim.simulation.own_code.digest import digest_of, state_of
+from dsga_sim.simulation.own_code.digest import state_of
 from dsga_sim.simulation.own_code.sending import pack
 from dsga_sim.simulation.runs import FINISHED, Draws, ModelRuns, Runs
 from dsga_sim.simulation.shop.running import run_here
@@ -40,8 +41,8 @@ class _Worker(WorkerProcess):
 
     last_sent: int | None = None  # the serial number of the shop data that it holds
 
-    def give(self, shop_data: ShopData, packed: bytes, work: Share | str) -> None:
-        """Send a share of work, or at first the model's digest, with the shop data unless the worker has that."""
+    def give(self, shop_data: ShopData, packed: bytes, work: Share | None) -> None:
+        """Send a share of work, or at first None, with the shop data unless the worker has that."""
         self.send((None if self.last_sent == shop_data.serial_number else packed, work))
         self.last_sent = shop_data.serial_number
 
@@ -63,6 +64,9 @@ class _Worker(WorkerProcess):
 
 class WorkerPool:
     """Runs SimPy on up to so many cores. Threads take turns."""
+
+    _trial: Share
+    _completion: np.ndarray
 
     def __init__(self, cores: int = 1) -> None:
         self._lock = threading.Lock()
@@ -127,7 +131,10 @@ class WorkerPool:
         self._seconds_here += time.thread_time() - began
         if wants_workers and state_of(shop_data.model) != state:
             self._fall_back_to_one_core(_KEEPS_STATE)
-        elif wants_workers:
+        elif wants_workers and (parts[0].outcome[0] == FINISHED or not shop_data.model):
+            control, draws, _ = own
+            self._trial = control._replace(sequence=control.sequence[:1]), draws.rows(0, 1), False
+            self._completion = parts[0].completion[0, 0].copy()  # that a worker must find in that trial
             self._start_workers(shop_data)
         # What failed in a worker is done again here, where its exception has its own traceback.
         return parts + [each.runs() or run_here(shop_data, *share) for each, share in given]
@@ -146,7 +153,7 @@ class WorkerPool:
             self.cores = 1
         elif packed := self._pack(shop_data):
             self._model = shop_data.model
-            arguments = shop_data, packed, digest_of(shop_data.model), self._ready, self._faults
+            arguments = shop_data, packed, self._trial, self._completion, self._ready, self._faults
             try:
                 for _ in range(self.cores - 1):
                     self._workers.append(_Worker())
@@ -185,14 +192,25 @@ def worker_pool() -> WorkerPool:
 
 
 def _get_ready(
-    new: _Worker, shop_data: ShopData, packed: bytes, digest: str, ready: list[_Worker], faults: list[str]
+    new: _Worker,
+    shop_data: ShopData,
+    packed: bytes,
+    trial: Share,
+    expected: np.ndarray,
+    ready: list[_Worker],
+    faults: list[str],
 ) -> None:
-    """Send a new worker the shop's data. Then add it to `ready`, or add to `faults` why it is not."""
-    new.give(shop_data, packed, digest)
+    """Send a new worker the shop's data and a trial. Then add it to `ready`, or add to `faults` why it is not."""
+    new.give(shop_data, packed, None)
     try:
         fault = new.receive()
     except EOFError:
         fault = "a worker ended as it started"
+    if not fault and shop_data.model:
+        new.give(shop_data, packed, trial)
+        with suppress(EOFError):  # its first share will report that it has died
+            if (runs := new.receive()) is None or not np.array_equal(runs.completion[0, 0], expected):
+                fault = "its copy there is not the same"
     with suppress(ValueError):  # its files are closed if it has been ended
         complaints = new.take_printed()[1].splitlines()  # what imports print has been printed here already
         if fault:

@@ -53,9 +53,9 @@ class SimpyShop:
 
     def wait(self, duration: float) -> simpy.Event:
         """Return the event that happens this long from now."""
-        if not isinstance(duration, _NUMBERS) or not 0 <= duration < math.inf:
+        if not isinstance(duration, _NUMBERS) or not 0 <= self._hooks.env.without_rounding(duration) < math.inf:
             raise ValueError(f"wait needs a finite time from 0, not {duration!r}")
-        return simpy.Timeout(self.env, float(duration))
+        return self.env.timeout(float(duration))
 
     def end_of_instant(self) -> simpy.Event:
         """Return the event that happens now, once all jobs that can move now have moved and machines have chosen.

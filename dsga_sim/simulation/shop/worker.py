@@ -12,7 +12,6 @@ from importlib import import_module
 from multiprocessing import connection
 from typing import Any
 
-from dsga_sim.simulation.own_code.digest import digest_of
 from dsga_sim.simulation.own_code.sending import unpack
 from dsga_sim.simulation.shop.running import run_here
 from dsga_sim.simulation.shop.shop_data import ShopData
@@ -34,7 +33,7 @@ def next_message(pipe: Any) -> Any:
 def serve(handle: int, parent: int) -> None:
     """Answer each share of work that comes through a pipe with its runs, or with None if it failed.
 
-    The first message only brings the shop's data and the model's digest.
+    The first message only brings the shop's data.
     It is answered with None, or with why the model cannot run here.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
@@ -46,11 +45,11 @@ def serve(handle: int, parent: int) -> None:
         os.set_inheritable(handle, False)  # or a program that a hook starts would keep it open
         pipe = connection.Connection(handle)
     with suppress(EOFError, OSError):
-        packed, digest = next_message(pipe)
+        packed, _ = next_message(pipe)
         try:
             shop_data = unpack(packed)
             _load_sampler(shop_data)
-            fault = None if digest_of(shop_data.model) == digest else "its copy there is not the same"
+            fault = None
         except Exception as error:
             fault = repr(error)
         gc.freeze()
@@ -76,8 +75,12 @@ def _load_sampler(shop_data: ShopData) -> None:
 
 def _end_with_parent(parent: int) -> None:
     """End this process when its parent has gone, even if a hook here never returns."""
-    if sys.platform == "win32":  # where a virtual environment puts a launcher between the two
-        parent = os.getppid()
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":  # where `getppid` never changes
+        import _winapi
+
+        with suppress(OSError):  # it has gone already
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)

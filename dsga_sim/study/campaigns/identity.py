@@ -35,7 +35,7 @@ _LATER_FIELDS = {
     "Processing": ("sd", "weights", "chance", "name"),
     "Breakdowns": ("name", "age"),
     "Releases": ("step", "shared"),
-    "Outages": ("members",),
+    "Outages": ("members", "by_shift"),
     "Shifts": ("members",),
 }
 

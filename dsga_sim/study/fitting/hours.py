@@ -113,8 +113,8 @@ def shifts_by_machine(scenario: Target, machines: Collection[str]) -> dict[str, 
         )
     found: dict[str, Shifts | None] = {}
     for name in machines:
-        machine = loaded.centres.get(name, [name])[0]
-        runners = loaded.staff.crews.get(loaded.staff.runners.get(machine, ""), [])[:1]
+        machine = next(iter(loaded.centres.get(name, [name])))
+        runners: Sequence[str] = loaded.staff.crews.get(loaded.staff.runners.get(machine, ""), ())[:1]
         covering = [(rule, *loaded.covered("shifts", rule)) for rule in reversed(loaded.settings.shifts)]
         own = [rule for rule, its_machines, _ in covering if machine in its_machines]
         own += [rule for rule, _, members in covering if set(runners) & set(members)]
@@ -164,7 +164,7 @@ class HoursByMachine:
                 given, shown = (sum(end - start for start, end in map(span, rows)) for span in spans)
                 found += [f"{machine} ({likely})"] * (given > _TOO_MUCH_WORK * shown)
         mend = "so its closed time counts as work; give each machine's hours with --scenario"
-        return f"{listed(found, 4)} seems to keep shorter hours than were given, {mend}" if found else ""
+        return f"{listed(found, 12)} seems to keep shorter hours than were given, {mend}" if found else ""
 
 
 def likely_hours(events: Sequence[Event], clock: Clock) -> str | None:

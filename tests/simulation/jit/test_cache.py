@@ -122,3 +122,12 @@ def test_a_users_own_functions_compile_as_numba_would():
     assert own(2) == [2, 2]
     assert type(own.overloads[own.signatures[0]].library).__module__ == "numba.core.codegen"
     assert settings.items() <= vars(numba.config).items()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="modes of files")
+@pytest.mark.parametrize("opened", ["kernels", "."])
+def test_a_folder_that_anyone_can_write_to_is_refused(tmp_path, opened):
+    assert cache._is_writable(tmp_path / "kernels")
+    (tmp_path / opened).chmod(0o777)
+    with pytest.warns(UserWarning, match="anyone can write"):
+        assert not cache._is_writable(tmp_path / "kernels")

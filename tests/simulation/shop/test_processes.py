@@ -4,16 +4,20 @@ import importlib
 import multiprocessing
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 
 import dsga_sim
+from dsga_sim.cli.own_model import load_model
 from dsga_sim.model.errors import InputError, InputWarning
+from dsga_sim.simulation.own_code.sending import pack, unpack
 from dsga_sim.simulation.shop import processes
 from examples.shared_crane import WithCrane
 from tests.shops import ROOT, SCENARIOS
@@ -37,6 +41,9 @@ def has_ended(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+MODELS = Path(__file__).parents[2] / "samples" / "models"
 
 
 @pytest.fixture
@@ -112,9 +119,11 @@ PARENT = os.getpid()
 class Drawing(dsga_sim.SimpyShop):
     def travel(self, step):
         self.random(str(step))
-        if os.getpid() != PARENT and "HAS_SPOKEN" not in os.environ:
-            os.environ["HAS_SPOKEN"] = "yes"
-            print("in a worker", flush=True)
+    def prepare(self):
+        if os.getpid() != PARENT:
+            os.environ["RUNS"] = str(int(os.environ.get("RUNS", 0)) + 1)
+            if os.environ["RUNS"] == "2":  # the first is its trial
+                print("in a worker", flush=True)
 result = dsga_sim.solve("la01", model=Drawing, iterations=1_000_000, workers=2, replications=10)
 print("interrupted", result.interrupted)
 """
@@ -228,5 +237,31 @@ def test_a_model_whose_copy_differs_gets_one_core(only_in_workers):
     class Copied(WithCrane):
         setting = Drifting()
 
+        def after_work(self, step, machine):
+            yield self.wait(self.setting.copies)
+
     with pytest.warns(InputWarning, match=r"its copy there is not the same.* one core"):
         assert dsga_sim.simulate("ft06", model=Copied, **MANY | {"replications": 300}).feasible
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["TwoSupers", "Made", "Records", "Imports"])
+def test_ordinary_models_use_all_cores(only_in_workers, name):
+    model = load_model(f"{MODELS}/models.py:{name}")
+    given = {"model": model, "rule": "SPT", "replications": 200, "seed": 1}
+    one, two = (dsga_sim.simulate("ft06", workers=count, **given).samples["makespan"].tolist() for count in (1, 2))
+    assert one == two
+
+
+@pytest.mark.parametrize(("name", "makespan"), [("Timetable", 88), ("Shared", 89)])
+def test_a_model_and_its_copy_give_the_same(name, makespan):
+    model = load_model(f"{MODELS}/models.py:{name}")
+    for each in (unpack(pack(model, [model])), model):
+        assert dsga_sim.simulate("ft06", rule="SPT", model=each).makespan == makespan
+
+
+def test_a_model_with_a_cached_numba_function_runs_twice(tmp_path):
+    shutil.copy(MODELS / "cached_numba.py", tmp_path)
+    words = "simulate ft06 --rule SPT --replications 2 --engine simpy --model cached_numba.py:Fast"
+    for _ in range(2):
+        assert subprocess.run([sys.executable, "-m", "dsga_sim", *words.split()], cwd=tmp_path).returncode == 0

@@ -1,7 +1,8 @@
-"""What python-calamine does not tell, taken from the XML of xlsx and ods files: size, faults and hidden rows."""
+"""What python-calamine does not tell, taken from xlsx and ods files: size, faults, hidden rows and times."""
 
 import posixpath
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import IO
 from xml.etree import ElementTree
@@ -15,6 +16,7 @@ from dsga_sim.model.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 Position = tuple[int, int]  # row and column, from 0
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r=["\']([A-Z]{1,7})(\d{1,12})["\'][^>/]*>')
 _WORTH_PARSING = re.compile(rb"[<:]f[ >/]|t=[\"']e[\"']|hidden=[\"'][1t]")
+_BUILT_IN_TIMES = {"20": "h:mm", "21": "h:mm:ss", "22": "m/d/yy h:mm", "46": "[h]:mm:ss"}
 _UNCALCULATED = ErrorCell("=formula")
 
 
@@ -25,6 +27,8 @@ class SheetXml:
     error_cells: dict[Position, ErrorCell] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)  # from 1
     merged: list[tuple[Position, Position]] = field(default_factory=list)
+    midnights: list[Position] = field(default_factory=list)  # dates that show a time of day, which is 00:00
+    clock_cells: dict[Position, str] = field(default_factory=dict)  # times that show only hours and minutes, as text
 
 
 def read_markup(archive: ZipFile) -> dict[str, SheetXml]:
@@ -63,6 +67,7 @@ def _read_xlsx(archive: ZipFile) -> dict[str, SheetXml]:
     # A program that cannot calculate asks the spreadsheet to do so, and may write 0 for every result meanwhile.
     awaits_calculation = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
     markups, cells = {}, 0
+    formats = _time_formats(archive.read(stored["xl/styles.xml"])) if "xl/styles.xml" in stored else {}
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
         link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
         if not (path := stored.get(paths.get(link, "").lower())):
@@ -72,8 +77,31 @@ def _read_xlsx(archive: ZipFile) -> dict[str, SheetXml]:
         cells += extent
         _require_few(cells)
         with archive.open(path) as part:
-            markups[sheet.get("name", "")] = _parse_sheet(part, awaits_calculation) if worth_parsing else SheetXml()
+            markups[sheet.get("name", "")] = (
+                _parse_sheet(part, awaits_calculation, formats) if worth_parsing or formats else SheetXml()
+            )
     return markups
+
+
+def _time_formats(styles: bytes) -> dict[str, str]:
+    """Return the number format of each style that shows a time of day, without any literal text."""
+    root = ElementTree.fromstring(styles)
+    own = {each.get("numFmtId", ""): each.get("formatCode", "") for each in root.iterfind("{*}numFmts/{*}numFmt")}
+    codes = ((_BUILT_IN_TIMES | own).get(each.get("numFmtId", ""), "") for each in root.iterfind("{*}cellXfs/{*}xf"))
+    bare = (re.sub(r'"[^"]*"|\\.|\[[^h\]][^\]]*\]|;.*', "", code.lower()) for code in codes)
+    return {str(style): code for style, code in enumerate(bare) if "h" in code}
+
+
+def _note_time(markup: SheetXml, position: Position, value: str, code: str) -> None:
+    """Note what a time's format shows, and python-calamine loses: a midnight, no seconds, or a sum of 24 hours."""
+    try:
+        minutes = round(float(value) * 1440, 5)
+    except ValueError:
+        return
+    if "d" in code or "y" in code:
+        markup.midnights += [position] * (minutes % 1440 == 0)
+    elif 0 <= minutes < 366 * 1440 and minutes % 1 == 0 and (minutes == 1440 or re.fullmatch(r"\[?hh?\]?:mm", code)):
+        markup.clock_cells[position] = "{}:{:02}".format(*divmod(int(minutes), 60)) + ":00" * ("s" in code)
 
 
 def _skim(part: IO[bytes]) -> tuple[int, bool]:
@@ -96,7 +124,7 @@ def _column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _parse_sheet(part: IO[bytes], awaits_calculation: bool) -> SheetXml:
+def _parse_sheet(part: IO[bytes], awaits_calculation: bool, formats: Mapping[str, str]) -> SheetXml:
     markup = SheetXml()
     zeros = []
     has_results = False
@@ -113,11 +141,13 @@ def _parse_sheet(part: IO[bytes], awaits_calculation: bool) -> SheetXml:
             column = _column_number(cell.get("r", "").rstrip("0123456789")) or column + 1
             position = number - 1, column - 1
             value = cell.findtext(f"{namespace}v")
+            if value and cell.get("t", "n") == "n" and (code := formats.get(cell.get("s", ""))):
+                _note_time(markup, position, value, code)
             if cell.get("t") == "e":
                 markup.error_cells[position] = ErrorCell(value or "#N/A")
             elif cell.find(f"{namespace}f") is None:
                 continue
-            elif not value and cell.get("t") not in ("str", "inlineStr"):
+            elif not value and cell.get("t") != "inlineStr" and (value is None or cell.get("t") != "str"):
                 markup.error_cells[position] = _UNCALCULATED
             elif value == "0":
                 zeros.append(position)

@@ -1,6 +1,7 @@
 """Spreadsheets: xlsx, xls and ods."""
 
 import io
+from datetime import date, datetime, time
 from zipfile import ZipFile
 
 lazy from python_calamine import (
@@ -68,8 +69,11 @@ def _rows(book: CalamineWorkbook, name: str, markup: SheetXml) -> list[tuple[int
         cells += [""] * (column - left + 1 - len(cells))
         cells[column - left] = cell
 
-    for (row, column), error_cell in markup.error_cells.items():
-        put(row, column, error_cell)
+    for row, column in markup.midnights:
+        if type(day := grid[row][column - left]) is date:
+            put(row, column, datetime.combine(day, time()))
+    for (row, column), cell in (markup.clock_cells | markup.error_cells).items():
+        put(row, column, cell)
     bottom = max(grid, default=0)
     for (first, column), (last, _) in merged:  # a merged value fills each row
         if 0 <= column - left < len(grid.get(first, ())):

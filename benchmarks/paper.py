@@ -27,7 +27,8 @@ def _on_simpy(report: Report) -> list[str]:
     rows, gaps, hits = [], [], 0
     for name in LAWRENCE[:10]:
         runs = [
-            report.run((name, "simpy", seed), run_dsga_sim, name, None, seed, method="paper") for seed in report.seeds
+            report.run((name, "simpy", seed), run_dsga_sim, name, None, seed, method="paper")
+            for seed in report.seeds[:2]
         ]
         found, optimum = [run["value"] for run in runs], report.best_known(name)
         gaps.append(gap(fmean(found), optimum))
@@ -36,8 +37,9 @@ def _on_simpy(report: Report) -> list[str]:
         rows.append([name, optimum, f"{min(found):.0f}", f"{fmean(found):.1f}", f"{stdev(found):.1f}", *effort])
     return [
         "## On SimPy, at the defaults",
-        f"`--method paper` and nothing else: it stops after {ITERATIONS} iterations, after 10 s, or at its own lower "
-        f"bound. It reaches the optimum on {hits} of 10, and its mean gap is {fmean(gaps):.2f}%.",
+        f"Two runs of `--method paper` and nothing else: it stops after {ITERATIONS} iterations, after 10 s, or at "
+        f"its own lower bound. It reaches the optimum on {hits} of 10, and its mean gap is "
+        f"{fmean(gaps):.2f}%.",
         table(["Shop", "Optimum", "Best", "Mean", "Spread", "Iterations", "Seconds"], rows),
     ]
 

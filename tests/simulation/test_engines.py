@@ -23,7 +23,7 @@ def assert_engines_agree(problem, control, seed):
     assert slow.outcome == fast.outcome or min(slow.outcome, fast.outcome) >= 0, (seed, control)
     if slow.outcome == FINISHED:
         for one, other in zip(slow, fast, strict=True):
-            assert one.tolist() == other.tolist(), (seed, control)
+            assert np.array_equal(one, other), (seed, control)
     return slow.outcome[0]
 
 

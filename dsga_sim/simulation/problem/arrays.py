@@ -95,6 +95,7 @@ MACHINE = np.dtype(
         ("setters", "i8"),  # the crew that its setups need, or NONE
         ("runners", "i8"),  # the same for its runs
         ("slack_hours", "i8"),  # the row whose hours rules count its slack in: its own, or a member's
+        ("key", "u8"),
         ("restart", "?"),  # some failures make the interrupted work begin again
         ("closes", "?"),  # it has shifts or outages
         ("unlimited", "?"),

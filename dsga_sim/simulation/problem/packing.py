@@ -212,6 +212,7 @@ class Packing:
         crew_hours = self._crew_hours()
         for (name, number), machine in zip(self._machine_number.items(), machines, strict=True):
             self._pack_hours(machine, scenario.calendars.get(name, Calendar()), f"machine {name}")
+            machine["key"] = key_of("machine", name)
             machine["unlimited"] = name in scenario.unlimited
             machine["setters"] = crew_number.get(staff.setters.get(name), NONE)
             machine["runners"] = crew_number.get(staff.runners.get(name), NONE)

@@ -94,7 +94,7 @@ def _usage(machine: Machine, now: int, makespan: int) -> tuple[object, ...]:
     machine.wear.age_until(makespan)
     spent = dict.fromkeys(("working", "setup", "repair", "held", "blocked"), 0)
     for kind, _, start, end, _ in machine.whole_log:
-        spent[kind] += machine.hours.open_time(start, min(end, makespan))
+        spent[kind] += machine.hours.open_time(min(start, makespan), min(end, makespan))
     closed = makespan - now - machine.hours.open_time(now, makespan)
     by_mode = ((each + _NO_MODES)[:MAX_MODES] for each in (machine.wear.counts, machine.wear.down))
     return spent["working"], spent["setup"], spent["repair"], closed, *by_mode

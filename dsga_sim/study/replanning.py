@@ -10,7 +10,7 @@ from dsga_sim.formats.progress.doubts import Doubt
 from dsga_sim.formats.scenario_file import Target, load
 from dsga_sim.formats.tables.options import ReadOptions, parse_options
 from dsga_sim.formats.tables.sheets import TableSource
-from dsga_sim.model.errors import InputError, listed, located, require_range, unknown
+from dsga_sim.model.errors import InputError, located, require_range, unknown
 from dsga_sim.model.in_code import as_flag, as_name, as_tuple
 from dsga_sim.model.limits import MAX_TIME
 from dsga_sim.model.plan import Progress
@@ -154,7 +154,7 @@ def replan(
     shared = [f"a factor per {rule.per}" for rule in settings.processing if rule.per != "operation"]
     if problem.progress.begun and (shared := shared + ["a shared delay" for rule in settings.releases if rule.shared]):
         replanned.notes.append(
-            f"what finished work shows of {listed(dict.fromkeys(shared))} is ignored: it is drawn afresh"
+            f"what finished work shows of {' and '.join(dict.fromkeys(shared))} is ignored: it is drawn afresh"
         )
     if progress is None and state.now > max(0, old.progress.now):
         replanned.notes.append("no progress was given, so no more work has begun than the old plan knew of")

@@ -21,7 +21,7 @@ def test_a_machine_on_fewer_hours_is_noticed_and_a_scenario_gives_its_own(tmp_pa
     )
     fitted = dsga_sim.load(tmp_path / "fit.toml")
     assert fitted.factor("", "GRIND").distribution.mean == pytest.approx(1.1, abs=0.06)
-    assert fitted.calendars["GRIND"] != fitted.calendars["LATHE-1"]
+    assert fitted.calendars["GRIND"] != fitted.calendars["LATHE 1"]
 
 
 @pytest.mark.parametrize("job_cv", [0, 0.3])

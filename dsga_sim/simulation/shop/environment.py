@@ -52,7 +52,7 @@ class TickEnvironment(simpy.Environment):
 
     def without_rounding(self, delay: float) -> float:
         """Return a delay, or 0 if it is negative only because the clock was rounded past the time that was meant."""
-        return 0 if -_ROUNDING <= delay * self.ticks_per_unit < 0 else delay
+        return 0 if -_ROUNDING / self.ticks_per_unit <= delay < 0 else delay
 
     def peek(self) -> float:
         return super().peek() / self.ticks_per_unit
